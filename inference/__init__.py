@@ -1,0 +1,1 @@
+"""Runnable studies and benchmarks. See README.md in this folder."""

@@ -1,0 +1,37 @@
+"""The named data sets of `workloads.toml`, built from the FRED files."""
+
+import os
+import tomllib
+from functools import cache
+from pathlib import Path
+
+import pandas as pd
+
+import pymc_bvar as bv
+from pymc_bvar.data.transforms import apply_rules, resolve_rules
+
+DEFINITIONS = tomllib.loads(Path(__file__).with_suffix(".toml").read_text())
+
+
+@cache
+def fred_levels(file: str = "fred_qd") -> pd.DataFrame:
+    """A FRED file untransformed: from the folder PYMC_BVAR_DATA, or else downloaded."""
+    if folder := os.environ.get("PYMC_BVAR_DATA"):
+        return bv.read_fred(Path(folder) / f"{file}.csv", transform=False)
+    return getattr(bv.datasets, file)(transform=False)
+
+
+def load(name: str, end: str | None = None) -> tuple[pd.DataFrame, int]:
+    """The transformed data of a workload, and its number of lags."""
+    if name == "example3":
+        return bv.datasets.us_macro()[["gdp", "inflation", "tbill"]], 4
+    definition = DEFINITIONS[name]
+    levels = fred_levels(definition.get("file", "fred_qd"))
+    codes = levels.attrs["transform"] | definition.get("codes", {})
+    data = apply_rules(levels, resolve_rules(levels.columns, codes))
+    data = data.loc[definition["start"] : end or definition["end"]]
+    names = definition.get("series")
+    if names is None:
+        complete = data.columns[data.notna().all()]
+        names = list(dict.fromkeys([*definition["include"], *complete]))[: definition["count"]]
+    return data[names], definition["lags"]

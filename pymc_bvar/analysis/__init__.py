@@ -1,0 +1,1 @@
+"""Functions of the draws. None asks which engine made them."""

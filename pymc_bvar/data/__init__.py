@@ -1,0 +1,1 @@
+"""Reading, checking and transforming series, and their lag matrices."""

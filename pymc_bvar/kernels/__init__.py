@@ -1,0 +1,1 @@
+"""Array mathematics on NumPy, SciPy and Numba."""

@@ -1,0 +1,205 @@
+"""The calendar of a table: its frequency, its next periods, and the periods that users name."""
+
+import datetime
+import re
+from numbers import Integral
+
+import numpy as np
+import pandas as pd
+
+from pymc_bvar.data.dates import (
+    LONGEST_HOLIDAY,
+    containing,
+    from_ordinals,
+    parse_dates,
+    weekdays,
+)
+from pymc_bvar.exceptions import DataError
+
+INTEGER = "integer"
+BUSINESS = "B"
+UNITS = {"Y": ("year", 1), "Q": ("quarter", 4), "M": ("month", 12), "W": ("week", 52)}
+UNITS |= {"B": ("business day", 252), "D": ("day", 365)}
+_LAST_NANOSECOND_DAY = 106_751  # datetime64[ns] reaches this far on either side of 1970
+
+
+def frequency(index: pd.Index) -> str:
+    """A period alias such as "Q-DEC"; "B" for business days; "integer" for undated rows."""
+    if not isinstance(index, pd.PeriodIndex):
+        return INTEGER
+    if index.freqstr == "D" and len(index) > 1:
+        days = index.asi8
+        if days[-1] - days[0] >= len(days) and not _working_week(days).all():
+            return BUSINESS
+    return index.freqstr
+
+
+def _working_week(days: np.ndarray) -> np.ndarray:
+    """Which of the seven weekdays the data usually has."""
+    counts = np.bincount(weekdays(days), minlength=7)
+    if len(days) < 20:
+        return np.arange(7) < (7 if counts[5:].any() else 5)
+    return counts > counts.max() / 2
+
+
+def period_alias(freq: str) -> str:
+    """The frequency of the PeriodIndex that holds data of frequency `freq`."""
+    return "D" if freq == BUSINESS else freq
+
+
+def _unit(freq: str) -> tuple[int, str]:
+    match = re.fullmatch(r"(\d*)([YQMWBD])(?:-[A-Z]{3})?", freq)
+    if match is None:
+        raise DataError(
+            f"The frequency {freq!r} is not one of years, quarters, months, weeks or days. "
+            "Give the rows such dates, or number them."
+        )
+    return int(match[1] or 1), match[2]
+
+
+def period_name(freq: str) -> str:
+    """What one period is called in a message, such as "quarter"."""
+    if freq == INTEGER:
+        return "row"
+    multiple, unit = _unit(freq)
+    return UNITS[unit][0] if multiple == 1 else f"{multiple}-{UNITS[unit][0]} period"
+
+
+def periods_per_year(freq: str) -> float:
+    """1, 4, 12, 52, 252 (business days) or 365. Undated data has no year: a `DataError`."""
+    if freq == INTEGER:
+        raise DataError(
+            "The data has no dates, so growth cannot be annualised. "
+            "Give it dates, or use the transformation 'growth'."
+        )
+    multiple, unit = _unit(freq)
+    return UNITS[unit][1] if multiple == 1 else UNITS[unit][1] / multiple
+
+
+def to_times(index: pd.Index) -> np.ndarray:
+    """Each period's first day as datetime64[ns] ([s] outside 1678 to 2261), or int64."""
+    if not isinstance(index, pd.PeriodIndex):
+        return np.array(index, dtype=np.int64)
+    days = index.asfreq("D", "start").asi8
+    unit = "ns" if np.abs(days).max(initial=0) < _LAST_NANOSECOND_DAY else "s"
+    return days.astype("datetime64[D]").astype(f"datetime64[{unit}]")
+
+
+def to_index(times: np.ndarray, freq: str) -> pd.Index:
+    """The inverse of `to_times`."""
+    if freq == INTEGER:
+        return pd.Index(np.asarray(times, dtype=np.int64))
+    days = np.asarray(times).astype("datetime64[D]").astype(np.int64)
+    return containing(from_ordinals(days, "D"), period_alias(freq))
+
+
+def future_index(index: pd.Index, freq: str, steps: int) -> pd.Index:
+    """The `steps` periods after the last of `index`. Business days skip no future holiday."""
+    ahead = np.arange(1, steps + 1)
+    if freq == INTEGER:
+        step = index[-1] - index[-2] if len(index) > 1 else 1
+        return pd.Index(index[-1] + step * ahead, dtype=np.int64)
+    last = index.asi8[-1]
+    if freq == BUSINESS:
+        week = _working_week(index.asi8).tolist()
+        days = np.busday_offset(np.datetime64(int(last), "D"), ahead, "backward", weekmask=week)
+        return from_ordinals(days.astype(np.int64), "D")
+    return from_ordinals(last + index.freq.n * ahead, freq)
+
+
+def first_skipped(index: pd.Index) -> tuple[object, int] | None:
+    """The first period missing from a rising index and the position before it, or None."""
+    if len(index) < 2:
+        return None
+    dated = isinstance(index, pd.PeriodIndex)
+    steps = np.diff(index.asi8 if dated else index.to_numpy())
+    step = index.freq.n if dated else steps.min()
+    freq = frequency(index)
+    skips = np.flatnonzero(steps > LONGEST_HOLIDAY if freq == BUSINESS else steps != step)
+    if not len(skips):
+        return None
+    before = int(skips[0])
+    missing = future_index(index[: before + 1], freq, 1)[0] if dated else index[before] + step
+    return missing, before
+
+
+def on_frequency(periods: pd.PeriodIndex, freq: str, what: str) -> pd.PeriodIndex:
+    """The periods of frequency `freq` that hold `periods`, which must not be longer."""
+    alias = period_alias(freq)
+    first = containing(periods, alias)
+    if freq.startswith("W") and periods.freqstr.startswith("W"):
+        return containing(periods, alias, "end")
+    longer = np.flatnonzero(first != containing(periods, alias, "end"))
+    if len(longer):
+        raise DataError(
+            f"{what}: {periods[longer[0]]} is not a single {period_name(freq)}. "
+            f"Write periods such as {first[longer[0]]}."
+        )
+    return first
+
+
+def as_written(labels: list[str], freq: str, dayfirst: bool | None = None) -> pd.PeriodIndex:
+    """Labels as periods, for data of frequency `freq`: 2019Q4 of fiscal data is its own 2019Q4."""
+    periods = parse_dates(labels, dayfirst, period_alias(freq))
+    if freq[0] in "YQ" and periods.freqstr[0] == freq[0]:
+        return from_ordinals(periods.asi8, freq)
+    return periods
+
+
+def _named_period(value: object, freq: str, what: str) -> pd.PeriodIndex:
+    if isinstance(value, pd.Period):
+        return pd.PeriodIndex([value])
+    if isinstance(value, datetime.date | np.datetime64) and not pd.isna(value):
+        return pd.PeriodIndex([pd.Period(pd.Timestamp(value).date(), "D")])
+    text = str(value).strip()
+    # A lone number such as 12345 is more likely a slip than a spreadsheet's count of days.
+    if not re.fullmatch(r"\d{5}|[03-9]\d{3}", text) or re.fullmatch(r"(19|20)\d\d[1-4]", text):
+        try:
+            return as_written([text], freq)
+        except DataError:
+            pass
+    example = containing(from_ordinals([18261], "D"), period_alias(freq))[0]
+    written = str(example).split("/")[-1]
+    raise DataError(f"{what} must be a period such as {written}, not {value!r}.")
+
+
+def _row_number(value: object, what: str) -> int:
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        return int(value)
+    if isinstance(value, str) and re.fullmatch(r"\s*-?\d{1,18}\s*", value):
+        return int(value)
+    raise DataError(f"The data has no dates, so {what} must be a row's number, not {value!r}.")
+
+
+def locate(value: object, freq: str, what: str) -> pd.Period | int:
+    """A user's "2019Q4", Timestamp, Period or integer as one period of frequency `freq`."""
+    if freq == INTEGER:
+        return _row_number(value, what)
+    return on_frequency(_named_period(value, freq, what), freq, what)[0]
+
+
+def _bound(index: pd.Index, value: object, side: str) -> int:
+    """The position at which a window that starts, or ends, at `value` is cut."""
+    freq = frequency(index)
+    if freq == INTEGER:
+        ordinals, bound = index.to_numpy(), _row_number(value, side)
+    else:
+        period = _named_period(value, freq, side)
+        ordinals, bound = index.asi8, containing(period, period_alias(freq), side).asi8[0]
+    return int(np.searchsorted(ordinals, bound, "left" if side == "start" else "right"))
+
+
+def window(index: pd.Index, start: object = None, end: object = None) -> slice:
+    """The positions from `start` through `end`; "2019" covers all of that year's periods."""
+    first = 0 if start is None else _bound(index, start, "start")
+    stop = len(index) if end is None else _bound(index, end, "end")
+    if first >= stop:
+        bounds = {"start": start, "end": end}
+        asked = " and ".join(f"{side}={at}" for side, at in bounds.items() if at is not None)
+        raise DataError(f"No rows are left with {asked}: the data runs {span(index)}.")
+    return slice(first, stop)
+
+
+def span(index: pd.Index) -> str:
+    """The first and last period, as words for a message."""
+    return f"from {index[0]} to {index[-1]}" if len(index) else "over no period"

@@ -1,0 +1,121 @@
+"""The bundled example, and the FRED databases."""
+
+import hashlib
+import os
+from importlib import resources
+from pathlib import Path
+
+import pandas as pd
+
+from pymc_bvar.data.fred import read_fred
+from pymc_bvar.data.transforms import Rule, apply_rules
+from pymc_bvar.exceptions import DataError
+
+__all__ = ["fred_md", "fred_qd", "us_macro"]
+
+_FRED_FOLDER = "https://www.stlouisfed.org/-/media/project/frbstl/stlouisfed/research/fred-md"
+_FRED_PAGE = "https://www.stlouisfed.org/research/economists/mccracken/fred-databases"
+_IN_LEVELS = ("unemployment", "tbill")
+
+
+def us_macro(transform: bool = True) -> pd.DataFrame:
+    """Seven quarterly series for the United States, 1959Q2 to 2009Q3.
+
+    `gdp`, `consumption` and `investment` (all real), `inflation` (consumer prices) and `money`
+    (M1) are annualised growth rates. `unemployment` and `tbill` (three months) are in per cent.
+
+    The figures are the public-domain `macrodata` set of statsmodels, which Skipper Seabold compiled
+    from FRED (Federal Reserve Bank of St. Louis) and the Bureau of Labor Statistics.
+
+    Parameters
+    ----------
+    transform : bool
+        False gives the levels from 1959Q1, with `cpi` in the place of `inflation`, and the rules
+        that lead to the growth rates in ``.attrs["transform"]``.
+
+    Examples
+    --------
+    >>> us_macro().shape
+    (202, 7)
+    """
+    with resources.files("pymc_bvar.data").joinpath("us_macro.csv").open() as file:
+        levels = pd.read_csv(file, index_col="date", comment="#", float_precision="round_trip")
+    levels.index = pd.PeriodIndex(levels.index, freq="Q-DEC")
+    rules: dict[str, Rule] = {
+        name: "level" if name in _IN_LEVELS else "annual_growth" for name in levels
+    }
+    if transform:
+        return apply_rules(levels, rules).iloc[1:].rename(columns={"cpi": "inflation"})
+    levels.attrs["transform"] = rules
+    return levels
+
+
+def fred_qd(
+    transform: bool = True,
+    *,
+    url: str | None = None,
+    cache: str | os.PathLike[str] | None = None,
+    refresh: bool = False,
+) -> pd.DataFrame:
+    """FRED-QD (McCracken and Ng 2020): about 250 quarterly series for the United States.
+
+    Parameters
+    ----------
+    transform : bool
+        Whether to apply the file's transformation codes, as in `read_fred`.
+    url : str, optional
+        Another address, such as that of an earlier vintage.
+    cache : str or path, optional
+        The folder that keeps the download. By default, pymc-bvar's in the user's cache.
+    refresh : bool
+        Download the file again, for the latest release.
+
+    Examples
+    --------
+    >>> data = fred_qd()  # doctest: +SKIP
+    """
+    return _fetch(url or f"{_FRED_FOLDER}/quarterly/current.csv", transform, cache, refresh)
+
+
+def fred_md(
+    transform: bool = True,
+    *,
+    url: str | None = None,
+    cache: str | os.PathLike[str] | None = None,
+    refresh: bool = False,
+) -> pd.DataFrame:
+    """FRED-MD (McCracken and Ng 2016): about 125 monthly series for the United States.
+
+    The parameters are those of `fred_qd`.
+
+    Examples
+    --------
+    >>> data = fred_md()  # doctest: +SKIP
+    """
+    return _fetch(url or f"{_FRED_FOLDER}/monthly/current.csv", transform, cache, refresh)
+
+
+def _fetch(
+    url: str, transform: bool, cache: str | os.PathLike[str] | None, refresh: bool
+) -> pd.DataFrame:
+    import pooch
+
+    folder = Path(pooch.os_cache("pymc-bvar") if cache is None else cache).expanduser()
+    file = folder / f"fred-{hashlib.sha256(url.encode()).hexdigest()[:16]}.csv"
+    if refresh or not file.exists():
+        # A page of HTML in place of the data must neither be cached nor replace a good copy.
+        fresh = file.with_suffix(f".{os.getpid()}.new")
+        try:
+            pooch.retrieve(url, known_hash=None, fname=fresh.name, path=folder)
+            read_fred(fresh, transform=False)
+            fresh.replace(file)
+        except (OSError, ValueError) as error:
+            cause = "it is not a FRED file" if isinstance(error, DataError) else str(error)[:150]
+            raise DataError(
+                f"Could not download {url} ({cause}). Save the file from {_FRED_PAGE} by hand and "
+                "open it with read_fred, or pass its new address as url."
+            ) from error
+        finally:
+            if fresh.exists():
+                fresh.unlink()
+    return read_fred(file, transform)

@@ -1,0 +1,230 @@
+"""From a column of labels or days to periods.
+
+A label can have several readings: 01/02/2005, 2005:1 and 200501 each have two. Every reading that
+suits the whole column is tried, and the one that makes the most regular calendar wins.
+"""
+
+import datetime
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from pymc_bvar.data.spellings import Stamp, stamp
+from pymc_bvar.exceptions import DataError
+
+HALF_YEARS = "2Q-DEC"
+LONGEST_HOLIDAY = 14  # days from one business day to the next
+WEEKDAYS = ("MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN")
+NUMERIC_LABEL = re.compile(r"\d{1,8}(?:[.,]\d{1,20})?", re.ASCII)
+
+_EPOCH = datetime.date(1970, 1, 1).toordinal()
+_EXCEL_EPOCH = datetime.date(1899, 12, 30).toordinal() - _EPOCH
+_PERIODS = {"Y": (1, "Y-DEC"), "H": (2, HALF_YEARS), "Q": (4, "Q-DEC"), "M": (12, "M")}
+_EXAMPLES = "Write dates as 2005, 2005Q1, 2005-01 or 2005-01-31"
+
+
+class AmbiguousDates(DataError):
+    """The labels are dates, but only the user can say which."""
+
+
+def from_ordinals(ordinals: Sequence[int] | np.ndarray, freq: str) -> pd.PeriodIndex:
+    """Periods from their count since 1970."""
+    return pd.PeriodIndex.from_ordinals(np.asarray(ordinals, dtype=np.int64), freq=freq)
+
+
+def containing(periods: pd.PeriodIndex, freq: str, how: str = "start") -> pd.PeriodIndex:
+    """The periods of frequency `freq` that hold the start, or the end, of each of `periods`."""
+    if freq == HALF_YEARS:
+        return from_ordinals(periods.asfreq("Q-DEC", how).asi8 // 2 * 2, freq)
+    return periods.asfreq(freq, how)
+
+
+def natural_periods(periods: pd.PeriodIndex) -> pd.PeriodIndex:
+    """Days or months as the periods that they stand for, judged by their usual spacing."""
+    if periods.freqstr not in ("D", "M"):
+        return periods
+    days = periods.asfreq("D", "start").asi8
+    steps = np.sort(np.diff(np.unique(days)))
+    usual = steps[(len(steps) - 1) // 2] if len(steps) else 1
+    for shortest, freq in ((350, "Y-DEC"), (175, HALF_YEARS), (80, "Q-DEC"), (26, "M")):
+        if usual >= shortest:
+            return containing(periods, freq)
+    if usual < 6:
+        return periods
+    # A holiday moves a weekly figure by a day or two, in either direction.
+    weekday = np.bincount(weekdays(days)).argmax()
+    nearest = days + (weekday - weekdays(days) + 3) % 7 - 3
+    return from_ordinals(nearest, "D").asfreq(f"W-{WEEKDAYS[weekday]}")
+
+
+def weekdays(days: np.ndarray) -> np.ndarray:
+    """0 for Monday to 6 for Sunday, of days counted from 1970."""
+    return (days + 3) % 7
+
+
+def regularity(periods: pd.PeriodIndex) -> float:
+    """The share of the steps between the sorted periods that skip and repeat nothing."""
+    ordinals = np.sort(periods.asi8)
+    steps = np.diff(ordinals)
+    if not len(steps):
+        return 1.0
+    if periods.freqstr != "D":
+        return float(np.mean(steps == periods.freq.n))
+    weekend = (steps == 3) & (weekdays(ordinals[1:]) == 0)
+    return float(np.mean((steps == 1) | weekend)) / (1 if steps.max() <= LONGEST_HOLIDAY else 2)
+
+
+def parse_dates(
+    labels: Sequence[str], dayfirst: bool | None = None, freq: str | None = None
+) -> pd.PeriodIndex:
+    """One period for each label, in the same order.
+
+    Without `freq`, days and months become the periods that their spacing shows. With it they stay
+    as they are written, and `freq` only helps to choose among readings.
+    """
+    distinct = list(dict.fromkeys(labels))
+    numeric = all(NUMERIC_LABEL.fullmatch(label) for label in distinct)
+    stamps = [] if numeric else _stamps(distinct)
+    readings = list(_of_numbers(distinct, freq) if numeric else _of_stamps(stamps, dayfirst, freq))
+    if not readings:
+        raise DataError(_unreadable(distinct, stamps, dayfirst))
+    calendars = [containing(one, freq) if freq else natural_periods(one) for one in readings]
+    scores = [regularity(calendar) for calendar in calendars]
+    best = int(np.argmax(scores))
+    if len(readings) == 2 and any(one.unit == "D?" for one in stamps):
+        _refuse_a_toss_up(distinct, calendars, scores)
+    chosen = readings[best] if freq else calendars[best]
+    return chosen[pd.Index(distinct).get_indexer(list(labels))]
+
+
+def _refuse_a_toss_up(labels: list[str], both: list[pd.PeriodIndex], scores: list[float]) -> None:
+    if both[0].equals(both[1]) or (scores[0] != scores[1] and max(scores) > 0.5):
+        return
+    example = next((text for text, a, b in zip(labels, *both, strict=True) if a != b), labels[0])
+    raise AmbiguousDates(
+        f"Dates such as {example!r} can be read with the day or the month first. "
+        "Say which with the dayfirst option."
+    )
+
+
+def _stamps(labels: list[str]) -> list[Stamp]:
+    stamps = []
+    for label in labels:
+        if (found := stamp(label)) is None:
+            raise DataError(f"{label[:60]!r} is not a date. {_EXAMPLES}.")
+        stamps.append(found)
+    return _with_centuries(stamps)
+
+
+def _with_centuries(stamps: list[Stamp]) -> list[Stamp]:
+    """Two-digit years as one unbroken run, which ends at most ten years from now."""
+    short = sorted({one.year for one in stamps if one.year < 100})
+    if not short:
+        return stamps
+    last = short[int(np.argmax(np.diff([*short, short[0] + 100])))]
+    horizon = datetime.date.today().year + 10
+    end = horizon - (horizon - last) % 100
+    return [
+        one._replace(year=end - (last - one.year) % 100) if one.year < 100 else one
+        for one in stamps
+    ]
+
+
+def _of_stamps(
+    stamps: list[Stamp], dayfirst: bool | None, freq: str | None
+) -> Iterator[pd.PeriodIndex]:
+    units = {one.unit for one in stamps}
+    years, parts = np.array([one[1:3] for one in stamps]).T
+    if units <= {"D", "D?"}:
+        either = [False, True] if dayfirst is None and "D?" in units else [bool(dayfirst)]
+        for order in either:
+            yield from _of_days([_day(one, order) for one in stamps])
+    elif units == {"W"}:
+        for days in _of_days([_day(one, False) for one in stamps]):
+            yield days.asfreq("W-SUN")
+    elif units <= {"part", "month?"}:
+        yield from _of_parts(years, parts, units == {"part"} and freq != "M")
+    elif units <= {"M", "month?", "part"}:
+        yield from _of_unit("M", years, parts)
+    elif len(units) == 1:
+        yield from _of_unit(units.pop(), years, parts)
+
+
+def _day(one: Stamp, dayfirst: bool) -> int | None:
+    month, day = (one.second, one.first) if dayfirst and one.unit == "D?" else one[2:]
+    try:
+        if one.unit == "W":
+            return datetime.date.fromisocalendar(one.year, one.first, 1).toordinal() - _EPOCH
+        return datetime.date(one.year, month, day).toordinal() - _EPOCH
+    except ValueError:
+        return None
+
+
+def _of_days(days: list[int | None]) -> Iterator[pd.PeriodIndex]:
+    if None not in days:
+        yield from_ordinals(np.array(days), "D")
+
+
+def _of_unit(unit: str, years: np.ndarray, parts: np.ndarray) -> Iterator[pd.PeriodIndex]:
+    per_year, freq = _PERIODS[unit]
+    if parts.min() >= 1 and parts.max() <= per_year and years.min() >= 1000 and years.max() < 3000:
+        ordinals = (years - 1970) * per_year + parts - 1
+        yield from_ordinals(ordinals * (2 if unit == "H" else 1), freq)
+
+
+def _of_parts(years: np.ndarray, parts: np.ndarray, quarters: bool) -> Iterator[pd.PeriodIndex]:
+    """A year and a number, which counts months unless the years roll over sooner."""
+    seen, rolls_over = set(parts.tolist()), years.max() > years.min()
+    if len(years) > 1 and np.array_equal(parts, (years + 1) % 100):  # fiscal years: 2005/06
+        yield from _of_unit("Y", years, np.ones_like(years))
+    if seen == {1, 2} and len(years) > 4:
+        yield from _of_unit("H", years, parts)
+    if quarters or (seen == {1, 2, 3, 4} and rolls_over):
+        yield from _of_unit("Q", years, parts)
+    yield from _of_unit("M", years, parts)
+
+
+def _of_numbers(labels: list[str], freq: str | None) -> Iterator[pd.PeriodIndex]:
+    values = np.array([float(label.replace(",", ".")) for label in labels])
+    whole = values.astype(np.int64)
+    fraction = values - whole
+    if not fraction.any():
+        yield from _of_unit("Y", whole, np.ones_like(whole))
+        yield from _of_unit("Q", whole // 10, whole % 10)
+        yield from _of_parts(whole // 100, whole % 100, False)
+        if whole.min() >= 10**7:
+            stamps = [Stamp("D", n // 10**4, n // 100 % 100, n % 100) for n in whole.tolist()]
+            yield from _of_days([_day(one, False) for one in stamps])
+    elif whole.max() <= 12:  # 01.2005, whose final zeros a spreadsheet may have dropped
+        yield from _of_parts(np.rint(fraction * 10**4).astype(np.int64), whole, False)
+    else:
+        for scale in (10, 100):  # 2005.1 and 2005.01
+            parts = np.rint(fraction * scale).astype(np.int64)
+            if np.allclose(parts, fraction * scale, rtol=0, atol=1e-6):
+                yield from _of_parts(whole, parts, scale == 10 and freq != "M")
+        # Decimal years are often rounded down a little: 2005.08 is February.
+        months = np.floor(values * 12 + 0.1).astype(np.int64)
+        yield from _of_unit("M", months // 12, months % 12 + 1)
+    if whole.min() >= 3000 and whole.max() < 80_000:
+        yield from_ordinals(whole + _EXCEL_EPOCH, "D")
+
+
+def _unreadable(labels: list[str], stamps: list[Stamp], dayfirst: bool | None) -> str:
+    """Why no reading suits all the labels."""
+    if not stamps:
+        return f"The numbers {labels[0]} to {labels[-1]} are not dates. {_EXAMPLES}."
+    for label, one in zip(labels, stamps, strict=True):
+        if next(_of_stamps([one], dayfirst, None), None) is None:
+            order = (
+                f" with dayfirst={dayfirst}" if one.unit == "D?" and dayfirst is not None else ""
+            )
+            return f"{label!r} is not a date{order}. Correct it."
+    kinds = {
+        (one.unit, one.unit == "D?" and one.first > 12): label
+        for label, one in zip(labels, stamps, strict=True)
+        if one.unit != "D?" or max(one[2:]) > 12
+    }
+    first, second, *_ = [*kinds.values(), labels[0]]
+    return f"The dates {first!r} and {second!r} are of different kinds. Write them all alike."

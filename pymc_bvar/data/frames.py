@@ -1,0 +1,178 @@
+"""Whatever table a user passes, as floats under text names on a rising calendar."""
+
+import copy
+import datetime
+from collections.abc import Mapping
+from decimal import Decimal
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from pymc_bvar.data import calendar
+from pymc_bvar.data.dates import natural_periods, parse_dates
+from pymc_bvar.data.names import repeated
+from pymc_bvar.data.numbers import Cell, parse_numbers
+from pymc_bvar.exceptions import DataError
+
+
+def as_frame(data: object, what: str = "data", *, regular: bool = True) -> pd.DataFrame:
+    """A new frame of float64 columns with unique text names, on rising periods or integers.
+
+    `what` names the argument in messages. With `regular=False`, periods may be skipped.
+    """
+    frame = _tidy(_table(data, what), None, what)
+    frame = _without_closed_days(frame)
+    calendar.period_name(calendar.frequency(frame.index))  # refuses hours and the like
+    if regular and (skip := calendar.first_skipped(frame.index)):
+        missing, before = skip
+        raise DataError(
+            f"{what} skips {missing}: it goes from {frame.index[before]} to "
+            f"{frame.index[before + 1]}. Add the missing rows, or use only those on one side."
+        )
+    return frame
+
+
+def align(data: object, freq: str, what: str) -> pd.DataFrame:
+    """As `as_frame`, for a side table that may have one row or skip periods, on `freq`."""
+    return _tidy(_table(data, what), freq, what)
+
+
+def row_periods(data: object) -> pd.Index:
+    """The period of each row of `data`, in the order given."""
+    return _calendar(_table(data, "data").index, None, "data")
+
+
+def _table(data: object, what: str) -> pd.DataFrame:
+    if isinstance(data, pd.Series):
+        data = data.to_frame(data.name if data.name is not None else _default_names(what, 1)[0])
+    elif isinstance(data, np.ndarray | list | tuple | Mapping):
+        try:
+            table = pd.DataFrame(data)
+        except (ValueError, TypeError) as error:
+            raise DataError(f"{what} must have a row a period and a column a series.") from error
+        if isinstance(table.columns, pd.RangeIndex) and not isinstance(data, Mapping):
+            table.columns = _default_names(what, table.shape[1])
+        data = table
+    if not isinstance(data, pd.DataFrame):
+        raise DataError(
+            f"{what} must be a DataFrame, a Series or a 2-D array, not {type(data).__name__}. "
+            "For a file, use read_data."
+        )
+    if data.empty:
+        raise DataError(f"{what} is empty: it has {len(data)} rows and {data.shape[1]} columns.")
+    return data
+
+
+def _default_names(what: str, count: int) -> list[str]:
+    return [f"{'x' if what == 'exog' else 'y'}{number}" for number in range(1, count + 1)]
+
+
+def _tidy(table: pd.DataFrame, freq: str | None, what: str) -> pd.DataFrame:
+    names = [column_name(name) for name in table.columns]
+    if twice := repeated(names):
+        raise DataError(f"{what} has more than one column named {twice[0]!r}. Rename or drop one.")
+    index = _calendar(table.index, freq, what)
+    frame = pd.DataFrame(_floats(table, names, index), index, names, copy=False)
+    frame = in_order(frame, what)
+    frame.attrs = copy.deepcopy(table.attrs)
+    return frame
+
+
+def column_name(name: object) -> str:
+    """A column's label as text, with the levels of a MultiIndex joined."""
+    return " ".join(map(str, name)).strip() if isinstance(name, tuple) else str(name)
+
+
+def in_order(frame: pd.DataFrame, what: str) -> pd.DataFrame:
+    """The rows in rising order. A repeated period is a `DataError`."""
+    if not frame.index.is_unique:
+        period = frame.index[frame.index.duplicated()][0]
+        raise DataError(f"{what} has more than one row for {period}. Keep one row a period.")
+    return frame if frame.index.is_monotonic_increasing else frame.sort_index()
+
+
+def _without_closed_days(frame: pd.DataFrame) -> pd.DataFrame:
+    """Business-day data without the empty rows that stand for weekends and holidays."""
+    if getattr(frame.index, "freqstr", None) != "D":
+        return frame
+    open_days = frame[frame.notna().any(axis=1)]
+    return open_days if calendar.frequency(open_days.index) == calendar.BUSINESS else frame
+
+
+def as_cell(value: object) -> Cell:
+    """Any value as a float or as trimmed text, with dates in ISO form."""
+    if isinstance(value, str):
+        return value.strip()
+    if value is None or value is pd.NA or value is pd.NaT:
+        return ""
+    if isinstance(value, Real | Decimal | np.bool_):
+        return float(value)
+    if isinstance(value, datetime.date):
+        return value.isoformat()[:10]
+    return str(value)
+
+
+def as_label(cell: Cell) -> str:
+    """A cell as text, with whole numbers written without a decimal point."""
+    if isinstance(cell, str):
+        return cell
+    return "" if cell != cell else repr(cell).removesuffix(".0")
+
+
+def _floats(table: pd.DataFrame, names: list[str], index: pd.Index) -> np.ndarray:
+    numeric = np.array([dtype.kind in "fiub" for dtype in table.dtypes])
+    if numeric.all():
+        return table.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+    values = np.empty(table.shape)
+    values[:, numeric] = table.loc[:, numeric].to_numpy(dtype=np.float64, na_value=np.nan)
+    others: dict = {
+        names[position]: [as_cell(value) for value in table.iloc[:, position]]
+        for position in np.flatnonzero(~numeric)
+    }
+    values[:, ~numeric] = parse_numbers(others, index)
+    return values
+
+
+def _calendar(index: pd.Index, freq: str | None, what: str) -> pd.Index:
+    """The index as periods or integers: on `freq`, or else on the frequency that it shows."""
+    if not isinstance(index, pd.MultiIndex) and index.hasnans:
+        row = int(np.argmax(index.isna())) + 1
+        raise DataError(f"Row {row} of {what} has no date. Give it one, or drop the row.")
+    if index.dtype.kind == "f" and np.all(np.abs(index) < 2**53) and np.all(index % 1 == 0):
+        index = index.astype(np.int64)
+    if index.dtype.kind in "iu" and freq in (None, calendar.INTEGER):
+        return _integers(index, freq)
+    if freq == calendar.INTEGER:
+        return pd.Index([calendar.locate(label, freq, f"each row of {what}") for label in index])
+    periods = _periods(index, freq, what)
+    return (calendar.on_frequency(periods, freq, what) if freq else periods).rename(index.name)
+
+
+def _integers(index: pd.Index, freq: str | None) -> pd.Index:
+    """Integers count rows, unless they jump as 200512, 200601 do and are a calendar."""
+    numbers = pd.Index(index.to_numpy(dtype=np.int64), name=index.name)
+    if freq is None and numbers.min() >= 10_000 and calendar.first_skipped(numbers.sort_values()):
+        try:
+            return parse_dates([str(number) for number in numbers]).rename(index.name)
+        except DataError:
+            pass
+    return numbers
+
+
+def _periods(index: pd.Index, freq: str | None, what: str) -> pd.PeriodIndex:
+    if isinstance(index, pd.DatetimeIndex):
+        index = calendar.to_index(index.tz_localize(None).to_numpy(), "D")
+    elif isinstance(index, pd.PeriodIndex) and index.freqstr == "B":
+        index = index.asfreq("D")
+    if isinstance(index, pd.PeriodIndex):
+        return index if freq else natural_periods(index)
+    if isinstance(index, pd.MultiIndex):
+        labels = [":".join(as_label(as_cell(part)) for part in row) for row in index]
+    else:
+        labels = [as_label(as_cell(label)) for label in index]
+    try:
+        return calendar.as_written(labels, freq) if freq else parse_dates(labels)
+    except DataError as error:
+        reason = str(error).replace("Say which with the dayfirst option", "Use pd.to_datetime")
+        raise DataError(f"The rows of {what} need dates. {reason}") from None

@@ -1,0 +1,49 @@
+"""FRED-MD and FRED-QD files, which carry a transformation code for each series."""
+
+import os
+
+import pandas as pd
+
+from pymc_bvar.data.frames import as_frame
+from pymc_bvar.data.reading import read_with_codes
+from pymc_bvar.data.transforms import apply_rules
+from pymc_bvar.exceptions import DataError
+
+__all__ = ["read_fred", "read_with_codes"]
+
+
+def read_fred(path: str | os.PathLike[str], transform: bool = True) -> pd.DataFrame:
+    """Read a FRED-MD or FRED-QD file (McCracken and Ng 2016, 2020).
+
+    Parameters
+    ----------
+    path : str or path
+        The file, with its row of transformation codes under the names.
+    transform : bool
+        Whether to apply the codes. Rows that differencing consumes are then NaN.
+
+    Returns
+    -------
+    DataFrame
+        The series on a PeriodIndex, with the codes in ``.attrs["transform"]``.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "fred.csv")
+    ...     _ = path.write_text("sasdate,UNRATE\\ntransform,2\\n3/1/2020,4\\n6/1/2020,13\\n9/1/2020,9")
+    ...     read_fred(path)["UNRATE"].tolist()
+    [nan, 9.0, -4.0]
+    """
+    levels = read_with_codes(path)
+    if "transform" not in levels.attrs:
+        raise DataError(
+            f"{os.fspath(path)} has no row of transformation codes under its names, as FRED-MD "
+            "and FRED-QD files do. Use read_data."
+        )
+    if not transform:
+        return levels
+    frame = apply_rules(as_frame(levels, os.fspath(path)), levels.attrs["transform"])
+    frame.attrs = levels.attrs
+    return frame

@@ -1,0 +1,78 @@
+"""Notices for data that can be fitted, but is probably not what the user meant."""
+
+import numpy as np
+import pandas as pd
+
+from pymc_bvar.exceptions import listing, notify
+
+OUTLIER_RANGES = 10  # the rule of McCracken and Ng (2016)
+_EXACT = 1e-10  # the unexplained share of a variance below which a series is redundant
+_UNIT_ROOT = -11.2  # the 10% point of T(ρ - 1) with a constant (Fuller 1976)
+
+
+def notice_collinear(values: np.ndarray, names: list[str]) -> None:
+    """Name the columns of `values` (rows, series) that copy or combine others."""
+    centred = values - values.mean(axis=0)
+    centred /= np.abs(centred).max(axis=0)
+    centred /= np.linalg.norm(centred, axis=0)
+    correlation = centred.T @ centred
+    pairs = np.argwhere(np.triu(np.abs(correlation) > 1 - _EXACT, 1))
+    if len(pairs) and len(values) > 2:
+        named = listing((f"{names[a]} and {names[b]}" for a, b in pairs), most=3)
+        notify(f"These series are identical or collinear: {named}. Drop one of each pair.")
+    elif len(values) > len(names) + 1 and (involved := _dependent(correlation)):
+        named = listing(names[position] for position in involved)
+        notify(f"{named} are collinear: some are exact combinations of the rest. Drop those.")
+
+
+def _dependent(correlation: np.ndarray) -> list[int]:
+    try:
+        if np.linalg.cholesky(correlation).diagonal().min() ** 2 > _EXACT:
+            return []
+    except np.linalg.LinAlgError:
+        pass
+    variances, directions = np.linalg.eigh(correlation)
+    weights = np.linalg.norm(directions[:, variances < _EXACT], axis=1)
+    return np.flatnonzero(weights > 1e-4).tolist()
+
+
+def notice_outliers(frame: pd.DataFrame) -> None:
+    """Name the series with a value over ten interquartile ranges from their median."""
+    values = frame.to_numpy()
+    low, median, high = np.quantile(values, [0.25, 0.5, 0.75], axis=0)
+    # A series that mostly stands still, such as a policy rate's change, has no range to judge by.
+    distance = np.abs(values - median) / np.where(high > low, high - low, np.inf)
+    worst = distance.max(axis=0)
+    columns = [column for column in np.argsort(-worst) if worst[column] > OUTLIER_RANGES]
+    if columns:
+        rows = distance.argmax(axis=0)
+        named = [f"{frame.columns[at]} at {frame.index[rows[at]]}" for at in columns[:3]]
+        more = f" and {len(columns) - 3} more series" if len(columns) > 3 else ""
+        notify(
+            f"Outliers of more than ten interquartile ranges: {', '.join(named)}{more}. "
+            "If they are right, consider a model with volatility, such as StudentT or Pandemic."
+        )
+
+
+def unit_root_statistic(series: np.ndarray) -> float:
+    """The augmented Dickey-Fuller T(ρ - 1) / (1 - Σφ), with a constant and up to four lags."""
+    lags = min(4, len(series) // 20)
+    level = (series - series.mean()) / series.std()
+    change = np.diff(level)
+    rows = len(change) - lags
+    earlier = [change[lags - lag : -lag] for lag in range(1, lags + 1)]
+    regressors = np.column_stack([level[lags:-1], *earlier, np.ones(rows)])
+    slopes = np.linalg.lstsq(regressors, change[lags:], rcond=None)[0]
+    return float(rows * slopes[0] / max(1 - slopes[1:-1].sum(), 1e-3))
+
+
+def notice_nonstationary(frame: pd.DataFrame) -> None:
+    """Name the series that show no pull toward a mean, which a steady state assumes."""
+    if len(frame) < 20:  # too few rows to tell
+        return
+    drifting = [name for name in frame if unit_root_statistic(frame[name].to_numpy()) > _UNIT_ROOT]
+    if drifting:
+        notify(
+            f"A steady state needs stationary series, and these do not look so: "
+            f"{listing(drifting)}. Consider a transform such as 'growth' or 'diff'."
+        )

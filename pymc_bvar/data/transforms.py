@@ -1,0 +1,123 @@
+"""Transformations of series, and the way back to their own units."""
+
+from collections.abc import Iterable, Mapping
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pymc_bvar.data.calendar import frequency, periods_per_year
+from pymc_bvar.data.names import match_names
+from pymc_bvar.exceptions import DataError, ModelError, suggestion
+
+Rule = str | int
+
+
+class _Recipe(NamedTuple):
+    base: str  # what is differenced: "level", "log", or "ratio" for x[t] / x[t-1] - 1
+    differences: int
+    scale: float
+    label: str
+
+
+# The numbers are the codes of McCracken and Ng (2016).
+_RECIPES: dict[Rule, _Recipe] = {
+    "level": _Recipe("level", 0, 1, "level"),
+    "log": _Recipe("log", 0, 100, "100 × log"),
+    "diff": _Recipe("level", 1, 1, "change"),
+    "growth": _Recipe("log", 1, 100, "growth, %"),
+    "annual_growth": _Recipe("log", 1, 100, "annualised growth, %"),
+    1: _Recipe("level", 0, 1, "level"),
+    2: _Recipe("level", 1, 1, "change"),
+    3: _Recipe("level", 2, 1, "second difference"),
+    4: _Recipe("log", 0, 1, "log"),
+    5: _Recipe("log", 1, 1, "change in log"),
+    6: _Recipe("log", 2, 1, "second difference of log"),
+    7: _Recipe("ratio", 1, 1, "change in growth rate"),
+}
+_BY_TEXT = {str(rule): rule for rule in _RECIPES}
+
+
+def _rule(given: object) -> Rule:
+    text = f"{given:g}" if isinstance(given, Real) and not isinstance(given, bool) else str(given)
+    try:
+        return _BY_TEXT[text.strip().lower()]
+    except KeyError:
+        hint = suggestion(given, _BY_TEXT)
+        raise ModelError(f"transform has no rule {given!r}. {hint}") from None
+
+
+def resolve_rules(columns: Iterable[object], transform: object) -> dict[str, Rule]:
+    """A rule for every series, from None, one rule, or a mapping that may leave some out."""
+    names = [str(name) for name in columns]
+    if not isinstance(transform, Mapping | pd.Series):
+        return dict.fromkeys(names, "level" if transform is None else _rule(transform))
+    given = dict(transform)
+    rules: dict[str, Rule] = dict.fromkeys(names, "level")
+    matched = match_names(given, names, "series to transform")
+    rules.update(zip(matched, map(_rule, given.values()), strict=True))
+    return rules
+
+
+def rows_lost(rule: Rule) -> int:
+    """How many of the first rows the rule turns into NaN."""
+    recipe = _RECIPES[rule]
+    return recipe.differences + (recipe.base == "ratio")
+
+
+def describe_rule(rule: Rule) -> str:
+    """A short label for tables and axes."""
+    return _RECIPES[rule].label
+
+
+def _scale(rule: Rule, freq: str) -> float:
+    return _RECIPES[rule].scale * (periods_per_year(freq) if rule == "annual_growth" else 1)
+
+
+def _base(values: np.ndarray, base: str) -> np.ndarray:
+    if base == "ratio":
+        return values[1:] / values[:-1] - 1
+    return np.log(values) if base == "log" else values
+
+
+def _check_domain(frame: pd.DataFrame, values: np.ndarray, columns: list[int], rule: Rule) -> None:
+    base = _RECIPES[rule].base
+    wrong = values <= 0 if base == "log" else values[:-1] == 0
+    if base != "level" and wrong.any():
+        row, column = np.argwhere(wrong)[0]
+        needs = "takes its log" if base == "log" else "divides by it"
+        raise DataError(
+            f"{frame.columns[columns[column]]!r} is {values[row, column]:g} at {frame.index[row]}, "
+            f"and the transformation {rule!r} {needs}. Use 'level' or 'diff' for this series."
+        )
+
+
+def apply_rules(frame: pd.DataFrame, rules: Mapping[str, Rule]) -> pd.DataFrame:
+    """The transformed series on the same index, with NaN where differencing consumes rows."""
+    raw = frame.to_numpy(dtype=np.float64)
+    result = np.full(raw.shape, np.nan)
+    sharing: dict[Rule, list[int]] = {}
+    for position, name in enumerate(frame.columns.tolist()):
+        sharing.setdefault(rules[name], []).append(position)
+    for rule, columns in sharing.items():
+        recipe, values = _RECIPES[rule], raw[:, columns]
+        _check_domain(frame, values, columns, rule)
+        changes = np.diff(_base(values, recipe.base), recipe.differences, axis=0)
+        result[rows_lost(rule) :, columns] = _scale(rule, frequency(frame.index)) * changes
+    return pd.DataFrame(result, frame.index, frame.columns, copy=False)
+
+
+def undo_rule(paths: np.ndarray, history: np.ndarray, rule: Rule, freq: str) -> np.ndarray:
+    """Paths (..., steps) in the series' own units, as they continue the untransformed history."""
+    recipe = _RECIPES[rule]
+    history = np.asarray(history, dtype=np.float64)
+    recent = _base(history[len(history) - rows_lost(rule) :], recipe.base)
+    values = np.asarray(paths) / _scale(rule, freq)
+    # An explosive draw may overflow. It is then infinite, which is the honest answer.
+    with np.errstate(over="ignore"):
+        for order in reversed(range(recipe.differences)):
+            values = np.diff(recent, order)[-1] + np.cumsum(values, axis=-1)
+        if recipe.base == "ratio":
+            return history[-1] * np.cumprod(1 + values, axis=-1)
+        return np.exp(values) if recipe.base == "log" else values

@@ -1,0 +1,84 @@
+"""A model's declarations, written into PyMC. This model is the definition of the posterior."""
+
+from typing import Any
+
+import numpy as np
+
+from .exceptions import ModelError, suggestion
+from .priors.base import Completion, Spec
+
+FORMS = ("full", "collapsed", "rotated")
+
+_DIMS = {
+    "coefs": ("lag", "equation", "regressor"),
+    "intercept": ("equation",),
+    "exog_coefs": ("equation", "exog"),
+}
+
+
+def build_model(spec: Spec, form: str = "full") -> Any:
+    """The `pm.Model` of one of `FORMS`."""
+    if form not in FORMS:
+        raise ModelError(f"There is no form {form!r}. {suggestion(form, FORMS)}")
+    if form == "collapsed":
+        return build_collapsed(spec)[0]
+    import pymc as pm
+
+    with pm.Model(coords=spec.coords, model=None) as model:
+        if form == "full":
+            _add_full(spec)
+        else:
+            spec.prior.build_rotated(spec)
+    return model
+
+
+def build_collapsed(spec: Spec) -> tuple[Any, Completion]:
+    """The model of the hyperparameters alone, and the way from its draws to B and Σ."""
+    import pymc as pm
+
+    with pm.Model(coords=spec.coords, model=None) as model:
+        return model, spec.prior.build_collapsed(spec)
+
+
+def _add_full(spec: Spec) -> None:
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    design = spec.design
+    B, factor = spec.prior.build(spec)
+    if spec.steady_state is None:
+        fitted = pt.dot(design.X, B)
+    else:
+        B, fitted = spec.steady_state.build(spec, B)
+    for name, value in design.to_data_units(B, spec.steady_state is not None).items():
+        pm.Deterministic(name, value, dims=_DIMS[name])
+    factor = design.sd[:, None] * factor
+    pm.Deterministic("cov", factor @ factor.T, dims=("equation", "equation_bis"))
+
+    multiplier = np.ones((1, 1)) if spec.volatility is None else spec.volatility.build(spec)
+    pm.CustomDist(
+        "y",
+        design.mean + design.sd * fitted,
+        factor,
+        pt.broadcast_to(multiplier, design.Y.shape),
+        logp=_shock_log_density,
+        random=_draw_shocks,
+        signature="(m),(m,m),(m)->(m)",
+        observed=spec.panel.y.to_numpy()[design.lags :],
+        dims=("time", "series"),
+    )
+
+
+def _shock_log_density(value: Any, mean: Any, factor: Any, multiplier: Any) -> Any:
+    """A normal with the Cholesky factor `factor` diag(`multiplier`), at one solve for all rows."""
+    import pytensor.tensor as pt
+
+    factor = factor.reshape(factor.shape[-2:], ndim=2)
+    shocks = pt.linalg.solve_triangular(factor, (value - mean).T, lower=True).T / multiplier
+    log_scales = pt.log(multiplier) + pt.log(pt.diagonal(factor))
+    return -(shocks**2 / 2 + log_scales + np.log(2 * np.pi) / 2).sum(axis=-1)
+
+
+def _draw_shocks(mean: Any, factor: Any, multiplier: Any, rng: Any = None, size: Any = None) -> Any:
+    shape = mean.shape if size is None else (*size, mean.shape[-1])
+    return mean + (factor @ (multiplier * rng.standard_normal(shape))[..., None])[..., 0]

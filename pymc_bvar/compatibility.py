@@ -1,0 +1,46 @@
+"""Every difference between PyMC 5 (PyTensor 2, ArviZ 0.x) and PyMC 6 (PyTensor 3, ArviZ 1.x)."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+#: `arviz.InferenceData` under ArviZ 0.x, and `xarray.DataTree` under ArviZ 1.x.
+InferenceData: TypeAlias = Any
+
+
+@cache
+def _major_version(package: str) -> int:
+    return int(version(package).split(".")[0])
+
+
+def from_groups(groups: Mapping[str, xr.Dataset]) -> InferenceData:
+    """The container that the installed `pm.sample` returns, holding these groups."""
+    if _major_version("arviz") == 0:
+        import arviz as az
+
+        return az.InferenceData(**groups)
+    import xarray as xr
+
+    return xr.DataTree.from_dict(dict(groups))
+
+
+def to_groups(idata: InferenceData) -> dict[str, xr.Dataset]:
+    """The groups of either container, as shallow copies. Anything else has none."""
+    import xarray as xr
+
+    if isinstance(idata, xr.DataTree):
+        return {name: node.to_dataset() for name, node in idata.children.items()}
+    if type(idata).__name__ == "InferenceData":
+        return {name: idata[name].copy() for name in idata.groups()}
+    return {}
+
+
+def gradient_method_name() -> str:
+    """The name under which PyTensor looks for an Op's vector-Jacobian product."""
+    return "pullback" if _major_version("pytensor") >= 3 else "L_op"

@@ -1,0 +1,169 @@
+"""The regression form Y = X B + E of a VAR, on the standardised scale."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..exceptions import DataError, listing
+from .panel import Panel
+
+Array = NDArray[Any]
+
+_FEWEST_ROWS = 4
+_OUTLIER_RANGES = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """The lag matrices of m series with p lags and d exogenous terms, N = T + p rows in all.
+
+    The K = m p + 1 + d columns of X are lag 1 of every series, lag 2 and so on, the intercept,
+    and then the exogenous terms.
+
+    Attributes
+    ----------
+    Y, X : (T, m) and (T, K)
+    values, exog : (N, m) and (N, d)
+        Every row, standardised.
+    mean, sd, exog_mean, exog_sd : (m,) and (d,)
+        What standardising subtracted and divided by; 0 and 1 without it.
+    scales : (m,)
+        Each series' residual standard deviation in an autoregression, on the scale of Y.
+    """
+
+    Y: Array
+    X: Array
+    values: Array
+    exog: Array
+    mean: Array
+    sd: Array
+    exog_mean: Array
+    exog_sd: Array
+    scales: Array
+    lags: int
+    series: tuple[str, ...]
+    exog_names: tuple[str, ...]
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.Y)
+
+    @property
+    def n_series(self) -> int:
+        return len(self.series)
+
+    @property
+    def n_lagged(self) -> int:
+        """The number of lag columns, which is also the intercept's position."""
+        return self.lags * self.n_series
+
+    @property
+    def n_regressors(self) -> int:
+        return self.X.shape[1]
+
+    @property
+    def log_jacobian(self) -> float:
+        """What to add to a log density of Y to have it in the data's units."""
+        return -self.n_rows * float(np.log(self.sd).sum())
+
+    @property
+    def coords(self) -> dict[str, list[Any]]:
+        """The labels of the dimensions that coefficients and covariances have."""
+        coords: dict[str, list[Any]] = {"lag": list(range(1, self.lags + 1))}
+        for dim in ("series", "equation", "equation_bis", "regressor"):
+            coords[dim] = list(self.series)
+        return coords | ({"exog": list(self.exog_names)} if self.exog_names else {})
+
+    def to_data_units(self, B: Any, steady_state: bool = False) -> dict[str, Any]:
+        """`coefs`, `intercept` and any `exog_coefs` from standardised B (..., K, m).
+
+        It serves NumPy arrays and PyTensor tensors alike. Under a steady state the exogenous
+        terms shift the mean, so their own means enter through I - sum(A).
+        """
+        m, k = self.n_series, self.n_lagged
+        leading = tuple(B.shape[axis] for axis in range(B.ndim - 2))
+        by_lag = B[..., :k, :].reshape((*leading, self.lags, m, m))
+        converted = {"coefs": by_lag.swapaxes(-1, -2) * (self.sd[:, None] / self.sd)}
+        intercept, level = B[..., k, :] * self.sd, self.mean
+        if self.exog_names:
+            exog_coefs = B[..., k + 1 :, :].swapaxes(-1, -2) * (self.sd[:, None] / self.exog_sd)
+            converted["exog_coefs"] = exog_coefs
+            shift = (exog_coefs * self.exog_mean).sum(axis=-1)
+            if steady_state:
+                level = level - shift
+            else:
+                intercept = intercept - shift
+        carried = (converted["coefs"] @ level[..., None, :, None]).sum(axis=-3)[..., 0]
+        return converted | {"intercept": intercept + level - carried}
+
+
+def lag_matrix(values: Array, lags: int) -> Array:
+    """(N - lags, m lags) from values (N, m): lag 1 of every series, then lag 2, and so on."""
+    return np.hstack([values[lags - lag : len(values) - lag] for lag in range(1, lags + 1)])
+
+
+def build_design(
+    panel: Panel, lags: int, *, standardize: bool = True, robust_scales: bool = False
+) -> Design:
+    """The lag matrices of `panel`. With `robust_scales`, outliers do not count in the scales."""
+    y, series = panel.y, tuple(panel.y.columns)
+    if len(y) < lags + _FEWEST_ROWS:
+        raise DataError(
+            f"Too few rows: {listing(series)} have {len(y)} complete rows, from {y.index[0]} to "
+            f"{y.index[-1]}, and {lags} lags need at least {lags + _FEWEST_ROWS}. "
+            "Use fewer lags or a longer sample."
+        )
+    values, mean, sd = _standardized(y.to_numpy(), standardize)
+    given = np.empty((len(y), 0)) if panel.exog is None else panel.exog.to_numpy()
+    exog, exog_mean, exog_sd = _standardized(given, standardize)
+    scales = _autoregression_scales(values, lags, robust_scales)
+    exact = scales <= 1e-9 * values.std(axis=0)
+    if exact.any():
+        raise DataError(
+            f"{listing(np.array(series)[exact])} can be predicted exactly from its own past "
+            f"between {y.index[lags]} and {y.index[-1]}, like a trend or a dummy, so it has no "
+            "shock to model. Leave it out, or pass it as exog."
+        )
+    return Design(
+        Y=values[lags:],
+        X=np.hstack([lag_matrix(values, lags), np.ones((len(y) - lags, 1)), exog[lags:]]),
+        values=values,
+        exog=exog,
+        mean=mean,
+        sd=sd,
+        exog_mean=exog_mean,
+        exog_sd=exog_sd,
+        scales=scales,
+        lags=lags,
+        series=series,
+        exog_names=() if panel.exog is None else tuple(panel.exog.columns),
+    )
+
+
+def _standardized(values: Array, standardize: bool) -> tuple[Array, Array, Array]:
+    # One memory order, so that the same numbers give the same draws however they arrived.
+    values = np.array(values, dtype=float, order="C")
+    if not standardize:
+        return values, np.zeros(values.shape[1]), np.ones(values.shape[1])
+    mean, sd = values.mean(axis=0), values.std(axis=0, ddof=1)
+    return (values - mean) / sd, mean, sd
+
+
+def _autoregression_scales(values: Array, lags: int, robust: bool) -> Array:
+    """The residual sd (m,) of an AR with intercept, shortened to keep 3 degrees of freedom."""
+    n_rows = len(values) - lags
+    order = min(lags, n_rows - _FEWEST_ROWS)
+    # (m, T, order + 1): each series' lags, oldest first, and then its current value.
+    windows = np.lib.stride_tricks.sliding_window_view(values[lags - order :].T, order + 1, axis=1)
+    kept = np.ones(windows.shape[:2], dtype=bool)
+    if robust:
+        low, median, high = np.quantile(values, [0.25, 0.5, 0.75], axis=0)[:, :, None, None]
+        ordinary = (np.abs(windows - median) <= _OUTLIER_RANGES * (high - low)).all(axis=2)
+        # A series that mostly sits at one value has no range by which to judge outliers.
+        judged = (high > low).ravel() & (ordinary.sum(axis=1) >= order + _FEWEST_ROWS)
+        kept[judged] = ordinary[judged]
+    rows = np.concatenate([np.ones((*kept.shape, 1)), windows], axis=2) * kept[:, :, None]
+    residual_norm = np.abs(np.linalg.qr(rows, mode="r")[:, -1, -1])
+    return residual_norm / np.sqrt(kept.sum(axis=1) - order - 1)

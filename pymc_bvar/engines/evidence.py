@@ -1,0 +1,71 @@
+"""The marginal likelihood of a conjugate model, with its hyperparameters integrated out."""
+
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..builder import build_collapsed
+from ..exceptions import ModelError
+from ..kernels.arrays import Array
+from ..kernels.importance import log_integral
+from ..priors.base import Spec
+from .chains import one_blas_thread
+
+_MOST_DIMENSIONS = 30
+_MOST_GRID_POINTS = 200
+_MOST_ERROR = 0.1
+
+
+def log_marginal_likelihood(spec: Spec) -> float:
+    """From the prior's own grid where it has one, and else from the collapsed PyMC model."""
+    with one_blas_thread():
+        exact = spec.prior.exact_posterior(spec)
+        if exact is not None and exact.log_marginal_likelihood is not None:
+            return exact.log_marginal_likelihood
+        return _integrated(build_collapsed(spec)[0])
+
+
+def _integrated(model: Any) -> float:
+    start = model.initial_point(random_seed=0)
+    continuous = [variable.name for variable in model.continuous_value_vars]
+    sizes = [start[name].size for name in continuous]
+    discrete = _grid_points(model)
+    if sum(sizes) > _MOST_DIMENSIONS or discrete is None:
+        raise ModelError(
+            "This model has too many learned hyperparameters to integrate out. Fix some of them, "
+            "or compare models by bv.compute_log_likelihood and az.loo."
+        )
+    log_density: Callable[[dict[str, Array]], float] = model.compile_logp()
+
+    def log_joint(flat: Array) -> float:
+        parts = np.split(flat, np.cumsum(sizes)[:-1]) if sizes else []
+        point = {n: each.reshape(start[n].shape) for n, each in zip(continuous, parts, strict=True)}
+        return float(np.logaddexp.reduce([log_density(point | each) for each in discrete]))
+
+    if not continuous:
+        return log_joint(np.empty(0))
+    value, error = log_integral(log_joint, np.concatenate([start[n].ravel() for n in continuous]))
+    if not error < _MOST_ERROR:
+        raise ModelError(
+            f"The log marginal likelihood is about {value:.1f}, but its integral is unreliable "
+            f"(standard error {error:.2f}). Fix some of the learned hyperparameters."
+        )
+    return value
+
+
+def _grid_points(model: Any) -> list[dict[str, Array]] | None:
+    """Every combination of the hyperparameters on grids, or None if there are too many."""
+    import pymc as pm
+
+    choices = {}
+    for value in model.discrete_value_vars:
+        variable = model.values_to_rvs[value]
+        if variable.ndim or not isinstance(variable.owner.op, pm.Categorical):
+            return None
+        choices[value.name] = range(variable.owner.inputs[-1].eval(mode="FAST_COMPILE").size)
+    if np.prod([len(each) for each in choices.values()]) > _MOST_GRID_POINTS:
+        return None
+    combinations = itertools.product(*choices.values())
+    return [dict(zip(choices, map(np.array, each), strict=True)) for each in combinations]

@@ -1,0 +1,160 @@
+"""Sampling a PyMC model, and turning its trace into a result."""
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..builder import build_collapsed
+from ..compatibility import InferenceData, to_groups
+from ..exceptions import ModelError, listing
+from ..priors.base import Batch, Spec
+from ..results.layout import assemble
+from .chains import one_blas_thread, run_chains
+from .diagnostics import check_convergence
+from .settings import Settings, generator
+
+_OWN_ARGUMENTS = ("draws", "tune", "chains", "cores", "random_seed", "progressbar", "model")
+
+
+def sample(model: Any, settings: Settings) -> dict[str, xr.Dataset]:
+    """The thinned `posterior` and `sample_stats` of `pm.sample`, with nutpie where it can serve."""
+    import pymc as pm
+
+    given = dict(settings.sampler_kwargs or {})
+    if repeated := [name for name in _OWN_ARGUMENTS if name in given]:
+        raise ModelError(f"Pass {listing(repeated)} to fit itself, not in sampler_kwargs.")
+    needs_pymc = model.discrete_value_vars or {"step", "init", "initvals", "callback"} & set(given)
+    fast = find_spec("nutpie") and not needs_pymc and settings.burn_in > 0
+    options = {"nuts_sampler": "nutpie" if fast else "pymc", "compute_convergence_checks": False}
+    with _quiet_pymc(), one_blas_thread():
+        trace = pm.sample(
+            draws=settings.draws * settings.thin,
+            tune=settings.burn_in,
+            chains=settings.chains,
+            cores=settings.workers,
+            random_seed=int(generator(settings.random_seed, "nuts").integers(2**31)),
+            progressbar=settings.progressbar,
+            model=model,
+            **options | given,
+        )
+    groups = _sampled_groups(trace)
+    sizes = groups["posterior"].sizes
+    if (sizes["chain"], sizes["draw"]) != (settings.chains, settings.draws * settings.thin):
+        # PyMC swallows Ctrl-C and returns what it has.
+        raise KeyboardInterrupt
+    divergent = groups["sample_stats"].get("diverging")
+    kept = slice(settings.thin - 1, None, settings.thin)
+    groups = {
+        name: group.isel(draw=kept).assign_coords(draw=np.arange(settings.draws))
+        for name, group in groups.items()
+    }
+    if settings.diagnose:
+        reported = _without_auxiliaries(groups["posterior"])
+        check_convergence(reported, 0 if divergent is None else int(divergent.sum()))
+    return groups
+
+
+@contextmanager
+def _quiet_pymc() -> Iterator[None]:
+    """Hide PyMC's narration, which names variables that the result does not have."""
+    logger = logging.getLogger("pymc")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        with warnings.catch_warnings():
+            # Early, wild proposals overflow and are rejected.
+            warnings.filterwarnings("ignore", "overflow encountered", RuntimeWarning)
+            yield
+    finally:
+        logger.setLevel(level)
+
+
+def _sampled_groups(trace: InferenceData) -> dict[str, xr.Dataset]:
+    groups = to_groups(trace)
+    if "posterior" not in groups:
+        raise ModelError(
+            f"This {type(trace).__name__} has no posterior. Pass what pm.sample() returns."
+        )
+    # Samplers leave attributes that netCDF cannot hold.
+    return {
+        name: groups[name].drop_attrs() for name in ("posterior", "sample_stats") if name in groups
+    }
+
+
+def _without_auxiliaries(posterior: xr.Dataset) -> xr.Dataset:
+    names = [str(name) for name in posterior.data_vars]
+    return posterior[[name for name in names if not (name.startswith("aux_") or name[-2:] == "__")]]
+
+
+def from_trace(spec: Spec, trace: InferenceData, settings: Settings) -> InferenceData:
+    """A result from a user's own trace of the full or the collapsed model."""
+    groups = _sampled_groups(trace)
+    posterior = groups["posterior"]
+    for dim, labels in spec.design.coords.items():
+        if dim in posterior.coords and list(posterior[dim].values) != labels:
+            raise ModelError(
+                f"The trace has {listing(posterior[dim].values)} along {dim}, and this model has "
+                f"{listing(labels)}. Call to_idata on the model whose to_pymc() you sampled."
+            )
+    if {"coefs", "intercept", "cov"} <= set(posterior.data_vars):
+        return from_full(spec, groups, settings)
+    if not spec.prior.conjugate:
+        raise ModelError(
+            "The trace lacks coefs, intercept or cov. Sample this model's to_pymc(), and keep "
+            "all of its variables."
+        )
+    return from_collapsed(spec, groups, settings)
+
+
+def from_full(spec: Spec, groups: dict[str, xr.Dataset], settings: Settings) -> InferenceData:
+    posterior, rng = groups.pop("posterior"), generator(settings.random_seed, "recover")
+    for declaration in spec.declarations.values():
+        posterior = declaration.recover(spec, posterior, rng)
+    return assemble(spec, _relabelled(spec, posterior), "nuts", **groups)
+
+
+def from_collapsed(spec: Spec, groups: dict[str, xr.Dataset], settings: Settings) -> InferenceData:
+    """Complete each draw of the hyperparameters with an exact draw of B and Σ."""
+    model, compile_completion = build_collapsed(spec)
+    hypers = groups.pop("posterior").transpose("chain", "draw", ...)
+    names = [variable.name for variable in model.free_RVs]
+    if missing := [name for name in names if name not in hypers]:
+        raise ModelError(
+            f"The trace lacks {listing(missing)}. Sample this model's to_pymc() or "
+            "to_pymc('collapsed'), and keep all of its variables."
+        )
+    complete, values = compile_completion(), {name: hypers[name].values for name in names}
+    chains, draws = hypers.sizes["chain"], hypers.sizes["draw"]
+
+    def chain(number: int, rng: np.random.Generator) -> Iterator[Batch]:
+        for draw in range(draws):
+            yield complete({name: values[name][number, draw] for name in names}, rng)
+
+    # A compiled PyTensor function is not safe in threads.
+    settings = replace(settings, chains=chains, draws=draws, cores=1)
+    settings.refuse_excess_memory(numbers_a_draw(spec))
+    drawn = run_chains(spec, settings, chain)
+    drawn = drawn.assign_coords(chain=hypers["chain"], draw=hypers["draw"])
+    return assemble(spec, drawn.assign(_relabelled(spec, hypers).data_vars), "analytic", **groups)
+
+
+def _relabelled(spec: Spec, posterior: xr.Dataset) -> xr.Dataset:
+    """The reported variables, with the labels that the other engines give them."""
+    kept = _without_auxiliaries(posterior)
+    return kept.assign_coords({dim: each for dim, each in spec.coords.items() if dim in kept.dims})
+
+
+def numbers_a_draw(spec: Spec) -> int:
+    """About how many floats one draw of the result holds."""
+    design = spec.design
+    rows = design.n_regressors + design.n_series
+    if spec.volatility is None:
+        return rows * design.n_series
+    return rows * design.n_series + (design.n_rows if spec.volatility.common else design.Y.size)

@@ -1,0 +1,229 @@
+"""`BVAR`: data and declarations, and the ways to a posterior."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping
+from typing import Any
+
+from . import builder
+from .compatibility import InferenceData
+from .data.design import build_design
+from .data.panel import Panel, build_panel
+from .engines import evidence, registry, traces
+from .engines.settings import Seed, Settings
+from .exceptions import ModelError, listing, whole_number
+from .priors.base import CoefficientPrior, Covariance, Mean, Sparsifier, Spec, Volatility
+from .priors.conjugate import conjugacy_conflict
+from .priors.inverse_wishart import InverseWishart
+from .priors.minnesota import Minnesota
+from .priors.serialization import kinds
+
+MOST_LAGS = 1_000
+MOST_REGRESSORS = 20_000
+
+
+class BVAR:
+    """A Bayesian vector autoregression.
+
+    Parameters
+    ----------
+    data : DataFrame, Series or 2-D array
+        One column a series, with a period, date or integer index.
+    lags : int
+    prior : declaration, optional
+        On the coefficients. By default `Minnesota()`, or `IndependentMinnesota()` where the other
+        declarations rule a conjugate prior out.
+    covariance : declaration, optional
+        By default `InverseWishart()`.
+    steady_state, volatility : declaration, optional
+    exog : DataFrame, Series or array, optional
+        Regressors that are not modelled. A forecast needs their future values.
+    transform : str, int or mapping by series, optional
+        "level", "log", "diff", "growth", "annual_growth", or a FRED code from 1 to 7.
+    standardize : bool
+        Whether the priors apply to series of mean 0 and standard deviation 1. Results are in the
+        units of the transformed data either way.
+    sparsify : SAVS, optional
+        Applied after every fit.
+    method : str
+        The engine that `fit` uses: "auto", "analytic", "gibbs", "nuts", "rotated" or "two_step".
+
+    Examples
+    --------
+    >>> import pymc_bvar as bv
+    >>> data = bv.datasets.us_macro()[["gdp", "inflation", "tbill"]]
+    >>> idata = bv.BVAR(data, lags=4).fit(random_seed=1)
+    >>> dict(idata.posterior["coefs"].sizes)
+    {'chain': 4, 'draw': 1000, 'lag': 4, 'equation': 3, 'regressor': 3}
+    """
+
+    def __init__(
+        self,
+        data: Any,
+        lags: int,
+        prior: CoefficientPrior | None = None,
+        *,
+        covariance: Covariance | None = None,
+        steady_state: Mean | None = None,
+        volatility: Volatility | None = None,
+        exog: Any = None,
+        transform: str | int | Mapping[str, str | int] | None = None,
+        standardize: bool = True,
+        sparsify: Sparsifier | None = None,
+        method: str = "auto",
+    ) -> None:
+        self.lags = whole_number("lags", lags, most=MOST_LAGS)
+        _check_role("prior", prior, CoefficientPrior)
+        _check_role("covariance", covariance, Covariance)
+        _check_role("steady_state", steady_state, Mean)
+        _check_role("volatility", volatility, Volatility)
+        _check_role("sparsify", sparsify, Sparsifier)
+        if not isinstance(standardize, bool):
+            raise ModelError(f"standardize must be True or False, not {standardize!r}.")
+        if prior is None:
+            conflict = conjugacy_conflict(covariance, steady_state, volatility)
+            prior = _independent_default() if conflict else Minnesota()
+        if covariance is None and prior.takes_covariance:
+            covariance = (volatility and volatility.default_covariance()) or InverseWishart()
+        self.prior, self.covariance = prior, covariance
+        self.steady_state, self.volatility = steady_state, volatility
+        self.standardize, self.sparsify, self.method = standardize, sparsify, method
+        panel = build_panel(data, exog=exog, transform=transform, outliers=volatility is None)
+        self.spec = self._specified(panel)
+        if method != "auto":
+            registry.choose(self.spec, method)
+
+    def _specified(self, panel: Panel) -> Spec:
+        if (regressors := self.lags * panel.y.shape[1]) > MOST_REGRESSORS:
+            raise ModelError(
+                f"{self.lags} lags of {panel.y.shape[1]} series make {regressors:,} regressors, "
+                f"and the limit is {MOST_REGRESSORS:,}. Use fewer lags or series."
+            )
+        volatility = self.volatility if self.volatility and self.volatility.applies(panel) else None
+        design = build_design(
+            panel, self.lags, standardize=self.standardize, robust_scales=volatility is not None
+        )
+        declarations = (self.prior, self.covariance, self.steady_state, volatility)
+        spec = Spec(panel, design, self.standardize, *declarations)
+        for declaration in spec.declarations.values():
+            declaration.check(spec)
+        return spec
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # The declarations are checked against the data once, so a later change would be ignored.
+        if "spec" in vars(self):
+            raise AttributeError(f"A BVAR cannot be changed. Make a new one with that {name}.")
+        super().__setattr__(name, value)
+
+    def __repr__(self) -> str:
+        data = self.data
+        parts = [
+            f"{listing(data.columns)}; {data.index[0]} to {data.index[-1]}",
+            f"lags={self.lags}",
+        ]
+        for role in ("prior", "covariance", "steady_state", "volatility", "sparsify"):
+            if (declaration := getattr(self, role)) is not None:
+                parts.append(f"{role}={declaration!r}")
+        return "BVAR(\n" + "".join(f"    {part},\n" for part in parts) + ")"
+
+    @property
+    def data(self) -> Any:
+        """A copy of the transformed, complete rows that are fitted."""
+        return self.spec.panel.y.copy()
+
+    def between(self, start: Any = None, end: Any = None) -> BVAR:
+        """The same model on the rows from `start` to `end`. It knows nothing of the others."""
+        other = copy.copy(self)
+        vars(other)["spec"] = self._specified(self.spec.panel.between(start, end))
+        return other
+
+    def fit(
+        self,
+        method: str | None = None,
+        *,
+        draws: int = 1000,
+        tune: int | None = None,
+        chains: int = 4,
+        thin: int = 1,
+        cores: int | None = None,
+        random_seed: Seed = None,
+        progressbar: bool = True,
+        sampler_kwargs: Mapping[str, Any] | None = None,
+    ) -> InferenceData:
+        """Draw from the posterior.
+
+        Parameters
+        ----------
+        method : str, optional
+            The engine. By default the model's own.
+        draws : int
+            Kept draws in each chain.
+        tune : int, optional
+            Burn-in: 1,000 for a sampler. Independent draws take none.
+        chains, thin : int
+        cores : int, optional
+            Chains run at once. The draws do not depend on it.
+        random_seed : int or numpy.random.Generator, optional
+        progressbar : bool
+        sampler_kwargs : dict, optional
+            Passed on to `pm.sample`.
+
+        Returns
+        -------
+        InferenceData
+            What the installed `pm.sample` returns, with the same layout from every engine.
+        """
+        settings = Settings(
+            draws, tune, chains, thin, cores, random_seed, progressbar, sampler_kwargs
+        )
+        return self.fit_with(settings, method)
+
+    def fit_with(self, settings: Settings, method: str | None = None) -> InferenceData:
+        """`fit`, with its arguments gathered in one object."""
+        method = self.method if method is None else method
+        return self._finished(registry.fit(self.spec, method, settings))
+
+    def to_pymc(self, form: str = "full") -> Any:
+        """The model as a `pm.Model`.
+
+        Parameters
+        ----------
+        form : {"full", "collapsed", "rotated"}
+            The full model has `coefs`, `intercept` and `cov` as Deterministics in the data's
+            units. The collapsed one, for a conjugate prior, has the hyperparameters alone. The
+            rotated one, for an independent prior, uses the rotated likelihood.
+        """
+        return builder.build_model(self.spec, form)
+
+    def to_idata(self, trace: InferenceData, random_seed: Seed = None) -> InferenceData:
+        """Your own `pm.sample` result on `to_pymc()`, in the form that `fit` returns.
+
+        For a collapsed trace, this draws the coefficients and the covariance.
+        """
+        settings = Settings(random_seed=random_seed)
+        return self._finished(traces.from_trace(self.spec, trace, settings))
+
+    def log_marginal_likelihood(self) -> float:
+        """log p(data) of a conjugate model, with the hyperparameters integrated out.
+
+        It is in the data's units, and conditional on the first `lags` rows. To compare lag
+        lengths, give the shorter model fewer rows at the start.
+        """
+        return evidence.log_marginal_likelihood(self.spec)
+
+    def _finished(self, idata: InferenceData) -> InferenceData:
+        return idata
+
+
+def _independent_default() -> CoefficientPrior:
+    return kinds()["IndependentMinnesota"]()  # type: ignore[return-value]
+
+
+def _check_role(argument: str, value: object, role: type) -> None:
+    if value is None or isinstance(value, role):
+        return
+    if isinstance(value, type) and issubclass(value, role):
+        raise ModelError(f"{argument} is a class. Call it: {argument}=bv.{value.__name__}().")
+    valid = listing(sorted(name for name, kind in kinds().items() if issubclass(kind, role)), 20)
+    raise ModelError(f"{argument} cannot be {value!r}. Use one of these declarations: {valid}.")

@@ -1,0 +1,57 @@
+"""The conjugate VAR's closed forms as PyTensor Ops.
+
+Both take X (T, K), Y (T, m), B0 (K, m), P0 (K, K), S0 (m, m) and ν0, for the prior
+Σ ~ IW(S0, ν0) and vec B | Σ ~ N(vec B0, Σ ⊗ P0⁻¹).
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from pytensor.gradient import DisconnectedType, grad_not_implemented
+
+from ..kernels import conjugate
+from .base import KernelOp
+
+_INPUT_NDIMS = (2, 2, 2, 2, 2, 0)
+
+
+class ConjugateLogMarginalLikelihood(KernelOp):
+    """log p(Y), differentiable in every input.
+
+    The gradients are further outputs of the node, since they share its factorisations.
+
+    Examples
+    --------
+    >>> one = np.ones((1, 1))
+    >>> value = ConjugateLogMarginalLikelihood()(one, one, one, one, one, 3.0)
+    >>> round(float(value.eval(mode="FAST_COMPILE")), 4)
+    -0.7982
+    """
+
+    input_ndims = _INPUT_NDIMS
+    output_ndims = (0, *_INPUT_NDIMS)
+    default_output = 0
+
+    def kernel(self, *arrays: Any) -> Sequence[Any]:
+        # A sampler's wild proposal must be rejected, and must not end the run.
+        with np.errstate(all="ignore"):
+            try:
+                return conjugate.log_marginal_likelihood(*arrays)
+            except np.linalg.LinAlgError:
+                return (-np.inf, *map(np.zeros_like, arrays))
+
+    def backward(self, inputs: list[Any], outputs: list[Any], cotangents: list[Any]) -> list[Any]:
+        if any(not isinstance(each.type, DisconnectedType) for each in cotangents[1:]):
+            return [grad_not_implemented(self, i, each) for i, each in enumerate(inputs)]
+        return [cotangents[0] * gradient for gradient in outputs[1:]]
+
+
+class ConjugatePosterior(KernelOp):
+    """The posterior mean of B, the upper Cholesky factor of P, the scatter S and ν."""
+
+    input_ndims = _INPUT_NDIMS
+    output_ndims = (2, 2, 2, 0)
+
+    def kernel(self, *arrays: Any) -> Sequence[Any]:
+        return conjugate.posterior(*arrays)

@@ -1,0 +1,107 @@
+"""Declarations as plain data, for model files and saved fits. Reading one never runs code."""
+
+import pkgutil
+from collections.abc import Iterator, Mapping
+from dataclasses import MISSING, dataclass, fields
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..exceptions import ModelError, listing, suggestion
+from .base import Declaration
+from .distribution import Prior, VariableFactory
+
+
+@dataclass(frozen=True)
+class External:
+    """Stands in a saved fit for a function or a foreign prior, of which only the name is kept."""
+
+    name: str
+
+    def create_variable(self, name: str) -> Any:
+        raise ModelError(f"{self.name} was Python code, which a file cannot hold. Pass it again.")
+
+    __call__ = create_variable
+
+
+@cache
+def kinds() -> dict[str, type[Declaration]]:
+    """Every public declaration, by name."""
+    for module in pkgutil.iter_modules([str(Path(__file__).parent)]):
+        import_module(f"{__package__}.{module.name}")
+    public = set(import_module("pymc_bvar").__all__)
+    return {kind.__name__: kind for kind in _descendants(Declaration) if kind.__name__ in public}
+
+
+def _descendants(parent: type[Declaration]) -> Iterator[type[Declaration]]:
+    for child in parent.__subclasses__():
+        if child.__module__.startswith(f"{__package__}."):
+            yield child
+            yield from _descendants(child)
+
+
+def to_plain(value: Any) -> Any:
+    """A declaration, or any part of one, as what JSON can hold."""
+    if isinstance(value, Declaration):
+        stated = {each.name: getattr(value, each.name) for each in fields(value) if each.init}
+        return {"kind": type(value).__name__, **to_plain(stated)}
+    if isinstance(value, Prior):
+        return to_plain(value.arguments())
+    if isinstance(value, Mapping):
+        return {str(key): to_plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [to_plain(each) for each in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, External):
+        return {"external": value.name}
+    if isinstance(value, VariableFactory) or callable(value):
+        return {"external": getattr(value, "__qualname__", None) or repr(value)}
+    return value if isinstance(value, str | int | float | None) else str(value)
+
+
+def from_plain(value: Any, path: str) -> Any:
+    """The inverse of `to_plain`. Errors name the key, starting from `path`."""
+    if not isinstance(value, Mapping):
+        return value
+    stated = {key: from_plain(each, f"{path}.{key}") for key, each in value.items()}
+    if set(stated) == {"external"} and isinstance(stated["external"], str):
+        return External(stated["external"])
+    # A mapping by series may hold a series called "kind", but then its value is a number.
+    if isinstance(stated.get("kind"), str):
+        return _declaration(stated.pop("kind"), stated, path)
+    if isinstance(stated.get("distribution"), str):
+        return _constructed(Prior, stated, path)
+    for key, each in stated.items():
+        if isinstance(each, str):
+            hint = suggestion(key, ["kind", "distribution"])
+            raise ModelError(f"{path} names no kind and no distribution, but has {key!r}. {hint}")
+    return stated
+
+
+def _declaration(name: str, stated: dict[str, Any], path: str) -> Declaration:
+    if name not in kinds():
+        raise ModelError(f"{path}.kind: there is no {name!r}. {suggestion(name, kinds())}")
+    accepted = {each.name: each for each in fields(kinds()[name]) if each.init}
+    for key in stated:
+        if key not in accepted:
+            hint = suggestion(key, accepted) if accepted else "It takes no settings."
+            raise ModelError(f"{path}.{key}: {name} has no such setting. {hint}")
+    required = [
+        key
+        for key, each in accepted.items()
+        if each.default is MISSING and each.default_factory is MISSING
+    ]
+    if missing := [key for key in required if key not in stated]:
+        raise ModelError(f"{path}: {name} needs {listing(missing)}. Add it to the table.")
+    return _constructed(kinds()[name], stated, path)
+
+
+def _constructed(kind: Any, stated: dict[str, Any], path: str) -> Any:
+    try:
+        return kind(**stated)
+    except ModelError as error:
+        raise ModelError(f"{path}: {error}") from error

@@ -1,0 +1,89 @@
+"""The groups, variables and attributes that every engine's result has."""
+
+import json
+from collections.abc import Mapping
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..compatibility import InferenceData, from_groups
+from ..data.calendar import to_times
+from ..kernels.arrays import Array
+from ..priors.base import Dims, Spec
+from ..priors.serialization import to_plain
+
+FORMAT_VERSION = 1
+
+#: The dimensions after `chain` and `draw`. `volatility` has `series` only where it varies by it.
+DIMS: dict[str, tuple[str, ...]] = {
+    "coefs": ("lag", "equation", "regressor"),
+    "intercept": ("equation",),
+    "exog_coefs": ("equation", "exog"),
+    "cov": ("equation", "equation_bis"),
+    "steady_state": ("series",),
+    "included": ("lag", "equation", "regressor"),
+    "cov_included": ("equation", "equation_bis"),
+    "volatility": ("time", "series"),
+    "impact": ("response", "shock"),
+}
+
+
+def draws_dataset(arrays: Mapping[str, Array], dims: Dims, coords: Mapping[str, Any]) -> xr.Dataset:
+    """Arrays whose first axes are the chain and the draw, labelled but not copied."""
+    known = {**DIMS, **dims}
+    variables = {
+        name: (("chain", "draw", *known.get(name, ()))[: values.ndim], values)
+        for name, values in arrays.items()
+    }
+    chains, draws = next(iter(arrays.values())).shape[:2]
+    labels = {"chain": np.arange(chains), "draw": np.arange(draws), **coords}
+    used = {dim for names, _ in variables.values() for dim in names}
+    return xr.Dataset(variables, coords={dim: labels[dim] for dim in labels if dim in used})
+
+
+def table(frame: pd.DataFrame, time: str = "time", columns: str = "series") -> xr.DataArray:
+    """A copy of a DataFrame of series, labelled by the first day of each period."""
+    coords = {time: to_times(frame.index), columns: list(frame.columns)}
+    return xr.DataArray(frame.to_numpy(dtype=float, copy=True), coords, (time, columns))
+
+
+def assemble(spec: Spec, posterior: xr.Dataset, method: str, **groups: xr.Dataset) -> InferenceData:
+    """A self-contained result from a posterior in the data's units, and any further groups."""
+    panel, design = spec.panel, spec.design
+    model = {
+        "lags": design.lags,
+        "standardize": spec.standardize,
+        "transform": panel.rules,
+        **to_plain(spec.declarations),
+    }
+    attrs = {
+        "method": method,
+        "freq": panel.freq,
+        "format_version": FORMAT_VERSION,
+        "pymc_bvar_version": import_module("pymc_bvar").__version__,
+        "model": json.dumps(model),
+    }
+    constants: dict[str, Any] = {
+        "untransformed": table(panel.raw, "untransformed_time"),
+        "series_mean": ("series", design.mean.copy()),
+        "series_sd": ("series", design.sd.copy()),
+        "scales": ("series", design.scales * design.sd),
+    }
+    if len(panel.ragged):
+        constants["ragged"] = table(panel.ragged, "ragged_time")
+    if panel.exog is not None:
+        constants["exog_data"] = table(panel.exog, columns="exog")
+    for declaration in spec.declarations.values():
+        constants |= declaration.constants(spec)
+    order = sorted(posterior.data_vars, key=lambda name: [*DIMS, name].index(name))
+    return from_groups(
+        {
+            "posterior": posterior[order].assign_attrs(attrs),
+            "observed_data": xr.Dataset({"y": table(panel.y)}),
+            "constant_data": xr.Dataset(constants),
+            **groups,
+        }
+    )

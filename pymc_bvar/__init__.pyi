@@ -1,8 +1,8 @@
+from . import datasets as datasets
 from .analysis.comparison import compare_posteriors as compare_posteriors
 from .analysis.forecasting import forecast as forecast
 from .analysis.likelihood import compute_log_likelihood as compute_log_likelihood
 from .analysis.summary import summarize_forecast as summarize_forecast
-from .data import datasets as datasets
 from .data.fred import read_fred as read_fred
 from .data.reading import read_data as read_data
 from .exceptions import DataError as DataError

@@ -71,7 +71,10 @@ class Design:
     @property
     def coords(self) -> dict[str, list[Any]]:
         """The labels of the dimensions that coefficients and covariances have."""
-        coords: dict[str, list[Any]] = {"lag": list(range(1, self.lags + 1))}
+        coords: dict[str, list[Any]] = {
+            "lag": list(range(1, self.lags + 1)),
+            "own": ["own", "other"],
+        }
         for dim in ("series", "equation", "equation_bis", "regressor"):
             coords[dim] = list(self.series)
         return coords | ({"exog": list(self.exog_names)} if self.exog_names else {})

@@ -5,6 +5,7 @@ import xarray as xr
 
 from ..exceptions import notify
 from ..kernels.arrays import Array
+from ..results.layout import element_labels
 
 MOST_R_HAT = 1.05
 FEWEST_EFFECTIVE = 100
@@ -77,8 +78,8 @@ def _suspects(posterior: xr.Dataset) -> dict[str, Array]:
     for _, name, position in sorted(scored, reverse=True)[:_SUSPECTS]:
         variable = posterior[name]
         index = np.unravel_index(position, variable.shape[2:])
-        labels = [str(variable[d].values[i]) for d, i in zip(variable.dims[2:], index, strict=True)]
-        suspects[f"{name}[{', '.join(labels)}]" if labels else name] = variable.values[:, :, *index]
+        element = variable[:, :, *(slice(i, i + 1) for i in index)]
+        suspects[element_labels(element)[0]] = variable.values[:, :, *index]
     return suspects
 
 

@@ -1,6 +1,6 @@
 """The conjugate Minnesota prior, with its two dummy-observation priors."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -108,6 +108,24 @@ class Minnesota(ConjugatePrior):
             if (value := getattr(self, name)) is not None
         ]
 
+    def hyperparameters(self, design: Design) -> dict[str, Hyper]:
+        """Those in use, fixed or learned, by name."""
+        dummies = {name: value for name, value, _, _ in self.dummies(design)}
+        return {"tightness": self.tightness, "decay": self.decay, **dummies}
+
+    def numeric_moments(
+        self, design: Design, values: Mapping[str, float]
+    ) -> tuple[Array, Array, Array, Array]:
+        """B0, P0 and the dummy rows X and Y, at these values of the `hyperparameters`."""
+        lagged = values["tightness"] ** 2 * lag_variances(design, values["decay"]).ravel()
+        precision = np.diag(1 / np.concatenate([lagged, self.fixed_variances(design)]))
+        return self.prior_mean(design), precision, *self._dummy_rows(design, values)
+
+    def _dummy_rows(self, design: Design, values: Mapping[str, Any]) -> tuple[Array, Array]:
+        rows = [np.hstack([X, Y]) / values[name] for name, _, X, Y in self.dummies(design)]
+        stacked = np.vstack([np.empty((0, design.n_regressors + design.n_series)), *rows])
+        return stacked[:, : design.n_regressors], stacked[:, design.n_regressors :]
+
     def moments(self, spec: Spec) -> Moments:
         import pytensor.tensor as pt
 
@@ -140,12 +158,9 @@ class Minnesota(ConjugatePrior):
             wishart.unit_scatter(design),
             wishart.degrees(design),
         )
-        dummy_X = [X / np.array(value) for _, value, X, _ in self.dummies(design)]
-        dummy_Y = [Y / np.array(value) for _, value, _, Y in self.dummies(design)]
-        whole = SpectralRegression(
-            np.vstack([*dummy_X, design.X]), np.vstack([*dummy_Y, design.Y]), *prior
-        )
-        alone = dummy_X and SpectralRegression(np.vstack(dummy_X), np.vstack(dummy_Y), *prior)
+        X, Y = self._dummy_rows(design, self.hyperparameters(design))
+        whole = SpectralRegression(np.vstack([X, design.X]), np.vstack([Y, design.Y]), *prior)
+        alone = SpectralRegression(X, Y, *prior) if len(Y) else None
 
         def log_likelihood(tightness: Array, scale: Array) -> Array:
             of_dummies = alone.log_marginal_likelihood(tightness, scale) if alone else 0

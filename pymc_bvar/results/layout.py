@@ -1,5 +1,6 @@
 """The groups, variables and attributes that every engine's result has."""
 
+import itertools
 import json
 from collections.abc import Mapping
 from importlib import import_module
@@ -42,6 +43,15 @@ def draws_dataset(arrays: Mapping[str, Array], dims: Dims, coords: Mapping[str, 
     labels = {"chain": np.arange(chains), "draw": np.arange(draws), **coords}
     used = {dim for names, _ in variables.values() for dim in names}
     return xr.Dataset(variables, coords={dim: labels[dim] for dim in labels if dim in used})
+
+
+def element_labels(variable: xr.DataArray) -> list[str]:
+    """A name such as "coefs[1, gdp, tbill]" for each element of a posterior variable, flattened."""
+    dims = [dim for dim in variable.dims if dim not in ("chain", "draw")]
+    elements = itertools.product(*(pd.Index(variable[dim].values).astype(str) for dim in dims))
+    return [
+        f"{variable.name}[{', '.join(each)}]" if each else str(variable.name) for each in elements
+    ]
 
 
 def table(frame: pd.DataFrame, time: str = "time", columns: str = "series") -> xr.DataArray:

@@ -1,0 +1,86 @@
+"""Do two fits describe the same posterior?"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..compatibility import InferenceData, to_groups
+from ..data.names import match_names
+from ..exceptions import ModelError, listing
+from ..results.layout import element_labels
+
+
+def compare_posteriors(
+    a: InferenceData, b: InferenceData, var_names: str | Sequence[str] | None = None
+) -> pd.DataFrame:
+    """Two posteriors side by side, with a row for each parameter.
+
+    Parameters
+    ----------
+    a, b : InferenceData
+    var_names : str or list of str, optional
+        By default, every variable that both have.
+
+    Returns
+    -------
+    DataFrame
+        `mean_a`, `mean_b`, `sd_a`, `sd_b`, and `z`: the difference of the means over its Monte
+        Carlo standard error. If the posteriors are the same, `z` is about standard normal.
+
+    Examples
+    --------
+    >>> import pymc_bvar as bv
+    >>> model = bv.BVAR(bv.datasets.us_macro()[["gdp", "tbill"]], lags=1)
+    >>> table = bv.compare_posteriors(model.fit(random_seed=1), model.fit(random_seed=2))
+    >>> table.index[1], bool(table["z"].abs().max() < 4)
+    ('coefs[1, gdp, tbill]', True)
+    """
+    first, second = _posterior(a, "a"), _posterior(b, "b")
+    shared = [str(name) for name in first.data_vars if name in second.data_vars]
+    names = shared if var_names is None else match_names(var_names, shared, "shared variable")
+    if not names:
+        raise ModelError("There is no variable to compare. Name one that both posteriors have.")
+    return pd.concat([_compared(name, first[name], second[name]) for name in names])
+
+
+def _posterior(idata: InferenceData, argument: str) -> xr.Dataset:
+    groups = to_groups(idata)
+    if "posterior" not in groups:
+        raise ModelError(f"{argument} has no posterior. Pass the result of model.fit().")
+    return groups["posterior"]
+
+
+def _compared(name: str, a: xr.DataArray, b: xr.DataArray) -> pd.DataFrame:
+    a = a.transpose("chain", "draw", ...)
+    labels = {dim: a[dim].values for dim in a.dims[2:]}
+    if set(a.dims) != set(b.dims):
+        raise ModelError(f"{name} has other dimensions in b. Leave it out with var_names.")
+    for dim, own in labels.items():
+        if odd := set(own) ^ set(b[dim].values):
+            raise ModelError(
+                f"Only one of the fits has {dim} {listing(sorted(odd))} in {name}. Compare fits of "
+                "the same series and lags, or leave it out with var_names."
+            )
+    b = b.sel({dim: own for dim, own in labels.items() if dim in b.coords}).transpose(*a.dims)
+    (mean_a, sd_a, error_a), (mean_b, sd_b, error_b) = _moments(a), _moments(b)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        z = np.where(mean_a == mean_b, 0, (mean_a - mean_b) / np.hypot(error_a, error_b))
+    columns = {"mean_a": mean_a, "mean_b": mean_b, "sd_a": sd_a, "sd_b": sd_b, "z": z}
+    return pd.DataFrame(columns, pd.Index(element_labels(a), name="parameter"))
+
+
+def _moments(variable: xr.DataArray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each element's mean, standard deviation, and the mean's Monte Carlo standard error."""
+    import arviz as az
+
+    values = variable.values.reshape(*variable.shape[:2], -1).astype(float)
+    mean, sd = values.mean(axis=(0, 1)), values.std(axis=(0, 1), ddof=1)
+    error, varies = np.zeros_like(sd), np.ptp(values, axis=(0, 1)) > 0
+    if varies.any():
+        # ArviZ takes a variable of tiny range for a constant, so each gets a unit scale first.
+        scaled = (values[:, :, varies] - mean[varies]) / sd[varies]
+        effective = az.ess(xr.Dataset({"x": (("chain", "draw", "element"), scaled)}), method="mean")
+        error[varies] = sd[varies] / np.sqrt(effective["x"].values)
+    return mean, sd, error

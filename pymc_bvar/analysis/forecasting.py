@@ -1,0 +1,150 @@
+"""Forecasts: one simulated path for each posterior draw."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..compatibility import InferenceData
+from ..data.calendar import INTEGER, future_index
+from ..data.frames import align
+from ..data.names import match_names
+from ..engines.chains import one_blas_thread
+from ..engines.settings import Seed, free_memory, generator
+from ..exceptions import DataError, ModelError, listing, notify, whole_number
+from ..kernels.arrays import Array, batches
+from ..kernels.paths import iterate
+from ..kernels.stability import explosive
+from ..results.prediction import assemble_forecast
+from ..results.view import Fit
+
+MOST_STEPS = 10_000
+
+
+def forecast(
+    idata: InferenceData,
+    steps: int,
+    *,
+    exog: Any = None,
+    levels: bool = False,
+    stable_only: bool = False,
+    random_seed: Seed = None,
+) -> InferenceData:
+    """Simulate the series forward, with shocks, once for each posterior draw.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        A fit.
+    steps : int
+        Periods after the last fitted row.
+    exog : DataFrame, Series or array, optional
+        The future values of a model's exogenous terms: by date, or one row a step.
+    levels : bool
+        Undo the model's `transform`.
+    stable_only : bool
+        Leave out the explosive draws, which are counted and reported either way. The result is
+        then a single chain.
+    random_seed : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    InferenceData
+        `predictions["y"]` holds the paths, and `observed_data["y"]` their history.
+
+    Examples
+    --------
+    >>> import pymc_bvar as bv
+    >>> idata = bv.BVAR(bv.datasets.us_macro(), lags=2).fit(draws=50, random_seed=1)
+    >>> dict(bv.forecast(idata, steps=8).predictions["y"].sizes)
+    {'chain': 4, 'draw': 50, 'time': 8, 'series': 7}
+    """
+    fit = Fit(idata)
+    steps = checked_steps(steps, 3 * fit.n_draws * len(fit.series))
+    future_exog = _exog_path(fit, exog, future_index(fit.index, fit.freq, steps))
+    with one_blas_thread():
+        unstable = explosive(fit.draws("coefs"), fit.y.std(axis=0))
+        _report_explosive(unstable, stable_only)
+        paths = _simulate(fit, steps, future_exog, generator(random_seed, "forecast"))
+    if stable_only:
+        paths = paths[~unstable]
+    return assemble_forecast(
+        fit, paths, levels, stacked=stable_only, explosive_draws=int(unstable.sum())
+    )
+
+
+def checked_steps(steps: object, numbers_a_step: int) -> int:
+    """`steps`, if it is within the limit and the memory can hold that many floats for each."""
+    count = whole_number("steps", steps, most=MOST_STEPS)
+    if count > (most := free_memory() // (8 * numbers_a_step)):
+        raise ModelError(
+            f"{count:,} steps do not fit in the free memory. Ask for at most steps={most}, or use "
+            "fewer draws."
+        )
+    return count
+
+
+def _simulate(fit: Fit, steps: int, exog: Array | None, rng: np.random.Generator) -> Array:
+    coefs, cov, m = fit.draws("coefs"), fit.draws("cov"), len(fit.series)
+    paths = rng.standard_normal((fit.n_draws, steps, m))
+    paths *= fit.future_multipliers(steps, rng)
+    # An explosive draw may overflow. It has been reported.
+    with np.errstate(over="ignore", invalid="ignore"):
+        for batch in batches(fit.n_draws, coefs[0].size):
+            shocks = paths[batch] @ np.linalg.cholesky(cov[batch]).mT
+            forcing = shocks + fit.deterministic(exog, batch)
+            paths[batch] = iterate(coefs[batch], fit.y[-fit.lags :], forcing)
+    return paths
+
+
+def _report_explosive(unstable: Array, stable_only: bool) -> None:
+    if stable_only and unstable.all():
+        raise ModelError(
+            "Every draw is explosive, so stable_only leaves none. Transform trending series to "
+            "growth rates, or keep all draws."
+        )
+    if unstable.any():
+        count = f"{unstable.sum():,} of {len(unstable):,} draws are explosive"
+        notify(
+            f"{count}, and are left out."
+            if stable_only
+            else f"{count}. They can dominate the mean at long horizons; stable_only drops them."
+        )
+
+
+def _exog_path(fit: Fit, exog: Any, future: pd.Index) -> Array | None:
+    """The last p rows of the exogenous terms, and then their future values: (p + steps, d)."""
+    if fit.exog is None:
+        if exog is not None:
+            raise ModelError("This model has no exog. Fit it with exog, or leave exog out here.")
+        return None
+    names, span = list(fit.exog.columns), f"from {future[0]} to {future[-1]}"
+    if exog is None:
+        raise ModelError(f"The forecast needs {listing(names)} {span}. Pass them as exog.")
+    if isinstance(exog, pd.Series):
+        exog = exog.to_frame(names[0] if exog.name is None else exog.name)
+    if not isinstance(exog, pd.DataFrame):
+        exog = _by_position(exog, names, future)
+    elif exog.index.equals(pd.RangeIndex(len(exog))) and len(exog) == len(future):
+        exog = exog.set_axis(future)
+    elif fit.freq != INTEGER and isinstance(exog.index, pd.RangeIndex):
+        raise DataError(f"exog has {len(exog)} undated rows. Give one for each step, {span}.")
+    given = align(exog, fit.freq, "exog")
+    given.columns = match_names(given.columns, names, "exog series")
+    values = given.reindex(index=future, columns=names).to_numpy()
+    for row, column in np.argwhere(~np.isfinite(values))[:1]:
+        raise DataError(
+            f"exog has no finite value of {names[column]!r} at {future[row]}. Give one {span}."
+        )
+    return np.vstack([fit.exog.to_numpy()[-fit.lags :], values])
+
+
+def _by_position(exog: Any, names: list[str], future: pd.Index) -> pd.DataFrame:
+    if hasattr(exog, "items"):
+        exog = {name: np.asarray(values) for name, values in exog.items()}
+    try:
+        return pd.DataFrame(exog, future, None if isinstance(exog, dict) else names)
+    except ValueError as error:
+        raise DataError(
+            f"exog must have {len(future)} rows, one a step, and the columns {listing(names)}."
+        ) from error

@@ -1,0 +1,47 @@
+"""The likelihood of each row under each draw."""
+
+from typing import Any
+
+import numpy as np
+
+from ..compatibility import InferenceData
+from ..data.calendar import to_times, window
+from ..exceptions import ModelError
+from ..kernels.arrays import batches
+from ..kernels.gaussian import log_density
+from ..results.view import Fit
+
+
+def compute_log_likelihood(idata: InferenceData, start: Any = None) -> InferenceData:
+    """A new result with the `log_likelihood` group that `arviz.loo` needs.
+
+    It holds the joint density of each period's series, given the earlier periods and, under a
+    volatility, that period's multiplier.
+
+    Parameters
+    ----------
+    idata : InferenceData
+    start : period, optional
+        The first period to count, so that models with different lags are compared on the same
+        rows. By default the first after the lags.
+
+    Examples
+    --------
+    >>> import pymc_bvar as bv
+    >>> idata = bv.BVAR(bv.datasets.us_macro(), lags=2).fit(draws=50, random_seed=1)
+    >>> bv.compute_log_likelihood(idata, start="2000Q1").log_likelihood["y"].shape
+    (4, 50, 39)
+    """
+    fit = Fit(idata)
+    first = fit.lags if start is None else window(fit.index, start).start
+    if first < fit.lags:
+        raise ModelError(
+            f"start={start} is too early: with {fit.lags} lags, the first period that has a "
+            f"likelihood is {fit.index[fit.lags]}. Start there or later."
+        )
+    values = np.empty((fit.n_draws, len(fit.index) - first))
+    for batch in batches(fit.n_draws, fit.y.size):
+        each = log_density(fit.residuals(batch), fit.draws("cov")[batch], fit.multipliers(batch))
+        values[batch] = each[:, first - fit.lags :]
+    times = {"time": to_times(fit.index[first:])}
+    return fit.replaced(log_likelihood=fit.labelled({"y": values}, {"y": ("time",)}, times))

@@ -1,0 +1,172 @@
+"""From the shared options to data, a model and a fit."""
+
+import csv
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..compatibility import InferenceData
+from ..data.datasets import us_macro
+from ..data.names import match_names
+from ..data.panel import cut
+from ..data.reading import read_data, read_with_codes
+from ..data.transforms import Rule, resolve_rules, rows_lost
+from ..exceptions import DataError, ModelError, listing, notify, suggestion
+from ..priors.serialization import from_plain
+from ..results.storage import load
+from ..specs import from_spec, read_spec
+from .options import DataOptions, ModelOptions, SamplingOptions, given
+
+DEFAULT_MODEL = "minnesota"
+_HDF5_START = b"\x89HDF"
+_USUAL_DRAWS, _FEWEST_DRAWS, _USUAL_CHAINS = 1000, 50, 4
+_USUAL_BYTES = 1e9
+_VOLATILITIES = {
+    "student-t": "StudentT",
+    "common": "CommonVolatility",
+    "stochastic": "StochasticVolatility",
+    "pandemic": "Pandemic",
+}
+
+
+def split_list(text: str, option: str) -> list[str]:
+    """The items between commas. An item that holds a comma goes in double quotes."""
+    cells = next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True), [])
+    if not (items := [cell.strip() for cell in cells if cell.strip()]):
+        raise DataError(f"{option} is empty. List its items between commas, or leave it out.")
+    return items
+
+
+def read_side_table(path: Path, options: DataOptions) -> pd.DataFrame:
+    """A second file, such as exog or conditions, written like the data."""
+    return read_data(path, dayfirst=options.dayfirst)
+
+
+def read_series(options: DataOptions, stated: Any = None) -> tuple[pd.DataFrame, dict[str, Rule]]:
+    """The untransformed rows and series that the options select, and each series' rule.
+
+    `stated` is a model file's `transform`. It overrides the data's codes, and --transform both.
+    """
+    wanted = None if options.series is None else split_list(options.series, "--series")
+    how = {
+        name: value
+        for name in ("date", "dayfirst", "sheet", "encoding", "decimal")
+        if (value := getattr(options, name)) is not None
+    }
+    if options.data is not None:
+        frame = read_with_codes(options.data, series=wanted, **how)
+    elif how:
+        raise DataError(f"--{next(iter(how))} says how to read a file. Name one, or leave it out.")
+    else:
+        frame = _example(wanted)
+    codes = frame.attrs.get("transform", {})
+    rules: dict[str, Any] = {name: codes.get(name, "level") for name in frame.columns}
+    for layer in (stated, *_parsed_transform(options.transform)):
+        if isinstance(layer, dict):
+            names = match_names(layer, frame.columns, "series to transform")
+            rules |= dict(zip(names, layer.values(), strict=True))
+        elif layer is not None:
+            rules = dict.fromkeys(rules, layer)
+    rules = resolve_rules(frame.columns, rules)
+    frame = cut(frame, rules, options.start, options.end)
+    if options.drop_incomplete:
+        frame = _complete_series(frame, rules)
+    return frame, {name: rules[name] for name in frame.columns}
+
+
+def _example(wanted: list[str] | None) -> pd.DataFrame:
+    """The levels, so that --levels can return to them, under the names of the growth rates."""
+    frame = us_macro(transform=False)
+    if "cpi" not in [name.lower() for name in wanted or ()]:
+        frame = frame.rename(columns={"cpi": "inflation"})
+        frame.attrs["transform"]["inflation"] = frame.attrs["transform"].pop("cpi")
+    return frame if wanted is None else frame[match_names(wanted, frame.columns)]
+
+
+def _parsed_transform(text: str | None) -> tuple[str | None, dict[str, str]]:
+    """The rule for all series, and those by name."""
+    items = [] if text is None else split_list(text, "--transform")
+    pairs = [item.rsplit("=", 1) for item in items if "=" in item]
+    general = [item for item in items if "=" not in item]
+    if len(general) > 1 or len(dict(pairs)) < len(pairs):
+        raise DataError(f"--transform {text} gives a series two rules. Write A=log,B=level.")
+    return (general[0] if general else None), dict(pairs)
+
+
+def _complete_series(frame: pd.DataFrame, rules: dict[str, Rule]) -> pd.DataFrame:
+    filled = frame.notna().any(axis=1)
+    rows = frame[filled.cummax() & filled[::-1].cummax()[::-1]]
+    most = max(map(rows_lost, rules.values()))
+    # The first rows only feed differences, so a series in levels may lack them.
+    gappy = [name for name in rows if rows[name].iloc[most - rows_lost(rules[name]) :].hasnans]
+    if len(gappy) == frame.shape[1]:
+        raise DataError("Every series has a gap. Choose other rows with --start and --end.")
+    if gappy:
+        notify(f"{len(gappy)} series with gaps are left out: {listing(gappy)}.")
+    kept = frame.drop(columns=gappy)
+    return kept.iloc[most - max(rows_lost(rules[name]) for name in kept) :] if gappy else kept
+
+
+def _parsed_volatility(text: str) -> Any:
+    name, _, start = (part.strip() for part in text.partition("="))
+    by_key = {key.replace("-", ""): kind for key, kind in _VOLATILITIES.items()}
+    by_key |= {kind.lower(): kind for kind in _VOLATILITIES.values()}
+    kind = by_key.get(name.lower().replace("-", "").replace("_", ""))
+    if kind is None:
+        raise ModelError(f"There is no --volatility {name!r}. {suggestion(name, _VOLATILITIES)}")
+    return from_plain({"kind": kind} | ({"start": start} if start else {}), "--volatility")
+
+
+def build_model(data: DataOptions, model: ModelOptions) -> Any:
+    name = model.model or DEFAULT_MODEL
+    frame, rules = read_series(data, read_spec(name).get("transform"))
+    overrides = {
+        "lags": model.lags,
+        "method": model.method,
+        "volatility": None if model.volatility is None else _parsed_volatility(model.volatility),
+        "exog": None if data.exog is None else read_side_table(data.exog, data),
+    }
+    overrides = {key: value for key, value in overrides.items() if value is not None}
+    if model.model is None:
+        # With no file, the default prior can suit itself to the volatility.
+        overrides |= {"prior": None, "covariance": None}
+    return from_spec(name, frame, transform=rules, **overrides)
+
+
+def fit_model(model: Any, sampling: SamplingOptions) -> InferenceData:
+    chains = _USUAL_CHAINS if sampling.chains is None else sampling.chains
+    draws = sampling.draws
+    if draws is None:
+        n_series = model.data.shape[1]
+        each = 8 * (model.lags + 1) * n_series**2 * max(chains, 1)
+        draws = min(_USUAL_DRAWS, max(_FEWEST_DRAWS, int(_USUAL_BYTES / each) // 50 * 50))
+        if draws < _USUAL_DRAWS:
+            notify(f"The model is large, so each chain has {draws} draws. --draws changes that.")
+    thin = 1 if sampling.thin is None else sampling.thin
+    return model.fit(
+        draws=draws, chains=chains, tune=sampling.tune, thin=thin, random_seed=sampling.seed
+    )
+
+
+def is_saved_fit(path: Path | None) -> bool:
+    if path is None or not path.is_file():
+        return False
+    try:
+        with path.open("rb") as file:
+            return path.suffix.lower() == ".nc" or file.read(4) == _HDF5_START
+    except OSError:
+        return False  # the reader reports it
+
+
+def load_fit(data: DataOptions, *others: Any, allowed: Iterable[str] = ()) -> InferenceData:
+    """The saved fit that DATA names. Options that only a new fit could honour are refused."""
+    usable = {"--data", "--seed", "--dayfirst", *allowed}
+    if flags := [flag for group in (data, *others) for flag in given(group) if flag not in usable]:
+        raise ModelError(
+            f"{data.data} is a saved fit, so {listing(flags)} cannot apply. "
+            "Leave that out, or give the data file to fit again."
+        )
+    assert data.data is not None
+    return load(data.data)

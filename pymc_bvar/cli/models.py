@@ -1,0 +1,23 @@
+"""`pymc-bvar models`."""
+
+from typing import Annotated
+
+import typer
+
+from ..specs import find_spec, read_toml, zoo_files
+
+
+def models(
+    name: Annotated[str | None, typer.Argument(help="Print this model's file.")] = None,
+) -> None:
+    """List the zoo, or print one model's file to copy and edit."""
+    from .output import print_table
+
+    if name is not None:
+        path = find_spec(name)
+        read_toml(path)
+        print(path.read_text(encoding="utf-8-sig", errors="replace"), end="")
+        return
+    files = {each: read_toml(path) for each, path in zoo_files().items()}
+    rows = ([each, file["title"], file["source"]] for each, file in files.items())
+    print_table("Use one with --model NAME", ["name", "title", "source"], rows, labels=3)

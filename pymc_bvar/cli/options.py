@@ -1,0 +1,108 @@
+"""The options that the commands share. This module is light, so that --help is quick."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def _option(panel: str, text: str, metavar: str | None = None, *names: str) -> Any:
+    # Inside Annotated, Typer takes the first positional argument as a name of the option.
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel)
+
+
+_data = functools.partial(_option, "Data")
+_model = functools.partial(_option, "Model")
+_sampling = functools.partial(_option, "Sampling")
+
+
+@dataclass(frozen=True)
+class DataOptions:
+    data: Annotated[
+        Path | None,
+        typer.Argument(help="A table of series. By default, the bundled US example."),
+    ] = None
+    series: Annotated[str | None, _data("The series to model. By default all.", "A,B")] = None
+    transform: Annotated[
+        str | None,
+        _data(
+            "level, log, diff, growth, annual_growth or a FRED code; one for all, or by series. "
+            "It overrides a FRED file's own codes.",
+            "A=RULE,…",
+        ),
+    ] = None
+    start: Annotated[str | None, _data("The first period, such as 1985Q1.", "PERIOD")] = None
+    end: Annotated[str | None, _data("The last period.", "PERIOD")] = None
+    drop_incomplete: Annotated[
+        bool, _data("Leave out the series with gaps, not the rows.", None, "--drop-incomplete")
+    ] = False
+    exog: Annotated[
+        Path | None, _data("A table of exogenous series, through any horizon.", "FILE")
+    ] = None
+    date: Annotated[str | None, _data("The column of dates, if in doubt.", "COLUMN")] = None
+    dayfirst: Annotated[
+        bool | None, _data("How to read 01/02/2020, if in doubt.", None, "--dayfirst/--monthfirst")
+    ] = None
+    sheet: Annotated[str | None, _data("The sheet of a workbook.", "NAME")] = None
+    encoding: Annotated[str | None, _data("The text encoding, if in doubt.", "NAME")] = None
+    decimal: Annotated[str | None, _data("The decimal mark, if in doubt.", ".|,")] = None
+
+
+@dataclass(frozen=True)
+class ModelOptions:
+    model: Annotated[
+        str | None, _model("A zoo name or a TOML file. By default minnesota.", "NAME|FILE")
+    ] = None
+    lags: Annotated[int | None, _model("By default the model's own.", "N")] = None
+    volatility: Annotated[
+        str | None, _model("student-t, common, stochastic, or pandemic[=START].", "KIND")
+    ] = None
+    method: Annotated[str | None, _model("The engine. By default the model's own.", "NAME")] = None
+
+
+@dataclass(frozen=True)
+class SamplingOptions:
+    draws: Annotated[
+        int | None, _sampling("Draws in each chain: 1,000, or fewer for a large model.", "N")
+    ] = None
+    chains: Annotated[int | None, _sampling("By default 4.", "N")] = None
+    tune: Annotated[int | None, _sampling("A sampler's burn-in. By default 1,000.", "N")] = None
+    thin: Annotated[int | None, _sampling("Keep one of every N of a sampler's draws.", "N")] = None
+    seed: Annotated[int | None, _sampling("Makes the results repeatable.", "N")] = None
+
+
+Out = Annotated[Path | None, typer.Option(help="A folder for the results.", metavar="DIR")]
+Show = Annotated[
+    str | None, typer.Option(help="The series to print and plot; files hold all.", metavar="A,B")
+]
+
+
+def given(options: Any) -> list[str]:
+    """The flags of a group that the user has set."""
+    changed = [each.name for each in fields(options) if getattr(options, each.name) != each.default]
+    return ["--" + name.replace("_", "-") for name in changed]
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Let a command take dataclasses of options, whose fields Typer then sees one by one."""
+    own = inspect.signature(command).parameters
+    groups = {name: each.annotation for name, each in own.items() if each.default is each.empty}
+    flat = [each for name, each in own.items() if name not in groups]
+    for group in groups.values():
+        flat += inspect.signature(group).parameters.values()
+
+    @functools.wraps(command)
+    def run(**values: Any) -> None:
+        built = {
+            name: group(**{each.name: values.pop(each.name) for each in fields(group)})
+            for name, group in groups.items()
+        }
+        command(**built, **values)
+
+    run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    run.__annotations__ = {each.name: each.annotation for each in flat}
+    return run

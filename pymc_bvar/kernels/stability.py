@@ -1,0 +1,106 @@
+"""Which draws of a VAR are explosive.
+
+All eigenvalues of each companion matrix would cost ten times the fit. Only the largest matter, and
+a short Arnoldi iteration settles nearly every draw. The doubtful ones get the full computation.
+"""
+
+import numpy as np
+
+from .arrays import Array, batches
+
+# An exact unit root counts as explosive, whichever way it is rounded.
+_UNIT = 1 - 1e-12
+# The smallest matrix on which an attempt pays, its power steps, and then its Arnoldi steps.
+_ATTEMPTS = ((17, 72, 8), (64, 160, 16), (128, 400, 32))
+_DOUBT = 1e-5
+# Data in levels make the roots sensitive, so a root's residual must be this far below its excess.
+_RESIDUAL_SHARE = 1e-8
+
+
+def companion(coefs: Array) -> Array:
+    """(n, mp, mp) from coefs (n, p, m, m)."""
+    n, p, m, _ = coefs.shape
+    matrices = np.zeros((n, m * p, m * p))
+    matrices[:, :m] = side_by_side(coefs)
+    matrices[:, m:, :-m] = np.eye(m * (p - 1))
+    return matrices
+
+
+def side_by_side(coefs: Array) -> Array:
+    """[A_1 … A_p] (n, m, mp) from coefs (n, p, m, m)."""
+    n, p, m, _ = coefs.shape
+    return coefs.swapaxes(1, 2).reshape(n, m, m * p)
+
+
+def explosive(coefs: Array, sd: Array) -> Array:
+    """Whether each of coefs (n, p, m, m) has a root of modulus 1 or more.
+
+    The series' standard deviations `sd` (m,) put them on one scale, which changes no root.
+    """
+    n, p, m, _ = coefs.shape
+    verdict, rescale = np.empty(n, dtype=bool), sd / sd[:, None]
+    for batch in batches(n, p * m * m):
+        # The characteristic polynomial is positive far out, so if not at 1, a root lies between.
+        verdict[batch] = np.linalg.slogdet(np.eye(m) - coefs[batch].sum(axis=1) * rescale)[0] <= 0
+    doubtful = np.flatnonzero(~verdict)
+    for powers, steps in (attempt[1:] for attempt in _ATTEMPTS if attempt[0] <= m * p):
+        settled = np.zeros(len(doubtful), dtype=bool)
+        for batch in batches(len(doubtful), p * m * m):
+            rows = side_by_side(coefs[doubtful[batch]] * rescale)
+            verdict[doubtful[batch]], settled[batch] = _judge(rows, powers, steps)
+        doubtful = doubtful[~settled]
+    for batch in batches(len(doubtful), (m * p) ** 2):
+        roots = np.linalg.eigvals(companion(coefs[doubtful[batch]] * rescale))
+        verdict[doubtful[batch]] = np.abs(roots).max(axis=1) >= _UNIT
+    return verdict
+
+
+def _judge(rows: Array, powers: int, steps: int) -> tuple[Array, Array]:
+    """The verdict (n,) on the companion matrices C with these top rows, and whether it is sure."""
+    with np.errstate(all="ignore"):
+        start = _power_of_noise(rows, powers)
+        length = np.linalg.norm(start, axis=1)
+        hessenberg = _arnoldi(rows, start / length[:, None], steps)
+    usable = np.isfinite(hessenberg).all(axis=(1, 2))
+    hessenberg[~usable] = 0
+    roots = np.linalg.eigvals(hessenberg[:, :-1])
+    moduli, largest = np.abs(roots), np.abs(roots).argmax(axis=1)[:, None]
+    # The polynomial q with these roots leaves this much of the unit starting vector.
+    remainder = np.diagonal(hessenberg, -1, 1, 2).prod(axis=1)
+
+    # A true root z outside the circle has |q(z)| ≥ Π(1 - |root|). So it would leave a larger
+    # remainder, unless the noise had less than _DOUBT along its eigenvector.
+    stable = length * remainder < _DOUBT * (_UNIT - moduli).clip(min=0).prod(axis=1)
+
+    # The largest root's residual is about remainder / |q'(root)|.
+    gaps = np.abs(roots - np.take_along_axis(roots, largest, axis=1))
+    np.put_along_axis(gaps, largest, 1, axis=1)
+    outside = remainder < _RESIDUAL_SHARE * (moduli.max(axis=1) - 1) * gaps.prod(axis=1)
+    return outside, usable & (stable | outside)
+
+
+def _power_of_noise(rows: Array, powers: int) -> Array:
+    """C^powers (n, mp) applied to one fixed standard normal vector."""
+    n, m, size = rows.shape
+    path = np.empty((n, powers * m + size, 1))  # newest first, so that each state is a slice
+    path[:, -size:, 0] = np.random.default_rng(0).standard_normal(size)
+    for top in range(powers * m, 0, -m):
+        np.matmul(rows, path[:, top : top + size], out=path[:, top - m : top])
+    return path[:, :size, 0]
+
+
+def _arnoldi(rows: Array, start: Array, steps: int) -> Array:
+    """The Hessenberg matrices (n, steps + 1, steps) of C, from unit vectors (n, mp)."""
+    n, m, size = rows.shape
+    basis, hessenberg = np.empty((n, steps + 1, size)), np.zeros((n, steps + 1, steps))
+    basis[:, 0] = start
+    for j in range(steps):
+        known, last = basis[:, : j + 1], basis[:, j, :, None]
+        vector = np.concatenate([rows @ last, last[:, :-m]], axis=1)
+        for _ in range(2):  # once leaves too much of the known directions
+            along = known @ vector
+            vector -= known.mT @ along
+            hessenberg[:, : j + 1, j] += along[:, :, 0]
+        hessenberg[:, j + 1, j] = length = np.sqrt(vector.mT @ vector)[:, 0, 0]
+        basis[:, j + 1] = vector[:, :, 0] / length[:, None]
+    return hessenberg

@@ -1,0 +1,112 @@
+"""What the figures share: colours, grids of panels, bands, dates and literal text."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib import dates, ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..data.names import match_names
+from ..exceptions import ModelError, notify
+from ..kernels.arrays import Array
+from ..priors.hyperparameters import checked_number
+
+BLUE, ORANGE, INK, GREY = "#1f5c99", "#d1620f", "#222222", "#777777"
+MOST_PANELS = 12
+
+
+def literal(text: object) -> str:
+    """Text in which a dollar sign starts no mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def chosen(wanted: str | Sequence[str] | None, names: Sequence[str], what: str) -> list[str]:
+    """The names asked for, or else as many of the first as stay readable, with a notice."""
+    if wanted is not None:
+        if not len(wanted):
+            raise ModelError(f"There is nothing to plot. Name at least one {what}.")
+        return match_names(wanted, names, what)
+    if len(names) > MOST_PANELS:
+        notify(
+            f"The figure shows the first {MOST_PANELS} of {len(names)} {what}. "
+            "Name those that you want to see."
+        )
+    return list(names[:MOST_PANELS])
+
+
+def panels(
+    count: int, columns: int | None = None, size: tuple[float, float] = (4.2, 2.7)
+) -> tuple[Figure, list[Axes]]:
+    """A figure with `count` plain panels of about `size` inches, filled row by row."""
+    columns = columns or (2 if count == 4 else min(count, 3))
+    rows = math.ceil(count / columns)
+    enlarged = 1.5 if count == 1 else 1
+    inches = (enlarged * size[0] * columns, enlarged * size[1] * rows + 0.8)
+    figure = plt.figure(figsize=inches, layout="constrained")
+    axes = [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
+    for ax in axes:
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.grid(axis="y", color="#e6e6e6", linewidth=0.7)
+        ax.set_axisbelow(True)
+        ax.tick_params(labelsize=9)
+    return figure, axes
+
+
+def title(ax: Axes, name: object, units: str | None = None) -> None:
+    ax.set_title(literal(name), loc="left", fontsize=11, fontweight="bold")
+    if units:
+        ax.set_ylabel(literal(units), fontsize=9)
+
+
+def heading(figure: Figure, text: str) -> None:
+    figure.suptitle(literal(text), x=0.01, ha="left", fontsize=12)
+
+
+def legend(figure: Figure, ax: Axes) -> None:
+    """One legend under the panels, from what `ax` has labelled."""
+    handles, labels = ax.get_legend_handles_labels()
+    columns = min(len(labels), max(2, int(figure.get_figwidth() / 1.5)))
+    figure.legend(
+        handles, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
+    )
+
+
+def fan(
+    ax: Axes,
+    x: Array,
+    draws: Array,
+    bands: Sequence[float] = (0.68, 0.9),
+    color: str = BLUE,
+    label: str = "",
+) -> None:
+    """The median of draws (n, len(x)), within central bands of these probabilities."""
+    masses = sorted(
+        checked_number("Each band", mass, 0, 1) for mass in np.atleast_1d(bands).tolist()
+    )
+    prefix = f"{literal(label)}: " if label else ""
+    ax.plot(x, np.median(draws, axis=0), color=color, linewidth=1.8, label=f"{prefix}median")
+    inner = None
+    for rank, mass in enumerate(masses):
+        low, high = np.quantile(draws, [(1 - mass) / 2, (1 + mass) / 2], axis=0)
+        # Each band fills only what the last left free, so that its legend shows its true shade.
+        style: dict[str, Any] = {"color": color, "alpha": 0.36 / (1 + 1.2 * rank), "linewidth": 0}
+        name = f"{prefix}{100 * mass:g}% band"
+        ax.fill_between(x, low, high if inner is None else inner[0], label=name, **style)
+        if inner is not None:
+            ax.fill_between(x, inner[1], high, **style)
+        inner = (low, high)
+
+
+def time_axis(ax: Axes, times: Array) -> None:
+    """Few, round ticks for dates or for row numbers."""
+    if times.dtype.kind != "M":
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True))
+    else:
+        locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=True))
+    ax.margins(x=0.01)

@@ -1,6 +1,6 @@
 """Plain descriptions of a model's parts, which declarations hand to the Gibbs sampler.
 
-A declaration's `gibbs_block(design)` returns one of these, or raises `ModelError` when it has no
+A declaration's `gibbs_block(spec)` returns one of these, or raises `ModelError` when it has no
 Gibbs step. Everything is on the standardised scale, with m series, p lags and T rows.
 
 =============  ==================================================================
@@ -19,11 +19,11 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from pymc_bvar.exceptions import ModelError, listing
-from pymc_bvar.kernels.arrays import Array
+from ...exceptions import ModelError, listing
+from ..arrays import Array
 
 if TYPE_CHECKING:
-    from pymc_bvar.kernels.densities import Density
+    from ..densities import Density
 
 FAMILIES = (
     "Beta",
@@ -33,6 +33,7 @@ FAMILIES = (
     "HalfNormal",
     "InverseGamma",
     "LogNormal",
+    "Normal",
     "Pareto",
     "Uniform",
 )
@@ -49,7 +50,7 @@ class Learned:
     name
         Its name in the posterior, prefix included: "shrinkage", "cov_scale".
     density
-        The prior of each element.
+        The prior of each element. It is cut off at 0, and for a probability at 1.
     dims, shape
         Its dimensions in the posterior after chain and draw, and their lengths.
     groups
@@ -265,3 +266,8 @@ class Blocks:
     covariance: Covariance
     steady_state: SteadyState | None = None
     volatility: Volatility | None = None
+
+    def __post_init__(self) -> None:
+        by_shock = isinstance(self.volatility, StochasticVolatility)
+        if by_shock and not isinstance(self.covariance, Triangular):
+            raise ModelError("StochasticVolatility needs covariance=Triangular().")

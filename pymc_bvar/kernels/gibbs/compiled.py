@@ -1,0 +1,36 @@
+"""How the sampler's functions are compiled, and how they get their random numbers.
+
+Python composes the blocks, and each block is one or two calls of a `kernel`. So a block compiles
+once, whatever it is combined with, and not at all until a model uses it.
+
+Numba checks a cached function against its own source file alone. After editing a function that
+another file calls, delete this folder's `__pycache__`.
+"""
+
+from typing import Any
+
+import numba
+import numpy as np
+import scipy.linalg  # noqa: F401  Loads the BLAS that Numba calls, so that thread limits reach it.
+from numba.typed import List
+
+# Sums may be reordered, so that loops vectorise. Infinities keep their meaning.
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "no_cfunc_wrapper": True,
+}
+
+kernel = numba.njit(cache=True, nogil=True, **_OPTIONS)
+inner = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
+inlined = numba.njit(inline="always", **_OPTIONS)
+
+Stream = List
+
+
+@kernel
+def stream_of(rng: np.random.Generator) -> Stream:
+    """A list that holds `rng`. Passing it to a kernel takes 2 µs, and passing `rng` itself 14."""
+    stream = List()
+    stream.append(rng)
+    return stream

@@ -1,0 +1,163 @@
+"""The covariance under a shrinkage prior on its triangular factor, or on its inverse's."""
+
+import math
+
+import numpy as np
+
+from ..arrays import Array
+from . import blocks
+from . import scalars as s
+from .coefficients import (
+    Rows,
+    equation_likelihood,
+    shift_shocks,
+    weighted_shocks,
+)
+from .compiled import Stream, inner, kernel
+from .hyperparameters import Output
+from .regression import draw_block, weighted_gram
+from .scalars import next_value
+from .shrinkage import NEGLIGIBLE, Scales, ShrinkagePrior
+
+
+class TriangularSampler:
+    """The free entries of row i, of F or of Γ, lie in `prior` from position i × m."""
+
+    def __init__(self, block: blocks.Triangular, factor: Array) -> None:
+        m = len(factor)
+        self.factor = factor
+        where = np.where(np.tri(m, k=-1, dtype=bool), np.arange(m * m).reshape(m, m), -1)
+        self.prior = ShrinkagePrior(block.prior, where, m * m)
+        self.outputs = list(self.prior.outputs)
+        if self.prior.selects:
+            live = self.prior.scales.included.reshape(m, m)
+            dims = ("equation", "equation_bis")
+            self.outputs.append(Output("cov_included", dims, live, _mirrored))
+        self._of_precision = block.of == "precision"
+        self._diagonal = (float(block.shape), np.broadcast_to(block.rate, m).astype(float))
+
+    def update(self, rows: Rows, stream: Stream) -> None:
+        draw = draw_precision_factor if self._of_precision else draw_covariance_factor
+        draw(rows, self.factor, self.prior.scales, *self._diagonal, stream)
+        self.prior.update(stream)
+
+    def rescale(self, terms: Array, stream: Stream) -> Array:
+        """Draw an x for each row of `terms` (paths, TERMS), and scale its shocks' precisions."""
+        scales = self.prior.scales
+        return rescale_rows(self.factor, scales, self._of_precision, *self._diagonal, terms, stream)
+
+
+def _mirrored(included: Array) -> Array:
+    """Entries on and above the diagonal are never drawn, and so are 1."""
+    return included * included.swapaxes(1, 2)
+
+
+@inner
+def _row_prior(scales: Scales, first: int, count: int) -> tuple[float, float]:
+    """The shape and the rate that the prior of a row's free entries gives to its squared scale."""
+    shape, rate = 0.0, 0.0
+    for at in range(first, first + count):
+        if scales.log_scale[at] > NEGLIGIBLE and scales.variance[at] > 0:
+            shape += 0.5
+            precision = math.exp(-scales.log_scale[at]) / scales.variance[at]
+            rate += 0.5 * scales.deviation[at] ** 2 * precision
+    return shape, rate
+
+
+@kernel
+def draw_precision_factor(
+    rows: Rows, factor: Array, scales: Scales, shape: float, rate: Array, stream: Stream
+) -> None:
+    """Draw each row of F = H', (m, m): its free entries, and then the scale of the whole row.
+
+    Drawing the diagonal given the rest would crawl where the earlier residuals nearly fit this one.
+    """
+    rng = stream[0]
+    m, shared = len(factor), len(rows.weights) == 1
+    scatter = weighted_gram(rows.residuals, rows.weights[0])
+    for k in range(m):
+        if not shared:
+            scatter = weighted_gram(rows.residuals[: k + 1], rows.weights[k])
+        gradient = np.zeros(k)
+        for i in range(k):
+            for j in range(k + 1):
+                gradient[i] -= scatter[i, j] * factor[k, j]
+        draw_block(scales, k * m, 1, k, scatter, 1.0, gradient, rng)
+        for j in range(k):
+            factor[k, j] = scales.deviation[k * m + j]
+
+        square = 0.0
+        for i in range(k + 1):
+            for j in range(k + 1):
+                square += factor[k, i] * scatter[i, j] * factor[k, j]
+        more_shape, more_rate = _row_prior(scales, k * m, k)
+        total_rate = rate[k] * factor[k, k] ** 2 + more_rate + 0.5 * max(square, 0.0)
+        root = math.sqrt(rng.standard_gamma(shape + more_shape + 0.5 * rows.count) / total_rate)
+        factor[k, k] *= root
+        for j in range(k):
+            factor[k, j] = scales.deviation[k * m + j] = root * factor[k, j]
+
+
+@kernel
+def draw_covariance_factor(
+    rows: Rows, factor: Array, scales: Scales, shape: float, rate: Array, stream: Stream
+) -> None:
+    """Draw each row of Γ and each σ, and set F = diag(1/σ) Γ⁻¹, (m, m).
+
+    Row i of Γ regresses residual i on the earlier innovations Γ⁻¹e. Later innovations depend on it
+    linearly, through column i of F, which the rows before i leave unchanged.
+    """
+    rng = stream[0]
+    (m, size), weights = rows.residuals.shape, rows.weights
+    columns = np.ascontiguousarray(factor.T)
+    shocks = weighted_shocks(rows, factor)
+    innovations = rows.residuals.copy()
+    for i in range(m):
+        earlier = innovations[:i]
+        if i > 0:
+            by_period, score = equation_likelihood(i, factor, weights, shocks)
+            precision, gradient = weighted_gram(earlier, by_period), np.dot(earlier, score)
+            change = draw_block(scales, i * m, 1, i, precision, 1.0, gradient, rng)
+            shift_shocks(shocks, weights, columns[i], np.dot(change, earlier), i)
+        for j in range(i):
+            for t in range(size):
+                innovations[i, t] -= scales.deviation[i * m + j] * innovations[j, t]
+
+    for i in range(m):
+        square = 0.0
+        for t in range(size):
+            square += weights[i % len(weights), t] * innovations[i, t] ** 2
+        gamma = rng.standard_gamma(shape + 0.5 * rows.count)
+        factor[i, i] = math.sqrt(gamma / (rate[i] + 0.5 * square))
+        for j in range(i):
+            entry = 0.0
+            for k in range(j, i):
+                entry -= scales.deviation[i * m + k] * factor[k, j] / factor[k, k]
+            factor[i, j] = entry * factor[i, i]
+
+
+@kernel
+def rescale_rows(
+    factor: Array,
+    scales: Scales,
+    of_precision: bool,
+    shape: float,
+    rate: Array,
+    terms: Array,
+    stream: Stream,
+) -> Array:
+    """Multiply each row of F by the root of its path's x, and return x: (paths,)."""
+    m, paths = len(factor), len(terms)
+    for k in range(m):
+        more_shape, more_rate = _row_prior(scales, k * m, k if of_precision else 0)
+        terms[k % paths, s.LOG] += shape + more_shape
+        terms[k % paths, s.LINEAR] -= rate[k] * factor[k, k] ** 2 + more_rate
+    x = np.empty(paths)
+    for path in range(paths):
+        x[path] = next_value(1.0, terms[path], stream[0])
+    for k in range(m):
+        for j in range(k + 1):
+            factor[k, j] *= math.sqrt(x[k % paths])
+            if of_precision and j < k:
+                scales.deviation[k * m + j] = factor[k, j]
+    return x

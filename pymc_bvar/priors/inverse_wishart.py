@@ -8,8 +8,10 @@ import numpy as np
 from ..data.design import Design
 from ..exceptions import ModelError
 from ..kernels.arrays import Array
+from ..kernels.gibbs import blocks
 from .base import Covariance, Spec
 from .distribution import Prior
+from .gibbs_steps import for_gibbs
 from .hyperparameters import Hyper, checked_hyper, checked_number, variable
 
 _LEARNED_SCALE = Prior("LogNormal", mu=0, sigma=1.5)
@@ -66,6 +68,12 @@ class InverseWishart(Covariance):
         unit_root = np.diag(np.sqrt(self.unit_scatter(spec.design)))
         scale = variable("cov_scale", self.scale)
         return bartlett_factor(unit_root, scale, self.degrees(spec.design), spec.design.n_series)
+
+    def gibbs_block(self, spec: Spec) -> blocks.InverseWishart:
+        scale = for_gibbs("cov_scale", self.scale)
+        return blocks.InverseWishart(
+            self.unit_scatter(spec.design), self.degrees(spec.design), scale
+        )
 
 
 def bartlett_factor(unit_root: Any, scale: Any, dof: float, n_series: int) -> Any:

@@ -1,0 +1,51 @@
+"""A fixed change of coordinates for lag coefficients whose priors differ between equations."""
+
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
+
+from ..kernels.arrays import Array
+
+
+def by_equation(coefs: Any) -> Any:
+    """(m, m p) from (lag, equation, regressor), for an array or a tensor."""
+    return coefs.swapaxes(0, 1).reshape((coefs.shape[1], -1))
+
+
+def by_lag(rows: Any) -> Any:
+    """The inverse of `by_equation`."""
+    return rows.reshape((rows.shape[0], -1, rows.shape[0])).swapaxes(0, 1)
+
+
+class EquationWhitening(Transform):
+    """Sample θ, which is standard normal if equation i has the covariance root_i root_i'.
+
+    `centre` is (m, m p) and `root` (m, m p, m p). The symmetric root of the correlations is used,
+    which keeps each θ_j closest to its β_j, so that NUTS can still adapt to a spike in one prior.
+    """
+
+    name = "whitened"
+
+    def __init__(self, centre: Array, root: Array) -> None:
+        sd = np.linalg.norm(root, axis=-1)
+        axes, lengths, _ = np.linalg.svd(root / sd[:, :, None])
+        self.centre = by_lag(centre)
+        self.colouring = sd[:, :, None] * (axes * lengths[:, None]) @ axes.mT
+        self.whitening = (axes / lengths[:, None]) @ axes.mT / sd[:, None]
+        self.log_scales = by_lag(np.log(sd * lengths))
+
+    def _times(self, matrices: Array, coefs: Any) -> Any:
+        lags, m, _ = self.centre.shape
+        rows = pt.as_tensor(coefs).swapaxes(0, 1).reshape((m, 1, lags * m))
+        return (rows * matrices).sum(axis=-1).reshape((m, lags, m)).swapaxes(0, 1)
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return self._times(self.whitening, value - self.centre)
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return self.centre + self._times(self.colouring, value)
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return pt.zeros_like(value) + self.log_scales

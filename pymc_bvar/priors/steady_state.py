@@ -1,0 +1,94 @@
+"""A prior on the long-run mean, in place of one on the intercept."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..data.design import lag_matrix
+from ..kernels.arrays import Array
+from ..kernels.gibbs import blocks
+from .base import Mean, Spec
+from .hyperparameters import PerSeries, checked_per_series, per_series
+from .independent import UNSHRUNK_VARIANCE
+
+
+@dataclass(frozen=True)
+class SteadyState(Mean):
+    """Normal priors on where the series settle (Villani 2009), in the transformed data's units.
+
+    The series less their steady state follow a VAR with no intercept. Any `exog` shifts the steady
+    state, and the prior is then on its value where `exog` is 0.
+
+    Parameters
+    ----------
+    mean, sd : float or mapping by series, optional
+        A series that is left out gets its sample mean and standard deviation.
+
+    Examples
+    --------
+    >>> SteadyState(mean={"inflation": 2}, sd={"inflation": 0.25})
+    SteadyState(mean={'inflation': 2.0}, sd={'inflation': 0.25})
+    """
+
+    mean: PerSeries | None = None
+    sd: PerSeries | None = None
+
+    def __post_init__(self) -> None:
+        self._set(
+            mean=None if self.mean is None else checked_per_series("mean", self.mean),
+            sd=None if self.sd is None else checked_per_series("sd", self.sd, lower=0),
+        )
+
+    def moments(self, spec: Spec) -> tuple[Array, Array]:
+        """The prior mean and sd (m,) of each series, in the data's units."""
+        y, series = spec.panel.y.to_numpy(), spec.design.series
+        return (
+            per_series({} if self.mean is None else self.mean, series, y.mean(axis=0)),
+            per_series({} if self.sd is None else self.sd, series, y.std(axis=0, ddof=1)),
+        )
+
+    def check(self, spec: Spec) -> None:
+        self.moments(spec)
+
+    def constants(self, spec: Spec) -> dict[str, Any]:
+        mean, sd = self.moments(spec)
+        return {
+            "steady_state_prior_mean": ("series", mean),
+            "steady_state_prior_sd": ("series", sd),
+        }
+
+    def build(self, spec: Spec, lag_rows: Any) -> tuple[Any, Any]:
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        design = spec.design
+        m, p = design.n_series, design.lags
+        mean, sd = self.moments(spec)
+        # NUTS moves the standardised level at the mean of exog, which the data determine best.
+        shift, exog_rows, gaps, fitted = 0.0, [], design.X[:, : design.n_lagged], 0.0
+        if design.exog_names:
+            shape = (len(design.exog_names), m)
+            effects = pm.Normal("aux_exog_effects", 0, UNSHRUNK_VARIANCE**0.5, shape=shape)
+            shift, exog_rows = pt.dot(design.exog_mean / design.exog_sd, effects), [effects]
+            lagged = lag_matrix(design.exog, p).reshape(design.n_rows * p, -1)
+            gaps = gaps - pt.dot(lagged, effects).reshape(gaps.shape)
+            fitted = pt.dot(design.exog[p:], effects)
+        centre = (mean - design.mean) / design.sd + shift
+        level = pm.Normal("aux_level", centre, sd / design.sd, dims="series")
+        pm.Deterministic("steady_state", design.mean + design.sd * (level - shift), dims="series")
+        intercept = level - pt.dot(level, lag_rows.reshape((p, m, m)).sum(axis=0))
+        B = pt.concatenate([lag_rows, intercept[None], *exog_rows])
+        return B, fitted + intercept + pt.dot(gaps, lag_rows)
+
+    def gibbs_block(self, spec: Spec) -> blocks.SteadyState:
+        design = spec.design
+        mean, sd = self.moments(spec)
+        effects = np.zeros((len(design.exog_names), design.n_series))
+        # exog is scaled but not centred, so that row 0 is the steady state where it is 0.
+        exog = design.exog + design.exog_mean / design.exog_sd
+        return blocks.SteadyState(
+            np.vstack([(mean - design.mean) / design.sd, effects]),
+            np.vstack([(sd / design.sd) ** 2, effects + UNSHRUNK_VARIANCE]),
+            np.hstack([np.ones((len(exog), 1)), exog]),
+        )

@@ -1,0 +1,25 @@
+"""Running the peers, which live in an environment of their own.
+
+python -m venv ../peers && ../peers/bin/pip install impulso==0.1.3 bvar==0.3.5
+export PYMC_BVAR_PEERS=../peers/bin/python
+"""
+
+import json
+import os
+import subprocess
+from pathlib import Path
+from typing import Any
+
+
+def available() -> bool:
+    return bool(os.environ.get("PYMC_BVAR_PEERS"))
+
+
+def run_in_peers(script: str | Path, *arguments: object) -> dict[str, Any]:
+    """The JSON that `script` prints last, when the peers' Python runs it on one BLAS thread."""
+    if not available():
+        raise SystemExit(f"Set PYMC_BVAR_PEERS. {__doc__}")
+    threads = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
+    command = [os.environ["PYMC_BVAR_PEERS"], str(script), *map(str, arguments)]
+    done = subprocess.run(command, stdout=subprocess.PIPE, env=os.environ | threads, check=True)
+    return json.loads(done.stdout.splitlines()[-1])

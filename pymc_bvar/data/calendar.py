@@ -57,6 +57,20 @@ def _unit(freq: str) -> tuple[int, str]:
     return int(match[1] or 1), match[2]
 
 
+def named_frequency(freq: str) -> str:
+    """A user's "Q" or "monthly" as the alias that `frequency` gives."""
+    if freq in (INTEGER, BUSINESS):
+        return freq
+    words = {"A": "Y", "ANNUAL": "Y", "YEARLY": "Y", "QUARTERLY": "Q", "MONTHLY": "M"}
+    words |= {"WEEKLY": "W", "DAILY": "D"}
+    alias = words.get(str(freq).upper(), str(freq).upper())
+    _unit(alias)
+    try:
+        return from_ordinals([], alias).freqstr
+    except ValueError:
+        raise DataError(f"freq must be such as 'Y', 'Q', 'M' or 'W-FRI', not {freq!r}.") from None
+
+
 def period_name(freq: str) -> str:
     """What one period is called in a message, such as "quarter"."""
     if freq == INTEGER:

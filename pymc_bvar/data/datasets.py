@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from pymc_bvar.data.fred import read_fred
+from pymc_bvar.data.reading import read_data
 from pymc_bvar.data.transforms import Rule, apply_rules
 from pymc_bvar.exceptions import DataError
 
@@ -38,9 +39,8 @@ def us_macro(transform: bool = True) -> pd.DataFrame:
     >>> us_macro().shape
     (202, 7)
     """
-    with resources.files("pymc_bvar.data").joinpath("us_macro.csv").open() as file:
-        levels = pd.read_csv(file, index_col="date", comment="#", float_precision="round_trip")
-    levels.index = pd.PeriodIndex(levels.index, freq="Q-DEC")
+    with resources.as_file(resources.files("pymc_bvar.data") / "us_macro.csv") as path:
+        levels = read_data(path)
     rules: dict[str, Rule] = {
         name: "level" if name in _IN_LEVELS else "annual_growth" for name in levels
     }

@@ -17,16 +17,12 @@ from pymc_bvar.exceptions import DataError
 HALF_YEARS = "2Q-DEC"
 LONGEST_HOLIDAY = 14  # days from one business day to the next
 WEEKDAYS = ("MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN")
-NUMERIC_LABEL = re.compile(r"\d{1,8}(?:[.,]\d{1,20})?", re.ASCII)
+_NUMERIC_LABEL = re.compile(r"\d{1,8}(?:[.,]\d{1,20})?", re.ASCII)
 
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _EXCEL_EPOCH = datetime.date(1899, 12, 30).toordinal() - _EPOCH
 _PERIODS = {"Y": (1, "Y-DEC"), "H": (2, HALF_YEARS), "Q": (4, "Q-DEC"), "M": (12, "M")}
 _EXAMPLES = "Write dates as 2005, 2005Q1, 2005-01 or 2005-01-31"
-
-
-class AmbiguousDates(DataError):
-    """The labels are dates, but only the user can say which."""
 
 
 def from_ordinals(ordinals: Sequence[int] | np.ndarray, freq: str) -> pd.PeriodIndex:
@@ -85,7 +81,7 @@ def parse_dates(
     as they are written, and `freq` only helps to choose among readings.
     """
     distinct = list(dict.fromkeys(labels))
-    numeric = all(NUMERIC_LABEL.fullmatch(label) for label in distinct)
+    numeric = all(_NUMERIC_LABEL.fullmatch(label) for label in distinct)
     stamps = [] if numeric else _stamps(distinct)
     readings = list(_of_numbers(distinct, freq) if numeric else _of_stamps(stamps, dayfirst, freq))
     if not readings:
@@ -103,7 +99,7 @@ def _refuse_a_toss_up(labels: list[str], both: list[pd.PeriodIndex], scores: lis
     if both[0].equals(both[1]) or (scores[0] != scores[1] and max(scores) > 0.5):
         return
     example = next((text for text, a, b in zip(labels, *both, strict=True) if a != b), labels[0])
-    raise AmbiguousDates(
+    raise DataError(
         f"Dates such as {example!r} can be read with the day or the month first. "
         "Say which with the dayfirst option."
     )

@@ -11,8 +11,10 @@ import pandas as pd
 
 from pymc_bvar.data import calendar
 from pymc_bvar.data.dates import natural_periods, parse_dates
+from pymc_bvar.data.headings import calendar_columns, joined_label, says
 from pymc_bvar.data.names import repeated
-from pymc_bvar.data.numbers import Cell, parse_numbers
+from pymc_bvar.data.numbers import Cell, is_number, parse_numbers
+from pymc_bvar.data.spellings import stamp
 from pymc_bvar.exceptions import DataError
 
 
@@ -61,7 +63,47 @@ def _table(data: object, what: str) -> pd.DataFrame:
         )
     if data.empty:
         raise DataError(f"{what} is empty: it has {len(data)} rows and {data.shape[1]} columns.")
-    return data
+    return _dates_as_index(data) if data.index.dtype.kind in "iu" else data
+
+
+def _dates_as_index(table: pd.DataFrame) -> pd.DataFrame:
+    """A table whose dates were left in its columns, as by `pd.read_csv`, with them as its index."""
+    headings = table.columns.tolist()
+    parts = calendar_columns(headings)
+    dated = [
+        position
+        for position, (heading, dtype) in enumerate(zip(headings, table.dtypes, strict=True))
+        if dtype.kind == "M"
+        or (dtype.kind == "O" and is_spelled_date(as_cell(table.iat[0, position])))
+        or (position == 0 and says(heading, "year", "date") and _is_calendar(table.iloc[:, 0]))
+    ]
+    if parts and _is_calendar(table.iloc[:, parts["year"]]):
+        cells = table.iloc[:, list(parts.values())].itertuples(index=False)
+        texts = ([as_label(as_cell(value)) for value in row] for row in cells)
+        index = pd.Index([joined_label(dict(zip(parts, row, strict=True))) for row in texts])
+        used = {*parts.values(), *dated}
+    elif dated:
+        index, used = pd.Index(table.iloc[:, dated[0]]), {dated[0]}
+        if index.dtype.kind in "iuf":
+            index = pd.Index([as_label(float(number)) for number in index], name=index.name)
+    else:
+        return table
+    if len(used) == len(headings):
+        raise DataError("The table has dates but no series. Add a column of numbers.")
+    return table.iloc[:, [at for at in range(len(headings)) if at not in used]].set_axis(index)
+
+
+def is_spelled_date(cell: Cell) -> bool:
+    """Whether the cell can only be a date."""
+    return isinstance(cell, str) and not is_number(cell) and stamp(cell) is not None
+
+
+def _is_calendar(column: pd.Series) -> bool:
+    try:
+        years = parse_dates([as_label(as_cell(value)) for value in column]).year
+    except DataError:
+        return False
+    return bool(years.min() >= 1600 and years.max() <= 2200)
 
 
 def _default_names(what: str, count: int) -> list[str]:

@@ -25,10 +25,9 @@ _NUMBER = re.compile(
 )
 _INFINITE = re.compile(r"[-+]?inf(?:inity)?", re.IGNORECASE | re.ASCII)
 _DIGITS = {
-    mark: re.compile(
-        rf"(?:\d*|[1-9]\d{{0,2}}(?:[{other}' ]\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}})(?:[{mark}]\d*)?"
-    )
-    for mark, other in (".,", ",.")
+    # The last choice before the point is the Indian grouping, 12,34,567.
+    ".": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:[,' ]\d{3})+|[1-9]\d?(?:,\d\d)+,\d{3})(?:\.\d*)?"),
+    ",": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:[.' ]\d{3})+)(?:,\d*)?"),
 }
 _PLAIN = {mark: re.compile(rf"[-+\deE{mark}\n]*", re.ASCII) for mark in ".,"}
 _SURELY_DECIMAL = {
@@ -80,10 +79,14 @@ def _evidence(column: Sequence[Cell]) -> tuple[set[str], str | None]:
     return set(), doubtful
 
 
-def _decimal_marks(columns: dict[str, Sequence[Cell]], usual: str | None) -> list[str]:
-    """Each column's decimal mark: the one that it proves, or else the one that the others do."""
+def _decimal_marks(
+    columns: dict[str, Sequence[Cell]], usual: str | None, others: Sequence[Sequence[Cell]]
+) -> list[str]:
+    """Each column's decimal mark: the one that it proves, or else the one that the rest do."""
     evidence = [_evidence(column) for column in columns.values()]
     proven = set().union(*(marks for marks, _ in evidence))
+    if any(doubtful for _, doubtful in evidence):
+        proven.update(*(_evidence(column)[0] for column in others))
     chosen = []
     for (name, column), (marks, doubtful) in zip(columns.items(), evidence, strict=True):
         if doubtful and not proven and usual and usual in doubtful and not _crosses_1000(column):
@@ -152,13 +155,15 @@ def parse_numbers(
     index: Sequence[object],
     decimal: str | None = None,
     usual: str | None = ".",
+    others: Sequence[Sequence[Cell]] = (),
 ) -> np.ndarray:
     """The columns as floats, (rows, columns), with NaN where a value is missing.
 
     `decimal` is the user's decimal mark. `usual` is the one to assume where every number, like
-    1.234, reads both ways; None makes that an error.
+    1.234, reads both ways; None makes that an error. `others` are the table's remaining columns,
+    which may show the mark.
     """
-    marks = [decimal] * len(columns) if decimal else _decimal_marks(columns, usual)
+    marks = [decimal] * len(columns) if decimal else _decimal_marks(columns, usual, others)
     values = np.empty((len(index), len(columns)))
     flagged: list[str] = []
     for position, ((name, column), mark) in enumerate(zip(columns.items(), marks, strict=True)):

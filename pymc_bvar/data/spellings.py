@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -91,12 +90,8 @@ _CLOCK = re.compile(
     r"(?:t|,? )\d\d?:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[ap]m)? ?(?:z|utc|gmt|[+-][\d:]+)?$"
 )
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
-_FOOTNOTE = re.compile(r" ?(?:\*+|[(\[][a-z]{1,2}[)\]])$| [pre]$")
+_FOOTNOTE = re.compile(r" ?(?:\*+|[(\[][a-z]{1,2}[)\]])$|(?: |(?<=\d))[pre]$")
 _DASHES = dict.fromkeys(map(ord, "‐‑‒–—−"), "-") | {ord("’"): "'"}
-_TIDY: tuple[Callable[[str], str], ...] = (
-    lambda text: text,
-    lambda text: _FOOTNOTE.sub("", _WEEKDAY.sub("", _CLOCK.sub("", text))),
-)
 
 
 def plain(text: str) -> str:
@@ -114,8 +109,11 @@ def stamp(label: str) -> Stamp | None:
 
 @lru_cache(maxsize=1 << 16)
 def _stamp(label: str) -> Stamp | None:
-    for tidy in _TIDY:
-        text = tidy(plain(label))
+    whole = plain(label)
+    if not any(map(str.isdigit, whole)):
+        return None
+    bare = _FOOTNOTE.sub("", _WEEKDAY.sub("", _CLOCK.sub("", whole)))
+    for text in dict.fromkeys([whole, bare]):
         for unit, form in _FORMS:
             if (match := form.fullmatch(text)) and (found := _fields(unit, match.groupdict())):
                 return found

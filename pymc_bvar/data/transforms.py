@@ -23,6 +23,7 @@ class _Recipe(NamedTuple):
 
 # The numbers are the codes of McCracken and Ng (2016).
 _RECIPES: dict[Rule, _Recipe] = {
+    "none": _Recipe("level", 0, 1, ""),  # no rule was given, so the units are the user's own
     "level": _Recipe("level", 0, 1, "level"),
     "log": _Recipe("log", 0, 100, "100 × log"),
     "diff": _Recipe("level", 1, 1, "change"),
@@ -52,7 +53,7 @@ def resolve_rules(columns: Iterable[object], transform: object) -> dict[str, Rul
     """A rule for every series, from None, one rule, or a mapping that may leave some out."""
     names = [str(name) for name in columns]
     if not isinstance(transform, Mapping | pd.Series):
-        return dict.fromkeys(names, "level" if transform is None else _rule(transform))
+        return dict.fromkeys(names, "none" if transform is None else _rule(transform))
     given = dict(transform)
     rules: dict[str, Rule] = dict.fromkeys(names, "level")
     matched = match_names(given, names, "series to transform")

@@ -1,0 +1,60 @@
+"""What the heading of a column says about its role."""
+
+import re
+from collections.abc import Sequence
+
+from pymc_bvar.data.spellings import plain, stamp
+
+_WORDS = {
+    "year": r"year|years|yr|yyyy|jahr|annee|ano|anno|jaar",
+    "quarter": r"quarter|qtr|q|quartal|trimestre|kwartaal",
+    "month": r"month|mon|mo|mm|monat|mois|mes|mese|maand",
+    "day": r"day|dd|tag|jour|dia|giorno|dag",
+    "period": r"period|periode|periodo|per",
+    "date": r"(?:\w+ |[qmdwy]|sas|obs|ref)?dates?(?: \w+)?|datetime|timestamp|time(?: period)?"
+    r"|datum|fecha|data|zeit|zeitraum|week|yearmon|yearqtr|yq|ym|yyyy ?(?:q|mm|mm ?dd)"
+    r"|year (?:quarter|month)",
+    "counter": r"|unnamed 0|index|obs|observation|row|id|no|nr",
+    "value": r"(?:obs |observation |data ?)?value|wert|valeur|valor|valore|waarde",
+    "series": r"(?:series|variable|indicator|measure|item)(?: (?:id|name|code))?|name|key|ticker",
+    "remark": r"(?:.* )?(?:status|flags?|conf|comments?|(?:foot)?notes?|decimals|mult|multiplier"
+    r"|updated?)(?: .*)?|obs (?:com|pre break)",
+    "description": r"(?:.* )?(?:units?|uom|title|label|description|name|source)(?: .*)?",
+}
+_ROLES = {role: re.compile(words) for role, words in _WORDS.items()}
+CALENDAR_PARTS = ("year", "quarter", "month", "day", "period")
+
+
+def says(heading: object, *roles: str) -> bool:
+    """Whether `heading` is a usual word for any of the `roles`."""
+    if not isinstance(heading, str) or len(heading) > 60:
+        return False
+    words = re.sub(r"[\W_]+", " ", plain(heading)).strip()
+    return any(_ROLES[role].fullmatch(words) for role in roles)
+
+
+def names_time(heading: object) -> bool:
+    """Whether `heading` announces dates."""
+    return says(heading, "date", *CALENDAR_PARTS)
+
+
+def calendar_columns(headings: Sequence[object]) -> dict[str, int]:
+    """The positions of a year and of its quarter, month (and day) or period, if both are there."""
+    found: dict[str, int] = {}
+    for position, heading in enumerate(headings):
+        if says(heading, *CALENDAR_PARTS):
+            found.setdefault(next(role for role in CALENDAR_PARTS if says(heading, role)), position)
+    for roles in (("month", "day"), ("month",), ("quarter",), ("period",)):
+        if found.keys() >= {"year", *roles}:
+            return {role: found[role] for role in ("year", *roles)}
+    return {}
+
+
+def joined_label(parts: dict[str, str]) -> str:
+    """One label from the cells of `calendar_columns`, by role."""
+    (_, year), (role, part), *day = parts.items()
+    if day:
+        return f"{year}-{part}-{day[0][1]}"
+    if not part.isdigit():
+        return part if stamp(part) else f"{year} {part}".strip()
+    return part if len(part) > 2 else year + {"quarter": "Q", "month": "M"}.get(role, ":") + part

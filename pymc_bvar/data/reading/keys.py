@@ -1,0 +1,113 @@
+"""Series that are named by key fields, as in long and transposed tables."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from pymc_bvar.data.frames import is_spelled_date
+from pymc_bvar.data.headings import says
+from pymc_bvar.data.numbers import Cell, is_missing, is_number
+from pymc_bvar.data.reading import limits
+from pymc_bvar.data.reading.header import as_name
+from pymc_bvar.exceptions import DataError, listing, notify
+
+
+class Column(NamedTuple):
+    """A heading and the cells under it."""
+
+    name: str
+    cells: Sequence[Cell]
+
+
+def _count(fields: Sequence[Sequence[Cell]]) -> int:
+    """How many different combinations the fields take."""
+    return len(set(zip(*fields, strict=True))) if fields else 1
+
+
+def key_names(keys: list[Column]) -> list[str]:
+    """A name for each row of `keys`: the fields that vary, joined by points."""
+    varying = [key for key in keys if len(set(key.cells)) > 1] or keys
+    series = _count([key.cells for key in varying])
+    for key in reversed(varying[:20]):
+        rest = [other for other in varying if other is not key]
+        describes = says(key.name, "description", "remark") and not says(key.name, "series")
+        if rest and describes and _count([other.cells for other in rest]) == series:
+            varying = rest
+    rows = list(zip(*(key.cells for key in varying), strict=True))
+    names = {row: ".".join(filter(None, map(as_name, row))) for row in set(rows)}
+    return [names[row] for row in rows]
+
+
+def unpacked(key: Column) -> list[Column]:
+    """Several fields in one cell, as in "freq,unit,geo", each as a field of its own."""
+    headings = key.name.split(",")
+    parts = [str(cell).split(",") for cell in key.cells]
+    if any(len(row) != len(headings) for row in parts):
+        return [key]
+    return [Column(*field) for field in zip(headings, zip(*parts, strict=True), strict=True)]
+
+
+def _mostly_numbers(column: Column) -> bool:
+    cells = [cell for cell in set(column.cells) if not is_missing(cell)]
+    return sum(map(is_number, cells)) > len(cells) / 2
+
+
+def widened(labels: list[str], columns: list[Column]) -> tuple[list[str], list[Column]]:
+    """A long table with a column for each series. Any other table is returned as it is."""
+    marked = [column for column in columns if says(column.name, "value")]
+    marked = [column for column in marked if any(map(is_number, column.cells))]
+    named = any(says(one.name, "series") and len(set(one.cells)) > 1 for one in columns)
+    if len(set(labels)) == len(labels) and not (marked and named):
+        return labels, columns
+    columns = [column for column in columns if not says(column.name, "remark")] or columns
+    numeric = [column for column in columns if _mostly_numbers(column)]
+    values = marked[:1] or numeric
+    keys = _keys(labels, columns, values, numeric)
+    if not keys or not values:
+        return labels, columns
+    used = {id(column) for column in keys + values}
+    if unused := [one.name for one in numeric if id(one) not in used and len(set(one.cells)) > 1]:
+        notify(f"The values are those under {values[0].name!r}, not {listing(unused)}.")
+    return _pivot(labels, key_names(keys), values)
+
+
+def _keys(
+    labels: list[str], columns: list[Column], values: list[Column], numeric: list[Column]
+) -> list[Column]:
+    """The columns that say which series a row belongs to."""
+    position = {id(column): at for at, column in enumerate(columns)}
+    taken, numbers = set(map(id, values)), set(map(id, numeric))
+    others = [one for one in columns if id(one) not in taken and len(set(one.cells)) > 1]
+    others = [one for one in others if not all(map(is_spelled_date, set(one.cells)))]
+    last_value = max((position.get(id(column), 0) for column in values), default=0)
+    keys = [
+        one
+        for one in others
+        if id(one) not in numbers and (position[id(one)] < last_value or says(one.name, "series"))
+    ]
+    # Later columns and numeric codes are often attributes: they count only where they are needed.
+    chosen = set(map(id, keys))
+    for column in [one for one in others if id(one) not in chosen][:20]:
+        known = [labels, *(key.cells for key in keys)]
+        few = len(set(column.cells)) <= len(labels) / 2
+        if few and _count([*known, column.cells]) > 1.2 * _count(known):
+            keys.append(column)
+    return keys
+
+
+def _pivot(
+    labels: list[str], names: list[str], values: list[Column]
+) -> tuple[list[str], list[Column]]:
+    periods = list(dict.fromkeys(labels))
+    rows: dict[str, dict[str, int]] = {}
+    for row, (name, label) in enumerate(zip(names, labels, strict=True)):
+        if rows.setdefault(name, {}).setdefault(label, row) != row:
+            raise DataError(f"{name!r} has more than one row for {label}. Keep one row a period.")
+    limits.check_cells(len(periods) * len(rows) * len(values))
+    return periods, [
+        Column(
+            f"{name}.{value.name}" if len(values) > 1 else name,
+            [value.cells[found[label]] if label in found else "" for label in periods],
+        )
+        for name, found in rows.items()
+        for value in values
+    ]

@@ -60,11 +60,11 @@ def sample_blocks(spec: Spec, blocks: Blocks, settings: Settings) -> xr.Dataset:
 
     def chain(_: int, rng: np.random.Generator) -> Iterator[Batch | int]:
         sampler = start(rng)
-        for size in _timed_batches(settings.burn_in, settings.burn_in):
+        for size in timed_batches(settings.burn_in, settings.burn_in):
             for _ in range(size):
                 sampler.sweep()
             yield size
-        for size in _timed_batches(settings.draws, _BATCH_NUMBERS // design.Y.shape[1] // width):
+        for size in timed_batches(settings.draws, _BATCH_NUMBERS // design.Y.shape[1] // width):
             yield sampler.sample(size, settings.thin)
 
     width = design.n_regressors + design.n_rows * (blocks.volatility is not None)
@@ -78,7 +78,7 @@ def sample_blocks(spec: Spec, blocks: Blocks, settings: Settings) -> xr.Dataset:
     return posterior
 
 
-def _timed_batches(total: int, most: int) -> Iterator[int]:
+def timed_batches(total: int, most: int) -> Iterator[int]:
     """Sizes that add up to `total`, each set by the time that the caller took over the last."""
     size = 1
     while total > 0:

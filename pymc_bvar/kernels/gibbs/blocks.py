@@ -206,11 +206,14 @@ class SteadyState:
         The prior moments of φ: (q, m). Row 0 belongs to the constant, the others to `exog`.
     deterministic
         d_t for all rows, the first p included: (p + T, q), with ones in column 0.
+    centre
+        The d, (q,), at which "steady_state" and the intercept are reported. None is (1, 0, ...).
     """
 
     mean: Array
     variance: Array
     deterministic: Array
+    centre: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)

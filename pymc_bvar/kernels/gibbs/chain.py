@@ -124,7 +124,7 @@ class Chain:
             )
         batch = {o.name: o.convert(s) for o, (s, _) in zip(self._outputs, stores, strict=True)}
         if self.steady_state:
-            _add_steady_state(batch, batch.pop("phi"))
+            _add_steady_state(batch, batch.pop("phi"), self.steady_state.centre)
         return batch
 
 
@@ -136,9 +136,9 @@ def _covariance(factors: Array) -> Array:
     return roots @ roots.swapaxes(1, 2)
 
 
-def _add_steady_state(batch: dict[str, Array], phi: Array) -> None:
+def _add_steady_state(batch: dict[str, Array], phi: Array, centre: Array) -> None:
     """Extend B by the implied intercept and by φ's exogenous part. `phi` is (draws, q, m)."""
-    lag_coefs, mu = batch["B"], phi[:, :1]
+    lag_coefs, mu = batch["B"], (centre @ phi)[:, None]
     lags = lag_coefs.shape[1] // mu.shape[2]
     intercept = mu - np.tile(mu, lags) @ lag_coefs
     batch["B"] = np.concatenate([lag_coefs, intercept, phi[:, 1:]], axis=1)

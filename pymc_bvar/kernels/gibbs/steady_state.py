@@ -18,6 +18,7 @@ class SteadyStateSampler:
         where = np.arange(np.size(block.mean)).reshape(self.shape)
         prior = ShrinkagePrior(blocks.Shrinkage(block.mean, block.variance), where, where.size)
         self.scales = prior.scales
+        self.centre = np.eye(self.shape[0])[0] if block.centre is None else block.centre
         d = np.asarray(block.deterministic, dtype=float)
         # (T, (p + 1) q): d_t, then d_(t−1), ...
         self.regressors = np.hstack([d[lags - lag : len(d) - lag] for lag in range(lags + 1)])

@@ -1,0 +1,200 @@
+"""The asymmetric conjugate prior (Chan 2022): own lags and other lags shrunk apart."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..data.design import Design
+from ..exceptions import ModelError
+from ..kernels import conjugate, recursive
+from ..kernels.arrays import Array, batches
+from ..kernels.asymmetric import AsymmetricRegression
+from ..kernels.grid import integrate
+from .base import Batch, CoefficientPrior, Completion, ExactPosterior, Spec
+from .conjugate import conjugacy_conflict, inverse_wishart_of, point_function, weighted_rows
+from .distribution import Prior
+from .hyperparameters import (
+    Hyper,
+    PerSeries,
+    checked_hyper,
+    grid_axis,
+    is_learned,
+    notice_piled_edges,
+    variable,
+)
+from .minnesota import LEARNED_TIGHTNESS, Minnesota, lag_variances
+from .subspace_posterior import with_cells
+
+_LEARNED_CROSS = Prior("Gamma", mode=0.5, sigma=0.5)
+# Every point costs a factorisation, so the grid is coarser than Minnesota's.
+_SEARCH_CELLS, _CELLS, _SPLIT = 9, 18, 5
+_TYPICAL_TIGHTNESS = 0.2
+
+
+@dataclass(frozen=True)
+class AsymmetricMinnesota(CoefficientPrior):
+    """A Minnesota prior that shrinks other series' lags harder, and is still conjugate.
+
+    Each series is regressed on the lags and on the current values of the series before it, so
+    the order of the columns matters. The draws are of the reduced form, as with any other prior.
+
+    Parameters
+    ----------
+    tightness : float, list or Prior
+        For a series' own lags; smaller is tighter. Learned by default.
+    cross : float, list or Prior
+        Other series' lags have the tightness `tightness` × `cross`, so 1 gives `Minnesota`.
+        Learned by default.
+    decay, own_lag_mean
+        As in `Minnesota`.
+
+    Examples
+    --------
+    >>> import pymc_bvar as bv
+    >>> model = bv.BVAR(bv.datasets.us_macro(), lags=2, prior=bv.AsymmetricMinnesota())
+    >>> bool(model.fit(draws=100).posterior["cross"].mean() < 1)
+    True
+    """
+
+    tightness: Hyper = LEARNED_TIGHTNESS
+    cross: Hyper = _LEARNED_CROSS
+    decay: Hyper = 2.0
+    own_lag_mean: PerSeries | str = "auto"
+
+    conjugate: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        symmetric = self._symmetric
+        self._set(
+            tightness=symmetric.tightness,
+            cross=checked_hyper("cross", self.cross),
+            decay=symmetric.decay,
+            own_lag_mean=symmetric.own_lag_mean,
+        )
+
+    @property
+    def _symmetric(self) -> Minnesota:
+        return Minnesota(self.tightness, self.decay, self.own_lag_mean)
+
+    def check(self, spec: Spec) -> None:
+        if conflict := conjugacy_conflict(spec.covariance, spec.steady_state, spec.volatility):
+            raise ModelError(
+                f"AsymmetricMinnesota is a conjugate prior, which {conflict} rules out. "
+                "Use IndependentMinnesota, which has a cross too."
+            )
+        self._symmetric.prior_mean(spec.design)
+
+    def constants(self, spec: Spec) -> dict[str, Any]:
+        return self._symmetric.constants(spec)
+
+    def _variances(self, design: Design) -> Any:
+        """Add the hyperpriors to the current PyMC model; return the variances (K, m) of Φ."""
+        import pytensor.tensor as pt
+
+        m, dims = design.n_series, ("lag", "regressor", "equation")
+        tightness, cross, decay = (
+            variable(name, getattr(self, name), dims) for name in ("tightness", "cross", "decay")
+        )
+        lag = np.arange(1.0, design.lags + 1)[:, None, None]
+        relative = np.eye(m) + cross**2 * (1 - np.eye(m))
+        lagged = tightness**2 * relative / (lag**decay * design.scales[:, None] ** 2)
+        fixed = np.outer(self._symmetric.fixed_variances(design), np.ones(m))
+        return pt.concatenate([pt.as_tensor(lagged).reshape((design.n_lagged, m)), fixed])
+
+    def build(self, spec: Spec) -> tuple[Any, Any]:
+        import pymc as pm
+
+        from ..ops.whitening import Whitening
+
+        design, mean = spec.design, self._symmetric.prior_mean(spec.design)
+        variances = self._variances(design)
+        factor = inverse_wishart_of(spec).build(spec)
+        tightness = self.tightness if isinstance(self.tightness, float) else _TYPICAL_TIGHTNESS
+        values = {"tightness": tightness, "decay": 2.0}
+        B0, P0, _, _ = self._symmetric.numeric_moments(design, values)
+        guess = conjugate.posterior(design.X, design.Y, B0, P0, np.eye(design.n_series), 0)
+        B = pm.CustomDist(
+            "aux_coefs",
+            mean,
+            variances,
+            factor,
+            logp=_log_density,
+            random=_draw_coefs,
+            support_point=lambda rv, size, mean, variances, factor: mean,
+            signature="(k,m),(k,m),(m,m)->(k,m)",
+            default_transform=Whitening(guess.mean, guess.root, design.scales),
+        )
+        return B, factor
+
+    def build_collapsed(self, spec: Spec) -> Completion:
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        from ..ops.recursive import RecursiveLogMarginalLikelihood
+
+        design, wishart = spec.design, inverse_wishart_of(spec)
+        mean, dof0 = self._symmetric.prior_mean(design), wishart.degrees(design)
+        variances = self._variances(design)
+        X, Y, log_jacobian = weighted_rows(spec)
+        scatter0 = variable("cov_scale", wishart.scale) * wishart.unit_scatter(design)
+        inputs = [pt.as_tensor(each) for each in (X, Y - X @ mean, variances, scatter0)]
+        log_data = RecursiveLogMarginalLikelihood()(*inputs, dof0)
+        pm.Potential("marginal_likelihood", log_data + log_jacobian)
+        model = pm.modelcontext(None)
+
+        def compile_completion() -> Callable[[Mapping[str, Array], np.random.Generator], Batch]:
+            evaluate = point_function(model, inputs)
+
+            def complete(point: Mapping[str, Array], rng: np.random.Generator) -> Batch:
+                X, Y, variances, scatter0 = evaluate(point)
+                shift, cov = recursive.draw(X, Y, variances, scatter0, dof0, rng)
+                return {"B": mean + shift, "cov": cov}
+
+            return complete
+
+        return compile_completion
+
+    def exact_posterior(self, spec: Spec) -> ExactPosterior | None:
+        design, wishart, symmetric = spec.design, inverse_wishart_of(spec), self._symmetric
+        hypers = {"tightness": self.tightness, "cross": self.cross, "cov_scale": wishart.scale}
+        axes = [with_cells(axis, _SEARCH_CELLS) for axis in map(grid_axis, hypers.values()) if axis]
+        if len(axes) < len(hypers) or is_learned(self.decay) or spec.volatility:
+            return None
+        regression = AsymmetricRegression(
+            design.X,
+            design.Y,
+            symmetric.prior_mean(design),
+            lag_variances(design, self.decay).ravel(),
+            symmetric.fixed_variances(design),
+            wishart.unit_scatter(design),
+            wishart.degrees(design),
+        )
+        grid = integrate(regression.log_evidence, axes, _CELLS, _SPLIT)
+        notice_piled_edges(grid, list(hypers))
+        learned = [name for name, hyper in hypers.items() if is_learned(hyper)]
+
+        def sample(n: int, rng: np.random.Generator) -> Iterator[Batch]:
+            drawn = grid.draw(n, rng)
+            for batch in batches(n, regression.B0.size):
+                tightness, cross, scale = (each[batch] for each in drawn)
+                B, cov = regression.draw_asymmetric(tightness, cross, scale, rng)
+                values = {"tightness": tightness, "cross": cross, "cov_scale": scale}
+                yield {"B": B, "cov": cov} | {name: values[name] for name in learned}
+
+        return ExactPosterior(sample, grid.log_evidence + design.log_jacobian)
+
+
+def _log_density(value: Any, mean: Any, variances: Any, factor: Any) -> Any:
+    """Of B = mean + Φ factor', where the elements of Φ are independent normals."""
+    import pytensor.tensor as pt
+
+    Phi = pt.linalg.solve_triangular(factor, (value - mean).T, lower=True).T
+    log_scales = pt.log(2 * np.pi * variances) / 2 + pt.log(pt.diagonal(factor))
+    return -(Phi**2 / variances / 2 + log_scales).sum(axis=(-2, -1))
+
+
+def _draw_coefs(mean: Any, variances: Any, factor: Any, rng: Any = None, size: Any = None) -> Any:
+    shape = (*(() if size is None else size), *mean.shape[-2:])
+    return mean + (np.sqrt(variances) * rng.standard_normal(shape)) @ factor.mT

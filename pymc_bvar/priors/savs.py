@@ -1,0 +1,46 @@
+"""`SAVS`: the settings with which a fit's draws are made sparse."""
+
+from dataclasses import dataclass
+
+from ..exceptions import ModelError, suggestion
+from .base import Sparsifier
+from .hyperparameters import checked_number
+
+ALGORITHMS = ("savs", "descent", "median")
+
+
+@dataclass(frozen=True)
+class SAVS(Sparsifier):
+    """Apply `sparsify` after every fit, as in Hauzenberger, Huber and Onorante (2021).
+
+    Parameters
+    ----------
+    penalty, cov_penalty, algorithm
+        See `sparsify`.
+
+    Examples
+    --------
+    >>> import pymc_bvar as bv
+    >>> model = bv.BVAR(bv.datasets.us_macro(), lags=2, sparsify=bv.SAVS(cov_penalty=0))
+    >>> "included" in model.fit(draws=50).posterior
+    True
+    """
+
+    penalty: float = 1.0
+    cov_penalty: float | None = None
+    algorithm: str = "savs"
+
+    def __post_init__(self) -> None:
+        self._set(penalty=checked_number("penalty", self.penalty, closed=True))
+        if self.cov_penalty is not None:
+            self._set(cov_penalty=checked_number("cov_penalty", self.cov_penalty, closed=True))
+        if not isinstance(self.algorithm, str) or self.algorithm not in ALGORITHMS:
+            raise ModelError(
+                f"There is no algorithm {self.algorithm!r}. "
+                f"{suggestion(self.algorithm, ALGORITHMS)}"
+            )
+
+    @property
+    def precision_penalty(self) -> float:
+        """`cov_penalty`, or its default."""
+        return self.penalty / 10 if self.cov_penalty is None else self.cov_penalty

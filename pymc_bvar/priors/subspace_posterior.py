@@ -1,0 +1,191 @@
+"""Independent draws under `Subspace`, for each of its three ways to weigh a grid point."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import logsumexp
+
+from ..exceptions import notify
+from ..kernels import subspace_equations
+from ..kernels.arrays import Array, batches
+from ..kernels.grid import Axis, Cells, Grid, integrate
+from ..kernels.recursive import reduced_form
+from ..kernels.scale_given_scatter import draw_scale
+from ..kernels.subspace import SubspaceRegression
+from .base import Batch, ExactPosterior
+from .hyperparameters import notice_piled_edges
+
+# Every pair of a tightness and a weight costs a factorisation, so these grids are coarser than
+# Minnesota's. The log density is close to quadratic, which the spline through them follows.
+_SEARCH_CELLS, _CELLS, _SPLIT = 9, 18, 3
+# Per equation there is no spline, and the draws take the centres of the cells.
+_EQUATION_CELLS, _SCALE_CELLS = 40, 12
+# The equations of this many numbers' worth of draws are sorted by grid point together.
+_GROUPED_NUMBERS = 2**25
+
+
+@dataclass(frozen=True, eq=False)
+class SubspaceGrid:
+    """A regression, and the axes "tightness", "weight", "cov_scale" and "factors" of its prior."""
+
+    regression: SubspaceRegression
+    axes: Mapping[str, Axis]
+    #: The hyperparameters that go into the result.
+    learned: frozenset[str]
+    log_jacobian: float
+
+    def pooled(self) -> ExactPosterior:
+        """One point for all equations, weighted by the marginal likelihood."""
+        names = ("tightness", "weight", "cov_scale", "factors")
+
+        def log_likelihood(tightness: Array, weight: Array, scale: Array, factors: Array) -> Array:
+            values = self.regression.log_marginal_likelihood(tightness, weight, scale)
+            return values[..., factors - 1]
+
+        axes = [with_cells(self.axes[name], _SEARCH_CELLS) for name in names]
+        grid = integrate(log_likelihood, axes, _CELLS, _SPLIT)
+        return self._drawn_from(grid, names, grid.log_evidence + self.log_jacobian)
+
+    def focused(self, equations: list[int]) -> ExactPosterior:
+        """One point for all equations, weighted by how well it fits some of them."""
+        names = ("tightness", "weight", "factors")
+
+        def log_fit(tightness: Array, weight: Array, factors: Array) -> Array:
+            return self.regression.log_focus(tightness, weight, equations)[..., factors - 1]
+
+        axes = [self.axes[name] for name in names]
+        return self._drawn_from(integrate(log_fit, axes, cells=24), names, None)
+
+    def _drawn_from(
+        self, grid: Grid, names: tuple[str, ...], log_evidence: float | None
+    ) -> ExactPosterior:
+        regression, unit = self.regression, self.regression.scatter0
+        self._notice_edges(grid, names)
+
+        def sample(n: int, rng: np.random.Generator) -> Iterator[Batch]:
+            drawn = dict(zip(names, grid.draw(n, rng), strict=True))
+            for batch in batches(n, len(regression.basis) * len(unit)):
+                values = {name: each[batch] for name, each in drawn.items()}
+                at = regression.conditional(values["tightness"], values["weight"])
+                scatter = regression.data_scatter(at, values["factors"])
+                if "cov_scale" not in values:
+                    sizes = (regression.dof0, len(regression.Y))
+                    prior = self.axes["cov_scale"]
+                    values["cov_scale"] = draw_scale(scatter, unit, *sizes, prior, rng)
+                diagonal = np.arange(len(unit))
+                scatter[:, diagonal, diagonal] += values["cov_scale"][:, None] * unit
+                yield self._batch(*regression.draw(at, values["factors"], scatter, rng), values)
+
+        return ExactPosterior(sample, log_evidence)
+
+    def per_equation(self) -> ExactPosterior:
+        """A point for each equation. Given the scale, which they share, they are independent."""
+        regression, unit = self.regression, self.regression.scatter0
+        *pair, scale = self._equation_axes()
+        tables: list[Array] = []
+
+        def log_likelihood(scale: Array) -> Array:
+            tables.clear()
+            tables.append(self._equation_log_mass(pair, scale))
+            return _log_totals(tables[0]).sum(axis=1)
+
+        grid = integrate(log_likelihood, [scale], _SCALE_CELLS, split=1)
+        notice_piled_edges(grid, ["cov_scale"])
+        cumulative = tables.pop()  # at the grid's own scales, which are the last ones tried
+        cumulative -= cumulative.max(axis=2, keepdims=True)
+        np.exp(cumulative, out=cumulative).cumsum(axis=2, out=cumulative)
+        points = {"tightness": pair[0].values, "weight": pair[1].values}
+        points["factors"] = self.axes["factors"].values
+
+        def draw_values(n: int, rng: np.random.Generator) -> Batch:
+            which = rng.choice(len(cumulative), n, p=grid.probability)
+            targets = rng.random((n, len(unit))) * cumulative[which, :, -1]
+            flat = np.empty(targets.shape, dtype=int)
+            for j in np.unique(which):
+                rows = np.flatnonzero(which == j)
+                for i, sums in enumerate(cumulative[j]):
+                    flat[rows, i] = sums.searchsorted(targets[rows, i], side="right")
+            indices = np.unravel_index(flat, [len(each) for each in points.values()])
+            values = {name: points[name][i] for name, i in zip(points, indices, strict=True)}
+            return values | {"cov_scale": grid.axes[0].values[which]}
+
+        def sample(n: int, rng: np.random.Generator) -> Iterator[Batch]:
+            size = len(regression.basis) * len(unit)
+            for grouped in np.array_split(np.arange(n), min(n, 1 + n * size // _GROUPED_NUMBERS)):
+                values = draw_values(len(grouped), rng)
+                theta, H = subspace_equations.draw_structural(
+                    regression, *(values[name] for name in (*points, "cov_scale")), rng
+                )
+                for batch in batches(len(grouped), size):
+                    B, cov = reduced_form(regression.basis @ theta[batch], H[batch])
+                    yield self._batch(B, cov, {name: each[batch] for name, each in values.items()})
+
+        dims = dict.fromkeys(points, ("equation",))
+        return ExactPosterior(sample, grid.log_evidence + self.log_jacobian, dims)
+
+    def _equation_axes(self) -> tuple[Axis, Axis, Axis]:
+        """The axes of the tightness, the weight and the scale, moved to where the mass is."""
+        pair = [self.axes["tightness"], self.axes["weight"]]
+        factors = self.axes["factors"]
+
+        def rough(scale: Array) -> Array:
+            return _log_totals(self._equation_log_mass(pair, scale))
+
+        scales = integrate(lambda each: rough(each).sum(axis=1), [self.axes["cov_scale"]], 13, 3)
+        likeliest = scales.axes[0].values[[scales.probability.argmax()]]
+        totals = rough(likeliest)[0]
+
+        def any_equation(tightness: Array, weight: Array, factors: Array) -> Array:
+            parts = subspace_equations.log_likelihoods(
+                self.regression, tightness, weight, likeliest
+            )
+            mixed = [logsumexp(each[:, 0, factors - 1] - totals, axis=2) for each in parts]
+            return np.concatenate(mixed).reshape(len(tightness), len(weight), -1)
+
+        mixture = integrate(any_equation, [*pair, factors], cells=13, split=3)
+        self._notice_edges(mixture, ("tightness", "weight", "factors"))
+        tightness, weight = (with_cells(axis, _EQUATION_CELLS) for axis in mixture.axes[:2])
+        return tightness, weight, with_cells(scales.axes[0], _SEARCH_CELLS)
+
+    def _equation_log_mass(self, pair: list[Axis], scale: Array) -> Array:
+        """The prior times the likelihood (s, m, points), at every tightness, weight and factors."""
+        (tightness, weight), factors = pair, self.axes["factors"]
+        log_prior = np.add.outer(tightness.log_weights, weight.log_weights).ravel()
+        log_prior = np.add.outer(log_prior, factors.log_weights)
+        table, first = np.empty((len(scale), len(self.regression.scatter0), *log_prior.shape)), 0
+        for each in subspace_equations.log_likelihoods(
+            self.regression, tightness.values, weight.values, scale
+        ):
+            kept = each[:, :, factors.values - 1]
+            table[:, :, first : first + len(each)] = kept.transpose(1, 3, 0, 2)
+            first += len(each)
+        table += log_prior
+        return table.reshape(*table.shape[:2], -1)
+
+    def _notice_edges(self, grid: Grid, names: tuple[str, ...]) -> None:
+        notice_piled_edges(grid, names[:-1])
+        edge, most = grid.piled_edge(len(names) - 1), self.regression.most
+        # One factor is as few as there can be, so only the upper end can be too tight.
+        if edge == most < len(self.regression.basis) - self.regression.n_fixed:
+            notify(
+                f"The posterior of factors piles up at {most}, the most that the prior allows. "
+                f"To allow more, give a longer list, such as factors=range(1, {2 * most + 1})."
+            )
+
+    def _batch(self, B: Array, cov: Array, values: Batch) -> Batch:
+        return {"B": B, "cov": cov} | {n: each for n, each in values.items() if n in self.learned}
+
+
+def with_cells(axis: Axis, count: int) -> Axis:
+    """A continuous axis cut into `count` cells. Given points stay as they are."""
+    return replace(axis, count=count) if isinstance(axis, Cells) else axis
+
+
+def _log_totals(table: Array) -> Array:
+    """The log of the sum (s, m) over the points, a scale at a time to spare memory."""
+    peaks = table.max(axis=2)
+    sums = [
+        np.exp(each - peak[:, None]).sum(axis=1) for each, peak in zip(table, peaks, strict=True)
+    ]
+    return peaks + np.log(sums)

@@ -15,7 +15,7 @@ from ..builder import build_collapsed
 from ..compatibility import InferenceData, to_groups
 from ..exceptions import ModelError, listing
 from ..priors.base import Batch, Spec
-from ..results.layout import assemble
+from ..results.layout import assemble, with_labels
 from .chains import one_blas_thread, run_chains
 from .diagnostics import check_convergence
 from .settings import Settings, generator
@@ -94,7 +94,9 @@ def _without_auxiliaries(posterior: xr.Dataset) -> xr.Dataset:
 
 
 def from_trace(spec: Spec, trace: InferenceData, settings: Settings) -> InferenceData:
-    """A result from a user's own trace of the full or the collapsed model."""
+    """A result from a user's own trace of the full, the collapsed or the rotated model."""
+    from . import rotated  # It imports this module.
+
     groups = _sampled_groups(trace)
     posterior = groups["posterior"]
     for dim, labels in spec.design.coords.items():
@@ -105,6 +107,8 @@ def from_trace(spec: Spec, trace: InferenceData, settings: Settings) -> Inferenc
             )
     if {"coefs", "intercept", "cov"} <= set(posterior.data_vars):
         return from_full(spec, groups, settings)
+    if rotated.FREE_ROWS in posterior and not rotated.refusal(spec):
+        return rotated.from_sampled(spec, groups, settings)
     if not spec.prior.conjugate:
         raise ModelError(
             "The trace lacks coefs, intercept or cov. Sample this model's to_pymc(), and keep "
@@ -147,8 +151,7 @@ def from_collapsed(spec: Spec, groups: dict[str, xr.Dataset], settings: Settings
 
 def _relabelled(spec: Spec, posterior: xr.Dataset) -> xr.Dataset:
     """The reported variables, with the labels that the other engines give them."""
-    kept = _without_auxiliaries(posterior)
-    return kept.assign_coords({dim: each for dim, each in spec.coords.items() if dim in kept.dims})
+    return with_labels(_without_auxiliaries(posterior), spec.coords)
 
 
 def numbers_a_draw(spec: Spec) -> int:

@@ -1,0 +1,1 @@
+"""The rotated likelihood of Korobilis and Pettenuzzo (2019), and priors against it."""

@@ -1,0 +1,36 @@
+"""Draws of Σ from draws of the coefficients γ on earlier equations' residuals."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+
+
+class Variances(NamedTuple):
+    """Inverse gamma posteriors with one `shape`, and scales (m,).
+
+    `recursive` is for each σ_i², and `reduced` for the variance of each series' one-step error.
+    """
+
+    shape: float
+    recursive: Array
+    reduced: Array
+
+
+def draw_covariance(gamma: Array, variances: Variances, rng: np.random.Generator) -> Array:
+    """Σ (n, m, m), from γ (n, m (m − 1) / 2) in the order of `np.tril_indices`.
+
+    Γ diag(σ²) Γ' adds up the squares of up to m noisy γ, and so overstates the variances of late
+    columns. It gives the correlations alone.
+    """
+    n, m = len(gamma), len(variances.recursive)
+    rows, columns = np.tril_indices(m, -1)
+    factor = np.zeros((n, m * m))
+    factor[:, rows * m + columns], factor[:, :: m + 1] = gamma, 1
+    factor = factor.reshape(n, m, m)
+    precisions = rng.standard_gamma(variances.shape, (n, m))
+    factor *= np.sqrt(variances.recursive / precisions)[:, None, :]
+    implied = np.einsum("nij,nij->ni", factor, factor)
+    factor *= np.sqrt(variances.reduced / precisions / implied)[:, :, None]
+    return factor @ factor.mT

@@ -1,0 +1,99 @@
+"""A Markov chain on the learned hyperparameters alone, with every β_j and λ_j integrated out."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Array, batches
+from ..gibbs.hyperparameters import prior_terms
+from . import compiled
+from .problem import Problem
+
+_FIRST_ADAPTATION = 40
+# A sweep's cost is counted in coefficients. A cell's prior weights cost about this many.
+_CELL_COST = 200
+# Batches are sized for memory; a sweep takes less time than that size suggests.
+_SWEEPS_A_BATCH = 32
+_NO_TABLE = compiled.Table(np.empty(0), np.empty(0), np.empty((0, 0), np.float32), np.empty(0))
+
+
+class HyperChain:
+    """The state u (E,) holds the logs of the elements of `problem.learned`."""
+
+    def __init__(
+        self, problem: Problem, table: compiled.Table | None, rng: np.random.Generator
+    ) -> None:
+        self.problem, self.table, self.rng = problem, table or _NO_TABLE, rng
+        sizes = np.diff(problem.starts)
+        priors = [
+            prior_terms(hyper.density, 1.0 if problem.form.indicators and slot == 0 else np.inf)
+            for hyper, slot in zip(problem.learned, problem.links.slot, strict=True)
+        ]
+        terms, typical = (np.repeat(each, sizes, axis=0) for each in zip(*priors, strict=True))
+        self.u = np.log(typical)
+        self.units = _units(problem, terms, self.u)
+
+    def _sweeps(self, out: Array) -> Iterator[int]:
+        problem = self.problem
+        cost = len(problem.scalars.mean) + _CELL_COST * len(problem.links.fixed)
+        for batch in batches(len(out), cost // _SWEEPS_A_BATCH):
+            given = (problem.form.code, problem.scalars, self.table, problem.links, self.units)
+            compiled.sweep(*given, self.u, self.rng, out[batch])
+            yield batch.stop - batch.start
+
+    def tune(self, count: int) -> Iterator[int]:
+        """Burn in, and fit the guiding t to the later half of the chain each time it doubles."""
+        history, done = np.empty((count, len(self.u))), 0
+        while done < count:
+            end = min(count, max(2 * done, _FIRST_ADAPTATION))
+            yield from self._sweeps(history[done:end])
+            if end >= _FIRST_ADAPTATION:
+                self._adapt(history[end // 2 : end])
+            done = end
+
+    def _adapt(self, history: Array) -> None:
+        units = self.units
+        draws = history[:, units.elements].transpose(1, 2, 0)
+        units.centre[:] = draws.mean(axis=2)
+        centred = draws - units.centre[:, :, None]
+        cov = centred @ centred.mT / len(history)
+        # Keeps the matrix positive definite, even if an element has not moved.
+        diagonal = np.einsum("uii->ui", cov)
+        diagonal += diagonal / len(history) + 1e-12
+        units.root[:] = np.linalg.cholesky(cov)
+
+    def sample(self, out: Array, thin: int = 1) -> Iterator[int]:
+        """Fill `out` (count, E) with every `thin`-th state. Yields the rows done at each pause."""
+        for batch in batches(len(out), thin * len(self.u)):
+            states, done = np.empty(((batch.stop - batch.start) * thin, len(self.u))), 0
+            for size in self._sweeps(states):
+                yield (done + size) // thin - done // thin
+                done += size
+            out[batch] = states[thin - 1 :: thin]
+
+
+def _units(problem: Problem, terms: Array, start: Array) -> compiled.Units:
+    """Hyperparameters with the same groups move together, one group at a time."""
+    starts = problem.starts
+    groups = problem.links.element - np.array(starts[:-1])
+    families: dict[tuple[int, bytes], list[int]] = {}
+    for h, size in enumerate(np.diff(starts)):
+        families.setdefault((size, groups[:, h].tobytes()), []).append(h)
+    most = max(map(len, families.values()))
+    sizes, elements, cells, counts = [], [], [], []
+    for (size, _), family in families.items():
+        padded = family + family[:1] * (most - len(family))
+        sizes.append(np.full(size, len(family)))
+        elements.append(np.arange(size)[:, None] + [starts[h] for h in padded])
+        cells.append(np.argsort(groups[:, family[0]], kind="stable"))
+        counts.append(np.bincount(groups[:, family[0]], minlength=size))
+    every = np.concatenate(elements)
+    return compiled.Units(
+        size=np.concatenate(sizes),
+        elements=every,
+        cells=np.concatenate(cells),
+        first=np.r_[0, np.concatenate(counts).cumsum()],
+        terms=terms,
+        centre=start[every],
+        root=np.tile(np.eye(most), (len(every), 1, 1)),
+    )

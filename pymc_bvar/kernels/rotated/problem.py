@@ -1,0 +1,154 @@
+"""A block of n scalar problems: m_j ~ N(β_j, v_j), with β_j ~ N(b_j, λ_j V_j).
+
+Coefficients that share all their hyperparameters form one of C cells. A cell's `parameters` are the
+logs of up to three numbers of the law of λ, and then of the base's learned factor on V.
+"""
+
+from dataclasses import dataclass
+from functools import singledispatch
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..gibbs import blocks
+
+# The forms that a law takes. Those from GAMMA on are continuous, and need quadrature.
+TWO_NORMALS, SELECTION, FITTED, GAMMA, INVERSE_GAMMA, HALF_CAUCHY = range(6)
+# The place of the base's factor among a cell's parameters.
+FACTOR = 3
+
+
+@dataclass(frozen=True, eq=False)
+class FittedScales(blocks.Normal):
+    """λ_j = max(0, (m_j − b_j)² − v_j) is plugged in: the rule for the normal-Jeffreys prior."""
+
+
+class Form(NamedTuple):
+    """A law as the kernels see it. With `indicators`, its first hyperparameter is a probability."""
+
+    code: int
+    hypers: tuple[blocks.Hyper, ...] = ()
+    indicators: bool = False
+
+
+@singledispatch
+def form_of(law: blocks.Law) -> Form:
+    raise NotImplementedError(f"{type(law).__name__} has no rotated form.")
+
+
+form_of.register(blocks.Normal, lambda law: Form(TWO_NORMALS))
+form_of.register(FittedScales, lambda law: Form(FITTED))
+form_of.register(blocks.Selection, lambda law: Form(SELECTION, (law.inclusion,), True))
+form_of.register(
+    blocks.TwoScales, lambda law: Form(TWO_NORMALS, (law.inclusion, law.spike, law.slab), True)
+)
+form_of.register(blocks.GammaScales, lambda law: Form(GAMMA, (law.concentration, law.shrinkage)))
+form_of.register(blocks.InverseGammaScales, lambda law: Form(INVERSE_GAMMA, (law.alpha, law.beta)))
+form_of.register(blocks.HalfCauchyScales, lambda law: Form(HALF_CAUCHY, (law.global_scale,)))
+
+
+class Scalars(NamedTuple):
+    """The problems, each array (n,), and the coefficients of each cell."""
+
+    estimate: Array
+    noise: Array
+    mean: Array
+    variance: Array
+    cell: Array
+    members: Array  # cell c holds members[first[c] : first[c + 1]]
+    first: Array  # (C + 1,)
+
+
+class Links(NamedTuple):
+    """How H learned hyperparameters, whose E elements have the logs u, give the parameters.
+
+    Hyperparameter h adds power[c, h] u[element[c, h]] to fixed[c, slot[h]].
+    """
+
+    fixed: Array  # (C, 4)
+    element: Array  # (C, H)
+    power: Array  # (C, H)
+    slot: Array  # (H,)
+
+
+class Marginals(NamedTuple):
+    """Each coefficient's posterior mean, variance and inclusion probability, all (n,)."""
+
+    mean: Array
+    variance: Array
+    inclusion: Array
+
+
+def pooled(parts: list[Marginals], weights: list[int] | None = None) -> Marginals:
+    """The marginals of a mixture, by default an equal one."""
+    means, variances, inclusions = map(np.array, zip(*parts, strict=True))
+    shares = np.array(weights or [1] * len(parts), dtype=float)
+    shares /= shares.sum()
+    mean = shares @ means
+    inclusion = np.minimum(shares @ inclusions, 1)
+    return Marginals(mean, shares @ (variances + (means - mean) ** 2), inclusion)
+
+
+class Problem:
+    """The entries at the flat `positions` (n,) of a block, given m and v over its whole shape."""
+
+    def __init__(
+        self, block: blocks.Shrinkage, estimate: Array, noise: Array, positions: Array
+    ) -> None:
+        def flat(values: Array | float) -> Array:
+            return np.broadcast_to(values, block.mean.shape).ravel()[positions]
+
+        self.form = form_of(block.law)
+        stated = [(slot, hyper, 1) for slot, hyper in enumerate(self.form.hypers)]
+        stated += [(FACTOR, factor.hyper, factor.power) for factor in block.factors]
+        fixed, elements, powers, slots = np.zeros((len(positions), 4)), [], [], []
+        self.learned: list[blocks.Learned] = []
+        #: Where the elements of each learned hyperparameter start in u, and then E.
+        self.starts = [0]
+        for slot, hyper, power in stated:
+            if isinstance(hyper, blocks.Learned):
+                elements.append(self.starts[-1] + flat(hyper.groups))
+                powers.append(flat(power))
+                slots.append(slot)
+                self.learned.append(hyper)
+                self.starts.append(self.starts[-1] + prod(hyper.shape))
+            else:
+                fixed[:, slot] = flat(np.log(hyper))
+
+        cell = np.zeros(len(positions), np.int64)
+        for key in (*fixed.T, *elements, *powers):
+            if (key != key[:1]).any():
+                codes = np.unique(key, return_inverse=True)[1]
+                cell = np.unique(cell * len(key) + codes, return_inverse=True)[1]
+        members = np.argsort(cell, kind="stable")
+        first = np.r_[0, np.bincount(cell).cumsum()]
+        leaders, shape = members[first[:-1]], (len(slots), len(positions))
+        self.scalars = Scalars(
+            *(flat(each).astype(float) for each in (estimate, noise, block.mean, block.variance)),
+            cell,
+            members,
+            first,
+        )
+        self.links = Links(
+            fixed[leaders],
+            np.array(elements, np.int64).reshape(shape).T[leaders].copy(),
+            np.array(powers, float).reshape(shape).T[leaders].copy(),
+            np.array(slots, np.int64),
+        )
+
+    def parameters(self, u: Array) -> Array:
+        """(S, C, 4) from S draws (S, E) of the logs of the learned hyperparameters."""
+        links = self.links
+        values = np.repeat(links.fixed[None], len(u), axis=0)
+        for h, slot in enumerate(links.slot):
+            values[:, :, slot] += links.power[:, h] * u[:, links.element[:, h]]
+        return values
+
+    def hyperparameters(self, u: Array) -> dict[str, Array]:
+        """The same draws by name, each in its own shape."""
+        return {
+            hyper.name: np.exp(u[:, start:end]).reshape(len(u), *hyper.shape)
+            for hyper, start, end in zip(self.learned, self.starts, self.starts[1:], strict=False)
+        }

@@ -1,0 +1,148 @@
+"""Independent priors against the rotated likelihood: in PyMC, and as plain data for the engine."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..exceptions import ModelError
+from ..kernels.arrays import Array
+from ..kernels.gibbs import blocks
+from ..kernels.rotated.moments import FREE_VARIANCE, VARIANCE_PRIOR, Moments, rotated_moments
+from ..kernels.rotated.problem import FittedScales
+from .base import Spec
+from .block import COEFS_DIMS, Block, Guide
+from .independent import IndependentPrior
+from .inverse_wishart import InverseWishart
+from .normal import Ridge
+from .normal_inverse_gamma import NormalJeffreys
+from .triangular import Triangular
+
+#: Variables of the PyMC model: the intercept and exogenous rows of B, and the γ as a vector.
+FREE_ROWS, GAMMA = "aux_rotated_free", "aux_rotated_gamma"
+
+_FREE = Ridge(FREE_VARIANCE)
+
+
+@dataclass(frozen=True, eq=False)
+class RotatedModel:
+    """The parts of a model that the rotated likelihood can serve.
+
+    Each variance has the prior InverseGamma(`shape`, `scale`), with `scale` (m,).
+    """
+
+    spec: Spec
+    prior: IndependentPrior
+    gamma_prior: IndependentPrior
+    shape: float
+    scale: Array
+
+    @classmethod
+    def of(cls, spec: Spec) -> "RotatedModel":
+        """The parts of `spec`, or a `ModelError` that says which of them stands in the way."""
+        prior, covariance, design = spec.prior, spec.covariance, spec.design
+        if not isinstance(prior, IndependentPrior):
+            raise ModelError(f"{type(prior).__name__} is not an independent prior")
+        if spec.steady_state is not None:
+            raise ModelError("the rotated likelihood has no steady state")
+        if spec.volatility is not None:
+            raise ModelError("the rotated likelihood needs a constant volatility")
+        if covariance == InverseWishart():
+            return cls(spec, prior, _FREE, VARIANCE_PRIOR, np.full(design.n_series, VARIANCE_PRIOR))
+        if not (isinstance(covariance, Triangular) and covariance.of == "covariance"):
+            raise ModelError(
+                "the rotated likelihood takes either no covariance or "
+                f"Triangular(prior, of='covariance'), and not this {type(covariance).__name__}"
+            )
+        # One series has no γ, and so nothing to learn about them.
+        gamma_prior = covariance.prior if design.n_series > 1 else _FREE
+        return cls(spec, prior, gamma_prior, covariance.shape, covariance.rate * design.scales**2)
+
+    def inputs(self) -> tuple[Array, Array, Array, Array]:
+        """X, Y and the base's b and V (K, m): the arguments of the rotated likelihood."""
+        design = self.spec.design
+        mean, variance = self.prior.base_moments(self.spec)
+        free = np.ones((design.n_regressors - design.n_lagged, design.n_series))
+        return (
+            design.X,
+            design.Y,
+            np.vstack([_as_rows(mean), 0 * free]),
+            np.vstack([_as_rows(variance), FREE_VARIANCE * free]),
+        )
+
+    def moments(self) -> Moments:
+        try:
+            with np.errstate(all="ignore"):
+                return rotated_moments(*self.inputs())
+        except np.linalg.LinAlgError as error:
+            raise ModelError(
+                "The rotated likelihood is lost to rounding, since the base is too vague for "
+                "regressors this large or collinear. Use a tighter base, and standardize=True."
+            ) from error
+
+    def lag_guide(self, moments: Moments) -> Guide:
+        """The lag coefficients' m and v, each (lag, equation, regressor)."""
+        design = self.spec.design
+        shape = (design.lags, design.n_series, design.n_series)
+        return Guide(*(each[: design.n_lagged].reshape(shape).mT for each in moments[:2]))
+
+    def describe(self) -> tuple[blocks.Shrinkage, blocks.Shrinkage] | None:
+        """The priors on the lag coefficients and on the γ, or None if they need PyMC."""
+        priors = (self.prior, self.gamma_prior)
+        plugged_in = [prior for prior in priors if isinstance(prior, NormalJeffreys)]
+        if any(prior.base.learned for prior in plugged_in):
+            raise ModelError("NormalJeffreys' scales are plugged in, so its base cannot be learned")
+        try:
+            return (
+                _described(self.prior, Block(self.spec)),
+                _described(self.gamma_prior, Block(self.spec, triangular=True)),
+            )
+        except ModelError:
+            if plugged_in:
+                raise ModelError(
+                    "NormalJeffreys' scales are plugged in, and the other prior needs PyMC"
+                ) from None
+            return None
+
+
+def _described(prior: IndependentPrior, block: Block) -> blocks.Shrinkage:
+    description = prior.describe(block)
+    if isinstance(prior, NormalJeffreys):
+        return replace(description, law=FittedScales())
+    return description
+
+
+def _as_rows(coefs: Any) -> Any:
+    """The lag rows (m p, m) of B, from an array or a tensor (lag, equation, regressor)."""
+    return coefs.swapaxes(1, 2).reshape((-1, coefs.shape[1]))
+
+
+def build_rotated(prior: IndependentPrior, spec: Spec) -> None:
+    """Add the priors, and one normal observation of each coefficient, to the current PyMC model."""
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    from ..ops.rotated import RotatedLikelihood
+
+    try:
+        model = RotatedModel.of(replace(spec, prior=prior))
+    except ModelError as reason:
+        raise ModelError(f"There is no rotated form: {reason}. Use to_pymc('full').") from None
+    design, k = spec.design, spec.design.n_lagged
+    # PyMC takes observed values as numbers only.
+    seen, noise = model.moments(), Moments(*RotatedLikelihood()(*model.inputs()))
+
+    guide = model.lag_guide(seen)
+    lag_rows = _as_rows(prior.coefficients(Block(spec, guide=guide)))
+    free = pm.Normal(FREE_ROWS, 0, FREE_VARIANCE**0.5, shape=seen.estimate[k:].shape)
+    B = pt.concatenate([lag_rows, free])
+    pm.Normal("rotated_coefs", B, pt.sqrt(noise.variance), observed=seen.estimate)
+    dims = {"coefs": COEFS_DIMS, "intercept": ("equation",), "exog_coefs": ("equation", "exog")}
+    for name, value in design.to_data_units(B).items():
+        pm.Deterministic(name, value, dims=dims[name])
+
+    if design.n_series > 1:
+        block = Block(spec, triangular=True, guide=Guide(seen.gamma_estimate, seen.gamma_variance))
+        gamma = pm.Deterministic(GAMMA, model.gamma_prior.coefficients(block))
+        sd = pt.sqrt(block.entries(noise.gamma_variance))
+        pm.Normal("rotated_gamma", gamma, sd, observed=block.entries(seen.gamma_estimate))

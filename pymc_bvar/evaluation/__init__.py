@@ -1,0 +1,1 @@
+"""Backtests, scores, tests of accuracy, and the forecasters to compare with."""

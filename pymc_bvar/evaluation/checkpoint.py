@@ -1,0 +1,153 @@
+"""A backtest's finished work on disk.
+
+The file is lines of JSON. The first describes the run, and is written whole or not at all. Each
+later one is appended and holds one model at one origin, with a checksum, so a kill can damage no
+more than the line in hand. Scores are little-endian doubles in base 64, in the order of `Scores`.
+"""
+
+import base64
+import json
+import os
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..exceptions import DataError, ModelError, notify
+from ..kernels.predictive import Scores
+from ..priors.serialization import from_plain, to_plain
+from ..results.storage import atomic_path
+from .tasks import Outcome
+
+FORMAT = "pymc-bvar backtest checkpoint"
+FORMAT_VERSION = 1
+_NAME_IN_A_FOLDER = "backtest.jsonl"
+_LONGEST_HEADER = 2**24  # bytes
+
+
+class Checkpoint:
+    """Opens the file of this `run`, or starts it. A run without a seed takes the file's entropy."""
+
+    def __init__(self, path: Any, run: dict[str, Any], entropy: int) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise ModelError(f"checkpoint must be the path of a file, not {path!r}.")
+        self.path = Path(path).expanduser()
+        self._shape = (run["steps"], len(run["series"]))
+        header = {"format": FORMAT, "version": FORMAT_VERSION, "entropy": entropy, "run": run}
+        with self._reporting():
+            if self.path.is_dir():
+                self.path /= _NAME_IN_A_FOLDER
+            if self.path.exists() and self.path.stat().st_size:
+                header = self._checked_header(json.loads(json.dumps(run)))
+            else:
+                with atomic_path(self.path) as temporary:
+                    temporary.write_bytes(json.dumps(header).encode() + b"\n")
+        self.entropy: Any = header["entropy"]
+
+    @contextmanager
+    def _reporting(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise DataError(
+                f"Cannot use the checkpoint {self.path}: {error.strerror or error}. Choose a file "
+                "that can be written, on a disk with room."
+            ) from error
+
+    def _checked_header(self, run: dict[str, Any]) -> dict[str, Any]:
+        header: Any = None
+        with self.path.open("rb") as file, suppress(ValueError, RecursionError):
+            header = json.loads(file.readline(_LONGEST_HEADER))
+        foreign = DataError(
+            f"{self.path} is not a backtest's checkpoint, or its first line is damaged. It is "
+            "unchanged. Choose another path."
+        )
+        if not isinstance(header, dict) or header.get("format") != FORMAT:
+            raise foreign
+        if header.get("version") != FORMAT_VERSION:
+            raise DataError(
+                f"The checkpoint {self.path} has format version {header.get('version')}, and this "
+                f"release reads {FORMAT_VERSION}. Upgrade pymc-bvar to resume it."
+            )
+        if not isinstance(header.get("entropy"), int) or not isinstance(header.get("run"), dict):
+            raise foreign
+        if difference := _difference(header["run"], run, ()):
+            raise ModelError(
+                f"The checkpoint {self.path} belongs to another backtest: {difference}. Restore "
+                "that, or choose another path, or delete the file to start again."
+            )
+        return header
+
+    def finished(self) -> Iterator[tuple[str, str, Outcome]]:
+        """The model's name, the origin and the outcome of each intact record."""
+        damaged = 0
+        with self._reporting(), self.path.open("rb") as file:
+            file.readline()
+            for line in file:
+                try:
+                    record = self._decoded(line)
+                except (ValueError, KeyError, TypeError):
+                    # A line without its closing brace was cut off by a kill, which is routine.
+                    damaged += line.rstrip().endswith(b"}")
+                else:
+                    yield record
+        if damaged:
+            notify(f"{damaged} damaged lines of the checkpoint {self.path} were passed over.")
+
+    def _decoded(self, line: bytes) -> tuple[str, str, Outcome]:
+        record = json.loads(line)
+        if record.pop("checksum") != _checksum(record):
+            raise ValueError("The checksum differs.")
+        values = np.frombuffer(base64.b64decode(record["scores"]), "<f8")
+        steps = self._shape[0]
+        scores = Scores._make([*values[:-steps].reshape(4, *self._shape), values[-steps:]])
+        outcome = Outcome(scores, "", tuple(record["notices"]), record["sampled"])
+        return record["model"], record["origin"], outcome
+
+    def record(self, name: str, origin: str, outcome: Outcome) -> None:
+        """Append an outcome. A failure is not kept, so that the next run tries it again."""
+        if outcome.scores is None:
+            return
+        values = np.concatenate([each.ravel() for each in outcome.scores]).astype("<f8")
+        record = {
+            "model": name,
+            "origin": origin,
+            "scores": base64.b64encode(values.tobytes()).decode(),
+            "notices": list(outcome.notices),
+            "sampled": outcome.sampled,
+        }
+        line = json.dumps(record | {"checksum": _checksum(record)}).encode() + b"\n"
+        with self._reporting(), self.path.open("ab+") as file:
+            file.seek(-1, os.SEEK_END)
+            file.write(line if file.read(1) == b"\n" else b"\n" + line)
+
+
+def _checksum(record: dict[str, Any]) -> int:
+    return zlib.crc32(json.dumps(record, sort_keys=True).encode())
+
+
+def _difference(stored: Any, wanted: Any, path: tuple[str, ...]) -> str | None:
+    """The first thing in which two runs differ, in words."""
+    if stored == wanted:
+        return None
+    if isinstance(stored, list) and path[-1] == "members" and len(stored) == len(wanted or ()):
+        stored, wanted = ({str(i + 1): x for i, x in enumerate(xs)} for xs in (stored, wanted))
+    if isinstance(stored, dict) and isinstance(wanted, dict):
+        if path == ("models",) and stored.keys() != wanted.keys():
+            return f"its models are {list(stored)}, not {list(wanted)}"
+        if "kind" in stored:
+            # A setting that a later release has added takes its default.
+            with suppress(ModelError):
+                stored = to_plain(from_plain(stored, ""))
+        keys = dict.fromkeys([*stored, *wanted])
+        found = (_difference(stored.get(key), wanted.get(key), (*path, key)) for key in keys)
+        return next(filter(None, found), None)
+    what = ".".join(path)
+    if path[0] == "models":
+        what = f"{'.'.join(path[2:])} of {path[1]!r}"
+    if path[-1] in ("data", "code"):
+        return f"the {what} has changed"
+    return f"there, {what} is {stored!r}, and here {wanted!r}"

@@ -1,0 +1,158 @@
+"""What a backtest asks of a model, and how an ordinary `BVAR` answers."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ..data.panel import Panel
+from ..engines.settings import Settings
+from ..exceptions import DataError, ModelError, listing
+from ..kernels.arrays import Array
+from ..kernels.predictive import Normals, var_normals
+from ..model import BVAR
+from ..results.view import Fit
+from .statement import model_statement
+
+
+@dataclass(frozen=True)
+class SharedSettings(Settings):
+    """Settings for several models at once: `tune` and `thin` reach only those that sample."""
+
+    #: An entry for each fit whose draws were independent. Copies share the list.
+    independent: list[str] = field(default_factory=list)
+
+    def refuse_sampler_settings(self, method: str) -> None:
+        self.refuse_sampler_kwargs(method)
+        self.independent.append(method)
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """The forecasts wanted from one origin. `actual` (h, k) serves the joint density alone."""
+
+    series: list[str]
+    future: pd.Index
+    actual: Array
+    settings: Settings
+    rng: np.random.Generator
+
+
+class Forecaster(ABC):
+    """A model for `backtest` that is not simply a `BVAR`."""
+
+    @property
+    @abstractmethod
+    def data(self) -> Any:
+        """A copy of the transformed series that it forecasts."""
+
+    @property
+    @abstractmethod
+    def rules(self) -> dict[str, Any]:
+        """Each series' transformation."""
+
+    @abstractmethod
+    def between(self, start: Any = None, end: Any = None) -> Any:
+        """The same model on the rows from `start` to `end`. It knows nothing of the others."""
+
+    @abstractmethod
+    def normals(self, request: Request) -> list[Normals]:
+        """Fit the model, and give its predictive mixture: one part for each fit."""
+
+    @abstractmethod
+    def statement(self) -> dict[str, Any]:
+        """The settings and a digest of the data, as plain data, for a checkpoint."""
+
+
+Model: TypeAlias = BVAR | Forecaster
+
+
+def checked_models(models: Any, what: str = "models") -> dict[str, Model]:
+    """A mapping from names to models, as a dict."""
+    if not hasattr(models, "keys") or isinstance(models, pd.DataFrame) or not len(models):
+        raise ModelError(
+            f"{what} must map at least one name to a model, as in "
+            "{'minnesota': bv.BVAR(data, 4), 'ar': bv.AR(data, 4)}."
+        )
+    for name, model in models.items():
+        if not isinstance(name, str) or not name.strip():
+            raise ModelError(f"A model's name must be text, not {name!r}. Rename it.")
+        if not isinstance(model, Model):
+            raise ModelError(
+                f"{name!r} is a {type(model).__name__}, not a model. Pass an unfitted bv.BVAR, "
+                "bv.Pool or benchmark such as bv.AR; bv.from_spec makes one from a zoo name."
+            )
+    return dict(models)
+
+
+def shared_data(models: dict[str, Model], series: list[str] | None = None) -> pd.DataFrame:
+    """The series, by default all that the models share, on the rows that all of them have."""
+    tables = {name: model.data for name, model in models.items()}
+    (first, shared), *others = tables.items()
+    names = series or [each for each in shared if all(each in table for _, table in others)]
+    if not names:
+        raise DataError(
+            f"{listing(map(repr, tables))} share no series. Give the series that are to be "
+            "compared the same name in each model's data."
+        )
+    shared = shared[names]
+    for name, table in others:
+        if table.index.dtype != shared.index.dtype:
+            raise DataError(
+                f"{first!r} has periods such as {shared.index[0]}, and {name!r} such as "
+                f"{table.index[0]}. Give every model data of one frequency."
+            )
+        shared = shared[shared.index.isin(table.index)]
+        if not len(shared):
+            raise DataError(f"{name!r} shares no period with the others. Check its dates.")
+        ours, theirs = shared.to_numpy(), table.loc[shared.index, names].to_numpy()
+        different = np.abs(ours - theirs) > 1e-9 * np.abs(ours).max(axis=0)
+        for row, column in np.argwhere(different)[:1]:
+            raise DataError(
+                f"At {shared.index[row]}, {names[column]!r} is {ours[row, column]:.6g} in "
+                f"{first!r} and {theirs[row, column]:.6g} in {name!r}. Give a shared series the "
+                "same values and transformation in every model."
+            )
+    return shared
+
+
+def rules_of(model: Model) -> dict[str, Any]:
+    return model.rules if isinstance(model, Forecaster) else model.spec.panel.rules
+
+
+def statement_of(model: Model) -> dict[str, Any]:
+    return model.statement() if isinstance(model, Forecaster) else model_statement(model)
+
+
+def normals_of(model: Model, request: Request) -> list[Normals]:
+    return model.normals(request) if isinstance(model, Forecaster) else fit_normals(model, request)
+
+
+def only_series(panel: Panel, names: list[str]) -> Panel:
+    """The panel without its other series."""
+    frames = {part: getattr(panel, part)[names] for part in ("y", "raw", "ragged")}
+    return replace(panel, **frames, rules={name: panel.rules[name] for name in names})
+
+
+def fit_normals(model: BVAR, request: Request) -> list[Normals]:
+    """Fit a VAR, and give the normal forecast that each of its draws implies."""
+    exog = _exog_path(model.spec.panel, model.lags, request)
+    fit = Fit(model.fit_with(replace(request.settings, random_seed=request.rng)))
+    steps = len(request.future)
+    multipliers = fit.future_multipliers(steps, request.rng) if "volatility" in fit.model else None
+    readout = np.equal.outer(request.series, fit.series).astype(float)
+    draws = (fit.draws("coefs"), fit.draws("cov"))
+    forcing = fit.deterministic(exog)
+    return [var_normals(*draws, fit.y[-fit.lags :], forcing, multipliers, readout, request.actual)]
+
+
+def _exog_path(panel: Panel, lags: int, request: Request) -> Array | None:
+    """The exogenous terms (p + h, d) as they turned out, and NaN once they run out."""
+    if panel.exog is None:
+        return None
+    later = panel.exog.iloc[:0] if panel.later_exog is None else panel.later_exog
+    return np.vstack([panel.exog.to_numpy()[-lags:], later.reindex(request.future).to_numpy()])

@@ -1,0 +1,93 @@
+"""Reading a backtest: its losses over a set of series, for the tables, tests and plots."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..data import calendar
+from ..data.names import match_names
+from ..exceptions import DataError, ModelError, suggestion, whole_number
+from ..kernels.arrays import Array
+
+LOSSES = ("squared_error", "absolute_error", "crps", "log_score", "joint_log_score")
+_DIMS = ("model", "origin", "horizon", "series")
+_VARIABLES = ("forecast_mean", "actual", "log_score", "joint_log_score", "crps", "pit")
+
+
+class Record:
+    """A read-only view of a backtest, on the targets from `start` to `end`.
+
+    There are M models, o origins, h horizons and k series.
+    """
+
+    def __init__(self, backtest: Any, start: Any = None, end: Any = None) -> None:
+        complete = isinstance(backtest, xr.Dataset) and {*_VARIABLES, "target"} <= {
+            *backtest.variables
+        }
+        if not complete or not set(_DIMS) <= set(backtest.dims) or "freq" not in backtest.attrs:
+            raise ModelError(
+                "This is not a backtest. Pass the Dataset of bv.backtest, with all its variables "
+                "and dimensions; to select, use a list, as in .sel(horizon=[1])."
+            )
+        whole = backtest.transpose(*_DIMS, ...)
+        self.freq: str = whole.attrs["freq"]
+        self.models = [str(name) for name in whole["model"].values]
+        self.series = [str(name) for name in whole["series"].values]
+        self.horizons = [int(each) for each in whole["horizon"].values]
+        self.targets: Array = whole["target"].values
+        periods = np.unique(self.targets[~np.isnan(whole["actual"].values).all(axis=2)])
+        if not len(periods):
+            raise DataError("No forecast here has an outcome. Select a shorter horizon.")
+        periods = periods[calendar.window(calendar.to_index(periods, self.freq), start, end)]
+        self.wanted: Array = np.isin(self.targets, periods)  # (o, h)
+        self.values: dict[str, Array] = {}
+        for name in _VARIABLES:
+            mask = self.wanted if name == "joint_log_score" else self.wanted[:, :, None]
+            self.values[name] = np.where(mask, whole[name].values, np.nan)
+        # Each outcome counts once, however many horizons forecast it.
+        _, first = np.unique(self.targets[self.wanted], return_index=True)
+        sd = np.nanstd(self.values["actual"][self.wanted][first], axis=0)
+        self.sd: Array = np.where(sd > 0, sd, np.nan)
+        #: The label of the rows that score all the series together.
+        self.everything = "all"
+        while self.everything in self.series:
+            self.everything += " series"
+
+    def model(self, name: Any, what: str = "benchmark") -> int:
+        if not isinstance(name, str):
+            raise ModelError(f"{what} must be a model's name. {suggestion('', self.models)}")
+        try:
+            return self.models.index(match_names(name, self.models, "model")[0])
+        except DataError as error:
+            raise ModelError(str(error)) from error
+
+    def horizon(self, horizon: Any) -> int:
+        if whole_number("horizon", horizon) not in self.horizons:
+            raise ModelError(f"The backtest has no horizon {horizon}. Choose from {self.horizons}.")
+        return self.horizons.index(horizon)
+
+    def groups(self) -> Iterator[tuple[str, str | None]]:
+        """The label of each set of series that a table scores, and its argument to `loss`."""
+        yield self.everything, None
+        yield from ((name, name) for name in self.series)
+
+    def loss(self, kind: str, series: str | None = None) -> Array:
+        """(M, o, h), where lower is better, for one series or else for all together.
+
+        Together, errors and CRPS are in standard deviations of each series' outcomes.
+        """
+        if kind not in LOSSES:
+            raise ModelError(f"There is no loss {kind!r}. {suggestion(kind, LOSSES)}")
+        if kind == "joint_log_score" and series is None:
+            return -self.values[kind]
+        columns = slice(None) if series is None else [self.series.index(series)]
+        if kind.endswith("log_score"):
+            return -self.values["log_score"][..., columns].mean(axis=-1)
+        scale = self.sd if series is None else 1
+        if kind == "crps":
+            return (self.values["crps"][..., columns] / scale).mean(axis=-1)
+        errors = self.values["forecast_mean"][..., columns] - self.values["actual"][..., columns]
+        with np.errstate(over="ignore"):
+            return (np.abs(errors / scale) ** (2 if kind == "squared_error" else 1)).mean(axis=-1)

@@ -1,0 +1,237 @@
+"""An equal-weight mixture of models."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from textwrap import indent
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..compatibility import InferenceData, from_groups
+from ..engines.settings import Seed, Settings, generators
+from ..exceptions import DataError, ModelError, listing
+from ..kernels.predictive import Normals
+from ..model import BVAR
+from ..results.layout import draws_dataset
+from ..results.view import Fit
+from .factors import FAVAR
+from .forecaster import (
+    Forecaster,
+    Model,
+    Request,
+    SharedSettings,
+    checked_models,
+    normals_of,
+    rules_of,
+    shared_data,
+    statement_of,
+)
+
+_ONLY_BACKTEST = "Such a pool can be backtested; to forecast, fit its members one by one."
+_COMMON_CONSTANTS = ("untransformed", "series_mean", "series_sd", "scales", "ragged", "exog_data")
+
+
+class Pool(Forecaster):
+    """A mixture of several models' forecasts, with equal weights.
+
+    Any models can be pooled in a `backtest`, on the series that they share. A pool of VARs in the
+    same series, `AR` and `RandomWalk` among them, also has a `fit`.
+
+    Parameters
+    ----------
+    models : list of models, or mapping from names to models
+
+    Examples
+    --------
+    >>> import pymc_bvar as bv
+    >>> data = bv.datasets.us_macro()
+    >>> pool = bv.Pool([bv.BVAR(data, lags=4), bv.AR(data, lags=2)])
+    >>> bv.forecast(pool.fit(draws=50, random_seed=1), steps=8).predictions["y"].shape
+    (4, 50, 8, 7)
+    """
+
+    def __init__(self, models: Sequence[Model] | Mapping[str, Model]) -> None:
+        if isinstance(models, list | tuple):
+            models = {f"model_{number + 1}": model for number, model in enumerate(models)}
+        if not isinstance(models, Mapping) or not models:
+            raise ModelError("A Pool takes a list of models, such as [bv.BVAR(…), bv.AR(…)].")
+        self.models = checked_models(models)
+        self._data = shared_data(self.models)
+
+    @property
+    def data(self) -> Any:
+        """A copy of the transformed series and rows that the members share."""
+        return self._data.copy()
+
+    @property
+    def rules(self) -> dict[str, Any]:
+        return rules_of(next(iter(self.models.values())))
+
+    @property
+    def lags(self) -> int:
+        """The most that a member has."""
+        return max(getattr(model, "lags", 1) for model in self.models.values())
+
+    def __repr__(self) -> str:
+        members = "".join(f"{name}: {model!r},\n" for name, model in self.models.items())
+        return f"Pool(\n{indent(members, '    ')})"
+
+    def between(self, start: Any = None, end: Any = None) -> Pool:
+        members = {}
+        for name, model in self.models.items():
+            with _naming(name):
+                members[name] = model.between(start, end)
+        return Pool(members)
+
+    def normals(self, request: Request) -> list[Normals]:
+        parts = []
+        for name, model in self.models.items():
+            with _naming(name):
+                parts += normals_of(model, request)
+        return _reweighted(parts, len(self.models))
+
+    def statement(self) -> dict[str, Any]:
+        members = [statement_of(model) for model in self.models.values()]
+        return {"model": "Pool", "members": members}
+
+    def to_pymc(self, form: str = "full") -> Any:
+        """Refused: the members are fitted apart."""
+        raise ModelError(
+            "A Pool mixes posteriors that are fitted apart, so it is no single PyMC model. Call "
+            f"to_pymc on a member, such as pool.models[{next(iter(self.models))!r}]."
+        )
+
+    def fit(
+        self,
+        method: str | None = None,
+        *,
+        draws: int = 1000,
+        tune: int | None = None,
+        chains: int = 4,
+        thin: int = 1,
+        cores: int | None = None,
+        random_seed: Seed = None,
+        progressbar: bool = True,
+        sampler_kwargs: Mapping[str, Any] | None = None,
+    ) -> InferenceData:
+        """One ordinary result, whose draws come from the members in turn.
+
+        The arguments are those of `BVAR.fit`; `tune` and `thin` reach the members that sample.
+        Shorter lags are padded with zeros, and `sample_stats["member"]` gives each draw's member
+        by position. The members' hyperparameters are not kept.
+        """
+        if method not in (None, "auto"):
+            raise ModelError("Each member of a Pool has its own method. Leave method out here.")
+        settings = SharedSettings(
+            draws, tune, chains, thin, cores, random_seed, progressbar, sampler_kwargs
+        )
+        count = self._check_fittable()
+        idata = self.fit_with(settings)
+        if len(settings.independent) >= count:
+            Settings.refuse_sampler_settings(settings, "pool")
+        return idata
+
+    def fit_with(self, settings: Settings) -> InferenceData:
+        """`fit`, with its arguments gathered in one object."""
+        self._check_fittable()
+        count, m = len(self.models), self._data.shape[1]
+        if settings.draws < count:
+            raise ModelError(f"A Pool of {count} models needs at least draws={count}.")
+        settings.refuse_excess_memory(2 * (self.lags + 1) * m**2)
+        share = -(-settings.draws // count)
+        streams, fits = generators(settings.random_seed, count), {}
+        for (name, model), rng in zip(self.models.items(), streams, strict=True):
+            assert isinstance(model, BVAR | Pool)
+            with _naming(name):
+                fits[name] = Fit(model.fit_with(replace(settings, draws=share, random_seed=rng)))
+        return _mixed(fits, settings.draws)
+
+    def _vars(self) -> Iterator[tuple[str, BVAR]]:
+        for name, model in self.models.items():
+            if isinstance(model, Pool):
+                yield from model._vars()
+            elif isinstance(model, BVAR) and not isinstance(model, FAVAR):
+                yield name, model
+            else:
+                raise ModelError(f"{name!r} is a {type(model).__name__}. {_ONLY_BACKTEST}")
+
+    def _check_fittable(self) -> int:
+        """The number of VARs, if their draws can stand side by side in one result."""
+        (first, one), *others = [(name, _layout(model)) for name, model in self._vars()]
+        for name, other in others:
+            if different := [key for key in one if one[key] != other[key]]:
+                raise ModelError(
+                    f"{first!r} and {name!r} differ in {listing(different)}, so their draws do "
+                    f"not make one result. {_ONLY_BACKTEST}"
+                )
+        return 1 + len(others)
+
+
+@contextmanager
+def _naming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (DataError, ModelError) as error:
+        raise type(error)(f"The pool's member {name!r}: {error}") from error
+
+
+def _reweighted(parts: list[Normals], members: int) -> list[Normals]:
+    return [part._replace(weight=part.weight / members) for part in parts]
+
+
+def _layout(model: BVAR) -> dict[str, Any]:
+    """What the members of one result must have in common."""
+    panel = model.spec.panel
+    exog = None if panel.exog is None else (list(panel.exog), panel.exog.to_numpy().tolist())
+    return {
+        "series or their order": list(panel.y.columns),
+        "transformations": panel.rules,
+        "periods": (panel.y.index[0], panel.y.index[-1]),
+        "exog": exog,
+        "how exog enters": exog is not None and model.steady_state is not None,
+        "volatility": model.spec.volatility,
+    }
+
+
+def _mixed(fits: dict[str, Fit], draws: int) -> InferenceData:
+    longest = max(fits.values(), key=lambda fit: fit.lags)
+    chains = longest.shape[0]
+    kept = [
+        str(name)
+        for name in longest.posterior.data_vars
+        if name in ("coefs", "intercept", "exog_coefs", "cov", "steady_state")
+        or str(name).startswith("volatility")
+        if all(name in fit.posterior for fit in fits.values())
+    ]
+    template = longest.posterior[kept]
+    arrays = {name: np.zeros((chains, draws, *template[name].shape[2:])) for name in kept}
+    labels = {dim: template[dim] for dim in ("lag", "time") if dim in template.dims}
+    for position, fit in enumerate(fits.values()):
+        aligned = fit.posterior[kept].reindex(labels, fill_value=0)
+        for name, whole in arrays.items():
+            own = whole[:, position :: len(fits)]
+            own[:] = aligned[name].values[:, : own.shape[1]]
+
+    common = ("lags", "standardize", "transform", "volatility")
+    model = {key: longest.model[key] for key in common if key in longest.model}
+    if all("steady_state" in fit.model for fit in fits.values()):
+        model["steady_state"] = longest.model["steady_state"]
+    model["prior"] = {"kind": "Pool", "members": {name: fit.model for name, fit in fits.items()}}
+    dims = {name: tuple(map(str, template[name].dims[2:])) for name in kept}
+    coords = {str(dim): template[dim].values for dim in template.coords if dim != "draw"}
+    attrs = longest.posterior.attrs | {"method": "pool", "model": json.dumps(model)}
+    member = np.tile(np.arange(draws) % len(fits), (chains, 1))
+    constants: xr.Dataset = longest.constants
+    return from_groups(
+        {
+            "posterior": draws_dataset(arrays, dims, coords).assign_attrs(attrs),
+            "sample_stats": draws_dataset({"member": member}, {}, {}),
+            "observed_data": longest.groups["observed_data"],
+            "constant_data": constants[[name for name in _COMMON_CONSTANTS if name in constants]],
+        }
+    )

@@ -1,0 +1,135 @@
+"""One model at one origin: the unit of work, wherever it runs."""
+
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..engines.chains import one_blas_thread
+from ..exceptions import DataError, ModelError, Notice
+from ..kernels.arrays import Array
+from ..kernels.predictive import Scores, mixture_scores
+from .forecaster import Model, Request, SharedSettings, normals_of
+from .statement import digest
+
+
+class Outcome(NamedTuple):
+    """A task's scores, or else why it has none."""
+
+    scores: Scores | None
+    failure: str = ""
+    notices: tuple[str, ...] = ()
+    #: Whether a sampler ran, to which `tune` and `thin` matter.
+    sampled: bool = False
+
+
+def failed(error: BaseException) -> Outcome:
+    kind = "" if isinstance(error, DataError | ModelError) else f"{type(error).__name__}: "
+    return Outcome(None, " ".join(f"{kind}{error}".split()))
+
+
+class Parcel:
+    """A model that travels by cloudpickle, which can carry a notebook's own functions."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self._packed: bytes | None = None
+
+    def packed(self) -> bytes:
+        import cloudpickle
+
+        if self._packed is None:
+            self._packed = cloudpickle.dumps(self.model)
+        return self._packed
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpacked, (self.packed(),)
+
+
+def _unpacked(packed: bytes) -> Parcel:
+    import cloudpickle
+
+    return Parcel(cloudpickle.loads(packed))
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """Fit the rows from `first` to `origin`, and score the forecasts of `actual` (h, k)."""
+
+    name: str
+    parcel: Parcel
+    first: Any
+    origin: Any
+    series: list[str]
+    future: pd.Index
+    actual: Array
+    settings: SharedSettings
+    entropy: int
+
+
+def run_task(task: Task) -> Outcome:
+    """Never raises for a fit that fails, so that the others go on."""
+    # The stream depends on no other model or origin, nor on the order of the work.
+    rng = np.random.default_rng(int(digest(task.entropy, task.name, str(task.origin)), 16))
+    settings = replace(task.settings, independent=[])
+    request = Request(task.series, task.future, task.actual, settings, rng)
+    with _LISTENER.collecting() as notices:
+        try:
+            parts = normals_of(task.parcel.model.between(task.first, task.origin), request)
+            scores = mixture_scores(parts, task.actual)
+        except Exception as error:
+            return failed(error)
+    if np.isnan(np.array(scores[:4])[:, ~np.isnan(task.actual)]).any():
+        return Outcome(None, "The forecasts overflowed. Use a tighter prior or fewer steps.")
+    return Outcome(
+        scores, "", tuple(dict.fromkeys(notices)), len(parts) > len(settings.independent)
+    )
+
+
+class _Listener:
+    """Collects each thread's warnings, and holds BLAS to one thread.
+
+    Both are settings of the whole process, so the first task to start makes them and the last to
+    finish undoes them.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._undo = threading.Lock(), ExitStack()
+        self._by_thread: dict[int, list[str]] = {}
+
+    @contextmanager
+    def collecting(self) -> Iterator[list[str]]:
+        with self._lock:
+            if not self._by_thread:
+                self._start()
+            own = self._by_thread[threading.get_ident()] = []
+        try:
+            yield own
+        finally:
+            with self._lock:
+                del self._by_thread[threading.get_ident()]
+                if not self._by_thread:
+                    self._undo.close()
+
+    def _start(self) -> None:
+        self._undo.enter_context(one_blas_thread())
+        self._undo.enter_context(warnings.catch_warnings())
+        usual = warnings.showwarning
+
+        def show(message: Warning | str, category: type[Warning], *more: Any, **named: Any) -> None:
+            if (own := self._by_thread.get(threading.get_ident())) is None:
+                usual(message, category, *more, **named)
+            else:
+                kind = "" if issubclass(category, Notice) else f"{category.__name__}: "
+                own.append(" ".join(f"{kind}{message}".split()))
+
+        warnings.simplefilter("always", Notice)
+        warnings.showwarning = show
+
+
+_LISTENER = _Listener()

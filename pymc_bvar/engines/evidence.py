@@ -11,6 +11,7 @@ from ..exceptions import ModelError
 from ..kernels.arrays import Array
 from ..kernels.importance import log_integral
 from ..priors.base import Spec
+from . import kronecker
 from .chains import one_blas_thread
 
 _MOST_DIMENSIONS = 30
@@ -20,6 +21,13 @@ _MOST_ERROR = 0.1
 
 def log_marginal_likelihood(spec: Spec) -> float:
     """From the prior's own grid where it has one, and else from the collapsed PyMC model."""
+    if spec.prior.conjugate and spec.volatility and spec.volatility.latent:
+        raise ModelError(
+            f"{type(spec.volatility).__name__} has a latent multiplier in every period, so the "
+            "marginal likelihood cannot be had. Compare models by their log scores in bv.backtest."
+        )
+    if kronecker.serves_scaled(spec):
+        return kronecker.scaled_evidence(spec)
     with one_blas_thread():
         exact = spec.prior.exact_posterior(spec)
         if exact is not None and exact.log_marginal_likelihood is not None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -13,8 +13,9 @@ from ..kernels.arrays import Array
 from ..kernels.gibbs import blocks
 from .base import Covariance, Spec, Volatility
 from .distribution import Prior, VariableFactory, dims_of
+from .gibbs_steps import for_gibbs
 from .hyperparameters import Hyper, checked_hyper, is_learned, variable
-from .serialization import kinds
+from .triangular import Triangular
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -64,7 +65,7 @@ class StudentT(Volatility):
         return np.sqrt(half / rng.standard_gamma(half, (len(half), steps, 1)))
 
     def gibbs_block(self, spec: Spec) -> blocks.StudentT:
-        return blocks.StudentT(described("dof", self.dof))
+        return blocks.StudentT(for_gibbs("volatility_dof", self.dof))
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,7 @@ class _LogVariances(Volatility):
         import pymc as pm
         import pytensor.tensor as pt
 
-        dims, shape = ("time", *self._dims), (spec.design.n_rows, -1)
+        dims = ("time", *self._dims)
         if isinstance(self.persistence, VariableFactory):
             share = each_variable("aux_volatility_share", self.persistence, self._dims)
             own = self._dims if share.ndim else None
@@ -102,7 +103,7 @@ class _LogVariances(Volatility):
         path = pt.set_subtensor(path[0], path[0] / pt.sqrt(1 - persistence**2))
         # Each pass doubles the number of innovations summed, so the recursion needs no scan.
         reach = 1
-        while reach < shape[0]:
+        while reach < spec.design.n_rows:
             path = pt.inc_subtensor(path[reach:], persistence * path[:-reach])
             reach, persistence = 2 * reach, persistence * persistence
         multiplier = pm.Deterministic("volatility", pt.exp(path / 2), dims=dims)
@@ -120,8 +121,11 @@ class _LogVariances(Volatility):
         return np.exp(paths / 2)
 
     def _described(self, spec: Spec) -> list[Any]:
-        sizes = dict.fromkeys(self._dims, spec.design.n_series)
-        return [described(name, getattr(self, name), sizes) for name in ("persistence", "variance")]
+        shape = () if self.common else (spec.design.n_series,)
+        return [
+            for_gibbs(f"volatility_{name}", getattr(self, name), self._dims, shape)
+            for name in ("persistence", "variance")
+        ]
 
 
 @dataclass(frozen=True)
@@ -144,6 +148,9 @@ class CommonVolatility(_LogVariances):
     >>> CommonVolatility(persistence=0.95, variance=0.05)
     CommonVolatility(persistence=0.95, variance=0.05)
     """
+
+    #: See `volatility_level`.
+    free_level: ClassVar[bool] = True
 
     def gibbs_block(self, spec: Spec) -> blocks.CommonVolatility:
         return blocks.CommonVolatility(*self._described(spec))
@@ -173,10 +180,10 @@ class StochasticVolatility(_LogVariances):
     common: ClassVar[bool] = False
 
     def default_covariance(self) -> Covariance:
-        return kinds()["Triangular"]()  # type: ignore[return-value]
+        return Triangular()
 
     def check(self, spec: Spec) -> None:
-        if not isinstance(spec.covariance, type(self.default_covariance())):
+        if not isinstance(spec.covariance, Triangular):
             raise ModelError(
                 f"StochasticVolatility needs the covariance Triangular, not "
                 f"{type(spec.covariance).__name__}. Leave covariance out, or use CommonVolatility."
@@ -209,14 +216,3 @@ def drawn(draws: Draws, name: str, hyper: Hyper) -> Array:
     n = len(draws("volatility"))
     values = draws(f"volatility_{name}") if is_learned(hyper) else np.full(n, hyper)
     return values.reshape(n, -1)
-
-
-def described(name: str, hyper: Hyper, sizes: dict[str, int] | None = None) -> Any:
-    """A setting for the Gibbs sampler. A learned one has the dimensions of `sizes`."""
-    if not is_learned(hyper):
-        return hyper
-    density = hyper.density() if isinstance(hyper, Prior) and hyper.grid is None else None
-    if density is None:
-        raise ModelError(f"The volatility's {name} has no Gibbs step on a grid or a nested prior")
-    learned = blocks.Learned(f"volatility_{name}", density)
-    return replace(learned, dims=tuple(sizes), shape=tuple(sizes.values())) if sizes else learned

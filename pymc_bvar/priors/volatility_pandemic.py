@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, ClassVar
@@ -15,10 +16,11 @@ from ..data.panel import Panel
 from ..exceptions import ModelError
 from ..kernels.arrays import Array
 from ..kernels.gibbs import blocks
-from .base import Spec, Volatility
+from .base import Dims, Spec, Volatility
 from .distribution import Prior
+from .gibbs_steps import for_gibbs
 from .hyperparameters import Hyper
-from .volatility import Draws, checked_setting, described, drawn, each_variable
+from .volatility import Draws, checked_setting, drawn, each_variable
 
 FREE_PERIODS = 3
 _DIM = "pandemic_period"
@@ -60,6 +62,7 @@ class Pandemic(Volatility):
     decay: Hyper = _LEARNED_DECAY
 
     latent: ClassVar[bool] = False
+    dims: ClassVar[Dims] = {"volatility_scales": (_DIM,)}
 
     def __post_init__(self) -> None:
         self._set(
@@ -111,8 +114,29 @@ class Pandemic(Volatility):
         return pandemic_path(scales, drawn(draws, "decay", self.decay), elapsed)[:, :, None]
 
     def gibbs_block(self, spec: Spec) -> blocks.Pandemic:
-        scales = described("scales", self.scales, {_DIM: FREE_PERIODS})
-        return blocks.Pandemic(self._first_row(spec), scales, described("decay", self.decay))
+        return blocks.Pandemic(
+            self._first_row(spec),
+            for_gibbs("volatility_scales", self.scales, (_DIM,), (FREE_PERIODS,)),
+            for_gibbs("volatility_decay", self.decay),
+        )
+
+    def hyperparameters(self) -> dict[str, tuple[Hyper, int | None]]:
+        """Each by name, with its length if it is a vector."""
+        return {
+            "volatility_scales": (self.scales, FREE_PERIODS),
+            "volatility_decay": (self.decay, None),
+        }
+
+    def numeric_path(self, spec: Spec) -> tuple[Callable[[Mapping[str, Any]], Array], int]:
+        """s (T,) as a function of the `hyperparameters`, and the first row that it changes."""
+        first = self._first_row(spec)
+        elapsed = np.arange(spec.design.n_rows) - first
+
+        def path(values: Mapping[str, Any]) -> Array:
+            scales = np.array(values["volatility_scales"])
+            return pandemic_path(scales, values["volatility_decay"], elapsed)
+
+        return path, max(first, 0)
 
 
 def pandemic_path(scales: Any, decay: Any, elapsed: Array) -> Any:
@@ -122,7 +146,7 @@ def pandemic_path(scales: Any, decay: Any, elapsed: Array) -> Any:
     """
     last = FREE_PERIODS - 1
     fading = decay ** np.maximum(elapsed - last, 0) * (elapsed >= 0)
-    return 1 + (scales[..., elapsed.clip(0, last)] - 1) * fading
+    return 1 + (scales[..., np.minimum(np.maximum(elapsed, 0), last)] - 1) * fading
 
 
 def _checked_start(start: Any) -> str | int | None:

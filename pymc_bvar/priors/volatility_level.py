@@ -1,8 +1,8 @@
 """Keeping the level of a common volatility in place under a conjugate prior.
 
 The likelihood cannot tell a higher level from a smaller Σ. But the intercepts' vague prior is
-proportional to Σ, and so rewards a smaller one, the more so the more series there are. Dividing that
-prior's variance by `cov_scale`, which falls with Σ, removes the reward.
+proportional to Σ, and so rewards a smaller one, the more so the more series there are. Dividing
+that prior's variance by `cov_scale`, which falls with Σ, removes the reward.
 """
 
 from typing import Any

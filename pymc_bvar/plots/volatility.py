@@ -1,0 +1,94 @@
+"""The size of the shocks over time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..compatibility import InferenceData
+from ..data.calendar import to_times, window
+from ..exceptions import ModelError
+from ..results.view import Fit
+from . import style
+
+_KINDS = {
+    "StudentT": "Student t shocks",
+    "CommonVolatility": "common stochastic volatility",
+    "StochasticVolatility": "stochastic volatility",
+    "Pandemic": "pandemic scaling",
+}
+
+
+def plot_volatility(
+    idata: InferenceData,
+    *,
+    series: str | Sequence[str] | None = None,
+    start: object = None,
+    end: object = None,
+    bands: Sequence[float] = (0.68, 0.9),
+) -> Figure:
+    """The multiplier of the shocks' standard deviation in each period, on a log scale.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        The fit of a model with a `volatility`.
+    series : str or list of str, optional
+        Where the volatility differs by series. By default the first 12.
+    start, end : period, optional
+        By default the whole sample.
+    bands : sequence of float
+        The probability that each central band holds.
+
+    Examples
+    --------
+    >>> import pymc_bvar as bv
+    >>> model = bv.BVAR(bv.datasets.us_macro(), lags=1, volatility=bv.Pandemic("2008Q4"))
+    >>> len(bv.plot_volatility(model.fit(draws=100, random_seed=1), start="2005").axes)
+    1
+    """
+    fit = Fit(idata)
+    if "volatility" not in fit.posterior:
+        raise ModelError(
+            "This fit's volatility is constant. Fit a model with volatility=bv.CommonVolatility(), "
+            "say, or with a Pandemic that starts before the sample ends."
+        )
+    if "series" in fit.posterior["volatility"].dims:
+        names = style.chosen(series, fit.series, "series")
+        columns = {name: fit.series.index(name) for name in names}
+    elif series is None:
+        columns = {"All series": 0}
+    else:
+        raise ModelError("One volatility serves all series in this fit. Leave series out.")
+    periods = fit.index[fit.lags :]
+    shown = window(periods, start, end)
+    times = to_times(periods[shown])
+
+    figure, axes = style.panels(len(columns), size=(5.2 if len(columns) == 1 else 4.2, 2.5))
+    for ax, (name, column) in zip(axes, columns.items(), strict=True):
+        ax.axhline(1, color=style.GREY, linewidth=0.8)
+        style.fan(ax, times, fit.multipliers()[:, shown, column], bands)
+        ax.lines[-1].set_linewidth(1.2)
+        style.title(
+            ax, name, "multiple of the usual standard deviation" if len(axes) == 1 else None
+        )
+        style.time_axis(ax, times)
+        _log_axis(ax)
+    kind = _KINDS.get(fit.model["volatility"]["kind"], "a volatility")
+    units = "" if len(axes) == 1 else ", as a multiple of their usual standard deviation"
+    style.heading(figure, f"Size of the shocks under {kind}{units}")
+    style.legend(figure, axes[0])
+    return figure
+
+
+def _log_axis(ax: Axes) -> None:
+    """A log scale with plain numbers, as many as its range has room for."""
+    ax.set_yscale("log")
+    low, high = ax.get_ylim()
+    decades = np.log10(high / low)
+    steps = (1,) if decades > 3 else (1, 2, 5) if decades > 0.9 else (1, 1.5, 2, 3, 5, 7)
+    ax.yaxis.set_major_locator(ticker.LogLocator(subs=steps, numticks=20))
+    ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    ax.yaxis.set_minor_locator(ticker.NullLocator())

@@ -9,15 +9,19 @@ from typing import Any
 from . import builder
 from .compatibility import InferenceData
 from .data.design import build_design
+from .data.notices import notice_nonstationary
 from .data.panel import Panel, build_panel
 from .engines import evidence, registry, traces
 from .engines.settings import Seed, Settings
 from .exceptions import ModelError, listing, whole_number
-from .priors.base import CoefficientPrior, Covariance, Mean, Sparsifier, Spec, Volatility
+from .priors.base import CoefficientPrior, Covariance, Mean, Spec, Volatility
 from .priors.conjugate import conjugacy_conflict
 from .priors.inverse_wishart import InverseWishart
 from .priors.minnesota import Minnesota
+from .priors.normal import IndependentMinnesota
+from .priors.savs import SAVS
 from .priors.serialization import kinds
+from .results.sparsification import sparsified
 
 MOST_LAGS = 1_000
 MOST_REGRESSORS = 20_000
@@ -70,7 +74,7 @@ class BVAR:
         exog: Any = None,
         transform: str | int | Mapping[str, str | int] | None = None,
         standardize: bool = True,
-        sparsify: Sparsifier | None = None,
+        sparsify: SAVS | None = None,
         method: str = "auto",
     ) -> None:
         self.lags = whole_number("lags", lags, most=MOST_LAGS)
@@ -78,12 +82,12 @@ class BVAR:
         _check_role("covariance", covariance, Covariance)
         _check_role("steady_state", steady_state, Mean)
         _check_role("volatility", volatility, Volatility)
-        _check_role("sparsify", sparsify, Sparsifier)
+        _check_role("sparsify", sparsify, SAVS)
         if not isinstance(standardize, bool):
             raise ModelError(f"standardize must be True or False, not {standardize!r}.")
         if prior is None:
             conflict = conjugacy_conflict(covariance, steady_state, volatility)
-            prior = _independent_default() if conflict else Minnesota()
+            prior = IndependentMinnesota() if conflict else Minnesota()
         if covariance is None and prior.takes_covariance:
             covariance = (volatility and volatility.default_covariance()) or InverseWishart()
         self.prior, self.covariance = prior, covariance
@@ -91,6 +95,8 @@ class BVAR:
         self.standardize, self.sparsify, self.method = standardize, sparsify, method
         panel = build_panel(data, exog=exog, transform=transform, outliers=volatility is None)
         self.spec = self._specified(panel)
+        if steady_state is not None:
+            notice_nonstationary(panel.y)
         if method != "auto":
             registry.choose(self.spec, method)
 
@@ -213,11 +219,7 @@ class BVAR:
         return evidence.log_marginal_likelihood(self.spec)
 
     def _finished(self, idata: InferenceData) -> InferenceData:
-        return idata
-
-
-def _independent_default() -> CoefficientPrior:
-    return kinds()["IndependentMinnesota"]()  # type: ignore[return-value]
+        return idata if self.sparsify is None else sparsified(idata, self.sparsify)
 
 
 def _check_role(argument: str, value: object, role: type) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ..compatibility import InferenceData
+from ..data.calendar import frequency
 from ..data.datasets import us_macro
 from ..data.names import match_names
 from ..data.panel import cut
@@ -20,6 +21,7 @@ from ..specs import from_spec, read_spec
 from .options import DataOptions, ModelOptions, SamplingOptions, given
 
 DEFAULT_MODEL = "minnesota"
+_SPELLING = ("dayfirst", "encoding", "decimal")
 _HDF5_START = b"\x89HDF"
 _USUAL_DRAWS, _FEWEST_DRAWS, _USUAL_CHAINS = 1000, 50, 4
 _USUAL_BYTES = 1e9
@@ -39,9 +41,10 @@ def split_list(text: str, option: str) -> list[str]:
     return items
 
 
-def read_side_table(path: Path, options: DataOptions) -> pd.DataFrame:
-    """A second file, such as exog or conditions, written like the data."""
-    return read_data(path, dayfirst=options.dayfirst)
+def read_side_table(path: Path, options: DataOptions, freq: str | None = None) -> pd.DataFrame:
+    """A second file, such as exog or conditions. Its few rows may not show the data's `freq`."""
+    how = {name: getattr(options, name) for name in _SPELLING}
+    return read_data(path, freq=freq, **how)
 
 
 def read_series(options: DataOptions, stated: Any = None) -> tuple[pd.DataFrame, dict[str, Rule]]:
@@ -52,13 +55,13 @@ def read_series(options: DataOptions, stated: Any = None) -> tuple[pd.DataFrame,
     wanted = None if options.series is None else split_list(options.series, "--series")
     how = {
         name: value
-        for name in ("date", "dayfirst", "sheet", "encoding", "decimal")
+        for name in ("date", "sheet", *_SPELLING)
         if (value := getattr(options, name)) is not None
     }
     if options.data is not None:
         frame = read_with_codes(options.data, series=wanted, **how)
-    elif how:
-        raise DataError(f"--{next(iter(how))} says how to read a file. Name one, or leave it out.")
+    elif stray := how.keys() - _SPELLING:
+        raise DataError(f"--{min(stray)} says how to read DATA. Name a file, or leave it out.")
     else:
         frame = _example(wanted)
     codes = frame.attrs.get("transform", {})
@@ -126,7 +129,9 @@ def build_model(data: DataOptions, model: ModelOptions) -> Any:
         "lags": model.lags,
         "method": model.method,
         "volatility": None if model.volatility is None else _parsed_volatility(model.volatility),
-        "exog": None if data.exog is None else read_side_table(data.exog, data),
+        "exog": None
+        if data.exog is None
+        else read_side_table(data.exog, data, frequency(frame.index)),
     }
     overrides = {key: value for key, value in overrides.items() if value is not None}
     if model.model is None:
@@ -162,7 +167,7 @@ def is_saved_fit(path: Path | None) -> bool:
 
 def load_fit(data: DataOptions, *others: Any, allowed: Iterable[str] = ()) -> InferenceData:
     """The saved fit that DATA names. Options that only a new fit could honour are refused."""
-    usable = {"--data", "--seed", "--dayfirst", *allowed}
+    usable = {"--data", "--seed", *(f"--{name}" for name in _SPELLING), *allowed}
     if flags := [flag for group in (data, *others) for flag in given(group) if flag not in usable]:
         raise ModelError(
             f"{data.data} is a saved fit, so {listing(flags)} cannot apply. "

@@ -75,10 +75,13 @@ Axis = Points | Cells
 class Grid:
     """The posterior over a product of axes, from its unnormalised log mass in each cell."""
 
-    def __init__(self, axes: Sequence[Axis], log_mass: Array) -> None:
+    def __init__(
+        self, axes: Sequence[Axis], log_mass: Array, log_evidence: float | None = None
+    ) -> None:
+        total = float(logsumexp(log_mass))
         self.axes = tuple(axes)
-        self.log_evidence = float(logsumexp(log_mass))
-        self.probability = np.exp(log_mass - self.log_evidence)
+        self.log_evidence = total if log_evidence is None else log_evidence
+        self.probability = np.exp(log_mass - total)
         self._cumulative = self.probability.cumsum()
 
     def marginal(self, position: int) -> Array:
@@ -136,6 +139,8 @@ def integrate(
     for i, axis in continuous.items():
         axes[i] = replace(axis, count=cells)
     mass = log_mass()
+    # The midpoint rule is more exact than the spline, which only smooths the draws.
+    log_evidence = float(logsumexp(mass))
     if continuous:
         # A floor keeps the spline from ringing where the density falls off a cliff.
         mass = mass.clip(min=mass.max() - 4 * _NEGLIGIBLE)
@@ -143,7 +148,7 @@ def integrate(
         coarse, fine = replace(axis, count=cells), replace(axis, count=cells * split)
         axes[i] = fine
         mass = CubicSpline(coarse.centres, mass, axis=i)(fine.centres) - np.log(split)
-    return Grid(axes, mass)
+    return Grid(axes, mass, log_evidence)
 
 
 def _refocused(axis: Cells, profile: Array) -> Cells:

@@ -60,11 +60,10 @@ def _judge(rows: Array, powers: int, steps: int) -> tuple[Array, Array]:
     with np.errstate(all="ignore"):
         start = _power_of_noise(rows, powers)
         length = np.linalg.norm(start, axis=1)
-        hessenberg = _arnoldi(rows, start / length[:, None], steps)
+        hessenberg, basis = _arnoldi(rows, start / length[:, None], steps)
     usable = np.isfinite(hessenberg).all(axis=(1, 2))
     hessenberg[~usable] = 0
-    roots = np.linalg.eigvals(hessenberg[:, :-1])
-    moduli, largest = np.abs(roots), np.abs(roots).argmax(axis=1)[:, None]
+    moduli = np.abs(np.linalg.eigvals(hessenberg[:, :-1]))
     # The polynomial q with these roots leaves this much of the unit starting vector.
     remainder = np.diagonal(hessenberg, -1, 1, 2).prod(axis=1)
 
@@ -72,11 +71,17 @@ def _judge(rows: Array, powers: int, steps: int) -> tuple[Array, Array]:
     # remainder, unless the noise had less than _DOUBT along its eigenvector.
     stable = length * remainder < _DOUBT * (_UNIT - moduli).clip(min=0).prod(axis=1)
 
-    # The largest root's residual is about remainder / |q'(root)|.
-    gaps = np.abs(roots - np.take_along_axis(roots, largest, axis=1))
-    np.put_along_axis(gaps, largest, 1, axis=1)
-    outside = remainder < _RESIDUAL_SHARE * (moduli.max(axis=1) - 1) * gaps.prod(axis=1)
+    outside = usable & (moduli.max(axis=1) > 1)
+    outside[outside] = _has_true_root_outside(hessenberg[outside], basis[outside])
     return outside, usable & (stable | outside)
+
+
+def _has_true_root_outside(hessenberg: Array, basis: Array) -> Array:
+    """Whether an approximate eigenpair outside the circle has a negligible residual."""
+    roots, vectors = np.linalg.eig(hessenberg[:, :-1])
+    residual = hessenberg[:, -1, -1:] * np.abs(vectors[:, -1]) + 1e-14
+    length = np.linalg.norm(basis[:, :-1].mT @ vectors, axis=1)
+    return (residual < _RESIDUAL_SHARE * (np.abs(roots) - 1) * length).any(axis=1)
 
 
 def _power_of_noise(rows: Array, powers: int) -> Array:
@@ -89,8 +94,8 @@ def _power_of_noise(rows: Array, powers: int) -> Array:
     return path[:, :size, 0]
 
 
-def _arnoldi(rows: Array, start: Array, steps: int) -> Array:
-    """The Hessenberg matrices (n, steps + 1, steps) of C, from unit vectors (n, mp)."""
+def _arnoldi(rows: Array, start: Array, steps: int) -> tuple[Array, Array]:
+    """C's Hessenberg form (n, steps + 1, steps) and basis (n, steps + 1, mp), from unit vectors."""
     n, m, size = rows.shape
     basis, hessenberg = np.empty((n, steps + 1, size)), np.zeros((n, steps + 1, steps))
     basis[:, 0] = start
@@ -103,4 +108,4 @@ def _arnoldi(rows: Array, start: Array, steps: int) -> Array:
             hessenberg[:, : j + 1, j] += along[:, :, 0]
         hessenberg[:, j + 1, j] = length = np.sqrt(vector.mT @ vector)[:, 0, 0]
         basis[:, j + 1] = vector[:, :, 0] / length[:, None]
-    return hessenberg
+    return hessenberg, basis

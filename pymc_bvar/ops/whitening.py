@@ -18,6 +18,7 @@ class Whitening(Transform):
     """
 
     name = "whitened"
+    ndim_supp = 2
 
     def __init__(self, centre: Array, root: Array, scales: Array) -> None:
         self.centre, self.root, self.scales = centre, root, scales
@@ -30,4 +31,4 @@ class Whitening(Transform):
         return self.centre + pt.dot(self.inverse_root, value) * self.scales
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        return pt.zeros_like(value) + np.log(self.scales / self.root.diagonal()[:, None])
+        return pt.as_tensor(np.log(self.scales / self.root.diagonal()[:, None]).sum())

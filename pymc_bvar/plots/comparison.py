@@ -79,7 +79,13 @@ def _diagonal(ax: Axes) -> None:
 def _histogram(ax: Axes, z: np.ndarray) -> None:
     z = z[~np.isnan(z)]
     reach = max(4.0, np.abs(z[np.isfinite(z)]).max(initial=0))
-    ax.hist(z.clip(-reach, reach), 21, (-reach, reach), density=True, color=style.BLUE, alpha=0.5)
+    ax.hist(
+        z.clip(-reach, reach),
+        np.linspace(-reach, reach, 22),
+        density=True,
+        color=style.BLUE,
+        alpha=0.5,
+    )
     x = np.linspace(-4, 4, 200)
     ax.plot(x, np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi), color=style.INK, linewidth=1)
     ax.set_xlabel("z (the curve is what chance alone gives)")

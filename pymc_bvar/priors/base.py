@@ -118,6 +118,8 @@ class Volatility(Declaration):
 
     #: Whether one multiplier serves all series, so that a conjugate prior stays conjugate.
     common: ClassVar[bool] = True
+    #: Whether each period has a latent multiplier, which only a sampler can integrate out.
+    latent: ClassVar[bool] = True
 
     def applies(self, panel: Panel) -> bool:
         """False if it changes nothing in this sample."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ from ..data.names import match_names
 from ..exceptions import ModelError, listing, suggestion
 from ..kernels.densities import PARAMETERS, Density
 
-_SIGNED = {"mu", "lower", "upper"}
+_POSITIVE = {"alpha", "beta", "lam", "m", "sigma"}
 
 
 @runtime_checkable
@@ -188,7 +189,7 @@ class Prior:
             raise ModelError(f"{self!r}: mode serves a Gamma, as a number from 0, with sigma.")
         if self.distribution in PARAMETERS:
             for name, value in numbers.items():
-                if not math.isfinite(value) or (value <= 0 and name not in {*_SIGNED, "mode"}):
+                if not math.isfinite(value) or (value <= 0 and name in _POSITIVE):
                     raise ModelError(f"{self!r}: {name} must be a positive, finite number.")
             if numbers.get("lower", -math.inf) >= numbers.get("upper", math.inf):
                 raise ModelError(f"{self!r}: lower must be below upper.")
@@ -202,6 +203,14 @@ class Prior:
         import pytensor.tensor as pt
 
         law = self._pymc_class()
+        # PyMC lets an unknown keyword through, and would then use its default.
+        signature = inspect.signature(law.dist).parameters.values()
+        known = [each.name for each in signature if each.kind != each.VAR_KEYWORD]
+        for name in self._pymc_parameters().keys() - known:
+            raise ModelError(
+                f"{self!r}: {name} is not among the arguments of pm.{self.distribution}. "
+                f"{suggestion(name, known)}"
+            )
         stand_ins = {
             name: pt.scalar() if isinstance(value, VariableFactory | Mapping) else value
             for name, value in self._pymc_parameters().items()

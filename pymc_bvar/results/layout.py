@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from importlib import import_module
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -39,10 +38,15 @@ def draws_dataset(arrays: Mapping[str, Array], dims: Dims, coords: Mapping[str, 
         name: (("chain", "draw", *known.get(name, ()))[: values.ndim], values)
         for name, values in arrays.items()
     }
-    chains, draws = next(iter(arrays.values())).shape[:2]
-    labels = {"chain": np.arange(chains), "draw": np.arange(draws), **coords}
-    used = {dim for names, _ in variables.values() for dim in names}
-    return xr.Dataset(variables, coords={dim: labels[dim] for dim in labels if dim in used})
+    return with_labels(xr.Dataset(variables), coords)
+
+
+def with_labels(dataset: xr.Dataset, coords: Mapping[str, Any]) -> xr.Dataset:
+    """A Dataset labelled by `coords`, or else by its own labels, or else by position."""
+    return xr.Dataset(
+        {name: variable.variable for name, variable in dataset.data_vars.items()},
+        {dim: coords.get(str(dim), dataset[dim].values) for dim in dataset.dims},
+    )
 
 
 def element_labels(variable: xr.DataArray) -> list[str]:

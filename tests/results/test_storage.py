@@ -1,0 +1,91 @@
+from pathlib import Path
+
+import arviz as az
+import numpy as np
+import pytest
+import xarray as xr
+from support.simulation import quick_fit
+
+import pymc_bvar as bv
+from pymc_bvar.compatibility import from_groups, to_groups
+
+FIXTURE = Path(__file__).parents[1] / "fixtures" / "fit_format_1.nc"
+
+
+def assert_same_result(a, b):
+    assert type(a) is type(b)
+    assert to_groups(a).keys() == to_groups(b).keys()
+    for name, group in to_groups(a).items():
+        xr.testing.assert_identical(group, to_groups(b)[name])
+
+
+@pytest.fixture
+def saved(example3, tmp_path):
+    path = tmp_path / "fit.nc"
+    bv.save(quick_fit(example3, draws=5), path)
+    return path
+
+
+@pytest.mark.parametrize("dated", [True, False])
+def test_fits_and_forecasts_come_back_whole(example3, tmp_path, dated):
+    data = example3.set_axis(["PIB réel/tête", "$\\frac{", "=物価"], axis=1)
+    idata = quick_fit(data if dated else data.reset_index(drop=True), draws=5)
+    path = tmp_path / "résultat.nc"
+    for result in (bv.forecast(idata, 2), idata):
+        bv.save(result, path)
+        bv.save(bv.load(path), path)
+        assert_same_result(bv.load(path), result)
+    forecasts = [bv.forecast(each, 2, random_seed=1) for each in (idata, bv.load(path))]
+    assert_same_result(*forecasts)
+    np.testing.assert_array_equal(az.from_netcdf(path).posterior["cov"], idata.posterior["cov"])
+
+
+def test_a_failed_save_leaves_the_old_file_and_no_other(saved, monkeypatch):
+    before, idata = saved.read_bytes(), bv.load(saved)
+
+    def fill_the_disk(self, path, **_):
+        Path(path).write_bytes(b"half")
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", fill_the_disk)
+    with pytest.raises(bv.DataError, match="No space left"):
+        bv.save(idata, saved)
+    assert saved.read_bytes() == before
+    assert list(saved.parent.iterdir()) == [saved]
+
+
+@pytest.mark.parametrize("share", [0, 0.001, 0.5, 0.999])
+def test_a_cut_off_file_is_refused(saved, share):
+    content = saved.read_bytes()
+    saved.write_bytes(content[: int(share * len(content))])
+    with pytest.raises(bv.DataError, match="cut off"):
+        bv.load(saved)
+
+
+def test_newer_foreign_and_missing_files_are_refused(saved):
+    groups = to_groups(bv.load(saved))
+    groups["posterior"].attrs["format_version"] = 99
+    bv.save(from_groups(groups), saved)
+    with pytest.raises(bv.DataError, match="version 99.*Upgrade"):
+        bv.load(saved)
+    xr.Dataset({"x": ("t", [1.0])}).to_netcdf(saved, engine="h5netcdf")
+    with pytest.raises(bv.DataError, match="not written by bv.save"):
+        bv.load(saved)
+    with pytest.raises(bv.DataError, match="no file"):
+        bv.load(saved.with_name("other.nc"))
+    with pytest.raises(bv.DataError, match="Cannot write"):
+        bv.save(from_groups(groups), saved.parent / "missing" / "fit.nc")
+
+
+def test_format_1_opens_whole():
+    idata = bv.load(FIXTURE)
+    assert idata.posterior.attrs["format_version"] == 1
+    assert idata.posterior["coefs"].shape == (2, 10, 2, 2, 2)
+    raw = bv.datasets.us_macro(transform=False)[["gdp", "tbill"]]
+    np.testing.assert_allclose(
+        idata.observed_data["y"][-1], [400 * np.log(raw["gdp"]).diff().iloc[-1], 0.12]
+    )
+    forecast = bv.forecast(idata, 2, exog=np.zeros((2, 1)), levels=True, random_seed=1)
+    first = bv.summarize_forecast(forecast).loc["gdp"].iloc[0]
+    assert str(first.name) == "2009Q4"
+    assert first["50%"] == pytest.approx(raw["gdp"].iloc[-1], rel=0.03)

@@ -1,0 +1,69 @@
+from pathlib import Path
+
+import pytest
+
+import pymc_bvar as bv
+
+FIXTURE = Path(__file__).parent / "fixtures" / "model_format_1.toml"
+
+
+@pytest.mark.parametrize("name", bv.zoo().index)
+def test_every_zoo_file_makes_a_model(name):
+    assert all(bv.zoo().loc[name])
+    assert bv.from_spec(name, bv.datasets.us_macro()).lags >= 1
+
+
+def test_the_default_file_states_the_defaults(example3):
+    assert repr(bv.from_spec("minnesota", example3)) == repr(bv.BVAR(example3, 4))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_format_1_reads_as_any_editor_saves_it(example3, tmp_path, encoding):
+    path = tmp_path / "model.toml"
+    path.write_text(FIXTURE.read_text("utf-8"), encoding, newline="\r\n")
+    model = bv.from_spec(path, example3, lags=3)
+    tightness = bv.Prior("Gamma", mode=0.2, sigma=0.4, grid=[0.1, 0.2, 0.4])
+    assert model.prior == bv.Minnesota(
+        tightness, own_lag_mean={"tbill": 0.9}, initial_observation=True
+    )
+    assert (model.lags, model.covariance, model.standardize) == (
+        3,
+        bv.InverseWishart([1, 2]),
+        False,
+    )
+    assert model.data["tbill"].iloc[-1] == pytest.approx(example3["tbill"].diff().iloc[-1])
+
+
+@pytest.mark.parametrize(
+    ("content", "text"),
+    [
+        ("lag = 4", "no key 'lag'. Did you mean 'lags'"),
+        ("[prior]\nkind = 'Minesota'", "prior.kind.*Did you mean 'Minnesota'"),
+        ("[prior]\nkind = 'Minnesota'\ntightnes = 1", "prior.tightnes.*Did you mean 'tightness'"),
+        ("[prior]\nknid = 'Minnesota'", "'kind'"),
+        ("[prior]\nkind = 'Minnesota'\ndecay = { distrbution = 'Gamma' }", "'distribution'"),
+        ("[prior]\nkind = 'Minnesota'\ndecay = { distribution = 'Gama' }", "prior.decay.*'Gamma'"),
+        ("[prior]\nkind = 'Minnesota'\ntightness = -1", "tightness must be"),
+        ("[prior]\nkind = 'save'", "no 'save'"),
+        ("lags = 2\n[prior]\nkind = 'InverseWishart'", "prior cannot be"),
+        ("lags = 'four'", "lags must be"),
+        ("title = 'no lags'", "how many lags"),
+        ("lags = ", "not valid TOML"),
+        ("format_version = 2", "Upgrade"),
+        pytest.param("x = " + "[" * 5000 + "]" * 5000, "deeper", id="brackets"),
+        pytest.param("a." * 100_000 + "b = 1", "deeper", id="dots"),
+        pytest.param("#" * 2_000_000, "over 1,000,000 bytes", id="size"),
+    ],
+)
+def test_a_bad_file_is_named_with_its_key(example3, tmp_path, content, text):
+    path = tmp_path / "mine.toml"
+    path.write_text(content)
+    with pytest.raises(bv.ModelError, match=f"mine.toml.*{text}"):
+        bv.from_spec(path, example3)
+
+
+def test_unknown_names_get_the_nearest(example3):
+    with pytest.raises(bv.ModelError, match="Did you mean 'minnesota'"):
+        bv.from_spec("minesota", example3)
+    with pytest.raises(bv.ModelError, match="Did you mean 'lags'"):
+        bv.from_spec("minnesota", example3, lag=2)

@@ -13,10 +13,12 @@ from ..engines.chains import one_blas_thread
 from ..engines.settings import Seed, free_memory, generator
 from ..exceptions import DataError, ModelError, listing, notify, whole_number
 from ..kernels.arrays import Array, batches
+from ..kernels.conditioning import shock_changes
 from ..kernels.paths import iterate
 from ..kernels.stability import explosive
 from ..results.prediction import assemble_forecast
 from ..results.view import Fit
+from .conditions import Scenario, build_scenario
 
 MOST_STEPS = 10_000
 
@@ -25,6 +27,8 @@ def forecast(
     idata: InferenceData,
     steps: int,
     *,
+    conditions: Any = None,
+    condition_sd: Any = None,
     exog: Any = None,
     levels: bool = False,
     stable_only: bool = False,
@@ -32,12 +36,21 @@ def forecast(
 ) -> InferenceData:
     """Simulate the series forward, with shocks, once for each posterior draw.
 
+    Where the data end in partly published rows, the paths pass through the values that are known.
+
     Parameters
     ----------
     idata : InferenceData
         A fit.
     steps : int
-        Periods after the last fitted row.
+        Periods after the last complete row.
+    conditions : DataFrame or mapping by series, optional
+        Future values, by date or one row a step, and empty where free. They hold jointly, so a
+        late one moves the earlier steps too. They are in the units of the transformed data, with
+        `levels` too.
+    condition_sd : float, mapping by series or DataFrame, optional
+        Makes conditions soft: each is then an observation of the future value, with normal noise
+        of this standard deviation. Where it is 0 or not given, the condition holds exactly.
     exog : DataFrame, Series or array, optional
         The future values of a model's exogenous terms: by date, or one row a step.
     levels : bool
@@ -58,18 +71,24 @@ def forecast(
     >>> idata = bv.BVAR(bv.datasets.us_macro(), lags=2).fit(draws=50, random_seed=1)
     >>> dict(bv.forecast(idata, steps=8).predictions["y"].sizes)
     {'chain': 4, 'draw': 50, 'time': 8, 'series': 7}
+    >>> scenario = bv.forecast(idata, steps=3, conditions={"tbill": [1.0, 1.5, 2.0]})
+    >>> scenario.predictions["y"].sel(series="tbill").mean(("chain", "draw")).values
+    array([1. , 1.5, 2. ])
     """
     fit = Fit(idata)
     steps = checked_steps(steps, 3 * fit.n_draws * len(fit.series))
     future_exog = _exog_path(fit, exog, future_index(fit.index, fit.freq, steps))
+    scenario = build_scenario(fit, steps, conditions, condition_sd)
+    rng = generator(random_seed, "forecast")
     with one_blas_thread():
         unstable = explosive(fit.draws("coefs"), fit.y.std(axis=0))
         _report_explosive(unstable, stable_only)
-        paths = _simulate(fit, steps, future_exog, generator(random_seed, "forecast"))
+        paths = _simulate(fit, steps, future_exog, scenario, rng)
     if stable_only:
         paths = paths[~unstable]
+    known = None if scenario is None else scenario.tables(steps)
     return assemble_forecast(
-        fit, paths, levels, stacked=stable_only, explosive_draws=int(unstable.sum())
+        fit, paths, levels, stacked=stable_only, known=known, explosive_draws=int(unstable.sum())
     )
 
 
@@ -84,17 +103,35 @@ def checked_steps(steps: object, numbers_a_step: int) -> int:
     return count
 
 
-def _simulate(fit: Fit, steps: int, exog: Array | None, rng: np.random.Generator) -> Array:
+def _simulate(
+    fit: Fit, steps: int, exog: Array | None, scenario: Scenario | None, rng: np.random.Generator
+) -> Array:
     coefs, cov, m = fit.draws("coefs"), fit.draws("cov"), len(fit.series)
-    paths = rng.standard_normal((fit.n_draws, steps, m))
-    paths *= fit.future_multipliers(steps, rng)
+    length = steps if scenario is None else len(scenario.stated)
+    # These come first, so that with one seed a scenario and its baseline share their free shocks.
+    paths = rng.standard_normal((fit.n_draws, length, m))
+    multipliers = fit.future_multipliers(length, rng)
+    paths *= multipliers
+    numbers = coefs[0].size
+    if scenario is not None:
+        linear = scenario.linear
+        noise = linear.sd * rng.standard_normal((fit.n_draws, len(linear.sd)))
+        numbers += linear.weights.size * m // 4
     # An explosive draw may overflow. It has been reported.
     with np.errstate(over="ignore", invalid="ignore"):
-        for batch in batches(fit.n_draws, coefs[0].size):
-            shocks = paths[batch] @ np.linalg.cholesky(cov[batch]).mT
-            forcing = shocks + fit.deterministic(exog, batch)
+        for batch in batches(fit.n_draws, numbers):
+            factor = np.linalg.cholesky(cov[batch])
+            forcing = paths[batch] @ factor.mT + fit.deterministic(exog, batch)
+            if scenario is not None:
+                reach = linear.weights.shape[1]
+                free = iterate(coefs[batch], fit.y[-fit.lags :], forcing[:, :reach])
+                sizes, misses = multipliers[batch, :reach], linear.misses(free) - noise[batch]
+                changes = shock_changes(linear, coefs[batch], factor, sizes, misses)
+                forcing[:, :reach] += (sizes * changes) @ factor.mT
             paths[batch] = iterate(coefs[batch], fit.y[-fit.lags :], forcing)
-    return paths
+    if scenario is not None:
+        scenario.pin(paths)
+    return paths[:, :steps]
 
 
 def _report_explosive(unstable: Array, stable_only: bool) -> None:

@@ -1,9 +1,14 @@
 """`pymc-bvar forecast`."""
 
+import functools
+import warnings
+from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from ..exceptions import ModelError, Notice
 from .options import DataOptions, ModelOptions, Out, SamplingOptions, Show, with_groups
 
 _FILES = ("forecast.csv", "forecast.png", "fit.nc")
@@ -21,6 +26,19 @@ def forecast(
     stable_only: Annotated[
         bool, typer.Option("--stable-only", help="Leave out the explosive draws.")
     ] = False,
+    conditions: Annotated[
+        Path | None,
+        typer.Option(
+            help="A table of future values, after the transformations, and empty where free.",
+            metavar="FILE",
+        ),
+    ] = None,
+    condition_sd: Annotated[
+        str | None,
+        typer.Option(
+            help="Makes the conditions soft: one for all, or by series.", metavar="SD|A=SD,…"
+        ),
+    ] = None,
     show: Show = None,
     out: Out = None,
 ) -> None:
@@ -33,25 +51,72 @@ def forecast(
 
     forecasting.checked_steps(steps, 1)
     output.prepare_folder(out, _FILES)
-    exog = None if data.exog is None else inputs.read_side_table(data.exog, data)
     shown = None if show is None else inputs.split_list(show, "--show")
+    sd = _parsed_sd(condition_sd, conditions)
     if inputs.is_saved_fit(data.data):
         idata = inputs.load_fit(data, model, sampling, allowed=["--exog"])
+        fit = Fit(idata)
+        stated = _read_conditions(conditions, data, fit.series, fit.index, fit.freq, steps)
     else:
         built = inputs.build_model(data, model)
         match_names(shown or [], built.data.columns)
+        sample, freq = built.data, built.spec.panel.freq
+        stated = _read_conditions(conditions, data, list(sample), sample.index, freq, steps)
         idata = inputs.fit_model(built, sampling)
-    result = forecasting.forecast(
-        idata, steps, exog=exog, levels=levels, stable_only=stable_only, random_seed=sampling.seed
-    )
+    exog = None if data.exog is None else inputs.read_side_table(data.exog, data, Fit(idata).freq)
+    common: dict[str, Any] = {"exog": exog, "levels": levels, "stable_only": stable_only}
+    run = functools.partial(forecasting.forecast, idata, steps, random_seed=sampling.seed, **common)
+    result = run(conditions=stated, condition_sd=sd)
     summary, fit = summarize_forecast(result), Fit(idata)
     print(output.describe(fit), end="\n\n")
     _print_summary(summary, fit.series if shown is None else match_names(shown, fit.series))
     if out is not None:
         from ..plots.forecast import plot_forecast
 
-        contents = (summary, plot_forecast(result, series=shown), idata)
+        baseline = None if stated is None else _quietly(run)
+        contents = (summary, plot_forecast(result, baseline=baseline, series=shown), idata)
         output.write_files(out, dict(zip(_FILES, contents, strict=True)))
+
+
+def _read_conditions(
+    path: Path | None, data: DataOptions, series: list[str], sample: Any, freq: str, steps: int
+) -> Any:
+    """The file's table, checked before any long fit, or None without a file."""
+    from ..analysis.conditions import future_table
+    from ..data.calendar import future_index
+    from .inputs import read_side_table
+
+    if path is None:
+        return None
+    table = read_side_table(path, data, freq)
+    future_table(table, str(path), series, future_index(sample, freq, steps), freq)
+    return table
+
+
+def _parsed_sd(text: str | None, conditions: Path | None) -> float | dict[str, float] | None:
+    from .inputs import split_list
+
+    if text is None:
+        return None
+    if conditions is None:
+        raise ModelError("--condition-sd needs --conditions. Add a file, or leave it out.")
+    try:
+        if "=" not in text:
+            return float(text)
+        pairs = [item.rsplit("=", 1) for item in split_list(text, "--condition-sd")]
+        by_series = {name: float(value) for name, value in pairs}
+    except ValueError:
+        by_series, pairs = {}, [[text]]
+    if len(by_series) < len(pairs):
+        raise ModelError(f"--condition-sd {text} must be one number, or A=0.1,B=0.5.")
+    return by_series
+
+
+def _quietly(run: Callable[[], Any]) -> Any:
+    """The baseline, without the notices that the scenario has just given."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", Notice)
+        return run()
 
 
 def _print_summary(summary: Any, names: list[str]) -> None:
@@ -66,7 +131,9 @@ def _print_summary(summary: Any, names: list[str]) -> None:
             rows = [
                 [time, *row] for time, row in zip(own.index, formatted(own.values), strict=True)
             ]
-            print_table(f"{name} ({units[name]})", ["", *own.columns], rows)
+            print_table(
+                f"{name} ({units[name]})" if units[name] else name, ["", *own.columns], rows
+            )
         return
     times = summary.loc[names[0]].index
     steps = np.unique(np.linspace(0, len(times) - 1, _MOST_COLUMNS).round().astype(int))

@@ -1,6 +1,7 @@
 """The layout of a forecast, and reading one."""
 
 import json
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,13 +16,21 @@ from ..kernels.arrays import Array
 from .layout import table
 from .view import Fit
 
+_KNOWN = "predictions_constant_data"
+
 
 def assemble_forecast(
-    fit: Fit, paths: Array, levels: bool, stacked: bool = False, **attrs: Any
+    fit: Fit,
+    paths: Array,
+    levels: bool,
+    stacked: bool = False,
+    known: Mapping[str, Array] | None = None,
+    **attrs: Any,
 ) -> InferenceData:
     """A forecast from paths (n, steps, m) of the transformed series, beside their history.
 
-    With `stacked`, for when draws may have been dropped, it is a single chain.
+    With `stacked`, for when draws may have been dropped, it is a single chain. `known` holds the
+    tables (steps, m) that the paths were conditioned on, in the transformed data's units.
     """
     rules, history = fit.model["transform"], pd.DataFrame(fit.y, fit.index, fit.series)
     if levels:
@@ -41,12 +50,14 @@ def assemble_forecast(
     coords = sample | {"time": future, "series": fit.series}
     y = paths.reshape(len(sample["chain"]), len(sample["draw"]), *paths.shape[1:])
     attrs = fit.posterior.attrs | {"transform": json.dumps(rules), **attrs}
-    return from_groups(
-        {
-            "predictions": xr.Dataset({"y": (tuple(coords), y)}, coords, attrs),
-            "observed_data": xr.Dataset({"y": table(history)}),
-        }
-    )
+    groups = {
+        "predictions": xr.Dataset({"y": (tuple(coords), y)}, coords, attrs),
+        "observed_data": xr.Dataset({"y": table(history)}),
+    }
+    if known is not None:
+        tables = {name: (("time", "series"), values) for name, values in known.items()}
+        groups[_KNOWN] = xr.Dataset(tables, {"time": future, "series": fit.series})
+    return from_groups(groups)
 
 
 class Forecast:
@@ -71,3 +82,18 @@ class Forecast:
         rules = json.loads(self.attrs["transform"])
         #: What each series measures, such as "annualised growth, %".
         self.units = {name: describe_rule(rules[name]) for name in self.series}
+        self._known = groups.get(_KNOWN)
+        self._fitted_rules = json.loads(self.attrs["model"])["transform"]
+
+    def known(self, kind: str, name: str) -> Array:
+        """One series' "conditions" or "published" values (steps,), with NaN where it is free.
+
+        Where the forecast has undone a transformation, the paths' median stands in for them.
+        """
+        if self._known is None:
+            return np.full(len(self.index), np.nan)
+        values = self._known[kind].sel(series=name, time=to_times(self.index)).values
+        if describe_rule(self._fitted_rules[name]) == self.units[name]:
+            return values
+        median = np.median(self.paths[:, :, self.series.index(name)], axis=0)
+        return np.where(np.isnan(values), np.nan, median)

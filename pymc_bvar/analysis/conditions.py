@@ -1,0 +1,223 @@
+"""What a forecast is told about the future: a user's scenario, and partly published rows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.calendar import future_index, span, to_index
+from ..data.frames import align
+from ..data.names import match_names
+from ..data.transforms import apply_rules, describe_rule, rows_lost
+from ..exceptions import DataError, ModelError, listing, notify
+from ..kernels.arrays import Array
+from ..kernels.conditioning import Conditions
+from ..priors.hyperparameters import checked_number
+from ..results.view import Fit
+
+_FAR = 10  # standard deviations of a series, past which a condition may be in the wrong units
+_RATIO_RULE = 7  # the one transformation whose undoing is not a sum
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """Tables (t, m) over the next t periods, in the transformed data's units, NaN where free.
+
+    `stated` holds the user's values, `sd` their standard deviations, and `published` the data.
+    `linear` says the same to the sampler, and adds what published levels say about past gaps.
+    """
+
+    stated: Array
+    sd: Array
+    published: Array
+    linear: Conditions
+
+    def pin(self, paths: Array) -> None:
+        """Take the rounding error out of the hard conditions on paths (n, t, m)."""
+        exact = np.where(self.sd == 0, self.stated, self.published)
+        np.copyto(paths, exact, where=~np.isnan(exact))
+
+    def tables(self, steps: int) -> dict[str, Array]:
+        named = {"conditions": self.stated, "condition_sd": self.sd, "published": self.published}
+        return {name: table[:steps] for name, table in named.items()}
+
+
+def build_scenario(fit: Fit, steps: int, conditions: Any, condition_sd: Any) -> Scenario | None:
+    """All that is known of the future, or None. It covers `steps`, and any later published rows."""
+    if conditions is None and condition_sd is not None:
+        raise ModelError("condition_sd needs conditions. Give them, or leave it out.")
+    ragged = fit.constants["ragged"].values if "ragged" in fit.constants else fit.y[:0]
+    if conditions is None and not len(ragged):
+        return None
+    # Rows past the last step inform the earlier ones, but would need future values of exog.
+    length = max(steps, len(ragged)) if fit.exog is None else steps
+    future = future_index(fit.index, fit.freq, length)
+    stated, sd, published = np.full((3, length, len(fit.series)), np.nan)
+    published[: len(ragged)] = ragged[:length]
+    if conditions is not None:
+        stated[:steps] = future_table(
+            conditions, "conditions", fit.series, future[:steps], fit.freq
+        )
+        sd[:steps] = _checked_sd(condition_sd, stated[:steps], fit, future[:steps])
+        _notice_doubtful(stated, fit, future)
+    sums = _published_levels(fit, published, future) if len(ragged) else {}
+    _give_way_to_data(stated, sd, published, sums, fit, future)
+    if len(ragged):
+        _notice_ragged(fit, published, len(sums), future, len(ragged))
+
+    values = np.where(np.isnan(published), stated, published)
+    weights = {(step, column): np.eye(1, length, step)[0] for step, column in _filled(values)}
+    for cell, (weight, value) in sums.items():
+        weights[cell], values[cell] = weight, value
+    if not weights:
+        return None
+    step, column = np.array(list(weights)).T
+    used = np.array(list(weights.values()))[:, : step.max() + 1]
+    linear = Conditions(column, used, values[step, column], np.nan_to_num(sd[step, column]))
+    return Scenario(stated, sd, published, linear)
+
+
+def _filled(table: Array) -> list[tuple[int, int]]:
+    return [(row, column) for row, column in np.argwhere(~np.isnan(table)).tolist()]
+
+
+def future_table(given: Any, what: str, series: list[str], future: pd.Index, freq: str) -> Array:
+    """A user's values (steps, m), by date or one row a step, with NaN where there is none."""
+    if isinstance(given, pd.Series) and given.name is not None:
+        given = given.to_frame()
+    if isinstance(given, pd.DataFrame):
+        parts = [given]
+    elif isinstance(given, Mapping):
+        parts = [_column(name, path, len(future), what) for name, path in given.items()]
+    else:
+        raise DataError(
+            f"{what} must be a DataFrame with a column for each series concerned, or a mapping by "
+            f"series, not {'an unnamed ' * isinstance(given, pd.Series)}{type(given).__name__}."
+        )
+    names = iter(match_names([name for part in parts for name in part.columns], series))
+    values = np.full((len(future), len(series)), np.nan)
+    for part in parts:
+        columns = [series.index(next(names)) for _ in part.columns]
+        if not part.empty:
+            values[:, columns] = _on_horizon(part, what, future, freq)
+    for row, column in np.argwhere(np.isinf(values))[:1]:
+        raise DataError(f"{what} is infinite for {series[column]!r} at {future[row]}. Correct it.")
+    return values
+
+
+def _column(name: object, path: Any, steps: int, what: str) -> pd.DataFrame:
+    try:
+        return pd.Series([path] * steps if isinstance(path, Real) else path).to_frame(name)
+    except (ValueError, TypeError) as error:
+        raise DataError(
+            f"{what} for {name!r} must be a number, a list with one a step, or a mapping by date."
+        ) from error
+
+
+def _on_horizon(table: pd.DataFrame, what: str, future: pd.Index, freq: str) -> Array:
+    if table.index.dtype.kind == "i" and table.index.equals(pd.RangeIndex(len(table))):
+        later = future_index(future, freq, max(len(table) - len(future), 1))
+        table = table.set_axis(future.append(later)[: len(table)])
+    table = align(table, freq, what)
+    outside = table[~table.index.isin(future)]
+    for row, column in _filled(outside.to_numpy())[:1]:
+        period = outside.index[row]
+        remedy = "Raise steps, or remove it" if period > future[-1] else "Remove it"
+        raise DataError(
+            f"{what} has a value of {table.columns[column]!r} at {period}, outside the forecast, "
+            f"which runs {span(future)}. {remedy}."
+        )
+    return table.reindex(future).to_numpy()
+
+
+def _checked_sd(given: Any, stated: Array, fit: Fit, future: pd.Index) -> Array:
+    """Each condition's standard deviation (steps, m): 0 if it is hard, NaN if there is none."""
+    free = np.isnan(stated)
+    if not isinstance(given, Mapping | pd.DataFrame | pd.Series):
+        number = 0 if given is None else checked_number("condition_sd", given, closed=True)
+        return np.where(free, np.nan, number)
+    if isinstance(given, pd.Series) and given.name is None:
+        given = given.to_dict()
+    sd = future_table(given, "condition_sd", fit.series, future, fit.freq)
+    for row, column in np.argwhere(sd < 0)[:1]:
+        raise ModelError(
+            f"condition_sd is negative for {fit.series[column]!r} at {future[row]}. Use 0 or more."
+        )
+    for column in np.flatnonzero((sd > 0).any(axis=0) & (free | np.isnan(sd)).all(axis=0))[:1]:
+        raise ModelError(
+            f"condition_sd has values for {fit.series[column]!r} only where conditions has none. "
+            "Add the condition, or remove them."
+        )
+    return np.where(free, np.nan, np.nan_to_num(sd))
+
+
+def _notice_doubtful(stated: Array, fit: Fit, future: pd.Index) -> None:
+    if np.isnan(stated).all():
+        notify("conditions holds no value, so it leaves the forecast free.")
+    reach = _FAR * fit.y.std(axis=0)
+    far = (stated < fit.y.min(axis=0) - reach) | (stated > fit.y.max(axis=0) + reach)
+    for row, column in np.argwhere(far)[:1]:
+        name = fit.series[column]
+        notify(
+            f"The condition {stated[row, column]:g} on {name!r} at {future[row]} is far outside "
+            "its history. Conditions are in the units of the transformed data "
+            f"({describe_rule(fit.model['transform'][name]) or 'as given'}), also with levels."
+        )
+
+
+def _published_levels(
+    fit: Fit, published: Array, future: pd.Index
+) -> dict[tuple[int, int], tuple[Array, float]]:
+    """Weights (t,) and a value for each level that is published after a gap, by step and series.
+
+    Such a level has no difference of its own, but it fixes a sum of the differences before it.
+    """
+    stored = fit.constants["untransformed"]
+    index = to_index(stored["untransformed_time"].values, fit.freq)
+    raw = pd.DataFrame(stored.values, index, fit.series)
+    later = raw.to_numpy()[index > fit.index[-1]][: len(future)]
+    sums = {}
+    for step, column in _filled(np.where(np.isnan(published[: len(later)]), later, np.nan)):
+        name = fit.series[column]
+        rule = fit.model["transform"][name]
+        if rule == _RATIO_RULE:
+            notify(f"{name!r} at {future[step]} follows a gap, and code 7 cannot use it.")
+            continue
+        # Whatever fills the gap, the sum comes out the same.
+        bridged = apply_rules(raw[[name]].ffill(), {name: rule}).to_numpy()[
+            index > fit.index[-1], 0
+        ]
+        summing = np.linalg.matrix_power(np.tri(len(future)), rows_lost(rule))[step]
+        sums[step, column] = summing, float(summing[: step + 1] @ bridged[: step + 1])
+    return sums
+
+
+def _give_way_to_data(
+    stated: Array, sd: Array, published: Array, sums: Mapping[Any, Any], fit: Fit, future: pd.Index
+) -> None:
+    """Drop the conditions that repeat a published value, and refuse those that contradict one."""
+    for row, column in _filled(stated):
+        known = published[row, column]
+        if np.isnan(known) and (row, column) not in sums:
+            continue
+        if not abs(stated[row, column] - known) <= 1e-6 * fit.y[:, column].std():
+            raise DataError(
+                f"{fit.series[column]!r} is already published for {future[row]}"
+                f"{'' if np.isnan(known) else f', as {known:.10g}'}. Leave that condition empty, "
+                f"or fit on data that end at {fit.index[-1]}."
+            )
+        stated[row, column] = sd[row, column] = np.nan
+
+
+def _notice_ragged(fit: Fit, published: Array, sums: int, future: pd.Index, rows: int) -> None:
+    known = ~np.isnan(published)
+    if count := known.sum() + sums:
+        unused = f" Those after {future[-1]} need more steps." if rows > len(future) else ""
+        notify(
+            f"The forecast is conditioned on {count} value{'s' * int(count > 1)} already published "
+            f"for {listing(future[:rows], most=3)}. Steps count from {fit.index[-1]}, the last "
+            f"complete row.{unused}"
+        )

@@ -1,0 +1,91 @@
+"""The data as a baseline plus what each shock has added."""
+
+import numpy as np
+import xarray as xr
+
+from ..compatibility import InferenceData
+from ..data.calendar import to_times
+from ..engines.chains import one_blas_thread
+from ..exceptions import notify
+from ..kernels.arrays import Array
+from ..kernels.gaussian import standardized_shocks
+from ..kernels.paths import iterate
+from ..kernels.responses import propagate
+from .responses import Names
+from .structure import Structure
+
+
+def historical_decomposition(
+    idata: InferenceData, *, shocks: Names = None, responses: Names = None
+) -> xr.DataArray:
+    """What each shock, past and present, contributes to each series. The parts sum to the data.
+
+    "baseline" is the path without any shock, from the first rows, the intercept and the exogenous
+    terms. Shocks that are not identified, or not named, make up "other".
+
+    Parameters
+    ----------
+    idata : InferenceData
+        What `identify` returns. A plain fit gets Cholesky shocks in the order of its columns.
+    shocks, responses : str or list of str, optional
+        By default all.
+
+    Returns
+    -------
+    DataArray
+        Over `chain`, `draw`, `time` (the rows after the lags), `response` and `shock`.
+
+    Examples
+    --------
+    >>> import pymc_bvar as bv
+    >>> data = bv.datasets.us_macro()[["gdp", "tbill"]]
+    >>> parts = bv.historical_decomposition(bv.BVAR(data, lags=2).fit(draws=50))
+    >>> parts["shock"].values.tolist()
+    ['gdp', 'tbill', 'baseline']
+    >>> bool(abs(parts.sum("shock") - data[2:].values).max() < 1e-9)
+    True
+    """
+    structure = Structure(idata)
+    fit = structure.fit
+    columns, rows = structure.chosen(shocks, responses)
+    periods, m = fit.index[fit.lags :], len(fit.series)
+    labels = structure.labels(columns, *["other"] * (len(columns) < m), "baseline")
+    if not structure.lasting:
+        notify(
+            f"This fit's volatility differs by series, and {structure.scheme} holds for one "
+            "covariance. The parts sum to the data, but in other periods the shocks are correlated."
+        )
+    exog = None if fit.exog is None else fit.exog.to_numpy()
+    values = structure.empty(len(periods), len(rows), len(labels))
+    with one_blas_thread():
+        # Each period is one small product, so batches larger than the cache pay here.
+        for batch in structure.reduced.batches(len(periods) * m * len(labels) // 16):
+            coefs = fit.draws("coefs")[batch]
+            parts = propagate(coefs, _split_errors(structure, batch, columns))
+            fixed = np.broadcast_to(fit.deterministic(exog, batch), parts.shape[:3])
+            values[batch, :, :, :-1] = parts[:, :, rows]
+            values[batch, :, :, -1] = iterate(coefs, fit.y[: fit.lags], fixed)[:, :, rows]
+    coords = {
+        "time": to_times(periods),
+        "response": [fit.series[row] for row in rows],
+        "shock": labels,
+    }
+    return structure.labelled("historical_decomposition", values, coords, baseline=labels[-1])
+
+
+def _split_errors(structure: Structure, batch: slice, columns: Array) -> Array:
+    """Each period's error (n, T, m, parts) by shock, and then the remainder if there is one."""
+    fit, origin = structure.fit, structure.origin
+    errors, factor = fit.residuals(batch), origin.factor(batch)
+    rotation = structure.rotation(batch)[:, :, columns]
+    triangular = standardized_shocks(errors, factor)
+    if structure.lasting and origin.by_series:
+        change = fit.multipliers(batch) / origin.multipliers(batch)
+        impact = factor[:, None] @ (change[..., None] * rotation[:, None])
+        triangular /= change
+    else:
+        impact = structure.impact(batch)[:, None][..., columns]
+    parts = np.ascontiguousarray(impact * (triangular @ rotation)[:, :, None])
+    if len(columns) == len(fit.series):
+        return parts
+    return np.concatenate([parts, (errors - parts.sum(axis=3))[..., None]], axis=3)

@@ -1,0 +1,75 @@
+"""From a fit and a scheme to a result that holds `impact`."""
+
+import json
+from typing import Any
+
+from ..compatibility import InferenceData
+from ..engines.chains import one_blas_thread
+from ..engines.settings import Seed, generator
+from ..exceptions import ModelError, notify
+from ..results.view import Fit
+from .schemes import Scheme
+from .structure import ReducedForm
+
+
+def identify(
+    idata: InferenceData, scheme: Scheme, random_seed: Seed = None, *, at: Any = None
+) -> InferenceData:
+    """A new result whose posterior holds `impact`: each shock's effect on each series at once.
+
+    `irf`, `fevd` and `historical_decomposition` all read it. It has a column for each shock that
+    the scheme identifies and no others; those shocks are uncorrelated and have variance 1.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        A fit.
+    scheme : Cholesky, LongRun, Signs, Proxy or News
+    random_seed : int or numpy.random.Generator, optional
+    at : period, optional
+        Under a volatility, use this period's covariance. By default the multiplier is 1.
+
+    Returns
+    -------
+    InferenceData
+        The attribute `no_rotation_share` of `impact` is the share of draws for which no rotation
+        was found. Those are left out, and the result is then one chain, as always for `Signs`.
+
+    Examples
+    --------
+    >>> import pymc_bvar as bv
+    >>> idata = bv.BVAR(bv.datasets.us_macro(), lags=2).fit(draws=50, random_seed=1)
+    >>> scheme = bv.Signs({"monetary": {"tbill": "+", "inflation": "-", "money": "-"}})
+    >>> bv.identify(idata, scheme, random_seed=1).posterior["impact"].attrs["no_rotation_share"]
+    0.0
+    """
+    if isinstance(scheme, type) and issubclass(scheme, Scheme):
+        raise ModelError(f"scheme is a class. Call it: bv.{scheme.__name__}(…).")
+    if not isinstance(scheme, Scheme):
+        raise ModelError(
+            f"scheme cannot be {scheme!r}. Use bv.Cholesky, LongRun, Signs, Proxy or News."
+        )
+    fit = Fit(idata)
+    reduced = ReducedForm(fit, at)
+    with one_blas_thread():
+        found = scheme.solve(reduced, generator(random_seed, "identify"))
+    attrs = {
+        "scheme": type(scheme).__name__,
+        "no_rotation_share": 0.0,
+        "lasting": int(found.lasting),
+        "anchors": json.dumps(found.anchors),
+        **found.report,
+    }
+    if reduced.row is not None:
+        attrs |= {"row": reduced.row, "at": str(fit.index[fit.lags + reduced.row])}
+    if share := found.report.get("no_rotation_share"):
+        notify(
+            f"No rotation was found for {round(share * fit.n_draws):,} of {fit.n_draws:,} draws "
+            f"({share:.1%}), which are left out."
+        )
+    if found.draws is not None:
+        fit = Fit(fit.selected(found.draws))
+    coords = {"response": fit.series, "shock": found.shocks}
+    impact = fit.labelled({"impact": found.impact * reduced.sd[:, None]}, {}, coords)["impact"]
+    posterior = fit.posterior.drop_dims(list(coords), errors="ignore")
+    return fit.replaced(posterior=posterior.assign(impact=impact.assign_attrs(attrs)))

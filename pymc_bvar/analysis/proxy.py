@@ -1,0 +1,121 @@
+"""Identification by an external instrument."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.calendar import span
+from ..data.frames import align
+from ..exceptions import DataError, listing, notify
+from ..kernels.arrays import Array
+from ..kernels.gaussian import standardized_shocks
+from ..results.view import Fit
+from .schemes import Identified, Scheme, check_flag, target_position
+from .structure import ReducedForm
+
+_FEWEST_PERIODS, _WEAK = 8, 10
+
+
+@dataclass(frozen=True, eq=False)
+class Proxy(Scheme):
+    """One shock, from an instrument that is correlated with it and with no other.
+
+    The shock takes the target's name, and raises the target on impact. This is the estimator of
+    Stock and Watson (2012) and Mertens and Ravn (2013), applied to each draw's residuals.
+
+    Parameters
+    ----------
+    instrument : Series
+        By date. It may cover part of the sample and have gaps. An array needs a value, or NaN,
+        for each row of the model's data.
+    target : str
+    bootstrap : bool
+        Give the periods random weights in each draw (Rubin's Bayesian bootstrap), so that the
+        bands include the noise in the instrument. Without it they are too narrow.
+
+    Examples
+    --------
+    >>> import pymc_bvar as bv
+    >>> data = bv.datasets.us_macro()
+    >>> idata = bv.BVAR(data, lags=2).fit(draws=50, random_seed=1)
+    >>> scheme = bv.Proxy(data["tbill"].diff().loc["1985Q1":], target="tbill")
+    >>> bv.identify(idata, scheme).posterior["impact"].shape
+    (4, 50, 7, 1)
+    """
+
+    instrument: Any
+    target: str
+    bootstrap: bool = True
+
+    def __post_init__(self) -> None:
+        check_flag("bootstrap", self.bootstrap)
+
+    def shock_names(self, series: Sequence[str]) -> list[str]:
+        return [series[target_position(self.target, series)]]
+
+    def solve(self, reduced: ReducedForm, rng: np.random.Generator) -> Identified:
+        fit, target = reduced.fit, target_position(self.target, reduced.series)
+        rows, instrument = self._on_sample(fit)
+        impact, mean_error = np.empty((fit.n_draws, len(fit.series), 1)), np.zeros(len(rows))
+        for batch in reduced.batches(fit.y.size):
+            lower = np.linalg.cholesky(fit.draws("cov")[batch])
+            shocks = (standardized_shocks(fit.residuals(batch), lower) / fit.multipliers(batch))[
+                :, rows
+            ]
+            size = shocks.shape[:2]
+            weights = rng.standard_exponential(size) if self.bootstrap else np.ones(size)
+            centred = instrument - (weights @ instrument / weights.sum(axis=1))[:, None]
+            direction = shocks.mT @ (weights * centred)[:, :, None]
+            direction /= np.linalg.norm(direction, axis=1, keepdims=True)
+            column = reduced.factor(batch) @ direction / reduced.sd[:, None]
+            impact[batch] = np.where(column[:, [target]] < 0, -column, column)
+            mean_error += (shocks @ lower[:, target, :, None]).sum(axis=(0, 2))
+        strength = _first_stage_f(instrument, mean_error)
+        if strength < _WEAK:
+            notify(
+                f"The instrument is weak for {fit.series[target]!r}: its first-stage F is "
+                f"{strength:.1f}, below {_WEAK}. The responses may mix several shocks."
+            )
+        report = {"first_stage_f": strength, "instrument_periods": len(rows)}
+        return Identified(impact, [fit.series[target]], lasting=True, report=report)
+
+    def _on_sample(self, fit: Fit) -> tuple[Array, Array]:
+        """The rows of the residuals at which the instrument has a value, and those values."""
+        table = align(_dated(self.instrument, fit), fit.freq, "instrument")
+        if table.shape[1] > 1:
+            raise DataError(f"instrument has the columns {listing(table.columns)}. Give just one.")
+        given, periods = table.iloc[:, 0].dropna(), fit.index[fit.lags :]
+        name = "The instrument" + ("" if given.name == "y1" else f" {given.name!r}")
+        values = given.reindex(periods).to_numpy()
+        rows = np.flatnonzero(~np.isnan(values))
+        if len(rows) < _FEWEST_PERIODS:
+            raise DataError(
+                f"{name} runs {span(given.index)} and the residuals {span(periods)}, so they "
+                f"overlap in {len(rows) or 'no'} periods. Give it at least {_FEWEST_PERIODS} "
+                "dates in the sample."
+            )
+        for row in np.flatnonzero(np.isinf(values))[:1]:
+            raise DataError(f"{name} is infinite at {periods[row]}. Correct the value.")
+        if not np.ptp(values[rows]):
+            raise DataError(f"{name} is constant {span(periods[rows])}. Use one that varies.")
+        return rows, (values[rows] - values[rows].mean()) / np.ptp(values[rows])
+
+
+def _dated(instrument: Any, fit: Fit) -> Any:
+    if not isinstance(instrument, np.ndarray | list | tuple):
+        return instrument
+    if len(instrument) != len(fit.index):
+        raise DataError(
+            f"instrument has {len(instrument)} undated values, and the model's data "
+            f"{len(fit.index)} rows, {span(fit.index)}. Give one for each, or a Series with dates."
+        )
+    table = pd.DataFrame(instrument, fit.index)
+    return table.rename(columns=lambda position: f"y{position + 1}")
+
+
+def _first_stage_f(instrument: Array, error: Array) -> float:
+    explained = np.corrcoef(instrument, error)[0, 1] ** 2
+    return float((len(error) - 2) * explained / max(1 - explained, np.finfo(float).eps))

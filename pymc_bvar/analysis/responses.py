@@ -1,0 +1,195 @@
+"""Impulse responses, and the shares of forecast error variance that follow from them."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..compatibility import InferenceData
+from ..data.names import match_names
+from ..engines.chains import one_blas_thread
+from ..exceptions import ModelError, whole_number
+from ..kernels.arrays import Array
+from ..kernels.responses import loadings, respond
+from .forecasting import MOST_STEPS
+from .structure import Structure, summed_series
+
+Names = str | Sequence[str] | None
+
+
+def irf(
+    idata: InferenceData,
+    steps: int,
+    *,
+    shocks: Names = None,
+    responses: Names = None,
+    cumulative: bool | str | Sequence[str] = False,
+    unit: bool | str | Mapping[str, str] = False,
+    at: Any = None,
+) -> xr.DataArray:
+    """Each draw's responses to shocks of one standard deviation, in the data's units.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        What `identify` returns. A plain fit gets Cholesky shocks in the order of its columns.
+    steps : int
+        The last horizon. The impact is horizon 0.
+    shocks, responses : str or list of str, optional
+        By default all. Only those named take memory.
+    cumulative : bool or list of str
+        Sum the responses over the horizons, for all series or for those named.
+    unit : bool, str or mapping
+        Scale each shock to raise a series by 1 on impact: its own (True), the one named, or the
+        one that a mapping gives for that shock.
+    at : period, optional
+        Under a volatility, shocks of this period's size. By default that of `impact`.
+
+    Returns
+    -------
+    DataArray
+        Over `chain`, `draw`, `horizon`, `response` and `shock`.
+
+    Examples
+    --------
+    >>> import pymc_bvar as bv
+    >>> idata = bv.BVAR(bv.datasets.us_macro(), lags=2).fit(draws=50, random_seed=1)
+    >>> paths = bv.irf(idata, 12, shocks="tbill", unit=True)
+    >>> paths.shape, float(paths.sel(horizon=0, response="tbill").mean())
+    ((4, 50, 13, 7, 1), 1.0)
+    """
+    steps = whole_number("steps", steps, 0, MOST_STEPS)
+    structure = Structure(idata, at)
+    series, coefs = structure.fit.series, structure.fit.draws("coefs")
+    columns, rows = structure.chosen(shocks, responses)
+    coords = _coords(structure, np.arange(steps + 1), rows, structure.labels(columns))
+    summed = np.isin(coords["response"], summed_series(cumulative, series))
+    anchors = _anchors(structure, unit, coords["shock"])
+    values = structure.empty(steps + 1, len(rows), len(columns))
+    # An explosive draw may overflow at a far horizon. It is then infinite, which is the answer.
+    with one_blas_thread(), np.errstate(over="ignore", invalid="ignore"):
+        for batch in structure.reduced.batches((steps + 1) * len(series) * len(columns) // 4):
+            impact = structure.impact(batch)[:, :, columns]
+            if anchors:
+                impact = _per_unit(impact, anchors, series)
+            if coords["response"] == series:
+                respond(coefs[batch], impact, steps, out=values[batch])
+            else:
+                values[batch] = respond(coefs[batch], impact, steps)[:, :, rows]
+            _cumulate(values[batch], summed)
+    attrs = {"cumulative": _names(coords, summed), "unit": json.dumps(anchors)}
+    return structure.labelled("irf", values, coords, **attrs)
+
+
+def fevd(
+    idata: InferenceData,
+    steps: int,
+    *,
+    shocks: Names = None,
+    responses: Names = None,
+    cumulative: bool | str | Sequence[str] = False,
+    at: Any = None,
+) -> xr.DataArray:
+    """Each shock's share of the variance of each series' forecast error, draw by draw.
+
+    The shares sum to 1. Shocks that are not identified, or not named, make up the last, "other".
+
+    Parameters
+    ----------
+    idata : InferenceData
+        What `identify` returns. A plain fit gets Cholesky shocks in the order of its columns.
+    steps : int
+        The last horizon. Horizon 1 is the one-step error, which only the impact makes.
+    shocks, responses : str or list of str, optional
+        By default all.
+    cumulative : bool or list of str
+        Decompose the error in the sum of a series, such as the level of a growth rate.
+    at : period, optional
+        Hold the volatility at this period's. It matters where it differs by series.
+
+    Returns
+    -------
+    DataArray
+        Over `chain`, `draw`, `horizon`, `response` and `shock`.
+
+    Examples
+    --------
+    >>> import pymc_bvar as bv
+    >>> idata = bv.BVAR(bv.datasets.us_macro(), lags=2).fit(draws=50, random_seed=1)
+    >>> bv.fevd(idata, 8, shocks="tbill")["shock"].values.tolist()
+    ['tbill', 'other']
+    """
+    steps = whole_number("steps", steps, most=MOST_STEPS)
+    structure = Structure(idata, at)
+    series, coefs = structure.fit.series, structure.fit.draws("coefs")
+    columns, rows = structure.chosen(shocks, responses)
+    k, partial = len(columns), len(columns) < len(series)
+    labels = structure.labels(columns, *["other"] * partial)
+    coords = _coords(structure, np.arange(1, steps + 1), rows, labels)
+    summed = np.isin(coords["response"], summed_series(cumulative, series))
+    values = structure.empty(steps, len(rows), len(labels))
+    with one_blas_thread(), np.errstate(over="ignore", invalid="ignore"):
+        for batch in structure.reduced.batches(steps * len(rows) * len(series)):
+            basis = structure.impact(batch)[:, :, columns]
+            if partial:
+                basis = np.concatenate([basis, structure.reduced.factor(batch)], axis=2)
+            paths = _cumulate(loadings(coefs[batch], basis, rows, steps - 1), summed)
+            variances = np.square(paths, out=paths).cumsum(axis=1)
+            total = variances[..., k * partial :].sum(axis=3, keepdims=True)
+            values[batch, :, :, :k] = shares = variances[..., :k] / total
+            if partial:
+                values[batch, :, :, k] = (1 - shares.sum(axis=3)).clip(min=0)
+    return structure.labelled("fevd", values, coords, cumulative=_names(coords, summed))
+
+
+def _coords(
+    structure: Structure, horizons: Array, rows: Array, shocks: list[str]
+) -> dict[str, Any]:
+    series = [structure.fit.series[row] for row in rows]
+    return {"horizon": horizons, "response": series, "shock": shocks}
+
+
+def _names(coords: dict[str, Any], summed: Array) -> str:
+    return json.dumps([coords["response"][row] for row in np.flatnonzero(summed)])
+
+
+def _cumulate(paths: Array, summed: Array) -> Array:
+    """Sum some series of paths (n, t, series, k) over t, in place."""
+    if summed.any():
+        paths[:, :, summed] = paths[:, :, summed].cumsum(axis=1)
+    return paths
+
+
+def _anchors(structure: Structure, unit: object, shocks: list[str]) -> dict[str, str]:
+    """For each shock, the series that it is to raise by 1. Empty for one standard deviation."""
+    if unit is None or (isinstance(unit, bool | np.bool_) and not unit):
+        return {}
+    anchors, series = structure.anchors, structure.fit.series
+    if isinstance(unit, str):
+        anchors = dict.fromkeys(shocks, match_names(unit, series)[0])
+    elif isinstance(unit, Mapping):
+        named = zip(match_names(unit, structure.shocks, "shock"), unit.values(), strict=True)
+        anchors = anchors | {shock: match_names([name], series)[0] for shock, name in named}
+    elif not isinstance(unit, bool | np.bool_):
+        raise ModelError(f"unit must be True, a series' name or a mapping by shock, not {unit!r}.")
+    for shock in shocks:
+        if shock not in anchors:
+            raise ModelError(
+                f"The shock {shock!r} has no series of its own. Name the one that it should raise "
+                f"by 1, as in unit={series[-1]!r}."
+            )
+    return {shock: anchors[shock] for shock in shocks}
+
+
+def _per_unit(impact: Array, anchors: dict[str, str], series: list[str]) -> Array:
+    rows = [series.index(name) for name in anchors.values()]
+    own = impact[:, rows, np.arange(len(rows))]
+    for shock, unmoved in zip(anchors, (own == 0).any(axis=0), strict=True):
+        if unmoved:
+            raise ModelError(
+                f"The shock {shock!r} does not move {anchors[shock]!r} on impact, so it cannot "
+                "raise it by 1. Name another series as its unit, or leave that shock out."
+            )
+    return impact / own[:, None]

@@ -1,0 +1,228 @@
+"""What an identification scheme is, and those that have one solution for each draw."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..data.names import match_names
+from ..exceptions import ModelError, listing, notify, whole_number
+from ..kernels.arrays import Array
+from ..kernels.responses import long_run
+from ..kernels.restrictions import Response, response_rows
+from ..kernels.stability import explosive
+from .structure import ReducedForm
+
+MOST_HORIZON = 1_000
+
+
+@dataclass(frozen=True, eq=False)
+class Identified:
+    """What a scheme finds.
+
+    Attributes
+    ----------
+    impact : (n, m, k)
+        For series of standard deviation 1.
+    shocks : list of str
+    draws : (n,), optional
+        The reduced-form draw of each impact, if it is not simply each draw once.
+    lasting : bool
+        Whether one rotation of the triangular shocks meets the scheme at any volatility.
+    anchors : dict
+        The series that a unit shock moves by 1, for shocks that are not named after it.
+    report : dict
+        Figures for the attributes of `impact`.
+    """
+
+    impact: Array
+    shocks: list[str]
+    draws: Array | None = None
+    lasting: bool = False
+    anchors: dict[str, str] = field(default_factory=dict)
+    report: dict[str, Any] = field(default_factory=dict)
+
+
+class Scheme:
+    """What `identify` takes."""
+
+    def shock_names(self, series: Sequence[str]) -> list[str]:
+        """The shocks that this identifies, or an error if it does not suit these series."""
+        raise NotImplementedError
+
+    def solve(self, reduced: ReducedForm, rng: np.random.Generator) -> Identified:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class _Ordered(Scheme):
+    order: Sequence[str] | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.order, set | frozenset | dict):
+            raise ModelError(f"order must be a list of series, not a {type(self.order).__name__}.")
+
+    def shock_names(self, series: Sequence[str]) -> list[str]:
+        names = list(series) if self.order is None else match_names(self.order, series)
+        if missing := [name for name in series if name not in names]:
+            raise ModelError(f"order leaves out {listing(missing)}. List every series once.")
+        return names
+
+
+@dataclass(frozen=True)
+class Cholesky(_Ordered):
+    """Recursive shocks: each moves no earlier series on impact, and raises its own.
+
+    Parameters
+    ----------
+    order : list of str, optional
+        Every series once. By default the order of the columns. The shocks take these names.
+
+    Examples
+    --------
+    >>> import pymc_bvar as bv
+    >>> idata = bv.BVAR(bv.datasets.us_macro()[["gdp", "tbill"]], lags=2).fit(draws=50)
+    >>> impact = bv.identify(idata, bv.Cholesky(["tbill", "gdp"])).posterior["impact"]
+    >>> float(abs(impact.sel(response="tbill", shock="gdp")).max())
+    0.0
+    """
+
+    def solve(self, reduced: ReducedForm, rng: np.random.Generator) -> Identified:
+        names = self.shock_names(reduced.series)
+        order = [reduced.series.index(name) for name in names]
+        impact = np.empty_like(reduced.fit.draws("cov"), order="C")
+        for batch in reduced.batches():
+            rows = (reduced.factor(batch) / reduced.sd[:, None])[:, order]
+            impact[batch, order] = np.linalg.cholesky(rows @ rows.mT)
+        return Identified(impact, names, lasting=names == reduced.series)
+
+
+@dataclass(frozen=True)
+class LongRun(_Ordered):
+    """Each shock's responses sum to zero for every earlier series (Blanchard and Quah 1989).
+
+    For a series in growth rates, that sum is the lasting effect on its level. Each shock's
+    responses have a positive sum for its own series.
+
+    Parameters
+    ----------
+    order : list of str, optional
+        Every series once. By default the order of the columns. The shocks take these names.
+
+    Examples
+    --------
+    >>> import pymc_bvar as bv
+    >>> data = bv.datasets.us_macro()[["gdp", "unemployment"]]
+    >>> idata = bv.identify(bv.BVAR(data, lags=2).fit(draws=50, random_seed=1), bv.LongRun())
+    >>> level = bv.irf(idata, 400, cumulative=True).sel(response="gdp", shock="unemployment")
+    >>> round(float(abs(level.sel(horizon=400)).median()), 6)
+    0.0
+    """
+
+    def solve(self, reduced: ReducedForm, rng: np.random.Generator) -> Identified:
+        names = self.shock_names(reduced.series)
+        order = [reduced.series.index(name) for name in names]
+        report_no_long_run(reduced)
+        impact = np.empty_like(reduced.fit.draws("cov"), order="C")
+        for batch in reduced.batches():
+            coefs, factor = reduced.scaled(batch)
+            rotation, upper = np.linalg.qr(long_run(coefs, factor)[:, order].mT)
+            impact[batch] = factor @ rotation * np.sign(np.diagonal(upper, 0, 1, 2))[:, None]
+        return Identified(impact, names)
+
+
+def report_no_long_run(reduced: ReducedForm) -> None:
+    """Refuse exact unit roots, and count the draws whose responses have no finite sum."""
+    coefs, sd = reduced.fit.draws("coefs"), reduced.sd
+    for batch in reduced.batches():
+        gap = np.eye(len(sd)) - coefs[batch].sum(axis=1) * (sd / sd[:, None])
+        if (np.linalg.slogdet(gap)[0] == 0).any():
+            raise ModelError(
+                "A draw has an exact unit root, so it has no long-run response. Transform "
+                "trending series to growth rates."
+            )
+    if count := int(explosive(coefs, sd).sum()):
+        notify(
+            f"{count:,} of {len(coefs):,} draws are explosive, so their responses have no finite "
+            "sum, and the long-run restrictions hold for them only formally. Transform trending "
+            "series to growth rates."
+        )
+
+
+@dataclass(frozen=True)
+class News(Scheme):
+    """A "surprise" and a "news" shock to a target (Forni, Gambetti and Sala 2014).
+
+    The surprise alone moves the target on impact. Of all other shocks, the news raises it most at
+    the horizon.
+
+    Parameters
+    ----------
+    target : str
+    horizon : int
+    cumulative : bool
+        Maximise the sum of the responses up to the horizon: the level of a target that the model
+        holds in growth rates.
+
+    Examples
+    --------
+    >>> import pymc_bvar as bv
+    >>> idata = bv.BVAR(bv.datasets.us_macro(), lags=2).fit(draws=50, random_seed=1)
+    >>> news = bv.identify(idata, bv.News("gdp", horizon=20, cumulative=True))
+    >>> news.posterior["shock"].values.tolist()
+    ['surprise', 'news']
+    """
+
+    target: str
+    horizon: int = 40
+    cumulative: bool = False
+
+    def __post_init__(self) -> None:
+        whole_number("The horizon of News", self.horizon, most=MOST_HORIZON)
+        check_flag("cumulative", self.cumulative)
+
+    def shock_names(self, series: Sequence[str]) -> list[str]:
+        target_position(self.target, series)
+        if len(series) < 2:
+            raise ModelError("News needs a second series to carry the news. Add one to the model.")
+        return ["surprise", "news"]
+
+    def solve(self, reduced: ReducedForm, rng: np.random.Generator) -> Identified:
+        names, target = (
+            self.shock_names(reduced.series),
+            target_position(self.target, reduced.series),
+        )
+        wanted = [Response(target, 0, 0), Response(target, 1, self.horizon, self.cumulative)]
+        n = reduced.fit.n_draws
+        impact, found = np.empty((n, len(reduced.series), 2)), np.empty(n, dtype=bool)
+        for batch in reduced.batches(self.horizon * len(reduced.series)):
+            coefs, factor = reduced.scaled(batch)
+            rotation, upper = np.linalg.qr(response_rows(coefs, factor, wanted).mT)
+            impact[batch] = factor @ rotation * np.sign(np.diagonal(upper, 0, 1, 2))[:, None]
+            # In a sparse draw the target may depend on no other series, so that there is no news.
+            found[batch] = np.abs(upper[:, 1, 1]) > 1e-12 * np.abs(upper[:, 0, 1])
+        if not found.any():
+            raise ModelError(
+                f"In no draw does any shock but the surprise move {self.target!r} at horizon "
+                f"{self.horizon}. Choose another horizon, or a prior that shrinks less."
+            )
+        impact[:, target, 1] = 0
+        return Identified(
+            impact[found],
+            names,
+            draws=None if found.all() else np.flatnonzero(found),
+            anchors={"surprise": reduced.series[target]},
+            report={"no_rotation_share": float(1 - found.mean())},
+        )
+
+
+def target_position(target: object, series: Sequence[str]) -> int:
+    if not isinstance(target, str | int):
+        raise ModelError(f"target must be the name of one series, not {target!r}.")
+    return list(series).index(match_names([target], series)[0])
+
+
+def check_flag(name: str, value: object) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise ModelError(f"{name} must be True or False, not {value!r}.")

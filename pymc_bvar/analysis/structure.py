@@ -1,0 +1,181 @@
+"""A fit as structural analysis reads it: on a common scale, and with its identified shocks."""
+
+import json
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..compatibility import InferenceData
+from ..data.calendar import locate, span
+from ..data.names import match_names
+from ..data.transforms import describe_rule
+from ..engines.settings import free_memory
+from ..exceptions import DataError, ModelError, notify
+from ..kernels.arrays import Array, batches
+from ..results.view import Fit
+
+#: Some of the draws: a slice, or their positions.
+Some = slice | Array
+
+
+class ReducedForm:
+    """A fit's draws at the volatility of the period `at`, or else at a multiplier of 1."""
+
+    def __init__(self, fit: Fit, at: object = None) -> None:
+        self.fit, self.series = fit, fit.series
+        self.sd: Array = fit.y.std(axis=0)
+        self.row = None if at is None else _row(fit, at)
+
+    @property
+    def by_series(self) -> bool:
+        """Whether the volatility differs by series, and so changes the errors' correlations."""
+        return self.fit.multipliers().shape[2] > 1
+
+    def batches(self, numbers_each: int = 0) -> Iterator[slice]:
+        return batches(self.fit.n_draws, numbers_each + self.fit.draws("coefs")[0].size)
+
+    def multipliers(self, some: Some) -> Array:
+        """The period's multipliers, which broadcast against (n, any, m)."""
+        if self.row is None:
+            return np.ones((1, 1, 1))
+        return self.fit.multipliers()[:, self.row][some, None]
+
+    def factor(self, some: Some) -> Array:
+        """The lower Cholesky factors (n, m, m) of the errors' covariance, in the data's units."""
+        factor = np.linalg.cholesky(self.fit.draws("cov")[some])
+        return factor if self.row is None else factor * self.multipliers(some)
+
+    def scaled(self, some: Some) -> tuple[Array, Array]:
+        """The coefficients and the factors, for series of standard deviation 1."""
+        sd = self.sd
+        return self.fit.draws("coefs")[some] * (sd / sd[:, None]), self.factor(some) / sd[:, None]
+
+
+def _row(fit: Fit, at: object) -> int:
+    """The position of a period among those that have a volatility."""
+    if "volatility" not in fit.posterior:
+        raise ModelError(
+            "This fit's volatility is constant, so every period is alike. Leave `at` out, or fit "
+            "a model with a volatility."
+        )
+    periods = fit.index[fit.lags :]
+    period = locate(at, fit.freq, "at")
+    if period not in periods:
+        raise DataError(f"at={period} has no volatility. Choose a period {span(periods)}.")
+    return int(periods.get_loc(period))
+
+
+class Structure:
+    """The shocks that `identify` stored, or else the Cholesky shocks in the order of the columns.
+
+    `at` moves them to the volatility of a period.
+    """
+
+    def __init__(self, idata: InferenceData, at: object = None) -> None:
+        self.fit = fit = Fit(idata)
+        self.stored = "impact" in fit.posterior
+        attrs = fit.posterior["impact"].attrs if self.stored else {}
+        self.scheme: str = attrs.get("scheme", "Cholesky")
+        self.shocks = list(map(str, fit.posterior["shock"].values)) if self.stored else fit.series
+        #: For the shocks that have one, the series that a unit shock moves by 1.
+        self.anchors: dict[str, str] = json.loads(attrs.get("anchors", "{}")) or {
+            name: name for name in self.shocks if name in fit.series and self.scheme != "Signs"
+        }
+        self.origin = ReducedForm(fit, _stored_period(fit, attrs))
+        self.reduced = self.origin if at is None else ReducedForm(fit, at)
+        #: Whether one rotation of the triangular shocks meets the scheme in every period.
+        self.lasting = bool(attrs.get("lasting", not self.stored)) or not self.origin.by_series
+        if self.reduced.row != self.origin.row and not self.lasting:
+            raise ModelError(
+                "This fit's volatility differs by series, so the shocks that "
+                f"{self.scheme} identified do not carry over to {at}. Identify them for that "
+                "period: bv.identify(idata, scheme, at=…), or a scheme with --at."
+            )
+        if self.stored:
+            self._check_fresh()
+        if fit.method == "rotated":
+            notify(
+                "The rotated engine draws each coefficient on its own, which suits forecasts and "
+                "distorts responses. Fit with method='two_step' (SpikeAndSlab) or 'gibbs'."
+            )
+
+    def _check_fresh(self) -> None:
+        rotation = self.rotation(np.unique([0, self.fit.n_draws - 1]))
+        if not np.allclose(rotation.mT @ rotation, np.eye(len(self.shocks)), atol=1e-5):
+            raise ModelError(
+                "This result's `impact` does not fit its `cov`, which has changed since. "
+                "Call bv.identify on it again."
+            )
+
+    def rotation(self, some: Some) -> Array:
+        """Q (n, m, k), with orthonormal columns, such that the impact is the factor times Q."""
+        if not self.stored:
+            m = len(self.shocks)
+            return np.broadcast_to(np.eye(m), (len(self.fit.draws("cov")[some]), m, m))
+        sd = self.origin.sd[:, None]
+        return np.linalg.solve(self.origin.factor(some) / sd, self.fit.draws("impact")[some] / sd)
+
+    def impact(self, some: Some) -> Array:
+        """The responses on impact (n, m, k), in the data's units."""
+        if not self.stored:
+            return self.reduced.factor(some)
+        impact = self.fit.draws("impact")[some]
+        if self.reduced is self.origin:
+            return impact
+        if self.scheme == "Proxy" and self.origin.by_series:
+            return self.reduced.factor(some) @ self.rotation(some)
+        # Scaling the columns keeps the exact zeros.
+        return impact * (self.reduced.multipliers(some) / self.origin.multipliers(some))
+
+    def chosen(self, shocks: object, responses: object) -> tuple[Array, Array]:
+        """The positions of these shocks and of these series. None means all."""
+        series = self.fit.series
+        return positions(shocks, self.shocks, "shock"), positions(responses, series, "series")
+
+    def labels(self, columns: Array, *extra: str) -> list[str]:
+        """The names of some shocks, then those of further parts, which no shock may hide."""
+        names = [self.shocks[column] for column in columns]
+        return names + [f"({name})" if name in names else name for name in extra]
+
+    def empty(self, *shape: int) -> Array:
+        """An array (n, *shape) for a result, if the memory can hold it."""
+        size, free = 8 * self.fit.n_draws * int(np.prod(shape)), free_memory()
+        if size > 0.8 * free:
+            raise ModelError(
+                f"The result needs {size / 1e9:,.1f} GB of memory, and {free / 1e9:.1f} GB are "
+                "free. Name only some shocks and responses, or use fewer draws or steps."
+            )
+        return np.empty((self.fit.n_draws, *shape))
+
+    def labelled(
+        self, name: str, values: Array, coords: dict[str, Any], **attrs: str
+    ) -> xr.DataArray:
+        """`values` (n, …) with the fit's chains and draws, and with what a plot needs to know."""
+        fit = self.fit
+        units = {each: describe_rule(fit.model["transform"][each]) for each in coords["response"]}
+        attrs |= {"scheme": self.scheme, "units": json.dumps(units), "freq": fit.freq}
+        if self.reduced.row is not None:
+            attrs["at"] = str(fit.index[fit.lags + self.reduced.row])
+        return fit.labelled({name: values}, {name: tuple(coords)}, coords)[name].assign_attrs(attrs)
+
+
+def _stored_period(fit: Fit, attrs: dict[str, Any]) -> object:
+    return fit.index[fit.lags + int(attrs["row"])] if "row" in attrs else None
+
+
+def positions(wanted: object, names: Sequence[str], what: str) -> Array:
+    """Where these names stand among `names`. None means all."""
+    found = names if wanted is None else match_names(wanted, names, what)
+    if not found:
+        raise ModelError(f"The list of {what} names is empty. Name at least one, or leave it out.")
+    place = {name: position for position, name in enumerate(names)}
+    return np.array([place[name] for name in found])
+
+
+def summed_series(cumulative: object, series: Sequence[str]) -> list[str]:
+    """The series whose responses are cumulated: all (True), none (False), or those named."""
+    if cumulative is None or isinstance(cumulative, bool | np.bool_):
+        return list(series) if cumulative else []
+    return match_names(cumulative, series, "series to cumulate")

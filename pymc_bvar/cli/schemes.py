@@ -1,0 +1,127 @@
+"""An identification scheme from the command line's options, or from a TOML file."""
+
+from dataclasses import MISSING, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..analysis.proxy import Proxy
+from ..analysis.schemes import Cholesky, LongRun, News, Scheme
+from ..analysis.signs import Signs
+from ..exceptions import DataError, ModelError, listing, suggestion
+from ..specs import read_toml
+from .inputs import read_side_table, split_list
+from .options import DataOptions, given
+
+if TYPE_CHECKING:
+    from .irf import SchemeOptions
+
+_KINDS: dict[str, Any] = {
+    "cholesky": Cholesky,
+    "long-run": LongRun,
+    "signs": Signs,
+    "proxy": Proxy,
+    "news": News,
+}
+_FLAGS = {
+    Cholesky: ("--order",),
+    LongRun: ("--order",),
+    Signs: ("--signs", "--horizon"),
+    Proxy: ("--instrument", "--target"),
+    News: ("--target", "--horizon"),
+}
+_NOTES = ("kind", "title", "source")
+
+
+def build_scheme(options: "SchemeOptions", data: DataOptions, freq: str) -> Scheme | None:
+    """The scheme that the options state, or None if they state none."""
+    flags = [flag for flag in given(options) if flag != "--scheme"]
+    if options.scheme is None and not flags:
+        return None
+    name = options.scheme or _implied(options)
+    if kind := _kind(name):
+        _refuse([flag for flag in flags if flag not in _FLAGS[kind]], f"--scheme {name}")
+        settings, folder, source, prefix = _from_options(options, kind), Path(), "", "--"
+    else:
+        path = _file(name)
+        _refuse(flags, f"The file {path}")
+        kind, settings = _from_file(path)
+        folder, source, prefix = path.parent, f"{path}: ", ""
+    needed = [each.name for each in fields(kind) if each.default is MISSING]
+    if missing := [prefix + key for key in needed if key not in settings]:
+        raise ModelError(f"{source}{kind.__name__} needs {listing(missing)}. Add that.")
+    if "instrument" in settings:
+        if not isinstance(settings["instrument"], str | Path):
+            raise ModelError(f"{source}instrument must be the name of a file, in quotes.")
+        settings["instrument"] = read_side_table(folder / settings["instrument"], data, freq)
+    try:
+        return kind(**settings)
+    except ModelError as error:
+        raise ModelError(f"{source}{error}") from error
+
+
+def _implied(options: "SchemeOptions") -> str:
+    if options.signs:
+        return "signs"
+    return "cholesky" if options.instrument is None else "proxy"
+
+
+def _kind(name: object) -> Any:
+    key = "".join(filter(str.isalnum, str(name).lower()))
+    return next((kind for kind in _KINDS.values() if kind.__name__.lower() == key), None)
+
+
+def _refuse(flags: list[str], scheme: str) -> None:
+    if flags:
+        raise ModelError(f"{scheme} takes no {listing(flags)}. Leave it out, or change --scheme.")
+
+
+def _file(name: str) -> Path:
+    path = Path(name).expanduser()
+    if path.is_file():
+        return path
+    if path.suffix or len(path.parts) > 1:
+        raise ModelError(f"There is no scheme file {path}. Check the path.")
+    raise ModelError(f"There is no --scheme {name!r}. {suggestion(name, _KINDS)}")
+
+
+def _from_options(options: "SchemeOptions", kind: Any) -> dict[str, Any]:
+    settings = {
+        "order": None if options.order is None else split_list(options.order, "--order"),
+        "signs": _parsed_signs(options.signs) if options.signs else None,
+        "horizons" if kind is Signs else "horizon": options.horizon,
+        "instrument": options.instrument,
+        "target": options.target,
+    }
+    return {key: value for key, value in settings.items() if value is not None}
+
+
+def _parsed_signs(texts: list[str]) -> dict[str, dict[str, str]]:
+    signs: dict[str, dict[str, str]] = {}
+    for text in texts:
+        shock, _, rest = (part.strip() for part in text.partition(":"))
+        items = split_list(rest, "--signs") if shock and rest else [""]
+        if not all("=" in item for item in items):
+            raise DataError(f"--signs {text} is not of the form monetary:tbill=+,inflation=-.")
+        for name, sign in (map(str.strip, item.rsplit("=", 1)) for item in items):
+            if signs.setdefault(shock, {}).setdefault(name, sign) != sign or not sign:
+                raise ModelError(
+                    f"--signs must give the response of {name!r} to {shock!r} one of +, - and 0, "
+                    "and no contradictory other."
+                )
+    return signs
+
+
+def _from_file(path: Path) -> tuple[Any, dict[str, Any]]:
+    table = read_toml(path)
+    kinds = [kind.__name__ for kind in _KINDS.values()]
+    if "kind" not in table:
+        raise ModelError(f'{path} must start with a line such as kind = "Signs": {listing(kinds)}.')
+    if (kind := _kind(table["kind"])) is None:
+        hint = suggestion(table["kind"], kinds)
+        raise ModelError(f"{path}: there is no kind {table['kind']!r}. {hint}")
+    settings = {key: value for key, value in table.items() if key not in _NOTES}
+    valid = [each.name for each in fields(kind)]
+    for key in settings:
+        if key not in valid:
+            raise ModelError(f"{path}: {kind.__name__} has no {key!r}. {suggestion(key, valid)}")
+    return kind, settings

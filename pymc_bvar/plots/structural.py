@@ -1,0 +1,288 @@
+"""Impulse responses, variance shares and historical decompositions."""
+
+import json
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import xarray as xr
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..analysis.responses import Names
+from ..data.calendar import period_name, to_index, window
+from ..exceptions import ModelError, notify
+from ..kernels.arrays import Array
+from . import style
+
+_MOST_IN_GRID = 7
+_PARTS = (
+    style.BLUE,
+    style.ORANGE,
+    "#2a9d76",
+    "#e3b23c",
+    "#8c5aa8",
+    "#7fb8de",
+    "#b23a48",
+    "#7a5c3e",
+)
+_REST = "#cccccc"
+
+
+def plot_irf(
+    irf: xr.DataArray | Mapping[str, xr.DataArray],
+    *,
+    shocks: Names = None,
+    responses: Names = None,
+    bands: Sequence[float] | None = None,
+) -> Figure:
+    """The median responses within bands: a column for each shock and a row for each series.
+
+    Parameters
+    ----------
+    irf : DataArray, or a mapping from labels to them
+        What `irf` returns. Several are laid over each other.
+    shocks, responses : str or list of str, optional
+        By default the first 7 of each, or the first 12 responses to a single shock.
+    bands : sequence of float, optional
+        The probability that each band holds: 68% and 90%, or 68% alone in a comparison.
+
+    Examples
+    --------
+    >>> import pymc_bvar as bv
+    >>> idata = bv.BVAR(bv.datasets.us_macro(), lags=2).fit(draws=50, random_seed=1)
+    >>> len(bv.plot_irf(bv.irf(idata, 12), shocks="tbill", responses=["gdp", "tbill"]).axes)
+    2
+    """
+    given = irf if type(irf) is dict or not hasattr(irf, "attrs") else {"": irf}
+    if not isinstance(given, Mapping) or not 0 < len(given) <= len(_PARTS):
+        raise ModelError(f"Pass what bv.irf returns, or a dict of up to {len(_PARTS)} of those.")
+    layers = {str(label): _checked(each, "irf", "horizon") for label, each in given.items()}
+    first = next(iter(layers.values()))
+    columns = _for_grid(shocks, _names(first, "shock"), "shock")
+    pick = style.chosen if len(columns) == 1 else _for_grid
+    rows = pick(responses, _names(first, "response"), "series")
+    _check_alike(layers, rows, columns)
+    if bands is None:
+        bands = (0.68, 0.9) if len(layers) == 1 else (0.68,)
+
+    grid = len(columns) > 1
+    cells = [(row, column) for row in rows for column in columns]
+    size = (2.7, 1.9) if len(columns) > 3 else (3.6, 2.4)
+    figure, axes = style.panels(len(cells), len(columns) if grid else None, size)
+    for ax, (row, column) in zip(axes, cells, strict=True):
+        for (label, layer), colour in zip(layers.items(), _PARTS, strict=False):
+            paths = layer.sel(response=row, shock=column).values
+            x = layer["horizon"].values
+            style.fan(ax, x, paths.reshape(-1, len(x)), bands, colour, label)
+        ax.axhline(0, color=style.INK, linewidth=0.7)
+        if not grid:
+            style.title(ax, row, _units(first, row))
+        elif row == rows[0]:
+            style.title(ax, f"{column} shock")
+        if grid and column == columns[0]:
+            ax.set_ylabel(style.literal(f"{row}\n{_units(first, row)}".strip()), fontsize=9)
+        _horizon_axis(ax, first, "after the shock", not grid or row == rows[-1])
+    style.heading(figure, _irf_heading(layers, columns))
+    style.legend(figure, axes[0])
+    return figure
+
+
+def plot_fevd(fevd: xr.DataArray, *, shocks: Names = None, responses: Names = None) -> Figure:
+    """Each series' variance shares, as posterior means, stacked at each horizon.
+
+    Parameters
+    ----------
+    fevd : DataArray
+        What `fevd` returns.
+    shocks : str or list of str, optional
+        Those to show apart from the rest. By default the 8 that matter most.
+    responses : str or list of str, optional
+        By default the first 12.
+
+    Examples
+    --------
+    >>> import pymc_bvar as bv
+    >>> idata = bv.BVAR(bv.datasets.us_macro(), lags=2).fit(draws=50, random_seed=1)
+    >>> len(bv.plot_fevd(bv.fevd(idata, 12), responses="gdp").axes)
+    1
+    """
+    shares = _checked(fevd, "fevd", "horizon")
+    rows = style.chosen(responses, _names(shares, "response"), "series")
+    parts, colours = _grouped(_mean(shares.sel(response=rows)), shocks)
+    figure, axes = style.panels(len(rows))
+    for ax, row in zip(axes, rows, strict=True):
+        x = shares["horizon"].values
+        _stack(ax, np.append(x, x[-1] + 1) - 0.5, parts.sel(response=row), colours)
+        ax.set_ylim(0, 1)
+        ax.yaxis.set_major_formatter(ticker.PercentFormatter(1))
+        style.title(ax, row, _units(shares, row))
+        _horizon_axis(ax, shares, "ahead")
+    style.heading(
+        figure, f"Shares of the forecast error variance\n{_source(shares)}; posterior means"
+    )
+    style.legend(figure, axes[0])
+    return figure
+
+
+def plot_historical_decomposition(
+    decomposition: xr.DataArray,
+    *,
+    shocks: Names = None,
+    responses: Names = None,
+    start: object = None,
+    end: object = None,
+) -> Figure:
+    """Each series less its baseline, over the shocks' contributions, as posterior means.
+
+    Parameters
+    ----------
+    decomposition : DataArray
+        What `historical_decomposition` returns.
+    shocks : str or list of str, optional
+        Those to show apart from the rest. By default the 8 that matter most.
+    responses : str or list of str, optional
+        By default the first 12.
+    start, end : period, optional
+
+    Examples
+    --------
+    >>> import pymc_bvar as bv
+    >>> idata = bv.BVAR(bv.datasets.us_macro(), lags=2).fit(draws=10, random_seed=1)
+    >>> parts = bv.historical_decomposition(idata)
+    >>> len(bv.plot_historical_decomposition(parts, responses="gdp", start="2000").axes)
+    1
+    """
+    whole = _checked(decomposition, "historical_decomposition", "time")
+    rows = style.chosen(responses, _names(whole, "response"), "series")
+    whole = whole.isel(time=window(to_index(whole["time"].values, whole.attrs["freq"]), start, end))
+    means = _mean(whole.sel(response=rows)).drop_sel(shock=whole.attrs["baseline"], errors="ignore")
+    parts, colours = _grouped(means, shocks)
+    times = whole["time"].values
+    if len(times) < 2:
+        raise ModelError("The figure needs at least two periods. Widen start and end.")
+    half = np.diff(times) / 2
+    edges = np.concatenate([times[:1] - half[0], times[:-1] + half, times[-1:] + half[-1]])
+    figure, axes = style.panels(len(rows), 1 if len(rows) <= 4 else 2, (7.5, 2.4))
+    for ax, row in zip(axes, rows, strict=True):
+        own = parts.sel(response=row)
+        _stack(ax, edges, own, colours)
+        ax.plot(times, own.sum("shock"), color=style.INK, linewidth=1, label="sum of these parts")
+        ax.axhline(0, color=style.INK, linewidth=0.5)
+        style.title(ax, row, _units(whole, row))
+        style.time_axis(ax, times)
+    text = f"What the shocks have added to the baseline\n{_source(whole)}; posterior means"
+    style.heading(figure, text)
+    style.legend(figure, axes[0])
+    return figure
+
+
+def _checked(result: object, function: str, along: str) -> xr.DataArray:
+    """A result over (chain, draw, along, response, shock), even after a `.sel` of one label."""
+    dims = ("chain", "draw", along, "response", "shock")
+    if not (
+        isinstance(result, xr.DataArray)
+        and result.name == function
+        and "units" in result.attrs
+        and along in result.dims
+        and {"response", "shock"} <= set(result.coords)
+    ):
+        raise ModelError(f"This is not what bv.{function} returns. Pass that result as it is.")
+    return result.expand_dims([dim for dim in dims if dim not in result.dims]).transpose(*dims)
+
+
+def _names(result: xr.DataArray, dim: str) -> list[str]:
+    return [str(name) for name in result[dim].values]
+
+
+def _for_grid(wanted: Names, names: list[str], what: str) -> list[str]:
+    if wanted is None and len(names) > _MOST_IN_GRID:
+        notify(
+            f"The figure shows the first {_MOST_IN_GRID} of {len(names)} {what} names. "
+            "Name those that you want to see."
+        )
+        return names[:_MOST_IN_GRID]
+    return style.chosen(wanted, names, what)
+
+
+def _check_alike(layers: dict[str, xr.DataArray], rows: list[str], columns: list[str]) -> None:
+    first = next(iter(layers.values()))
+    for label, layer in layers.items():
+        for dim, names in (("response", rows), ("shock", columns)):
+            if missing := [name for name in names if name not in _names(layer, dim)]:
+                raise ModelError(
+                    f"{label!r} has no {dim} {missing[0]!r}. Name those that all have."
+                )
+        for row in rows:
+            if _units(layer, row) != _units(first, row):
+                raise ModelError(
+                    f"{row!r} has other units under {label!r}. Give every layer the same "
+                    "`transform` and `cumulative`."
+                )
+
+
+def _units(result: xr.DataArray, name: str) -> str:
+    summed = name in json.loads(result.attrs.get("cumulative", "[]"))
+    return f"{'cumulative ' * summed}{json.loads(result.attrs['units'])[name]}".strip()
+
+
+def _source(result: xr.DataArray) -> str:
+    at = f", at the volatility of {result.attrs['at']}" if "at" in result.attrs else ""
+    return f"Identification: {result.attrs['scheme']}{at}"
+
+
+def _irf_heading(layers: dict[str, xr.DataArray], shocks: list[str]) -> str:
+    def size(layer: xr.DataArray) -> str:
+        if not (anchors := json.loads(layer.attrs["unit"])):
+            return "one standard deviation"
+        moved = list(dict.fromkeys(anchors[shock] for shock in shocks))
+        return f"+1 in {moved[0]} on impact" if len(moved) == 1 else "unit impact"
+
+    sizes = " or ".join(dict.fromkeys(map(size, layers.values())))
+    sources = "; ".join(dict.fromkeys(map(_source, layers.values())))
+    what = f"the {shocks[0]} shock" if len(shocks) == 1 else "each shock"
+    return f"Responses to {what} ({sizes})\n{sources}"
+
+
+def _horizon_axis(ax: Axes, result: xr.DataArray, words: str, labelled: bool = True) -> None:
+    ax.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True, steps=[1, 2, 4, 5, 10]))
+    ax.margins(x=0)
+    if labelled:
+        ax.set_xlabel(f"{period_name(result.attrs['freq'])}s {words}", fontsize=9)
+
+
+def _mean(result: xr.DataArray) -> xr.DataArray:
+    return result.mean(("chain", "draw"), skipna=False)
+
+
+def _grouped(means: xr.DataArray, wanted: Names) -> tuple[xr.DataArray, list[str]]:
+    """A few shocks and then the sum of the rest, with a colour for each."""
+    every = _names(means, "shock")
+    rest = "(other)" if "(other)" in every else "other"
+    names = [name for name in every if name != rest] or every
+    if wanted is not None:
+        names = style.chosen(wanted, names, "shock")
+        if len(names) > len(_PARTS):
+            raise ModelError(f"The figure has {len(_PARTS)} colours. Name at most as many shocks.")
+    elif len(names) > len(_PARTS):
+        size = abs(means).sum(means.dims[0])
+        weight = (size / size.sum("shock")).sum("response").sel(shock=names).values
+        names = [names[place] for place in np.sort(np.argsort(-weight)[: len(_PARTS)])]
+    parts, colours = means.sel(shock=names), list(_PARTS[: len(names)])
+    if len(names) == len(every):
+        return parts, colours
+    remainder = means.drop_sel(shock=names).sum("shock").expand_dims(shock=[rest])
+    return xr.concat([parts, remainder], "shock"), [*colours, _REST]
+
+
+def _stack(ax: Axes, edges: Array, parts: xr.DataArray, colours: list[str]) -> None:
+    """Bars between `edges`, the positive parts piled up from 0 and the negative ones down."""
+    x = np.repeat(edges, 2)[1:-1]
+    top, bottom = np.zeros((2, len(x)))
+    for name, colour in zip(_names(parts, "shock"), colours, strict=True):
+        height = np.repeat(parts.sel(shock=name).values, 2)
+        base = np.where(height < 0, bottom, top)
+        # A legend skips a label that starts with an underscore.
+        label = style.literal(f" {name}" if name.startswith("_") else name)
+        ax.fill_between(x, base, base + height, color=colour, linewidth=0, label=label)
+        top, bottom = top + height.clip(min=0), bottom + height.clip(max=0)

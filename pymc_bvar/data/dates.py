@@ -98,7 +98,7 @@ def parse_dates(
 def _refuse_a_toss_up(labels: list[str], both: list[pd.PeriodIndex], scores: list[float]) -> None:
     if both[0].equals(both[1]) or (scores[0] != scores[1] and max(scores) > 0.5):
         return
-    example = next((text for text, a, b in zip(labels, *both, strict=True) if a != b), labels[0])
+    example = next((text for text in labels if len(set(re.split(r"\D+", text)[:2])) > 1), labels[0])
     raise DataError(
         f"Dates such as {example!r} can be read with the day or the month first. "
         "Say which with the dayfirst option."

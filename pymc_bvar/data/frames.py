@@ -11,7 +11,7 @@ import pandas as pd
 
 from pymc_bvar.data import calendar
 from pymc_bvar.data.dates import natural_periods, parse_dates
-from pymc_bvar.data.headings import calendar_columns, joined_label, says
+from pymc_bvar.data.headings import calendar_columns, is_part_of_year, joined_label, says
 from pymc_bvar.data.names import repeated
 from pymc_bvar.data.numbers import Cell, is_number, parse_numbers
 from pymc_bvar.data.spellings import stamp
@@ -77,7 +77,7 @@ def _dates_as_index(table: pd.DataFrame) -> pd.DataFrame:
         or (dtype.kind == "O" and is_spelled_date(as_cell(table.iat[0, position])))
         or (position == 0 and says(heading, "year", "date") and _is_calendar(table.iloc[:, 0]))
     ]
-    if parts and _is_calendar(table.iloc[:, parts["year"]]):
+    if parts and _is_split_date(table.iloc[:, list(parts.values())]):
         cells = table.iloc[:, list(parts.values())].itertuples(index=False)
         texts = ([as_label(as_cell(value)) for value in row] for row in cells)
         index = pd.Index([joined_label(dict(zip(parts, row, strict=True))) for row in texts])
@@ -96,6 +96,11 @@ def _dates_as_index(table: pd.DataFrame) -> pd.DataFrame:
 def is_spelled_date(cell: Cell) -> bool:
     """Whether the cell can only be a date."""
     return isinstance(cell, str) and not is_number(cell) and stamp(cell) is not None
+
+
+def _is_split_date(parts: pd.DataFrame) -> bool:
+    texts = (as_label(as_cell(value)) for value in parts.iloc[:, 1].unique())
+    return _is_calendar(parts.iloc[:, 0]) and all(map(is_part_of_year, texts))
 
 
 def _is_calendar(column: pd.Series) -> bool:

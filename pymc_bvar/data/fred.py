@@ -32,7 +32,7 @@ def read_fred(path: str | os.PathLike[str], transform: bool = True) -> pd.DataFr
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "fred.csv")
-    ...     _ = path.write_text("sasdate,UNRATE\\ntransform,2\\n3/1/2020,4\\n6/1/2020,13\\n9/1/2020,9")
+    ...     _ = path.write_text("date,UNRATE\\ntransform,2\\n2020Q1,4\\n2020Q2,13\\n2020Q3,9")
     ...     read_fred(path)["UNRATE"].tolist()
     [nan, 9.0, -4.0]
     """

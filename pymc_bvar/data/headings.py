@@ -50,6 +50,12 @@ def calendar_columns(headings: Sequence[object]) -> dict[str, int]:
     return {}
 
 
+def is_part_of_year(text: str) -> bool:
+    """Whether a cell could be the quarter, month or period that goes with a year."""
+    label = joined_label({"year": "2000", "period": text.removesuffix(".0")})
+    return bool(text and stamp(label))
+
+
 def joined_label(parts: dict[str, str]) -> str:
     """One label from the cells of `calendar_columns`, by role."""
     (_, year), (role, part), *day = parts.items()

@@ -35,6 +35,7 @@ _SURELY_DECIMAL = {
     for mark in ".,"
 }
 _ASCII = str.maketrans("−–‐‑\xa0\u202f\u2009’", "----   '")
+_ASCII |= {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # full-width forms
 _WITHOUT_GROUPS = {".": str.maketrans("", "", ",' "), ",": str.maketrans(",", ".", ".' ")}
 
 
@@ -65,9 +66,9 @@ def _evidence(column: Sequence[Cell]) -> tuple[set[str], str | None]:
     texts = [cell for cell in column if isinstance(cell, str)]
     joined = "\n".join(texts)
     for mark, form in _PLAIN.items():
-        if form.fullmatch(joined) and (found := _SURELY_DECIMAL[mark].search(joined)):
-            if joined[found.start() :].partition("\n")[0].count(mark) == 1:
-                return {mark}, None
+        found = form.fullmatch(joined) and _SURELY_DECIMAL[mark].search(joined)
+        if found and joined[found.start() :].partition("\n")[0].count(mark) == 1:
+            return {mark}, None
     doubtful = None
     for text in texts:
         if ("." in text or "," in text) and (parts := _split(text)):

@@ -4,6 +4,7 @@ import codecs
 import gzip
 import io
 import re
+import unicodedata
 import zlib
 from pathlib import Path
 
@@ -24,9 +25,10 @@ _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\x1a]")
 def read_bytes(path: Path) -> bytes:
     """The contents of a file, unpacked if it is gzipped."""
     try:
-        limits.check_bytes(path.stat().st_size)
+        size = path.stat().st_size
+        limits.check_bytes(size)
         with path.open("rb") as file:
-            content = file.read(limits.FILE_BYTES + 1)  # a pipe has no size to ask for
+            content = file.read(size or limits.FILE_BYTES + 1)  # a pipe has no size to ask for
     except FileNotFoundError:
         raise DataError(f"There is no such file.{_nearest_file(path)}") from None
     except OSError as error:
@@ -63,7 +65,7 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, str | None]:
             ) from None
         guess = _code_page(content)
         text = content.removeprefix(codecs.BOM_UTF8).decode(guess, errors="replace")
-    text = _INVISIBLE.sub("", text).rstrip("\0")
+    text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).rstrip("\0")
     if "\0" in text:
         raise DataError("The file is not text, Excel, Parquet or Stata. Save it as one of these.")
     if text.lstrip()[:1] in ("<", "{") and re.match(

@@ -53,6 +53,7 @@ def _prepared(text: str, separator: str) -> str:
     if not separator.startswith(" "):
         return text
     gap = re.compile(r"[ \t]+" if separator == " " else r"[ \t]{2,}|\t")
+    text = re.sub(r"(?<!\d)\xa0|\xa0(?!\d{3})", " ", text)  # between digits it parts thousands
     lines = (line.strip() for line in text.split("\n"))
     # A header may be written as a comment: "# date gdp".
     return "\n".join(gap.sub(_delimiter(separator), line.removeprefix("# ")) for line in lines)

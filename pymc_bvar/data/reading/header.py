@@ -48,7 +48,10 @@ def find_names(grid: Grid, first: int, needed: list[int], time: int | None) -> l
     distinct = [row for row in announced if not repeated(above[row][at] for at in needed)]
     if headers := [row for row in distinct if not _holds_dates(above[row], needed)]:
         return above[headers[-1]]
-    return _stacked([above[row] for row in _last_block(grid, worded or rows)], needed)
+    rows = worded or rows
+    if len(needed) == 1:  # lines such as "Source, ONS" fill a single column too
+        rows = _last_block(grid, rows)
+    return _stacked([above[row] for row in rows], needed)
 
 
 def _holds_dates(names: list[str], needed: list[int]) -> bool:
@@ -84,6 +87,7 @@ def _stacked(rows: list[list[str]], needed: list[int]) -> list[str]:
 def check_other_rows(grid: Grid, labels: dict[int, str], time: int, needed: list[int]) -> None:
     """Make sure that no row of data is passed over as a title or a note."""
     first, last = min(labels), max(labels)
+    has_codes = any(map(is_codes_row, grid.rows[:first]))
     left_out = []
     for row, cells in enumerate(grid.rows):
         if row in labels or as_label(cells[0]).startswith("#"):
@@ -99,7 +103,10 @@ def check_other_rows(grid: Grid, labels: dict[int, str], time: int, needed: list
         if inside or (digits > 1 and abs(len(label) - len(labels[first])) < 3):
             found = f"has {label[:60]!r}, which is not a date" if label else "has no date"
             raise DataError(f"{grid.place(row).capitalize()} {found}. Correct or remove it.")
-        if row > last or (row and not label and numbers == len(needed) and not grid.transposed):
+        # A title may hold a number. A row of data is full, or at least touches the others.
+        touches = row == last + 1 and grid.numbers[row] == grid.numbers[last] + 1
+        settings = row < first and (grid.transposed or row == 0 or has_codes)
+        if touches or (numbers == len(needed) and not settings):
             left_out.append(grid.place(row) + (f" ({label[:30]})" if label else ""))
     if left_out:
         notify(f"Numbers without a date are left out: {listing(left_out, most=3)}.")

@@ -41,7 +41,7 @@ def unpacked(key: Column) -> list[Column]:
     """Several fields in one cell, as in "freq,unit,geo", each as a field of its own."""
     headings = key.name.split(",")
     parts = [str(cell).split(",") for cell in key.cells]
-    if any(len(row) != len(headings) for row in parts):
+    if {len(row) for row in parts} != {len(headings)}:
         return [key]
     return [Column(*field) for field in zip(headings, zip(*parts, strict=True), strict=True)]
 
@@ -56,7 +56,8 @@ def widened(labels: list[str], columns: list[Column]) -> tuple[list[str], list[C
     marked = [column for column in columns if says(column.name, "value")]
     marked = [column for column in marked if any(map(is_number, column.cells))]
     named = any(says(one.name, "series") and len(set(one.cells)) > 1 for one in columns)
-    if len(set(labels)) == len(labels) and not (marked and named):
+    # A single repeated period is a slip in a wide table.
+    if len(set(labels)) >= len(labels) - 1 and not (marked and named):
         return labels, columns
     columns = [column for column in columns if not says(column.name, "remark")] or columns
     numeric = [column for column in columns if _mostly_numbers(column)]

@@ -37,7 +37,7 @@ def dated_table(timeline: Timeline, date: str | None, dayfirst: bool | None) -> 
     check_other_rows(grid, timeline.labels, time, needed)
     first = min(timeline.labels)
     if grid.transposed:
-        names = _names_from_keys(grid, first, time, cells)
+        names = _names_from_keys(timeline, cells)
     else:
         names = _names(grid, first, needed, time)
     if not (timeline.spelled or timeline.announced or len(labels[0]) == 4):
@@ -49,8 +49,11 @@ def dated_table(timeline: Timeline, date: str | None, dayfirst: bool | None) -> 
     return Table(*_unfolded(*widened(labels, series)), _codes(grid, first, names))
 
 
-def undated_table(grid: Grid, date: str | None) -> Table:
-    """A table without dates. Its rows are numbered, by a column of its own if it has one."""
+def undated_table(grid: Grid, date: str | None, expected: bool) -> Table:
+    """A table without dates. Its rows are numbered, by a column of its own if it has one.
+
+    Where row numbers are `expected`, they may skip, and their use needs no notice.
+    """
     rows = [row for row, cells in enumerate(grid.rows) if _is_data(cells)]
     if not rows:
         raise DataError("There is no table of numbers in it. Check the file.")
@@ -64,11 +67,13 @@ def undated_table(grid: Grid, date: str | None) -> Table:
     labels = list(range(len(rows)))
     chosen = match_names([date], names, "date column")[0] if date is not None else None
     for at, column in columns.items():
-        counts = _is_count(column) and (column.name in ("t", "T") or says(column.name, "counter"))
+        counts = column.name in ("t", "T") or says(column.name, "counter")
+        counts = counts and (_is_count(column) or (expected and at == 0))
         if column.name == chosen or (date is None and (counts or _meant_as_dates(column))):
             labels = _row_numbers(columns.pop(at))
             break
-    notify("No dates were found, so the rows are numbered and taken to run forward in time.")
+    if not expected:
+        notify("No dates were found, so the rows are numbered and taken to run forward in time.")
     return Table(labels, _series(grid, rows, columns), _codes(grid, rows[0], names))
 
 
@@ -130,15 +135,22 @@ def _names(grid: Grid, first: int, needed: list[int], time: int | None) -> list[
         notify("The table has no header, so its series are named y1, y2 and so on.")
         numbered = {column: f"y{number}" for number, column in enumerate(needed, 1)}
         return [numbered.get(column, "") for column in range(grid.width)]
+    if grid.separator == " " and any(names[grid.widths[first] :]):
+        raise DataError(
+            f"The header has more words than {grid.place(first)} has cells. "
+            "Put names that hold spaces in quotes."
+        )
     return names
 
 
-def _names_from_keys(grid: Grid, first: int, time: int, cells: list[tuple[Cell, ...]]) -> list[str]:
-    """Names in a transposed table, whose key fields now lie above the data."""
+def _names_from_keys(timeline: Timeline, cells: list[tuple[Cell, ...]]) -> list[str]:
+    """Names in a transposed table, whose key fields now lie above the data, or else below it."""
+    grid, time = timeline.grid, timeline.column
+    fields = grid.rows[: min(timeline.labels)] or grid.rows[max(timeline.labels) + 1 :]
     series = [at for at in range(time + 1, grid.width) if any(cell != "" for cell in cells[at])]
     keys = [
         key
-        for row in grid.rows[:first][-TOP:]
+        for row in fields[-TOP:]
         if not is_codes_row(row)
         for key in unpacked(Column(as_name(row[time]), [row[at] for at in series]))
     ]

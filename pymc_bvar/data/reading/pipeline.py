@@ -105,7 +105,10 @@ def _read(
     try:
         grids, guess = _grids(Path(path).expanduser(), sheet, encoding)
         grid, timeline = _choose_sheet(grids, date)
-        table = dated_table(timeline, date, dayfirst) if timeline else undated_table(grid, date)
+        if timeline:
+            table = dated_table(timeline, date, dayfirst)
+        else:
+            table = undated_table(grid, date, freq == calendar.INTEGER)
         index = _index(table, dayfirst, freq)
         columns = _chosen(table.columns, series)
         # Where semicolons part the cells, 1.234 is as likely to be a thousand and more.

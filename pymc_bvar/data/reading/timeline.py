@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from pymc_bvar.data.dates import parse_dates, regularity
 from pymc_bvar.data.frames import as_label, is_spelled_date
-from pymc_bvar.data.headings import calendar_columns, joined_label, names_time
+from pymc_bvar.data.headings import calendar_columns, is_part_of_year, joined_label, names_time
 from pymc_bvar.data.names import match_names
 from pymc_bvar.data.numbers import Cell, is_number
 from pymc_bvar.data.reading.grid import Grid
@@ -141,7 +141,11 @@ def _split_dates(grid: Grid) -> tuple[int, dict[str, int]]:
     for row, cells in enumerate(grid.rows[:TOP]):
         words = [cell if isinstance(cell, str) and cell[:1] > "9" else None for cell in cells[:TOP]]
         if found := calendar_columns(words):
-            return row + 1, found
+            # Beside a year, "q" may be a quarter or an exchange rate.
+            sample = _sample(grid, list(found.values())[1])
+            if sum(is_part_of_year(as_label(cell)) for cell in sample) >= len(sample) / 2:
+                return row + 1, found
+            break
     for column in range(1, min(grid.width, 20)):
         sample = _sample(grid, column)
         if sum(map(_is_part, sample)) > len(sample) / 2:
@@ -159,7 +163,7 @@ def _joined(grid: Grid) -> Grid:
         return grid
     rows, year = [list(row) for row in grid.rows], ""
     for row in rows[first:]:
-        parts = {role: as_label(row[column]) for role, column in columns.items()}
+        parts = {role: as_label(row[at]).removesuffix(".0") for role, at in columns.items()}
         if parts["year"] and not _YEAR.fullmatch(parts["year"]):
             continue
         year = parts["year"] = parts["year"] or year

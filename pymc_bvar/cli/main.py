@@ -13,11 +13,12 @@ from .. import __version__
 from ..exceptions import DataError, ModelError, Notice
 from .fit import fit
 from .forecast import forecast
+from .irf import irf
 from .models import models
 from .output import say
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (forecast, fit, models):
+for command in (forecast, fit, irf, models):
     app.command()(command)
 
 

@@ -69,7 +69,8 @@ def heading(figure: Figure, text: str) -> None:
 def legend(figure: Figure, ax: Axes) -> None:
     """One legend under the panels, from what `ax` has labelled."""
     handles, labels = ax.get_legend_handles_labels()
-    columns = min(len(labels), max(2, int(figure.get_figwidth() / 1.5)))
+    inches = 0.6 + 0.075 * max(map(len, labels))
+    columns = min(len(labels), max(1, int(figure.get_figwidth() / inches)))
     figure.legend(
         handles, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
     )

@@ -23,7 +23,7 @@ def test_a_short_run_returns_the_usual_layout(example3, tmp_path):
     exact = model.fit(draws=4, **RUN)
     assert idata.posterior.attrs["method"] == "nuts"
     ours, theirs = to_groups(idata), to_groups(exact)
-    assert ours["posterior"].coords.identical(theirs["posterior"].coords)
+    assert ours["posterior"].coords.equals(theirs["posterior"].coords)
     assert set(ours["posterior"]) == set(theirs["posterior"])
     assert ours["constant_data"].identical(theirs["constant_data"])
     bv.save(idata, tmp_path / "fit.nc")

@@ -36,12 +36,13 @@ def _components(frame: pd.DataFrame, counts: list[int], most: int) -> tuple[Arra
     """The standardised series (N, m), their factors (N, r) and their loadings (m, r)."""
     values = np.array(frame, order="C")
     values = (values - values.mean(axis=0)) / values.std(axis=0, ddof=1)
-    if counts[-1] > (most := min(most, len(values) - 2)):
+    most = min(most, len(values) - 2)
+    if not (possible := [count for count in counts if count <= most]):
         raise ModelError(
-            f"factors={counts[-1]} is too many: {frame.shape[1]} series over {len(frame)} rows "
+            f"factors={counts[0]} is too many: {frame.shape[1]} series over {len(frame)} rows "
             f"allow {max(most, 0)}. Use fewer factors or more series."
         )
-    return values, *principal_components(values, counts)
+    return values, *principal_components(values, possible)
 
 
 def _chosen_lags(values: Array, choices: list[int]) -> int:
@@ -62,8 +63,8 @@ class FAVAR(BVAR, Forecaster):
     data, transform
         As for `BVAR`.
     lags, factors : int or list of int
-        From a list, each fit picks the factors by Bai and Ng's (2002) criterion, and then the
-        lags by Schwarz's.
+        From a list, each fit picks among those that the data allow: the factors by Bai and Ng's
+        (2002) criterion, and then the lags by Schwarz's.
     focus : str or list of str
     prior, covariance : declaration, optional
         By default `Flat()`, which is least squares.

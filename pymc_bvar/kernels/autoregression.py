@@ -46,8 +46,10 @@ def principal_components(values: Array, counts: Sequence[int]) -> tuple[Array, A
     N, m = values.shape
     U, d, Vt = np.linalg.svd(values, full_matrices=False)
     penalty = (N + m) / (N * m) * np.log(min(N, m))
+    # As many factors as series would fit exactly, and so always win.
+    proper = [r for r in counts if r < m] or counts
     with np.errstate(divide="ignore"):
-        r = min(counts, key=lambda r: np.log((d[r:] ** 2).sum()) + r * penalty)
+        r = min(proper, key=lambda r: np.log((d[r:] ** 2).sum()) + r * penalty)
     # LAPACK's signs are arbitrary, so each factor's largest loading is made positive.
     signs = np.sign(Vt[np.arange(r), np.abs(Vt[:r]).argmax(axis=1)])
     return U[:, :r] * signs * np.sqrt(N - 1), Vt[:r].T * signs * d[:r] / np.sqrt(N - 1)

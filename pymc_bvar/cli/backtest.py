@@ -1,0 +1,262 @@
+"""`pymc-bvar backtest`."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..exceptions import DataError, ModelError, listing, suggestion
+from .options import DataOptions, Out, with_groups
+
+_DEFAULT_MODELS = ("minnesota", "ar")
+_FILES = ("scores.csv", "calibration.csv", "backtest.png", "backtest.nc")
+_RANKINGS = ("wmsfe", "mafe", "crps", "log_score", "joint_log_score")
+_MOST_HORIZONS = 4
+_DEFAULT_SHARE, _MOST_DEFAULT_ORIGINS = 0.25, 120
+_CONNECTION_SECONDS = 10
+
+
+def _option(panel: str, text: str, metavar: str, *names: str) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel)
+
+
+@dataclass(frozen=True)
+class Contenders:
+    model: Annotated[
+        list[str] | None,
+        _option(
+            "Model",
+            "Zoo names, TOML files or ar, random_walk, favar, dfm; a+b is a pool. Repeat the "
+            "option or use commas. By default minnesota.",
+            "A,B",
+            "--model",
+            "--models",
+        ),
+    ] = None
+    benchmark: Annotated[
+        str, _option("Model", "The model to compare with. It is added if need be.", "NAME|FILE")
+    ] = "ar"
+    lags: Annotated[int | None, _option("Model", "By default each model's own.", "N")] = None
+    volatility: Annotated[
+        str | None, _option("Model", "For every model but the benchmark forecasters.", "KIND")
+    ] = None
+    method: Annotated[str | None, _option("Model", "The engine, likewise.", "NAME")] = None
+
+
+@dataclass(frozen=True)
+class Exercise:
+    first: Annotated[
+        str | None,
+        _option(
+            "Backtest",
+            "The first period to forecast; --start is the first to fit. By default the last "
+            "quarter of the sample is forecast.",
+            "PERIOD",
+            "--from",
+            "--first",
+        ),
+    ] = None
+    steps: Annotated[int, _option("Backtest", "The longest horizon.", "N")] = 4
+    score: Annotated[
+        str | None, _option("Backtest", "The series to score. By default all.", "A,B")
+    ] = None
+    window: Annotated[
+        int | None, _option("Backtest", "Rows in a rolling window. By default it expands.", "N")
+    ] = None
+    rank_by: Annotated[str, _option("Backtest", f"{listing(_RANKINGS)}.", "SCORE")] = "wmsfe"
+
+
+@dataclass(frozen=True)
+class Running:
+    draws: Annotated[int, _option("Running", "Draws in each fit.", "N")] = 1000
+    tune: Annotated[int | None, _option("Running", "The samplers' burn-in.", "N")] = None
+    thin: Annotated[int, _option("Running", "Keep one of every N of a sampler's draws.", "N")] = 1
+    seed: Annotated[int | None, _option("Running", "Makes the results repeatable.", "N")] = None
+    cores: Annotated[int | None, _option("Running", "Local processes.", "N")] = None
+    scheduler: Annotated[str | None, _option("Running", "Run on this Dask cluster.", "ADDRESS")] = (
+        None
+    )
+    checkpoint: Annotated[
+        Path | None, _option("Running", "Keep finished work here, and resume from it.", "FILE")
+    ] = None
+
+
+@with_groups
+def backtest(
+    data: DataOptions, models: Contenders, exercise: Exercise, running: Running, out: Out = None
+) -> None:
+    """Rank models by their forecasts of the past, each made from the data known before."""
+    from ..evaluation import backtesting
+    from ..evaluation.scoring import score
+    from . import inputs, output
+
+    if inputs.is_saved_fit(data.data):
+        raise DataError(f"{data.data} is a saved fit, and a backtest refits. Give the data file.")
+    if exercise.rank_by not in _RANKINGS:
+        hint = suggestion(exercise.rank_by, _RANKINGS)
+        raise ModelError(f"--rank-by cannot be {exercise.rank_by!r}. {hint}")
+    output.prepare_folder(out, _FILES)
+    series = None if exercise.score is None else inputs.split_list(exercise.score, "--score")
+    built, benchmark = _build_models(data, models, series)
+    start = exercise.first or _default_start(built)
+    with _cluster(running.scheduler) as client:
+        result = backtesting.backtest(
+            built,
+            start,
+            exercise.steps,
+            series=series,
+            window=exercise.window,
+            draws=running.draws,
+            tune=running.tune,
+            thin=running.thin,
+            executor=client,
+            cores=running.cores,
+            checkpoint=running.checkpoint,
+            random_seed=running.seed,
+        )
+    scores = score(result, benchmark)
+    _print_ranking(result, scores, benchmark, exercise.rank_by)
+    if out is not None:
+        _write(out, result, scores, benchmark)
+
+
+def _build_models(
+    data: DataOptions, models: Contenders, series: list[str] | None
+) -> tuple[dict[str, Any], str]:
+    """The models by name, and the benchmark's name."""
+    from ..specs import arguments_of, from_spec, read_spec
+    from . import inputs
+
+    listed = [name for each in models.model or () for name in inputs.split_list(each, "--model")]
+    names = list(dict.fromkeys([*(listed or _DEFAULT_MODELS), models.benchmark]))
+    labels = dict(zip(names, _labels(names), strict=True))
+    given = _overrides(data, models)
+    built, tables, used = {}, {}, set()
+    for name in names:
+        stated = read_spec(name)
+        valid, key = arguments_of(stated), repr(stated.get("transform"))
+        if key not in tables:
+            tables[key] = inputs.read_series(data, stated.get("transform"))
+        frame, rules = tables[key]
+        overrides = {option: value for option, value in given.items() if option in valid}
+        used |= overrides.keys()
+        if "focus" in valid and "focus" not in stated:
+            if series is None:
+                raise ModelError(f"{name} needs focus series. Name them with --score A,B.")
+            overrides["focus"] = series
+        built[labels[name]] = from_spec(name, frame, transform=rules, **overrides)
+    for option in sorted(given.keys() - used):
+        raise ModelError(f"None of {listing(names)} takes --{option}. Leave it out.")
+    return built, labels[models.benchmark]
+
+
+def _overrides(data: DataOptions, models: Contenders) -> dict[str, Any]:
+    from . import inputs
+
+    given: dict[str, Any] = {"lags": models.lags, "method": models.method}
+    if models.volatility is not None:
+        given["volatility"] = inputs._parsed_volatility(models.volatility)
+    if data.exog is not None:
+        given["exog"] = inputs.read_side_table(data.exog, data)
+    return {option: value for option, value in given.items() if value is not None}
+
+
+def _labels(names: list[str]) -> list[str]:
+    """A file goes by its name alone, unless another model has that name."""
+    short = [Path(name).stem if "+" not in name else name for name in names]
+    return [
+        each if short.count(each) == 1 else name for name, each in zip(names, short, strict=True)
+    ]
+
+
+def _default_start(models: dict[str, Any]) -> Any:
+    from ..evaluation.forecaster import shared_data
+
+    index = shared_data(models).index
+    return index[-max(1, min(int(_DEFAULT_SHARE * len(index)), _MOST_DEFAULT_ORIGINS))]
+
+
+@contextmanager
+def _cluster(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise ModelError("--scheduler needs Dask. Run pip install 'pymc-bvar[dask]'.") from error
+    if not address.strip():
+        raise ModelError("--scheduler is empty. Give the address that `dask scheduler` prints.")
+    try:
+        client = Client(address, timeout=_CONNECTION_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise ModelError(
+            f"No Dask scheduler answers at {address}. Give the address that `dask scheduler` "
+            "prints, with its port."
+        ) from error
+    with client:
+        yield client
+
+
+def _print_ranking(result: Any, scores: Any, benchmark: str, rank_by: str) -> None:
+    import json
+
+    import numpy as np
+
+    from ..data.calendar import to_index
+    from ..data.transforms import describe_rule
+    from .output import print_table
+
+    together = scores.xs(scores.index[0][2], level="series")
+    horizons = together.loc[benchmark].query("n > 0").index.to_numpy()
+    if not len(horizons):
+        raise ModelError(f"Every fit of the benchmark {benchmark} failed. Choose another.")
+    means = together.loc[(slice(None), list(horizons)), rank_by].groupby("model", sort=False).mean()
+    higher = rank_by.endswith("log_score")
+    order = means.sort_values(ascending=not higher, kind="stable").index
+    shown = np.unique(
+        horizons[np.linspace(0, len(horizons) - 1, _MOST_HORIZONS).round().astype(int)]
+    )
+    others = [column for column in ("wmsfe", "crps", "joint_log_score") if column != rank_by]
+    rows = [
+        [rank, name, f"{means[name]:z.3f}"]
+        + [_starred(together.loc[name, h], rank_by) for h in shown]
+        + [_starred(together.loc[name, shown[0]], column) for column in others]
+        for rank, name in enumerate(order, 1)
+    ]
+    targets = to_index(result["target"].values[[0, -1], 0], result.attrs["freq"])
+    rules, window = json.loads(result.attrs["transform"]), result.attrs["window"]
+    print(
+        f"Forecasts of {targets[0]} to {targets[1]} from {result.sizes['origin']} origins, "
+        + ("expanding window" if window == "expanding" else f"rolling window of {window} rows")
+    )
+    scored = (f"{name} ({describe_rule(rule) or 'as given'})" for name, rule in rules.items())
+    print(f"Scored on {listing(scored)}", end="\n\n")
+    header = ["rank", "model", "mean", *(f"h={h}" for h in shown)]
+    header += [f"{column} h={shown[0]}" for column in others]
+    better = "higher" if higher else "lower"
+    print_table(f"{rank_by} against {benchmark} ({better} is better)", header, rows, labels=2)
+    print("Errors and CRPS are ratios, and log scores are mean differences.")
+    print("Diebold-Mariano test against the benchmark: * 10%, ** 5%, *** 1%.")
+
+
+def _starred(row: Any, column: str) -> str:
+    stars = sum(row[f"{column}_p"] < level for level in (0.1, 0.05, 0.01))
+    return f"{row[column]:z.3f}{'*' * stars:<3}" if row["n"] else "failed   "
+
+
+def _write(out: Path, result: Any, scores: Any, benchmark: str) -> None:
+    from ..evaluation.calibration import pit_tests
+    from ..plots.backtest import plot_backtest
+    from ..results.storage import atomic_path
+    from . import output
+
+    *names, dataset = _FILES
+    with atomic_path(out / dataset) as path:
+        result.to_netcdf(path, engine="h5netcdf")
+    contents = (scores, pit_tests(result), plot_backtest(result, benchmark))
+    output.write_files(out, dict(zip(names, contents, strict=True)))
+    output.say(f"Wrote {out / dataset}, which xarray.open_dataset reads")

@@ -1,0 +1,136 @@
+"""When each model gained on the benchmark, and how well it is calibrated."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.special import bdtr
+
+from ..data.calendar import to_index
+from ..data.names import match_names
+from ..evaluation.losses import Record
+from ..exceptions import DataError, ModelError, notify
+from ..kernels.arrays import Array
+from . import style
+
+_COLOURS = (style.BLUE, style.ORANGE, "#2a8a5c", "#8e4a9e", "#b3a015", "#3aa6c4", "#b8324f")
+_LINES = ("-", "--", ":")
+_BINS = 10
+_MOST_COLUMNS = 4
+
+
+def plot_backtest(
+    backtest: xr.Dataset,
+    benchmark: str | None = None,
+    *,
+    horizon: int | None = None,
+    series: str | None = None,
+    models: str | Sequence[str] | None = None,
+) -> Figure:
+    """Cumulative log Bayes factors against a benchmark, above each model's PIT histogram.
+
+    A rising line means that the model is forecasting better than the benchmark. A flat histogram
+    means calibrated bands, a hump bands too wide, and a U bands too narrow.
+
+    Parameters
+    ----------
+    backtest : Dataset
+    benchmark : str, optional
+        By default the first model.
+    horizon : int, optional
+        By default the shortest.
+    series : str, optional
+        By default the joint log score, and the PITs of all series.
+    models : str or list of str, optional
+        By default the first 12.
+
+    Examples
+    --------
+    >>> import pymc_bvar as bv
+    >>> data = bv.datasets.us_macro()[["gdp", "tbill"]]
+    >>> models = {"ar": bv.AR(data, lags=2), "walk": bv.RandomWalk(data)}
+    >>> len(bv.plot_backtest(bv.backtest(models, "2007Q1", steps=1, draws=50), "walk").axes)
+    3
+    """
+    record = Record(backtest)
+    base = record.models[0 if benchmark is None else record.model(benchmark)]
+    h = 0 if horizon is None else record.horizon(horizon)
+    if not isinstance(series, str | None):
+        raise ModelError("series must be one name, or None for all. For some, use .sel first.")
+    name = None if series is None else match_names(series, record.series)[0]
+    shown = list(dict.fromkeys([base, *style.chosen(models, record.models, "models")]))
+    rows, scored = [record.models.index(each) for each in shown], record.wanted[:, h]
+    if not scored.any():
+        raise DataError("No forecast at this horizon has an outcome. Choose a shorter one.")
+    times = record.targets[scored, h]
+    log_scores = -record.loss("joint_log_score", name)[rows][:, scored, h]
+    pit = record.values["pit"][rows][:, scored, h]
+
+    figure, top, small = _layout(len(shown))
+    colours = [style.GREY, *(_COLOURS[i % len(_COLOURS)] for i in range(len(shown) - 1))]
+    if top is not None:
+        _bayes_factors(top, times, log_scores, shown, colours)
+    for ax, model, colour, own in zip(small, shown, colours, pit, strict=True):
+        _histogram(ax, own if name is None else own[:, record.series.index(name)], colour)
+        ax.set_title(style.literal(model), loc="left", fontsize=10)
+    for ax in small[::_MOST_COLUMNS]:
+        ax.set_ylabel("density of the PIT", fontsize=9)
+    for ax in small:
+        ax.set_ylim(0, max(each.get_ylim()[1] for each in small))
+    periods, steps = to_index(times, record.freq), record.horizons[h]
+    what = name or (record.series[0] if len(record.series) == 1 else f"{len(record.series)} series")
+    ahead = f"{steps} step{'s' * (steps > 1)} ahead"
+    style.heading(figure, f"Forecasts of {what}, {ahead}, {periods[0]} to {periods[-1]}")
+    style.legend(figure, small[0])
+    return figure
+
+
+def _layout(count: int) -> tuple[Figure, Axes | None, list[Axes]]:
+    """A wide panel, unless there is one model alone, over a small one for each model."""
+    wide, columns = int(count > 1), min(count, _MOST_COLUMNS)
+    heights = [3.6] * wide + [1.9] * -(-count // columns)
+    figure, axes = style.panels(wide + count)
+    grid = figure.add_gridspec(len(heights), columns, height_ratios=heights)
+    cells = [grid[0, :]] * wide + [grid[wide * columns + i] for i in range(count)]
+    for ax, cell in zip(axes, cells, strict=True):
+        ax.set_subplotspec(cell)
+    figure.set_size_inches((10, sum(heights) + 0.9) if wide else (6, 4))
+    return figure, axes[0] if wide else None, axes[wide:]
+
+
+def _bayes_factors(
+    ax: Axes, times: Array, log_scores: Array, names: list[str], colours: list[str]
+) -> None:
+    """From log scores (M, n), the benchmark's first."""
+    with np.errstate(invalid="ignore"):
+        gains = log_scores[1:] - log_scores[0]
+    if not np.isfinite(gains).all():
+        notify("The lines skip the origins at which a model or the benchmark has no finite score.")
+    ax.axhline(0, color=style.GREY, linewidth=1)
+    lines = []
+    for i, gain in enumerate(gains):
+        kept = np.isfinite(gain)
+        total = np.where(kept, np.cumsum(np.where(kept, gain, 0)), np.nan)
+        dashes = _LINES[i // len(_COLOURS) % len(_LINES)]
+        lines += ax.plot(times, total, dashes, color=colours[i + 1], linewidth=1.6)
+    labels = [style.literal(name) for name in names[1:]]
+    ax.legend(lines, labels, frameon=False, fontsize=9, ncols=1 + len(lines) // 6)
+    style.title(ax, f"Cumulative log Bayes factor against {names[0]}", "above 0 favours the model")
+    style.time_axis(ax, times)
+
+
+def _histogram(ax: Axes, pit: Array, colour: str) -> None:
+    """From PITs (n,), or (n, k), where the band is still that of one series."""
+    n = int(np.isfinite(pit).reshape(len(pit), -1).any(axis=1).sum())
+    if n:
+        cumulative = bdtr(np.arange(n + 1), n, 1 / _BINS)
+        band = np.searchsorted(cumulative, [0.05, 0.95]) * _BINS / n
+        label = "90% band for one series of independent PITs"
+        ax.axhspan(*band, color="#e9e9e9", linewidth=0, zorder=0, label=label)
+        bars = {"color": colour, "alpha": 0.75, "rwidth": 0.92, "density": True}
+        ax.hist(np.clip(pit[np.isfinite(pit)], 0, 1), np.linspace(0, 1, _BINS + 1), **bars)
+    ax.axhline(1, color=style.INK, linewidth=1, linestyle="--", label="calibrated")
+    ax.set(xlim=(0, 1), xticks=[0, 0.5, 1], xticklabels=["0", "0.5", "1"])
+    ax.grid(False)

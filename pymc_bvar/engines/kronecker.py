@@ -4,8 +4,9 @@ The `gibbs` engine runs `run` for latent weights, and the `analytic` engine `run
 that a few hyperparameters determine.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -13,14 +14,13 @@ import numpy as np
 
 from ..compatibility import InferenceData
 from ..exceptions import ModelError
-from ..kernels.arrays import Array, batches
+from ..kernels.arrays import batches
 from ..kernels.kronecker_regression import WeightedRegression
 from ..kernels.kronecker_scaled import ScaledPosterior
 from ..kernels.kronecker_space import Setting, Space
 from ..priors.base import Batch, Dims, Spec
 from ..priors.conjugate import inverse_wishart_of
 from ..priors.hyperparameters import Hyper, grid_axis, is_learned
-from ..priors.volatility_level import anchored, is_anchored
 from ..results.layout import assemble
 from .chains import Chain, one_blas_thread, run_chains
 from .diagnostics import check_convergence
@@ -53,14 +53,13 @@ def _parts(spec: Spec, scaled: bool) -> tuple[WeightedRegression, Space, tuple[s
         settings[name] = Setting(axis, size)
     prior: Any = spec.prior
     space, wishart = Space(settings), inverse_wishart_of(spec)
-    names = [*prior.hyperparameters(design), *(["cov_scale"] if is_anchored(spec) else [])]
-
-    def moments(values: Mapping[str, Any]) -> tuple[Array, Array, Array, Array]:
-        mean, precision, dummy_X, dummy_Y = prior.numeric_moments(design, values)
-        return mean, anchored(spec, precision, values.get("cov_scale")), dummy_X, dummy_Y
-
     regression = WeightedRegression(
-        design.X, design.Y, moments, names, wishart.unit_scatter(design), wishart.degrees(design)
+        design.X,
+        design.Y,
+        partial(prior.numeric_moments, design),
+        prior.hyperparameters(design),
+        wishart.unit_scatter(design),
+        wishart.degrees(design),
     )
     regression.centre(space.at(*space.start)[0])
     return regression, space, tuple(name for name in hypers if is_learned(hypers[name][0]))

@@ -4,7 +4,8 @@ A sweep draws the hyperparameters with B and Σ integrated out, then B and Σ, t
 
 Multiplying every period's variance by x, dividing `cov_scale` by x and multiplying the tightness by
 √x leaves the likelihood almost alone. Given the weights, the hyperparameters could only creep along
-that ridge. So log x joins them as one more coordinate.
+that ridge. So where the level is free, as under Student t shocks, log x joins them as one more
+coordinate. A common stochastic volatility is centred, and has no such ridge.
 """
 
 import math
@@ -15,6 +16,7 @@ from .arrays import Array
 from .gibbs import blocks, scalars
 from .gibbs.compiled import stream_of
 from .gibbs.volatility import volatility_sampler
+from .kronecker_path import CentredSampler
 from .kronecker_regression import WeightedRegression
 from .kronecker_space import FARTHEST, Positions, Space
 from .kronecker_walk import State, Target, Walk, climb
@@ -40,7 +42,11 @@ class KroneckerChain:
         rng: np.random.Generator,
     ) -> None:
         self.regression, self._space, self._learned = regression, space, learned
-        self.volatility = volatility_sampler(volatility, *regression.Y.shape)
+        self.volatility = (
+            CentredSampler(volatility, *regression.Y.shape)
+            if isinstance(volatility, blocks.CommonVolatility)
+            else volatility_sampler(volatility, *regression.Y.shape)
+        )
         self.dims = {output.name: output.dims for output in self.volatility.outputs}
         self._rng, self._stream, self._tuned = rng, stream_of(rng), 0
         self._has_level = self.volatility.level_terms() is not None

@@ -106,19 +106,26 @@ class _LogVariances(Volatility):
         while reach < spec.design.n_rows:
             path = pt.inc_subtensor(path[reach:], persistence * path[:-reach])
             reach, persistence = 2 * reach, persistence * persistence
+        if spec.prior.conjugate:
+            pm.Deterministic("volatility_level", pt.exp(-path.mean() / 2))
+            path = path - path.mean()
         multiplier = pm.Deterministic("volatility", pt.exp(path / 2), dims=dims)
         return multiplier[:, None] if self.common else multiplier
 
     def simulate(
         self, draws: Draws, sample: pd.Index, steps: int, rng: np.random.Generator
     ) -> Array:
-        latest = 2 * np.log(np.atleast_3d(draws("volatility"))[:, -1])
+        try:
+            level = draws("volatility_level")[:, None, None]
+        except KeyError:
+            level = np.ones(1)
+        latest = 2 * np.log(np.atleast_3d(draws("volatility"))[:, -1:] / level)[:, 0]
         persistence = drawn(draws, "persistence", self.persistence)
         paths = rng.standard_normal((len(latest), steps, latest.shape[1]))
         paths *= np.sqrt(drawn(draws, "variance", self.variance))[:, None]
         for step in range(steps):
             latest = paths[:, step] = persistence * latest + paths[:, step]
-        return np.exp(paths / 2)
+        return level * np.exp(paths / 2)
 
     def _described(self, spec: Spec) -> list[Any]:
         shape = () if self.common else (spec.design.n_series,)
@@ -135,6 +142,11 @@ class CommonVolatility(_LogVariances):
     The shocks are N(0, exp(h_t) Σ), and h_t is an AR(1) with mean 0. The posterior's `volatility`
     is exp(h_t / 2). A conjugate prior keeps its Kronecker structure, so this serves large systems.
 
+    A conjugate prior is proportional to Σ, so a free level of h would act as a second tightness,
+    and undo the declared one. Under such a prior, h_t − mean(h) takes the place of h_t. Then `cov`
+    is the covariance in a typical period of the sample, and forecasts revert to the multiplier
+    `volatility_level`, which is exp(−mean(h) / 2).
+
     Parameters
     ----------
     persistence : float, list or Prior
@@ -148,9 +160,6 @@ class CommonVolatility(_LogVariances):
     >>> CommonVolatility(persistence=0.95, variance=0.05)
     CommonVolatility(persistence=0.95, variance=0.05)
     """
-
-    #: See `volatility_level`.
-    free_level: ClassVar[bool] = True
 
     def gibbs_block(self, spec: Spec) -> blocks.CommonVolatility:
         return blocks.CommonVolatility(*self._described(spec))

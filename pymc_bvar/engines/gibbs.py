@@ -61,8 +61,7 @@ def sample_blocks(spec: Spec, blocks: Blocks, settings: Settings) -> xr.Dataset:
     def chain(_: int, rng: np.random.Generator) -> Iterator[Batch | int]:
         sampler = start(rng)
         for size in timed_batches(settings.burn_in, settings.burn_in):
-            for _ in range(size):
-                sampler.sweep()
+            sampler.burn_in(size)
             yield size
         for size in timed_batches(settings.draws, _BATCH_NUMBERS // design.Y.shape[1] // width):
             yield sampler.sample(size, settings.thin)

@@ -7,8 +7,10 @@ from ..arrays import Array
 from . import blocks
 from .coefficients import Rows, sweep_coefficients
 from .compiled import stream_of
+from .concentration import stretch_scales
 from .hyperparameters import Output
-from .shrinkage import ShrinkagePrior
+from .indicators import passes_for, sweep_indicators
+from .shrinkage import GAMMA, ShrinkagePrior
 from .steady_state import SteadyStateSampler
 from .triangular import TriangularSampler
 from .volatility import volatility_sampler
@@ -47,6 +49,9 @@ class Chain:
         self.volatility = (
             volatility_sampler(model.volatility, len(Y), m) if model.volatility else None
         )
+        self._stretches = int(self.prior.spans[0, 1]) if self.prior.scales.law == GAMMA else 0
+        by_shock = isinstance(model.volatility, blocks.StochasticVolatility)
+        self._passes = int(self.prior.selects and not by_shock)
         self._outputs = self._list_outputs()
         self.dims = {o.name: o.dims for o in self._outputs if o.name not in _INTERNAL}
         if self.steady_state:
@@ -92,13 +97,25 @@ class Chain:
         if self.steady_state:
             self.steady_state.demean(self.rows, data[last:])
 
+    def burn_in(self, sweeps: int) -> None:
+        """Sweep, and adapt the schedule, which `sample` then holds fixed."""
+        for _ in range(sweeps):
+            self.sweep()
+            if self._passes:
+                self._passes = passes_for(self.prior.scales.included.mean())
+
     def sweep(self) -> None:
         """Update every parameter."""
-        rows, stream = self.rows, self._stream
-        sweep_coefficients(rows, self.factor, self.prior.scales, self._lagged, stream)
-        self.prior.update(stream)
+        rows, scales, stream = self.rows, self.prior.scales, self._stream
+        for by_equation in (True, False):
+            sweep_coefficients(rows, self.factor, scales, self._lagged, by_equation, stream)
+            if self._stretches:
+                stretch_scales(rows, self.factor, scales, self.prior.table, self._stretches, stream)
+            self.prior.update(stream)
+        if self._passes:
+            sweep_indicators(rows, self.factor, scales, self._lagged, self._passes, stream)
         if self.steady_state:
-            self.steady_state.update(rows, self.factor, self.prior.scales, stream)
+            self.steady_state.update(rows, self.factor, scales, stream)
         self.covariance.update(rows, stream)
         if self.volatility:
             squares = (self.factor @ rows.residuals) ** 2

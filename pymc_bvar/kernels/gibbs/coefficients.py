@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .compiled import Stream, inner, kernel
+from .compiled import Stream, inner, kernel, leaf
 from .regression import draw_block, weighted_gram
 from .shrinkage import Scales
 
@@ -65,7 +65,7 @@ def equation_likelihood(
     return precision, score
 
 
-@inner
+@leaf
 def shift_shocks(shocks: Array, weights: Array, loadings: Array, fit: Array, first: int) -> None:
     """Take loadings[k] × fit out of each of the weighted `shocks` from `first` on."""
     for k in range(first, len(shocks)):
@@ -76,9 +76,9 @@ def shift_shocks(shocks: Array, weights: Array, loadings: Array, fit: Array, fir
 
 @kernel
 def sweep_coefficients(
-    rows: Rows, factor: Array, scales: Scales, lagged: int, stream: Stream
+    rows: Rows, factor: Array, scales: Scales, lagged: int, by_equation: bool, stream: Stream
 ) -> None:
-    """Redraw all coefficients twice, by equation and by regressor. `factor` is F, (m, m).
+    """Redraw all coefficients, by equation or else by regressor. `factor` is F, (m, m).
 
     The first `lagged` regressors have local scales.
     """
@@ -92,7 +92,7 @@ def sweep_coefficients(
     gram = weighted_gram(x, weights[0])
     omega = np.dot(columns, factor)
 
-    for i in range(m):
+    for i in range(m if by_equation else 0):
         by_period, score = equation_likelihood(i, factor, weights, shocks)
         precision = gram if shared else weighted_gram(x, by_period)
         multiplier = omega[i, i] if shared else 1.0
@@ -101,7 +101,7 @@ def sweep_coefficients(
         shift_shocks(shocks, weights, columns[i], np.dot(change, x), i)
 
     by_shock = np.empty(m)
-    for j in range(regressors):
+    for j in range(0 if by_equation else regressors):
         if not shared:
             for k in range(m):
                 total = 0.0

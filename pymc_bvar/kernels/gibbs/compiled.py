@@ -23,6 +23,8 @@ _OPTIONS: dict[str, Any] = {
 
 kernel = numba.njit(cache=True, nogil=True, **_OPTIONS)
 inner = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
+# For functions that allocate nothing. Counting references to their arguments took 15% of a sweep.
+leaf = numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
 inlined = numba.njit(inline="always", **_OPTIONS)
 
 Stream = List

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Array
 from . import scalars as s
-from .compiled import Stream, inner, kernel
+from .compiled import Stream, inner, kernel, leaf
 from .hyperparameters import Table
 from .scalars import log_density, next_value, slice_step
 
@@ -33,12 +33,12 @@ class _Expansion(NamedTuple):
     linear: Array
 
 
-@inner
+@leaf
 def _prior_diagonal(t: int, size: int, persistence: float, variance: float) -> float:
     return (1 + persistence**2 * (1 - (t == 0) - (t == size - 1))) / variance
 
 
-@inner
+@leaf
 def _solve(
     normal: _Expansion, h: Array, first: int, last: int, noise: Array, out: Array, work: Array
 ) -> None:
@@ -83,7 +83,7 @@ def _expand(q: Array, shocks: int, persistence: float, variance: float) -> _Expa
     return normal
 
 
-@inner
+@leaf
 def _remainder(gap: float) -> float:
     """The log likelihood less its expansion, at `gap` from the mode, per unit of curvature."""
     return gap * (0.5 * gap - 1) - math.exp(-gap)
@@ -124,7 +124,7 @@ def _draw_path(
                     h[t], excess[t] = proposal[t], work[t]
 
 
-@inner
+@leaf
 def _standardised_density(u: float, given: tuple[Array, Array, Array, int, float]) -> float:
     """The density of u, the innovation's log variance, when the path scales with its root."""
     terms, h, q, shocks, variance = given

@@ -13,25 +13,25 @@ import numpy as np
 
 from ..arrays import Array
 from . import shrinkage as laws
-from .compiled import inner
+from .compiled import inner, leaf
 from .shrinkage import Scales
 
-_PANEL = 8  # rows that one matrix product brings up to date
+_PANEL = 12  # rows that one matrix product brings up to date
 _SMALL = 24  # blocks up to this size need no matrix product
-_ROUNDING = 1e-13  # of a pivot, relative to its diagonal entry
+ROUNDING = 1e-13  # of a pivot, relative to its diagonal entry
 _VANISHING = -200.0  # a log λ below which arithmetic would slow down on subnormal numbers
 _STRONG = 3.0  # a squared t-statistic at which draws from the prior begin to be poor proposals
 _STRIDE = 2.5  # of a random walk on log λ
 
 
-@inner
+@leaf
 def _log_bayes_factor(new: float, old: float, precision: float, score: float) -> float:
     """Compare two prior variances for x, whose log likelihood is score x − precision x² / 2."""
-    fit = 1 / (precision + 1 / new) - 1 / (precision + 1 / old)
-    return 0.5 * (score * score * fit - math.log((1 + precision * new) / (1 + precision * old)))
+    after, before = 1 + precision * new, 1 + precision * old
+    return 0.5 * (score * score * (new / after - old / before) - math.log(after / before))
 
 
-@inner
+@leaf
 def _draw_log_scale(law: int, first: float, second: float, rng: np.random.Generator) -> float:
     """log λ from its prior, whose parameters are `first` and `second`."""
     if law == laws.HALF_CAUCHY:
@@ -43,7 +43,7 @@ def _draw_log_scale(law: int, first: float, second: float, rng: np.random.Genera
     return math.log(second / gamma) + rest
 
 
-@inner
+@leaf
 def _log_prior(law: int, first: float, second: float, log_scale: float, scale: float) -> float:
     """The log density of log λ, up to a constant."""
     if law == laws.HALF_CAUCHY:
@@ -53,8 +53,8 @@ def _log_prior(law: int, first: float, second: float, log_scale: float, scale: f
     return -first * log_scale - second / scale
 
 
-@inner
-def _next_log_scale(
+@leaf
+def _next_scale(
     law: int,
     first: float,
     second: float,
@@ -62,8 +62,8 @@ def _next_log_scale(
     precision: float,
     score: float,
     rng: np.random.Generator,
-) -> float:
-    """Metropolis steps on log λ: a draw from the prior, then a random walk where that is needed.
+) -> tuple[float, float]:
+    """log λ and λ after Metropolis steps: a draw from the prior, then a random walk if needed.
 
     `precision` and `score` are for a coefficient in units of its base's standard deviation.
     """
@@ -80,12 +80,28 @@ def _next_log_scale(
         ratio += _log_prior(law, first, second, proposal, proposed)
         ratio -= _log_prior(law, first, second, log_scale, scale)
         if ratio > -rng.standard_exponential():
-            log_scale = proposal
-    return log_scale
+            log_scale, scale = proposal, proposed
+    return log_scale, scale
+
+
+@leaf
+def inclusion_probability(
+    prior: float, slab: float, spike: float, shift: float, precision: float, score: float
+) -> float:
+    """The chance that x, with that likelihood, is N(0, slab) and not N(shift, spike).
+
+    Either `shift` or `spike` is 0.
+    """
+    wide, narrow = 1 + precision * slab, 1 + precision * spike
+    fit = score * score * (slab - spike) / (wide * narrow)
+    fit -= shift * (2 * score - precision * shift)
+    if prior == 0 or prior == 1:
+        return prior
+    return prior / (prior + (1 - prior) * math.sqrt(wide / narrow) * math.exp(-0.5 * fit))
 
 
 @inner
-def _shuffled(size: int, shrunk: int, rng: np.random.Generator) -> Array:
+def shuffled(size: int, shrunk: int, rng: np.random.Generator) -> Array:
     """The positions from `shrunk` on, which are always integrated out, then the rest at random."""
     order = np.empty(size, dtype=np.uint32)
     fixed = size - shrunk
@@ -99,16 +115,32 @@ def _shuffled(size: int, shrunk: int, rng: np.random.Generator) -> Array:
 
 
 @inner
-def _eliminate_earlier(rows: Array, pivots: Array, first: int, last: int) -> None:
+def _eliminate_earlier(rows: Array, pivots: Array, order: Array, first: int, last: int) -> None:
     """Take the pivots before `first` out of the rows from `first` to `last`."""
-    multipliers = np.empty((first, last - first))
-    for k in range(first):
-        for j in range(first, last):
-            multipliers[k, j - first] = pivots[k] * rows[k, j]
-    change = np.dot(multipliers.T, rows[:first])
-    for j in range(first, last):
-        for column in range(np.uint64(j), np.uint64(rows.shape[1])):
-            rows[j, column] -= change[j - first, column]
+    multipliers = np.empty((last - first, first))
+    for j in range(last - first):
+        column = order[first + j]
+        for k in range(first):
+            multipliers[j, k] = pivots[k] * rows[k, column]
+    change, panel = np.dot(multipliers, rows[:first]).ravel(), rows[first:last].ravel()
+    for at in range(len(panel)):
+        panel[at] -= change[at]
+
+
+@leaf
+def _eliminate_nearby(rows: Array, pivots: Array, column: int, first: int, j: int) -> None:
+    """Take the pivots from `first` to j − 1 out of row j, four to a pass."""
+    rest = j - (j - first) % 4
+    for k in range(first, rest, 4):
+        a, b = pivots[k] * rows[k, column], pivots[k + 1] * rows[k + 1, column]
+        c, d = pivots[k + 2] * rows[k + 2, column], pivots[k + 3] * rows[k + 3, column]
+        for at in range(len(rows)):
+            pair = a * rows[k, at] + b * rows[k + 1, at]
+            rows[j, at] -= pair + c * rows[k + 2, at] + d * rows[k + 3, at]
+    for k in range(rest, j):
+        a = pivots[k] * rows[k, column]
+        for at in range(len(rows)):
+            rows[j, at] -= a * rows[k, at]
 
 
 @inner
@@ -127,16 +159,14 @@ def draw_block(
     The log likelihood of a change d is gradient'd − multiplier × d' precision d / 2, with
     `precision` (n, n) and `gradient` (n,). The first `shrunk` coefficients have local scales.
     """
-    law, mean, variance, deviation, log_scales, included, slots, values = scales
+    law, mean, variance, deviation, log_scales, included, cells, slots, values = scales
     n = len(gradient)
-    order = _shuffled(n, shrunk, rng)
-    rows = np.zeros((n, n))  # the upper triangle of the reordered precision
-    scores = np.empty(n)
-    end = np.uint64(n)
+    order = shuffled(n, shrunk, rng)
+    rows, scores = np.empty((n, n)), gradient.copy()
     for j in range(n):
-        for column in range(np.uint64(j), end):
-            rows[j, column] = multiplier * precision[order[j], order[column]]
-        scores[j] = gradient[order[j]]
+        source = order[j]
+        for column in range(n):
+            rows[j, column] = multiplier * precision[source, column]
 
     pivots = np.empty(n)  # each coefficient's variance given the later ones
     centres = np.empty(n)  # and the mean of its deviation while those stay where they are
@@ -145,52 +175,49 @@ def draw_block(
     for j in range(n):
         if j == first + panel:
             first = j
-            _eliminate_earlier(rows, pivots, first, min(n, first + panel))
-        for k in range(first, j):
-            factor = pivots[k] * rows[k, j]
-            if factor != 0:
-                for column in range(np.uint64(j), end):
-                    rows[j, column] -= factor * rows[k, column]
+            _eliminate_earlier(rows, pivots, order, first, min(n, first + panel))
+        _eliminate_nearby(rows, pivots, order[j], first, j)
         at = offset + stride * order[j]
-        information = max(rows[j, j], _ROUNDING * multiplier * precision[order[j], order[j]])
-        score = scores[j] + information * deviation[at]
+        information = max(rows[j, order[j]], ROUNDING * multiplier * precision[order[j], order[j]])
+        score = scores[order[j]] + information * deviation[at]
 
         base, centre = variance[at], 0.0
         if law != laws.NORMAL and order[j] < shrunk:
-            one = values[slots[0, at]]
+            one, two = values[slots[0, cells[at]]], values[slots[1, cells[at]]]
             if law == laws.SELECTION:
-                odds = _log_bayes_factor(base, 0.0, information, score)
-                odds += mean[at] * (score + 0.5 * information * mean[at])
-                included[at] = rng.random() * (one + (1 - one) * math.exp(-odds)) < one
+                chance = inclusion_probability(one, base, 0.0, -mean[at], information, score)
+                included[at] = rng.random() < chance
                 log_scales[at] = 0.0 if included[at] else -math.inf
-                centre = 0.0 if included[at] else -mean[at]
+                if not included[at]:
+                    base, centre = 0.0, -mean[at]
             elif law == laws.TWO_SCALES:
-                spike, slab = values[slots[1, at]], values[slots[2, at]]
-                odds = _log_bayes_factor(base * slab**2, base * spike**2, information, score)
-                included[at] = rng.random() * (one + (1 - one) * math.exp(-odds)) < one
-                log_scales[at] = 2 * math.log(slab if included[at] else spike)
+                three = values[slots[2, cells[at]]]
+                spike, slab = base * two * two, base * three * three
+                chance = inclusion_probability(one, slab, spike, 0.0, information, score)
+                included[at] = rng.random() < chance
+                log_scales[at] = 2 * math.log(three if included[at] else two)
+                base = slab if included[at] else spike
             else:
-                two = values[slots[1, at]]
-                log_scales[at] = _next_log_scale(
+                log_scales[at], scale = _next_scale(
                     law, one, two, log_scales[at], information * base, score * math.sqrt(base), rng
                 )
-            base = base * math.exp(log_scales[at]) if log_scales[at] > _VANISHING else 0.0
-        pivots[j] = 1 / (information + 1 / base)
+                base = base * scale if log_scales[at] > _VANISHING else 0.0
+        pivots[j] = base / (1 + information * base)
         centres[j] = centre + pivots[j] * score
         move = centres[j] - deviation[at]
-        for column in range(np.uint64(j + 1), end):
+        for column in range(n):
             scores[column] -= move * rows[j, column]
 
-    moves, change = np.empty(n), np.empty(n)
+    change = np.zeros(n)
     for j in range(n - 1, -1, -1):
         new = centres[j]
         if pivots[j] > 0:
             pull = 0.0
-            for column in range(np.uint64(j + 1), end):
-                pull += rows[j, column] * moves[column]
+            for column in range(n):
+                pull += rows[j, column] * change[column]
             new += math.sqrt(pivots[j]) * rng.standard_normal() - pivots[j] * pull
         at = offset + stride * order[j]
-        moves[j] = change[order[j]] = new - deviation[at]
+        change[order[j]] = new - deviation[at]
         deviation[at] = new
     return change
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from .compiled import Stream, inlined, inner, kernel
+from .compiled import Stream, inlined, kernel, leaf
 
 # The weights of u, u², x, x², 1/x, 1/x², log(1 − x), x log x and log Γ(x).
 LOG, LOG_SQUARED, LINEAR, SQUARE, INVERSE, INVERSE_SQUARE, LOG_REST, X_LOG_X, LOG_GAMMA = range(9)
@@ -26,7 +26,7 @@ _MOST_NARROWINGS = 200
 _LARGEST_LOG = 300.0  # keeps x² and 1/x² finite
 
 
-@inner
+@leaf
 def log_density(u: float, terms: Array) -> float:
     """The log density of u = log x, up to a constant. `terms` is (TERMS,)."""
     x = math.exp(u)
@@ -76,7 +76,7 @@ def slice_step(
     return chosen
 
 
-@inner
+@leaf
 def next_value(x: float, terms: Array, rng: np.random.Generator) -> float:
     """The next value of x under the density with these `terms`."""
     return slice_step(log_density, x, terms, rng)

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from . import blocks
 from . import scalars as s
-from .compiled import Stream, inner, kernel
+from .compiled import Stream, inner, kernel, leaf
 from .hyperparameters import Table, tabulate
 from .scalars import log_density, next_value, slice_step
 
@@ -28,9 +28,16 @@ LAW_ROLES = 3  # the most hyperparameters that a law has
 # coefficients leave it out, which integrates it out, so that β² never underflows.
 NEGLIGIBLE = -80.0
 
+# Two hyperparameters that multiply the same variances lie along a ridge, and take turns this often.
+_ROUNDS = 20
+
 
 class Scales(NamedTuple):
-    """A flat block of n coefficients. A role is a hyperparameter: the law's, then the base's."""
+    """A flat block of n coefficients.
+
+    A role is a hyperparameter: first the law's, then the base's. A cell is a set of coefficients
+    that share their value of every role.
+    """
 
     law: int
     mean: Array  # (n,) b
@@ -38,7 +45,8 @@ class Scales(NamedTuple):
     deviation: Array  # (n,) β − b
     log_scale: Array  # (n,) log λ
     included: Array  # (n,) the indicator, under a law that has one
-    slots: Array  # (roles, n) the position in `values` of each role's value; −1 where none applies
+    cell: Array  # (n,)
+    slots: Array  # (roles, cells) positions in `values`; −1 where a role does not apply
     values: Array
 
 
@@ -67,10 +75,10 @@ class ShrinkagePrior:
 
         slots = np.full((LAW_ROLES + len(block.factors), size), -1, dtype=np.int32)
         self._powers = np.full(len(slots), 2)
-        self._spans = np.zeros((len(slots), 2), dtype=np.int64)
+        self.spans = np.zeros((len(slots), 2), dtype=np.int64)
         for role, hyper, start in zip(roles, hypers, starts, strict=True):
             if isinstance(hyper, blocks.Learned):
-                self._spans[role] = start, start + math.prod(hyper.shape)
+                self.spans[role] = start, start + math.prod(hyper.shape)
                 groups = hyper.groups
             else:
                 groups = np.arange(np.size(hyper)).reshape(np.shape(hyper))
@@ -82,6 +90,10 @@ class ShrinkagePrior:
             slots[role, power == 0] = -1
             self._powers[role] = power.max()
             variance *= self.table.values[slots[role]] ** power
+        cell = np.zeros(size, dtype=np.intp)
+        for by_coefficient in slots:
+            keys = cell * (len(self.table.values) + 1) + by_coefficient
+            _, examples, cell = np.unique(keys, return_index=True, return_inverse=True)
         self.scales = Scales(
             law,
             spread(block.mean, 0),
@@ -89,66 +101,104 @@ class ShrinkagePrior:
             np.zeros(size),
             np.zeros(size),
             np.ones(size, dtype=np.int8),
-            slots,
+            cell.astype(np.uint32),
+            np.ascontiguousarray(slots[:, examples]),
             self.table.values,
         )
 
     def update(self, stream: Stream) -> None:
         """Draw the hyperparameters given the local scales and the coefficients."""
         if self.outputs:
-            draw_hyperparameters(self.scales, self.table, self._spans, self._powers, stream)
+            draw_hyperparameters(self.scales, self.table, self.spans, self._powers, stream)
+
+
+class _Statistics(NamedTuple):
+    """Sums over each cell. Those of shape (cells, 2) are split by the indicator."""
+
+    count: Array  # (cells, 2)
+    log_scale: Array  # (cells,)
+    scale: Array  # (cells,) of λ, or of 1 / λ under the inverse gamma law
+    normals: Array  # (cells, 2) the count of coefficients that are not negligible
+    squares: Array  # (cells, 2) of their (β − b)² / (λ V)
 
 
 @inner
-def _add_variance_terms(terms: Array, square: float, x: float, power: int) -> None:
-    """Add one normal whose variance is proportional to x ** power, and whose z² is now `square`."""
-    terms[s.LOG] -= 0.5 * power
-    if power == 1:
-        terms[s.INVERSE] -= 0.5 * square * x
-    else:
-        terms[s.INVERSE_SQUARE] -= 0.5 * square * x * x
-
-
-@inner
-def _add_statistics(scales: Scales, role: int, power: int, terms: Array) -> None:
-    """Add to `terms` (values, TERMS) what each coefficient says about its value of `role`."""
-    law, slots, values = scales.law, scales.slots, scales.values
-    logs = np.empty(len(values))
-    for slot in range(len(values)):
-        logs[slot] = math.log(values[slot])
+def _summarise(scales: Scales, with_squares: bool) -> _Statistics:
+    cells = scales.slots.shape[1]
+    split = (cells, 2)
+    sums = _Statistics(
+        np.zeros(split), np.zeros(cells), np.zeros(cells), np.zeros(split), np.zeros(split)
+    )
     for j in range(len(scales.mean)):
-        slot = slots[role, j]
+        cell, included, log_scale = scales.cell[j], scales.included[j], scales.log_scale[j]
+        sums.count[cell, included] += 1
+        if scales.law == GAMMA or scales.law == INVERSE_GAMMA:
+            sums.log_scale[cell] += log_scale
+            sums.scale[cell] += math.exp(log_scale if scales.law == GAMMA else -log_scale)
+        if with_squares and log_scale > NEGLIGIBLE and scales.variance[j] > 0:
+            precision = math.exp(-log_scale) / scales.variance[j]
+            sums.normals[cell, included] += 1
+            sums.squares[cell, included] += precision * scales.deviation[j] ** 2
+    return sums
+
+
+@leaf
+def _add_law_terms(scales: Scales, sums: _Statistics, role: int, terms: Array) -> None:
+    """Add to `terms` (values, TERMS) what the local scales say about the law's `role`."""
+    for cell in range(len(sums.scale)):
+        slot, count = scales.slots[role, cell], sums.count[cell, 1]
         if slot < 0:
             continue
-        log_scale = scales.log_scale[j]
-        if role >= LAW_ROLES or (law == TWO_SCALES and role > 0):
-            applies = role >= LAW_ROLES or scales.included[j] == role - 1
-            if applies and log_scale > NEGLIGIBLE and scales.variance[j] > 0:
-                square = scales.deviation[j] ** 2 * math.exp(-log_scale) / scales.variance[j]
-                _add_variance_terms(terms[slot], square, values[slot], power)
-        elif law == GAMMA:
-            half = 0.5 * math.exp(log_scale)
-            if role == 0:
-                other = slots[1, j]
-                terms[slot, s.X_LOG_X] += 1
-                terms[slot, s.LOG_GAMMA] -= 1
-                terms[slot, s.LINEAR] += logs[other] + log_scale - math.log(2.0)
-                terms[slot, s.LINEAR] -= values[other] * half
-            else:
-                terms[slot, s.LOG] += values[slots[0, j]]
-                terms[slot, s.LINEAR] -= values[slots[0, j]] * half
-        elif law == INVERSE_GAMMA:
-            if role == 0:
-                terms[slot, s.LOG_GAMMA] -= 1
-                terms[slot, s.LINEAR] += logs[slots[1, j]] - log_scale
-            else:
-                terms[slot, s.LOG] += values[slots[0, j]]
-                terms[slot, s.LINEAR] -= math.exp(-log_scale)
+        other = scales.values[scales.slots[1 - role, cell]]
+        if scales.law == GAMMA and role == 0:
+            terms[slot, s.X_LOG_X] += count
+            terms[slot, s.LOG_GAMMA] -= count
+            terms[slot, s.LINEAR] += count * math.log(0.5 * other) + sums.log_scale[cell]
+            terms[slot, s.LINEAR] -= 0.5 * other * sums.scale[cell]
+        elif scales.law == GAMMA:
+            terms[slot, s.LOG] += count * other
+            terms[slot, s.LINEAR] -= 0.5 * other * sums.scale[cell]
+        elif scales.law == INVERSE_GAMMA and role == 0:
+            terms[slot, s.LOG_GAMMA] -= count
+            terms[slot, s.LINEAR] += count * math.log(other) - sums.log_scale[cell]
+        elif scales.law == INVERSE_GAMMA:
+            terms[slot, s.LOG] += count * other
+            terms[slot, s.LINEAR] -= sums.scale[cell]
         else:
-            terms[slot, s.LOG if scales.included[j] else s.LOG_REST] += 1
+            terms[slot, s.LOG] += count
+            terms[slot, s.LOG_REST] += sums.count[cell, 0]
 
 
-@inner
+@leaf
+def _multiplies_variance(law: int, role: int) -> bool:
+    return role >= LAW_ROLES or (law == TWO_SCALES and role > 0)
+
+
+@leaf
+def _add_variance_terms(
+    scales: Scales, sums: _Statistics, start: Array, role: int, powers: Array, terms: Array
+) -> None:
+    """Add what the coefficients say about a `role` that multiplies their variances.
+
+    `sums` were taken when the values were `start`.
+    """
+    for cell in range(len(sums.scale)):
+        slot = scales.slots[role, cell]
+        for included in range(2):
+            if slot < 0 or (role < LAW_ROLES and role - 1 != included):
+                continue
+            squares = sums.squares[cell, included]
+            for other in range(1, len(powers)):
+                at = scales.slots[other, cell]
+                applies = other >= LAW_ROLES or (scales.law == TWO_SCALES and other - 1 == included)
+                if applies and at >= 0:
+                    now = 1.0 if other == role else scales.values[at]
+                    squares *= (start[at] / now) ** powers[other]
+            terms[slot, s.LOG] -= 0.5 * powers[role] * sums.normals[cell, included]
+            terms[slot, s.INVERSE if powers[role] == 1 else s.INVERSE_SQUARE] -= 0.5 * squares
+
+
+@leaf
 def _global_scale_density(u: float, given: tuple[Array, Array]) -> float:
     terms, local = given
     total, inverse_square = log_density(u, terms) - len(local) * u, math.exp(-2 * u)
@@ -166,7 +216,7 @@ def _draw_global_scales(
     for slot in range(groups):
         count = 0
         for j in range(len(local)):
-            if scales.slots[0, j] == slot:
+            if scales.slots[0, scales.cell[j]] == slot:
                 local[count] = math.exp(scales.log_scale[j])
                 count += 1
         given = (table.terms[slot], local[:count])
@@ -181,24 +231,32 @@ def draw_hyperparameters(
 
     A role that multiplies the variance does so to its entry of `powers` (roles,).
     """
-    rng = stream[0]
-    values = table.values
+    rng, law, values = stream[0], scales.law, table.values
+    multipliers = 0
     for role in range(len(spans)):
-        first, last = spans[role, 0], spans[role, 1]
-        if first == last:
-            continue
-        if scales.law == HALF_CAUCHY and role == 0:
-            _draw_global_scales(scales, table, last, rng)
-            continue
-        terms, before = table.terms.copy(), values.copy()
-        _add_statistics(scales, role, powers[role], terms)
-        for slot in range(first, last):
-            values[slot] = next_value(values[slot], terms[slot], rng)
-        if role >= LAW_ROLES or (scales.law == TWO_SCALES and role > 0):
-            for j in range(len(scales.mean)):
-                slot = scales.slots[role, j]
-                if slot >= 0 and role >= LAW_ROLES:
-                    ratio = values[slot] / before[slot]
-                    scales.variance[j] *= ratio if powers[role] == 1 else ratio * ratio
-                elif slot >= 0 and scales.included[j] == role - 1:
-                    scales.log_scale[j] = 2 * math.log(values[slot])
+        multipliers += _multiplies_variance(law, role) and spans[role, 0] < spans[role, 1]
+    sums, start = _summarise(scales, multipliers > 0), values.copy()
+    for turn in range(_ROUNDS if multipliers > 1 else 1):
+        for role in range(len(spans)):
+            first, last = spans[role, 0], spans[role, 1]
+            if first == last or (turn > 0 and not _multiplies_variance(law, role)):
+                continue
+            if law == HALF_CAUCHY and role == 0:
+                _draw_global_scales(scales, table, last, rng)
+                continue
+            terms = table.terms.copy()
+            if _multiplies_variance(law, role):
+                _add_variance_terms(scales, sums, start, role, powers, terms)
+            else:
+                _add_law_terms(scales, sums, role, terms)
+            for slot in range(first, last):
+                values[slot] = next_value(values[slot], terms[slot], rng)
+
+    for j in range(len(scales.mean) if multipliers else 0):
+        for role in range(LAW_ROLES, len(spans)):
+            slot = scales.slots[role, scales.cell[j]]
+            if slot >= 0:
+                scales.variance[j] *= (values[slot] / start[slot]) ** powers[role]
+        slot = scales.slots[1 + scales.included[j], scales.cell[j]]
+        if law == TWO_SCALES and slot >= 0:
+            scales.log_scale[j] = 2 * math.log(values[slot])

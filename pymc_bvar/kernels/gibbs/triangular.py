@@ -19,6 +19,9 @@ from .regression import draw_block, weighted_gram
 from .scalars import next_value
 from .shrinkage import NEGLIGIBLE, Scales, ShrinkagePrior
 
+# The factor's hyperparameters mix more slowly than the rest, and these steps cost little.
+_ROUNDS = 3
+
 
 class TriangularSampler:
     """The free entries of row i, of F or of Γ, lie in `prior` from position i × m."""
@@ -38,8 +41,9 @@ class TriangularSampler:
 
     def update(self, rows: Rows, stream: Stream) -> None:
         draw = draw_precision_factor if self._of_precision else draw_covariance_factor
-        draw(rows, self.factor, self.prior.scales, *self._diagonal, stream)
-        self.prior.update(stream)
+        for _ in range(_ROUNDS if self.prior.outputs else 1):
+            draw(rows, self.factor, self.prior.scales, *self._diagonal, stream)
+            self.prior.update(stream)
 
     def rescale(self, terms: Array, stream: Stream) -> Array:
         """Draw an x for each row of `terms` (paths, TERMS), and scale its shocks' precisions."""

@@ -16,7 +16,7 @@ import numpy as np
 from ..arrays import Array
 from . import blocks
 from . import scalars as s
-from .compiled import Stream, inner, kernel
+from .compiled import Stream, inner, kernel, leaf
 from .hyperparameters import Output, Table, flat_terms, tabulate
 from .log_variance import add_level_terms, draw_log_variances
 from .scalars import log_density, slice_step
@@ -142,7 +142,7 @@ def volatility_sampler(block: blocks.Volatility, periods: int, series: int) -> V
     return LogVarianceSampler(block, periods, series)
 
 
-@inner
+@leaf
 def _dof_density(u: float, given: tuple[Array, Array, int]) -> float:
     terms, squares, shocks = given
     dof, total = math.exp(u), 0.0

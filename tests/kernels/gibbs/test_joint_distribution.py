@@ -1,0 +1,79 @@
+"""Every block leaves the joint distribution of parameters and data alone, and wrong ones do not."""
+
+import numpy as np
+import pytest
+
+from inference.calibration_cases import CASES, X
+from inference.calibration_geweke import joint_distribution_test
+from pymc_bvar.engines.chains import one_blas_thread
+from pymc_bvar.kernels.gibbs import chain, shrinkage, steady_state, volatility, wishart
+
+
+def verdict_on(case):
+    with one_blas_thread():
+        return joint_distribution_test(CASES[case], X, chains=300, steps=8)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_sampler_keeps_the_prior(case):
+    verdict = verdict_on(case)
+    assert verdict.passed, verdict
+
+
+def ignoring_other_equations(sweep):
+    def wrong(rows, factor, *rest):
+        sweep(rows, np.diag(np.linalg.norm(factor, axis=0)), *rest)
+
+    return wrong
+
+
+def ignoring_the_data(sweep):
+    return lambda rows, factor, *rest: sweep(rows, 1e-6 * factor, *rest)
+
+
+def with_extra_rows(draw, extra=3):
+    return lambda rows, *rest: draw(rows._replace(count=rows.count + extra), *rest)
+
+
+def with_doubled_local_scales(draw):
+    return lambda scales, *rest: draw(scales._replace(log_scale=scales.log_scale + 0.7), *rest)
+
+
+def with_one_shock_too_few(draw):
+    return lambda paths, squares, shocks, *rest: draw(paths, squares, shocks - 1, *rest)
+
+
+def with_doubled_precision(draw):
+    return lambda rows, factor, *rest: draw(rows, np.sqrt(2) * factor, *rest)
+
+
+@pytest.mark.parametrize(
+    ("case", "module", "kernel", "fault"),
+    [
+        ("normal", chain, "sweep_coefficients", ignoring_other_equations),
+        ("normal", chain, "sweep_coefficients", ignoring_the_data),
+        ("normal", wishart, "draw_wishart", with_extra_rows),
+        ("lasso-by-own", shrinkage, "draw_hyperparameters", with_doubled_local_scales),
+        ("common", volatility, "draw_log_variances", with_one_shock_too_few),
+        ("steady-state", steady_state, "draw_steady_state", with_doubled_precision),
+    ],
+    ids=lambda value: getattr(value, "__name__", value).split(".")[-1],
+)
+def test_a_wrong_conditional_fails(monkeypatch, case, module, kernel, fault):
+    monkeypatch.setattr(module, kernel, fault(getattr(module, kernel)))
+    verdict = verdict_on(case)
+    assert verdict.worst > verdict.limit, verdict
+
+
+@pytest.mark.slow
+def test_at_full_size_one_degree_of_freedom_too_many_fails(monkeypatch):
+    monkeypatch.setattr(wishart, "draw_wishart", with_extra_rows(wishart.draw_wishart, extra=1))
+    verdict = joint_distribution_test(CASES["normal"], X, chains=2000, steps=20)
+    assert verdict.worst > verdict.limit, verdict
+
+
+def test_a_block_that_never_moves_fails(monkeypatch):
+    monkeypatch.setattr(shrinkage, "draw_hyperparameters", lambda *_: None)
+    verdict = verdict_on("lasso-by-own")
+    assert verdict.stuck == ("shrinkage",)
+    assert not verdict.passed

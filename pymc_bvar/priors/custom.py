@@ -110,7 +110,7 @@ class Custom(IndependentPrior):
             moments = self.base_moments(spec) if self.base else _rough_moments(coefs)
             if guide := lag_guide(spec.design, *(moments or self.base_moments(spec)), 1.0):
                 del model.values_to_rvs[model.rvs_to_values[coefs]]
-                model.create_value_var(coefs, default_transform=guide.whitening, transform=None)
+                model.create_value_var(coefs, default_transform=None, transform=guide.whitening)
         return coefs
 
 

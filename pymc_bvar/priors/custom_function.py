@@ -29,7 +29,7 @@ class Regression:
         ("lag", "equation", "regressor") and (p, m, m).
     series : tuple of str
     lags : int
-    lag, own : (p, 1, 1) and (1, m, m)
+    lag, own : (p, m, m)
         Each coefficient's lag, from 1, and whether it is on the equation's own series.
     scales : (m,)
         The residual standard deviation of each series' own autoregression.
@@ -88,8 +88,8 @@ def call(function: Callable[..., Any], block: Block) -> Any:
         shape=block.shape,
         series=design.series,
         lags=design.lags,
-        lag=np.arange(1.0, design.lags + 1)[:, None, None],
-        own=block.own,
+        lag=np.indices(block.shape)[0] + 1.0,
+        own=np.tile(block.own, (design.lags, 1, 1)),
         scales=design.scales.copy(),
     )
     names = arguments_for(function)

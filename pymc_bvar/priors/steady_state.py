@@ -86,9 +86,10 @@ class SteadyState(Mean):
         mean, sd = self.moments(spec)
         effects = np.zeros((len(design.exog_names), design.n_series))
         # exog is scaled but not centred, so that row 0 is the steady state where it is 0.
-        exog = design.exog + design.exog_mean / design.exog_sd
+        centre = design.exog_mean / design.exog_sd
         return blocks.SteadyState(
             np.vstack([(mean - design.mean) / design.sd, effects]),
             np.vstack([(sd / design.sd) ** 2, effects + UNSHRUNK_VARIANCE]),
-            np.hstack([np.ones((len(exog), 1)), exog]),
+            np.hstack([np.ones((len(design.exog), 1)), design.exog + centre]),
+            np.r_[1.0, centre],
         )

@@ -1,0 +1,174 @@
+import json
+
+import numpy as np
+import pymc as pm
+import pytest
+from scipy import stats
+from support.agreement import assert_same_posterior
+from support.small_var import small_var
+
+import pymc_bvar as bv
+from pymc_bvar.priors.serialization import from_plain, to_plain
+
+DATA = small_var()
+DIMS = ("lag", "equation", "regressor")
+NUMBERED = np.arange(18.0).reshape(2, 3, 3)
+LAPLACE = bv.Prior("Laplace", mu=0, b=bv.Prior("HalfNormal", sigma=0.1, dims="lag"))
+
+
+def built(prior, lags=2):
+    return bv.BVAR(DATA, lags, bv.Custom(prior), standardize=False).to_pymc()
+
+
+def drawn(prior, lags=2, draws=1):
+    return pm.draw(built(prior, lags)["coefs"], draws, random_seed=1, mode="FAST_COMPILE")
+
+
+def reported(model):
+    names = {each.name for each in model.free_RVs + model.deterministics}
+    return {name for name in names if not name.startswith("aux_")} - {"coefs", "intercept", "cov"}
+
+
+def test_nested_variables_are_named_after_their_path():
+    scale = bv.Prior("HalfNormal", sigma=bv.Prior("Exponential", lam=1), dims="lag")
+    model = built(bv.Prior("Laplace", mu=0, b=scale))
+    assert reported(model) == {"coefs_b", "coefs_b_sigma", "cov_scale"}
+    assert tuple(model.named_vars_to_dims["coefs_b"]) == ("lag",)
+
+
+@pytest.mark.parametrize(("dim", "axis"), [("equation", 1), ("regressor", 2)])
+def test_dims_broadcast_by_name_although_their_lengths_agree(dim, axis):
+    prior = bv.Prior("Normal", mu={"c": 3, "a": 1, "b": 2}, sigma=1e-9, dims=dim)
+    np.testing.assert_allclose(drawn(prior), np.indices((2, 3, 3))[axis] + 1)
+
+
+def test_a_file_states_the_same_prior():
+    assert bv.from_spec("custom_laplace", DATA).prior == bv.Custom(LAPLACE)
+    custom = bv.Custom(LAPLACE, base=bv.IndependentMinnesota())
+    assert from_plain(json.loads(json.dumps(to_plain(custom))), "prior") == custom
+
+
+def near(values, name="x", **options):
+    return pm.Normal(name, values, 1e-9, **options)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda: near(NUMBERED),
+        lambda dims: near(NUMBERED, "coefs", dims=dims),
+        lambda: pm.Deterministic("coefs", 2 * near(NUMBERED / 2)),
+        lambda: near(NUMBERED.transpose(2, 0, 1), dims=("regressor", "lag", "equation")),
+        lambda: near(np.vstack([A.T for A in NUMBERED])),
+        lambda: near(np.hstack(NUMBERED)),
+    ],
+)
+def test_a_function_may_return_any_natural_shape(function):
+    np.testing.assert_allclose(drawn(function), NUMBERED, atol=1e-6)
+
+
+def test_a_function_gets_what_it_names_or_else_everything():
+    seen = []
+
+    def named(X, Y, coords, extra=7):
+        seen.append((X, Y, coords))
+        return near(NUMBERED)
+
+    for function in (
+        named,
+        lambda data: named(data.X, data.Y, data.coords),
+        lambda *args: named(args[0].X, args[0].Y, args[0].coords),
+        lambda **given: named(given["X"], given["Y"], given["coords"]),
+    ):
+        built(function)
+        X, Y, coords = seen.pop()
+        np.testing.assert_array_equal(Y, DATA[2:])
+        np.testing.assert_array_equal(X, np.hstack([DATA[1:-1], DATA[:-2]]))
+        assert coords["regressor"] == list(DATA) and coords["lag"] == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("prior", "message"),
+    [
+        (0.1, "takes a function, or a distribution"),
+        (pm.Laplace, "takes a function, or a distribution"),
+        (bv.Lasso(), "needs no Custom"),
+        (lambda X, coord: None, "no 'coord' .* Did you mean 'coords'"),
+        (lambda: None, "returned nothing"),
+        (lambda: NUMBERED, "returned a ndarray"),
+        (lambda: pm.Normal("x"), r"shape \(\)"),
+        (lambda: pm.Normal("x", shape=(7, 3)), "without the intercept"),
+        (lambda: near(NUMBERED, "intercept"), "cannot name a variable intercept"),
+        (bv.Prior("Normal", mu=0, sigma=bv.Prior("Exponential", lam=1, dims="time")), "by time"),
+        (bv.Prior("Normal", mu={"own": 1}, sigma=1, dims="own"), "two numbers"),
+    ],
+)
+def test_mistakes_are_explained(prior, message):
+    with pytest.raises(bv.ModelError, match=message):
+        built(prior)
+
+
+def test_with_one_lag_a_square_matrix_needs_its_dims():
+    with pytest.raises(bv.ModelError, match="Add the lag axis"):
+        built(lambda: near(NUMBERED[0]), lags=1)
+    named = drawn(lambda: near(NUMBERED[0].T, dims=("regressor", "equation")), lags=1)
+    np.testing.assert_allclose(named, NUMBERED[:1], atol=1e-6)
+
+
+def test_a_base_with_something_to_learn_is_refused():
+    with pytest.raises(bv.ModelError, match="Give the base numbers"):
+        bv.Custom(LAPLACE, base=bv.Ridge([1, 2]))
+
+
+def test_bounded_and_improper_priors_keep_their_support():
+    model = built(bv.Prior("Uniform", lower=-1, upper=1))
+    assert model.rvs_to_transforms[model["aux_coefs"]].name == "interval"
+    model = built(bv.Prior("Flat"))
+    assert model.rvs_to_transforms[model["aux_coefs"]].name == "whitened"
+
+
+def test_any_object_with_create_variable_serves():
+    class Foreign:
+        def create_variable(self, name):
+            return near(NUMBERED, name)
+
+    np.testing.assert_allclose(drawn(Foreign()), NUMBERED, atol=1e-6)
+
+
+def test_a_prior_of_pymc_extras_serves():
+    Prior = pytest.importorskip("pymc_extras.prior").Prior
+    scale = Prior("HalfNormal", sigma=0.1, dims="lag")
+    assert "coefs_b" in reported(built(Prior("Laplace", mu=0, b=scale, dims=DIMS)))
+
+    plain = Prior("Normal", mu=1, sigma=2)
+    draws = drawn(plain, draws=100).ravel()
+    assert len(set(draws)) == 1800 and stats.kstest(draws, stats.norm(1, 2).cdf).pvalue > 0.001
+    assert not plain.dims
+    with pytest.raises(bv.ModelError, match="one variable for each coefficient"):
+        built(Prior("Normal", dims="lag"))
+
+    assert "shrinkage" in reported(bv.BVAR(DATA, 2, bv.Lasso(scale)).to_pymc())
+    with pytest.raises(bv.ModelError, match="cannot reshape"):
+        bv.BVAR(DATA, 2, bv.Lasso(scale, by="equation"))
+
+
+@pytest.mark.slow
+def test_a_function_matches_the_built_in_prior_and_its_fit_outlives_it(tmp_path):
+    def ridge(dims):
+        variance = pm.Gamma("variance", 5, 50)
+        return pm.Normal("coefs", 0, variance**0.5, dims=dims)
+
+    data, quiet = small_var(60, 2), {"chains": 1, "random_seed": 1, "progressbar": False}
+    model = bv.BVAR(data, 2, bv.Custom(ridge), covariance=bv.Jeffreys())
+    idata = model.fit(draws=3000, tune=500, **quiet)
+    built_in = bv.Ridge(bv.Prior("Gamma", alpha=5, beta=50))
+    gibbs = bv.BVAR(data, 2, built_in, covariance=bv.Jeffreys()).fit(draws=3000, **quiet)
+    assert_same_posterior(idata, gibbs)
+
+    bv.save(idata, tmp_path / "fit.nc")
+    loaded = bv.load(tmp_path / "fit.nc")
+    before, after = (bv.forecast(each, 4, random_seed=1) for each in (idata, loaded))
+    np.testing.assert_array_equal(before.predictions["y"], after.predictions["y"])
+    prior = from_plain(json.loads(loaded.posterior.attrs["model"])["prior"], "prior")
+    with pytest.raises(bv.ModelError, match="ridge was Python code"):
+        bv.BVAR(data, 2, prior).to_pymc()

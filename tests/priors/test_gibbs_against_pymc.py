@@ -1,0 +1,72 @@
+"""The Gibbs sampler against PyMC's own sampling of `to_pymc()`."""
+
+import numpy as np
+import pytest
+from support.agreement import assert_same_posterior
+from support.small_var import exog_for, small_var
+
+import pymc_bvar as bv
+
+pytestmark = pytest.mark.slow
+
+TWO, THREE = small_var(60, 2), small_var(60, 3)
+STEADY = bv.SteadyState({"a": 2.5}, {"a": 0.5})
+
+
+def gamma(mean):
+    return bv.Prior("Gamma", alpha=5, beta=5 / mean)
+
+
+MODELS = {
+    "minnesota": lambda: bv.BVAR(
+        TWO,
+        2,
+        bv.IndependentMinnesota(gamma(0.3), gamma(0.5)),
+        steady_state=STEADY,
+        exog=exog_for(TWO),
+    ),
+    "normal_gamma": lambda: bv.BVAR(
+        TWO, 2, bv.NormalGamma(gamma(0.7), gamma(20), by="own"), covariance=bv.Jeffreys()
+    ),
+    "lasso": lambda: bv.BVAR(
+        THREE, 1, bv.Lasso(gamma(30), "equation"), covariance=bv.Triangular(bv.SSVS(0.3, 1, 0.7))
+    ),
+    "horseshoe": lambda: bv.BVAR(
+        TWO, 2, bv.Horseshoe(global_scale=gamma(0.2)), covariance=bv.Jeffreys()
+    ),
+    "normal_inverse_gamma": lambda: bv.BVAR(
+        THREE,
+        1,
+        bv.NormalInverseGamma(3, gamma(0.1)),
+        covariance=bv.Triangular(bv.Ridge(gamma(0.1)), of="covariance"),
+    ),
+    "normal_jeffreys": lambda: bv.BVAR(
+        TWO,
+        2,
+        bv.NormalJeffreys(bv.Ridge(4)),
+        covariance=bv.Triangular(bv.NormalGamma(1.5, gamma(4))),
+        exog=exog_for(TWO),
+    ),
+    "ssvs": lambda: bv.BVAR(
+        TWO, 2, bv.SSVS(0.7, 4, bv.Prior("Beta", alpha=2, beta=2)), covariance=bv.Jeffreys()
+    ),
+    "spike_and_slab": lambda: bv.BVAR(
+        TWO, 2, bv.SpikeAndSlab(0.6, bv.Ridge(0.2)), covariance=bv.Jeffreys(), steady_state=STEADY
+    ),
+}
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_same_posterior(name):
+    model, quiet = MODELS[name](), {"chains": 1, "random_seed": 1, "progressbar": False}
+    gibbs = model.fit("gibbs", draws=10_000, tune=200, **quiet)
+    # PyMC's compound step runs in Python, and is ten times slower than nutpie.
+    draws = 2_000 if name == "spike_and_slab" else 10_000
+    nuts = model.fit("nuts", draws=draws, tune=500, sampler_kwargs={"target_accept": 0.9}, **quiet)
+
+    assert nuts.sample_stats["diverging"].mean() < 0.002
+    for key, variable in gibbs.posterior.data_vars.items():
+        assert variable.dtype == nuts.posterior[key].dtype
+    for dim in set(gibbs.posterior.dims) - {"draw"}:
+        np.testing.assert_array_equal(gibbs.posterior[dim], nuts.posterior[dim])
+    assert_same_posterior(gibbs, nuts)

@@ -11,6 +11,7 @@ import typer
 
 from .. import __version__
 from ..exceptions import DataError, ModelError, Notice
+from .backtest import backtest
 from .fit import fit
 from .forecast import forecast
 from .irf import irf
@@ -18,7 +19,7 @@ from .models import models
 from .output import say
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (forecast, fit, irf, models):
+for command in (forecast, fit, irf, backtest, models):
     app.command()(command)
 
 

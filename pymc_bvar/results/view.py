@@ -103,10 +103,10 @@ class Fit:
         return volatility.simulate(self.draws, self.index, steps, rng)
 
     def labelled(self, arrays: dict[str, Array], dims: Any, coords: dict[str, Any]) -> xr.Dataset:
-        """Arrays (n, ...) as a Dataset with this fit's chains and draws."""
+        """Arrays (n, ...) as a Dataset, labelled by `coords` or else like the posterior."""
         split = {name: each.reshape(*self.shape, *each.shape[1:]) for name, each in arrays.items()}
-        sample = {dim: self.posterior[dim].values for dim in ("chain", "draw")}
-        return draws_dataset(split, dims, sample | coords)
+        own = {str(dim): self.posterior[dim].values for dim in self.posterior.dims}
+        return draws_dataset(split, dims, own | coords)
 
     def replaced(self, **groups: xr.Dataset) -> InferenceData:
         """A new result with these groups added or replaced."""

@@ -186,6 +186,8 @@ def _calendar(index: pd.Index, freq: str | None, what: str) -> pd.Index:
     if not isinstance(index, pd.MultiIndex) and index.hasnans:
         row = int(np.argmax(index.isna())) + 1
         raise DataError(f"Row {row} of {what} has no date. Give it one, or drop the row.")
+    if index.inferred_type == "integer":
+        index = index.infer_objects()
     if index.dtype.kind == "f" and np.all(np.abs(index) < 2**53) and np.all(index % 1 == 0):
         index = index.astype(np.int64)
     if index.dtype.kind in "iu" and freq in (None, calendar.INTEGER):

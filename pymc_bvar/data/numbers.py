@@ -57,6 +57,8 @@ def is_number(cell: Cell) -> bool:
     """Whether the cell is a number, under either decimal mark."""
     if not isinstance(cell, str):
         return cell == cell
+    if cell.isascii() and cell.replace(".", "", 1).isdigit():  # most cells, at little cost
+        return True
     parts = _split(cell)
     return bool(_marks(parts["digits"]) if parts else _INFINITE.fullmatch(cell))
 

@@ -71,7 +71,11 @@ def _separator(text: str) -> str:
     """The separator under which most of a sample of the lines is dates and numbers."""
     lines = [line for line in text[:1_000_000].split("\n") if line.strip()]
     sample = [line[:600] for line in lines[:: len(lines) // 40 + 1]]
-    return max(_SEPARATORS, key=lambda separator: _fit(sample, separator))
+    # 2000,5 is one number only under a header that has no comma.
+    first = next((at for at, line in enumerate(lines[:200]) if is_number(line.strip())), 0)
+    single = first > 0 and "," not in lines[first - 1]
+    choices = [separator for separator in _SEPARATORS if single or separator != _ONE_COLUMN]
+    return max(choices, key=lambda separator: _fit(sample, separator))
 
 
 def _fit(sample: list[str], separator: str) -> tuple[float, int]:

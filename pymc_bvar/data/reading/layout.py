@@ -40,7 +40,8 @@ def dated_table(timeline: Timeline, date: str | None, dayfirst: bool | None) -> 
         names = _names_from_keys(timeline, cells)
     else:
         names = _names(grid, first, needed, time)
-    if not (timeline.spelled or timeline.announced or len(labels[0]) == 4):
+    years = len(labels[0]) == 4 and not names[time]
+    if not (timeline.spelled or timeline.announced or years):
         notify(f"The numbers {labels[0]} to {labels[-1]} are taken for dates.")
     columns = {at: Column(names[at], one) for at, one in enumerate(cells) if at != time}
     if date is None:
@@ -54,12 +55,7 @@ def undated_table(grid: Grid, date: str | None, expected: bool) -> Table:
 
     Where row numbers are `expected`, they may skip, and their use needs no notice.
     """
-    rows = [row for row, cells in enumerate(grid.rows) if _is_data(cells)]
-    if not rows:
-        raise DataError("There is no table of numbers in it. Check the file.")
-    if [as_label(cell) for cell in grid.rows[rows[0]]] == list(map(str, range(grid.width))):
-        rows = rows[1:] or rows  # the names that pandas gives by default
-    rows = list(range(rows[0], rows[-1] + 1))
+    rows = _undated_rows(grid)
     cells = _columns(grid, rows)
     needed = [at for at, column in enumerate(cells) if any(map(is_number, column))]
     names = _names(grid, rows[0], needed, None)
@@ -75,6 +71,31 @@ def undated_table(grid: Grid, date: str | None, expected: bool) -> Table:
     if not expected:
         notify("No dates were found, so the rows are numbered and taken to run forward in time.")
     return Table(labels, _series(grid, rows, columns), _codes(grid, rows[0], names))
+
+
+def _undated_rows(grid: Grid) -> list[int]:
+    """The rows from the first that is mostly numbers to the last."""
+    rows = [row for row, cells in enumerate(grid.rows) if _is_data(cells)]
+    if not rows:
+        raise DataError("There is no table of numbers in it. Check the file.")
+    first, last = rows[0], rows[-1]
+    if last > 0 and list(map(as_label, grid.rows[0])) == list(map(str, range(grid.width))):
+        first = max(first, 1)  # the names that pandas gives by default
+
+    def adjoins(row: int, data: int) -> bool:
+        cells = grid.rows[row]
+        touches = abs(grid.numbers[row] - grid.numbers[data]) == 1
+        alike = grid.widths[row] == grid.widths[data] and not is_codes_row(cells)
+        return touches and alike and any(map(is_number, cells))
+
+    # A row of data with faulty cells must reach the check of its cells.
+    while first > 1 and adjoins(first - 1, first):
+        first -= 1
+    while last + 1 < len(grid.rows) and adjoins(last + 1, last):
+        last += 1
+    if empty := grid.numbers[last] - grid.numbers[first] - (last - first):
+        notify(f"Empty rows among the data ({empty}) are skipped, not taken for missing periods.")
+    return list(range(first, last + 1))
 
 
 def _is_data(cells: list[Cell]) -> bool:
@@ -120,6 +141,7 @@ def _finest(labels: dict[int, str]) -> list[int]:
         row: found.unit.replace("month?", "M") if (found := stamp(label)) else ""
         for row, label in labels.items()
     }
+    units |= {row: "M" for row, label in labels.items() if len(label) == 6 and label.isdecimal()}
     present = set(units.values())
     if len(present) == 1 or not present <= _FREQUENCIES.keys():
         return list(labels)

@@ -74,7 +74,7 @@ def _best(grid: Grid) -> Timeline | None:
         sample = _sample(grid, column)
         if any(map(is_spelled_date, sample)):
             found.append(_timeline(grid, column, _announced(grid, column)))
-        elif any(_NUMERIC_DATE.fullmatch(as_label(cell)) for cell in sample):
+        elif sum(_numeric_label(cell) is not None for cell in sample) > len(sample) // 4:
             numeric += 1
             announced = _announced(grid, column)
             if announced or numeric <= 2:
@@ -123,6 +123,8 @@ def _timeline(grid: Grid, column: int, announced: bool) -> Timeline | None:
 
 def _is_calendar(labels: list[str]) -> bool:
     """Whether numbers under no telling heading are too regular to be a series."""
+    if months := [label for label in labels if len(label) == 6 and label.isdecimal()]:
+        labels = months if len(months) > len(labels) / 2 else labels  # years may be stacked on
     try:
         periods = parse_dates(labels)
     except DataError:

@@ -170,6 +170,11 @@ def test_a_series_named_q_is_no_quarter(read):
     assert read("year,q\n2000,1.5\n2001,2\n2002,2.5\n")["q"].tolist() == [1.5, 2, 2.5]
 
 
+def test_the_header_tells_two_columns_from_a_decimal_comma(read):
+    assert read("Title\nyear,a\n2000,5\n2001,7\nNote\n")["a"].tolist() == [5, 7]
+    assert read("a\n20,5\n21,7\n")["a"].tolist() == [20.5, 21.7]
+
+
 def test_two_rows_of_names_are_joined(read):
     frame = read(",DE,DE,FR\n,gdp,rate,gdp\n" + rows("{p},{a},{b},{a}"))
     assert frame.columns.tolist() == ["DE gdp", "DE rate", "FR gdp"]
@@ -203,6 +208,22 @@ def test_undated_rows_are_numbered(read, text, first):
         frame = read(text)
     assert frame.to_dict("list") == {"gdp": GDP, "rate": RATE}
     assert frame.index.tolist() == list(range(first, first + 5))
+
+
+def test_no_undated_row_is_passed_over(read):
+    assert read("a,b\n0,1\n1,2\n2,5\n")["b"].tolist() == [1, 2, 5]
+    assert read("0,1\n1,2\n2,5\n").to_dict("list") == {"0": [1, 2], "1": [2, 5]}
+    with pytest.raises(DataError, match="'b' holds 'tbc' at 0"):
+        read("a,b,c\n1,tbc,tbc\n2,3,4\n5,6,7\n")
+    with pytest.warns(Notice, match="Empty rows"):
+        read("a\n1\n\n3\n4\n")
+
+
+def test_months_as_digits_stacked_on_years(read):
+    months = "".join(f"2000{month:02},{month}\n" for month in range(1, 13))
+    with pytest.warns(Notice, match="annual ones left out"):
+        frame = read(f",a\n{months}\nAnnual\n,a\n2000,78\n")
+    assert frame.index.equals(pd.period_range("2000-01", "2000-12", freq="M"))
 
 
 def test_a_table_without_a_header_loses_no_row(read):

@@ -16,6 +16,7 @@ from .arrays import Array
 from .gibbs import blocks, scalars
 from .gibbs.compiled import stream_of
 from .gibbs.volatility import volatility_sampler
+from .kronecker_leverage import draw_levered_weights, levered_rows
 from .kronecker_path import CentredSampler
 from .kronecker_regression import WeightedRegression
 from .kronecker_space import FARTHEST, Positions, Space
@@ -31,6 +32,8 @@ class KroneckerChain:
     ----------
     dims
         The dimensions of the volatility's variables.
+    levered
+        The rows whose weights get a further step. They are chosen during burn-in.
     """
 
     def __init__(
@@ -50,6 +53,8 @@ class KroneckerChain:
         self.dims = {output.name: output.dims for output in self.volatility.outputs}
         self._rng, self._stream, self._tuned = rng, stream_of(rng), 0
         self._has_level = self.volatility.level_terms() is not None
+        self._independent_weights = isinstance(volatility, blocks.StudentT)
+        self.levered = np.empty(0, dtype=int)
 
         # The level stays put at first, since a flat path says nothing of where it belongs.
         z, k = space.start
@@ -82,9 +87,20 @@ class KroneckerChain:
         """Update every parameter. With `tune`, which is for burn-in, the steps adapt."""
         target = self._target()
         state = target(self.state.z, self.state.k)
+        weights, K = self.volatility.weights[0], self.regression.X.shape[1]
         self._tuned += tune
         if tune and self._tuned in _REFITS:
             self._walk = Walk(target, state, self._space.grid_sizes)
+            if self._independent_weights:
+                self.levered = levered_rows(self.regression.whitened(state.solved), K, weights)
+        if len(rows := self.levered):
+            whitened = self.regression.whitened(state.solved, rows)
+            dof = self.volatility.table.values[0]
+            weights[rows] = draw_levered_weights(
+                whitened, K, weights[rows], dof, state.solved.dof, self._rng
+            )
+            target = self._target()
+            state = target(state.z, state.k)
         state = self._walk.sweep(target, state, self._rng, tune)
         if self._has_level:
             self.volatility.rescale(np.exp(state.z[-1:]))

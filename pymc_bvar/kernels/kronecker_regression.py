@@ -139,6 +139,10 @@ class WeightedRegression:
         rotated = root[:K, K:] + rng.standard_normal(self._origin.shape) @ factor.T
         return self._origin + blas.dtrsm(1.0, root[:K, :K], rotated), factor
 
+    def whitened(self, solved: Solved, rows: Array | slice = slice(None)) -> Array:
+        """The unweighted rows [x y], in units of the cross-products' root: (K + m, rows)."""
+        return blas.dtrsm(1.0, solved.root, self._rows[rows].T, trans_a=1)
+
     def squared_shocks(self, B: Array, factor: Array) -> Array:
         """Each row's e'Σ⁻¹e, (T,)."""
         shocks = blas.dtrsm(1.0, factor.T, (self.Y - self.X @ B).T, trans_a=1, overwrite_b=True)

@@ -9,8 +9,8 @@ from scipy.linalg import blas, lapack
 
 from .arrays import Array
 
-# From about this many scales, one eigendecomposition is cheaper than a Cholesky factor for each.
-_MANY_SCALES = 9
+# From about this many scales, one tridiagonal form is cheaper than a Cholesky factor for each.
+_MANY_SCALES = 5
 
 
 def eliminate(matrix: Array) -> tuple[Array, Array]:
@@ -53,16 +53,38 @@ def whiten(S: Array, rows: Array, unit: Array, scale: Array) -> tuple[Array, Arr
     return 2 * np.log(diagonals), whitened
 
 
+def _whiten_tridiagonal(S: Array, rows: Array, unit: Array, scale: Array) -> tuple[Array, Array]:
+    """`whiten`, in coordinates in which each S is tridiagonal. Every scale keeps it so."""
+    n, r, m = rows.shape
+    root = np.sqrt(unit)
+    turned, diagonal, beside = rows / root, np.empty((n, m)), np.zeros((n, m))
+    for i, matrix in enumerate(S / np.outer(root, root)):
+        packed, diagonal[i], beside[i, :-1], tau, _ = lapack.dsytrd(
+            matrix.T, lower=True, lwork=32 * m, overwrite_a=True
+        )
+        turned[i, :, 1:] = lapack.dormqr("R", "N", packed[1:, :-1], tau, turned[i, :, 1:], r)[0]
+    # Rounding can leave a singular S a little indefinite.
+    diagonal += np.finfo(float).eps * diagonal.sum(axis=1, keepdims=True)
+
+    # All the matrices at all the scales, as the blocks of one tridiagonal system.
+    shifted = diagonal[:, None] + scale[:, None]
+    pivots, below, failed = lapack.dpttrf(
+        shifted.ravel(), beside.repeat(len(scale), axis=0).ravel()[:-1]
+    )
+    if failed:
+        raise np.linalg.LinAlgError("The matrix is not positive definite.")
+    stacked = turned.swapaxes(0, 1).repeat(len(scale), axis=1).reshape(r, -1)
+    band = np.column_stack([pivots, np.append(below, 0)]).T
+    solved = lapack.dtbtrs(band, stacked.T, uplo="L", diag="U", overwrite_b=True)[0].T
+    solved /= np.sqrt(pivots)
+    whitened = np.moveaxis(solved.reshape(r, *shifted.shape), 0, 2)
+    return np.log(pivots.reshape(shifted.shape) * unit), whitened
+
+
 def log_determinants(S: Array, rows: Array, signs: Array, unit: Array, scale: Array) -> Array:
     """The log determinant (n, s, r) at each scale (s,), after each change."""
-    if len(scale) < _MANY_SCALES:
-        log_pivots, whitened = whiten(S, rows, unit, scale)
-    else:
-        root = np.sqrt(unit)
-        eigenvalues, vectors = np.linalg.eigh(S / np.outer(root, root))
-        shifted = eigenvalues.clip(min=0)[:, None] + scale[:, None]
-        log_pivots = np.log(shifted * unit)
-        whitened = (rows / root @ vectors)[:, None] * (shifted**-0.5)[:, :, None]
+    method = _whiten_tridiagonal if len(scale) >= _MANY_SCALES and len(unit) > 1 else whiten
+    log_pivots, whitened = method(S, rows, unit, scale)
     pivots, _ = eliminate(whitened @ whitened.mT + np.diag(signs))
     return log_pivots.sum(axis=2, keepdims=True) + np.log(np.abs(pivots)).cumsum(axis=2)
 

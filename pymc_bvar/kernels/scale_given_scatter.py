@@ -4,9 +4,8 @@ import numpy as np
 
 from .arrays import Array
 from .grid import Axis, Cells
+from .smooth_grid import LIMIT, NEGLIGIBLE
 
-_REACH = 25.0  # on the log or logit scale
-_NEGLIGIBLE = 12.0
 _ROUNDS = (32, 32, 32, 96)
 
 
@@ -32,7 +31,7 @@ def draw_scale(
     if not isinstance(prior, Cells):
         return prior.values[chosen(log_likelihood(prior.values) + prior.log_weights)]
 
-    low, high = np.full(n, -_REACH), np.full(n, _REACH)
+    low, high = np.full(n, -LIMIT), np.full(n, LIMIT)
     for count in _ROUNDS:
         start, width = low, (high - low) / count
         edges = start[:, None] + width[:, None] * np.arange(count + 1)
@@ -40,7 +39,7 @@ def draw_scale(
         with np.errstate(divide="ignore"):
             log_prior = prior.density.logpdf(values) + np.log(np.diff(prior.to_values(edges)))
         log_mass = log_likelihood(values) + log_prior
-        matters = log_mass > log_mass.max(axis=1, keepdims=True) - _NEGLIGIBLE
+        matters = log_mass > log_mass.max(axis=1, keepdims=True) - NEGLIGIBLE
         low = start + width * (matters.argmax(axis=1) - 1).clip(min=0)
         high = start + width * (count + 1 - matters[:, ::-1].argmax(axis=1)).clip(max=count)
     return prior.to_values(start + width * (chosen(log_mass) + rng.random(n)))

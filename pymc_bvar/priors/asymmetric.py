@@ -11,7 +11,7 @@ from ..exceptions import ModelError
 from ..kernels import conjugate, recursive
 from ..kernels.arrays import Array, batches
 from ..kernels.asymmetric import AsymmetricRegression
-from ..kernels.grid import integrate
+from ..kernels.smooth_grid import integrate_smooth
 from .base import Batch, CoefficientPrior, Completion, ExactPosterior, Spec
 from .conjugate import conjugacy_conflict, inverse_wishart_of, point_function, weighted_rows
 from .distribution import Prior
@@ -25,11 +25,8 @@ from .hyperparameters import (
     variable,
 )
 from .minnesota import LEARNED_TIGHTNESS, Minnesota, lag_variances
-from .subspace_posterior import with_cells
 
 _LEARNED_CROSS = Prior("Gamma", mode=0.5, sigma=0.5)
-# Every point costs a factorisation, so the grid is coarser than Minnesota's.
-_SEARCH_CELLS, _CELLS, _SPLIT = 9, 18, 5
 _TYPICAL_TIGHTNESS = 0.2
 
 
@@ -159,7 +156,7 @@ class AsymmetricMinnesota(CoefficientPrior):
     def exact_posterior(self, spec: Spec) -> ExactPosterior | None:
         design, wishart, symmetric = spec.design, inverse_wishart_of(spec), self._symmetric
         hypers = {"tightness": self.tightness, "cross": self.cross, "cov_scale": wishart.scale}
-        axes = [with_cells(axis, _SEARCH_CELLS) for axis in map(grid_axis, hypers.values()) if axis]
+        axes = [axis for axis in map(grid_axis, hypers.values()) if axis]
         if len(axes) < len(hypers) or is_learned(self.decay) or spec.volatility:
             return None
         regression = AsymmetricRegression(
@@ -171,7 +168,7 @@ class AsymmetricMinnesota(CoefficientPrior):
             wishart.unit_scatter(design),
             wishart.degrees(design),
         )
-        grid = integrate(regression.log_evidence, axes, _CELLS, _SPLIT)
+        grid = integrate_smooth(regression.log_evidence, axes, cells=14, split=6)
         notice_piled_edges(grid, list(hypers))
         learned = [name for name, hyper in hypers.items() if is_learned(hyper)]
 

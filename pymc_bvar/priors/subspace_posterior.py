@@ -12,15 +12,16 @@ from ..kernels.arrays import Array, batches
 from ..kernels.grid import Axis, Cells, Grid, integrate
 from ..kernels.recursive import reduced_form
 from ..kernels.scale_given_scatter import draw_scale
+from ..kernels.smooth_grid import focused_axes, integrate_smooth, with_cells
 from ..kernels.subspace import SubspaceRegression
 from .base import Batch, ExactPosterior
 from .hyperparameters import notice_piled_edges
 
-# Every pair of a tightness and a weight costs a factorisation, so these grids are coarser than
-# Minnesota's. The log density is close to quadratic, which the spline through them follows.
-_SEARCH_CELLS, _CELLS, _SPLIT = 9, 18, 3
 # Per equation there is no spline, and the draws take the centres of the cells.
-_EQUATION_CELLS, _SCALE_CELLS = 40, 12
+_EQUATION_CELLS, _SCALE_CELLS = 48, 10
+_MASS_LEFT_OUT = 1e-3  # at each end of an axis, summed over the equations
+# On the logit scale. A second mode can lie far outside the bulk of a tight prior on the weight.
+_WEIGHTS_SEARCHED = 3.0
 # The equations of this many numbers' worth of draws are sorted by grid point together.
 _GROUPED_NUMBERS = 2**25
 
@@ -43,8 +44,11 @@ class SubspaceGrid:
             values = self.regression.log_marginal_likelihood(tightness, weight, scale)
             return values[..., factors - 1]
 
-        axes = [with_cells(self.axes[name], _SEARCH_CELLS) for name in names]
-        grid = integrate(log_likelihood, axes, _CELLS, _SPLIT)
+        axes = [self.axes[name] for name in names]
+        if isinstance(bulk := axes[1], Cells):
+            low, high = min(bulk.low, -_WEIGHTS_SEARCHED), max(bulk.high, _WEIGHTS_SEARCHED)
+            axes[1] = replace(bulk, low=low, high=high)
+        grid = integrate_smooth(log_likelihood, axes)
         return self._drawn_from(grid, names, grid.log_evidence + self.log_jacobian)
 
     def focused(self, equations: list[int]) -> ExactPosterior:
@@ -55,7 +59,7 @@ class SubspaceGrid:
             return self.regression.log_focus(tightness, weight, equations)[..., factors - 1]
 
         axes = [self.axes[name] for name in names]
-        return self._drawn_from(integrate(log_fit, axes, cells=24), names, None)
+        return self._drawn_from(integrate_smooth(log_fit, axes, 24, 6), names, None)
 
     def _drawn_from(
         self, grid: Grid, names: tuple[str, ...], log_evidence: float | None
@@ -83,16 +87,9 @@ class SubspaceGrid:
         """A point for each equation. Given the scale, which they share, they are independent."""
         regression, unit = self.regression, self.regression.scatter0
         *pair, scale = self._equation_axes()
-        tables: list[Array] = []
-
-        def log_likelihood(scale: Array) -> Array:
-            tables.clear()
-            tables.append(self._equation_log_mass(pair, scale))
-            return _log_totals(tables[0]).sum(axis=1)
-
-        grid = integrate(log_likelihood, [scale], _SCALE_CELLS, split=1)
+        cumulative = self._equation_log_mass(pair, scale.values)
+        grid = Grid([scale], _log_totals(cumulative).sum(axis=1) + scale.log_weights)
         notice_piled_edges(grid, ["cov_scale"])
-        cumulative = tables.pop()  # at the grid's own scales, which are the last ones tried
         cumulative -= cumulative.max(axis=2, keepdims=True)
         np.exp(cumulative, out=cumulative).cumsum(axis=2, out=cumulative)
         points = {"tightness": pair[0].values, "weight": pair[1].values}
@@ -108,7 +105,7 @@ class SubspaceGrid:
                     flat[rows, i] = sums.searchsorted(targets[rows, i], side="right")
             indices = np.unravel_index(flat, [len(each) for each in points.values()])
             values = {name: points[name][i] for name, i in zip(points, indices, strict=True)}
-            return values | {"cov_scale": grid.axes[0].values[which]}
+            return values | {"cov_scale": scale.values[which]}
 
         def sample(n: int, rng: np.random.Generator) -> Iterator[Batch]:
             size = len(regression.basis) * len(unit)
@@ -127,14 +124,13 @@ class SubspaceGrid:
     def _equation_axes(self) -> tuple[Axis, Axis, Axis]:
         """The axes of the tightness, the weight and the scale, moved to where the mass is."""
         pair = [self.axes["tightness"], self.axes["weight"]]
-        factors = self.axes["factors"]
 
-        def rough(scale: Array) -> Array:
-            return _log_totals(self._equation_log_mass(pair, scale))
+        def log_likelihood(scale: Array) -> Array:
+            return _log_totals(self._equation_log_mass(pair, scale)).sum(axis=1)
 
-        scales = integrate(lambda each: rough(each).sum(axis=1), [self.axes["cov_scale"]], 13, 3)
+        scales = integrate_smooth(log_likelihood, [self.axes["cov_scale"]], cells=7)
         likeliest = scales.axes[0].values[[scales.probability.argmax()]]
-        totals = rough(likeliest)[0]
+        totals = _log_totals(self._equation_log_mass(pair, likeliest))[0]
 
         def any_equation(tightness: Array, weight: Array, factors: Array) -> Array:
             parts = subspace_equations.log_likelihoods(
@@ -143,10 +139,14 @@ class SubspaceGrid:
             mixed = [logsumexp(each[:, 0, factors - 1] - totals, axis=2) for each in parts]
             return np.concatenate(mixed).reshape(len(tightness), len(weight), -1)
 
-        mixture = integrate(any_equation, [*pair, factors], cells=13, split=3)
+        mixture = integrate(any_equation, [*pair, self.axes["factors"]], cells=13, split=3)
         self._notice_edges(mixture, ("tightness", "weight", "factors"))
-        tightness, weight = (with_cells(axis, _EQUATION_CELLS) for axis in mixture.axes[:2])
-        return tightness, weight, with_cells(scales.axes[0], _SEARCH_CELLS)
+        # The new axes move the scale's posterior, so that is sought once more.
+        tail = _MASS_LEFT_OUT / len(totals)
+        pair[:] = (with_cells(_bulk(mixture, i, tail), _EQUATION_CELLS // 2) for i in (0, 1))
+        (scale,) = focused_axes(log_likelihood, scales.axes, cells=7)
+        tightness, weight = (with_cells(axis, _EQUATION_CELLS) for axis in pair)
+        return tightness, weight, with_cells(scale, _SCALE_CELLS)
 
     def _equation_log_mass(self, pair: list[Axis], scale: Array) -> Array:
         """The prior times the likelihood (s, m, points), at every tightness, weight and factors."""
@@ -177,9 +177,13 @@ class SubspaceGrid:
         return {"B": B, "cov": cov} | {n: each for n, each in values.items() if n in self.learned}
 
 
-def with_cells(axis: Axis, count: int) -> Axis:
-    """A continuous axis cut into `count` cells. Given points stay as they are."""
-    return replace(axis, count=count) if isinstance(axis, Cells) else axis
+def _bulk(grid: Grid, position: int, tail: float) -> Axis:
+    """A continuous axis of the grid, less the mass `tail` at each end."""
+    axis = grid.axes[position]
+    if not isinstance(axis, Cells):
+        return axis
+    first, last = grid.marginal(position).cumsum().searchsorted([tail, 1 - tail])
+    return replace(axis, low=axis.low + axis.width * first, high=axis.low + axis.width * (last + 1))
 
 
 def _log_totals(table: Array) -> Array:

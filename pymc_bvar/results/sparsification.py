@@ -146,7 +146,7 @@ def _without_stale(fit: Fit) -> dict[str, xr.Dataset]:
     groups = {name: group for name, group in fit.groups.items() if name in _KEPT_GROUPS}
     stale = [name for name in fit.groups if name not in groups]
     if "impact" in fit.posterior:
-        groups["posterior"] = fit.posterior.drop_dims(["response", "shock"])
+        groups["posterior"] = fit.posterior.drop_dims(["response", "shock"], errors="ignore")
         stale.append("impact")
     if stale:
         notify(

@@ -1,0 +1,59 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from pymc_bvar.kernels import recursive
+from pymc_bvar.kernels.asymmetric import AsymmetricRegression
+from support import large_priors as plain
+
+
+@pytest.fixture(params=[(30, 3, 2, 0), (9, 4, 3, 2), (20, 1, 2, 1), (25, 3, 1, 0)], ids=str)
+def problem(request):
+    return plain.random_regression(np.random.default_rng(1), *request.param)
+
+
+def test_the_fast_grid_equals_a_sum_of_student_densities(problem):
+    X, Y, B0, shrunk, fixed, unit, dof = problem
+    axes = np.array([0.05, 0.5, 5]), np.array([0.01, 1, 3]), np.array([0.5, 4])
+    fast = AsymmetricRegression(*problem).log_evidence(*axes)
+    for value, (tightness, cross, scale) in zip(fast.flat, itertools.product(*axes), strict=True):
+        variances = plain.asymmetric_variances(shrunk, fixed, len(unit), tightness, cross)
+        direct = sum(
+            plain.log_student(*plain.equation(X, Y, i, B0, np.diag(1 / each), scale * unit, dof))
+            for i, each in enumerate(variances.T)
+        )
+        assert value == pytest.approx(direct, abs=1e-6)
+        looped = recursive.log_marginal_likelihood(X, Y - X @ B0, variances, scale * unit, dof)
+        assert looped[0] == pytest.approx(direct, abs=1e-6)
+
+
+def structural(B, cov):
+    H = np.triu(np.linalg.inv(np.linalg.cholesky(cov)).mT)
+    return B @ H, H
+
+
+@pytest.mark.parametrize(("tightness", "cross"), [(0.6, 0.15), (0.15, 4)])
+def test_draws_equal_those_of_one_regression_at_a_time(problem, tightness, cross):
+    X, Y, B0, shrunk, fixed, unit, dof = problem
+    rng, n = np.random.default_rng(2), 8000
+    variances = plain.asymmetric_variances(shrunk, fixed, len(unit), tightness, cross)
+    priors = [(B0, np.diag(1 / each)) for each in variances.T]
+    expected = plain.structural_draws(X, Y, priors, 2 * unit, dof, n, rng)
+    values = (np.full(n, float(each)) for each in (tightness, cross, 2))
+    drawn = AsymmetricRegression(*problem).draw_asymmetric(*values, rng)
+    plain.assert_same_moments(structural(*drawn), expected)
+
+
+def test_the_gradient_matches_finite_differences():
+    rng = np.random.default_rng(3)
+    X, Y, B0, *_, unit, dof = plain.random_regression(rng, 12, 3, 1)
+    inputs = [X, Y, rng.uniform(0.2, 2, B0.shape), unit, dof]
+    _, *gradients = recursive.log_marginal_likelihood(*inputs)
+    for i, gradient in enumerate(gradients):
+        step = 1e-6 * rng.normal(size=np.shape(inputs[i]))
+        up, down = (
+            recursive.log_marginal_likelihood(*inputs[:i], inputs[i] + each, *inputs[i + 1 :])[0]
+            for each in (step, -step)
+        )
+        assert (up - down) / 2 == pytest.approx(np.sum(gradient * step), rel=1e-5)

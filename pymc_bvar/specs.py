@@ -27,7 +27,7 @@ _KINDS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "AR": (("lags", "transform"), ("lags",)),
     "RandomWalk": (("transform",), ()),
     "FAVAR": (
-        ("lags", "focus", "factors", "transform", "prior", "covariance"),
+        ("lags", "focus", "factors", "transform", "prior", "covariance", "sparsify"),
         ("lags", "focus", "factors"),
     ),
     "DFM": (("lags", "factors", "noise_lags", "transform"), ("lags", "factors")),

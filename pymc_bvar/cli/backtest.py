@@ -222,9 +222,10 @@ def _print_ranking(result: Any, scores: Any, benchmark: str, rank_by: str) -> No
     )
     others = [column for column in ("wmsfe", "crps", "joint_log_score") if column != rank_by]
     rows = [
-        [rank, name, f"{means[name]:z.3f}"]
+        [rank, name, f"{means[name]: z.3f}"]
         + [_starred(together.loc[name, h], rank_by) for h in shown]
         + [_starred(together.loc[name, shown[0]], column) for column in others]
+        + [int(together.loc[(name, shown[0]), "n"])]
         for rank, name in enumerate(order, 1)
     ]
     targets = to_index(result["target"].values[[0, -1], 0], result.attrs["freq"])
@@ -236,16 +237,18 @@ def _print_ranking(result: Any, scores: Any, benchmark: str, rank_by: str) -> No
     scored = (f"{name} ({describe_rule(rule) or 'as given'})" for name, rule in rules.items())
     print(f"Scored on {listing(scored)}", end="\n\n")
     header = ["rank", "model", "mean", *(f"h={h}" for h in shown)]
-    header += [f"{column} h={shown[0]}" for column in others]
+    header += [f"{column} h={shown[0]}" for column in others] + ["n"]
     better = "higher" if higher else "lower"
-    print_table(f"{rank_by} against {benchmark} ({better} is better)", header, rows, labels=2)
+    # Flush left, so that the stars do not push the digits out of line.
+    title = f"{rank_by} against {benchmark} ({better} is better)"
+    print_table(title, header, rows, labels=len(header) - 1)
     print("Errors and CRPS are ratios, and log scores are mean differences.")
     print("Diebold-Mariano test against the benchmark: * 10%, ** 5%, *** 1%.")
 
 
 def _starred(row: Any, column: str) -> str:
     stars = sum(row[f"{column}_p"] < level for level in (0.1, 0.05, 0.01))
-    return f"{row[column]:z.3f}{'*' * stars:<3}" if row["n"] else "failed   "
+    return f"{row[column]: z.3f}{'*' * stars}" if row["n"] else "failed"
 
 
 def _write(out: Path, result: Any, scores: Any, benchmark: str) -> None:

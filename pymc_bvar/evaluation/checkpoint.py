@@ -95,7 +95,8 @@ class Checkpoint:
                 else:
                     yield record
         if damaged:
-            notify(f"{damaged} damaged lines of the checkpoint {self.path} were passed over.")
+            lines = f"{damaged} damaged line{'s' * (damaged > 1)}"
+            notify(f"The checkpoint {self.path} has {lines}. Any work that is lost is done again.")
 
     def _decoded(self, line: bytes) -> tuple[str, str, Outcome]:
         record = json.loads(line)

@@ -66,8 +66,8 @@ class FAVAR(BVAR, Forecaster):
         From a list, each fit picks among those that the data allow: the factors by Bai and Ng's
         (2002) criterion, and then the lags by Schwarz's.
     focus : str or list of str
-    prior, covariance : declaration, optional
-        By default `Flat()`, which is least squares.
+    prior, covariance, sparsify : declaration, optional
+        As for `BVAR`, but the prior is by default `Flat()`, which is least squares.
 
     Examples
     --------
@@ -86,13 +86,14 @@ class FAVAR(BVAR, Forecaster):
         *,
         prior: CoefficientPrior | None = None,
         covariance: Any = None,
+        sparsify: Any = None,
         transform: Any = None,
     ) -> None:
         self.lag_choices, self.factors = _choices("lags", lags), _choices("factors", factors)
         self.focus = focus
         prior = Flat() if prior is None else prior
-        shortest = self.lag_choices[0]
-        super().__init__(data, shortest, prior, covariance=covariance, transform=transform)
+        more = {"covariance": covariance, "sparsify": sparsify, "transform": transform}
+        super().__init__(data, self.lag_choices[0], prior, **more)
 
     def _specified(self, panel: Panel) -> Spec:
         focus = match_names(self.focus, panel.y.columns, "focus series")

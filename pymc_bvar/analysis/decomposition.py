@@ -14,6 +14,8 @@ from ..kernels.responses import propagate
 from .responses import Names
 from .structure import Structure
 
+_RUNAWAY = 100  # standard deviations between a baseline and the data
+
 
 def historical_decomposition(
     idata: InferenceData, *, shocks: Names = None, responses: Names = None
@@ -65,6 +67,12 @@ def historical_decomposition(
             fixed = np.broadcast_to(fit.deterministic(exog, batch), parts.shape[:3])
             values[batch, :, :, :-1] = parts[:, :, rows]
             values[batch, :, :, -1] = iterate(coefs, fit.y[: fit.lags], fixed)[:, :, rows]
+    gaps = np.abs(values[:, -1, :, -1] - fit.y[-1, rows]) / structure.origin.sd[rows]
+    if count := int((gaps > _RUNAWAY).any(axis=1).sum()):
+        notify(
+            f"In {count:,} of {fit.n_draws:,} draws the parts explode and cancel, so they can "
+            "dominate a mean. bv.identify(idata, scheme, stable_only=True) drops such draws."
+        )
     coords = {
         "time": to_times(periods),
         "response": [fit.series[row] for row in rows],

@@ -82,7 +82,7 @@ def forecast(
     rng = generator(random_seed, "forecast")
     with one_blas_thread():
         unstable = explosive(fit.draws("coefs"), fit.y.std(axis=0))
-        _report_explosive(unstable, stable_only)
+        report_explosive(unstable, stable_only)
         paths = _simulate(fit, steps, future_exog, scenario, rng)
     if stable_only:
         paths = paths[~unstable]
@@ -122,19 +122,22 @@ def _simulate(
         for batch in batches(fit.n_draws, numbers):
             factor = np.linalg.cholesky(cov[batch])
             forcing = paths[batch] @ factor.mT + fit.deterministic(exog, batch)
+            # In the order that `iterate` reads them, so that two runs need one copy.
+            by_row = coefs[batch].swapaxes(1, 2).copy().swapaxes(1, 2)
             if scenario is not None:
                 reach = linear.weights.shape[1]
-                free = iterate(coefs[batch], fit.y[-fit.lags :], forcing[:, :reach])
+                free = iterate(by_row, fit.y[-fit.lags :], forcing[:, :reach])
                 sizes, misses = multipliers[batch, :reach], linear.misses(free) - noise[batch]
                 changes = shock_changes(linear, coefs[batch], factor, sizes, misses)
                 forcing[:, :reach] += (sizes * changes) @ factor.mT
-            paths[batch] = iterate(coefs[batch], fit.y[-fit.lags :], forcing)
+            paths[batch] = iterate(by_row, fit.y[-fit.lags :], forcing)
     if scenario is not None:
         scenario.pin(paths)
     return paths[:, :steps]
 
 
-def _report_explosive(unstable: Array, stable_only: bool) -> None:
+def report_explosive(unstable: Array, stable_only: bool) -> None:
+    """Count the explosive draws in a notice, and refuse to keep none."""
     if stable_only and unstable.all():
         raise ModelError(
             "Every draw is explosive, so stable_only leaves none. Transform trending series to "

@@ -3,17 +3,26 @@
 import json
 from typing import Any
 
+import numpy as np
+
 from ..compatibility import InferenceData
 from ..engines.chains import one_blas_thread
 from ..engines.settings import Seed, generator
 from ..exceptions import ModelError, notify
+from ..kernels.stability import explosive
 from ..results.view import Fit
+from .forecasting import report_explosive
 from .schemes import Scheme
 from .structure import ReducedForm
 
 
 def identify(
-    idata: InferenceData, scheme: Scheme, random_seed: Seed = None, *, at: Any = None
+    idata: InferenceData,
+    scheme: Scheme,
+    random_seed: Seed = None,
+    *,
+    at: Any = None,
+    stable_only: bool = False,
 ) -> InferenceData:
     """A new result whose posterior holds `impact`: each shock's effect on each series at once.
 
@@ -28,6 +37,8 @@ def identify(
     random_seed : int or numpy.random.Generator, optional
     at : period, optional
         Under a volatility, use this period's covariance. By default the multiplier is 1.
+    stable_only : bool
+        Leave out the explosive draws first.
 
     Returns
     -------
@@ -49,7 +60,7 @@ def identify(
         raise ModelError(
             f"scheme cannot be {scheme!r}. Use bv.Cholesky, LongRun, Signs, Proxy or News."
         )
-    fit = Fit(idata)
+    fit = _stable(Fit(idata)) if stable_only else Fit(idata)
     reduced = ReducedForm(fit, at)
     with one_blas_thread():
         found = scheme.solve(reduced, generator(random_seed, "identify"))
@@ -73,3 +84,10 @@ def identify(
     impact = fit.labelled({"impact": found.impact * reduced.sd[:, None]}, {}, coords)["impact"]
     posterior = fit.posterior.drop_dims(list(coords), errors="ignore")
     return fit.replaced(posterior=posterior.assign(impact=impact.assign_attrs(attrs)))
+
+
+def _stable(fit: Fit) -> Fit:
+    with one_blas_thread():
+        unstable = explosive(fit.draws("coefs"), fit.y.std(axis=0))
+    report_explosive(unstable, stable_only=True)
+    return Fit(fit.selected(np.flatnonzero(~unstable)))

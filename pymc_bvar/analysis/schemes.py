@@ -146,7 +146,7 @@ def report_no_long_run(reduced: ReducedForm) -> None:
         notify(
             f"{count:,} of {len(coefs):,} draws are explosive, so their responses have no finite "
             "sum, and the long-run restrictions hold for them only formally. Transform trending "
-            "series to growth rates."
+            "series to growth rates, or identify with stable_only."
         )
 
 

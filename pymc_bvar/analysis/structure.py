@@ -122,7 +122,7 @@ class Structure:
         if not self.stored:
             return self.reduced.factor(some)
         impact = self.fit.draws("impact")[some]
-        if self.reduced is self.origin:
+        if self.reduced.row == self.origin.row:
             return impact
         if self.scheme == "Proxy" and self.origin.by_series:
             return self.reduced.factor(some) @ self.rotation(some)

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from ..exceptions import ModelError
 from .options import DataOptions, ModelOptions, Out, SamplingOptions, Show, with_groups
 
 _FILES = ("irf.csv", "irf.png", "fevd.csv", "fevd.png", "fit.nc")
@@ -65,12 +66,17 @@ def irf(
     at: Annotated[
         str | None, typer.Option(help="Use this period's volatility.", metavar="PERIOD")
     ] = None,
+    stable_only: Annotated[
+        bool, typer.Option("--stable-only", help="Leave out the explosive draws.")
+    ] = False,
     show: Show = None,
     out: Out = None,
 ) -> None:
     """Impulse responses from a table of series, or from a saved fit."""
     from ..analysis import responses
     from ..analysis.forecasting import checked_steps
+    from ..analysis.identification import identify
+    from ..analysis.schemes import Cholesky
     from ..data.names import match_names
     from ..results.view import Fit
     from . import inputs, output
@@ -80,7 +86,13 @@ def irf(
     wanted = None if shocks is None else inputs.split_list(shocks, "--shocks")
     shown = None if show is None else inputs.split_list(show, "--show")
     named = [shown or [], [] if unit is None else [unit]]
-    idata = _identified(data, model, sampling, scheme, at, wanted, named)
+    idata, stated = _fit_and_scheme(data, model, sampling, scheme, wanted, named)
+    if stated is None and stable_only:
+        if "impact" in Fit(idata).posterior:
+            raise ModelError("--stable-only identifies the shocks anew. State their --scheme too.")
+        stated = Cholesky()
+    if stated is not None:
+        idata = identify(idata, stated, sampling.seed, at=at, stable_only=stable_only)
     fit = Fit(idata)
     chosen: dict[str, Any] = {"shocks": wanted, "cumulative": cumulative, "at": at}
     paths = responses.irf(idata, steps, unit=unit or False, **chosen)
@@ -99,17 +111,15 @@ def irf(
         output.write_files(out, dict(zip(_FILES, contents, strict=True)))
 
 
-def _identified(
+def _fit_and_scheme(
     data: DataOptions,
     model: ModelOptions,
     sampling: SamplingOptions,
     options: SchemeOptions,
-    at: str | None,
     shocks: list[str] | None,
     named: list[list[str]],
-) -> Any:
-    """The fit, with the options' scheme applied if they state one."""
-    from ..analysis.identification import identify
+) -> tuple[Any, Any]:
+    """The fit, and the scheme if the options state one."""
     from ..data.names import match_names
     from ..results.view import Fit
     from . import inputs
@@ -126,7 +136,7 @@ def _identified(
         for names in named:
             match_names(names, series)
         idata = inputs.fit_model(built, sampling)
-    return idata if scheme is None else identify(idata, scheme, sampling.seed, at=at)
+    return idata, scheme
 
 
 def _summary(result: Any) -> Any:

@@ -7,6 +7,8 @@ import numpy as np
 from .arrays import Array
 from .responses import loadings
 
+_ACCURACY = 1e-13
+
 
 @dataclass(frozen=True, eq=False)
 class Conditions:
@@ -35,26 +37,43 @@ def shock_changes(
     R'(RR' + D)⁻¹ misses. If `misses` (n, r) comes from a free path and includes a draw of the
     noise, the changed z is a draw from its conditional distribution.
     """
-    effects = _effects(conditions, coefs, factor) * multipliers[:, None]
+    effects = _effects(conditions, coefs, factor, multipliers)
     n, r, t, m = effects.shape
     rows = effects.reshape(n, r, t * m)
     if conditions.sd.any():
         rows = np.concatenate([rows, np.broadcast_to(np.diag(conditions.sd), (n, r, r))], axis=2)
-    size = np.sqrt(np.einsum("nri,nri->nr", rows, rows))[:, :, None]
-    rows /= size
-    # Forming RR' would square a condition number that is large for series in levels.
-    upper = np.linalg.qr(rows.mT, mode="r")
-    pull = np.linalg.solve(upper, np.linalg.solve(upper.mT, misses[:, :, None] / size))
-    return (pull.mT @ rows[:, :, : t * m]).reshape(n, t, m)
+    return _shortest_solution(rows, misses[:, :, None])[:, : t * m].reshape(n, t, m)
 
 
-def _effects(conditions: Conditions, coefs: Array, factor: Array) -> Array:
-    """(n, r, t, m): how each condition's sum moves with each step's shocks."""
+def _shortest_solution(rows: Array, values: Array) -> Array:
+    """The shortest x (n, k, 1) with rows x = values, for rows (n, r, k) of any sizes."""
+    gram = rows @ rows.mT
+    size = np.sqrt(np.diagonal(gram, 0, 1, 2))[:, :, None]
+    wanted = values / size
+    try:
+        x = rows.mT @ (np.linalg.solve(gram / size / size.mT, wanted) / size)
+    except np.linalg.LinAlgError:
+        x = np.zeros((len(rows), rows.shape[2], 1))
+    # The Gram matrix squares the condition number, which explosive draws make large.
+    rough = np.abs(rows @ x / size - wanted).max(axis=1) > _ACCURACY * np.abs(wanted).max(axis=1)
+    if (rough := rough[:, 0]).any():
+        basis, upper = np.linalg.qr((rows[rough] / size[rough]).mT)
+        x[rough] = basis @ np.linalg.solve(upper.mT, wanted[rough])
+    return x
+
+
+def _effects(conditions: Conditions, coefs: Array, factor: Array, multipliers: Array) -> Array:
+    """(n, r, t, m): how each condition's sum moves with each step's z."""
     r, t = conditions.weights.shape
     series, position = np.unique(conditions.series, return_inverse=True)
     backwards = loadings(coefs, factor, series, t - 1)[:, ::-1]
     effects = np.zeros((len(coefs), r, t, factor.shape[2]))
-    for row, step in np.argwhere(conditions.weights):
-        earlier = backwards[:, t - 1 - step :, position[row]]
-        effects[:, row, : step + 1] += conditions.weights[row, step] * earlier
+    for row, step in np.argwhere(conditions.weights).tolist():
+        earlier, weight = backwards[:, t - 1 - step :, position[row]], conditions.weights[row, step]
+        if np.count_nonzero(conditions.weights[row]) == weight == 1:
+            effects[:, row, : step + 1] = earlier
+        else:
+            effects[:, row, : step + 1] += weight * earlier
+    if (multipliers != 1).any():
+        effects *= multipliers[:, None]
     return effects

@@ -38,10 +38,15 @@ def loadings(coefs: Array, factor: Array, series: Array, steps: int) -> Array:
     The moving-average matrices obey their recursion from the right too, so the cost is that of c
     impulses, not k.
     """
-    n, _, m, _ = coefs.shape
-    picks = np.broadcast_to(np.eye(m)[:, series], (n, m, len(series)))
-    rows = respond(coefs.mT, picks, steps).mT
-    return (rows.reshape(n, -1, m) @ factor).reshape(*rows.shape[:3], -1)
+    n, p, m, _ = coefs.shape
+    c, stacked = len(series), coefs.reshape(n, p * m, m)
+    rows = np.empty((n, c, (steps + 1) * m))  # newest first, so that each state is a slice
+    rows[:, :, -m:] = np.eye(m)[series]
+    for top in range(steps * m, 0, -m):
+        state = rows[:, :, top : top + p * m]
+        np.matmul(state, stacked[:, : state.shape[2]], out=rows[:, :, top - m : top])
+    paths = (rows.reshape(n, -1, m) @ factor).reshape(n, c, steps + 1, -1)
+    return paths.swapaxes(1, 2)[:, ::-1]
 
 
 def long_run(coefs: Array, impact: Array) -> Array:

@@ -134,7 +134,8 @@ def _build_models(
     names = list(dict.fromkeys([*(listed or _DEFAULT_MODELS), models.benchmark]))
     labels = dict(zip(names, _labels(names), strict=True))
     given = _overrides(data, models)
-    built, tables, used = {}, {}, set()
+    built, tables = {}, {}
+    used: set[str] = set()
     for name in names:
         stated = read_spec(name)
         valid, key = arguments_of(stated), repr(stated.get("transform"))

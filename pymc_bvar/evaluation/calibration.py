@@ -44,7 +44,7 @@ def pit_tests(backtest: xr.Dataset, *, start: Any = None, end: Any = None) -> pd
         _row(pit[model, :, h, series], record.horizons[h])
         for model, h, series in np.ndindex(len(pit), *pit.shape[2:])
     ]
-    levels = [record.models, record.horizons, record.series]
+    levels: list[Any] = [record.models, record.horizons, record.series]
     return pd.DataFrame(rows, labelled_product(levels, ["model", "horizon", "series"]))
 
 

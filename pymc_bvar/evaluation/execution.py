@@ -1,6 +1,7 @@
 """Running tasks: in this process, in local processes, or through the user's executor."""
 
 import itertools
+import multiprocessing
 import os
 import signal
 import threading
@@ -57,6 +58,10 @@ def run_all(
         yield from _on_executor(tasks, parcels, executor)
         return
     workers = min(cores or usable_cores(), count)
+    if workers > 1 and multiprocessing.current_process().daemon:
+        if cores is not None:
+            raise ModelError("This process is a worker, and cannot start others. Use cores=1.")
+        workers = 1
     if cores is None:
         started = time.monotonic()
         for done, task in enumerate(tasks, 1):
@@ -124,7 +129,7 @@ def _streamed(
         for task in itertools.islice(tasks, queued - len(pending)):
             try:
                 pending[executor.submit(run_task, task)] = task
-            except (RuntimeError, OSError) as error:
+            except Exception as error:
                 pending[Future()] = task
                 raise _Stopped(failed(error).failure) from error
         if not pending:

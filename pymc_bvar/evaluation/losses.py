@@ -12,7 +12,7 @@ from ..exceptions import DataError, ModelError, suggestion, whole_number
 from ..kernels.arrays import Array
 
 LOSSES = ("squared_error", "absolute_error", "crps", "log_score", "joint_log_score")
-_DIMS = ("model", "origin", "horizon", "series")
+DIMS = ("model", "origin", "horizon", "series")
 _VARIABLES = ("forecast_mean", "actual", "log_score", "joint_log_score", "crps", "pit")
 
 
@@ -26,12 +26,12 @@ class Record:
         complete = isinstance(backtest, xr.Dataset) and {*_VARIABLES, "target"} <= {
             *backtest.variables
         }
-        if not complete or not set(_DIMS) <= set(backtest.dims) or "freq" not in backtest.attrs:
+        if not complete or not set(DIMS) <= set(backtest.dims) or "freq" not in backtest.attrs:
             raise ModelError(
                 "This is not a backtest. Pass the Dataset of bv.backtest, with all its variables "
                 "and dimensions; to select, use a list, as in .sel(horizon=[1])."
             )
-        whole = backtest.transpose(*_DIMS, ...)
+        whole = backtest.transpose(*DIMS, ...)
         self.freq: str = whole.attrs["freq"]
         self.models = [str(name) for name in whole["model"].values]
         self.series = [str(name) for name in whole["series"].values]

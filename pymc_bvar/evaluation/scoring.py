@@ -69,7 +69,7 @@ def score(
                     for kind, loss in losses.items()
                 }
                 rows[name, horizon, label] = _row(pairs, horizon)
-    levels = [record.models, record.horizons, [label for label, _ in record.groups()]]
+    levels: list[Any] = [record.models, record.horizons, [label for label, _ in record.groups()]]
     index = labelled_product(levels, ["model", "horizon", "series"])
     tests = [] if base is None else [f"{column}_p" for column in _COLUMNS]
     return pd.DataFrame([rows[key] for key in index], index, [*_COLUMNS, *tests, "n"])

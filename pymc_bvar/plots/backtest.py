@@ -129,8 +129,8 @@ def _histogram(ax: Axes, pit: Array, colour: str) -> None:
         band = np.searchsorted(cumulative, [0.05, 0.95]) * _BINS / n
         label = "90% band for one series of independent PITs"
         ax.axhspan(*band, color="#e9e9e9", linewidth=0, zorder=0, label=label)
-        bars = {"color": colour, "alpha": 0.75, "rwidth": 0.92, "density": True}
-        ax.hist(np.clip(pit[np.isfinite(pit)], 0, 1), np.linspace(0, 1, _BINS + 1), **bars)
+        values = np.clip(pit[np.isfinite(pit)], 0, 1)
+        ax.hist(values, _BINS, (0, 1), density=True, color=colour, alpha=0.75, rwidth=0.92)
     ax.axhline(1, color=style.INK, linewidth=1, linestyle="--", label="calibrated")
     ax.set(xlim=(0, 1), xticks=[0, 0.5, 1], xticklabels=["0", "0.5", "1"])
     ax.grid(False)

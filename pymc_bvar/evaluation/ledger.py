@@ -1,0 +1,101 @@
+"""Gathering a backtest's outcomes into its Dataset and its notices."""
+
+import json
+import re
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..data import calendar
+from ..exceptions import ModelError, listing, notify
+from ..kernels.predictive import Scores
+from .forecaster import SharedSettings
+from .losses import DIMS
+from .plan import Plan
+from .tasks import Outcome
+
+
+class Ledger:
+    """The scores, failures and notices so far."""
+
+    def __init__(self, names: list[str], plan: Plan) -> None:
+        self.plan, self.origins = plan, [str(origin) for origin in plan.origins]
+        self.names = names
+        self.positions = {origin: position for position, origin in enumerate(self.origins)}
+        shape = (len(names), *plan.actual.shape)
+        self.scores = Scores._make(np.full(shape[:dims], np.nan) for dims in (4, 4, 4, 4, 3))
+        self.done = np.zeros(shape[:2], dtype=bool)
+        self.sampled = False
+        self.failures: dict[tuple[int, int], str] = {}
+        #: By model and wording: how often it came, and its earliest origin with the message there.
+        self.counts: Counter[tuple[str, str]] = Counter()
+        self.earliest: dict[tuple[str, str], tuple[int, str]] = {}
+
+    def enter(self, name: str, origin: str, outcome: Outcome) -> None:
+        where = (self.names.index(name), self.positions[origin])
+        if self.done[where]:
+            return
+        self.done[where] = True
+        if outcome.scores is None:
+            self.failures[where] = outcome.failure
+            return
+        for whole, part in zip(self.scores, outcome.scores, strict=True):
+            whole[where] = part
+        self.sampled |= outcome.sampled
+        for wording, message in {_wording(each): each for each in outcome.notices}.items():
+            key, here = (name, wording), (where[1], message)
+            self.counts[key] += 1
+            self.earliest[key] = min(self.earliest.get(key, here), here)
+
+    def report(self, settings: SharedSettings) -> None:
+        """One notice for each kind of thing that happened to each model."""
+        total = len(self.origins)
+        alike: dict[tuple[str, str], tuple[str, list[str]]] = {}
+        for (model, origin), message in sorted(self.failures.items()):
+            key = (self.names[model], _wording(message))
+            alike.setdefault(key, (message, []))[1].append(self.origins[origin])
+        for (name, _), (message, origins) in alike.items():
+            if len(self.failures) == self.done.size:
+                raise ModelError(f"Every fit failed. {name!r} at origin {origins[0]}: {message}")
+            notify(
+                f"{name!r} failed at {len(origins)} of {total} origins ({listing(origins)}), "
+                f"where its scores are NaN. At {origins[0]}: {message}"
+            )
+        for (name, wording), (first, message) in sorted(self.earliest.items()):
+            count = self.counts[name, wording]
+            notify(
+                f"{name!r}, at {count} of {total} origins, first {self.origins[first]}: {message}"
+            )
+        if (settings.tune or settings.thin > 1) and not self.sampled and not self.failures:
+            notify("No model uses a sampler, so tune and thin changed nothing.")
+
+    def dataset(self, rules: dict[str, Any], settings: SharedSettings) -> xr.Dataset:
+        plan, scores = self.plan, self.scores._asdict()
+        horizons, times = np.arange(1, plan.actual.shape[1] + 1), calendar.to_times(plan.periods)
+        variables = {name: (DIMS[: each.ndim], each) for name, each in scores.items()}
+        coords = {
+            "model": self.names,
+            "origin": times[plan.rows],
+            "horizon": horizons,
+            "series": plan.series,
+            "target": (DIMS[1:3], times[np.add.outer(plan.rows, horizons)]),
+        }
+        failures = [
+            {"model": self.names[model], "origin": self.origins[origin], "message": message}
+            for (model, origin), message in sorted(self.failures.items())
+        ]
+        attrs = {
+            "freq": plan.freq,
+            "transform": json.dumps(rules),
+            "window": plan.window or "expanding",
+            "draws": settings.draws,
+            "failures": json.dumps(failures),
+        }
+        return xr.Dataset(variables | {"actual": (DIMS[1:], plan.actual)}, coords, attrs)
+
+
+def _wording(message: str) -> str:
+    """A message without its figures and dates, which change from one origin to the next."""
+    return re.sub(r"[-+]?\d[\d.,eQ%+-]*", "", message)

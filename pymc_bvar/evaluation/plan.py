@@ -1,0 +1,106 @@
+"""Which origins a backtest has, and what each of them forecasts."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..analysis.forecasting import checked_steps
+from ..data import calendar
+from ..data.names import match_names
+from ..exceptions import DataError, ModelError, listing, notify, whole_number
+from ..kernels.arrays import Array
+from .forecaster import Model, SharedSettings, shared_data
+from .tasks import Parcel, Task
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The o origins, and what each forecasts. `periods` runs on past the data's end."""
+
+    periods: pd.Index
+    rows: range
+    window: int | None
+    series: list[str]
+    actual: Array  # (o, h, k)
+    freq: str
+
+    @property
+    def origins(self) -> pd.Index:
+        return self.periods[self.rows.start : self.rows.stop]
+
+    def tasks(
+        self, parcels: dict[str, Parcel], done: Array, settings: SharedSettings, entropy: int
+    ) -> Iterator[Task]:
+        for row, actual, finished in zip(self.rows, self.actual, done.T, strict=True):
+            first = None if self.window is None else self.periods[row + 1 - self.window]
+            future = self.periods[row + 1 : row + 1 + len(actual)]
+            shared = (first, self.periods[row], self.series, future, actual, settings, entropy)
+            for (name, parcel), skipped in zip(parcels.items(), finished, strict=True):
+                if not skipped:
+                    yield Task(name, parcel, *shared)
+
+
+def planned(
+    models: dict[str, Model], start: Any, end: Any, steps: Any, series: Any, window: Any, draws: int
+) -> Plan:
+    data = shared_data(models, None if series is None else _scored(models, series))
+    index, freq = data.index, calendar.frequency(data.index)
+    if start is None:
+        raise ModelError(f"start must be the first period to forecast, such as {index[-1]}.")
+    targets = calendar.window(index, start, end)
+    if targets.start == 0:
+        raise DataError(
+            f"start={start} leaves no rows to fit: the models' data runs {calendar.span(index)}. "
+            "Start later."
+        )
+    rows = range(targets.start - 1, targets.stop - 1)
+    kept = (4 * len(models) + 1) * len(rows)
+    steps = checked_steps(steps, (kept + 12 * draws) * data.shape[1])
+    if window is not None and (window := whole_number("window", window, 2)) > targets.start:
+        raise DataError(
+            f"window={window} is longer than the {targets.start} rows that the models share "
+            f"before {index[targets.start]}. Shorten it, or start later."
+        )
+    periods = index.append(calendar.future_index(index, freq, steps))
+    _check_ends(models, periods, len(index), rows, end)
+    known = np.vstack([data.to_numpy()[: targets.stop], np.full((steps, data.shape[1]), np.nan)])
+    actual = known[np.add.outer(rows, np.arange(1, steps + 1))]
+    return Plan(periods, rows, window, list(data.columns), actual, freq)
+
+
+def _scored(models: dict[str, Model], series: Any) -> list[str]:
+    names: list[str] = []
+    for name, model in models.items():
+        try:
+            found = match_names(names or series, model.data.columns)
+            if names and found != names:
+                raise DataError(f"They are spelt {listing(found)}. Spell them alike everywhere.")
+        except DataError as error:
+            raise DataError(f"{name!r} cannot be scored on these series. {error}") from error
+        if not (names := found):
+            raise ModelError("series is empty. Name at least one, or leave it out.")
+    return names
+
+
+def _check_ends(
+    models: dict[str, Model], periods: pd.Index, shared: int, rows: range, end: Any
+) -> None:
+    """Refuse calendars that differ within the backtest, and say if it stops short."""
+    own = {name: model.data.index for name, model in models.items()}
+    first, last = periods[rows.start], periods[rows.stop]
+    for name, index in own.items():
+        if ((index >= first) & (index <= last)).sum() != len(rows) + 1:
+            raise DataError(
+                f"{name!r} has periods between {first} and {last} that another model lacks. "
+                "Give every model the same calendar."
+            )
+    if end is None:
+        cut_short = any(index[-1] > last for index in own.values())
+    else:
+        cut_short = calendar.window(periods, None, end).stop > shared
+    if cut_short:
+        shortest = [repr(name) for name, index in own.items() if index[-1] == last]
+        notify(f"The backtest ends at {last}, where the data of {listing(shortest)} ends.")

@@ -93,7 +93,7 @@ def parquet_grid(content: bytes) -> Grid:
     try:
         from pyarrow import parquet
     except ImportError:
-        raise DataError("Parquet needs pyarrow: pip install 'pymc-bvar[parquet]'.") from None
+        raise DataError("Parquet needs pyarrow: pip install pyarrow.") from None
     with _opening("Parquet"):
         file = parquet.ParquetFile(io.BytesIO(content))
         about = file.metadata

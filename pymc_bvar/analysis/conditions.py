@@ -55,7 +55,7 @@ def build_scenario(fit: Fit, steps: int, conditions: Any, condition_sd: Any) -> 
     # Rows past the last step inform the earlier ones, but would need future values of exog.
     length = max(steps, len(ragged)) if fit.exog is None else steps
     future = future_index(fit.index, fit.freq, length)
-    stated, sd, published = np.full((3, length, len(fit.series)), np.nan)
+    stated, sd, published = (np.full((length, len(fit.series)), np.nan) for _ in range(3))
     published[: len(ragged)] = ragged[:length]
     if conditions is not None:
         stated[:steps] = future_table(
@@ -68,7 +68,7 @@ def build_scenario(fit: Fit, steps: int, conditions: Any, condition_sd: Any) -> 
     if len(ragged):
         _notice_ragged(fit, published, len(sums), future, len(ragged))
 
-    values = np.where(np.isnan(published), stated, published)
+    values: Array = np.where(np.isnan(published), stated, published)
     weights = {(step, column): np.eye(1, length, step)[0] for step, column in _filled(values)}
     for cell, (weight, value) in sums.items():
         weights[cell], values[cell] = weight, value

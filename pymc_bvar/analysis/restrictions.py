@@ -40,7 +40,9 @@ Entry = tuple[str, str, int | None, int]
 
 
 def sign_entries(signs: Any, horizons: Any) -> list[Entry]:
-    default = _horizons(range(_horizon(horizons) + 1) if _is_count(horizons) else horizons)
+    default = _horizons(horizons)
+    if (isinstance(horizons, str) or _is_count(horizons)) and default[0] is not None:
+        default = list(range(default[0] + 1))
     entries: list[Entry] = []
     for outer, inner, value in _cells(signs):
         where = f"The sign for {outer!r} and {inner!r}"
@@ -148,14 +150,16 @@ def _oriented(
     entries: list[Entry], series: Sequence[str], shocks: Sequence[str] | None = None
 ) -> list[Restriction]:
     """The entries, read by shock and then series or the other way, whichever fits the names."""
-    readings = [entries, [(inner, outer, *rest) for outer, inner, *rest in entries]]
+    if not entries:
+        return []
+    readings: list[list[Entry]] = [
+        entries,
+        [(inner, outer, horizon, sign) for outer, inner, horizon, sign in entries],
+    ]
     scores = [
         np.mean([_known(name, series) + _known(shock, shocks or ()) for shock, name, *_ in each])
         for each in readings
-        if entries
     ]
-    if not entries:
-        return []
     if scores[0] == scores[1] and set(readings[0]) != set(readings[1]):
         outer, inner, *_ = entries[0]
         if scores[0] == 0:

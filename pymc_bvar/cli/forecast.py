@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ..exceptions import ModelError, Notice
+from ..exceptions import ModelError, Notice, listing
 from .options import DataOptions, ModelOptions, Out, SamplingOptions, Show, with_groups
 
 _FILES = ("forecast.csv", "forecast.png", "fit.nc")
@@ -85,11 +85,14 @@ def _read_conditions(
     from ..analysis.conditions import future_table
     from ..data.calendar import future_index
     from .inputs import read_side_table
+    from .output import say
 
     if path is None:
         return None
     table = read_side_table(path, data, freq)
     future_table(table, str(path), series, future_index(sample, freq, steps), freq)
+    # A cell such as #N/A reads as free, so say what was found.
+    say(f"Conditions in {path}: {listing(f'{n} on {name}' for name, n in table.count().items())}.")
     return table
 
 

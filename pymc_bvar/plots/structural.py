@@ -265,7 +265,7 @@ def _grouped(means: xr.DataArray, wanted: Names) -> tuple[xr.DataArray, list[str
         if len(names) > len(_PARTS):
             raise ModelError(f"The figure has {len(_PARTS)} colours. Name at most as many shocks.")
     elif len(names) > len(_PARTS):
-        size = abs(means).sum(means.dims[0])
+        size = abs(means).sum([means.dims[0]])
         weight = (size / size.sum("shock")).sum("response").sel(shock=names).values
         names = [names[place] for place in np.sort(np.argsort(-weight)[: len(_PARTS)])]
     parts, colours = means.sel(shock=names), list(_PARTS[: len(names)])

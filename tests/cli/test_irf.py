@@ -22,7 +22,7 @@ def folder(tmp_path_factory):
     INSTRUMENT.to_csv(folder / "z.csv", index_label="date")
     (folder / "proxy.toml").write_text('kind = "Proxy"\ninstrument = "z.csv"\ntarget = "rate"\n')
     (folder / "signs.toml").write_text(
-        'kind = "Signs"\nhorizons = 1\n[signs.policy]\nrate = "+"\n"[red]cpi" = -1\n'
+        'kind = "Signs"\nhorizons = "1"\n[signs.policy]\nrate = "+"\n"[red]cpi" = -1\n'
         '[zeros]\npolicy = ["=gdp"]\n'
     )
     return folder

@@ -10,14 +10,17 @@ import numpy as np
 
 from .arrays import Array
 
-_MOST_ROWS, _LEAST_LEVERAGE = 12, 0.6
+_MOST_ROWS, _LEAST_LEVERAGE = 16, 0.6
 _PASSES = 3
-_STEPS = (0.2, 1.5)  # of a log weight
+_STEPS = (0.2, 2.5)  # of a log weight
 
 
 def levered_rows(whitened: Array, n_regressors: int, weights: Array) -> Array:
     """The positions of a few rows of high leverage. `whitened` is (K + m, T)."""
-    leverage = weights * (whitened[:n_regressors] ** 2).sum(axis=0)
+    reach = (whitened[:n_regressors] ** 2).sum(axis=0)
+    # A row that now counts for little is judged at a weight of 1, where it may have another mode.
+    raised = np.maximum(weights, 1)
+    leverage = raised * reach / (1 + (raised - weights) * reach)
     highest = np.argsort(leverage)[-_MOST_ROWS:]
     return highest[leverage[highest] > _LEAST_LEVERAGE]
 

@@ -10,11 +10,17 @@ import numpy as np
 
 from .arrays import Array
 from .gibbs import blocks
-from .gibbs import scalars as s
 from .gibbs.compiled import Stream, inner, kernel
 from .gibbs.hyperparameters import Output, Table
-from .gibbs.log_variance import _expand, _Expansion, _remainder, _solve, _standardised_density
-from .gibbs.scalars import next_value, slice_step
+from .gibbs.log_variance import (
+    Expansion,
+    draw_autoregression,
+    expand,
+    remainder,
+    solve,
+    standardised_density,
+)
+from .gibbs.scalars import slice_step
 from .gibbs.volatility import LogVarianceSampler
 
 
@@ -36,17 +42,17 @@ class CentredSampler(LogVarianceSampler):
 
 
 @inner
-def _shift(normal: _Expansion, h: Array, t: int, step: float) -> float:
+def _shift(normal: Expansion, h: Array, t: int, step: float) -> float:
     """Add `step` to h[t], and return the change in the log density."""
     around = (h[t - 1] if t > 0 else 0.0) + (h[t + 1] if t < len(h) - 1 else 0.0)
     slope = normal.linear[t] - normal.beside * around - normal.diagonal[t] * (h[t] + step / 2)
     gap = h[t] - normal.mode[t]
     h[t] += step
-    return step * slope + normal.curvature[t] * (_remainder(gap + step) - _remainder(gap))
+    return step * slope + normal.curvature[t] * (remainder(gap + step) - remainder(gap))
 
 
 @inner
-def _draw_keeping_sum(normal: _Expansion, h: Array, rng: np.random.Generator) -> None:
+def _draw_keeping_sum(normal: Expansion, h: Array, rng: np.random.Generator) -> None:
     size = len(h)
     # Trades between two periods pull in a path that is too far out for the normal's thin tails.
     for t in range(size):
@@ -60,14 +66,14 @@ def _draw_keeping_sum(normal: _Expansion, h: Array, rng: np.random.Generator) ->
 
     zeros, noise, work = np.zeros(size), np.empty(size), np.empty(size)
     proposal, response = np.empty(size), np.empty(size)
-    ones = _Expansion(normal.mode, normal.curvature, normal.diagonal, normal.beside, np.ones(size))
+    ones = Expansion(normal.mode, normal.curvature, normal.diagonal, normal.beside, np.ones(size))
     for length in (4 * size, 96, 32, 10):
         for t in range(size):
             noise[t] = rng.standard_normal()
         for start in range(-int(length * rng.random()), size, length):
             first, last = max(start, 0), min(start + length, size)
-            _solve(normal, h, first, last, noise, proposal, work)
-            _solve(ones, zeros, first, last, zeros, response, work)
+            solve(normal, h, first, last, noise, proposal, work)
+            solve(ones, zeros, first, last, zeros, response, work)
             surplus, total, ratio = 0.0, 0.0, 0.0
             for t in range(first, last):
                 surplus += proposal[t] - h[t]
@@ -75,29 +81,10 @@ def _draw_keeping_sum(normal: _Expansion, h: Array, rng: np.random.Generator) ->
             for t in range(first, last):
                 proposal[t] -= response[t] * surplus / total
                 new, old = proposal[t] - normal.mode[t], h[t] - normal.mode[t]
-                ratio += normal.curvature[t] * (_remainder(new) - _remainder(old))
+                ratio += normal.curvature[t] * (remainder(new) - remainder(old))
             if ratio > -rng.standard_exponential():
                 for t in range(first, last):
                     h[t] = proposal[t]
-
-
-@inner
-def _draw_autoregression(h: Array, table: Table, rng: np.random.Generator) -> None:
-    """Draw the persistence and the variance given h."""
-    values, terms = table.values, table.terms.copy()
-    squares, products = (h * h).sum(), (h[1:] * h[:-1]).sum()
-    inside = squares - h[0] ** 2 - h[-1] ** 2
-    if table.learned[0]:
-        terms[0, s.LOG] += 0.5
-        terms[0, s.LOG_REST] += 0.5
-        terms[0, s.LINEAR] += 2 * (products + inside) / values[1]
-        terms[0, s.SQUARE] -= 2 * inside / values[1]
-        values[0] = next_value(values[0], terms[0], rng)
-    if table.learned[1]:
-        persistence = 2 * values[0] - 1
-        terms[1, s.LOG] -= len(h) / 2
-        terms[1, s.INVERSE] -= (squares + persistence * (persistence * inside - 2 * products)) / 2
-        values[1] = next_value(values[1], terms[1], rng)
 
 
 @kernel
@@ -108,7 +95,7 @@ def draw_centred(h: Array, q: Array, shocks: int, table: Table, stream: Stream) 
     """
     rng, values, size = stream[0], table.values, len(h)
     persistence, variance = 2 * values[0] - 1, values[1]
-    _draw_keeping_sum(_expand(q * math.exp(h.mean()), shocks, persistence, variance), h, rng)
+    _draw_keeping_sum(expand(q * math.exp(h.mean()), shocks, persistence, variance), h, rng)
 
     centred = h - h.mean()
     ends = (1 - persistence) * persistence / variance
@@ -118,10 +105,10 @@ def draw_centred(h: Array, q: Array, shocks: int, table: Table, stream: Stream) 
     for t in range(size):
         h[t] = centred[t] + mean
 
-    _draw_autoregression(h, table, rng)
+    draw_autoregression(h, table, 0, 1, rng)
     if table.learned[1]:
         variance = values[1]
         given = (table.terms[1], centred, q, shocks, variance)
-        values[1] = slice_step(_standardised_density, variance, given, rng)
+        values[1] = slice_step(standardised_density, variance, given, rng)
         h *= math.sqrt(values[1] / variance)
     return h.mean()

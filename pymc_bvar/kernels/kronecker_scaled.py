@@ -29,6 +29,9 @@ class ScaledPosterior:
     `learned` names the hyperparameters of `space` to record. Nothing here depends on a seed.
     """
 
+    _state: State
+    _walk: Walk
+
     def __init__(
         self,
         regression: WeightedRegression,
@@ -90,7 +93,7 @@ class ScaledPosterior:
 
     def _propose(self, n: int, rng: np.random.Generator) -> tuple[Array, list[Positions]]:
         columns = [rng.choice(len(shares), n, p=shares).tolist() for shares in self._shares]
-        k = list(zip(*columns, strict=True)) if columns else [()] * n
+        k = [tuple(column[row] for column in columns) for row in range(n)]
         radius = np.sqrt(_TAILS / rng.chisquare(_TAILS, (n, 1)))
         z = self._centre + radius * rng.standard_normal((n, len(self._centre))) @ self._root.T
         return z + np.array([self._walk.offset(each) for each in k]), k

@@ -128,10 +128,11 @@ def test_the_sampler_leaves_the_prior_in_place(case):
     assert verdict.passed, verdict
 
 
-def test_the_test_catches_a_wrong_density_of_the_level():
+def test_the_test_catches_a_level_move_that_forgets_its_jacobian():
     def damage(chain):
         terms = chain.volatility.level_terms
-        chain.volatility.level_terms = lambda: terms() + np.eye(1, scalars.TERMS, scalars.LOG)
+        jacobian = T * M / 2 * np.eye(1, scalars.TERMS, scalars.LOG)
+        chain.volatility.level_terms = lambda: terms() + jacobian
 
     assert not verdict_on("student", 500, damage).passed
 

@@ -83,7 +83,7 @@ def test_levered_weights_take_the_steps_that_refitting_would():
         rng = np.random.default_rng(seed)
         for row in np.tile(rows, 3):
             proposal = weights.copy()
-            proposal[row] *= np.exp(np.copysign(rng.uniform(0.2, 1.5), rng.random() - 0.5))
+            proposal[row] *= np.exp(np.copysign(rng.uniform(0.2, 2.5), rng.random() - 0.5))
             if log_density(proposal) - log_density(weights) > -rng.standard_exponential():
                 weights = proposal
         np.testing.assert_allclose(found, weights[rows])

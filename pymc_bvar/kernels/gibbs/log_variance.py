@@ -23,7 +23,7 @@ _LONGEST_NEWTON_STEP = 2.0
 _STRETCHES = (48, 12)  # long ones move the path far, and short ones are nearly always accepted
 
 
-class _Expansion(NamedTuple):
+class Expansion(NamedTuple):
     """A normal with the tridiagonal precision (diagonal, beside), and precision × mean `linear`."""
 
     mode: Array
@@ -39,8 +39,8 @@ def _prior_diagonal(t: int, size: int, persistence: float, variance: float) -> f
 
 
 @leaf
-def _solve(
-    normal: _Expansion, h: Array, first: int, last: int, noise: Array, out: Array, work: Array
+def solve(
+    normal: Expansion, h: Array, first: int, last: int, noise: Array, out: Array, work: Array
 ) -> None:
     """Set out[first:last] to the normal's mean given h elsewhere, plus its root × `noise`."""
     beside, carried, inverse = normal.beside, 0.0, 0.0
@@ -57,12 +57,12 @@ def _solve(
 
 
 @inner
-def _expand(q: Array, shocks: int, persistence: float, variance: float) -> _Expansion:
+def expand(q: Array, shocks: int, persistence: float, variance: float) -> Expansion:
     """Newton's method, from a start that must not depend on the current path."""
     size = len(q)
     mode, curvature, diagonal = np.zeros(size), np.empty(size), np.empty(size)
     linear, target, work, zeros = np.empty(size), np.empty(size), np.empty(size), np.zeros(size)
-    normal = _Expansion(mode, curvature, diagonal, -persistence / variance, linear)
+    normal = Expansion(mode, curvature, diagonal, -persistence / variance, linear)
     for t in range(size):
         if q[t] > shocks:
             mode[t] = math.log(q[t] / shocks)
@@ -74,7 +74,7 @@ def _expand(q: Array, shocks: int, persistence: float, variance: float) -> _Expa
             linear[t] = curvature[t] * (1 + mode[t]) - 0.5 * shocks
         if longest < _NEWTON_TOLERANCE or step == _NEWTON_STEPS:
             break
-        _solve(normal, mode, 0, size, zeros, target, work)
+        solve(normal, mode, 0, size, zeros, target, work)
         longest = 0.0
         for t in range(size):
             move = target[t] - mode[t]
@@ -84,7 +84,7 @@ def _expand(q: Array, shocks: int, persistence: float, variance: float) -> _Expa
 
 
 @leaf
-def _remainder(gap: float) -> float:
+def remainder(gap: float) -> float:
     """The log likelihood less its expansion, at `gap` from the mode, per unit of curvature."""
     return gap * (0.5 * gap - 1) - math.exp(-gap)
 
@@ -94,7 +94,7 @@ def _draw_path(
     h: Array, q: Array, shocks: int, persistence: float, variance: float, rng: np.random.Generator
 ) -> None:
     size = len(h)
-    normal = _expand(q, shocks, persistence, variance)
+    normal = expand(q, shocks, persistence, variance)
     mode, curvature = normal.mode, normal.curvature
     noise, proposal, work = np.empty(size), np.empty(size), np.empty(size)
     excess = np.empty(size)
@@ -103,8 +103,8 @@ def _draw_path(
     for t in range(size):
         around = (h[t - 1] if t > 0 else 0.0) + (h[t + 1] if t < size - 1 else 0.0)
         new = h[t] + 2 * rng.standard_normal() / math.sqrt(normal.diagonal[t])
-        excess[t] = curvature[t] * _remainder(h[t] - mode[t])
-        new_excess = curvature[t] * _remainder(new - mode[t])
+        excess[t] = curvature[t] * remainder(h[t] - mode[t])
+        new_excess = curvature[t] * remainder(new - mode[t])
         slope = normal.linear[t] - normal.beside * around - 0.5 * normal.diagonal[t] * (new + h[t])
         if (new - h[t]) * slope + new_excess - excess[t] > -rng.standard_exponential():
             h[t], excess[t] = new, new_excess
@@ -114,10 +114,10 @@ def _draw_path(
             noise[t] = rng.standard_normal()
         for start in range(-int(length * rng.random()), size, length):
             first, last = max(start, 0), min(start + length, size)
-            _solve(normal, h, first, last, noise, proposal, work)
+            solve(normal, h, first, last, noise, proposal, work)
             ratio = 0.0
             for t in range(first, last):
-                work[t] = curvature[t] * _remainder(proposal[t] - mode[t])
+                work[t] = curvature[t] * remainder(proposal[t] - mode[t])
                 ratio += work[t] - excess[t]
             if ratio > -rng.standard_exponential():
                 for t in range(first, last):
@@ -125,13 +125,37 @@ def _draw_path(
 
 
 @leaf
-def _standardised_density(u: float, given: tuple[Array, Array, Array, int, float]) -> float:
+def standardised_density(u: float, given: tuple[Array, Array, Array, int, float]) -> float:
     """The density of u, the innovation's log variance, when the path scales with its root."""
     terms, h, q, shocks, variance = given
     stretch, total = math.exp(0.5 * u) / math.sqrt(variance), 0.0
     for t in range(len(h)):
         total += shocks * stretch * h[t] + q[t] * math.exp(-stretch * h[t])
     return log_density(u, terms) - 0.5 * total
+
+
+@inner
+def draw_autoregression(h: Array, table: Table, i: int, j: int, rng: np.random.Generator) -> None:
+    """Draw (persistence + 1) / 2 and the innovation's variance, entries i and j of `table`."""
+    values, size = table.values, len(h)
+    # The innovations' sum of squares is squares − 2 persistence products + persistence² inside.
+    squares, products = h[0] ** 2, 0.0
+    for t in range(1, size):
+        squares += h[t] ** 2
+        products += h[t] * h[t - 1]
+    inside = squares - h[0] ** 2 - h[size - 1] ** 2
+    if table.learned[i]:
+        terms = table.terms[i].copy()
+        terms[s.LOG] += 0.5
+        terms[s.LOG_REST] += 0.5
+        terms[s.LINEAR] += 2 * (products + inside) / values[j]
+        terms[s.SQUARE] -= 2 * inside / values[j]
+        values[i] = next_value(values[i], terms, rng)
+    if table.learned[j]:
+        persistence, terms = 2 * values[i] - 1, table.terms[j].copy()
+        terms[s.LOG] -= 0.5 * size
+        terms[s.INVERSE] -= 0.5 * (squares + persistence * (persistence * inside - 2 * products))
+        values[j] = next_value(values[j], terms, rng)
 
 
 @kernel
@@ -147,28 +171,11 @@ def draw_log_variances(paths: Array, q: Array, shocks: int, table: Table, stream
     for i in range(n):
         h = paths[i]
         _draw_path(h, q[i], shocks, 2 * values[i] - 1, values[n + i], rng)
-        # The innovations' sum of squares is squares − 2 persistence products + persistence² inside.
-        squares, products = h[0] ** 2, 0.0
-        for t in range(1, size):
-            squares += h[t] ** 2
-            products += h[t] * h[t - 1]
-        inside = squares - h[0] ** 2 - h[size - 1] ** 2
-        if table.learned[i]:
-            terms = table.terms[i].copy()
-            terms[s.LOG] += 0.5
-            terms[s.LOG_REST] += 0.5
-            terms[s.LINEAR] += 2 * (products + inside) / values[n + i]
-            terms[s.SQUARE] -= 2 * inside / values[n + i]
-            values[i] = next_value(values[i], terms, rng)
+        draw_autoregression(h, table, i, n + i, rng)
         if table.learned[n + i]:
-            persistence, terms = 2 * values[i] - 1, table.terms[n + i].copy()
-            terms[s.LOG] -= 0.5 * size
-            terms[s.INVERSE] -= 0.5 * (
-                squares + persistence * (persistence * inside - 2 * products)
-            )
-            variance = next_value(values[n + i], terms, rng)
+            variance = values[n + i]
             given = (table.terms[n + i], h, q[i], shocks, variance)
-            values[n + i] = slice_step(_standardised_density, variance, given, rng)
+            values[n + i] = slice_step(standardised_density, variance, given, rng)
             for t in range(size):
                 h[t] *= math.sqrt(values[n + i] / variance)
 

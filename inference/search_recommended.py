@@ -70,8 +70,8 @@ def choose(study: Study) -> None:
 def hold_out(study: Study) -> None:
     data = study.data("1959Q3", "2019Q4", _SERIES)
     entries = {
-        f"later {name}": Entry(partial(bv.from_spec, name, data, lags=_LAGS), 500)
-        for name in ("ar", "recommended", "minnesota")
+        f"later {name}": Entry(partial(bv.from_spec, name, data, lags=_LAGS), *effort)
+        for name, effort in {"ar": (1000,), "recommended": (250, 30), "minnesota": (300,)}.items()
     }
     if not study.chosen(entries):
         return

@@ -188,7 +188,7 @@ def _cluster(address: str | None) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError as error:
-        raise ModelError("--scheduler needs Dask. Run pip install 'pymc-bvar[dask]'.") from error
+        raise ModelError("--scheduler needs Dask. Run pip install 'dask[distributed]'.") from error
     if not address.strip():
         raise ModelError("--scheduler is empty. Give the address that `dask scheduler` prints.")
     try:

@@ -26,8 +26,6 @@ from .settings import Settings, generator
 
 # A residual sd beyond this many times an autoregression's shows that the approximation has failed.
 _WORST_FIT = 2.0
-# Quadrature prepares each coefficient once a batch, so a batch should hold several draws.
-_BATCH_SCALE = 16
 # A PyMC trace holds the sampled variables, their transforms and the copies in the data's units.
 _TRACE_COPIES = 3
 
@@ -66,7 +64,7 @@ def run(spec: Spec, settings: Settings) -> InferenceData:
             part.marginals(u) for part, u in zip(parts, hypers, strict=True)
         ]
         variances = _variances(model, moments, _stacked(spec.design, found[0].mean, found[1].mean))
-        for batch in batches(settings.draws, moments.estimate.size // _BATCH_SCALE):
+        for batch in batches(settings.draws, moments.estimate.size // parts[0].batch_scale):
             yield _batch(spec.design, parts, hypers, variances, batch, rng)
 
     samplers = sum(bool(part.problem.learned) for part in parts)

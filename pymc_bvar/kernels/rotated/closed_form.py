@@ -31,7 +31,7 @@ class ClosedForm:
         self._fixed = None if problem.learned else self._solved(problem.links.fixed[None])
 
     def _component(self, centre: Array | float, variance: Array) -> _Component:
-        gap, noise = self.scalars.estimate - centre, self.scalars.noise
+        gap, noise = self.scalars.gap + (self.scalars.mean - centre), self.scalars.noise
         total = noise + variance
         kept = variance / total
         log_evidence = -(np.log(total) + gap**2 / total) / 2
@@ -48,7 +48,7 @@ class ClosedForm:
 
         in_slab = variance(parameters[..., 2])
         if self.form.code == FITTED:
-            in_slab *= np.maximum(0, (scalars.estimate - scalars.mean) ** 2 - scalars.noise)
+            in_slab *= np.maximum(0, scalars.gap**2 - scalars.noise)
         slab = self._component(scalars.mean, in_slab)
         if not self.form.indicators:
             return _Mixture(slab, slab, np.ones_like(in_slab))

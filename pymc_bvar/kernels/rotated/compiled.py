@@ -103,17 +103,18 @@ def _weigh(code: int, parameters: Array, log_nodes: Array, logs: Array, weights:
 
 
 @inner
-def _products_from_logs(j: int, scalars: Scalars, table: Table, logs: Array, out: Array) -> float:
+def _products_from_logs(
+    gap: float, noise: float, variance: float, nodes: Array, logs: Array, out: Array
+) -> float:
     """Fill in prior × likelihood at each node over the largest, and return the log of that."""
-    square, largest = (scalars.estimate[j] - scalars.mean[j]) ** 2, -math.inf
-    values = np.empty(len(logs))
+    values, largest = np.empty(len(logs)), -math.inf
     for k in range(len(logs)):
-        total = scalars.noise[j] + scalars.variance[j] * table.nodes[k]
-        values[k] = logs[k] - (math.log(total) + square / total) / 2
+        total = noise + variance * nodes[k]
+        values[k] = logs[k] - (math.log(total) + gap**2 / total) / 2
         largest = max(largest, values[k])
     for k in range(len(logs)):
         out[k] = math.exp(max(values[k] - largest, LOG_FLOOR))
-    return largest - table.peak[j]
+    return largest
 
 
 @kernel
@@ -124,6 +125,7 @@ def marginals(code: int, scalars: Scalars, table: Table, parameters: Array) -> t
     # The first two moments of the share of m_j − b_j that the posterior keeps.
     first, second = np.zeros(n), np.zeros(n)
     likelihood, nodes = table.likelihood, table.nodes
+    gap, noise, variance = scalars.gap, scalars.noise, scalars.variance
     for s in range(S):
         for c in range(parameters.shape[1]):
             _weigh(code, parameters[s, c], table.log_nodes, logs, weights)
@@ -133,8 +135,8 @@ def marginals(code: int, scalars: Scalars, table: Table, parameters: Array) -> t
                     products[k] = weights[k] * likelihood[j, k]
                     rough += products[k]
                 if rough < _TRUSTED_SUM:
-                    _products_from_logs(j, scalars, table, logs, products)
-                ratio, total, once, twice = scalars.variance[j] / scalars.noise[j], 0.0, 0.0, 0.0
+                    _products_from_logs(gap[j], noise[j], variance[j], nodes, logs, products)
+                ratio, total, once, twice = variance[j] / noise[j], 0.0, 0.0, 0.0
                 for k in range(G):
                     kept = nodes[k] * ratio / (1 + nodes[k] * ratio)
                     total += products[k]
@@ -143,9 +145,9 @@ def marginals(code: int, scalars: Scalars, table: Table, parameters: Array) -> t
                 first[j] += once / (total * S)
                 second[j] += twice / (total * S)
     for j in range(n):
-        gap, kept = scalars.estimate[j] - scalars.mean[j], first[j]
-        first[j] = scalars.mean[j] + kept * gap
-        second[j] = kept * scalars.noise[j] + max(second[j] - kept**2, 0.0) * gap**2
+        kept = first[j]
+        first[j] = scalars.mean[j] + kept * gap[j]
+        second[j] = kept * noise[j] + max(second[j] - kept**2, 0.0) * gap[j] ** 2
     return first, second
 
 
@@ -160,40 +162,50 @@ def draw(
 ) -> None:
     """Fill `out` (count, n) with count / S draws for each of the parameters (S, C, 4)."""
     G, each = len(table.nodes), len(out) // len(parameters)
-    logs, weights, sums = np.empty(G), np.empty(G, np.float32), np.empty(G, np.float32)
+    logs, weights, products = np.empty(G), np.empty(G, np.float32), np.empty(G, np.float32)
     likelihood, nodes = table.likelihood, table.nodes
+    means, gaps, noises, variances = scalars.mean, scalars.gap, scalars.noise, scalars.variance
     for s in range(len(parameters)):
         for c in range(parameters.shape[1]):
             _weigh(code, parameters[s, c], table.log_nodes, logs, weights)
             for j in scalars.members[scalars.first[c] : scalars.first[c + 1]]:
+                mean, gap, noise, variance = means[j], gaps[j], noises[j], variances[j]
                 total = np.float32(0)
                 for k in range(G):
-                    total += weights[k] * likelihood[j, k]
-                    sums[k] = total
+                    products[k] = weights[k] * likelihood[j, k]
+                    total += products[k]
                 if total < _TRUSTED_SUM:
-                    _products_from_logs(j, scalars, table, logs, sums)
-                    for k in range(1, G):
-                        sums[k] += sums[k - 1]
-                    total = sums[G - 1]
-                mean, noise = scalars.mean[j], scalars.noise[j]
-                gap, ratio = scalars.estimate[j] - mean, scalars.variance[j] / noise
-                for row in range(s * each, (s + 1) * each):
-                    # Counting takes no branches, and beats a binary search.
-                    level, passed = np.float32(total * rng.random()), np.int32(0)
+                    _products_from_logs(gap, noise, variance, nodes, logs, products)
+                    total = np.float32(0)
                     for k in range(G):
-                        passed = np.int32(passed + np.int32(sums[k] < level))
-                    signal = nodes[passed] * ratio
-                    kept = signal / (1 + signal)
-                    out[row, j] = (
-                        mean + kept * gap + math.sqrt(kept * noise) * rng.standard_normal()
-                    )
+                        total += products[k]
+                if each > 1:
+                    for k in range(1, G):
+                        products[k] += products[k - 1]
+                for row in range(s * each, (s + 1) * each):
+                    level, node = np.float32(total * rng.random()), 0
+                    if each > 1:
+                        # Counting vectorises, and so beats a binary search.
+                        passed = np.int32(0)
+                        for k in range(G):
+                            passed = np.int32(passed + np.int32(products[k] < level))
+                        node = min(int(passed), G - 1)
+                    else:
+                        while node < G - 1 and products[node] < level:
+                            level -= products[node]
+                            node += 1
+                    signal = nodes[node] * variance
+                    kept = signal / (noise + signal)
+                    noisy = math.sqrt(kept * noise) * rng.standard_normal()
+                    out[row, j] = mean + kept * gap + noisy
 
 
 @inner
 def _mixed_log_likelihood(
     code: int, scalars: Scalars, table: Table, members: Array, parameters: Array
 ) -> float:
-    likelihood, G = table.likelihood, len(table.nodes)
+    likelihood, nodes, peak, G = table.likelihood, table.nodes, table.peak, len(table.nodes)
+    gap, noise, variance = scalars.gap, scalars.noise, scalars.variance
     logs, weights, products = np.empty(G), np.empty(G, np.float32), np.empty(G, np.float32)
     result = len(members) * _weigh(code, parameters, table.log_nodes, logs, weights)
     running = 1.0  # One logarithm serves many factors.
@@ -202,11 +214,11 @@ def _mixed_log_likelihood(
         for k in range(G):
             total += weights[k] * likelihood[j, k]
         if total < _TRUSTED_SUM:
-            result += _products_from_logs(j, scalars, table, logs, products)
-            total = np.float32(0)
+            result += _products_from_logs(gap[j], noise[j], variance[j], nodes, logs, products)
+            result, total = result - peak[j], np.float32(0)
             for k in range(G):
                 total += products[k]
-        running *= total
+        running *= float(total)
         if not 1e-200 < running < 1e200:
             result, running = result + math.log(running), 1.0
     return result + math.log(running)
@@ -220,12 +232,13 @@ def _two_normal_log_likelihood(
     spike = 0.0 if code == SELECTION else math.exp(2 * parameters[1] + parameters[FACTOR])
     slab = math.exp(2 * parameters[2] + parameters[FACTOR])
     result, running = 0.0, 1.0
+    means, gaps, noises, variances = scalars.mean, scalars.gap, scalars.noise, scalars.variance
     for j in members:
-        gap, noise = scalars.estimate[j] - scalars.mean[j], scalars.noise[j]
-        wide, narrow = noise + slab * scalars.variance[j], noise + spike * scalars.variance[j]
+        gap, noise = gaps[j], noises[j]
+        wide, narrow = noise + slab * variances[j], noise + spike * variances[j]
         fit, weight = -(gap**2) / (2 * wide), inclusion * math.sqrt(noise / wide)
         if exclusion > 0:
-            other_fit = -((scalars.estimate[j] if code == SELECTION else gap) ** 2) / (2 * narrow)
+            other_fit = -((means[j] + gap if code == SELECTION else gap) ** 2) / (2 * narrow)
             other_weight = exclusion * math.sqrt(noise / narrow)
             if other_fit > fit:
                 fit, weight, other_fit, other_weight = other_fit, other_weight, fit, weight

@@ -6,6 +6,9 @@ import numpy as np
 
 from ..arrays import Array
 
+# Of the correlations. A large triangular matrix of noisy entries can be singular to rounding.
+_LEAST_EIGENVALUE = 1e-8
+
 
 class Variances(NamedTuple):
     """Inverse gamma posteriors with one `shape`, and scales (m,).
@@ -26,11 +29,13 @@ def draw_covariance(gamma: Array, variances: Variances, rng: np.random.Generator
     """
     n, m = len(gamma), len(variances.recursive)
     rows, columns = np.tril_indices(m, -1)
-    factor = np.zeros((n, m * m))
-    factor[:, rows * m + columns], factor[:, :: m + 1] = gamma, 1
-    factor = factor.reshape(n, m, m)
+    flat = np.zeros((n, m * m))
+    flat[:, rows * m + columns], flat[:, :: m + 1] = gamma, 1
+    factor = flat.reshape(n, m, m)
     precisions = rng.standard_gamma(variances.shape, (n, m))
     factor *= np.sqrt(variances.recursive / precisions)[:, None, :]
     implied = np.einsum("nij,nij->ni", factor, factor)
     factor *= np.sqrt(variances.reduced / precisions / implied)[:, :, None]
-    return factor @ factor.mT
+    cov = factor @ factor.mT
+    np.einsum("nii->ni", cov)[:] *= 1 + _LEAST_EIGENVALUE
+    return cov

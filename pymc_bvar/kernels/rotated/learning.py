@@ -77,7 +77,7 @@ def _units(problem: Problem, terms: Array, start: Array) -> compiled.Units:
     starts = problem.starts
     groups = problem.links.element - np.array(starts[:-1])
     families: dict[tuple[int, bytes], list[int]] = {}
-    for h, size in enumerate(np.diff(starts)):
+    for h, size in enumerate(np.diff(starts).tolist()):
         families.setdefault((size, groups[:, h].tobytes()), []).append(h)
     most = max(map(len, families.values()))
     sizes, elements, cells, counts = [], [], [], []
@@ -87,7 +87,7 @@ def _units(problem: Problem, terms: Array, start: Array) -> compiled.Units:
         elements.append(np.arange(size)[:, None] + [starts[h] for h in padded])
         cells.append(np.argsort(groups[:, family[0]], kind="stable"))
         counts.append(np.bincount(groups[:, family[0]], minlength=size))
-    every = np.concatenate(elements)
+    every: Array = np.concatenate(elements)
     return compiled.Units(
         size=np.concatenate(sizes),
         elements=every,

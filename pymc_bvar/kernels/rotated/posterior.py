@@ -33,6 +33,8 @@ class BlockPosterior:
             self._solver = quadrature.Quadrature(problem)
         else:
             self._solver = ClosedForm(problem)
+        #: How many times the usual batch suits it. Fixed quadrature has a cost for each batch.
+        self.batch_scale = 16 if problem.form.code >= GAMMA and not problem.learned else 1
         self._exact = None if problem.learned else self._averaged(np.empty((1, 0)))
 
     def learn(

@@ -52,7 +52,7 @@ form_of.register(blocks.HalfCauchyScales, lambda law: Form(HALF_CAUCHY, (law.glo
 class Scalars(NamedTuple):
     """The problems, each array (n,), and the coefficients of each cell."""
 
-    estimate: Array
+    gap: Array  # m − b
     noise: Array
     mean: Array
     variance: Array
@@ -101,7 +101,8 @@ class Problem:
             return np.broadcast_to(values, block.mean.shape).ravel()[positions]
 
         self.form = form_of(block.law)
-        stated = [(slot, hyper, 1) for slot, hyper in enumerate(self.form.hypers)]
+        stated: list[tuple[int, blocks.Hyper, Array | int]] = []
+        stated += [(slot, hyper, 1) for slot, hyper in enumerate(self.form.hypers)]
         stated += [(FACTOR, factor.hyper, factor.power) for factor in block.factors]
         fixed, elements, powers, slots = np.zeros((len(positions), 4)), [], [], []
         self.learned: list[blocks.Learned] = []
@@ -125,12 +126,9 @@ class Problem:
         members = np.argsort(cell, kind="stable")
         first = np.r_[0, np.bincount(cell).cumsum()]
         leaders, shape = members[first[:-1]], (len(slots), len(positions))
-        self.scalars = Scalars(
-            *(flat(each).astype(float) for each in (estimate, noise, block.mean, block.variance)),
-            cell,
-            members,
-            first,
-        )
+        gap = estimate - block.mean
+        moments = [flat(each).astype(float) for each in (gap, noise, block.mean, block.variance)]
+        self.scalars = Scalars._make([*moments, cell, members, first])
         self.links = Links(
             fixed[leaders],
             np.array(elements, np.int64).reshape(shape).T[leaders].copy(),

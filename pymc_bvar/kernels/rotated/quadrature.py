@@ -16,6 +16,8 @@ from .problem import GAMMA, HALF_CAUCHY, Marginals, Problem
 
 _WIDEST_STEP = 1 / 3
 _MOST_NODES = 512
+# The loops over nodes vectorise best when their number is a multiple of this.
+_LANES = 16
 # In log λ: how far the nodes reach past the values that any likelihood can tell apart.
 _BELOW, _ABOVE = 8.0, 12.0
 # Where the log density has fallen by this much, nothing beyond it matters.
@@ -48,7 +50,7 @@ def _log_nodes(problem: Problem) -> Array:
     scalars, code = problem.scalars, problem.form.code
     free = scalars.variance > 0
     noise, variance = scalars.noise[free], scalars.variance[free]
-    gap = np.abs(scalars.estimate - scalars.mean)[free]
+    gap = np.abs(scalars.gap[free])
     low = np.log(np.min(noise / variance / np.maximum(1, gap**2 / noise), initial=1)) - _BELOW
     high = np.log(np.max((gap**2 + noise) / variance, initial=1)) + _ABOVE
 
@@ -74,7 +76,7 @@ def _log_nodes(problem: Problem) -> Array:
             # The variance of a coefficient converges slowly under a very heavy tail.
             high += _ABOVE * (shape.min() < 0.5)
     step = 1 / max(1 / _WIDEST_STEP, np.sqrt(curvature))
-    return np.linspace(low, high, min(_MOST_NODES, 16 * int((high - low) / step / 16 + 1)))
+    return np.linspace(low, high, min(_MOST_NODES, _LANES * int((high - low) / step / _LANES + 1)))
 
 
 def _tail_end(shape: Array) -> Array:
@@ -86,7 +88,7 @@ def _tabulated(problem: Problem, log_nodes: Array) -> compiled.Table:
     scalars, nodes = problem.scalars, np.exp(log_nodes)
     n = len(scalars.mean)
     likelihood, peak = np.empty((n, len(nodes)), np.float32), np.empty(n)
-    squares = (scalars.estimate - scalars.mean) ** 2
+    squares = scalars.gap**2
     for rows in batches(n, 4 * len(nodes)):
         total = scalars.noise[rows, None] + scalars.variance[rows, None] * nodes
         logs = -(np.log(total) + squares[rows, None] / total) / 2

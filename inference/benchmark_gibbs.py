@@ -5,11 +5,14 @@ package; its figures were measured apart, on one core of an AMD EPYC. The NumPy 
 """
 
 import argparse
+import hashlib
 import os
 import subprocess
 import sys
 import tempfile
 import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import arviz as az
@@ -104,18 +107,31 @@ def rows(quick):
     print(f"ten times the rows: {ratio:.2f} × the time a sweep (limit 1.2, {verdict(ratio < 1.2)})")
 
 
+def _hash(chains):
+    """Work that shares nothing and holds no lock, to show what the machine's two cores allow."""
+    with ThreadPoolExecutor(chains) as pool:
+        list(pool.map(lambda _: hashlib.pbkdf2_hmac("sha512", b"", b"", 1_000_000), range(chains)))
+
+
+def _one_and_two(run, repeats):
+    """The least wall time of one chain, and that of two chains as a multiple of it."""
+    seconds = np.empty((repeats, 2))
+    for repeat, position in np.ndindex(seconds.shape):
+        start = time.perf_counter()
+        run(position + 1)
+        seconds[repeat, position] = time.perf_counter() - start
+    one, two = seconds.min(axis=0)
+    return f"one takes {one:.2f} s, and two on two cores {two / one:.2f} × that"
+
+
 def threads(quick):
-    for name, draws in (("small3", 8000), ("medium7", 4000), ("medium20", 1000)):
-        model, seconds = bv.BVAR(*workloads.load(name), **NORMAL_GAMMA), []
+    repeats = 1 if quick else 3
+    print(f"independent hashes: {_one_and_two(_hash, repeats)}")
+    for name, draws in (("small3", 2000), ("medium7", 1200), ("medium20", 400)):
+        model = bv.BVAR(*workloads.load(name), **NORMAL_GAMMA)
         _fit(model, 4)
-        for chains in (1, 2):
-            start = time.perf_counter()
-            _fit(model, 20 if quick else draws, chains, cores=chains)
-            seconds.append(time.perf_counter() - start)
-        print(
-            f"{name}: one chain takes {seconds[0]:.2f} s, and two on two cores "
-            f"{seconds[1] / seconds[0]:.2f} × that"
-        )
+        run = partial(_fit, model, 20 if quick else draws, cores=2)
+        print(f"chains on {name}: {_one_and_two(run, repeats)}")
 
 
 _EVERY_BLOCK = """
@@ -153,6 +169,7 @@ def main() -> None:
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"no part is named {', '.join(unknown)}")
+    warnings.simplefilter("ignore", bv.Notice)
     if arguments.quick:
         print("These runs are too short for their figures to mean anything.")
     for name in arguments.parts or PARTS:

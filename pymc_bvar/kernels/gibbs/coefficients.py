@@ -12,18 +12,19 @@ import numpy as np
 
 from ..arrays import Array
 from .compiled import Stream, inner, kernel, leaf
-from .regression import draw_block, weighted_gram
+from .regression import draw_block
 from .shrinkage import Scales
+from .tiles import weighted_gram
 
 
 class Rows(NamedTuple):
-    """The data, a column to a period. N columns stand for `count` periods."""
+    """The data, a column to a period. N columns stand for all the `periods`."""
 
     y: Array  # (m, N)
     x: Array  # (K, N)
     residuals: Array  # (m, N)
     weights: Array  # (1, N) where the shocks share them, or (m, N)
-    count: int
+    periods: int
 
 
 @inner

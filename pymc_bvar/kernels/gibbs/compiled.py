@@ -7,7 +7,7 @@ Numba checks a cached function against its own source file alone. After editing 
 another file calls, delete this folder's `__pycache__`.
 """
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numba
 import numpy as np
@@ -27,7 +27,7 @@ inner = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
 leaf = numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
 inlined = numba.njit(inline="always", **_OPTIONS)
 
-Stream = List
+Stream: TypeAlias = List
 
 
 @kernel

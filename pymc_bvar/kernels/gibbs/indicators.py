@@ -13,8 +13,9 @@ import numpy as np
 from ..arrays import Array
 from .coefficients import Rows, set_residuals, weighted_shocks
 from .compiled import Stream, inner, kernel, leaf
-from .regression import ROUNDING, inclusion_probability, shuffled, weighted_gram
+from .regression import ROUNDING, inclusion_probability, shuffled
 from .shrinkage import SELECTION, Scales
+from .tiles import weighted_gram
 
 _MOST_PASSES = 10
 _INCLUDED_SHARE_A_SWEEP = 0.5

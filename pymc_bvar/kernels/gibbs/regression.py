@@ -15,9 +15,8 @@ from ..arrays import Array
 from . import shrinkage as laws
 from .compiled import inner, leaf
 from .shrinkage import Scales
+from .tiles import eliminate, padded
 
-_PANEL = 12  # rows that one matrix product brings up to date
-_SMALL = 24  # blocks up to this size need no matrix product
 ROUNDING = 1e-13  # of a pivot, relative to its diagonal entry
 _VANISHING = -200.0  # a log λ below which arithmetic would slow down on subnormal numbers
 _STRONG = 3.0  # a squared t-statistic at which draws from the prior begin to be poor proposals
@@ -115,35 +114,6 @@ def shuffled(size: int, shrunk: int, rng: np.random.Generator) -> Array:
 
 
 @inner
-def _eliminate_earlier(rows: Array, pivots: Array, order: Array, first: int, last: int) -> None:
-    """Take the pivots before `first` out of the rows from `first` to `last`."""
-    multipliers = np.empty((last - first, first))
-    for j in range(last - first):
-        column = order[first + j]
-        for k in range(first):
-            multipliers[j, k] = pivots[k] * rows[k, column]
-    change, panel = np.dot(multipliers, rows[:first]).ravel(), rows[first:last].ravel()
-    for at in range(len(panel)):
-        panel[at] -= change[at]
-
-
-@leaf
-def _eliminate_nearby(rows: Array, pivots: Array, column: int, first: int, j: int) -> None:
-    """Take the pivots from `first` to j − 1 out of row j, four to a pass."""
-    rest = j - (j - first) % 4
-    for k in range(first, rest, 4):
-        a, b = pivots[k] * rows[k, column], pivots[k + 1] * rows[k + 1, column]
-        c, d = pivots[k + 2] * rows[k + 2, column], pivots[k + 3] * rows[k + 3, column]
-        for at in range(len(rows)):
-            pair = a * rows[k, at] + b * rows[k + 1, at]
-            rows[j, at] -= pair + c * rows[k + 2, at] + d * rows[k + 3, at]
-    for k in range(rest, j):
-        a = pivots[k] * rows[k, column]
-        for at in range(len(rows)):
-            rows[j, at] -= a * rows[k, at]
-
-
-@inner
 def draw_block(
     scales: Scales,
     offset: int,
@@ -162,24 +132,22 @@ def draw_block(
     law, mean, variance, deviation, log_scales, included, cells, slots, values = scales
     n = len(gradient)
     order = shuffled(n, shrunk, rng)
-    rows, scores = np.empty((n, n)), gradient.copy()
+    # The upper triangle of the precision and the gradient, in that order. Unsigned indices spare
+    # the loops a check for negative ones.
+    rows, scores, end = np.zeros((padded(n), padded(n))), np.empty(n), np.uint64(n)
     for j in range(n):
         source = order[j]
-        for column in range(n):
-            rows[j, column] = multiplier * precision[source, column]
+        scores[j] = gradient[source]
+        for column in range(np.uint64(j), end):
+            rows[j, column] = multiplier * precision[source, order[column]]
 
     pivots = np.empty(n)  # each coefficient's variance given the later ones
     centres = np.empty(n)  # and the mean of its deviation while those stay where they are
-    panel = n if n <= _SMALL else _PANEL
-    first = 0
     for j in range(n):
-        if j == first + panel:
-            first = j
-            _eliminate_earlier(rows, pivots, order, first, min(n, first + panel))
-        _eliminate_nearby(rows, pivots, order[j], first, j)
+        eliminate(rows, pivots, j)
         at = offset + stride * order[j]
-        information = max(rows[j, order[j]], ROUNDING * multiplier * precision[order[j], order[j]])
-        score = scores[order[j]] + information * deviation[at]
+        information = max(rows[j, j], ROUNDING * multiplier * precision[order[j], order[j]])
+        score = scores[j] + information * deviation[at]
 
         base, centre = variance[at], 0.0
         if law != laws.NORMAL and order[j] < shrunk:
@@ -205,28 +173,18 @@ def draw_block(
         pivots[j] = base / (1 + information * base)
         centres[j] = centre + pivots[j] * score
         move = centres[j] - deviation[at]
-        for column in range(n):
+        for column in range(np.uint64(j + 1), end):
             scores[column] -= move * rows[j, column]
 
-    change = np.zeros(n)
+    moves, change = np.empty(n), np.empty(n)
     for j in range(n - 1, -1, -1):
         new = centres[j]
         if pivots[j] > 0:
             pull = 0.0
-            for column in range(n):
-                pull += rows[j, column] * change[column]
+            for column in range(np.uint64(j + 1), end):
+                pull += rows[j, column] * moves[column]
             new += math.sqrt(pivots[j]) * rng.standard_normal() - pivots[j] * pull
         at = offset + stride * order[j]
-        change[order[j]] = new - deviation[at]
+        moves[j] = change[order[j]] = new - deviation[at]
         deviation[at] = new
     return change
-
-
-@inner
-def weighted_gram(x: Array, weights: Array) -> Array:
-    """x diag(weights) x', for x (n, N) and weights (N,)."""
-    weighted = np.empty(x.shape)
-    for j in range(x.shape[0]):
-        for t in range(x.shape[1]):
-            weighted[j, t] = x[j, t] * weights[t]
-    return np.dot(weighted, x.T)

@@ -115,7 +115,7 @@ class ShrinkagePrior:
 class _Statistics(NamedTuple):
     """Sums over each cell. Those of shape (cells, 2) are split by the indicator."""
 
-    count: Array  # (cells, 2)
+    members: Array  # (cells, 2)
     log_scale: Array  # (cells,)
     scale: Array  # (cells,) of λ, or of 1 / λ under the inverse gamma law
     normals: Array  # (cells, 2) the count of coefficients that are not negligible
@@ -131,7 +131,7 @@ def _summarise(scales: Scales, with_squares: bool) -> _Statistics:
     )
     for j in range(len(scales.mean)):
         cell, included, log_scale = scales.cell[j], scales.included[j], scales.log_scale[j]
-        sums.count[cell, included] += 1
+        sums.members[cell, included] += 1
         if scales.law == GAMMA or scales.law == INVERSE_GAMMA:
             sums.log_scale[cell] += log_scale
             sums.scale[cell] += math.exp(log_scale if scales.law == GAMMA else -log_scale)
@@ -146,7 +146,7 @@ def _summarise(scales: Scales, with_squares: bool) -> _Statistics:
 def _add_law_terms(scales: Scales, sums: _Statistics, role: int, terms: Array) -> None:
     """Add to `terms` (values, TERMS) what the local scales say about the law's `role`."""
     for cell in range(len(sums.scale)):
-        slot, count = scales.slots[role, cell], sums.count[cell, 1]
+        slot, count = scales.slots[role, cell], sums.members[cell, 1]
         if slot < 0:
             continue
         other = scales.values[scales.slots[1 - role, cell]]
@@ -166,7 +166,7 @@ def _add_law_terms(scales: Scales, sums: _Statistics, role: int, terms: Array) -
             terms[slot, s.LINEAR] -= sums.scale[cell]
         else:
             terms[slot, s.LOG] += count
-            terms[slot, s.LOG_REST] += sums.count[cell, 0]
+            terms[slot, s.LOG_REST] += sums.members[cell, 0]
 
 
 @leaf

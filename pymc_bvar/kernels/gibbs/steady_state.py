@@ -6,8 +6,9 @@ from ..arrays import Array
 from . import blocks
 from .coefficients import Rows, set_residuals, weighted_shocks
 from .compiled import Stream, kernel
-from .regression import draw_block, weighted_gram
+from .regression import draw_block
 from .shrinkage import Scales, ShrinkagePrior
+from .tiles import weighted_gram
 
 
 class SteadyStateSampler:

@@ -15,9 +15,10 @@ from .coefficients import (
 )
 from .compiled import Stream, inner, kernel
 from .hyperparameters import Output
-from .regression import draw_block, weighted_gram
+from .regression import draw_block
 from .scalars import next_value
 from .shrinkage import NEGLIGIBLE, Scales, ShrinkagePrior
+from .tiles import weighted_gram
 
 # The factor's hyperparameters mix more slowly than the rest, and these steps cost little.
 _ROUNDS = 3
@@ -96,7 +97,7 @@ def draw_precision_factor(
                 square += factor[k, i] * scatter[i, j] * factor[k, j]
         more_shape, more_rate = _row_prior(scales, k * m, k)
         total_rate = rate[k] * factor[k, k] ** 2 + more_rate + 0.5 * max(square, 0.0)
-        root = math.sqrt(rng.standard_gamma(shape + more_shape + 0.5 * rows.count) / total_rate)
+        root = math.sqrt(rng.standard_gamma(shape + more_shape + 0.5 * rows.periods) / total_rate)
         factor[k, k] *= root
         for j in range(k):
             factor[k, j] = scales.deviation[k * m + j] = root * factor[k, j]
@@ -131,7 +132,7 @@ def draw_covariance_factor(
         square = 0.0
         for t in range(size):
             square += weights[i % len(weights), t] * innovations[i, t] ** 2
-        gamma = rng.standard_gamma(shape + 0.5 * rows.count)
+        gamma = rng.standard_gamma(shape + 0.5 * rows.periods)
         factor[i, i] = math.sqrt(gamma / (rate[i] + 0.5 * square))
         for j in range(i):
             entry = 0.0

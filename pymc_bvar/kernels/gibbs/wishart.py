@@ -11,8 +11,8 @@ from . import scalars as s
 from .coefficients import Rows
 from .compiled import Stream, kernel
 from .hyperparameters import Table, tabulate
-from .regression import weighted_gram
 from .scalars import next_value, step_scalar
+from .tiles import weighted_gram
 
 
 class WishartSampler:
@@ -71,7 +71,7 @@ def draw_wishart(
     for k in range(m):
         for j in range(k, -1, -1):
             if j == k:
-                entry = math.sqrt(2 * rng.standard_gamma(0.5 * (dof + rows.count - m + k + 1)))
+                entry = math.sqrt(2 * rng.standard_gamma(0.5 * (dof + rows.periods - m + k + 1)))
             else:
                 entry = rng.standard_normal()
             for later in range(j + 1, k + 1):

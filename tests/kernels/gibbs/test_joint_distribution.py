@@ -32,7 +32,7 @@ def ignoring_the_data(sweep):
 
 
 def with_extra_rows(draw, extra=3):
-    return lambda rows, *rest: draw(rows._replace(count=rows.count + extra), *rest)
+    return lambda rows, *rest: draw(rows._replace(periods=rows.periods + extra), *rest)
 
 
 def with_doubled_local_scales(draw):

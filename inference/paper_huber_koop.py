@@ -11,7 +11,7 @@ import pymc_bvar as bv
 from .replication import FOCUS, MEDIUM, PUBLISHED, Entry, Study, figures, print_comparison
 
 #: The number of series, and the draws at each origin.
-_SIZES = {"S": (12, 200), "M": (22, 100), "L": (78, 30), "XL": (166, 15)}
+_SIZES = {"S": (12, 100), "M": (22, 50), "L": (78, 20), "XL": (166, 10)}
 _TIGHTNESS = [0.001, 0.01, 0.025, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 2, 3, 4, 5]
 _WEIGHTS = [*np.round(np.arange(0.01, 0.97, 0.05), 2).tolist(), 0.99]
 _LABELS = {"FEDFUNDS": "rate", "CPIAUCSL": "inflation", "GDPC1": "GDP"}

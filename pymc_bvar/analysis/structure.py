@@ -95,7 +95,7 @@ class Structure:
             )
         if self.stored:
             self._check_fresh()
-        if fit.method == "rotated":
+        if "rotated" in fit.model.get("methods", [fit.method]):
             notify(
                 "The rotated engine draws each coefficient on its own, which suits forecasts and "
                 "distorts responses. Fit with method='two_step' (SpikeAndSlab) or 'gibbs'."

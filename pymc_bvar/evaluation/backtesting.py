@@ -10,12 +10,13 @@ import xarray as xr
 
 from ..engines.progress import progress
 from ..engines.settings import Seed, generator
-from ..exceptions import whole_number
+from ..exceptions import listing, notify, whole_number
 from .checkpoint import Checkpoint
 from .execution import check_executor, run_all
 from .forecaster import Model, SharedSettings, checked_models, rules_of, statement_of
 from .ledger import Ledger
 from .plan import Plan, planned
+from .pool import has_exog
 from .tasks import Parcel
 
 
@@ -37,6 +38,8 @@ def backtest(
     progressbar: bool = True,
 ) -> xr.Dataset:
     """Refit each model at every origin, on the data known then, and score its forecasts.
+
+    The one exception is a model's `exog`, whose future takes the values that it turned out to have.
 
     Parameters
     ----------
@@ -96,6 +99,11 @@ def backtest(
         for record in store.finished():
             ledger.enter(*record)
 
+    if foreseeing := [repr(name) for name, model in models.items() if has_exog(model)]:
+        notify(
+            f"The forecasts of {listing(foreseeing)} use the values that exog turned out to have, "
+            "which flatters them unless those were known in advance."
+        )
     parcels = {name: Parcel(model) for name, model in models.items()}
     left = int((~ledger.done).sum())
     tasks = plan.tasks(parcels, ledger.done.copy(), settings, entropy)

@@ -13,7 +13,7 @@ import pandas as pd
 from ..data.design import lag_matrix
 from ..data.names import match_names
 from ..data.panel import Panel, build_panel
-from ..exceptions import ModelError, whole_number
+from ..exceptions import ModelError, listing, notify, whole_number
 from ..kernels import conjugate
 from ..kernels.arrays import Array
 from ..kernels.autoregression import Autoregressions, principal_components, schwarz_lags
@@ -94,6 +94,11 @@ class FAVAR(BVAR, Forecaster):
         prior = Flat() if prior is None else prior
         more = {"covariance": covariance, "sparsify": sparsify, "transform": transform}
         super().__init__(data, self.lag_choices[0], prior, **more)
+        if (early := vars(self)["panel"].ragged.drop(columns=self.focus).notna().any()).any():
+            notify(
+                f"A FAVAR's forecasts are conditioned on its focus series alone, so the latest "
+                f"values of {listing(early.index[early])} are not used."
+            )
 
     def _specified(self, panel: Panel) -> Spec:
         focus = match_names(self.focus, panel.y.columns, "focus series")
@@ -108,6 +113,8 @@ class FAVAR(BVAR, Forecaster):
         for name in set(names) & set(focus):
             raise ModelError(f"A FAVAR calls its own factor {name!r}. Rename that focus series.")
         own, table = only_series(panel, focus), pd.DataFrame(factors, panel.y.index, names)
+        if own.ragged.isna().all(axis=None):
+            own = own.between(None, own.y.index[-1])
         joined = {part: getattr(own, part).join(table) for part in ("y", "raw", "ragged")}
         lags = _chosen_lags(joined["y"].to_numpy(), self.lag_choices)
         vars(self).update(panel=panel, focus=focus, lags=lags)

@@ -33,6 +33,8 @@ from .forecaster import (
 )
 
 _ONLY_BACKTEST = "Such a pool can be backtested; to forecast, fit its members one by one."
+_MIXED = ("coefs", "intercept", "exog_coefs", "cov", "steady_state")
+_LEVEL = "volatility_level"
 _COMMON_CONSTANTS = ("untransformed", "series_mean", "series_sd", "scales", "ragged", "exog_data")
 
 
@@ -172,6 +174,13 @@ class Pool(Forecaster):
         return 1 + len(others)
 
 
+def has_exog(model: Model) -> bool:
+    """Whether the model, or any member of it, has exogenous terms."""
+    if isinstance(model, Pool):
+        return any(map(has_exog, model.models.values()))
+    return isinstance(model, BVAR) and model.spec.panel.exog is not None
+
+
 @contextmanager
 def _naming(name: str) -> Iterator[None]:
     try:
@@ -201,18 +210,25 @@ def _layout(model: BVAR) -> dict[str, Any]:
 def _mixed(fits: dict[str, Fit], draws: int) -> InferenceData:
     longest = max(fits.values(), key=lambda fit: fit.lags)
     chains = longest.shape[0]
+    posteriors = [fit.posterior for fit in fits.values()]
+    if any(_LEVEL in each for each in posteriors):
+        # A path that is not centred has the level 1.
+        ones = (("chain", "draw"), np.ones(longest.shape))
+        posteriors = [
+            each if _LEVEL in each else each.assign({_LEVEL: ones}) for each in posteriors
+        ]
+    template = max(posteriors, key=lambda each: each.sizes["lag"])
     kept = [
-        str(name)
-        for name in longest.posterior.data_vars
-        if name in ("coefs", "intercept", "exog_coefs", "cov", "steady_state")
-        or str(name).startswith("volatility")
-        if all(name in fit.posterior for fit in fits.values())
+        name
+        for name in map(str, template.data_vars)
+        if (name in _MIXED or name.startswith("volatility"))
+        and all(name in each for each in posteriors)
     ]
-    template = longest.posterior[kept]
+    template = template[kept]
     arrays = {name: np.zeros((chains, draws, *template[name].shape[2:])) for name in kept}
     labels = {dim: template[dim] for dim in ("lag", "time") if dim in template.dims}
-    for position, fit in enumerate(fits.values()):
-        aligned = fit.posterior[kept].reindex(labels, fill_value=0)
+    for position, posterior in enumerate(posteriors):
+        aligned = posterior[kept].reindex(labels, fill_value=0)
         for name, whole in arrays.items():
             own = whole[:, position :: len(fits)]
             own[:] = aligned[name].values[:, : own.shape[1]]
@@ -222,6 +238,8 @@ def _mixed(fits: dict[str, Fit], draws: int) -> InferenceData:
     if all("steady_state" in fit.model for fit in fits.values()):
         model["steady_state"] = longest.model["steady_state"]
     model["prior"] = {"kind": "Pool", "members": {name: fit.model for name, fit in fits.items()}}
+    methods = (fit.model.get("methods", [fit.method]) for fit in fits.values())
+    model["methods"] = sorted(set().union(*methods))
     dims = {name: tuple(map(str, template[name].dims[2:])) for name in kept}
     coords = {str(dim): template[dim].values for dim in template.coords if dim != "draw"}
     attrs = longest.posterior.attrs | {"method": "pool", "model": json.dumps(model)}

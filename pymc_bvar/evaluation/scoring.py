@@ -59,6 +59,11 @@ def score(
     record = Record(backtest, start, end)
     base = None if benchmark is None else record.model(benchmark)
     _notice_missing(record, "They are scored, and compared, on their other origins.")
+    if np.isnan(record.sd).any():
+        notify(
+            f"The outcomes of {listing(np.array(record.series)[np.isnan(record.sd)])} do not vary, "
+            "so the errors of all series together cannot be weighted, and are NaN."
+        )
     rows: dict[tuple[str, int, str], dict[str, float]] = {}
     for label, series in record.groups():
         losses = {kind: record.loss(kind, series) for kind in set(_COLUMNS.values())}

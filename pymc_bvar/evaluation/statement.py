@@ -5,13 +5,17 @@ import inspect
 import json
 from collections.abc import Iterator, Mapping
 from dataclasses import fields
+from functools import partial
+from types import CodeType
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..data.panel import Panel
 from ..model import BVAR
 from ..priors.base import Declaration
+from ..priors.distribution import Prior
 from ..priors.serialization import to_plain
 
 ROLES = ("prior", "covariance", "steady_state", "volatility", "sparsify")
@@ -45,7 +49,7 @@ def model_statement(model: BVAR) -> dict[str, Any]:
         "method": model.method,
         **to_plain(declarations),
     }
-    code = [_code_digest(function) for function in _functions(declarations)]
+    code = [digest(_contents(function)) for function in _functions(declarations)]
     return stated | ({"code": code} if code else {})
 
 
@@ -59,10 +63,30 @@ def _functions(value: Any) -> Iterator[Any]:
         yield value
 
 
-def _code_digest(function: Any) -> str:
-    """A hash of a custom prior's code and of the numbers that it reads from outside."""
-    code, outside = function.__code__, inspect.getclosurevars(function)
-    values = [*code.co_consts, *(function.__defaults__ or ())]
-    values += [*outside.nonlocals.values(), *outside.globals.values()]
-    plain = [to_plain(each) for each in values if isinstance(each, int | float | str | np.ndarray)]
-    return digest(code.co_code.hex(), code.co_names, plain)
+def _contents(value: Any, within: tuple[Any, ...] = ()) -> Any:
+    """A custom prior's code and what it reads, as plain data. A foreign object counts as None."""
+    if any(value is outer for outer in within):
+        return None
+    inner = partial(_contents, within=(*within, value))
+    if inspect.isfunction(value):
+        if within and value.__globals__ is not within[0].__globals__:
+            return value.__qualname__  # a library's
+        names = _names(value.__code__) & value.__globals__.keys()
+        outside = {name: value.__globals__[name] for name in names}
+        outside |= inspect.getclosurevars(value).nonlocals
+        return inner([value.__code__, value.__defaults__, value.__kwdefaults__, outside])
+    if inspect.iscode(value):
+        return [value.co_code.hex(), value.co_names, inner(value.co_consts)]
+    if isinstance(value, Mapping):
+        return {str(key): inner(value[key]) for key in sorted(value, key=str)}
+    if isinstance(value, set | frozenset):
+        return inner(sorted(value, key=str))
+    if isinstance(value, np.ndarray | np.generic | pd.Series | pd.DataFrame):
+        return inner(np.asarray(value).tolist())
+    if isinstance(value, list | tuple):
+        return [inner(each) for each in value]
+    return to_plain(value) if isinstance(value, int | float | str | Prior | Declaration) else None
+
+
+def _names(code: CodeType) -> set[str]:
+    return set(code.co_names).union(*map(_names, filter(inspect.iscode, code.co_consts)))

@@ -84,6 +84,17 @@ def test_nothing_after_an_origin_reaches_its_forecast(kind):
     assert not same[1].any()
 
 
+def test_exog_is_known_up_to_the_target_and_no_further():
+    changed = MACRO[["money"]].copy()
+    changed.loc["1995Q3":] += 5
+    with pytest.warns(bv.Notice, match="'m' use the values that exog turned out to have"):
+        before, after = (
+            run({"m": bv.Pool([bv.AR(MACRO["gdp"], 1, exog=exog)])}, "1995Q2", end="1995Q2")
+            for exog in (MACRO[["money"]], changed)
+        )
+    assert (before["forecast_mean"] == after["forecast_mean"]).values.ravel().tolist() == [1, 0]
+
+
 def test_a_rolling_window_fits_its_rows_alone():
     rolled = run(two_models(MACRO), "2005Q1", end="2005Q4", window=30)
     cut = run(two_models(MACRO[:"2005Q4"].iloc[-31:]), "2005Q4")

@@ -70,6 +70,16 @@ def test_a_favar_forecasts_levels():
     assert paths.sel(series="gdp").mean() == pytest.approx(raw["gdp"].iloc[-1], rel=0.02)
 
 
+@pytest.mark.parametrize("late", ["gdp", "money"])
+def test_a_favar_says_that_only_its_focus_conditions_a_ragged_edge(late):
+    ragged = MACRO.copy()
+    ragged.loc["2009Q3", late] = np.nan
+    with pytest.warns(bv.Notice, match="focus series alone, so the latest values of consumption"):
+        model = bv.FAVAR(ragged, 1, "gdp", 1)
+    paths = bv.forecast(model.fit(draws=5), 1).predictions["y"].sel(series="gdp")
+    assert np.allclose(paths, MACRO["gdp"].iloc[-1]) == (late == "money")
+
+
 @pytest.fixture(scope="module")
 def factor_panel():
     """30 series on two AR(2) factors, and noise with an AR(1) coefficient of 0.6."""

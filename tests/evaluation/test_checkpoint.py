@@ -113,9 +113,23 @@ def test_another_backtest_is_refused(path, change, message):
     assert path.read_bytes() == FIXTURE.read_bytes()
 
 
-def test_a_custom_prior_is_known_by_its_code_and_what_it_closes_over():
+@pytest.mark.parametrize(
+    "source",
+    [
+        "def prior(own): return {} * own",
+        "def prior(own): return (1, {})[1] * own",
+        "def prior(own, *, scale={}): return scale * own",
+        "def prior(own): return (lambda: {})() * own",
+        "outer = dict(scale=[{}])\ndef prior(own): return (lambda: outer['scale'][0])() * own",
+        "outer = bv.Prior('HalfNormal', sigma={})\ndef prior(own): return outer",
+        "def helper(): return {} or prior\ndef prior(own): return helper() * own",
+        "prior = (lambda scale: lambda own: scale * own)({})",
+    ],
+)
+def test_a_custom_prior_is_known_by_its_code_and_what_it_reads(source):
     def stated(scale):
-        return model_statement(bv.BVAR(DATA, 1, bv.Custom(lambda own: scale * own)))
+        exec(source.format(scale), module := {"bv": bv})
+        return model_statement(bv.BVAR(DATA, 1, bv.Custom(module["prior"])))
 
     assert stated(0.1) == stated(0.1) != stated(0.2)
 

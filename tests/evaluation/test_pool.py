@@ -39,11 +39,20 @@ def test_a_fit_holds_each_members_draws_in_turn(tmp_path):
 
 
 def test_members_with_one_volatility_keep_it():
-    members = [bv.BVAR(DATA, lags, volatility=bv.CommonVolatility()) for lags in (1, 2)]
+    priors = {1: bv.Minnesota(), 2: bv.Ridge()}
+    members = [bv.BVAR(DATA, *each, volatility=bv.CommonVolatility()) for each in priors.items()]
     idata = bv.Pool(members).fit(draws=10, tune=5, chains=1, random_seed=1)
     assert idata.posterior["volatility"].shape == (1, 10, len(DATA) - 2)
     assert (idata.posterior["volatility"] > 0).all()
+    assert (idata.posterior["volatility_level"] == 1).values[0].tolist() == [False, True] * 5
     assert np.isfinite(bv.forecast(idata, 2).predictions["y"]).all()
+
+
+def test_responses_warn_of_a_rotated_member():
+    inner = bv.Pool([bv.BVAR(DATA, 1, bv.SpikeAndSlab(), method="rotated"), AR])
+    idata = bv.Pool([inner, VAR]).fit(draws=8, chains=1)
+    with pytest.warns(bv.Notice, match="rotated engine"):
+        bv.irf(bv.identify(idata, bv.Cholesky()), 2)
 
 
 def test_tune_reaches_the_samplers_alone():

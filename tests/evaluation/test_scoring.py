@@ -121,3 +121,9 @@ def test_the_plot_shows_the_bayes_factor_and_the_pits(result):
     density, _ = np.histogram(step["pit"][0], 10, (0, 1), density=True)
     np.testing.assert_allclose([bar.get_height() for bar in histogram.containers[0]], density)
     assert len(bv.plot_backtest(result.sel(model=["var"])).axes) == 1
+
+
+def test_outcomes_that_do_not_vary_cannot_weight_the_errors(result):
+    with pytest.warns(bv.Notice, match="outcomes of a, b do not vary"):
+        table = bv.score(result, "walk", start="1979Q4").loc["var", 1]
+    assert table["wmsfe"].isna().tolist() == [True, False, False]

@@ -23,6 +23,7 @@ _SEARCH_SPLIT = 5
 # The spline's error is taken to be this share of the sharpest second difference at the peak.
 _DOUBT = 0.2
 _TRUSTED = 4.0
+_SHARPEST_BEND = 8.0  # the second difference when a cell is about three standard deviations wide
 
 
 def with_cells(axis: Axis, count: int) -> Axis:
@@ -39,7 +40,14 @@ def integrate_smooth(
     dimension for each.
     """
     axes = [with_cells(axis, cells) for axis in focused_axes(log_likelihood, axes)]
-    return Grid(*_refined(axes, _log_mass(log_likelihood, axes), split))
+    mass = _log_mass(log_likelihood, axes)
+    # A long tail or a second mode can stretch an axis until its cells are wide beside the peak.
+    bends = {i: _bend_at_peak(mass, i) for i, axis in enumerate(axes) if isinstance(axis, Cells)}
+    if coarse := {i: bend for i, bend in bends.items() if bend > _SHARPEST_BEND}:
+        for i, bend in coarse.items():
+            axes[i] = with_cells(axes[i], int(cells * min(3, np.sqrt(2 * bend / _SHARPEST_BEND))))
+        mass = _log_mass(log_likelihood, axes)
+    return Grid(*_refined(axes, mass, split))
 
 
 def focused_axes(

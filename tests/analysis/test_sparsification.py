@@ -5,11 +5,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from support.simulation import quick_fit, simulate, with_posterior
 
 import pymc_bvar as bv
 from pymc_bvar.compatibility import to_groups
 from pymc_bvar.results.view import Fit
-from support.simulation import quick_fit, simulate, with_posterior
 
 ALGORITHMS = ("savs", "descent", "median")
 

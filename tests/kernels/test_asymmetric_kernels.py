@@ -2,10 +2,10 @@ import itertools
 
 import numpy as np
 import pytest
+from support import large_priors as plain
 
 from pymc_bvar.kernels import recursive
 from pymc_bvar.kernels.asymmetric import AsymmetricRegression
-from support import large_priors as plain
 
 
 @pytest.fixture(params=[(30, 3, 2, 0), (9, 4, 3, 2), (20, 1, 2, 1), (25, 3, 1, 0)], ids=str)

@@ -3,6 +3,7 @@ import itertools
 import numpy as np
 import pytest
 from scipy import stats
+from support import large_priors as plain
 
 from pymc_bvar.kernels import conjugate, low_rank, subspace_equations
 from pymc_bvar.kernels.densities import Density
@@ -10,7 +11,6 @@ from pymc_bvar.kernels.grid import Cells, Points
 from pymc_bvar.kernels.scale_given_scatter import draw_scale
 from pymc_bvar.kernels.smooth_grid import integrate_smooth
 from pymc_bvar.kernels.subspace import SubspaceRegression
-from support import large_priors as plain
 
 TIGHTNESS, WEIGHT = np.array([0.02, 0.4, 10]), np.array([0, 0.3, 0.99])
 SHAPES = {

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
+from support.agreement import assert_mean, assert_same_posterior
+from support.simulation import quick_fit, simulate
 
 import pymc_bvar as bv
 from pymc_bvar.compatibility import from_groups, to_groups
-from support.agreement import assert_mean, assert_same_posterior
-from support.simulation import quick_fit, simulate
 
 
 def test_cross_1_is_minnesota(example3):

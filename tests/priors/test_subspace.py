@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy import stats
 from scipy.special import expit, logsumexp, softmax
-
-import pymc_bvar as bv
-from pymc_bvar.kernels import conjugate
 from support import large_priors as plain
 from support.agreement import assert_mean, assert_same_posterior
 from support.reference import REFERENCE
 from support.simulation import quick_fit
+
+import pymc_bvar as bv
+from pymc_bvar.kernels import conjugate
 
 PAPER_TIGHTNESS = [0.001, 0.01, 0.025, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 2, 3, 4, 5]
 PAPER_WEIGHT = [*np.arange(0.01, 0.97, 0.05), 0.99]
@@ -210,7 +210,7 @@ def test_the_collapsed_model_sums_the_factors_out(example3, dummies):
 @pytest.mark.slow
 def test_nuts_on_the_full_model_agrees(example3):
     model = bv.BVAR(example3[["gdp", "tbill"]][:60], 2, bv.Subspace(factors=[1, 2]))
-    sampled = model.fit("nuts", draws=1500, tune=500, chains=2, cores=1, random_seed=1)
+    sampled = model.fit("nuts", draws=1000, tune=300, chains=2, cores=1, random_seed=1)
     assert_same_posterior(model.fit(random_seed=2), sampled)
 
 

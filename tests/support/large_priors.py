@@ -2,9 +2,9 @@
 
 import numpy as np
 from scipy import stats
+from support.agreement import z_limit
 
 from pymc_bvar.kernels import conjugate
-from support.agreement import z_limit
 
 
 def random_regression(rng, rows, series, lags, exog=0, prior_mean=True):

@@ -107,8 +107,9 @@ class Custom(IndependentPrior):
         coefs, model = self.coefficients(Block(spec)), pm.modelcontext(None)
         unbounded = coefs in model.free_RVs and model.rvs_to_transforms[coefs] is None
         if unbounded and not isinstance(coefs.owner.op, Discrete) and not _has_events(coefs):
-            moments = self.base_moments(spec) if self.base else _rough_moments(coefs)
-            if guide := lag_guide(spec.design, *(moments or self.base_moments(spec)), 1.0):
+            moments = None if self.base else _rough_moments(coefs)
+            mean, variance = moments or self.base_moments(spec)
+            if guide := lag_guide(spec.design, mean, variance, 1.0):
                 del model.values_to_rvs[model.rvs_to_values[coefs]]
                 model.create_value_var(coefs, default_transform=None, transform=guide.whitening)
         return coefs

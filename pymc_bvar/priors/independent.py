@@ -1,7 +1,7 @@
 """What the independent priors share. Each is β_j ~ N(b_j, λ_j V_j), for its own law of λ_j."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import Any, ClassVar
 
@@ -213,6 +213,12 @@ class ScaleMixture(IndependentPrior):
                 f"`by` groups learned hyperparameters, and this {type(self).__name__} has none. "
                 f"Leave `by` out, or give {self.hyperparameters[-1]} a bv.Prior."
             )
+
+    def with_default_base(self, base: NormalPrior) -> "ScaleMixture":
+        """The same prior over `base`, unless the user chose one, even one equal to the default."""
+        chosen = self.normal_base is not vars(type(self)).get("base")
+        changes: dict[str, Any] = {} if chosen else {"base": base}
+        return replace(self, **changes)
 
     def _each(self, convert: Callable[..., Any]) -> dict[str, Any]:
         return {name: convert(name, getattr(self, name), self._by) for name in self.hyperparameters}

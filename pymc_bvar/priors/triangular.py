@@ -1,6 +1,6 @@
 """Shrinkage on a triangular factor of the covariance or of its inverse."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -60,8 +60,8 @@ class Triangular(Covariance):
                 f"Triangular takes an independent prior, as in Triangular(bv.NormalGamma()), "
                 f"not {prior!r}."
             )
-        if isinstance(prior, ScaleMixture) and prior.normal_base is vars(type(prior)).get("base"):
-            prior = replace(prior, base=Ridge())
+        if isinstance(prior, ScaleMixture):
+            prior = prior.with_default_base(Ridge())
         if not isinstance(prior.normal_base, Ridge):
             raise ModelError(
                 f"{type(prior.normal_base).__name__} describes lag coefficients, so it cannot "

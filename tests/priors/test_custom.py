@@ -120,11 +120,12 @@ def test_a_base_with_something_to_learn_is_refused():
         bv.Custom(LAPLACE, base=bv.Ridge([1, 2]))
 
 
-def test_bounded_and_improper_priors_keep_their_support():
+def test_only_unbounded_priors_are_whitened():
     model = built(bv.Prior("Uniform", lower=-1, upper=1))
     assert model.rvs_to_transforms[model["aux_coefs"]].name == "interval"
-    model = built(bv.Prior("Flat"))
-    assert model.rvs_to_transforms[model["aux_coefs"]].name == "whitened"
+    for unbounded in (bv.Prior("Flat"), LAPLACE, lambda: near(NUMBERED, "coefs")):
+        model = built(unbounded)
+        assert model.rvs_to_transforms[model["aux_coefs"]].name == "whitened"
 
 
 def test_any_object_with_create_variable_serves():

@@ -159,7 +159,7 @@ def _overrides(data: DataOptions, models: Contenders) -> dict[str, Any]:
 
     given: dict[str, Any] = {"lags": models.lags, "method": models.method}
     if models.volatility is not None:
-        given["volatility"] = inputs._parsed_volatility(models.volatility)
+        given["volatility"] = inputs.parsed_volatility(models.volatility)
     if data.exog is not None:
         given["exog"] = inputs.read_side_table(data.exog, data)
     return {option: value for option, value in given.items() if value is not None}

@@ -112,7 +112,7 @@ def _complete_series(frame: pd.DataFrame, rules: dict[str, Rule]) -> pd.DataFram
     return kept.iloc[most - max(rows_lost(rules[name]) for name in kept) :] if gappy else kept
 
 
-def _parsed_volatility(text: str) -> Any:
+def parsed_volatility(text: str) -> Any:
     name, _, start = (part.strip() for part in text.partition("="))
     by_key = {key.replace("-", ""): kind for key, kind in _VOLATILITIES.items()}
     by_key |= {kind.lower(): kind for kind in _VOLATILITIES.values()}
@@ -128,7 +128,7 @@ def build_model(data: DataOptions, model: ModelOptions) -> Any:
     overrides = {
         "lags": model.lags,
         "method": model.method,
-        "volatility": None if model.volatility is None else _parsed_volatility(model.volatility),
+        "volatility": None if model.volatility is None else parsed_volatility(model.volatility),
         "exog": None
         if data.exog is None
         else read_side_table(data.exog, data, frequency(frame.index)),

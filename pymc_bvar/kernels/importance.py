@@ -21,7 +21,7 @@ def log_integral(log_density: Callable[[Array], float], start: Array) -> tuple[f
     d = len(start)
     with np.errstate(invalid="ignore"):
         peak = optimize.minimize(lambda x: -log_density(x), start, options={"eps": 1e-5})
-    centre, cov = peak.x, _curvature_cov(log_density, peak.x)
+    centre, cov = peak.x, curvature_cov(log_density, peak.x)
     for round_number, n in enumerate(_ROUNDS):
         uniform = stats.qmc.Sobol(d + 1, rng=round_number).random(n).clip(1e-12, 1 - 1e-12)
         radius = np.sqrt(_TAILS / stats.chi2.ppf(uniform[:, :1], _TAILS))
@@ -35,7 +35,7 @@ def log_integral(log_density: Callable[[Array], float], start: Array) -> tuple[f
     return float(logsumexp(log_weights) - np.log(n)), float(np.sqrt(n * weights.var()))
 
 
-def _curvature_cov(log_density: Callable[[Array], float], mode: Array) -> Array:
+def curvature_cov(log_density: Callable[[Array], float], mode: Array) -> Array:
     """The inverse of minus the Hessian, by central differences, with flat directions bounded."""
     step = 0.01
     moves = step * np.eye(len(mode))

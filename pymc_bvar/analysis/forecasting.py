@@ -1,5 +1,6 @@
 """Forecasts: one simulated path for each posterior draw."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -163,6 +164,9 @@ def _exog_path(fit: Fit, exog: Any, future: pd.Index) -> Array | None:
         raise ModelError(f"The forecast needs {listing(names)} {span}. Pass them as exog.")
     if isinstance(exog, pd.Series):
         exog = exog.to_frame(names[0] if exog.name is None else exog.name)
+    if isinstance(exog, Mapping) and any(isinstance(v, pd.Series | Mapping) for v in exog.values()):
+        columns = {name: _exog_column(name, path, future, fit.freq) for name, path in exog.items()}
+        exog = pd.DataFrame(columns, future)
     if not isinstance(exog, pd.DataFrame):
         exog = _by_position(exog, names, future)
     elif exog.index.equals(pd.RangeIndex(len(exog))) and len(exog) == len(future):
@@ -177,6 +181,14 @@ def _exog_path(fit: Fit, exog: Any, future: pd.Index) -> Array | None:
             f"exog has no finite value of {names[column]!r} at {future[row]}. Give one {span}."
         )
     return np.vstack([fit.exog.to_numpy()[-fit.lags :], values])
+
+
+def _exog_column(name: object, path: Any, future: pd.Index, freq: str) -> Array:
+    """One series' values (steps,), by its own dates if it has any."""
+    table = pd.Series(path).to_frame(name)
+    if isinstance(table.index, pd.RangeIndex) and table.index[:1].tolist() in ([], [0]):
+        return _by_position(table.to_numpy(), [str(name)], future).to_numpy()[:, 0]
+    return align(table, freq, "exog").reindex(future).to_numpy()[:, 0]
 
 
 def _by_position(exog: Any, names: list[str], future: pd.Index) -> pd.DataFrame:

@@ -45,6 +45,7 @@ def forecast(
     """Forecast from a table of series, or from a saved fit."""
     from ..analysis import forecasting
     from ..analysis.summary import summarize_forecast
+    from ..data.calendar import frequency
     from ..data.names import match_names
     from ..results.view import Fit
     from . import inputs, output
@@ -60,7 +61,7 @@ def forecast(
     else:
         built = inputs.build_model(data, model)
         match_names(shown or [], built.data.columns)
-        sample, freq = built.data, built.spec.panel.freq
+        sample, freq = built.data, frequency(built.data.index)
         stated = _read_conditions(conditions, data, list(sample), sample.index, freq, steps)
         idata = inputs.fit_model(built, sampling)
     exog = None if data.exog is None else inputs.read_side_table(data.exog, data, Fit(idata).freq)

@@ -120,6 +120,7 @@ def _fit_and_scheme(
     named: list[list[str]],
 ) -> tuple[Any, Any]:
     """The fit, and the scheme if the options state one."""
+    from ..data.calendar import frequency
     from ..data.names import match_names
     from ..results.view import Fit
     from . import inputs
@@ -130,7 +131,7 @@ def _fit_and_scheme(
         scheme = build_scheme(options, data, Fit(idata).freq)
     else:
         built = inputs.build_model(data, model)
-        scheme, series = build_scheme(options, data, built.spec.panel.freq), list(built.data)
+        scheme, series = build_scheme(options, data, frequency(built.data.index)), list(built.data)
         # A misspelt name should not cost a whole fit.
         match_names(shocks or [], scheme.shock_names(series) if scheme else series, "shock")
         for names in named:

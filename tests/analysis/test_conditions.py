@@ -125,6 +125,17 @@ def test_conditions_hold_before_rounding_is_removed(monkeypatch):
     assert np.abs(paths[:, :, [0, 2]] - [200, 500]).max() < 1e-5
 
 
+def test_exog_in_a_mapping_is_read_by_its_dates():
+    exog = exog_for(pd.DataFrame(index=pd.period_range("1950Q1", "1972Q4", freq="Q")))
+    idata, later = quick_fit(DATA, draws=5, exog=exog), exog.loc[FUTURE]
+    expected = paths_of(idata, STEPS, exog=exog)
+    for oil in (exog["oil"], later["oil"][::-1], later["oil"].to_dict()):
+        given = {"oil": oil, "late": later["late"].tolist()}
+        np.testing.assert_array_equal(paths_of(idata, STEPS, exog=given), expected)
+    with pytest.raises(bv.DataError, match="no finite value of 'late' at 1970Q1"):
+        bv.forecast(idata, STEPS, exog=dict(exog[:STEPS].items()))
+
+
 def with_later_rows(data, *rows):
     return pd.concat([data, pd.DataFrame(rows, FUTURE[: len(rows)], data.columns, dtype=float)])
 

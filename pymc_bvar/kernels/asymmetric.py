@@ -5,6 +5,8 @@ raised by δ = tightness² - λ². So one factorisation at λ serves them all, a
 problem. See `recursive` for H and Φ.
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy.linalg import blas
 
@@ -17,21 +19,12 @@ from .spectral import SpectralRegression
 class AsymmetricRegression(SpectralRegression):
     """`SpectralRegression` of a VAR, with the variances of other series' lags times cross²."""
 
-    def __init__(
-        self,
-        X: Array,
-        Y: Array,
-        B0: Array,
-        shrunk: Array,
-        fixed: Array,
-        scatter0: Array,
-        dof0: float,
-    ) -> None:
-        super().__init__(X, Y, B0, shrunk, fixed, scatter0, dof0)
-        k, m = len(shrunk), len(scatter0)
-        rotation = self.basis[:k, :k] / np.sqrt(shrunk)[:, None]
-        #: (m, p, k): each equation's scaled own lags, as functions of θ.
-        self._own = np.ascontiguousarray(rotation.reshape(-1, m, k).swapaxes(0, 1))
+    @cached_property
+    def _own(self) -> Array:
+        """(m, p, k): each equation's own lags, in prior standard deviations, as functions of θ."""
+        k, m = len(self.basis) - len(self._fixed_mean), len(self.scatter0)
+        rotation = self.basis[:k, :k] / np.linalg.norm(self.basis[:k], axis=1, keepdims=True)
+        return np.ascontiguousarray(rotation.reshape(-1, m, k).swapaxes(0, 1))
 
     def _own_products(self, common: Array) -> tuple[Array, Array]:
         """The own lags' products with themselves (n, m, p, p) and with Y (n, m p, m).

@@ -91,7 +91,8 @@ def _refined(axes: Sequence[Axis], log_mass: Array, split: int) -> tuple[list[Ax
 def _bend_at_peak(log_mass: Array, position: int) -> float:
     """The size of the second difference along one axis, as near to the peak as it exists."""
     peak = np.unravel_index(log_mass.argmax(), log_mass.shape)
-    bends = np.diff(log_mass[(*peak[:position], slice(None), *peak[position + 1 :])], 2)
+    line = np.moveaxis(log_mass, position, -1)[peak[:position] + peak[position + 1 :]]
+    bends = np.diff(line, 2)
     return float(abs(bends[np.clip(peak[position] - 1, 0, len(bends) - 1)]))
 
 

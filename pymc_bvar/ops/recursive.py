@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from ..kernels import recursive
+from .base import KernelOp
 from .conjugate import ConjugateLogMarginalLikelihood
 
 _INPUT_NDIMS = (2, 2, 2, 1, 0)
 
 
-class RecursiveLogMarginalLikelihood(ConjugateLogMarginalLikelihood):
+class RecursiveLogMarginalLikelihood(KernelOp):
     """log p(Y) from X (T, K), Y (T, m), variances (K, m), the diagonal of S0 (m,) and ν0.
 
     Column i of Y is regressed on X, with prior means 0, and on the columns before it. The Op is
@@ -27,6 +28,9 @@ class RecursiveLogMarginalLikelihood(ConjugateLogMarginalLikelihood):
 
     input_ndims = _INPUT_NDIMS
     output_ndims = (0, *_INPUT_NDIMS)
+    default_output = 0
+    # Here too, the gradients are the node's further outputs.
+    backward = ConjugateLogMarginalLikelihood.backward
 
     def kernel(self, *arrays: Any) -> Sequence[Any]:
         with np.errstate(all="ignore"):

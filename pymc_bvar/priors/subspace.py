@@ -176,7 +176,8 @@ class Subspace(ConjugatePrior):
         learned = is_learned(self.hyperparameters(spec.design)["factors"])
         data_X, data_Y, log_jacobian = weighted_rows(spec)
         wishart = inverse_wishart_tensors(spec)
-        terms, priors = [], []
+        terms = []
+        priors: list[Any] = []
         for factors in axis.values:
             moments = given(pt.as_tensor(factors))
             prior = (moments.mean, moments.precision, *wishart)

@@ -111,8 +111,9 @@ class SubspaceGrid:
             size = len(regression.basis) * len(unit)
             for grouped in np.array_split(np.arange(n), min(n, 1 + n * size // _GROUPED_NUMBERS)):
                 values = draw_values(len(grouped), rng)
+                tightness, weight, factors, scales = values.values()
                 theta, H = subspace_equations.draw_structural(
-                    regression, *(values[name] for name in (*points, "cov_scale")), rng
+                    regression, tightness, weight, factors, scales, rng
                 )
                 for batch in batches(len(grouped), size):
                     B, cov = reduced_form(regression.basis @ theta[batch], H[batch])

@@ -101,7 +101,8 @@ class Walk:
         accepted = proposal.log_density - state.log_density > -rng.standard_exponential()
         if tune and grid < 0:
             self._tuned[move] += 1
-            self._strides[move] *= math.exp((accepted - _ACCEPTANCE) / self._tuned[move] ** 0.6)
+            # The gain starts small, since burn-in may end just after the steps were fitted.
+            self._strides[move] *= math.exp(3 * (accepted - _ACCEPTANCE) / (30 + self._tuned[move]))
         return proposal if accepted else state
 
     def sweep(

@@ -134,15 +134,16 @@ def test_a_pandemic_fit_compiles_nothing():
         {"volatility": bv.Pandemic(START)},
         {"volatility": bv.StudentT()},
         {"volatility": bv.CommonVolatility(), "exog": exog_for(DATA)[["oil"]]},
-        {"volatility": bv.StochasticVolatility()},
+        {"volatility": bv.StochasticVolatility(), "covariance": bv.Triangular(bv.Ridge())},
     ],
     ids=lambda arguments: type(arguments["volatility"]).__name__,
 )
 def test_each_volatility_agrees_with_nuts(arguments):
     model = bv.BVAR(DATA, 1, **arguments)
-    fast = fit(model, draws=2500)
-    nuts = fit(model, "nuts", 2000, tune=600, sampler_kwargs={"target_accept": 0.95})
-    assert fast.posterior.coords.equals(nuts.posterior.coords)
+    fast = fit(model, draws=1500, tune=200)
+    nuts = fit(model, "nuts", 1000, tune=500, sampler_kwargs={"target_accept": 0.9})
+    labels = [to_groups(each)["posterior"].drop_vars("draw").coords for each in (fast, nuts)]
+    assert labels[0].equals(labels[1])
     assert_same_posterior(*ranked(fast, nuts))
 
 

@@ -280,3 +280,22 @@ def test_forty_monthly_series_with_thirteen_lags():
     model = benchmark.model_of("monthly40")
     sds, design = benchmark.one_step_sds(model, 50), model.spec.design
     assert (list(sds.values()) < 2 * design.scales * design.sd).all()
+
+
+@pytest.mark.parametrize("series", [["a"], ["a", "b"]])
+def test_a_trace_with_indicators_and_exog_becomes_a_result(series):
+    import pymc as pm
+
+    covariance = bv.Triangular(bv.SpikeAndSlab(), of="covariance")
+    exog = np.cos(np.arange(len(DATA)))
+    model = bv.BVAR(DATA[series], 2, bv.SpikeAndSlab(), covariance=covariance, exog=exog)
+    with model.to_pymc("rotated"):
+        drawn = pm.sample_prior_predictive(
+            5, random_seed=1, compile_kwargs={"mode": "FAST_COMPILE"}
+        )
+    converted = to_groups(model.to_idata(from_groups({"posterior": to_groups(drawn)["prior"]})))
+    direct = to_groups(model.fit("rotated", draws=5, chains=1))
+    for group in ("posterior", "marginals"):
+        xr.testing.assert_equal(xr.zeros_like(converted[group]), xr.zeros_like(direct[group]))
+    posterior = converted["posterior"]
+    np.testing.assert_array_equal(posterior["coefs"] != 0, posterior["included"])

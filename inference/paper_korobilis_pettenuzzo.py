@@ -56,6 +56,8 @@ def _entries(data: pd.DataFrame) -> dict[str, Entry]:
         "FAVAR": Entry(partial(bv.FAVAR, data, lags, _SCORED, factors), 300),
         **{name: Entry(build, _DRAWS[size]) for name, build in exact.items()},
     }
+    if size == 20:
+        entries["recommended"] = Entry(partial(bv.from_spec, "recommended", data), 100, 20)
     if size == 40:
         del entries["Minnesota, defaults"], entries["Minnesota, scale=1"]
     if size in _SWEEPS:

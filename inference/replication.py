@@ -25,9 +25,11 @@ FOCUS = ["GDPC1", "CPIAUCSL", "FEDFUNDS"]
 MEDIUM = [
     *FOCUS,
     *("PCECC96", "FPIx", "INDPRO", "CE16OV", "UNRATE", "CES0600000007", "GDPCTPI"),
-    *("CES0600000008", "GS10", "GCEC1", "HOUST", "PCECTPI", "GS1", "TOTRESNS", "NONBORRES"),
+    *("CES0600000008", "GS10", "GCEC1", "HOUST", "PCECTPI", "GS1", "BUSLOANSx", "OILPRICEx"),
     *("M2REAL", "BAA10YM", "EXUSUKx"),
 ]
+# They jump in 2008 by dozens of standard deviations, and a VAR that holds them then explodes.
+_RESERVES = ["TOTRESNS", "NONBORRES"]
 _OUTPUT = Path(__file__).with_name("output")
 _QUICK_DRAWS, _FEWEST_DRAWS = 10, 2
 _SEED = 1
@@ -72,7 +74,7 @@ class Study:
         path = self.options.data
         levels = fred_levels() if path is None else bv.read_fred(path, transform=False)
         rules = resolve_rules(levels.columns, levels.attrs["transform"] | dict(codes or {}))
-        table = apply_rules(levels, rules).loc[start:end]
+        table = apply_rules(levels, rules).loc[start:end].drop(columns=_RESERVES, errors="ignore")
         names = dict.fromkeys([*series, *table.columns[table.notna().all()]])
         return table[list(names)[: max(count, len(series))]]
 

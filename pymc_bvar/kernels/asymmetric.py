@@ -26,29 +26,34 @@ class AsymmetricRegression(SpectralRegression):
         rotation = self.basis[:k, :k] / np.linalg.norm(self.basis[:k], axis=1, keepdims=True)
         return np.ascontiguousarray(rotation.reshape(-1, m, k).swapaxes(0, 1))
 
-    def _own_products(self, common: Array) -> tuple[Array, Array]:
-        """The own lags' products with themselves (n, m, p, p) and with Y (n, m p, m).
+    def _own_products(self, common: Array) -> tuple[Array, Array, Array]:
+        """The own lags' products N with themselves (n, m, p, p) and with Y (n, m p, m).
 
-        They are net of what the symmetric prior at each tightness `common` (n,) explains.
+        They are net of what the symmetric prior at each tightness λ in `common` (n,) explains.
+        The third value is I - λ² N, without the subtraction, which cancels when λ is large.
         """
-        own, s = self._own[:, :, : len(self._singular)], self._singular
-        weighted = own * (s / (1 + (common[:, None] * s) ** 2))[:, None, None]
-        return weighted @ (own * s).mT, weighted.reshape(len(common), -1, len(s)) @ self._projection
+        rank, k = len(self._singular), self._own.shape[2]
+        s = np.pad(self._singular, (0, k - rank))
+        shrunk = self._own / (1 + (common[:, None] * s) ** 2)[:, None, None]
+        with_Y = shrunk.reshape(len(common), -1, k)[:, :, :rank] @ (
+            s[:rank, None] * self._projection
+        )
+        return shrunk @ (self._own * s**2).mT, with_Y, shrunk @ self._own.mT
 
     def log_evidence(self, tightness: Array, cross: Array, scale: Array) -> Array:
         """log p(Y) (a, b, s) at every tightness (a,), cross (b,) and scale (s,)."""
         m, p, k = self._own.shape
         common = np.outer(tightness, cross).ravel()
-        extra = tightness.repeat(len(cross)) ** 2 - common**2
+        own_variance = tightness.repeat(len(cross)) ** 2
         values = np.empty((len(common), len(scale)))
         for batch in batches(len(common), len(scale) * k * m):
-            gram, with_Y = self._own_products(common[batch])
+            gram, with_Y, unknown = self._own_products(common[batch])
             log_pivots, G = whiten(self._data_scatter(common[batch]), with_Y, self.scatter0, scale)
             current, earlier = _split(G.reshape(*G.shape[:2], m, p, m))
-            delta = extra[batch, None, None, None]
+            delta = (own_variance - common**2)[batch, None, None, None]
             bordered = np.ones((*log_pivots.shape, p + 1, p + 1))
-            bordered[..., :p, :p] = delta[..., None] * (gram[:, None] - earlier @ earlier.mT)
-            bordered[..., :p, :p] += np.eye(p)
+            alone = unknown + own_variance[batch, None, None, None] * gram  # I + δ N
+            bordered[..., :p, :p] = alone[:, None] - delta[..., None] * (earlier @ earlier.mT)
             bordered[..., :p, p], bordered[..., p, :p] = current, delta * current
             changes = np.log(np.abs(eliminate(bordered)[0]))
             shrinkage = np.log1p((common[batch, None] * self._singular) ** 2).sum(axis=1)
@@ -76,14 +81,18 @@ class AsymmetricRegression(SpectralRegression):
         scatter = self._data_scatter(common)
         scatter[:, diagonal, diagonal] += scale[:, None] * self.scatter0
         roots = [lower_root(each) for each in scatter]
-        gram, G = self._own_products(common)
+        gram, G, unknown = self._own_products(common)
         for root, each in zip(roots, G, strict=True):
             blas.dtrsm(1.0, root, each.T, lower=True, overwrite_b=True)
         current, earlier = _split(G.reshape(n, m, p, m))
-        information, axes = np.linalg.eigh(gram - earlier @ earlier.mT)
+        explained = earlier @ earlier.mT
+        gram, unknown = gram - explained, unknown + variance[..., None] * explained
+        # They share their eigenvectors, which rounding hides in one that is near a multiple of I.
+        loose = np.trace(unknown, axis1=2, axis2=3)[..., None, None] < p / 2
+        axes = np.linalg.eigh(np.where(loose, unknown, gram))[1]
         current = (current[:, :, None] @ axes)[:, :, 0]
-        # The share of the own lags' prior variance that the data leave, under each prior.
-        left = (1 - variance * information).clip(min=np.finfo(float).eps)
+        # `left` is the share of the own lags' symmetric prior variance that the data leave.
+        information, left = ((axes * (each @ axes)).sum(axis=2) for each in (gram, unknown))
         stretch = 1 / (left + own_variance * information.clip(min=0))
 
         # Row i of x is root' H_i, which under the symmetric prior is Bartlett's column.

@@ -1,14 +1,15 @@
 """`grid.integrate` for a likelihood that is smooth but dear, so that few points must do.
 
 A spline through the log density stands in for it between the points. It finds a mode far narrower
-than a cell, and so also keeps a second one, such as a large subspace posterior often has.
+than a cell, and so also keeps a second one, such as a large subspace posterior often has. Next to
+a cliff a spline rings, so each use of one is checked.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import make_interp_spline
 from scipy.special import logsumexp
 
 from .arrays import Array
@@ -16,6 +17,7 @@ from .grid import Axis, Cells, Grid
 
 NEGLIGIBLE = 12.0  # a drop in log density past which a grid need not reach
 LIMIT = 25.0  # on the log or logit scale
+_FIRST_REACH = 10.0  # a vague prior's axis starts no wider, and is extended if need be
 # An end is extended only at a smaller drop, so that cutting and extending cannot take turns.
 _EXTENDED = 8.0
 _MOST_ROUNDS = 30
@@ -24,6 +26,8 @@ _SEARCH_SPLIT = 5
 _DOUBT = 0.2
 _TRUSTED = 4.0
 _SHARPEST_BEND = 8.0  # the second difference when a cell is about three standard deviations wide
+_MOST_DISAGREEMENT = 0.03  # between the masses of a cubic and a quintic spline
+_MOST_CELLS = 100
 
 
 def with_cells(axis: Axis, count: int) -> Axis:
@@ -37,39 +41,54 @@ def integrate_smooth(
     """The posterior from `cells` values on each continuous axis, each then cut into `split`.
 
     `log_likelihood` takes one vector of values for each axis, and returns an array with one
-    dimension for each.
+    dimension for each. An axis gets more values where a spline through so few is unreliable.
     """
     axes = [with_cells(axis, cells) for axis in focused_axes(log_likelihood, axes)]
-    mass = _log_mass(log_likelihood, axes)
-    # A long tail or a second mode can stretch an axis until its cells are wide beside the peak.
-    bends = {i: _bend_at_peak(mass, i) for i, axis in enumerate(axes) if isinstance(axis, Cells)}
-    if coarse := {i: bend for i, bend in bends.items() if bend > _SHARPEST_BEND}:
-        for i, bend in coarse.items():
-            axes[i] = with_cells(axes[i], int(cells * min(3, np.sqrt(2 * bend / _SHARPEST_BEND))))
+    while True:
         mass = _log_mass(log_likelihood, axes)
-    return Grid(*_refined(axes, mass, split))
+        marginal = _summed_over_points(axes, mass)
+        coarse = {
+            i: axis
+            for i, axis in enumerate(axes)
+            if isinstance(axis, Cells) and not _resolved(axis, marginal, i)
+        }
+        if not coarse:
+            return Grid(*_refined(axes, mass, split, cells * split))
+        if all(axis.count >= _MOST_CELLS for axis in coarse.values()):
+            return Grid(axes, mass)
+        for i, axis in coarse.items():
+            axes[i] = with_cells(axis, min(2 * axis.count, _MOST_CELLS))
 
 
 def focused_axes(
     log_likelihood: Callable[..., Array], axes: Sequence[Axis], cells: int = 11
 ) -> list[Axis]:
     """The axes, each continuous one cut back or extended until it just holds the posterior."""
-    axes = [with_cells(axis, cells) for axis in axes]
-    continuous = {i: axis for i, axis in enumerate(axes) if isinstance(axis, Cells)}
-    given = tuple(i for i in range(len(axes)) if i not in continuous)
+    axes = list(axes)
+    continuous = {i: _first(axis, cells) for i, axis in enumerate(axes) if isinstance(axis, Cells)}
     for _ in range(_MOST_ROUNDS if continuous else 0):
-        mass = logsumexp(_log_mass(log_likelihood, axes), axis=given, keepdims=True)
+        axes = [continuous.get(i, axis) for i, axis in enumerate(axes)]
+        mass = _summed_over_points(axes, _log_mass(log_likelihood, axes))
         doubt = _DOUBT * max(_bend_at_peak(mass, i) for i in continuous)
-        _, fine = _refined(axes, mass, _SEARCH_SPLIT)
+        drops = _spline_drops(log_likelihood, axes, mass)
+        if drops is None:
+            drops, doubt = mass.max() - mass, 0
         grew, shrank = False, False
         for i, old in continuous.items():
-            profile = np.moveaxis(fine, i, 0).reshape(fine.shape[i], -1).max(axis=1)
-            new = axes[i] = continuous[i] = _around(old, fine.max() - profile, doubt)
+            profile = np.moveaxis(drops, i, 0).reshape(drops.shape[i], -1).min(axis=1)
+            new = continuous[i] = _around(old, profile, doubt)
             grew |= new.low < old.low or new.high > old.high
             shrank |= new.width < 0.7 * old.width
-        if not grew and (doubt < _TRUSTED or not shrank):
+        if not grew and (0 < doubt < _TRUSTED or not shrank):
             break
-    return axes
+    return [continuous.get(i, axis) for i, axis in enumerate(axes)]
+
+
+def _first(axis: Cells, count: int) -> Cells:
+    low, high = max(axis.low, -_FIRST_REACH), min(axis.high, _FIRST_REACH)
+    return (
+        replace(axis, low=low, high=high, count=count) if low < high else replace(axis, count=count)
+    )
 
 
 def _log_mass(log_likelihood: Callable[..., Array], axes: Sequence[Axis]) -> Array:
@@ -77,15 +96,58 @@ def _log_mass(log_likelihood: Callable[..., Array], axes: Sequence[Axis]) -> Arr
     return log_likelihood(*(axis.values for axis in axes)) + sum(weights)
 
 
-def _refined(axes: Sequence[Axis], log_mass: Array, split: int) -> tuple[list[Axis], Array]:
+def _summed_over_points(axes: Sequence[Axis], log_mass: Array) -> Array:
+    given = tuple(i for i, axis in enumerate(axes) if not isinstance(axis, Cells))
+    return logsumexp(log_mass, axis=given, keepdims=True) if given else log_mass
+
+
+def _splined(axis: Cells, log_mass: Array, position: int, split: int, degree: int = 3) -> Array:
+    """The log mass with each cell of one axis cut into `split`."""
+    # A spline is linear in its values, so one small matrix serves every line of the grid.
+    spline = make_interp_spline(axis.centres, np.eye(axis.count), degree)
+    matrix = spline(replace(axis, count=axis.count * split).centres)
+    return np.moveaxis(np.tensordot(matrix, log_mass - np.log(split), (1, position)), 0, position)
+
+
+def _refined(
+    axes: Sequence[Axis], log_mass: Array, split: int, enough: int
+) -> tuple[list[Axis], Array]:
+    """Each cell cut into `split`, or into 2 on an axis that has `enough` cells by then."""
     fine = list(axes)
     for i, axis in enumerate(axes):
         if isinstance(axis, Cells):
-            finer = fine[i] = replace(axis, count=axis.count * split)
-            # A spline is linear in its values, so one small matrix serves every line of the grid.
-            spline = CubicSpline(axis.centres, np.eye(axis.count))(finer.centres)
-            log_mass = np.moveaxis(np.tensordot(spline, log_mass - np.log(split), (1, i)), 0, i)
+            parts = 2 if 2 * axis.count >= enough else split
+            fine[i], log_mass = (
+                with_cells(axis, axis.count * parts),
+                _splined(axis, log_mass, i, parts),
+            )
     return fine, np.ascontiguousarray(log_mass)
+
+
+def _spline_drops(
+    log_likelihood: Callable[..., Array], axes: Sequence[Axis], log_mass: Array
+) -> Array | None:
+    """The drop below the peak in finer cells; None if the likelihood belies the spline's peak."""
+    finer, fine = _refined(axes, log_mass, _SEARCH_SPLIT, _MOST_CELLS)
+    peak = np.unravel_index(fine.argmax(), fine.shape)
+    cell = [
+        replace(axis, low=axis.low + i * axis.width, high=axis.low + (i + 1) * axis.width, count=1)
+        if isinstance(axis, Cells)
+        else axis
+        for axis, i in zip(finer, map(int, peak), strict=True)
+    ]
+    real = logsumexp(_log_mass(log_likelihood, cell))
+    best = log_mass.max() - np.log(fine.size / log_mass.size)
+    # The spline must deliver at least half of the gain that it promised.
+    return min(real, fine.max()) - fine if real > (best + fine.max()) / 2 - 1 else None
+
+
+def _resolved(axis: Cells, log_mass: Array, position: int) -> bool:
+    """Whether the cells of this axis are narrow enough for a spline to be trusted."""
+    cubic, quintic = (_splined(axis, log_mass, position, 3, degree) for degree in (3, 5))
+    total = max(logsumexp(cubic), logsumexp(quintic))
+    disagreement = np.abs(np.exp(cubic - total) - np.exp(quintic - total)).sum()
+    return disagreement < _MOST_DISAGREEMENT and _bend_at_peak(log_mass, position) < _SHARPEST_BEND
 
 
 def _bend_at_peak(log_mass: Array, position: int) -> float:
@@ -97,8 +159,9 @@ def _bend_at_peak(log_mass: Array, position: int) -> float:
 
 
 def _around(axis: Cells, drop: Array, doubt: float) -> Cells:
-    """The axis cut back or extended, from the drop below the peak in each of its finer cells."""
-    step, span = axis.width / _SEARCH_SPLIT, axis.high - axis.low
+    """The axis cut back or extended, from the drop below the peak at even steps along it."""
+    span = axis.high - axis.low
+    step = span / len(drop)
     first, last = np.flatnonzero(drop < NEGLIGIBLE + doubt)[[0, -1]]
     low = max(axis.low + step * (first - 1), axis.low) - span / 2 * (drop[0] < _EXTENDED)
     high = min(axis.low + step * (last + 2), axis.high) + span / 2 * (drop[-1] < _EXTENDED)

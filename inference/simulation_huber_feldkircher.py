@@ -58,6 +58,18 @@ def replicate(y, concentration, draws, rng):
     return shrunk, _errors(B, _factor(residuals.T @ residuals / len(residuals)))
 
 
+def known_zeros_ratio(rows, count, rng):
+    """The ratio for H that maximum likelihood reaches when it is told which entries are zero."""
+    errors = []
+    for _ in range(count):
+        shocks = rng.standard_normal((rows, 6)) @ np.linalg.inv(H)
+        cov, told = shocks.T @ shocks / rows, np.zeros((6, 6))
+        for j in range(1, 6):
+            told[0, j] = _factor(cov[np.ix_([0, j], [0, j])])[0, 1]
+        errors.append([_errors(A.T, factor)[1] for factor in (told, _factor(cov))])
+    return np.divide(*np.mean(errors, axis=0))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="10 short replications")
@@ -79,6 +91,8 @@ def main() -> None:
         cells = zip(ratios, spreads, published, strict=True)
         text = "".join(f"{ratio:8.3f} ({se:.3f}){paper:7.3f}" for ratio, se, paper in cells)
         print(f"{rows:4}{concentration:15g}{text}", flush=True)
+    floor = known_zeros_ratio(150, 10 * count, np.random.default_rng(1))
+    print(f"Told the zeros of H, maximum likelihood reaches {floor:.2f} at T = 150.")
 
 
 if __name__ == "__main__":

@@ -5,12 +5,12 @@ import numpy as np
 from ...exceptions import ModelError
 from ..arrays import Array
 from . import blocks
-from .coefficients import Rows, sweep_coefficients
+from .coefficients import draw_coefficients
 from .compiled import stream_of
-from .concentration import stretch_scales
 from .hyperparameters import Output
 from .indicators import passes_for, sweep_indicators
-from .shrinkage import GAMMA, ShrinkagePrior
+from .rows import Rows
+from .shrinkage import ShrinkagePrior
 from .steady_state import SteadyStateSampler
 from .triangular import TriangularSampler
 from .volatility import volatility_sampler
@@ -49,7 +49,6 @@ class Chain:
         self.volatility = (
             volatility_sampler(model.volatility, len(Y), m) if model.volatility else None
         )
-        self._stretches = int(self.prior.spans[0, 1]) if self.prior.scales.law == GAMMA else 0
         by_shock = isinstance(model.volatility, blocks.StochasticVolatility)
         self._passes = int(self.prior.selects and not by_shock)
         self._outputs = self._list_outputs()
@@ -107,11 +106,7 @@ class Chain:
     def sweep(self) -> None:
         """Update every parameter."""
         rows, scales, stream = self.rows, self.prior.scales, self._stream
-        for by_equation in (True, False):
-            sweep_coefficients(rows, self.factor, scales, self._lagged, by_equation, stream)
-            if self._stretches:
-                stretch_scales(rows, self.factor, scales, self.prior.table, self._stretches, stream)
-            self.prior.update(stream)
+        draw_coefficients(rows, self.factor, scales, self.prior.learning, self._lagged, stream)
         if self._passes:
             sweep_indicators(rows, self.factor, scales, self._lagged, self._passes, stream)
         if self.steady_state:

@@ -1,89 +1,30 @@
 """Sweeps over the coefficients: equation by equation, and regressor by regressor.
 
-With F lower triangular and Σ⁻¹ = F'F, the shocks u_t = F e_t are independent, and shock k has the
-precision weights[k, t]. A block's conditional draws on every shock that it enters, as in Carriero,
-Chan, Clark and Marcellino (2022). Equation blocks cope with correlated regressors, and regressor
-blocks with correlated equations.
+A block's conditional draws on every shock that it enters, as in Carriero, Chan, Clark and
+Marcellino (2022). Equation blocks cope with correlated regressors, and regressor blocks with
+correlated equations.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
-from .compiled import Stream, inner, kernel, leaf
+from .compiled import Stream, inner, kernel
+from .concentration import stretch_scales
 from .regression import draw_block
-from .shrinkage import Scales
+from .rows import Rows, equation_likelihood, set_residuals, shift_shocks, weighted_shocks
+from .shrinkage import GAMMA, Learning, Scales, draw_hyperparameters
 from .tiles import weighted_gram
 
 
-class Rows(NamedTuple):
-    """The data, a column to a period. N columns stand for all the `periods`."""
-
-    y: Array  # (m, N)
-    x: Array  # (K, N)
-    residuals: Array  # (m, N)
-    weights: Array  # (1, N) where the shocks share them, or (m, N)
-    periods: int
-
-
 @inner
-def set_residuals(rows: Rows, scales: Scales) -> None:
-    """Bring `rows.residuals` up to date with the coefficients, which are flat (m × K,)."""
-    (m, size), k = rows.y.shape, len(rows.x)
-    coefs = np.empty((m, k))
-    for i in range(m):
-        for j in range(k):
-            coefs[i, j] = scales.mean[i * k + j] + scales.deviation[i * k + j]
-    fit = np.dot(coefs, rows.x)
-    for i in range(m):
-        for t in range(size):
-            rows.residuals[i, t] = rows.y[i, t] - fit[i, t]
-
-
-@inner
-def weighted_shocks(rows: Rows, factor: Array) -> Array:
-    """Each shock times its weight: (m, N)."""
-    shocks = np.dot(factor, rows.residuals)
-    for k in range(len(shocks)):
-        path = k % len(rows.weights)
-        for t in range(shocks.shape[1]):
-            shocks[k, t] *= rows.weights[path, t]
-    return shocks
-
-
-@inner
-def equation_likelihood(
-    i: int, factor: Array, weights: Array, shocks: Array
-) -> tuple[Array, Array]:
-    """The precision and the score, each (N,), of a change to the fitted values of equation i."""
-    precision, score = np.zeros(shocks.shape[1]), np.zeros(shocks.shape[1])
-    for k in range(i, len(shocks)):
-        loading, path = factor[k, i], k % len(weights)
-        for t in range(len(score)):
-            precision[t] += loading * loading * weights[path, t]
-            score[t] += loading * shocks[k, t]
-    return precision, score
-
-
-@leaf
-def shift_shocks(shocks: Array, weights: Array, loadings: Array, fit: Array, first: int) -> None:
-    """Take loadings[k] × fit out of each of the weighted `shocks` from `first` on."""
-    for k in range(first, len(shocks)):
-        loading, path = loadings[k], k % len(weights)
-        for t in range(len(fit)):
-            shocks[k, t] -= loading * weights[path, t] * fit[t]
-
-
-@kernel
-def sweep_coefficients(
-    rows: Rows, factor: Array, scales: Scales, lagged: int, by_equation: bool, stream: Stream
+def _sweep(
+    rows: Rows,
+    factor: Array,
+    scales: Scales,
+    lagged: int,
+    by_equation: bool,
+    rng: np.random.Generator,
 ) -> None:
-    """Redraw all coefficients, by equation or else by regressor. `factor` is F, (m, m).
-
-    The first `lagged` regressors have local scales.
-    """
-    rng = stream[0]
     x, weights = rows.x, rows.weights
     m, (regressors, size) = len(factor), x.shape
     shared = len(weights) == 1
@@ -116,3 +57,19 @@ def sweep_coefficients(
         change = draw_block(scales, j, regressors, shrunk, precision, multiplier, gradient, rng)
         shift_shocks(shocks, weights, np.dot(factor, change), x[j], 0)
     set_residuals(rows, scales)
+
+
+@kernel
+def draw_coefficients(
+    rows: Rows, factor: Array, scales: Scales, learning: Learning, lagged: int, stream: Stream
+) -> None:
+    """Redraw the coefficients and their prior's parameters twice. `factor` is F, (m, m).
+
+    The first `lagged` regressors have local scales.
+    """
+    rng, concentrations = stream[0], learning.spans[0, 1] if scales.law == GAMMA else 0
+    for turn in range(2):
+        _sweep(rows, factor, scales, lagged, turn == 0, rng)
+        if concentrations:
+            stretch_scales(rows, factor, scales, learning.table, concentrations, rng)
+        draw_hyperparameters(scales, learning, rng)

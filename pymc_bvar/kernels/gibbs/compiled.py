@@ -1,7 +1,8 @@
 """How the sampler's functions are compiled, and how they get their random numbers.
 
 Python composes the blocks, and each block is one or two calls of a `kernel`. So a block compiles
-once, whatever it is combined with, and not at all until a model uses it.
+once, whatever it is combined with, and not at all until a model uses it. Few calls also keep
+chains in threads from queueing for the interpreter.
 
 Numba checks a cached function against its own source file alone. After editing a function that
 another file calls, delete this folder's `__pycache__`.

@@ -12,9 +12,9 @@ import numpy as np
 
 from ..arrays import Array
 from . import scalars as s
-from .coefficients import Rows, set_residuals
-from .compiled import Stream, inner, kernel
+from .compiled import inner
 from .hyperparameters import Table
+from .rows import Rows, set_residuals
 from .scalars import next_value
 from .shrinkage import NEGLIGIBLE, Scales
 
@@ -50,12 +50,12 @@ def _mean_information(rows: Rows, factor: Array, scales: Scales) -> float:
     return total / len(scales.mean)
 
 
-@kernel
+@inner
 def stretch_scales(
-    rows: Rows, factor: Array, scales: Scales, table: Table, groups: int, stream: Stream
+    rows: Rows, factor: Array, scales: Scales, table: Table, groups: int, rng: np.random.Generator
 ) -> None:
     """Move the concentrations, which are the first `groups` values of `table`, all or none."""
-    rng, values, slots = stream[0], table.values, scales.slots
+    values, slots = table.values, scales.slots
     log_scales, deviation = scales.log_scale, scales.deviation
     visible = 1 / (groups * _mean_information(rows, factor, scales))
     thresholds, log_halves = np.empty(slots.shape[1]), np.empty(slots.shape[1])

@@ -11,9 +11,9 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from .coefficients import Rows, set_residuals, weighted_shocks
 from .compiled import Stream, inner, kernel, leaf
 from .regression import ROUNDING, inclusion_probability, shuffled
+from .rows import Rows, set_residuals, weighted_shocks
 from .shrinkage import SELECTION, Scales
 from .tiles import weighted_gram
 

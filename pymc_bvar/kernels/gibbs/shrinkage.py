@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from . import blocks
 from . import scalars as s
-from .compiled import Stream, inner, kernel, leaf
+from .compiled import inner, leaf
 from .hyperparameters import Table, tabulate
 from .scalars import log_density, next_value, slice_step
 
@@ -50,6 +50,14 @@ class Scales(NamedTuple):
     values: Array
 
 
+class Learning(NamedTuple):
+    """What it takes to update the roles."""
+
+    table: Table
+    spans: Array  # (roles, 2) where each role's learned values start and end in the table
+    powers: Array  # (roles,) the power to which a role multiplies variances, if it does
+
+
 class ShrinkagePrior:
     """A `blocks.Shrinkage` laid into a flat block at the positions `where`.
 
@@ -71,14 +79,14 @@ class ShrinkagePrior:
         hypers = [getattr(block.law, field.name) for field in fields(block.law)]
         roles = [*range(len(hypers)), *range(LAW_ROLES, LAW_ROLES + len(block.factors))]
         hypers += [factor.hyper for factor in block.factors]
-        self.table, starts, self.outputs = tabulate(hypers, [0] if self.selects else [])
+        table, starts, self.outputs = tabulate(hypers, [0] if self.selects else [])
 
         slots = np.full((LAW_ROLES + len(block.factors), size), -1, dtype=np.int32)
-        self._powers = np.full(len(slots), 2)
-        self.spans = np.zeros((len(slots), 2), dtype=np.int64)
+        powers = np.full(len(slots), 2)
+        spans = np.zeros((len(slots), 2), dtype=np.int64)
         for role, hyper, start in zip(roles, hypers, starts, strict=True):
             if isinstance(hyper, blocks.Learned):
-                self.spans[role] = start, start + math.prod(hyper.shape)
+                spans[role] = start, start + math.prod(hyper.shape)
                 groups = hyper.groups
             else:
                 groups = np.arange(np.size(hyper)).reshape(np.shape(hyper))
@@ -88,11 +96,11 @@ class ShrinkagePrior:
         for role, factor in enumerate(block.factors, LAW_ROLES):
             power = spread(factor.power, 0)
             slots[role, power == 0] = -1
-            self._powers[role] = power.max()
-            variance *= self.table.values[slots[role]] ** power
+            powers[role] = power.max()
+            variance *= table.values[slots[role]] ** power
         cell = np.zeros(size, dtype=np.intp)
         for by_coefficient in slots:
-            keys = cell * (len(self.table.values) + 1) + by_coefficient
+            keys = cell * (len(table.values) + 1) + by_coefficient
             _, examples, cell = np.unique(keys, return_index=True, return_inverse=True)
         self.scales = Scales(
             law,
@@ -103,13 +111,9 @@ class ShrinkagePrior:
             np.ones(size, dtype=np.int8),
             cell.astype(np.uint32),
             np.ascontiguousarray(slots[:, examples]),
-            self.table.values,
+            table.values,
         )
-
-    def update(self, stream: Stream) -> None:
-        """Draw the hyperparameters given the local scales and the coefficients."""
-        if self.outputs:
-            draw_hyperparameters(self.scales, self.table, self.spans, self._powers, stream)
+        self.learning = Learning(table, spans, powers)
 
 
 class _Statistics(NamedTuple):
@@ -223,15 +227,13 @@ def _draw_global_scales(
         table.values[slot] = slice_step(_global_scale_density, table.values[slot], given, rng)
 
 
-@kernel
-def draw_hyperparameters(
-    scales: Scales, table: Table, spans: Array, powers: Array, stream: Stream
-) -> None:
-    """Update the values that each role learns: those in its span of the table, `spans` (roles, 2).
-
-    A role that multiplies the variance does so to its entry of `powers` (roles,).
-    """
-    rng, law, values = stream[0], scales.law, table.values
+@inner
+def draw_hyperparameters(scales: Scales, learning: Learning, rng: np.random.Generator) -> None:
+    """Update the learned values given the local scales and the coefficients."""
+    table, spans, powers = learning
+    if not spans.max():
+        return
+    law, values = scales.law, table.values
     multipliers = 0
     for role in range(len(spans)):
         multipliers += _multiplies_variance(law, role) and spans[role, 0] < spans[role, 1]

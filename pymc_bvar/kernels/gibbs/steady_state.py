@@ -4,9 +4,9 @@ import numpy as np
 
 from ..arrays import Array
 from . import blocks
-from .coefficients import Rows, set_residuals, weighted_shocks
 from .compiled import Stream, kernel
 from .regression import draw_block
+from .rows import Rows, set_residuals, weighted_shocks
 from .shrinkage import Scales, ShrinkagePrior
 from .tiles import weighted_gram
 

@@ -7,17 +7,17 @@ import numpy as np
 from ..arrays import Array
 from . import blocks
 from . import scalars as s
-from .coefficients import (
+from .compiled import Stream, inner, kernel
+from .hyperparameters import Output
+from .regression import draw_block
+from .rows import (
     Rows,
     equation_likelihood,
     shift_shocks,
     weighted_shocks,
 )
-from .compiled import Stream, inner, kernel
-from .hyperparameters import Output
-from .regression import draw_block
 from .scalars import next_value
-from .shrinkage import NEGLIGIBLE, Scales, ShrinkagePrior
+from .shrinkage import NEGLIGIBLE, Learning, Scales, ShrinkagePrior, draw_hyperparameters
 from .tiles import weighted_gram
 
 # The factor's hyperparameters mix more slowly than the rest, and these steps cost little.
@@ -42,9 +42,7 @@ class TriangularSampler:
 
     def update(self, rows: Rows, stream: Stream) -> None:
         draw = draw_precision_factor if self._of_precision else draw_covariance_factor
-        for _ in range(_ROUNDS if self.prior.outputs else 1):
-            draw(rows, self.factor, self.prior.scales, *self._diagonal, stream)
-            self.prior.update(stream)
+        draw(rows, self.factor, self.prior.scales, self.prior.learning, *self._diagonal, stream)
 
     def rescale(self, terms: Array, stream: Stream) -> Array:
         """Draw an x for each row of `terms` (paths, TERMS), and scale its shocks' precisions."""
@@ -69,15 +67,14 @@ def _row_prior(scales: Scales, first: int, count: int) -> tuple[float, float]:
     return shape, rate
 
 
-@kernel
-def draw_precision_factor(
-    rows: Rows, factor: Array, scales: Scales, shape: float, rate: Array, stream: Stream
+@inner
+def _draw_precision_rows(
+    rows: Rows, factor: Array, scales: Scales, shape: float, rate: Array, rng: np.random.Generator
 ) -> None:
     """Draw each row of F = H', (m, m): its free entries, and then the scale of the whole row.
 
     Drawing the diagonal given the rest would crawl where the earlier residuals nearly fit this one.
     """
-    rng = stream[0]
     m, shared = len(factor), len(rows.weights) == 1
     scatter = weighted_gram(rows.residuals, rows.weights[0])
     for k in range(m):
@@ -103,16 +100,15 @@ def draw_precision_factor(
             factor[k, j] = scales.deviation[k * m + j] = root * factor[k, j]
 
 
-@kernel
-def draw_covariance_factor(
-    rows: Rows, factor: Array, scales: Scales, shape: float, rate: Array, stream: Stream
+@inner
+def _draw_covariance_rows(
+    rows: Rows, factor: Array, scales: Scales, shape: float, rate: Array, rng: np.random.Generator
 ) -> None:
     """Draw each row of Γ and each σ, and set F = diag(1/σ) Γ⁻¹, (m, m).
 
     Row i of Γ regresses residual i on the earlier innovations Γ⁻¹e. Later innovations depend on it
     linearly, through column i of F, which the rows before i leave unchanged.
     """
-    rng = stream[0]
     (m, size), weights = rows.residuals.shape, rows.weights
     columns = np.ascontiguousarray(factor.T)
     shocks = weighted_shocks(rows, factor)
@@ -139,6 +135,38 @@ def draw_covariance_factor(
             for k in range(j, i):
                 entry -= scales.deviation[i * m + k] * factor[k, j] / factor[k, k]
             factor[i, j] = entry * factor[i, i]
+
+
+@kernel
+def draw_precision_factor(
+    rows: Rows,
+    factor: Array,
+    scales: Scales,
+    learning: Learning,
+    shape: float,
+    rate: Array,
+    stream: Stream,
+) -> None:
+    """Update `factor` and its prior's parameters, under of="precision"."""
+    for _ in range(_ROUNDS if learning.spans.max() else 1):
+        _draw_precision_rows(rows, factor, scales, shape, rate, stream[0])
+        draw_hyperparameters(scales, learning, stream[0])
+
+
+@kernel
+def draw_covariance_factor(
+    rows: Rows,
+    factor: Array,
+    scales: Scales,
+    learning: Learning,
+    shape: float,
+    rate: Array,
+    stream: Stream,
+) -> None:
+    """Update `factor` and its prior's parameters, under of="covariance"."""
+    for _ in range(_ROUNDS if learning.spans.max() else 1):
+        _draw_covariance_rows(rows, factor, scales, shape, rate, stream[0])
+        draw_hyperparameters(scales, learning, stream[0])
 
 
 @kernel

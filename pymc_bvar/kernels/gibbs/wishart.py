@@ -8,9 +8,9 @@ from ...exceptions import ModelError
 from ..arrays import Array
 from . import blocks
 from . import scalars as s
-from .coefficients import Rows
 from .compiled import Stream, kernel
 from .hyperparameters import Table, tabulate
+from .rows import Rows
 from .scalars import next_value, step_scalar
 from .tiles import weighted_gram
 

@@ -6,7 +6,7 @@ import pytest
 from inference.calibration_cases import CASES, X
 from inference.calibration_geweke import joint_distribution_test
 from pymc_bvar.engines.chains import one_blas_thread
-from pymc_bvar.kernels.gibbs import chain, shrinkage, steady_state, volatility, wishart
+from pymc_bvar.kernels.gibbs import chain, scalars, steady_state, volatility, wishart
 
 
 def verdict_on(case):
@@ -35,8 +35,19 @@ def with_extra_rows(draw, extra=3):
     return lambda rows, *rest: draw(rows._replace(periods=rows.periods + extra), *rest)
 
 
-def with_doubled_local_scales(draw):
-    return lambda scales, *rest: draw(scales._replace(log_scale=scales.log_scale + 0.7), *rest)
+def with_the_jacobian_twice(draw):
+    def wrong(rows, factor, scales, learning, *rest):
+        terms = learning.table.terms.copy()
+        terms[:, scalars.LOG] += 1
+        draw(
+            rows,
+            factor,
+            scales,
+            learning._replace(table=learning.table._replace(terms=terms)),
+            *rest,
+        )
+
+    return wrong
 
 
 def with_one_shock_too_few(draw):
@@ -50,10 +61,10 @@ def with_doubled_precision(draw):
 @pytest.mark.parametrize(
     ("case", "module", "kernel", "fault"),
     [
-        ("normal", chain, "sweep_coefficients", ignoring_other_equations),
-        ("normal", chain, "sweep_coefficients", ignoring_the_data),
+        ("normal", chain, "draw_coefficients", ignoring_other_equations),
+        ("normal", chain, "draw_coefficients", ignoring_the_data),
         ("normal", wishart, "draw_wishart", with_extra_rows),
-        ("lasso-by-own", shrinkage, "draw_hyperparameters", with_doubled_local_scales),
+        ("lasso-by-own", chain, "draw_coefficients", with_the_jacobian_twice),
         ("common", volatility, "draw_log_variances", with_one_shock_too_few),
         ("steady-state", steady_state, "draw_steady_state", with_doubled_precision),
     ],
@@ -73,7 +84,7 @@ def test_at_full_size_one_degree_of_freedom_too_many_fails(monkeypatch):
 
 
 def test_a_block_that_never_moves_fails(monkeypatch):
-    monkeypatch.setattr(shrinkage, "draw_hyperparameters", lambda *_: None)
-    verdict = verdict_on("lasso-by-own")
-    assert verdict.stuck == ("shrinkage",)
+    monkeypatch.setattr(wishart, "draw_wishart", lambda *_: None)
+    verdict = verdict_on("normal")
+    assert verdict.stuck == ("cov",)
     assert not verdict.passed

@@ -1,0 +1,71 @@
+"""The data as the sampler holds them, and the residuals and shocks that follow.
+
+With F lower triangular and Σ⁻¹ = F'F, the shocks u_t = F e_t are independent, and shock k has the
+precision weights[k, t]. F is called `factor` throughout.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from .compiled import inner, leaf
+from .shrinkage import Scales
+
+
+class Rows(NamedTuple):
+    """The data, a column to a period. N columns stand for all the `periods`."""
+
+    y: Array  # (m, N)
+    x: Array  # (K, N)
+    residuals: Array  # (m, N)
+    weights: Array  # (1, N) where the shocks share them, or (m, N)
+    periods: int
+
+
+@inner
+def set_residuals(rows: Rows, scales: Scales) -> None:
+    """Bring `rows.residuals` up to date with the coefficients, which are flat (m × K,)."""
+    (m, size), k = rows.y.shape, len(rows.x)
+    coefs = np.empty((m, k))
+    for i in range(m):
+        for j in range(k):
+            coefs[i, j] = scales.mean[i * k + j] + scales.deviation[i * k + j]
+    fit = np.dot(coefs, rows.x)
+    for i in range(m):
+        for t in range(size):
+            rows.residuals[i, t] = rows.y[i, t] - fit[i, t]
+
+
+@inner
+def weighted_shocks(rows: Rows, factor: Array) -> Array:
+    """Each shock times its weight: (m, N)."""
+    shocks = np.dot(factor, rows.residuals)
+    for k in range(len(shocks)):
+        path = k % len(rows.weights)
+        for t in range(shocks.shape[1]):
+            shocks[k, t] *= rows.weights[path, t]
+    return shocks
+
+
+@inner
+def equation_likelihood(
+    i: int, factor: Array, weights: Array, shocks: Array
+) -> tuple[Array, Array]:
+    """The precision and the score, each (N,), of a change to the fitted values of equation i."""
+    precision, score = np.zeros(shocks.shape[1]), np.zeros(shocks.shape[1])
+    for k in range(i, len(shocks)):
+        loading, path = factor[k, i], k % len(weights)
+        for t in range(len(score)):
+            precision[t] += loading * loading * weights[path, t]
+            score[t] += loading * shocks[k, t]
+    return precision, score
+
+
+@leaf
+def shift_shocks(shocks: Array, weights: Array, loadings: Array, fit: Array, first: int) -> None:
+    """Take loadings[k] × fit out of each of the weighted `shocks` from `first` on."""
+    for k in range(first, len(shocks)):
+        loading, path = loadings[k], k % len(weights)
+        for t in range(len(fit)):
+            shocks[k, t] -= loading * weights[path, t] * fit[t]

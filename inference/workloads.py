@@ -15,10 +15,10 @@ DEFINITIONS = tomllib.loads(Path(__file__).with_suffix(".toml").read_text())
 
 @cache
 def fred_levels(file: str = "fred_qd") -> pd.DataFrame:
-    """A FRED file untransformed: from the folder PYMC_BVAR_DATA, or else downloaded."""
-    if folder := os.environ.get("PYMC_BVAR_DATA"):
-        return bv.read_fred(Path(folder) / f"{file}.csv", transform=False)
-    return getattr(bv.datasets, file)(transform=False)
+    """A FRED file from the folder PYMC_BVAR_DATA, untransformed."""
+    if not (folder := os.environ.get("PYMC_BVAR_DATA")):
+        raise bv.DataError(f"Set PYMC_BVAR_DATA to a folder that holds {file}.csv.")
+    return bv.read_fred(Path(folder) / f"{file}.csv", transform=False)
 
 
 def load(name: str, end: str | None = None) -> tuple[pd.DataFrame, int]:

@@ -127,7 +127,7 @@ def test_the_smooth_grid_finds_a_correlated_posterior_wherever_it_lies(centre, s
 
     def log_likelihood(a, b, c):
         mesh = np.stack(np.meshgrid(np.log(a), np.log(b), indexing="ij"), axis=-1)
-        return peak.logpdf(mesh)[:, :, None] + np.log(c)
+        return np.reshape(peak.logpdf(mesh), (len(a), len(b), 1)) + np.log(c)
 
     axis = Cells.covering(Density("LogNormal", (0, 1.5)))
     grid = integrate_smooth(

@@ -1,7 +1,7 @@
 """Which draws of a VAR are explosive.
 
 All eigenvalues of each companion matrix would cost ten times the fit. Only the largest matter, and
-a short Arnoldi iteration settles nearly every draw. The doubtful ones get the full computation.
+a few products with a random vector settle nearly every draw. The rest get the full computation.
 """
 
 import numpy as np
@@ -11,7 +11,9 @@ from .arrays import Array, batches
 # An exact unit root counts as explosive, whichever way it is rounded.
 _UNIT = 1 - 1e-12
 # The smallest matrix on which an attempt pays, its power steps, and then its Arnoldi steps.
-_ATTEMPTS = ((17, 72, 8), (64, 160, 16), (128, 400, 32))
+_ATTEMPTS = ((128, 72, 8), (64, 160, 16), (128, 400, 32))
+# Larger systems have too many roots near 1 for the quick screen to settle them.
+_SCREENED_SIZES, _SCREEN_POWERS, _SCREEN_ORDER = range(8, 128), 72, 7
 _DOUBT = 1e-5
 # Data in levels make the roots sensitive, so a root's residual must be this far below its excess.
 _RESIDUAL_SHARE = 1e-8
@@ -38,11 +40,14 @@ def explosive(coefs: Array, sd: Array) -> Array:
     The series' standard deviations `sd` (m,) put them on one scale, which changes no root.
     """
     n, p, m, _ = coefs.shape
-    verdict, rescale = np.empty(n, dtype=bool), sd / sd[:, None]
-    for batch in batches(n, p * m * m):
+    verdict, doubtful, rescale = np.zeros(n, dtype=bool), np.arange(n), sd / sd[:, None]
+    if m * p in _SCREENED_SIZES:
+        doubtful = np.flatnonzero(~_plainly_stable(coefs, sd))
+    for batch in batches(len(doubtful), p * m * m):
         # The characteristic polynomial is positive far out, so if not at 1, a root lies between.
-        verdict[batch] = np.linalg.slogdet(np.eye(m) - coefs[batch].sum(axis=1) * rescale)[0] <= 0
-    doubtful = np.flatnonzero(~verdict)
+        at_one = np.eye(m) - coefs[doubtful[batch]].sum(axis=1) * rescale
+        verdict[doubtful[batch]] = np.linalg.slogdet(at_one)[0] <= 0
+    doubtful = doubtful[~verdict[doubtful]]
     for powers, steps in (attempt[1:] for attempt in _ATTEMPTS if attempt[0] <= m * p):
         settled = np.zeros(len(doubtful), dtype=bool)
         for batch in batches(len(doubtful), p * m * m):
@@ -55,10 +60,47 @@ def explosive(coefs: Array, sd: Array) -> Array:
     return verdict
 
 
+def _plainly_stable(coefs: Array, sd: Array) -> Array:
+    """Whether a stable recursion of low order explains where the powers of C take a noise vector.
+
+    Its polynomial q leaves a remainder of the vector. A root z of C outside the unit circle would
+    leave at least |q(z)| times the noise along its eigenvector, which is seldom under _DOUBT.
+    """
+    n, p, m, _ = coefs.shape
+    order, scale = _SCREEN_ORDER, np.tile(sd, p)
+    R = np.empty((n, order + 1, order + 1))
+    with np.errstate(all="ignore"):
+        for batch in batches(n, p * m * m):
+            path = _path_of_noise(side_by_side(coefs[batch]), _SCREEN_POWERS + order, scale)
+            states = np.lib.stride_tricks.sliding_window_view(path, m * p, axis=1)[
+                :, order * m :: -m
+            ]
+            R[batch] = np.linalg.qr((states / scale).mT, mode="r")
+        # Least squares of the last state on those before it, by back substitution.
+        q = np.ones((n, order + 1))
+        for j in reversed(range(order)):
+            q[:, j] = -(R[:, j, j + 1 :] * q[:, j + 1 :]).sum(axis=1) / R[:, j, j]
+        rounding = 1e-15 * np.abs(q).sum(axis=1) * np.abs(R[:, 0]).max(axis=1)
+        return np.abs(R[:, -1, -1]) + rounding < _DOUBT * _least_modulus_outside(q)
+
+
+def _least_modulus_outside(q: Array) -> Array:
+    """A lower bound (n,) on |q(z)| for |z| ≥ 1, by the Schur-Cohn recursion; 0 if q is unstable.
+
+    The coefficients q (n, order + 1) run from the constant to the leading 1.
+    """
+    bound = np.ones(len(q))
+    while q.shape[1] > 1:
+        reflection = q[:, :1]
+        bound *= (_UNIT - np.abs(reflection[:, 0])).clip(min=0)
+        q = (q - reflection * q[:, ::-1])[:, 1:] / (1 - reflection**2)
+    return bound
+
+
 def _judge(rows: Array, powers: int, steps: int) -> tuple[Array, Array]:
     """The verdict (n,) on the companion matrices C with these top rows, and whether it is sure."""
     with np.errstate(all="ignore"):
-        start = _power_of_noise(rows, powers)
+        start = _path_of_noise(rows, powers, 1.0)[:, : rows.shape[2]]
         length = np.linalg.norm(start, axis=1)
         hessenberg, basis = _arnoldi(rows, start / length[:, None], steps)
     usable = np.isfinite(hessenberg).all(axis=(1, 2))
@@ -84,14 +126,14 @@ def _has_true_root_outside(hessenberg: Array, basis: Array) -> Array:
     return (residual < _RESIDUAL_SHARE * (np.abs(roots) - 1) * length).any(axis=1)
 
 
-def _power_of_noise(rows: Array, powers: int) -> Array:
-    """C^powers (n, mp) applied to one fixed standard normal vector."""
+def _path_of_noise(rows: Array, powers: int, scale: Array | float) -> Array:
+    """The values (n, powers m + mp) that follow one fixed normal vector under C, newest first."""
     n, m, size = rows.shape
-    path = np.empty((n, powers * m + size, 1))  # newest first, so that each state is a slice
-    path[:, -size:, 0] = np.random.default_rng(0).standard_normal(size)
+    path = np.empty((n, powers * m + size, 1))
+    path[:, -size:, 0] = scale * np.random.default_rng(0).standard_normal(size)
     for top in range(powers * m, 0, -m):
         np.matmul(rows, path[:, top : top + size], out=path[:, top - m : top])
-    return path[:, :size, 0]
+    return path[:, :, 0]
 
 
 def _arnoldi(rows: Array, start: Array, steps: int) -> tuple[Array, Array]:

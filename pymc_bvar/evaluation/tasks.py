@@ -1,5 +1,6 @@
 """One model at one origin: the unit of work, wherever it runs."""
 
+import gc
 import threading
 import warnings
 from collections.abc import Iterator
@@ -92,9 +93,9 @@ def run_task(task: Task) -> Outcome:
 
 
 class _Listener:
-    """Collects each thread's warnings, and holds BLAS to one thread.
+    """Collects each thread's warnings, holds BLAS to one thread, and frees each task's draws.
 
-    Both are settings of the whole process, so the first task to start makes them and the last to
+    All are settings of the whole process, so the first task to start makes them and the last to
     finish undoes them.
     """
 
@@ -111,12 +112,18 @@ class _Listener:
         try:
             yield own
         finally:
+            gc.collect(0)
             with self._lock:
                 del self._by_thread[threading.get_ident()]
                 if not self._by_thread:
                     self._undo.close()
 
     def _start(self) -> None:
+        # A DataTree is a cycle of references. With the collector paused it stays in the youngest
+        # generation, which is quick to collect; otherwise old fits pile up.
+        if gc.isenabled():
+            gc.disable()
+            self._undo.callback(gc.enable)
         self._undo.enter_context(one_blas_thread())
         self._undo.enter_context(warnings.catch_warnings())
         usual = warnings.showwarning

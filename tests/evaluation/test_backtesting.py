@@ -1,4 +1,6 @@
+import gc
 import json
+import tracemalloc
 import warnings
 
 import numpy as np
@@ -169,6 +171,23 @@ def test_models_are_scored_on_the_series_and_periods_that_they_share():
         result = run(models, "2008Q3")
     assert list(result["series"].values) == ["tbill", "gdp"]
     assert result.sizes["origin"] == 3
+
+
+def test_memory_does_not_grow_with_the_origins():
+    models = {"m": bv.BVAR(MACRO, 4, bv.Flat())}
+
+    def peak(origins):
+        tracemalloc.start()
+        try:
+            run(models, MACRO.index[-origins], 1, draws=2000, series="gdp")
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    one_fit = 8 * 2000 * 5 * 7**2
+    peak(1)
+    assert peak(6) < peak(1) + one_fit / 2
+    assert gc.isenabled()
 
 
 def test_undated_data():

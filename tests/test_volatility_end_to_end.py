@@ -1,5 +1,7 @@
 """Whatever reads a fit takes its volatility into account."""
 
+from dataclasses import replace
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -10,6 +12,10 @@ from support.small_var import small_var
 
 import pymc_bvar as bv
 from pymc_bvar.compatibility import to_groups
+from pymc_bvar.engines.settings import Settings
+from pymc_bvar.evaluation.forecaster import Request, fit_normals
+from pymc_bvar.kernels.predictive import mixture_scores
+from pymc_bvar.results.view import Fit
 
 DATA = small_var(60, 2)  # to 2004Q4
 DATA.iloc[57:] += np.array([[12, -3], [-20, 5], [15, 4]])
@@ -77,8 +83,10 @@ def test_the_log_likelihood_uses_each_periods_covariance(idata):
     for row in (0, 30, 57, 58):
         mean = draw["intercept"].values + draw["coefs"].values[0] @ y[row]
         factor = period_factor(idata, row)
-        expected = stats.multivariate_normal(mean, factor @ factor.T).logpdf(y[row + 1])
-        assert found[row] == pytest.approx(expected)
+        law = stats.multivariate_normal(mean, factor @ factor.T)
+        if "volatility_dof" in draw.data_vars:
+            law = stats.multivariate_t(mean, draw["cov"].values, float(draw["volatility_dof"]))
+        assert found[row] == pytest.approx(law.logpdf(y[row + 1]))
 
 
 def test_responses_have_the_size_of_the_period_asked_for(idata):
@@ -135,6 +143,21 @@ def test_log_scores_use_the_future_volatility():
     densities = np.exp(-squares / 2) / (2 * np.pi * np.sqrt(np.linalg.det(cov)))
     error = np.sqrt(2) * stats.sem(densities) / densities.mean()
     assert abs(scores["joint_log_score"].item() - np.log(densities.mean())) < 4 * error
+
+
+def test_one_step_scores_under_student_t_are_exact_far_in_the_tails():
+    model, names = bv.BVAR(DATA, 1, volatility=bv.StudentT()).between(end="2004Q1"), ["b", "a"]
+    actual, settings = np.array([[40.0, -90.0], [np.nan, 1.0]]), Settings(30, 20, 1, diagnose=False)
+    request = Request(names, DATA.index[57:59], actual, settings, np.random.default_rng(1))
+    scores = mixture_scores(fit_normals(model, request), actual)
+    fit = Fit(model.fit_with(replace(settings, random_seed=np.random.default_rng(1))))
+    means = fit.draws("intercept") + fit.draws("coefs")[:, 0] @ DATA.values[56]
+    joint, single = [], []
+    for mean, cov, dof in zip(means, fit.draws("cov"), fit.draws("volatility_dof"), strict=True):
+        joint.append(stats.multivariate_t(mean, cov, dof).pdf(actual[0, ::-1]))
+        single.append(stats.t(dof, mean, np.sqrt(cov.diagonal())).pdf(actual[0, ::-1])[::-1])
+    np.testing.assert_allclose(scores.joint_log_score, [np.log(np.mean(joint)), np.nan])
+    np.testing.assert_allclose(scores.log_score[0], np.log(np.mean(single, axis=0)))
 
 
 @pytest.mark.slow

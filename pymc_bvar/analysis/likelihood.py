@@ -8,15 +8,16 @@ from ..compatibility import InferenceData
 from ..data.calendar import to_times, window
 from ..exceptions import ModelError
 from ..kernels.arrays import batches
-from ..kernels.gaussian import log_density
+from ..kernels.gaussian import log_density, student_log_density
 from ..results.view import Fit
 
 
 def compute_log_likelihood(idata: InferenceData, start: Any = None) -> InferenceData:
     """A new result with the `log_likelihood` group that `arviz.loo` needs.
 
-    It holds the joint density of each period's series, given the earlier periods and, under a
-    volatility, that period's multiplier.
+    It holds the joint density of each period's series, given the earlier periods. Under `StudentT`
+    that is a multivariate t. Under any other volatility it is given that period's multiplier too,
+    which makes `arviz.loo` unreliable for the stochastic volatilities.
 
     Parameters
     ----------
@@ -40,8 +41,13 @@ def compute_log_likelihood(idata: InferenceData, start: Any = None) -> Inference
             f"likelihood is {fit.index[fit.lags]}. Start there or later."
         )
     values = np.empty((fit.n_draws, len(fit.index) - first))
+    dof = fit.student_dof()
     for batch in batches(fit.n_draws, fit.y.size):
-        each = log_density(fit.residuals(batch), fit.draws("cov")[batch], fit.multipliers(batch))
+        errors, cov = fit.residuals(batch), fit.draws("cov")[batch]
+        if dof is None:
+            each = log_density(errors, cov, fit.multipliers(batch))
+        else:
+            each = student_log_density(errors, cov, dof[batch])
         values[batch] = each[:, first - fit.lags :]
     times = {"time": to_times(fit.index[first:])}
     return fit.replaced(log_likelihood=fit.labelled({"y": values}, {"y": ("time",)}, times))

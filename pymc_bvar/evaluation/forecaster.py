@@ -13,7 +13,7 @@ from ..data.panel import Panel
 from ..engines.settings import Settings
 from ..exceptions import DataError, ModelError, listing
 from ..kernels.arrays import Array
-from ..kernels.predictive import Normals, var_normals
+from ..kernels.predictive import Normals, var_normals, with_student_first_step
 from ..model import BVAR
 from ..results.view import Fit
 from .statement import model_statement
@@ -147,7 +147,10 @@ def fit_normals(model: BVAR, request: Request) -> list[Normals]:
     readout = np.equal.outer(request.series, fit.series).astype(float)
     draws = (fit.draws("coefs"), fit.draws("cov"))
     forcing = fit.deterministic(exog)
-    return [var_normals(*draws, fit.y[-fit.lags :], forcing, multipliers, readout, request.actual)]
+    part = var_normals(*draws, fit.y[-fit.lags :], forcing, multipliers, readout, request.actual)
+    if (dof := fit.student_dof()) is not None:
+        part = with_student_first_step(part, readout @ draws[1] @ readout.T, dof, request.actual)
+    return [part]
 
 
 def _exog_path(panel: Panel, lags: int, request: Request) -> Array | None:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import erf, ndtr
 
 from .arrays import Array, batches
+from .gaussian import student_log_density
 from .paths import iterate
 
 _LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
@@ -20,6 +21,7 @@ class Normals(NamedTuple):
     variance: Array  # (n, h, k)
     joint: Array  # (n, h): the log density of the k outcomes together
     weight: float = 1.0
+    first_step: Array | None = None  # (n, k): each series' log density, where it is not normal
 
 
 class Scores(NamedTuple):
@@ -60,6 +62,21 @@ def var_normals(
             joint[batch] = _log_density(np.nan_to_num(actual) - mean[batch], errors_cov)
     joint[:, np.isnan(actual).any(axis=1)] = np.nan
     return Normals(mean, variance, joint)
+
+
+def with_student_first_step(part: Normals, scale: Array, dof: Array, actual: Array) -> Normals:
+    """`part` with the multiplier integrated out of its one-step log densities.
+
+    Far in the tails, few simulated multipliers are large enough to count. `scale` is (n, k, k),
+    `dof` (n, 1) and `actual` (h, k).
+    """
+    errors = (actual[0] - part.mean[:, 0])[:, None]
+    single = [
+        student_log_density(errors[:, :, [i]], scale[:, i, i, None, None], dof)
+        for i in range(actual.shape[1])
+    ]
+    joint = np.hstack([student_log_density(errors, scale, dof), part.joint[:, 1:]])
+    return part._replace(joint=joint, first_step=np.hstack(single))
 
 
 def _responses(coefs: Array, readout: Array, steps: int) -> Array:
@@ -131,7 +148,10 @@ def mixture_scores(parts: Sequence[Normals], actual: Array) -> Scores:
             mean += part.weight * part.mean.mean(axis=0)
             pit += part.weight * below.mean(axis=0)
             distance += part.weight * (sd * (z * (2 * below - 1) + 2 * np.exp(exponent))).mean(0)
-            single.append(np.log(part.weight) + _log_mean_exp(exponent - np.log(sd)))
+            log_densities = exponent - np.log(sd)
+            if part.first_step is not None:
+                log_densities[:, 0] = part.first_step
+            single.append(np.log(part.weight) + _log_mean_exp(log_densities))
             joint.append(np.log(part.weight) + _log_mean_exp(part.joint))
         crps = distance - _spread(parts) / 2
         return Scores(mean, np.logaddexp.reduce(single), crps, pit, np.logaddexp.reduce(joint))

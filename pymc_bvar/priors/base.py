@@ -133,6 +133,10 @@ class Volatility(Declaration):
         """Add `volatility` to the current PyMC model; return multipliers (T, 1) or (T, m)."""
         raise NotImplementedError
 
+    def student_dof(self, draws: Callable[[str], Array]) -> Array | None:
+        """The degrees of freedom (n, 1), if integrating the multiplier out leaves a Student t."""
+        return None
+
     def simulate(
         self, draws: Callable[[str], Array], sample: pd.Index, steps: int, rng: np.random.Generator
     ) -> Array:

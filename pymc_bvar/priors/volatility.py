@@ -64,6 +64,9 @@ class StudentT(Volatility):
         half = drawn(draws, "dof", self.dof)[:, :, None] / 2
         return np.sqrt(half / rng.standard_gamma(half, (len(half), steps, 1)))
 
+    def student_dof(self, draws: Draws) -> Array:
+        return drawn(draws, "dof", self.dof)
+
     def gibbs_block(self, spec: Spec) -> blocks.StudentT:
         return blocks.StudentT(for_gibbs("volatility_dof", self.dof))
 

@@ -102,6 +102,12 @@ class Fit:
         volatility: Volatility = from_plain(self.model["volatility"], "volatility")
         return volatility.simulate(self.draws, self.index, steps, rng)
 
+    def student_dof(self) -> Array | None:
+        """The degrees of freedom (n, 1) if the shocks are Student t, and else None."""
+        if "volatility" not in self.model:
+            return None
+        return from_plain(self.model["volatility"], "volatility").student_dof(self.draws)
+
     def labelled(self, arrays: dict[str, Array], dims: Any, coords: dict[str, Any]) -> xr.Dataset:
         """Arrays (n, ...) as a Dataset, labelled by `coords` or else like the posterior."""
         split = {name: each.reshape(*self.shape, *each.shape[1:]) for name, each in arrays.items()}

@@ -1,8 +1,4 @@
-"""Running the peers, which live in an environment of their own.
-
-python -m venv ../peers && ../peers/bin/pip install impulso==0.1.3 bvar==0.3.5
-export PYMC_BVAR_PEERS=../peers/bin/python
-"""
+"""Running the peers, which live in an environment of their own."""
 
 import json
 import os
@@ -18,7 +14,7 @@ def available() -> bool:
 def run_in_peers(script: str | Path, *arguments: object) -> dict[str, Any]:
     """The JSON that `script` prints last, when the peers' Python runs it on one BLAS thread."""
     if not available():
-        raise SystemExit(f"Set PYMC_BVAR_PEERS. {__doc__}")
+        raise SystemExit("Set PYMC_BVAR_PEERS, as inference/README.md shows.")
     threads = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
     command = [os.environ["PYMC_BVAR_PEERS"], str(script), *map(str, arguments)]
     done = subprocess.run(command, stdout=subprocess.PIPE, env=os.environ | threads, check=True)

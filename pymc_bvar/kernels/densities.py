@@ -53,7 +53,9 @@ class Density:
         return self._call("logpdf", x)
 
     def quantile(self, probability: Array | float) -> Array:
-        return self._call("ppf", probability)
+        # A vague inverse gamma's upper quantiles are infinite in floating point.
+        with np.errstate(divide="ignore", over="ignore"):
+            return self._call("ppf", probability)
 
     def support(self) -> tuple[float, float]:
         lower, upper = self._call("support")

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import optimize
 
 from .arrays import Array
-from .importance import curvature_cov as curvature_cov
+from .importance import curvature_cov
 from .kronecker_space import Positions
 
 # Steps of nearly one length, to either side, mix better than normal ones (Yang and Rodríguez 2013).

@@ -130,7 +130,7 @@ def _histogram(ax: Axes, pit: Array, colour: str) -> None:
         label = "90% band for one series of independent PITs"
         ax.axhspan(*band, color="#e9e9e9", linewidth=0, zorder=0, label=label)
         values = np.clip(pit[np.isfinite(pit)], 0, 1)
-        ax.hist(values, _BINS, (0, 1), density=True, color=colour, alpha=0.75, rwidth=0.92)
+        ax.hist(values, _BINS, range=(0, 1), density=True, color=colour, alpha=0.75, rwidth=0.92)
     ax.axhline(1, color=style.INK, linewidth=1, linestyle="--", label="calibrated")
     ax.set(xlim=(0, 1), xticks=[0, 0.5, 1], xticklabels=["0", "0.5", "1"])
     ax.grid(False)

@@ -1,6 +1,7 @@
 """Two posteriors against each other."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -40,7 +41,7 @@ def plot_comparison(
     name_a, name_b = map(style.literal, _names(a, b, labels))
     figure, (means, spreads, scores) = style.panels(3, size=(4, 3.4))
     for name, rows in table.groupby(table.index.str.split("[").str[0], sort=False):
-        dots = {"s": 16, "alpha": 0.7, "linewidth": 0, "label": style.literal(name)}
+        dots: dict[str, Any] = {"s": 16, "alpha": 0.7, "linewidth": 0, "label": style.literal(name)}
         means.scatter(rows["mean_a"], rows["mean_b"], **dots)
         spreads.scatter(rows["sd_a"], rows["sd_b"], **dots)
     sizes = table[["mean_a", "mean_b"]].abs().to_numpy()
@@ -79,13 +80,8 @@ def _diagonal(ax: Axes) -> None:
 def _histogram(ax: Axes, z: np.ndarray) -> None:
     z = z[~np.isnan(z)]
     reach = max(4.0, np.abs(z[np.isfinite(z)]).max(initial=0))
-    ax.hist(
-        z.clip(-reach, reach),
-        np.linspace(-reach, reach, 22),
-        density=True,
-        color=style.BLUE,
-        alpha=0.5,
-    )
+    ends = (-reach, reach)
+    ax.hist(z.clip(*ends), bins=21, range=ends, density=True, color=style.BLUE, alpha=0.5)
     x = np.linspace(-4, 4, 200)
     ax.plot(x, np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi), color=style.INK, linewidth=1)
     ax.set_xlabel("z (the curve is what chance alone gives)")

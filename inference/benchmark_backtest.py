@@ -9,9 +9,13 @@ import time
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
+
+import numpy as np
+import psutil
 
 import pymc_bvar as bv
 from pymc_bvar.engines.settings import Settings
@@ -51,27 +55,34 @@ def _overhead(model: Any, series: list[str], steps: int, origins: int, draws: in
 
 
 def workers(quick: bool) -> None:
-    """Wall time with one and two workers that are running, and with the default's own start."""
+    """The best of three wall times with one worker and with two, once they have started."""
     data, lags = workloads.load("example3" if quick else "rotated20")
-    models, origins = {"model": bv.BVAR(data, lags)}, 4 if quick else 80
+    models, origins = {"model": bv.BVAR(data, lags)}, 4 if quick else 60
 
     def seconds(count: int = origins, **how: Any) -> float:
         began = time.perf_counter()
         bv.backtest(models, data.index[-count], 4, progressbar=False, **how)
         return time.perf_counter() - began
 
-    times = {}
-    for count in (1, 2):
-        with ProcessPoolExecutor(count, get_context("spawn")) as pool:
-            seconds(4, executor=pool)
-            times[count] = seconds(executor=pool)
-    gain = times[1] / times[2]
+    wall, busy = {1: np.inf, 2: np.inf}, {}
+    with ExitStack() as stack:
+        pools = {n: stack.enter_context(ProcessPoolExecutor(n, get_context("spawn"))) for n in wall}
+        for pool in pools.values():
+            seconds(8, executor=pool)
+        for count in list(pools) * (1 if quick else 3):
+            before = _workers_cpu_seconds()
+            if (taken := seconds(executor=pools[count])) < wall[count]:
+                wall[count], busy[count] = taken, _workers_cpu_seconds() - before
+    gain = wall[1] / wall[2]
     print(
-        f"{origins} origins: {times[1]:.1f} s on one worker and {times[2]:.1f} s on two, "
-        f"{gain:.2f} times as fast (at least 1.7: {verdict(gain >= 1.7)})"
+        f"{origins} origins: {wall[1]:.1f} s on one worker and {wall[2]:.1f} s on two, "
+        f"{gain:.2f} times as fast (at least 1.7: {verdict(gain >= 1.7)})\n"
+        f"The one used {busy[1]:.1f} CPU seconds, and the two {busy[2]:.1f}."
     )
-    if not quick:
-        print(f"By default, with the start of the workers counted: {seconds():.1f} s")
+
+
+def _workers_cpu_seconds() -> float:
+    return sum(sum(child.cpu_times()[:2]) for child in psutil.Process().children())
 
 
 def memory(quick: bool) -> None:

@@ -60,6 +60,9 @@ def _entries(data: pd.DataFrame) -> dict[str, Entry]:
         entries["recommended"] = Entry(partial(bv.from_spec, "recommended", data), 100, 20)
     if size == 40:
         del entries["Minnesota, defaults"], entries["Minnesota, scale=1"]
+    if size == 124:
+        # This prior is so loose that the mean of few draws is noisy.
+        entries["Minnesota, scale=1"] = Entry(exact["Minnesota, scale=1"], 150)
     if size in _SWEEPS:
         entries |= {name: Entry(build, *_SWEEPS[size]) for name, build in sampled.items()}
     return {f"{size} {name}": each._replace(quick=size == 20) for name, each in entries.items()}

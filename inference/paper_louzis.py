@@ -1,5 +1,6 @@
 """Tables C.1 to C.4 of Louzis (2016): steady states and selection, in levels and in gap form."""
 
+import warnings
 from collections.abc import Sequence
 from functools import partial
 
@@ -9,6 +10,7 @@ import xarray as xr
 
 import pymc_bvar as bv
 from pymc_bvar.data.calendar import to_index
+from pymc_bvar.engines.settings import Settings
 
 from .replication import FOCUS, PUBLISHED, Entry, Study, print_comparison
 
@@ -60,6 +62,18 @@ def _random_walk_errors(data: pd.DataFrame, result: xr.Dataset) -> np.ndarray:
     return forecasts - np.stack(outcomes, axis=1)
 
 
+def _stable_errors(entry: Entry, result: xr.Dataset) -> np.ndarray:
+    """(o, h, 3) for the mean of the stable draws alone, to see what the explosive ones do."""
+    model, errors = entry.build(), []
+    origins = to_index(result["origin"].values, result.attrs["freq"])
+    for seed, (origin, actual) in enumerate(zip(origins, result["actual"].values, strict=True)):
+        settings = Settings(500, entry.tune, 1, random_seed=seed, progressbar=False, diagnose=False)
+        idata = model.between(None, origin).fit_with(settings)
+        paths = bv.forecast(idata, len(actual), stable_only=True, random_seed=seed)
+        errors.append(paths.predictions["y"].values[0].mean(axis=0) - actual)
+    return np.array(errors)
+
+
 def _accuracy(errors: np.ndarray, power: int) -> np.ndarray:
     """The RMSFE or MAFE of each series at each of the tables' horizons, from errors (o, h, 3)."""
     means = np.nanmean(np.abs(errors) ** power, axis=0) ** (1 / power)
@@ -80,9 +94,13 @@ def main(arguments: Sequence[str] | None = None) -> None:
         origins = to_index(result["origin"].values, result.attrs["freq"])
         moves = [(trend.shift(-h) - trend).loc[origins] for h in result["horizon"].values]
         errors = (result["forecast_mean"] - result["actual"]).values - np.stack(moves, axis=1)
+        by_name = dict(zip(result["model"].values, errors, strict=True))
+        with warnings.catch_warnings(action="ignore", category=bv.Notice):
+            for name in sorted(by_name.keys() & {"levels Min-standard", "levels Min-SSP"}):
+                by_name[f"{name}, stable draws"] = _stable_errors(entries[name], result)
         for measure, power in (("rmsfe", 2), ("mafe", 1)):
             ours = {"RW": _accuracy(_random_walk_errors(data, result), power)}
-            for name, own in zip(result["model"].values, errors, strict=True):
+            for name, own in by_name.items():
                 ours[name.removeprefix(f"{form} ")] = _accuracy(own, power) / ours["RW"]
             print_comparison(
                 f"{measure.upper()} in {form} form, 1969Q4 to 2015Q1: RW's own, then ratios to it",

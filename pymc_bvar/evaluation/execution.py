@@ -25,8 +25,8 @@ from .tasks import Outcome, Parcel, Task, failed, run_task
 
 Results: TypeAlias = Generator[tuple[Task, Outcome], None, None]
 
-# Starting a worker takes a second or two, so work shorter than this is done sooner without one.
-_WORTH_WORKERS = 6.0  # seconds
+# Starting a worker takes a few seconds, so work shorter than this is done sooner without one.
+_WORTH_WORKERS = 10.0  # seconds
 _WARM_UP = 0.5  # seconds
 _FEWEST_QUEUED = 64
 _ONE_THREAD = dict.fromkeys(

@@ -97,5 +97,6 @@ class Ledger:
 
 
 def _wording(message: str) -> str:
-    """A message without its figures and dates, which change from one origin to the next."""
-    return re.sub(r"[-+]?\d[\d.,eQ%+-]*", "", message)
+    """A message's opening and remedy, without the figures and lists that change by origin."""
+    plain = re.sub(r"[-+]?\d+(?:[.,eQ+-]+\d+)*", "", message)
+    return " ".join([*plain.split()[:4], plain.rsplit(". ", 1)[-1]])

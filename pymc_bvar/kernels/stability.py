@@ -11,7 +11,7 @@ from .arrays import Array, batches
 # An exact unit root counts as explosive, whichever way it is rounded.
 _UNIT = 1 - 1e-12
 # The smallest matrix on which an attempt pays, its power steps, and then its Arnoldi steps.
-_ATTEMPTS = ((128, 72, 8), (64, 160, 16), (128, 400, 32))
+_ATTEMPTS = ((128, 72, 8), (64, 160, 16), (128, 400, 16), (256, 1600, 8))
 # Larger systems have too many roots near 1 for the quick screen to settle them.
 _SCREENED_SIZES, _SCREEN_POWERS, _SCREEN_ORDER = range(8, 128), 72, 7
 _DOUBT = 1e-5
@@ -104,18 +104,20 @@ def _judge(rows: Array, powers: int, steps: int) -> tuple[Array, Array]:
         length = np.linalg.norm(start, axis=1)
         hessenberg, basis = _arnoldi(rows, start / length[:, None], steps)
     usable = np.isfinite(hessenberg).all(axis=(1, 2))
-    hessenberg[~usable] = 0
-    moduli = np.abs(np.linalg.eigvals(hessenberg[:, :-1]))
-    # The polynomial q with these roots leaves this much of the unit starting vector.
-    remainder = np.diagonal(hessenberg, -1, 1, 2).prod(axis=1)
-
-    # A true root z outside the circle has |q(z)| ≥ Π(1 - |root|). So it would leave a larger
-    # remainder, unless the noise had less than _DOUBT along its eigenvector.
-    stable = length * remainder < _DOUBT * (_UNIT - moduli).clip(min=0).prod(axis=1)
-
-    outside = usable & (moduli.max(axis=1) > 1)
-    outside[outside] = _has_true_root_outside(hessenberg[outside], basis[outside])
-    return outside, usable & (stable | outside)
+    outside, settled = np.zeros(len(rows), dtype=bool), np.zeros(len(rows), dtype=bool)
+    # Once the few roots that survive the powers are found, further steps add false ones.
+    for order in sorted({steps, *range(2, steps, 3)}, reverse=True):
+        if not (pending := np.flatnonzero(usable & ~settled)).size:
+            break
+        leading = hessenberg[pending, : order + 1, :order]
+        moduli = np.abs(np.linalg.eigvals(leading[:, :-1]))
+        # As in the screen. The polynomial with these roots has |q(z)| ≥ Π(1 - |root|) outside.
+        remainder = length[pending] * np.diagonal(leading, -1, 1, 2).prod(axis=1)
+        settled[pending] = remainder < _DOUBT * (_UNIT - moduli).clip(min=0).prod(axis=1)
+        far = moduli.max(axis=1) > 1
+        found = _has_true_root_outside(leading[far], basis[pending[far], : order + 1])
+        outside[pending[far]] = settled[pending[far]] = found
+    return outside, settled
 
 
 def _has_true_root_outside(hessenberg: Array, basis: Array) -> Array:

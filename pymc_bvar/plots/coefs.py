@@ -64,7 +64,7 @@ def plot_coefs(
     reach = 1 if kind == "inclusion" else np.abs(values).max() or 1
     colours = ("Blues", 0, 1) if kind == "inclusion" else ("RdBu_r", -reach, reach)
 
-    side = float(np.clip(2.2 + 0.22 * len(names), 3, 7))
+    side = float(np.clip(2 + 0.38 * len(names), 3, 7))
     columns = min(len(shown), 4 if side < 3.6 or len(shown) > 9 else 2 if len(shown) < 5 else 3)
     figure, axes = style.panels(len(shown), columns, (side + 0.3, side - 0.2))
     for ax, lag, cells in zip(axes, shown, values, strict=True):

@@ -1,6 +1,6 @@
 import _thread
-import itertools
 import re
+import signal
 import time
 import warnings
 
@@ -27,17 +27,29 @@ def test_a_seed_gives_the_same_draws_on_any_number_of_cores(example3):
     assert not np.isin(one[0], one[1]).any()
 
 
+@pytest.fixture
+def interruptible():
+    # A shell starts its background jobs with Ctrl-C ignored.
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
 @pytest.mark.parametrize("failure", [KeyboardInterrupt, ZeroDivisionError])
-def test_an_interrupt_or_an_error_stops_every_chain(example3, failure):
-    def endless(number, rng):
-        for step in itertools.count():
+def test_an_interrupt_or_an_error_stops_every_chain(example3, failure, interruptible):
+    finished = []
+
+    def long_chain(number, rng):
+        for step in range(1000):
             if (number, step) == (1, 3):
                 _thread.interrupt_main() if failure is KeyboardInterrupt else 1 / 0
-            time.sleep(0.001)
+            time.sleep(0.01)
             yield 1
+        finished.append(number)
 
     with pytest.raises(failure):
-        run_chains(bv.BVAR(example3, 1).spec, Settings(cores=2), endless)
+        run_chains(bv.BVAR(example3, 1).spec, Settings(cores=2), long_chain)
+    assert not finished
 
 
 def test_a_fit_too_large_for_memory_names_a_size_that_fits(example3, monkeypatch):

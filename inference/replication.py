@@ -51,7 +51,7 @@ class Study:
     def __init__(self, name: str, about: str | None, arguments: Sequence[str] | None) -> None:
         parser = argparse.ArgumentParser(f"python -m inference.{name}", description=about)
         add = parser.add_argument
-        add("data", nargs="?", help="a FRED-QD file; by default in PYMC_BVAR_DATA, or downloaded")
+        add("data", nargs="?", help="a FRED-QD file; by default the one in PYMC_BVAR_DATA")
         add("--quick", action="store_true", help="two origins and one horizon, to check the code")
         add("--effort", type=float, default=1, help="multiplies every model's draws and burn-in")
         add("--only", default="", metavar="REGEX", help="run only the models whose name matches")

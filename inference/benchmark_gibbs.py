@@ -25,6 +25,8 @@ from inference import peer_gibbs, workloads
 from inference.timing import cpu_seconds, verdict
 from pymc_bvar.engines.chains import one_blas_thread
 from pymc_bvar.engines.gibbs import describe
+from pymc_bvar.compatibility import to_groups
+from pymc_bvar.engines.diagnostics import check_convergence
 from pymc_bvar.engines.settings import Settings
 from pymc_bvar.kernels.gibbs.chain import Chain
 
@@ -107,6 +109,17 @@ def rows(quick):
     print(f"ten times the rows: {ratio:.2f} × the time a sweep (limit 1.2, {verdict(ratio < 1.2)})")
 
 
+def diagnosis(quick):
+    model = bv.BVAR(*workloads.load("small3" if quick else "large100"), **NORMAL_GAMMA)
+    _fit(model, 1)
+    start = time.process_time()
+    posterior = to_groups(_fit(model, 20 if quick else 200))["posterior"]
+    fitted = time.process_time()
+    check_convergence(posterior)
+    share = (time.process_time() - fitted) / (fitted - start)
+    print(f"the convergence check: {share:.1%} of the fit (limit 10%, {verdict(share < 0.1)})")
+
+
 def _hash(chains):
     """Work that shares nothing and holds no lock, to show what the machine's two cores allow."""
     with ThreadPoolExecutor(chains) as pool:
@@ -159,7 +172,7 @@ def compilation(quick):
 
 
 PARTS = {name: partial(mixing, name) for name in MODELS}
-PARTS |= {part.__name__: part for part in (large, rows, threads, compilation)}
+PARTS |= {part.__name__: part for part in (large, rows, diagnosis, threads, compilation)}
 
 
 def main() -> None:

@@ -5,7 +5,6 @@ a model, or returns None. `run(spec, settings)` returns the result.
 """
 
 from importlib import import_module
-from importlib.util import find_spec
 from types import ModuleType
 
 from ..compatibility import InferenceData
@@ -14,10 +13,9 @@ from ..priors.base import Spec
 from .settings import Settings
 from .traces import numbers_a_draw
 
-_PLANNED = ("analytic", "rotated", "gibbs", "two_step", "nuts")
-METHODS = tuple(name for name in _PLANNED if find_spec(f"{__package__}.{name}"))
+METHODS = ("analytic", "rotated", "gibbs", "two_step", "nuts")
 # An approximation is never chosen for the user.
-_AUTOMATIC = tuple(name for name in ("analytic", "gibbs", "nuts") if name in METHODS)
+_AUTOMATIC = ("analytic", "gibbs", "nuts")
 
 
 def _engine(method: str) -> ModuleType:

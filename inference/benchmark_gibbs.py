@@ -23,10 +23,10 @@ import xarray as xr
 import pymc_bvar as bv
 from inference import peer_gibbs, workloads
 from inference.timing import cpu_seconds, verdict
-from pymc_bvar.engines.chains import one_blas_thread
-from pymc_bvar.engines.gibbs import describe
 from pymc_bvar.compatibility import to_groups
+from pymc_bvar.engines.chains import one_blas_thread
 from pymc_bvar.engines.diagnostics import check_convergence
+from pymc_bvar.engines.gibbs import describe
 from pymc_bvar.engines.settings import Settings
 from pymc_bvar.kernels.gibbs.chain import Chain
 

@@ -35,6 +35,10 @@ def _entries(data: pd.DataFrame, size: str, criterion: str) -> dict[str, Entry]:
         name: partial(bv.BVAR, data, 2, prior, covariance=fixed_scale)
         for name, prior in priors.items()
     }
+    if criterion == "ML" and size in ("L", "XL"):
+        # Not in the paper: they show what its fixed covariance scale costs in a large system.
+        for name in ("BVAR", "Minn1"):
+            builds[f"{name}, scale learned"] = partial(bv.BVAR, data, 2, priors[name])
     # The components with a variance over 1, counted on the rows of the first fit.
     factors = int((np.linalg.eigvalsh(data.loc[:"1990Q2"].drop(columns=FOCUS).corr()) > 1).sum())
     builds["FAVAR"] = partial(

@@ -6,7 +6,6 @@ shape, and are read in each layout. `pandas.read_csv`, which only splits, gives 
 
 import argparse
 import tempfile
-import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -15,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 import pymc_bvar as bv
+from inference.timing import cpu_seconds
 
 MONTHS, SERIES = 777, 118
 MOST_GROWTH = 15  # for ten times the cells
@@ -39,15 +39,6 @@ LAYOUTS: dict[str, Callable[[pd.DataFrame, Path], object]] = {
 }
 
 
-def seconds(job: Callable[[], object], repeats: int) -> float:
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        job()
-        times.append(time.process_time() - start)
-    return min(times)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a far smaller table")
@@ -63,9 +54,11 @@ def main() -> None:
                 # A long file has several cells a value, so it gets fewer series.
                 data = whole.iloc[:, : shape[1] // series * 6] if layout == "long" else whole
                 write(data, path)
-                times[layout][size] = seconds(partial(bv.read_data, path), 3 if size == "1x" else 1)
+                times[layout][size] = cpu_seconds(
+                    partial(bv.read_data, path), 3 if size == "1x" else 1
+                )
                 if layout == "wide":
-                    times["wide, pandas"][size] = seconds(partial(pd.read_csv, path), 3)
+                    times["wide, pandas"][size] = cpu_seconds(partial(pd.read_csv, path), 3)
     report = pd.DataFrame(times).T
     report["growth"] = report.max(axis=1) / report["1x"]
     print(f"CPU seconds; 1x is {months} months of {series} series (long: 6)\n{report.round(3)}")

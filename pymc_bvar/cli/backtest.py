@@ -6,10 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 from ..exceptions import DataError, ModelError, listing, suggestion
-from .options import DataOptions, Out, with_groups
+from .options import DataOptions, Out, option_in, with_groups
 
 _DEFAULT_MODELS = ("minnesota", "ar")
 _FILES = ("scores.csv", "calibration.csv", "backtest.png", "backtest.nc")
@@ -19,15 +17,11 @@ _DEFAULT_SHARE, _MOST_DEFAULT_ORIGINS = 0.25, 120
 _CONNECTION_SECONDS = 10
 
 
-def _option(panel: str, text: str, metavar: str, *names: str) -> Any:
-    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel)
-
-
 @dataclass(frozen=True)
 class Contenders:
     model: Annotated[
         list[str] | None,
-        _option(
+        option_in(
             "Model",
             "Zoo names, TOML files or ar, random_walk, favar, dfm; a+b is a pool. Repeat the "
             "option or use commas. By default minnesota.",
@@ -37,20 +31,20 @@ class Contenders:
         ),
     ] = None
     benchmark: Annotated[
-        str, _option("Model", "The model to compare with. It is added if need be.", "NAME|FILE")
+        str, option_in("Model", "The model to compare with. It is added if need be.", "NAME|FILE")
     ] = "ar"
-    lags: Annotated[int | None, _option("Model", "By default each model's own.", "N")] = None
+    lags: Annotated[int | None, option_in("Model", "By default each model's own.", "N")] = None
     volatility: Annotated[
-        str | None, _option("Model", "For every model but the benchmark forecasters.", "KIND")
+        str | None, option_in("Model", "For every model but the benchmark forecasters.", "KIND")
     ] = None
-    method: Annotated[str | None, _option("Model", "The engine, likewise.", "NAME")] = None
+    method: Annotated[str | None, option_in("Model", "The engine, likewise.", "NAME")] = None
 
 
 @dataclass(frozen=True)
 class Exercise:
     first: Annotated[
         str | None,
-        _option(
+        option_in(
             "Backtest",
             "The first period to forecast; --start is the first to fit. By default the last "
             "quarter of the sample is forecast.",
@@ -59,28 +53,28 @@ class Exercise:
             "--first",
         ),
     ] = None
-    steps: Annotated[int, _option("Backtest", "The longest horizon.", "N")] = 4
+    steps: Annotated[int, option_in("Backtest", "The longest horizon.", "N")] = 4
     score: Annotated[
-        str | None, _option("Backtest", "The series to score. By default all.", "A,B")
+        str | None, option_in("Backtest", "The series to score. By default all.", "A,B")
     ] = None
     window: Annotated[
-        int | None, _option("Backtest", "Rows in a rolling window. By default it expands.", "N")
+        int | None, option_in("Backtest", "Rows in a rolling window. By default it expands.", "N")
     ] = None
-    rank_by: Annotated[str, _option("Backtest", f"{listing(_RANKINGS)}.", "SCORE")] = "wmsfe"
+    rank_by: Annotated[str, option_in("Backtest", f"{listing(_RANKINGS)}.", "SCORE")] = "wmsfe"
 
 
 @dataclass(frozen=True)
 class Running:
-    draws: Annotated[int, _option("Running", "Draws in each fit.", "N")] = 1000
-    tune: Annotated[int | None, _option("Running", "The samplers' burn-in.", "N")] = None
-    thin: Annotated[int, _option("Running", "Keep one of every N of a sampler's draws.", "N")] = 1
-    seed: Annotated[int | None, _option("Running", "Makes the results repeatable.", "N")] = None
-    cores: Annotated[int | None, _option("Running", "Local processes.", "N")] = None
-    scheduler: Annotated[str | None, _option("Running", "Run on this Dask cluster.", "ADDRESS")] = (
-        None
-    )
+    draws: Annotated[int, option_in("Running", "Draws in each fit.", "N")] = 1000
+    tune: Annotated[int | None, option_in("Running", "The samplers' burn-in.", "N")] = None
+    thin: Annotated[int, option_in("Running", "Keep one of every N of a sampler's draws.", "N")] = 1
+    seed: Annotated[int | None, option_in("Running", "Makes the results repeatable.", "N")] = None
+    cores: Annotated[int | None, option_in("Running", "Local processes.", "N")] = None
+    scheduler: Annotated[
+        str | None, option_in("Running", "Run on this Dask cluster.", "ADDRESS")
+    ] = None
     checkpoint: Annotated[
-        Path | None, _option("Running", "Keep finished work here, and resume from it.", "FILE")
+        Path | None, option_in("Running", "Keep finished work here, and resume from it.", "FILE")
     ] = None
 
 

@@ -10,14 +10,14 @@ from typing import Annotated, Any
 import typer
 
 
-def _option(panel: str, text: str, metavar: str | None = None, *names: str) -> Any:
+def option_in(panel: str, text: str, metavar: str | None = None, *names: str) -> Any:
     # Inside Annotated, Typer takes the first positional argument as a name of the option.
     return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel)
 
 
-_data = functools.partial(_option, "Data")
-_model = functools.partial(_option, "Model")
-_sampling = functools.partial(_option, "Sampling")
+_data = functools.partial(option_in, "Data")
+_model = functools.partial(option_in, "Model")
+_sampling = functools.partial(option_in, "Sampling")
 
 
 @dataclass(frozen=True)

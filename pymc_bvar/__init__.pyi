@@ -1,4 +1,6 @@
 from . import datasets as datasets
+from .analysis.checking.diagnosis import diagnose as diagnose
+from .analysis.checking.replication import posterior_predictive as posterior_predictive
 from .analysis.comparison import compare_posteriors as compare_posteriors
 from .analysis.conversion import convert as convert
 from .analysis.forecasting import forecast as forecast
@@ -36,6 +38,8 @@ from .model import BVAR as BVAR
 from .model_files import from_spec as from_spec
 from .model_files import zoo as zoo
 from .plots.backtest import plot_backtest as plot_backtest
+from .plots.chains import plot_ranks as plot_ranks
+from .plots.chains import plot_traces as plot_traces
 from .plots.coefs import plot_coefs as plot_coefs
 from .plots.comparison import plot_comparison as plot_comparison
 from .plots.decompositions import plot_fevd as plot_fevd
@@ -43,6 +47,8 @@ from .plots.decompositions import plot_historical_decomposition as plot_historic
 from .plots.forecast import plot_forecast as plot_forecast
 from .plots.irf import plot_irf as plot_irf
 from .plots.local_mean import plot_local_mean as plot_local_mean
+from .plots.prior_posterior import plot_prior_posterior as plot_prior_posterior
+from .plots.residuals import plot_residuals as plot_residuals
 from .plots.revision import plot_revision as plot_revision
 from .plots.volatility import plot_volatility as plot_volatility
 from .priors.conjugate.asymmetric import AsymmetricMinnesota as AsymmetricMinnesota

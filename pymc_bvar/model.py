@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from typing import Any
 
@@ -14,11 +14,19 @@ from .data.incomplete.aggregation import notice_few_lags, suggested_lags
 from .data.notices import notice_nonstationary
 from .data.panel import Panel, build_panel
 from .data.source import Source, source_of
-from .engines import evidence, registry
+from .engines import evidence, prior_sampling, registry
 from .engines.diagnostics import NOT_CONVERGED
 from .engines.settings import Settings
 from .exceptions import ModelError, listing, recorded_notices, whole_number
-from .priors.base import CoefficientPrior, Covariance, Declaration, Mean, Spec, Volatility
+from .priors.base import (
+    AdvisedSweeps,
+    CoefficientPrior,
+    Covariance,
+    Declaration,
+    Mean,
+    Spec,
+    Volatility,
+)
 from .priors.conjugate.base import conjugacy_conflict
 from .priors.conjugate.minnesota import Minnesota
 from .priors.covariance.inverse_wishart import InverseWishart
@@ -32,6 +40,7 @@ from .runtime import Seed
 
 MAX_LAGS = 1_000
 MAX_REGRESSORS = 20_000
+MAX_SWEEPS = 10_000
 _USUAL_LAGS = {"M": 6, "Y": 2}
 
 
@@ -70,6 +79,9 @@ class BVAR:
     aggregate : mapping by series, optional
         What the published level of a slower series is of its finer levels: "mean" (the default),
         "sum" or "last".
+    sweeps : int, optional
+        How many sweeps of the Gibbs sampler make one draw. `thin` multiplies them. By default 1, or
+        more for a few models that are known to mix slowly.
 
     Examples
     --------
@@ -86,6 +98,7 @@ class BVAR:
     _source: Source | None = None
     #: What was said of the data and the declarations. Each fit keeps it.
     _notices: tuple[str, ...] = ()
+    sweeps: int | None = None
 
     def __init__(
         self,
@@ -103,6 +116,7 @@ class BVAR:
         method: str = "auto",
         missing: str = "gaps",
         aggregate: Mapping[str, str] | None = None,
+        sweeps: int | None = None,
     ) -> None:
         automatic = isinstance(lags, str) and lags == "auto"
         self.lags = 1 if automatic else whole_number("lags", lags, most=MAX_LAGS)
@@ -119,7 +133,9 @@ class BVAR:
             covariance = (volatility and volatility._default_covariance()) or InverseWishart()
         self.prior, self.covariance = prior, covariance
         self.standardize, self.method = standardize, method
-        self.missing, self.aggregate = missing, aggregate
+        self.missing, self.aggregate, self.sweeps = missing, aggregate, sweeps
+        if sweeps is not None:
+            whole_number("sweeps", sweeps, most=MAX_SWEEPS)
         gaps: dict[str, Any] = {"missing": missing, "aggregate": aggregate}
         with recorded_notices() as notices:
             panel = build_panel(
@@ -134,6 +150,8 @@ class BVAR:
         vars(self)["_notices"] = tuple(notices)
         if method != "auto":
             registry.choose(self.spec, method)
+        if sweeps is not None and not isinstance(sweeps, AdvisedSweeps):
+            registry.refuse_idle_sweeps(self.spec, method)
 
     def _notice_doubts(self, panel: Panel) -> None:
         if self.steady_state is not None:
@@ -153,7 +171,9 @@ class BVAR:
             parts["volatility"] = None
         robust = parts["volatility"] is not None
         design = build_design(panel, self.lags, standardize=self.standardize, robust_scales=robust)
-        spec = Spec(panel, design, self.standardize, source=self._source, **parts)
+        spec = Spec(
+            panel, design, self.standardize, source=self._source, sweeps=self.sweeps, **parts
+        )
         for declaration in spec.declarations.values():
             declaration._check(spec)
         return spec.prior._adapted(spec)
@@ -173,6 +193,8 @@ class BVAR:
         for role in ROLES:
             if (declaration := getattr(self, role)) is not None:
                 parts.append(f"{role}={declaration!r}")
+        if self.sweeps is not None:
+            parts.append(f"sweeps={self.sweeps:d}")
         return "BVAR(\n" + "".join(f"    {part},\n" for part in parts) + ")"
 
     @property
@@ -284,6 +306,40 @@ class BVAR:
             idata = self._finished(registry.fit(self.spec, method, settings, sparsify))
         # Convergence can be judged again from the draws, and changes with any selection of them.
         return with_notices(idata, (each for each in notices if NOT_CONVERGED not in each))
+
+    def sample_prior(
+        self, draws: int = 1000, random_seed: Seed = None, *, fixed: str | Sequence[str] = ()
+    ) -> InferenceData:
+        """Prior sampling: draws from `to_pymc()` without its likelihood, for a prior check.
+
+        The data still set the prior's scales, and the rows from which a forecast starts. Any
+        missing values stay at the sampler's starting guess.
+
+        Parameters
+        ----------
+        draws : int
+        random_seed : int or numpy.random.Generator, optional
+        fixed : {"intercept", "cov"}, or a list of them
+            What to hold where the data put it, since its prior is vague on purpose and would hide
+            the rest. "intercept" gives every draw the sample's means, and `exog` no effect. "cov"
+            gives independent shocks with the residual variances of univariate autoregressions.
+
+        Returns
+        -------
+        InferenceData
+            Laid out as a fit with one chain, so that `forecast`, `irf`, `posterior_predictive` and
+            the plots take it. The groups `posterior` and `prior` both hold the draws.
+
+        Examples
+        --------
+        >>> import pymc_bvar as bv
+        >>> model = bv.BVAR(bv.datasets.us_macro()[["gdp", "tbill"]], lags=1)
+        >>> prior = model.sample_prior(200, random_seed=1, fixed=["intercept", "cov"])
+        >>> prior.posterior["coefs"].shape
+        (1, 200, 1, 2, 2)
+        """
+        settings = Settings(draws, chains=1, random_seed=random_seed)
+        return self._finished(prior_sampling.run(self.spec, settings, fixed))
 
     def to_pymc(self, form: str = "full") -> Any:
         """PyMC model: the same priors and likelihood, to extend or to sample yourself.

@@ -22,7 +22,7 @@ MAX_BYTES = 1_000_000
 MAX_DEPTH = 20
 _METADATA_KEYS = ("title", "source", "format_version")
 _OF_DATA = ("transform", "missing", "aggregate")
-_SETTINGS = ("lags", *_OF_DATA, "standardize", "method")
+_SETTINGS = ("lags", *_OF_DATA, "standardize", "method", "sweeps")
 #: For each `kind` of model: the keys that a file may state, and those that are required.
 _KINDS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "BVAR": ((*_SETTINGS, *ROLES), ("lags",)),
@@ -144,6 +144,10 @@ def read_model_file(name_or_path: str | os.PathLike[str]) -> dict[str, Any]:
             f"{path} has format_version {table['format_version']!r}, and this release reads "
             f"{FORMAT_VERSION}. Upgrade pymc-bvar to open it."
         )
+    if "sweeps" in table and path.parent == _ZOO:
+        from .priors.base import AdvisedSweeps
+
+        table["sweeps"] = AdvisedSweeps(table["sweeps"])
     try:
         return _stated({key: value for key, value in table.items() if key not in _METADATA_KEYS})
     except ModelError as error:

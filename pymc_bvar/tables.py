@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .analysis.checking.diagnosis import diagnosis
 from .analysis.structural.responses import usual_shock
 from .analysis.summary import QUANTILES
 from .data.calendar import to_index
 from .data.transforms import describe_rule
 from .exceptions import ModelError, listing, notify
 from .kernels.arrays import Array
+from .results.convergence import is_large
 from .results.labels import Labels
 from .results.layout import DIMS, INTEGRATIONS, element_labels
 from .results.view import Fit
@@ -88,6 +90,19 @@ def fit_tables(fit: Fit) -> list[Table]:
     if learned := _learned_rows(fit):
         tables.append(Table("Learned settings", ["", "mean", "5%", "95%"], learned))
     return tables
+
+
+def convergence_table(fit: Fit) -> Table:
+    """As `diagnose` gives it. A large fit is screened, since judging it whole takes minutes."""
+    screened = any(map(is_large, fit.posterior.data_vars.values()))
+    rows = [
+        [name, worst, f"{r_hat:.3f}", f"{bulk:,.0f}", f"{tail:,.0f}", "yes" if ok else "NO"]
+        for name, r_hat, bulk, tail, worst, ok in diagnosis(fit.posterior, screened).itertuples()
+        if worst
+    ]
+    title = "Convergence: the largest R-hat and the fewest effective draws"
+    title += ", among each large array's most suspect elements" * screened
+    return Table(title, ["variable", "worst", "r_hat", "ess_bulk", "ess_tail", "ok"], rows, 2)
 
 
 def _learned_rows(fit: Fit) -> list[list[str]]:

@@ -52,7 +52,9 @@ def joint_distribution_test(model, X, chains, steps, seed=0) -> Verdict:
         for _ in range(steps):
             Y = mean + (multiplier * rng.standard_normal((periods, m))) @ root.T
             chain.observe(Y, X)
-            draw = {name: values[0] for name, values in chain.sample(1).items()}
+            draw = {
+                name: values[0] for name, values in chain.sample(1).items() if name in chain.dims
+            }
             mean, root, multiplier = _law_of_data(model, draw, X)
             draw["misfit"] = (((Y - mean) @ chain.state.precision_factor.T / multiplier) ** 2).sum()
             drawn.append(draw)

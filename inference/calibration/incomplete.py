@@ -101,7 +101,8 @@ def incomplete_data_test(model, pattern, chains, steps, seed=0) -> Verdict:
             values[:] = simulate(model, draw, rng)
             chain.observe(values[LAGS:], regressors(values))
             # The second sweep's parameters see what the first one's step did to the data.
-            draw = {name: drawn[0] for name, drawn in chain.sample(1, thin=2).items()}
+            drawn = chain.sample(1, thin=2)
+            draw = {name: drawn[name][0] for name in chain.dims}
             found.append(with_data(model, draw, values, layout.cells))
     stacked = [
         {k: np.array([d[k] for d in draws]) for k in found[0]} for draws in (found, expected)

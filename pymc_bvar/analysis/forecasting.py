@@ -146,7 +146,7 @@ def _simulate(
     fit: Fit, steps: int, exog: Array | None, scenario: Scenario | None, rng: np.random.Generator
 ) -> tuple[Completed, Array, Array]:
     """Each draw's past, whose drawn values the conditions may move, its path, and if it misses."""
-    coefs, cov, m = fit.draws("coefs"), fit.draws("cov"), len(fit.series)
+    coefs, m = fit.draws("coefs"), len(fit.series)
     length = steps if scenario is None else len(scenario.stated)
     # These come first, so that with one seed a scenario and its baseline share their free shocks.
     paths = rng.standard_normal((fit.n_draws, length, m))
@@ -170,7 +170,7 @@ def _simulate(
     # An explosive draw may overflow. `notice_influence` reports that.
     with np.errstate(over="ignore", invalid="ignore"):
         for batch in batches(fit.n_draws, floats_per_draw):
-            factor = np.linalg.cholesky(cov[batch])
+            factor = fit.cov_factor(batch)
             forcing = paths[batch] @ factor.mT + fit.forcing(length, batch, exog, drift)
             latest = past.rows(batch, -reach)
             # In the order that `iterate` reads them, so that two runs need one copy.

@@ -51,7 +51,7 @@ def _given(
         scales[:, rows, columns] = _START
     for batch in batches(fit.n_draws, published.size * (len(rows) + 30)):
         coefs, latest = fit.draws("coefs")[batch], fit.latest(batch)
-        factor = np.linalg.cholesky(fit.draws("cov")[batch])
+        factor = fit.cov_factor(batch)
         for _ in range(_SWEEPS):
             sizes, z = (
                 volatility[batch] * scales[batch],

@@ -5,21 +5,30 @@ from .options import DataOptions, ModelOptions, Out, SamplingOptions, with_group
 
 @with_groups
 def fit(data: DataOptions, model: ModelOptions, sampling: SamplingOptions, out: Out = None) -> None:
-    """Fit a model and summarise it. --out receives fit.nc, which forecast and irf can read."""
+    """Fit a model, summarise it and check its convergence.
+
+    --out receives fit.nc, which forecast and irf can read, and trace.png and rank.png.
+    """
     from .. import tables
+    from ..analysis.checking.diagnosis import can_be_judged
     from ..exceptions import DataError
     from ..results.view import Fit
     from . import inputs, output
 
     if saved := inputs.saved_fit(data):
         raise DataError(f"{saved} is already a fit. Give it to forecast or irf.")
-    output.prepare_folder(out, ["fit.nc"])
+    output.prepare_folder(out, ["fit.nc", "trace.png", "rank.png"])
     idata = inputs.fit_model(inputs.build_model(data, model), sampling)
     view = Fit(idata)
-    with output.shown_afterwards(
-        output.tables_text(tables.describe_fit(view), tables.fit_tables(view))
-    ):
+    shown, files = tables.fit_tables(view), {"fit.nc": idata}
+    if can_be_judged(view.posterior) and (convergence := tables.convergence_table(view)).rows:
+        shown.append(convergence)
         if out is not None:
-            output.write_files(out, {"fit.nc": idata})
+            from ..plots.chains import plot_ranks, plot_traces
+
+            files |= {"trace.png": plot_traces(idata), "rank.png": plot_ranks(idata)}
+    with output.shown_afterwards(output.tables_text(tables.describe_fit(view), shown)):
+        if out is not None:
+            output.write_files(out, files)
     if out is None:
         output.say("The fit was not saved. Add --out DIR to keep it.")

@@ -189,6 +189,7 @@ def build_model(data: DataOptions, model: ModelOptions, defaults: Defaults = _US
     overrides = {
         "lags": model.lags,
         "method": model.method,
+        "sweeps": model.sweeps,
         "volatility": None if model.volatility is None else parsed_volatility(model.volatility),
     }
     overrides = {key: value for key, value in overrides.items() if value is not None}

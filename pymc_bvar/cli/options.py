@@ -95,6 +95,9 @@ class ModelOptions:
         _model("student-t, common[+outliers], stochastic[+outliers], or pandemic[=START].", "KIND"),
     ] = None
     method: Annotated[str | None, _model("The engine. By default the model's own.", "NAME")] = None
+    sweeps: Annotated[int | None, _model("Gibbs sweeps a draw. By default the model's.", "N")] = (
+        None
+    )
 
 
 @dataclass(frozen=True)

@@ -57,8 +57,8 @@ def run(spec: Spec, settings: Settings) -> InferenceData:
         return assemble(spec, posterior, "analytic", integration="grid")
     if collapsed is not None:
         start = partial(IndependenceSampler, collapsed)
-        posterior = run_sampler(
+        posterior, groups = run_sampler(
             spec, settings, SamplerFactory(start, _SHORT_BURN_IN, threads_pay(spec))
         )
-        return assemble(spec, posterior, "analytic", integration="metropolis")
+        return assemble(spec, posterior, "analytic", "metropolis", **groups)
     return traces.from_collapsed(spec, traces.sample(build_collapsed(spec)[0], settings), settings)

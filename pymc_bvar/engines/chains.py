@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from ..kernels.arrays import Array
+from ..kernels.convergence import ACCEPTANCE_RATE
 from ..priors.base import Batch, Dims, SamplerFactory, Spec
 from ..priors.mean.intercept import mean_of
 from ..results.layout import draws_dataset
@@ -28,8 +29,11 @@ _BATCH_SECONDS = 0.1
 _BATCH_FLOATS = 2**18
 
 
-def run_sampler(spec: Spec, settings: Settings, factory: SamplerFactory) -> xr.Dataset:
-    """The posterior from one `Sampler` for each chain, checked for convergence."""
+def run_sampler(
+    spec: Spec, settings: Settings, factory: SamplerFactory
+) -> tuple[xr.Dataset, dict[str, xr.Dataset]]:
+    """The posterior from one `Sampler` a chain, checked for convergence, and any `sample_stats`."""
+    sweeps = settings.thin * factory.sweeps
     if settings.tune is None:
         settings = replace(settings, tune=factory.default_tune)
     if not factory.threads_pay:
@@ -45,12 +49,14 @@ def run_sampler(spec: Spec, settings: Settings, factory: SamplerFactory) -> xr.D
             sampler.burn_in(size)
             yield size
         for size in timed_batches(settings.draws, largest_batch):
-            yield sampler.sample(size, settings.thin * factory.sweeps)
+            yield sampler.sample(size, sweeps)
 
-    posterior = run_chains(spec, settings, chain, trial.dims, settings.burn_in)
+    drawn = run_chains(spec, settings, chain, trial.dims, settings.burn_in)
+    rates = [name for name in drawn.data_vars if str(name).endswith(ACCEPTANCE_RATE)]
+    posterior, tried = drawn.drop_vars(rates), [name for name in rates if drawn[name].count()]
     if settings.diagnose:
-        check_convergence(posterior)
-    return posterior
+        check_convergence(posterior, thin=settings.thin)
+    return posterior, {"sample_stats": drawn[tried]} if tried else {}
 
 
 def timed_batches(total: int, most: int) -> Iterator[int]:

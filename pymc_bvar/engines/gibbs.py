@@ -18,5 +18,6 @@ def check(spec: Spec) -> None:
 
 def run(spec: Spec, settings: Settings) -> InferenceData:
     settings.refuse_sampler_kwargs("gibbs")
-    posterior = run_sampler(spec, settings, spec.prior._gibbs_sampler(spec))
-    return assemble(spec, posterior, "gibbs", integration="gibbs")
+    sampler = spec.prior._gibbs_sampler(spec).with_sweeps(spec.sweeps)
+    posterior, groups = run_sampler(spec, settings, sampler)
+    return assemble(spec, posterior, "gibbs", "gibbs", **groups)

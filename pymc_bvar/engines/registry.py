@@ -46,6 +46,15 @@ def choose(spec: Spec, method: str) -> str:
     return method
 
 
+def refuse_idle_sweeps(spec: Spec, method: str) -> None:
+    """For a model that states its `sweeps`."""
+    if (engine := choose(spec, method)) not in ("gibbs", "two_step"):
+        raise ModelError(
+            f"The Gibbs sampler alone has sweeps, and this model's engine is {engine}. Leave "
+            "sweeps out."
+        )
+
+
 def fit(spec: Spec, method: str, settings: Settings, sparsify: bool = False) -> InferenceData:
     """The engine's result. With `sparsify`, memory must hold its sparse copy too."""
     method = choose(spec, method)

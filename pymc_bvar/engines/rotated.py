@@ -69,7 +69,7 @@ def run(spec: Spec, settings: Settings) -> InferenceData:
     posterior = run_chains(spec, settings, chain, learned, steps)
     if learned and settings.diagnose:
         # Given these, the draws of everything else are independent.
-        check_convergence(posterior[list(learned)])
+        check_convergence(posterior[list(learned)], thin=settings.thin)
     found = [pooled([by_chain[c][i] for c in sorted(by_chain)]) for i in range(len(parts))]
     _notice_poor_fit(spec, _stacked(spec.design, found[0].mean, found[1].mean))
     return assemble(

@@ -63,8 +63,9 @@ def sample(model: Any, settings: Settings) -> dict[str, xr.Dataset]:
         for name, group in groups.items()
     }
     if settings.diagnose:
-        reported = _without_auxiliaries(groups["posterior"])
-        check_convergence(reported, 0 if divergent is None else int(divergent.sum()))
+        reported = without_auxiliaries(groups["posterior"])
+        diverged = 0 if divergent is None else int(divergent.sum())
+        check_convergence(reported, diverged, settings.thin)
     return groups
 
 
@@ -95,7 +96,7 @@ def sampled_groups(trace: InferenceData) -> dict[str, xr.Dataset]:
     }
 
 
-def _without_auxiliaries(posterior: xr.Dataset) -> xr.Dataset:
+def without_auxiliaries(posterior: xr.Dataset) -> xr.Dataset:
     names = [str(name) for name in posterior.data_vars]
     return posterior[[name for name in names if not (name.startswith("aux_") or name[-2:] == "__")]]
 
@@ -104,7 +105,7 @@ def from_full(spec: Spec, groups: dict[str, xr.Dataset], settings: Settings) -> 
     posterior, rng = groups.pop("posterior"), generator(settings.random_seed, "recover")
     for declaration in spec.declarations.values():
         posterior = declaration._recover(spec, posterior, rng)
-    return assemble(spec, _relabelled(spec, posterior), "nuts", "nuts", **groups)
+    return assemble(spec, relabelled(spec, posterior), "nuts", "nuts", **groups)
 
 
 def from_collapsed(spec: Spec, groups: dict[str, xr.Dataset], settings: Settings) -> InferenceData:
@@ -129,13 +130,13 @@ def from_collapsed(spec: Spec, groups: dict[str, xr.Dataset], settings: Settings
     settings.refuse_excess_memory(floats_per_draw(spec))
     drawn = run_chains(spec, settings, chain)
     drawn = drawn.assign_coords(chain=hypers["chain"], draw=hypers["draw"])
-    posterior = drawn.assign(_relabelled(spec, hypers).data_vars)
+    posterior = drawn.assign(relabelled(spec, hypers).data_vars)
     return assemble(spec, posterior, "analytic", "nuts", **groups)
 
 
-def _relabelled(spec: Spec, posterior: xr.Dataset) -> xr.Dataset:
+def relabelled(spec: Spec, posterior: xr.Dataset) -> xr.Dataset:
     """The reported variables, with the labels that the other engines give them."""
-    return with_labels(_without_auxiliaries(posterior), spec.coords)
+    return with_labels(without_auxiliaries(posterior), spec.coords)
 
 
 def floats_per_draw(spec: Spec) -> int:

@@ -31,6 +31,8 @@ class _UnivariatePrior(CoefficientPrior):
     _conjugate: ClassVar[bool] = True
     _takes_covariance: ClassVar[bool] = False
 
+    _proper: ClassVar[bool] = False
+
     def _build(self, spec: Spec) -> NoReturn:
         if slower := list(spec.panel.slower):
             raise ModelError(

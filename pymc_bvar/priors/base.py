@@ -7,7 +7,7 @@ a declaration's settings.
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol, TypeAlias
 
 import numpy as np
@@ -46,6 +46,8 @@ class Declaration(ReleasedHooks):
 
     #: The argument of `BVAR` that takes it: one of `ROLES`.
     _role: ClassVar[str]
+    #: False if it has no finite mass, and so no draws without the data.
+    _proper: ClassVar[bool] = True
 
     def _set(self, **fields: Any) -> None:
         """Store checked and normalised fields, from `__post_init__`."""
@@ -68,6 +70,17 @@ class Declaration(ReleasedHooks):
         Variables whose names start with ``aux_`` are still there, and are dropped afterwards.
         """
         return posterior
+
+    def _forward_variables(self, spec: Spec) -> dict[str, Any]:
+        """For draws from the prior: random variables to stand in for those of these names.
+
+        They obey any bound that the PyMC model states as a potential.
+        """
+        return {}
+
+    def _recover_prior(self, spec: Spec, drawn: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
+        """As `_recover`, for draws from the prior."""
+        return self._recover(spec, drawn, rng)
 
     def _gibbs_description(self, spec: Spec) -> Any:
         """This part's description for the Gibbs sampler, or a `ModelError` that says why not."""
@@ -283,6 +296,14 @@ class SamplerFactory:
     #: How many sweeps make one draw, before any thinning.
     sweeps: int = 1
 
+    def with_sweeps(self, sweeps: int | None) -> SamplerFactory:
+        """With a model's own, if it states any."""
+        return self if sweeps is None else replace(self, sweeps=sweeps)
+
+
+class AdvisedSweeps(int):
+    """Those of a zoo file. They count as a default, so any other model or engine may take them."""
+
 
 @dataclass(frozen=True, eq=False)
 class Scaling:
@@ -314,6 +335,8 @@ class Spec:
     volatility: Volatility | None = None
     #: The levels behind data that came transformed. They are stored, and never enter the draws.
     source: Source | None = None
+    #: Gibbs sweeps a draw, in place of the sampler's own number.
+    sweeps: int | None = None
 
     @property
     def declarations(self) -> dict[str, Declaration]:

@@ -10,9 +10,9 @@ from ..compatibility import to_groups
 from ..data.calendar import period_name
 from ..data.incomplete.aggregation import at_own_frequency
 from ..data.notices import OUTLIER_IQRS, distances
-from ..engines.diagnostics import MAX_R_HAT, MIN_DRAWS, MIN_ESS, worst_parameter
 from ..exceptions import listing
 from ..kernels.arrays import Array
+from ..results.convergence import MAX_R_HAT, MIN_DRAWS, MIN_ESS, worst_element
 from ..results.prediction import Forecast
 from ..results.view import Fit
 from .briefing import Briefing
@@ -159,8 +159,8 @@ def _convergence(briefing: Briefing) -> list[str]:
         "model's estimates": fit.posterior,
     }
     for subject, draws in subjects.items():
-        if draws.sizes["draw"] >= MIN_DRAWS and (worst := worst_parameter(draws)):
-            verdict = "have not all converged" if worst.is_poor else "have converged"
+        if draws.sizes["draw"] >= MIN_DRAWS and (worst := worst_element(draws)):
+            verdict = "have not all converged" if worst.failures else "have converged"
             lines.append(f"The {subject} {verdict}. At worst, {worst}.")
     stats = fit.groups.get("sample_stats", xr.Dataset())
     if "diverging" in stats and (diverged := int(stats["diverging"].sum())):

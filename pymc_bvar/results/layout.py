@@ -18,7 +18,9 @@ from ..priors.serialization import to_plain
 
 #: The newest that this release reads. A result has the oldest whose readers get it right.
 FORMAT_VERSION = 2
-_SINCE_FORMAT_2 = {"imputed", "outlier_scale", "local_mean"}
+#: The `method` of draws from the prior, and the group that repeats them for ArviZ.
+PRIOR = "prior"
+_SINCE_FORMAT_2 = {"imputed", "outlier_scale", "local_mean", PRIOR}
 
 #: The dimensions after `chain` and `draw`. `volatility` has `series` only where it varies by it.
 DIMS: dict[str, tuple[str, ...]] = {
@@ -78,7 +80,7 @@ def table(frame: pd.DataFrame, time: str = "time", columns: str = "series") -> x
 
 
 def assemble(
-    spec: Spec, posterior: xr.Dataset, method: str, integration: str, **groups: xr.Dataset
+    spec: Spec, posterior: xr.Dataset, method: str, integration: str | None, **groups: xr.Dataset
 ) -> InferenceData:
     """A self-contained result from a posterior in the data's units, and any further groups.
 
@@ -99,11 +101,11 @@ def assemble(
     attrs = {
         "method": method,
         "freq": panel.freq,
-        "format_version": FORMAT_VERSION if _SINCE_FORMAT_2 & set(posterior.data_vars) else 1,
+        "format_version": FORMAT_VERSION if _SINCE_FORMAT_2 & {*posterior, method} else 1,
         "pymc_bvar_version": import_module("pymc_bvar").__version__,
         "model": json.dumps(model),
     }
-    if any(name not in DIMS for name in posterior.data_vars):
+    if integration and any(name not in DIMS for name in posterior.data_vars):
         attrs["integration"] = integration
     constants: dict[str, Any] = {
         "untransformed": table(panel.raw, "untransformed_time"),

@@ -23,10 +23,11 @@ from ..priors.mean.steady_state import with_shifted_mean
 from ..priors.serialization import from_plain
 from ..priors.volatility import outliers
 from .drawn import Completed, stored_vintage
-from .layout import DIMS, draws_dataset
+from .layout import DIMS, PRIOR, draws_dataset
 from .levels import Levels, source_rules
 from .selection import as_fitted
 
+_ROUNDING = 1e-12  # of a correlation
 _LEVELS = {"untransformed": "untransformed_time", "source_levels": "source_time"}
 
 
@@ -182,6 +183,20 @@ class Fit:
             values = with_shifted_mean(values, shifts, self.draws("coefs")[batch], self.lags)
         periods = steps or len(self.index) - self.lags
         return np.broadcast_to(values, (len(values), periods, len(self.series)))
+
+    def cov_factor(self, batch: slice = slice(None)) -> Array:
+        """The lower Cholesky factor (n, m, m) of each draw's `cov`."""
+        cov = self.draws("cov")[batch]
+        if self.method != PRIOR:
+            return np.linalg.cholesky(cov)
+        # A vague prior has draws that are singular in floating point.
+        sd = np.sqrt(cov.diagonal(0, 1, 2))[..., None]
+        if not (np.isfinite(cov).all() and sd.all()):
+            raise ModelError(
+                "The prior of cov is so vague that some of its draws overflow. Use "
+                "sample_prior(fixed='cov'), or give the covariance an informative prior."
+            )
+        return sd * np.linalg.cholesky(cov / sd / sd.mT + _ROUNDING * np.eye(len(self.series)))
 
     def residuals(self, batch: slice = slice(None)) -> Array:
         """The one-step errors (n, T, m) in the sample."""

@@ -13,6 +13,9 @@ from support.notices import notices_of
 import pymc_bvar as bv
 
 DATA = bv.datasets.us_macro()[["gdp", "tbill"]]
+MODEL = bv.BVAR(
+    DATA.loc["1990":], 1, steady_state=bv.LocalMean(), volatility=bv.StochasticVolatility()
+)
 
 
 @pytest.fixture(autouse=True)
@@ -23,8 +26,7 @@ def closed():
 
 @pytest.fixture(scope="module")
 def fit():
-    options = {"steady_state": bv.LocalMean(), "volatility": bv.StochasticVolatility()}
-    return bv.BVAR(DATA.loc["1990":], 1, **options).fit(draws=10, tune=10, chains=2, random_seed=1)
+    return MODEL.fit(draws=10, tune=10, chains=2, random_seed=1)
 
 
 def texts(figure):
@@ -51,6 +53,10 @@ PLOTS = {
     "plot_volatility": (lambda fit: [fit], 2),
     "plot_local_mean": (lambda fit: [fit], 2),
     "plot_comparison": (lambda fit: [fit, fit, "intercept"], 3),
+    "plot_traces": (lambda fit: [fit, "intercept"], 2),
+    "plot_ranks": (lambda fit: [fit, "intercept"], 2),
+    "plot_residuals": (lambda fit: [fit], 6),
+    "plot_prior_posterior": (lambda fit: [fit, MODEL.sample_prior(50, 1), "steady_state"], 2),
     "plot_revision": (revision, 1),
     "plot_backtest": (backtest, 3),
 }

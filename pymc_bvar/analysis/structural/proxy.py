@@ -70,7 +70,7 @@ class Proxy(Scheme):
         rows, instrument = self._on_sample(fit)
         impact, mean_error = np.empty((fit.n_draws, len(fit.series), 1)), np.zeros(len(rows))
         for batch in reduced.batches(fit.observed.size):
-            lower = np.linalg.cholesky(fit.draws("cov")[batch])
+            lower = fit.cov_factor(batch)
             shocks = (standardized_shocks(fit.residuals(batch), lower) / fit.multipliers(batch))[
                 :, rows
             ]

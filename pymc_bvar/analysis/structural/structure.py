@@ -44,7 +44,7 @@ class ReducedForm:
 
     def factor(self, some: DrawIndex) -> Array:
         """The lower Cholesky factors (n, m, m) of the errors' covariance, in the data's units."""
-        factor = np.linalg.cholesky(self.fit.draws("cov")[some])
+        factor = self.fit.cov_factor(some)
         return factor if self.row is None else factor * self.multipliers(some)
 
     def scaled(self, some: DrawIndex) -> tuple[Array, Array]:

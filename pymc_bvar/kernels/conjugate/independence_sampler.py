@@ -13,6 +13,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..arrays import Array
+from ..convergence import ACCEPTANCE_RATE
 from ..hyperparameters.importance import Proposal
 from ..hyperparameters.metropolis import Point
 from ..hyperparameters.unconstrained import MAX_COORDINATE, Positions, Space
@@ -86,25 +87,33 @@ class IndependenceSampler:
             next(self._points)
 
     def sample(self, draws: int, thin: int = 1) -> dict[str, Array]:
-        """Every `thin`-th point, `draws` times: "B" (draws, K, m), "cov" and those of `dims`."""
+        """Every `thin`-th point, `draws` times: "B" (draws, K, m), "cov" and those of `dims`.
+
+        It also has the share of the independent proposals accepted since the draw before.
+        """
         kept = []
-        for point in islice(self._points, thin - 1, draws * thin, thin):
+        for _ in range(draws):
+            accepted = sum(moved for _, moved in islice(self._points, thin - 1))
+            point, moved = next(self._points)
             B, cov = point.solved(self._rng)
-            kept.append({"B": B, "cov": cov} | {name: point.values[name] for name in self.dims})
+            drawn = {"B": B, "cov": cov, ACCEPTANCE_RATE: (accepted + moved) / thin}
+            kept.append(drawn | {name: point.values[name] for name in self.dims})
         return {name: np.array([each[name] for each in kept]) for name in kept[0]}
 
 
-def _markov_chain(proposal: Proposal, rng: np.random.Generator) -> Iterator[Point]:
+def _markov_chain(proposal: Proposal, rng: np.random.Generator) -> Iterator[tuple[Point, bool]]:
+    """Each point, and whether its independent proposal was accepted."""
     point, target, walk = proposal.mode, proposal.target, proposal.walk
     current = proposal.log_weight(point)
     while True:
         z, k = proposal.points(rng.random((_PROPOSALS_AT_ONCE, proposal.width)))
         for number, log_proposal in enumerate(proposal.log_density(z, k)):
             candidate = target(z[number], k[number])
-            if candidate.log_density - log_proposal - current > -rng.standard_exponential():
+            accepted = candidate.log_density - log_proposal - current > -rng.standard_exponential()
+            if accepted:
                 point, current = candidate, candidate.log_density - log_proposal
             if walk.moves and number % _WALK_EVERY == 0:
                 moved = walk.step(int(rng.integers(walk.moves)), target, point, rng)
                 if moved is not point:
                     point, current = moved, proposal.log_weight(moved)
-            yield point
+            yield point, accepted

@@ -9,6 +9,7 @@ import numpy as np
 from ...exceptions import ModelError
 from ..arrays import Array
 from ..compiled import Stream, stream_of
+from ..convergence import ACCEPTANCE_RATE
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +58,11 @@ class State:
         self.covariance: CovarianceStep | None = None
         self.moving = np.empty(0, dtype=np.intp)
         self.tuning = False
+        self.tallies: dict[str, Array] = {}
+
+    def tally(self, step: str) -> Array:
+        """Where a Metropolis step counts its proposals, (2,): those accepted, and all."""
+        return self.tallies.setdefault(f"{step}_{ACCEPTANCE_RATE}", np.zeros(2))
 
     def dynamics(self) -> tuple[Array, Array, Array]:
         """The lag coefficients (m, m p), F with Σ⁻¹ = F'F, and the residuals (m, `moving`)."""
@@ -81,6 +87,7 @@ class Chain:
         self.state, self.steps, self._stream = state, steps, stream_of(rng)
         self.outputs = [output for step in steps for output in step.outputs]
         self.dims = {output.name: output.dims for output in self.outputs}
+        self._rates = np.full(len(state.tallies), np.nan)
 
     def sweep(self) -> None:
         for step in self.steps:
@@ -90,19 +97,35 @@ class Chain:
         self.state.tuning = True
         for _ in range(sweeps):
             self.sweep()
+            self._read_tallies()
         self.state.tuning = False
 
+    def _read_tallies(self) -> None:
+        """A step that has not been tried since the last reading keeps its rate."""
+        for position, tally in enumerate(self.state.tallies.values()):
+            accepted, tried = tally.tolist()
+            if tried:
+                self._rates[position] = accepted / tried
+                tally.fill(0)
+
     def sample(self, draws: int, thin: int = 1) -> dict[str, Array]:
-        """Every `thin`-th sweep, `draws` times, with the draws on the first axis."""
+        """Every `thin`-th sweep, `draws` times, with the draws on the first axis.
+
+        Beside the outputs, it has each Metropolis step's acceptance rate since the draw before.
+        """
+        rates = np.empty((draws, len(self._rates)))
         stores = {o.name: np.empty((draws, *o.live.shape), o.live.dtype) for o in self.outputs}
         copies = [(stores[output.name], output.live) for output in self.outputs]
+        copies.append((rates, self._rates))
         for draw in range(draws):
             for _ in range(thin):
                 self.sweep()
+            self._read_tallies()
             for store, live in copies:
                 store[draw] = live
         if not np.isfinite(stores["cov"]).all():
             raise ModelError(
                 "The Gibbs sampler overflowed. Use standardize=True, or a less extreme prior."
             )
-        return {output.name: output.convert(stores[output.name]) for output in self.outputs}
+        drawn = {output.name: output.convert(stores[output.name]) for output in self.outputs}
+        return drawn | dict(zip(self.state.tallies, rates.T, strict=True))

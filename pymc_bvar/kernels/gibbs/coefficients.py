@@ -13,6 +13,7 @@ from . import descriptions, laws
 from .chain import Output
 from .concentration import draw_concentrations
 from .indicators import passes_for, sweep_indicators
+from .interweaving import groups_of, interweave
 from .lag_pairs import draw_lag_pairs
 from .regression import draw_block
 from .rows import Rows, equation_likelihood, set_residuals, shift_shocks, weighted_shocks
@@ -36,10 +37,16 @@ class CoefficientStep:
             dims, live = ("lag", "equation", "regressor"), coefs.scales.included
             self.outputs.append(Output("included", dims, live, lambda flat: flat[:, coefs.where]))
         self._indicator_passes = int(prior.law.selects)
+        self._groups = groups_of(coefs)
+        if self._groups:
+            self._tally = state.tally("hyperparameters")
 
     def update(self, state: IndependentState, stream: Stream) -> None:
         rows, factor, scales = state.rows, state.precision_factor, state.coefs.scales
         draw_coefficients(rows, factor, scales, state.coefs.learning, state.lagged, stream)
+        if self._groups:
+            table = state.coefs.learning.table
+            interweave(rows, factor, scales, table, self._groups, state.tuning, self._tally, stream)
         if self._indicator_passes and not state.by_shock:
             sweep_indicators(rows, factor, scales, state.lagged, self._indicator_passes, stream)
             if state.tuning:
@@ -70,7 +77,7 @@ def _sweep(
         multiplier = omega[i, i] if shared else 1.0
         gradient = np.dot(x, score)
         first, change = i * regressors, np.zeros(regressors)
-        if scales.law == laws.HALF_CAUCHY:
+        if scales.law in laws.CONTINUOUS:
             change = draw_lag_pairs(scales, first, m, lagged, precision, multiplier, gradient, rng)
         change += draw_block(scales, first, 1, lagged, precision, multiplier, gradient, rng)
         shift_shocks(shocks, weights, columns[i], np.dot(change, x), i)
@@ -103,6 +110,6 @@ def draw_coefficients(
     rng, concentrations = stream[0], learning.spans[0, 1] if scales.law == laws.GAMMA else 0
     for turn in range(2):
         _sweep(rows, factor, scales, lagged, turn == 0, rng)
-        if concentrations:
+        if concentrations and turn == 0:
             draw_concentrations(rows, factor, scales, learning.table, concentrations, rng)
         draw_hyperparameters(scales, learning, rng)

@@ -93,6 +93,8 @@ class ConjugateStep:
         self._unweighted = None if volatility else state.regression.unweighted(state.moving)
         self._sweeps, self._interval = 0, 1 if volatility else state.regression.sweeps_a_move
         self.levered = np.empty(0, dtype=int)
+        self._tally = state.tally("hyperparameters")
+        self._levered_tally = state.tally("high_leverage")
 
         # The level stays put at first, since a flat path says nothing of where it belongs.
         z, k = space.start
@@ -145,12 +147,14 @@ class ConjugateStep:
         if dof is not None and len(rows := self.levered):
             whitened = regression.whitened(point.solved, rows)
             weights[rows] = draw_levered_weights(
-                whitened, K, weights[rows], dof[0], point.solved.dof, self._rng
+                whitened, K, weights[rows], dof[0], point.solved.dof, self._levered_tally, self._rng
             )
             target = self._target(state)
             point = target(point.z, point.k)
         if self._sweeps % self._interval == 0:
-            point = self._walk.sweep(target, point, self._rng, state.tuning)
+            for move in range(self._walk.moves):
+                before, point = point, self._walk.step(move, target, point, self._rng, state.tuning)
+                self._tally += (point is not before, 1)
         self._sweeps += 1
         if volatility and self._has_level:
             volatility.rescale(np.exp(point.z[-1:]))

@@ -1,4 +1,4 @@
-"""Joint moves of the horseshoe's local scales at two neighbouring lags of one series.
+"""Joint moves of the local scales at two neighbouring lags of one series.
 
 The lags of a persistent series stand in for each other, or enter as a difference. One scale can
 then seldom shrink, or grow back, while the other stays where it is.
@@ -10,28 +10,28 @@ import numpy as np
 
 from ..arrays import Array
 from ..compiled import inner, leaf
-from .shrinkage import Scales
+from .local_scales import draw_log_scale, log_prior
+from .shrinkage import NEGLIGIBLE, Scales
 
 _COLLINEAR = 0.8  # the squared correlation from which two lags move together
-_STEP_SIZE, _STEPS = 4.0, 6  # of a random walk that both log λ share
+_STEP_SIZE = 4.0  # of a random walk that both log λ share
+_SWAP, _WALK, _FRESH = range(3)
+_PROPOSALS = (_SWAP, _WALK, _FRESH, _SWAP, _WALK, _FRESH)
+_MAX_LOG_SCALE = 200.0
 
 
 @leaf
-def _log_density(
-    u: float, v: float, bases: tuple[float, float, float, float], pair: tuple[float, ...]
-) -> float:
-    """Of the two log λ, with both coefficients integrated out.
-
-    `bases` has their V and squared global scales. `pair` has the precision (a, c; c, b) and the
-    scores (s, t).
-    """
+def _log_likelihood(one: float, two: float, pair: tuple[float, ...]) -> float:
+    """Of two prior variances, given the precision (a, c; c, b) and the scores (s, t) in `pair`."""
     a, b, c, s, t = pair
-    one, two = math.exp(u), math.exp(v)
-    prior = (u + v) / 2 - math.log((bases[2] + one) * (bases[3] + two))
-    one, two = bases[0] * one, bases[1] * two
-    determinant = (1 + a * one) * (1 + b * two) - c * c * one * two
+    determinant = 1 + a * one + b * two + (a * b - c * c) * one * two
     fit = s * s * one * (1 + b * two) + t * t * two * (1 + a * one) - 2 * c * s * t * one * two
-    return prior + (fit / determinant - math.log(determinant)) / 2
+    return (fit / determinant - math.log(determinant)) / 2
+
+
+@leaf
+def _scale(log_scale: float) -> float:
+    return math.exp(log_scale) if log_scale > NEGLIGIBLE else 0.0
 
 
 @inner
@@ -47,7 +47,7 @@ def draw_lag_pairs(
 ) -> Array:
     """As `draw_block`, for the equation at `offset`. It keeps `gradient` up to date."""
     change = np.zeros(len(gradient))
-    _, _, variance, deviation, log_scale, _, cells, slots, values = scales
+    law, _, variance, deviation, log_scale, _, cells, slots, values = scales
     for j in range(lagged - series):
         k = j + series
         a, b = multiplier * precision[j, j], multiplier * precision[k, k]
@@ -56,23 +56,36 @@ def draw_lag_pairs(
             continue
         s = gradient[j] + a * deviation[one] + c * deviation[two]
         t = gradient[k] + c * deviation[one] + b * deviation[two]
-        first, second = values[slots[0, cells[one]]], values[slots[0, cells[two]]]
-        pair, bases = (a, b, c, s, t), (variance[one], variance[two], first**2, second**2)
+        pair = (a, b, c, s, t)
+        first = (values[slots[0, cells[one]]], values[slots[1, cells[one]]])
+        second = (values[slots[0, cells[two]]], values[slots[1, cells[two]]])
         u, v, apart = log_scale[one], log_scale[two], math.log(variance[two] / variance[one])
-        now = _log_density(u, v, bases, pair)
-        for turn in range(_STEPS):
-            # Every third proposal swaps the two prior variances.
-            step = _STEP_SIZE * rng.standard_normal()
-            x, y = (
-                (u + step, v + step) if turn % 3 else (v + apart + step / 4, u - apart - step / 4)
-            )
-            new = _log_density(x, y, bases, pair)
-            if new - now > -rng.standard_exponential():
-                u, v, now = x, y, new
+        scale, other_scale = _scale(u), _scale(v)
+        now = _log_likelihood(variance[one] * scale, variance[two] * other_scale, pair)
+        for proposal in _PROPOSALS:
+            if proposal == _FRESH:
+                x, y = draw_log_scale(law, *first, rng), draw_log_scale(law, *second, rng)
+            elif proposal == _SWAP:
+                step = rng.standard_normal()
+                x, y = v + apart + step, u - apart - step
+            else:
+                step = _STEP_SIZE * rng.standard_normal()
+                x, y = u + step, v + step
+            if max(x, y) > _MAX_LOG_SCALE:
+                continue
+            new_scale, new_other = _scale(x), _scale(y)
+            new = _log_likelihood(variance[one] * new_scale, variance[two] * new_other, pair)
+            ratio = new - now
+            if proposal != _FRESH:
+                ratio += log_prior(law, *first, x, new_scale) - log_prior(law, *first, u, scale)
+                ratio += log_prior(law, *second, y, new_other)
+                ratio -= log_prior(law, *second, v, other_scale)
+            if ratio > -rng.standard_exponential():
+                u, v, scale, other_scale, now = x, y, new_scale, new_other, new
         log_scale[one], log_scale[two] = u, v
         # The second coefficient with the first integrated out, and then the first given it.
-        own = 1 / (a + math.exp(-u) / variance[one])
-        other = 1 / (b - c * c * own + math.exp(-v) / variance[two])
+        own = 1 / (a + 1 / (scale * variance[one]))
+        other = 1 / (b - c * c * own + 1 / (other_scale * variance[two]))
         y = other * (t - c * own * s) + math.sqrt(other) * rng.standard_normal()
         x = own * (s - c * y) + math.sqrt(own) * rng.standard_normal()
         dx, dy = x - deviation[one], y - deviation[two]

@@ -5,11 +5,10 @@ import math
 import numpy as np
 
 from ..compiled import leaf
+from ..hyperparameters.slice_sampler import log_gamma_variate
 from . import laws
 
-_STRONG_SIGNAL = (
-    3.0  # a squared t-statistic at which draws from the prior begin to be poor proposals
-)
+_STRONG_SIGNAL = 3.0  # a squared t-statistic from which draws from the prior are poor proposals
 _STEP_SIZE = 2.5  # of a random walk on log λ
 
 
@@ -21,21 +20,19 @@ def _log_bayes_factor(new: float, old: float, precision: float, score: float) ->
 
 
 @leaf
-def _draw_log_scale(law: int, first: float, second: float, rng: np.random.Generator) -> float:
+def draw_log_scale(law: int, first: float, second: float, rng: np.random.Generator) -> float:
     """log λ from its prior, whose parameters are `first` and `second`."""
     if law == laws.HALF_CAUCHY:
         return 2 * math.log(first * math.tan(0.5 * math.pi * rng.random()))
-    # Gamma(a) is Gamma(a + 1) times a uniform to the power 1 / a; in logs that cannot underflow.
-    gamma, rest = rng.standard_gamma(first + 1), rng.standard_exponential() / first
     if law == laws.GAMMA:
-        return math.log(2 * gamma / (first * second)) - rest
+        return log_gamma_variate(first, first * second / 2, rng)
     if law == laws.INVERSE_GAMMA:
-        return math.log(second / gamma) + rest
+        return -log_gamma_variate(first, second, rng)
     raise ValueError(laws.UNKNOWN)
 
 
 @leaf
-def _log_prior(law: int, first: float, second: float, log_scale: float, scale: float) -> float:
+def log_prior(law: int, first: float, second: float, log_scale: float, scale: float) -> float:
     """The log density of log λ, up to a constant."""
     if law == laws.HALF_CAUCHY:
         return 0.5 * log_scale - math.log(first * first + scale)
@@ -61,7 +58,7 @@ def next_scale(
     `precision` and `score` are for a coefficient in units of its base's standard deviation.
     """
     scale = math.exp(log_scale)
-    proposal = _draw_log_scale(law, first, second, rng)
+    proposal = draw_log_scale(law, first, second, rng)
     proposed = math.exp(proposal)
     if _log_bayes_factor(proposed, scale, precision, score) > -rng.standard_exponential():
         log_scale, scale = proposal, proposed
@@ -70,8 +67,8 @@ def next_scale(
         proposal = log_scale + step_size * rng.standard_normal()
         proposed = math.exp(proposal)
         ratio = _log_bayes_factor(proposed, scale, precision, score)
-        ratio += _log_prior(law, first, second, proposal, proposed)
-        ratio -= _log_prior(law, first, second, log_scale, scale)
+        ratio += log_prior(law, first, second, proposal, proposed)
+        ratio -= log_prior(law, first, second, log_scale, scale)
         if ratio > -rng.standard_exponential():
             log_scale, scale = proposal, proposed
     return log_scale, scale

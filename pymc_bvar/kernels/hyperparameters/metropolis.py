@@ -106,12 +106,10 @@ class RandomWalk:
             )
         return proposal if accepted else point
 
-    def sweep(
-        self, target: Target, point: Point, rng: np.random.Generator, tune: bool = False
-    ) -> Point:
+    def sweep(self, target: Target, point: Point, rng: np.random.Generator) -> Point:
         """The point after each of the moves in turn."""
         for move in range(self.moves):
-            point = self.step(move, target, point, rng, tune)
+            point = self.step(move, target, point, rng)
         return point
 
 

@@ -67,9 +67,25 @@ def slice_step(
 
 
 @leaf
+def log_gamma_variate(shape: float, rate: float, rng: np.random.Generator) -> float:
+    """Gamma(a) is Gamma(a + 1) times a uniform to the power 1 / a; in logs it cannot underflow."""
+    return math.log(rng.standard_gamma(shape + 1) / rate) - rng.standard_exponential() / shape
+
+
+@leaf
 def next_value(x: float, terms: Array, rng: np.random.Generator) -> float:
-    """The next value of x under the density with these `terms`."""
-    return slice_step(log_density, x, terms, rng)
+    """The next value of x under the density with these `terms`.
+
+    A gamma of a small shape spreads over hundreds of units of u, and so is drawn directly.
+    """
+    shape, rate = terms[basis.LOG], -terms[basis.LINEAR]
+    is_gamma = shape > 0 and rate > 0 and terms[basis.LOWER] <= 0 and terms[basis.UPPER] == math.inf
+    for term in range(basis.CAUCHY + 1):
+        is_gamma &= term == basis.LOG or term == basis.LINEAR or terms[term] == 0
+    if not is_gamma:
+        return slice_step(log_density, x, terms, rng)
+    u = log_gamma_variate(shape, rate, rng)
+    return math.exp(u) if abs(u) <= _MAX_LOG else x
 
 
 @kernel

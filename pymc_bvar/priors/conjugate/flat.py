@@ -31,6 +31,8 @@ class Flat(CoefficientPrior):
     _conjugate: ClassVar[bool] = True
     _takes_covariance: ClassVar[bool] = False
 
+    _proper: ClassVar[bool] = False
+
     def _check(self, spec: Spec) -> None:
         design = spec.design
         for role in sorted(spec.declarations.keys() - {"prior"}):

@@ -1,7 +1,7 @@
 """Jeffreys' prior on the covariance."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -25,6 +25,8 @@ class Jeffreys(Covariance):
     >>> type(model.prior).__name__
     'IndependentMinnesota'
     """
+
+    _proper: ClassVar[bool] = False
 
     def _check(self, spec: Spec) -> None:
         design = spec.design

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from scipy.linalg import solve_triangular
+from scipy.special import gammaincc
 
 from ...data.design import Design
 from ...exceptions import ModelError, suggestion
@@ -18,6 +19,7 @@ from ..independent.normal import Ridge
 from ..independent.normal_gamma import NormalGamma
 from ..independent.preconditioning import residual_factor
 
+_DIAGONAL = "aux_cov_diagonal"
 _FORMS = ("precision", "covariance")
 _NORMAL_GAMMA = NormalGamma()
 
@@ -90,7 +92,7 @@ class Triangular(Covariance):
 
         design = spec.design
         # Relative to each series' own scale, the starting point of 1 is near the posterior.
-        relative = pm.Gamma("aux_cov_diagonal", self.shape, self.rate, dims="equation")
+        relative = pm.Gamma(_DIAGONAL, self.shape, self.rate, dims="equation")
         inverse_sd = pt.sqrt(relative) / design.scales
         if design.n_series == 1:
             return 1 / inverse_sd[:, None]
@@ -100,6 +102,15 @@ class Triangular(Covariance):
             return block.lower_triangle(entries, np.ones(design.n_series)) / inverse_sd
         root = block.lower_triangle(entries, inverse_sd)
         return pt.linalg.solve_triangular(root, np.eye(design.n_series), lower=True)
+
+    def _bounded_diagonal(self, spec: Spec, max_relative_sd: float) -> dict[str, Any]:
+        """The diagonal's variable by its name, cut off where a shock's sd would exceed this."""
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        above = gammaincc(self.shape, self.rate / max_relative_sd**2)
+        share = pm.Uniform.dist(0, above, shape=spec.design.n_series)
+        return {_DIAGONAL: pt.gammainccinv(self.shape, share) / self.rate}
 
     def _preconditioner(self, design: Design) -> Preconditioner:
         factor = residual_factor(design)

@@ -19,6 +19,8 @@ from .preconditioning import lag_preconditioner
 
 #: The prior variance of the intercept and the exogenous terms.
 UNSHRUNK_VARIANCE = 100.0
+# A slow chain takes more sweeps a draw unasked only while they are cheap.
+_COEFFICIENTS_A_DRAW, _MAX_SWEEPS = 2_000, 10
 
 
 @dataclass(frozen=True)
@@ -111,14 +113,19 @@ def gibbs_sampler(design: Design, model: descriptions.Model) -> SamplerFactory:
 
         return IndependentChain(model, design.Y, design.X, design.scales, rng)
 
+    sweeps = 1
+    concentration = getattr(model.prior.law, "concentration", None)
+    if isinstance(concentration, descriptions.Learned) and concentration.shape:
+        # Each group passes slowly between a sparse and a dense posterior.
+        sweeps = int(np.clip(_COEFFICIENTS_A_DRAW // model.prior.variance.size, 1, _MAX_SWEEPS))
     if (
         isinstance(model.volatility, descriptions.StochasticVolatility)
         and model.volatility.outliers
     ):
         # Each series' spikes pass slowly between its outliers and its path, but the start is soon
         # forgotten. So these sweeps go to the draws, and not to the burn-in.
-        return SamplerFactory(start, default_tune=500 if model.missing else 200, sweeps=2)
-    return SamplerFactory(start)
+        return SamplerFactory(start, 500 if model.missing else 200, sweeps=max(sweeps, 2))
+    return SamplerFactory(start, sweeps=sweeps)
 
 
 def _unshrunk_rows(design: Design, lag_rows: Any) -> Any:

@@ -74,6 +74,8 @@ class NormalJeffreys(ScaleMixture):
 
     base: NormalPrior = _RIDGE
 
+    _proper: ClassVar[bool] = False
+
     def _mixture(self, block: Block, mean: Any, sd: Any, **hypers: Any) -> Any:
         return _student_t(block, mean, sd, _NEARLY_JEFFREYS, _NEARLY_JEFFREYS)
 

@@ -20,7 +20,7 @@ _SHARES = np.r_[
     _EXTREME_SHARE / _EXTREME / (1 / _EXTREME).sum(),
 ]
 _PRIOR_OUTLIERS = 2.5  # what the prior of their probability is worth
-_SQUARES = "aux_squared_shocks"
+SQUARES = "aux_squared_shocks"
 
 
 def description(spec: Spec, interval: float) -> descriptions.Outliers:
@@ -42,7 +42,7 @@ def sum_out(spec: Spec, prior: descriptions.Outliers, squares: Any, dims: tuple[
 
     shocks = 1 if dims else spec.design.n_series
     probability = pt.atleast_1d(pm.Beta(PROBABILITY, prior.alpha, prior.beta, dims=dims or None))
-    odds = _log_odds(pm.Deterministic(_SQUARES, squares), probability, shocks, pt.log)
+    odds = _log_odds(pm.Deterministic(SQUARES, squares), probability, shocks, pt.log)
     ordinary = pt.broadcast_to(pt.log1p(-probability)[:, None], (*squares.shape, 1))
     pm.Potential("outliers", pm.math.logsumexp(pt.concatenate([ordinary, odds], -1), -1).sum())
 
@@ -51,9 +51,9 @@ def recover(
     spec: Spec, posterior: xr.Dataset, dims: tuple[str, ...], rng: np.random.Generator
 ) -> xr.Dataset:
     """The posterior with a draw of `outlier_scale` given each of its draws."""
-    if _SQUARES not in posterior:
-        raise ModelError(f"The trace lacks {_SQUARES}. Keep all of its variables.")
-    squares = posterior[_SQUARES].transpose("chain", "draw", ...).values
+    if SQUARES not in posterior:
+        raise ModelError(f"The trace lacks {SQUARES}. Keep all of its variables.")
+    squares = posterior[SQUARES].transpose("chain", "draw", ...).values
     chance = posterior[PROBABILITY].transpose("chain", "draw", ...).values
     chance, scales = chance.reshape(*squares.shape[:2], -1), np.empty(squares.shape)
     for at in np.ndindex(squares.shape[:2]):

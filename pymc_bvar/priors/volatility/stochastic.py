@@ -85,7 +85,7 @@ class _LogVariances(Volatility):
         reach = 1
         while reach < spec.design.n_rows:
             path = pt.inc_subtensor(path[reach:], persistence * path[:-reach])
-            reach, persistence = 2 * reach, persistence * persistence
+            reach, persistence = 2 * reach, pt.square(persistence)
         if spec.prior._conjugate:
             pm.Deterministic("volatility_level", pt.exp(-path.mean() / 2))
             path = path - path.mean()
@@ -109,6 +109,14 @@ class _LogVariances(Volatility):
 
     def _recover(self, spec: Spec, posterior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
         return outliers.recover(spec, posterior, self._dims, rng) if self.outliers else posterior
+
+    def _recover_prior(self, spec: Spec, drawn: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
+        if not self.outliers:
+            return drawn
+        path = drawn["volatility"]
+        chance = drawn[outliers.PROBABILITY].values.reshape(path.sizes["draw"], -1)
+        scales = outliers.simulate(chance, path.sizes["time"], rng).reshape(path.shape)
+        return drawn.assign(outlier_scale=(path.dims, scales))
 
     def _outliers(self, spec: Spec) -> descriptions.Outliers | None:
         return outliers.description(spec, self.outlier_interval) if self.outliers else None
@@ -244,6 +252,11 @@ class StochasticVolatility(_LogVariances):
         pm.Potential("variance_bounds", bounds)
         if prior := self._outliers(spec):
             outliers.sum_out(spec, prior, shocks**2 + floor / (sd * multiplier) ** 2, self._dims)
+
+    def _forward_variables(self, spec: Spec) -> dict[str, Any]:
+        if not isinstance(spec.covariance, Triangular):
+            return {}
+        return spec.covariance._bounded_diagonal(spec, _MAX_RELATIVE_SD)
 
     def _gibbs_description(self, spec: Spec) -> descriptions.StochasticVolatility:
         persistence, variance = self._described(spec)

@@ -75,7 +75,7 @@ def test_levered_weights_take_the_steps_that_refitting_would():
     for seed in range(10):
         solved = regression.solve(regression.weighted(weights), values)
         whitened, rng = regression.whitened(solved, rows), np.random.default_rng(seed)
-        found = draw_levered_weights(whitened, 3, weights[rows], 4, solved.dof, rng)
+        found = draw_levered_weights(whitened, 3, weights[rows], 4, solved.dof, np.zeros(2), rng)
         rng = np.random.default_rng(seed)
         for row in np.tile(rows, 3):
             proposal = weights.copy()

@@ -135,7 +135,9 @@ def verdict_on(case, chains, damage=lambda chain: None):
         place(chain, draw := draw_prior(case, rng))
         for _ in range(5):
             chain.state.regression = regression_of(Y := draw_data(draw, rng))
-            draw = {name: values[0] for name, values in chain.sample(1).items()}
+            draw = {
+                name: values[0] for name, values in chain.sample(1).items() if name in chain.dims
+            }
             found.append(draw | {"misfit": misfit(draw, Y)})
     return compare(by_name(found), expected, chains)
 

@@ -40,7 +40,7 @@ def test_humps_keep_the_paths_distribution_with_the_scales_summed_out():
     start, weights = resampled(h, np.log(density + 1e-300).sum(axis=1), rng)
     paths, settings = start.copy(), np.repeat([(1 + persistence) / 2, variance], N)
     for _ in range(5):
-        given = (settings, np.full(N, chance), sizes, shares)
+        given = (settings, np.full(N, chance), sizes, shares, np.zeros(2))
         draw_humps(paths, np.tile(squares, (N, 1)), 1, *given, stream_of(rng))
     assert np.corrcoef(paths[:, 3], start[:, 3])[0, 1] < 0.7
     assert_alike(paths, h, weights)

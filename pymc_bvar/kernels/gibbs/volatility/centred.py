@@ -14,15 +14,8 @@ from ...hyperparameters.slice_sampler import slice_step
 from .. import descriptions
 from ..chain import Output, State
 from ..table import HyperTable
-from .log_variance import (
-    Expansion,
-    LogVarianceStep,
-    draw_autoregression,
-    expand,
-    remainder,
-    solve,
-    standardised_density,
-)
+from .laplace import Expansion, expand, remainder, solve
+from .log_variance import LogVarianceStep, draw_autoregression, standardised_density
 
 
 class CentredStep(LogVarianceStep):
@@ -34,7 +27,8 @@ class CentredStep(LogVarianceStep):
         self.outputs.append(Output("volatility_level", (), self._level))
 
     def _draw_persistent(self, squares: Array, stream: Stream) -> None:
-        mean = draw_centred(self.paths[0], squares[0], self.shocks, self.table, stream)
+        given = (self.shocks, self.table, self.tallies[0])
+        mean = draw_centred(self.paths[0], squares[0], *given, stream)
         np.exp(mean - self.paths, out=self.persistent)
         self._level[...] = math.exp(-mean / 2)
 
@@ -53,7 +47,7 @@ def _shift(normal: Expansion, h: Array, t: int, step: float) -> float:
 
 
 @inner
-def _draw_keeping_sum(normal: Expansion, h: Array, rng: np.random.Generator) -> None:
+def _draw_keeping_sum(normal: Expansion, h: Array, tally: Array, rng: np.random.Generator) -> None:
     size = len(h)
     # Pairwise random-walk steps bring back a path too far out for the proposal's light tails.
     for t in range(size):
@@ -85,20 +79,24 @@ def _draw_keeping_sum(normal: Expansion, h: Array, rng: np.random.Generator) -> 
                 proposal[t] -= response[t] * surplus / total
                 new, old = proposal[t] - normal.mode[t], h[t] - normal.mode[t]
                 ratio += normal.curvature[t] * (remainder(new) - remainder(old))
+            tally[1] += 1
             if ratio > -rng.standard_exponential():
+                tally[0] += 1
                 for t in range(first, last):
                     h[t] = proposal[t]
 
 
 @kernel
-def draw_centred(h: Array, q: Array, shocks: int, table: HyperTable, stream: Stream) -> float:
+def draw_centred(
+    h: Array, q: Array, shocks: int, table: HyperTable, tally: Array, stream: Stream
+) -> float:
     """Update h (T,) given each period's e'Σ⁻¹e, q (T,), and then `table`. Returns mean(h).
 
     `table` holds (persistence + 1) / 2 and the innovation's variance.
     """
     rng, values, size = stream[0], table.values, len(h)
     persistence, variance = 2 * values[0] - 1, values[1]
-    _draw_keeping_sum(expand(q * math.exp(h.mean()), shocks, persistence, variance), h, rng)
+    _draw_keeping_sum(expand(q * math.exp(h.mean()), shocks, persistence, variance), h, tally, rng)
 
     centred = h - h.mean()
     ends = (1 - persistence) * persistence / variance

@@ -31,6 +31,7 @@ def draw_levered_weights(
     weights: Array,
     dof: float,
     posterior_dof: float,
+    tally: Array,
     rng: np.random.Generator,
 ) -> Array:
     """The next `weights` (J,) under Gamma(dof / 2, dof / 2), for rows `whitened` (K + m, J)."""
@@ -43,7 +44,9 @@ def draw_levered_weights(
         change = weights[row] * math.expm1(step)
         growth = 1 + change * hat[:, row, row]
         ratio = (m + dof) / 2 * step - dof / 2 * change + powers @ np.log(growth)
-        if ratio > -rng.standard_exponential():
+        accepted = ratio > -rng.standard_exponential()
+        tally += (accepted, 1)
+        if accepted:
             weights[row] += change
             hat -= (change / growth)[:, None, None] * hat[:, row, :, None] * hat[:, None, row]
     return weights

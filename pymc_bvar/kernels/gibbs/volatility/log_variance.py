@@ -1,14 +1,12 @@
 """A path h of log variances under an AR(1) prior, given each period's sum of squared shocks.
 
-A period with c shocks and the sum of squares q has the log likelihood −(c h + q exp(−h)) / 2.
-Expanding that around the path's conditional mode gives a normal with a tridiagonal precision (Chan
-2020). It proposes one segment of the path at a time, and a Metropolis step corrects it (Shephard
-and Pitt 1997). The sampler is thus exact, and needs no mixture of normals and no offset.
+The Laplace approximation proposes one segment of the path at a time, and a Metropolis step corrects
+it (Shephard and Pitt 1997). The sampler is thus exact, and needs no mixture of normals and no
+offset.
 """
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -21,11 +19,10 @@ from ..chain import State
 from ..state import IndependentState
 from ..table import HyperTable, tabulate
 from .base import VolatilityStep
+from .laplace import Expansion, expand, prior_diagonal, remainder, solve
 from .outliers import OutlierScales
+from .ridge import move_along_ridge
 
-_NEWTON_STEPS = 30
-_NEWTON_TOLERANCE = 0.1  # any centre gives a valid proposal, so a rough mode will do
-_MAX_NEWTON_STEP_SIZE = 2.0
 _SEGMENT_LENGTHS = (48, 12)  # long ones move far, and short ones are nearly always accepted
 
 
@@ -48,6 +45,7 @@ class LogVarianceStep(VolatilityStep):
         if isinstance(persistence, descriptions.Learned):
             outputs[0] = replace(outputs[0], convert=lambda share: 2 * share - 1)
         self.outputs += outputs
+        self.tallies = (state.tally("volatility"), state.tally("volatility_variance"))
         self.outliers = None
         if prior.outliers:
             self.outliers = OutlierScales(prior.outliers, *self.paths.shape, state.by_shock)
@@ -70,7 +68,7 @@ class LogVarianceStep(VolatilityStep):
         np.divide(self.persistent, variances, out=self.weights)
 
     def _draw_persistent(self, squares: Array, stream: Stream) -> None:
-        draw_log_variances(self.paths, squares, self.shocks, self.table, stream)
+        draw_log_variances(self.paths, squares, self.shocks, self.table, self.tallies, stream)
         np.exp(-self.paths, out=self.persistent)
 
     def level_terms(self) -> Array:
@@ -89,86 +87,19 @@ class StochasticVolatilityStep(LogVarianceStep):
     def __init__(self, prior: descriptions.StochasticVolatility, state: IndependentState) -> None:
         super().__init__(prior, state)
         state.floor[:], state.max_sd[:] = prior.floor, prior.max_sd
+        self._humps = state.tally("outliers")
 
     def draw(self, squares: Array, stream: Stream) -> None:
         if self.outliers:
-            self.outliers.trade_with(self.paths, squares, self.shocks, self.table.values, stream)
+            given = (self.shocks, self.table.values, self._humps)
+            self.outliers.trade_with(self.paths, squares, *given, stream)
             np.exp(-self.paths, out=self.persistent)
         super().draw(squares, stream)
 
 
-class Expansion(NamedTuple):
-    """A Laplace approximation: its tridiagonal precision, and precision × mean in `linear`."""
-
-    mode: Array
-    curvature: Array  # of the log likelihood alone
-    diagonal: Array
-    off_diagonal: float
-    linear: Array
-
-
-@leaf
-def _prior_diagonal(t: int, size: int, persistence: float, variance: float) -> float:
-    return (1 + persistence**2 * (1 - (t == 0) - (t == size - 1))) / variance
-
-
-@leaf
-def solve(
-    normal: Expansion, h: Array, first: int, last: int, noise: Array, out: Array, work: Array
-) -> None:
-    """Set out[first:last] to the normal's mean given h elsewhere, plus its root × `noise`."""
-    off_diagonal, carried, inverse = normal.off_diagonal, 0.0, 0.0
-    if first > 0:
-        carried = h[first - 1]
-    for t in range(first, last):
-        linear = normal.linear[t] - off_diagonal * carried
-        inverse = 1 / (normal.diagonal[t] - off_diagonal * off_diagonal * inverse)
-        carried = linear * inverse
-        out[t], work[t] = carried + math.sqrt(inverse) * noise[t], inverse
-    following = h[last] if last < len(h) else 0.0
-    for t in range(last - 1, first - 1, -1):
-        following = out[t] = out[t] - off_diagonal * work[t] * following
-
-
 @inner
-def expand(q: Array, shocks: int, persistence: float, variance: float) -> Expansion:
-    """Newton's method, from a start that must not depend on the current path."""
-    size = len(q)
-    mode, curvature, diagonal = np.zeros(size), np.empty(size), np.empty(size)
-    linear, target, work, zeros = np.empty(size), np.empty(size), np.empty(size), np.zeros(size)
-    normal = Expansion(mode, curvature, diagonal, -persistence / variance, linear)
-    for t in range(size):
-        if q[t] > shocks:
-            mode[t] = math.log(q[t] / shocks)
-    max_move = math.inf
-    for step in range(_NEWTON_STEPS + 1):
-        for t in range(size):
-            curvature[t] = 0.5 * q[t] * math.exp(-mode[t])
-            diagonal[t] = curvature[t] + _prior_diagonal(t, size, persistence, variance)
-            linear[t] = curvature[t] * (1 + mode[t]) - 0.5 * shocks
-        if max_move < _NEWTON_TOLERANCE or step == _NEWTON_STEPS:
-            break
-        solve(normal, mode, 0, size, zeros, target, work)
-        max_move = 0.0
-        for t in range(size):
-            move = target[t] - mode[t]
-            max_move = max(max_move, abs(move))
-            mode[t] += max(-_MAX_NEWTON_STEP_SIZE, min(_MAX_NEWTON_STEP_SIZE, move))
-    return normal
-
-
-@leaf
-def remainder(gap: float) -> float:
-    """The log likelihood less its expansion, at `gap` from the mode, per unit of curvature."""
-    return gap * (0.5 * gap - 1) - math.exp(-gap)
-
-
-@inner
-def _draw_path(
-    h: Array, q: Array, shocks: int, persistence: float, variance: float, rng: np.random.Generator
-) -> None:
+def _draw_path(h: Array, normal: Expansion, tally: Array, rng: np.random.Generator) -> None:
     size = len(h)
-    normal = expand(q, shocks, persistence, variance)
     mode, curvature = normal.mode, normal.curvature
     noise, proposal, work = np.empty(size), np.empty(size), np.empty(size)
     excess = np.empty(size)
@@ -197,7 +128,9 @@ def _draw_path(
             for t in range(first, last):
                 work[t] = curvature[t] * remainder(proposal[t] - mode[t])
                 ratio += work[t] - excess[t]
+            tally[1] += 1
             if ratio > -rng.standard_exponential():
+                tally[0] += 1
                 for t in range(first, last):
                     h[t], excess[t] = proposal[t], work[t]
 
@@ -241,19 +174,27 @@ def draw_autoregression(
 
 @kernel
 def draw_log_variances(
-    paths: Array, q: Array, shocks: int, table: HyperTable, stream: Stream
+    paths: Array,
+    q: Array,
+    shocks: int,
+    table: HyperTable,
+    tallies: tuple[Array, Array],
+    stream: Stream,
 ) -> None:
     """Update `paths` (n, T) given `q` (n, T), and then their hyperparameters.
 
     `table` holds (persistence + 1) / 2 for each path, and then each path's innovation variance.
     The variance is drawn given the path, and again given the standardised path: the interweaving
-    of Kastner and Frühwirth-Schnatter (2014).
+    of Kastner and Frühwirth-Schnatter (2014). `tallies` count the segments and the joint moves.
     """
     rng, values = stream[0], table.values
     n, size = paths.shape
     for i in range(n):
         h = paths[i]
-        _draw_path(h, q[i], shocks, 2 * values[i] - 1, values[n + i], rng)
+        normal = expand(q[i], shocks, 2 * values[i] - 1, values[n + i])
+        _draw_path(h, normal, tallies[0], rng)
+        if table.learned[n + i]:
+            move_along_ridge(h, q[i], shocks, normal, table, i, n + i, tallies[1], rng)
         draw_autoregression(h, table, i, n + i, rng)
         if table.learned[n + i]:
             variance = values[n + i]
@@ -271,7 +212,7 @@ def add_level_terms(paths: Array, values: Array, terms: Array) -> None:
         persistence, variance = 2 * values[i] - 1, values[n + i]
         for t in range(size):
             neighbours = (t > 0) + (t < size - 1)
-            row_sum = _prior_diagonal(t, size, persistence, variance)
+            row_sum = prior_diagonal(t, size, persistence, variance)
             row_sum -= neighbours * persistence / variance
             terms[i, basis.LOG] -= row_sum * paths[i, t]
             terms[i, basis.LOG_SQUARED] -= 0.5 * row_sum

@@ -37,7 +37,13 @@ class OutlierScales:
         draw_outliers(self.scales, self.probability, squares, shocks, *given, stream)
 
     def trade_with(
-        self, paths: Array, squares: Array, shocks: int, settings: Array, stream: Stream
+        self,
+        paths: Array,
+        squares: Array,
+        shocks: int,
+        settings: Array,
+        tally: Array,
+        stream: Stream,
     ) -> None:
         """Move log variances (paths, T) with the scales summed out. `draw` must come next.
 
@@ -45,7 +51,7 @@ class OutlierScales:
         seldom passes from one reading to the other. `settings` are as in `draw_log_variances`.
         """
         prior = self.prior
-        given = (self.probability, prior.sizes, prior.shares)
+        given = (self.probability, prior.sizes, prior.shares, tally)
         draw_humps(paths, squares, shocks, settings, *given, stream)
 
 
@@ -67,6 +73,7 @@ def draw_humps(
     probability: Array,
     sizes: Array,
     shares: Array,
+    tally: Array,
     stream: Stream,
 ) -> None:
     """Random-walk steps that add a tent to a path, near spikes that `q` alone picks."""
@@ -107,7 +114,9 @@ def draw_humps(
                         h[t] - persistence * h[t - 1]
                     ) ** 2
                 ratio -= change / (2 * variance)
+            tally[1] += 1
             if ratio > -rng.standard_exponential():
+                tally[0] += 1
                 for t in range(first, last):
                     h[t], fits[t] = new[t], new_fits[t]
 

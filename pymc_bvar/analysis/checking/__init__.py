@@ -1,0 +1,1 @@
+"""Checking a fit: its convergence, and how well it replicates its data."""

@@ -1,0 +1,69 @@
+"""Replicates of the data that a model was fitted to."""
+
+import numpy as np
+
+from ...compatibility import InferenceData
+from ...exceptions import ModelError, notify
+from ...kernels.arrays import batches
+from ...kernels.dynamics.paths import iterate
+from ...results.view import Fit
+from ...runtime import Seed, free_memory, generator, one_blas_thread
+
+
+def posterior_predictive(
+    idata: InferenceData, *, dynamic: bool = False, random_seed: Seed = None
+) -> InferenceData:
+    """Posterior predictive check: a new result with one replicate of the data for each draw.
+
+    A replicate has its draw's own volatility, outliers and local means. The model is conditional
+    on the first `lags` rows, so those are the data's own.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        A fit, or the result of `sample_prior` for a prior predictive check.
+    dynamic : bool
+        Whether each row is drawn given the replicate's own lags, and not the observed ones. That
+        tests the model's long-run behaviour, such as persistence and cycles.
+    random_seed : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    InferenceData
+        `posterior_predictive["y"]` has the coordinates of `observed_data["y"]`. It has values in
+        that one's gaps too, and a lag that is missing is the draw's imputed one.
+
+    Examples
+    --------
+    >>> import pymc_bvar as bv
+    >>> idata = bv.BVAR(bv.datasets.us_macro(), lags=2).fit(draws=50, random_seed=1)
+    >>> bv.posterior_predictive(idata, random_seed=1).posterior_predictive["y"].dims
+    ('chain', 'draw', 'time', 'series')
+    """
+    if not isinstance(dynamic, bool | np.bool_):
+        raise ModelError(f"dynamic must be True or False, not {dynamic!r}.")
+    fit, rng = Fit(idata), generator(random_seed, "replicates")
+    p, size = fit.lags, fit.observed.size
+    if (most := free_memory() // (10 * size)) < fit.n_draws:
+        raise ModelError(
+            f"The free memory holds {most:,} replicates, and the fit has {fit.n_draws:,} draws. "
+            "Select fewer, as with idata.sel(draw=slice(None, None, 10))."
+        )
+    values = np.empty((fit.n_draws, *fit.observed.shape))
+    with one_blas_thread(), np.errstate(over="ignore", invalid="ignore"):
+        for batch in batches(fit.n_draws, size):
+            rows, history = values[batch, p:], fit.history(batch)
+            shocks = fit.multipliers(batch) * rng.standard_normal(rows.shape)
+            errors = shocks @ fit.cov_factor(batch).mT
+            values[batch, :p] = history[:, :p]
+            if dynamic:
+                forcing = fit.forcing(batch=batch) + errors
+                rows[:] = iterate(fit.draws("coefs")[batch], history[:, :p], forcing)
+            else:
+                rows[:] = history[:, p:] - fit.residuals(batch) + errors
+    if overflowed := (~np.isfinite(values).all(axis=(1, 2))).sum():
+        notify(f"{overflowed:,} of {fit.n_draws:,} replicates explode until they overflow.")
+    observed = fit.groups["observed_data"]["y"]
+    coords = {str(dim): observed[dim].values for dim in observed.dims}
+    replicates = fit.labelled({"y": values}, {"y": ("time", "series")}, coords)
+    return fit.replaced(posterior_predictive=replicates)

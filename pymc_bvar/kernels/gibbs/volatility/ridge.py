@@ -1,0 +1,78 @@
+"""A joint move of a log variance's path, its innovation's variance and its persistence.
+
+The data tell how far a path strays, and much less how smoothly, so the two hyperparameters lie
+along a ridge. Given the path, or the standardised path, they creep along it. This Metropolis step
+holds the path's z-scores under its Laplace approximation, which nearly integrates the path out.
+"""
+
+import math
+
+import numpy as np
+
+from ...arrays import Array
+from ...compiled import inner, leaf
+from ...hyperparameters.slice_sampler import log_density
+from ..table import HyperTable
+from .laplace import Expansion, expand, solve
+
+_STEP_SIZES = (0.3, 1.3)  # of the log of the innovation's variance
+_SLOPE = -0.75  # of the logit of (persistence + 1) / 2; at −1 the stationary variance would stay
+
+
+@leaf
+def _log_weight(
+    h: Array, q: Array, shocks: int, share: float, variance: float, pivots: Array
+) -> float:
+    """The log density of the path and the shocks, times the Jacobian from the z-scores."""
+    persistence = 2 * share - 1
+    squares, total = (1 - persistence**2) * h[0] ** 2, math.log(1 - persistence**2)
+    for t in range(len(h)):
+        squares += (h[t] - persistence * h[t - 1]) ** 2 if t else 0.0
+        total += math.log(pivots[t] / variance) - shocks * h[t] - q[t] * math.exp(-h[t])
+    return (total - squares / variance) / 2
+
+
+@inner
+def move_along_ridge(
+    h: Array,
+    q: Array,
+    shocks: int,
+    normal: Expansion,
+    table: HyperTable,
+    i: int,
+    j: int,
+    tally: Array,
+    rng: np.random.Generator,
+) -> None:
+    """Move h (T,), (persistence + 1) / 2 and the variance, which are entries i and j of `table`.
+
+    `normal` is the expansion at their present values.
+    """
+    size, share, variance = len(h), table.values[i], table.values[j]
+    step = _STEP_SIZES[0] + (_STEP_SIZES[1] - _STEP_SIZES[0]) * rng.random()
+    step = math.copysign(step, rng.random() - 0.5)
+    new_share, new_variance = share, variance * math.exp(step)
+    ratio = log_density(math.log(new_variance), table.terms[j])
+    ratio -= log_density(math.log(variance), table.terms[j])
+    if table.learned[i]:
+        new_share = share / (share + (1 - share) * math.exp(-_SLOPE * step))
+        ratio += log_density(math.log(new_share), table.terms[i]) + math.log1p(-new_share)
+        ratio -= log_density(math.log(share), table.terms[i]) + math.log1p(-share)
+    tally[1] += 1
+    if not ratio > -math.inf:
+        return
+
+    scores, path, pivots = np.zeros(size), np.empty(size), np.empty(size)
+    solve(normal, h, 0, size, scores, path, pivots)
+    ratio -= _log_weight(h, q, shocks, share, variance, pivots)
+    for t in range(size):
+        later = h[t + 1] - path[t + 1] if t + 1 < size else 0.0
+        gap = h[t] - path[t] + normal.off_diagonal * pivots[t] * later
+        scores[t] = gap / math.sqrt(pivots[t])
+    solve(expand(q, shocks, 2 * new_share - 1, new_variance), h, 0, size, scores, path, pivots)
+    ratio += _log_weight(path, q, shocks, new_share, new_variance, pivots)
+    if ratio > -rng.standard_exponential():
+        tally[0] += 1
+        table.values[i], table.values[j] = new_share, new_variance
+        for t in range(size):
+            h[t] = path[t]

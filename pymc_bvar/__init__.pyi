@@ -61,6 +61,7 @@ from .priors.covariance.lkj import LKJ as LKJ
 from .priors.covariance.triangular import Triangular as Triangular
 from .priors.distribution import Prior as Prior
 from .priors.independent.custom import Custom as Custom
+from .priors.independent.dirichlet_laplace import DirichletLaplace as DirichletLaplace
 from .priors.independent.horseshoe import Horseshoe as Horseshoe
 from .priors.independent.normal import IndependentMinnesota as IndependentMinnesota
 from .priors.independent.normal import Ridge as Ridge
@@ -69,6 +70,7 @@ from .priors.independent.normal_gamma import Lasso as Lasso
 from .priors.independent.normal_gamma import NormalGamma as NormalGamma
 from .priors.independent.normal_inverse_gamma import NormalInverseGamma as NormalInverseGamma
 from .priors.independent.normal_inverse_gamma import NormalJeffreys as NormalJeffreys
+from .priors.independent.r2d2 import R2D2 as R2D2
 from .priors.independent.selection import SSVS as SSVS
 from .priors.independent.selection import SpikeAndSlab as SpikeAndSlab
 from .priors.mean.local_mean import LocalMean as LocalMean

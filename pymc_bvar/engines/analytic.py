@@ -29,12 +29,13 @@ def check(spec: Spec) -> None:
         if spec.volatility._has_outliers:
             raise ModelError("it cannot integrate outliers out")
         try:
-            spec.prior._gibbs_sampler(spec)
+            automatic = not spec.prior._gibbs_sampler(spec).on_request
         except ModelError:
             return  # NUTS on the collapsed model is then the best there is.
-        raise ModelError(
-            f"{type(spec.volatility).__name__} has a latent multiplier in every period"
-        )
+        if automatic:
+            raise ModelError(
+                f"{type(spec.volatility).__name__} has a latent multiplier in every period"
+            )
 
 
 def collapsed_posterior(spec: Spec) -> CollapsedPosterior | None:

@@ -6,7 +6,7 @@ refused for it. `check(spec)` raises a `ModelError` that says why else it cannot
 """
 
 from ..compatibility import InferenceData
-from ..exceptions import ModelError, listing, suggestion
+from ..exceptions import ModelError, listing, notify, suggestion
 from ..priors.base import Spec
 from ..priors.rotated import FREE_ROWS
 from ..results.sizes import sparse_floats_per_draw
@@ -37,13 +37,20 @@ def refusal(spec: Spec, method: str) -> str | None:
 def choose(spec: Spec, method: str) -> str:
     """The engine that `method` means for this model, or an error that names those that serve."""
     if method == "auto":
-        return next(name for name in _AUTOMATIC if refusal(spec, name) is None)
+        able = (name for name in _AUTOMATIC if refusal(spec, name) is None)
+        return next(name for name in able if name != "gibbs" or not _gibbs_on_request(spec))
     if not isinstance(method, str) or method not in ENGINES:
         raise ModelError(f"There is no method {method!r}. {suggestion(method, ('auto', *ENGINES))}")
     if reason := refusal(spec, method):
-        able = " or ".join(repr(name) for name in ENGINES if refusal(spec, name) is None)
-        raise ModelError(f"The {method} engine cannot fit this model: {reason}. Use method={able}.")
+        other = " or ".join(repr(name) for name in ENGINES if refusal(spec, name) is None)
+        raise ModelError(
+            f"The {method} engine cannot fit this model: {reason}. Use method={other}."
+        )
     return method
+
+
+def _gibbs_on_request(spec: Spec) -> bool:
+    return refusal(spec, "gibbs") is None and spec.prior._gibbs_sampler(spec).on_request
 
 
 def refuse_idle_sweeps(spec: Spec, method: str) -> None:
@@ -51,12 +58,14 @@ def refuse_idle_sweeps(spec: Spec, method: str) -> None:
     if (engine := choose(spec, method)) not in ("gibbs", "two_step"):
         raise ModelError(
             f"The Gibbs sampler alone has sweeps, and this model's engine is {engine}. Leave "
-            "sweeps out."
+            "sweeps out" + (", or use method='gibbs'." if refusal(spec, "gibbs") is None else ".")
         )
 
 
 def fit(spec: Spec, method: str, settings: Settings, sparsify: bool = False) -> InferenceData:
     """The engine's result. With `sparsify`, memory must hold its sparse copy too."""
+    if method == "auto" and not settings.sampler_kwargs and _gibbs_on_request(spec):
+        notify("This model runs on NUTS. method='gibbs' samples the same posterior far sooner.")
     method = choose(spec, method)
     floats = traces.floats_per_draw(spec)
     if sparsify:

@@ -34,10 +34,13 @@ def _selecting(spec: Spec) -> RotatedModel:
 
 def check(spec: Spec) -> None:
     _selecting(spec)
-    if not isinstance(gibbs_model(spec).prior.law, descriptions.Selection):
+    prior = gibbs_model(spec).prior
+    if not isinstance(prior.law, descriptions.Selection):
         raise ModelError(
             f"it selects with SpikeAndSlab, and the prior is {type(spec.prior).__name__}"
         )
+    if descriptions.is_on_request(prior):
+        raise ModelError("it cannot select under a learned decay, or a nested or uncommon prior")
 
 
 def run(spec: Spec, settings: Settings) -> InferenceData:

@@ -5,11 +5,13 @@ once, whatever it is combined with, and not at all until a model uses it. Few ca
 chains in threads from queueing for the interpreter.
 """
 
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numba
 import numpy as np
 import scipy.linalg  # noqa: F401  Loads the BLAS that Numba calls, so that thread limits reach it.
+from numba.extending import is_jitted
 from numba.typed import List
 
 from .cache import cached_njit
@@ -22,6 +24,8 @@ _OPTIONS: dict[str, Any] = {
 }
 
 kernel = cached_njit(nogil=True, **_OPTIONS)
+# For a function that compiled code calls by its address.
+callback = cached_njit(**_OPTIONS | {"no_cfunc_wrapper": False, "fastmath": False})
 inner = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
 # For functions that allocate nothing. Counting references to their arguments took 15% of a sweep.
 leaf = numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
@@ -36,3 +40,23 @@ def stream_of(rng: np.random.Generator) -> Stream:
     stream = List()
     stream.append(rng)
     return stream
+
+
+class Runner:
+    """Calls kernels, each always with the types and layouts of its first call through here.
+
+    Numba takes about 10 µs to recognise each named tuple of arrays, and holds the interpreter's
+    lock meanwhile. That was a third of a small model's sweep.
+    """
+
+    def __init__(self) -> None:
+        self._entries: dict[Any, Callable[..., Any]] = {}
+
+    def __call__(self, function: Any, *arguments: Any) -> Any:
+        entry = self._entries.get(function)
+        if entry is None:
+            entry = function
+            if is_jitted(function):
+                entry = function.compile(tuple(map(function.typeof_pyval, arguments)))
+            self._entries[function] = entry
+        return entry(*arguments)

@@ -49,3 +49,21 @@ class EquationWhitening(Transform):
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
         return pt.zeros_like(value) + self.log_scales
+
+
+class Rescaled(Transform):
+    """A `whitening` of shift + scale × the variable, for fixed arrays."""
+
+    name = "whitened"
+
+    def __init__(self, whitening: Transform, shift: Array | float, scale: Array | float) -> None:
+        self._whitening, self._shift, self._scale = whitening, shift, scale
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return self._whitening.forward(self._shift + self._scale * value)
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return (self._whitening.backward(value) - self._shift) / self._scale
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return self._whitening.log_jac_det(value) - np.log(self._scale)

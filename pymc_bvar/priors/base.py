@@ -295,6 +295,8 @@ class SamplerFactory:
     threads_pay: bool = True
     #: How many sweeps make one draw, before any thinning.
     sweeps: int = 1
+    #: Whether it runs only for method="gibbs", since `auto` was released with another engine.
+    on_request: bool = False
 
     def with_sweeps(self, sweeps: int | None) -> SamplerFactory:
         """With a model's own, if it states any."""

@@ -10,11 +10,13 @@ import numpy as np
 from ..data.design import Design
 from ..data.names import match_names
 from ..data.scales import PERSISTENT
-from ..exceptions import ModelError, notify
+from ..exceptions import ModelError, listing, notify
 from ..kernels.arrays import Array
 from ..kernels.gibbs import descriptions
+from ..kernels.hyperparameters.catalogue import Declared
 from ..kernels.hyperparameters.grid import Axis, Cells, Grid, Points
 from .distribution import Prior, VariableFactory, aligned_variable, grid_points, grid_variable
+from .nesting import declared, without_grid
 
 Hyper: TypeAlias = float | Sequence[float] | VariableFactory
 PerSeries: TypeAlias = float | Mapping[str, float]
@@ -100,18 +102,19 @@ def for_gibbs(
     dims: tuple[str, ...] = (),
     shape: tuple[int, ...] = (),
     groups: Array | int = 0,
+    coords: Mapping[str, Any] | None = None,
 ) -> Any:
-    """The number itself, its description, or a `ModelError` that says why it has no Gibbs step."""
+    """The number itself, or its description for the Gibbs sampler.
+
+    `coords` has the labels of `dims`. A `ModelError` says why there is no Gibbs step.
+    """
     if not is_learned(hyper):
         return hyper
-    if isinstance(hyper, tuple) or getattr(hyper, "grid", None):
-        raise ModelError(f"{name} has no Gibbs step on a grid")
-    if not isinstance(hyper, Prior):
-        raise ModelError(f"{name} has a Gibbs step only under a bv.Prior")
-    density = hyper._density()
-    if density is None or set(hyper.dims) - set(dims):
-        raise ModelError(f"{name} has no Gibbs step under {hyper!r}")
-    return descriptions.Learned(name, density, dims, shape, groups)
+    prior = without_grid(name, hyper)
+    if extra := set(prior.dims) - set(dims):
+        raise ModelError(f"{name} has no Gibbs step with the dims {listing(extra)}")
+    density = prior._density() or declared(name, prior, dims, coords or {})
+    return descriptions.Learned(name, density, dims, shape, groups, isinstance(density, Declared))
 
 
 def notice_piled_edges(grid: Grid, names: Sequence[str]) -> None:

@@ -13,7 +13,7 @@ from ..kernels.rotated.moments import FREE_VARIANCE, VARIANCE_PRIOR, RotatedMome
 from .base import Spec
 from .covariance.inverse_wishart import InverseWishart
 from .covariance.triangular import Triangular
-from .independent.base import IndependentPrior
+from .independent.base import IndependentPrior, LaplaceMixture
 from .independent.block import Block, Preconditioner
 from .independent.normal import Ridge
 from .independent.normal_inverse_gamma import NormalJeffreys
@@ -105,6 +105,8 @@ class RotatedModel:
 
 def _described(prior: IndependentPrior, block: Block) -> descriptions.Shrinkage:
     description = prior._describe(block)
+    if descriptions.is_on_request(description) or isinstance(prior, LaplaceMixture):
+        raise ModelError(f"{type(prior).__name__} needs PyMC under the rotated likelihood")
     if isinstance(prior, NormalJeffreys):
         return replace(description, law=descriptions.FittedScales())
     return description

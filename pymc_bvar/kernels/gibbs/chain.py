@@ -8,8 +8,9 @@ import numpy as np
 
 from ...exceptions import ModelError
 from ..arrays import Array
-from ..compiled import Stream, stream_of
+from ..compiled import Runner, Stream, stream_of
 from ..convergence import ACCEPTANCE_RATE
+from ..hyperparameters.hierarchy import Hierarchy
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +21,8 @@ class Output:
     dims: tuple[str, ...]
     live: Array
     convert: Callable[[Array], Array] = np.asarray
+    #: For a parameter of a hyperparameter's prior, which the chain updates after its steps.
+    drawn_by: Hierarchy | None = None
 
 
 class Step(Protocol):
@@ -48,6 +51,8 @@ class State:
         The step that draws Σ, if it does so apart from the coefficients.
     moving
         The periods whose data change with the unknown cells, if there are any.
+    run
+        For steps to call their kernels quickly.
     tuning
         True during burn-in, when steps may adapt.
     """
@@ -58,6 +63,7 @@ class State:
         self.covariance: CovarianceStep | None = None
         self.moving = np.empty(0, dtype=np.intp)
         self.tuning = False
+        self.run = Runner()
         self.tallies: dict[str, Array] = {}
 
     def tally(self, step: str) -> Array:
@@ -86,12 +92,15 @@ class Chain:
     def __init__(self, state: State, steps: Sequence[Step], rng: np.random.Generator) -> None:
         self.state, self.steps, self._stream = state, steps, stream_of(rng)
         self.outputs = [output for step in steps for output in step.outputs]
+        self.hierarchies = list(dict.fromkeys(o.drawn_by for o in self.outputs if o.drawn_by))
         self.dims = {output.name: output.dims for output in self.outputs}
         self._rates = np.full(len(state.tallies), np.nan)
 
     def sweep(self) -> None:
         for step in self.steps:
             step.update(self.state, self._stream)
+        for hierarchy in self.hierarchies:
+            hierarchy.update(self._stream)
 
     def burn_in(self, sweeps: int) -> None:
         self.state.tuning = True

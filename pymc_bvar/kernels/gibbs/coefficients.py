@@ -8,18 +8,28 @@ correlated equations.
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import Stream, inner, kernel
+from ..compiled import Stream, kernel
 from . import descriptions, laws
 from .chain import Output
-from .concentration import draw_concentrations
-from .indicators import passes_for, sweep_indicators
-from .interweaving import groups_of, interweave
-from .lag_pairs import draw_lag_pairs
-from .regression import draw_block
-from .rows import Rows, equation_likelihood, set_residuals, shift_shocks, weighted_shocks
-from .shrinkage import Learning, Scales, draw_hyperparameters
+from .moves.concentration import draw_concentrations
+from .moves.indicators import passes_for, sweep_indicators
+from .moves.interweaving import groups_of, interweave
+from .moves.lag_pairs import draw_lag_pairs
+from .moves.shapes import draw_shapes
+from .regression import Workspace, draw_block, workspace
+from .rows import (
+    Rows,
+    equation_precisions,
+    set_combination,
+    set_equation_score,
+    set_products,
+    set_residuals,
+    shift_shocks,
+    weighted_shocks,
+)
+from .shrinkage import Scales, draw_hyperparameters
 from .state import IndependentState
-from .tiles import weighted_gram
+from .tiles import by_period, set_gram
 
 
 class CoefficientStep:
@@ -37,79 +47,106 @@ class CoefficientStep:
             dims, live = ("lag", "equation", "regressor"), coefs.scales.included
             self.outputs.append(Output("included", dims, live, lambda flat: flat[:, coefs.where]))
         self._indicator_passes = int(prior.law.selects)
-        self._groups = groups_of(coefs)
-        if self._groups:
-            self._tally = state.tally("hyperparameters")
+        self._groups, self._tally = groups_of(coefs), state.tally("hyperparameters")
+        self._work = workspace(max(state.regressors, state.series), state.tally("local_scales"))
+        self._learns = bool(coefs.learning.spans.any())
+        self._concentrations = int(coefs.spans[0, 1]) * (prior.law.code == laws.GAMMA)
+        if self._concentrations:
+            self._concentration_tally = state.tally("concentration")
 
     def update(self, state: IndependentState, stream: Stream) -> None:
         rows, factor, scales = state.rows, state.precision_factor, state.coefs.scales
-        draw_coefficients(rows, factor, scales, state.coefs.learning, state.lagged, stream)
+        learning = state.coefs.learning
+        for by_equation in (True, False):
+            state.run(
+                draw_coefficients,
+                rows,
+                factor,
+                scales,
+                state.lagged,
+                by_equation,
+                self._work,
+                stream,
+            )
+            if self._concentrations and by_equation:
+                given = (self._concentrations, self._concentration_tally)
+                state.run(draw_concentrations, rows, factor, scales, learning.table, *given, stream)
+            if self._learns:
+                state.run(draw_hyperparameters, scales, learning, stream)
+        draw_shapes(state.coefs, state.run, stream)
         if self._groups:
-            table = state.coefs.learning.table
-            interweave(rows, factor, scales, table, self._groups, state.tuning, self._tally, stream)
+            state.run(
+                interweave, rows, factor, scales, self._groups, state.tuning, self._tally, stream
+            )
         if self._indicator_passes and not state.by_shock:
-            sweep_indicators(rows, factor, scales, state.lagged, self._indicator_passes, stream)
+            state.run(
+                sweep_indicators, rows, factor, scales, state.lagged, self._indicator_passes, stream
+            )
             if state.tuning:
                 self._indicator_passes = passes_for(scales.included.mean())
 
 
-@inner
-def _sweep(
+@kernel
+def draw_coefficients(
     rows: Rows,
     factor: Array,
     scales: Scales,
     lagged: int,
     by_equation: bool,
-    rng: np.random.Generator,
+    work: Workspace,
+    stream: Stream,
 ) -> None:
-    x, weights = rows.x, rows.weights
-    m, (regressors, size) = len(factor), x.shape
-    shared = len(weights) == 1
-    columns = np.ascontiguousarray(factor.T)
-    set_residuals(rows, scales)
-    shocks = weighted_shocks(rows, factor)
-    gram = weighted_gram(x, weights[0])
-    omega = np.dot(columns, factor)
+    """Redraw the coefficients and the local scales of the first `lagged` regressors.
 
-    for i in range(m if by_equation else 0):
-        by_period, score = equation_likelihood(i, factor, weights, shocks)
-        precision = gram if shared else weighted_gram(x, by_period)
-        multiplier = omega[i, i] if shared else 1.0
-        gradient = np.dot(x, score)
-        first, change = i * regressors, np.zeros(regressors)
-        if scales.law in laws.CONTINUOUS:
-            change = draw_lag_pairs(scales, first, m, lagged, precision, multiplier, gradient, rng)
-        change += draw_block(scales, first, 1, lagged, precision, multiplier, gradient, rng)
-        shift_shocks(shocks, weights, columns[i], np.dot(change, x), i)
-
-    by_shock = np.empty(m)
-    for j in range(0 if by_equation else regressors):
-        if not shared:
-            for k in range(m):
-                total = 0.0
-                for t in range(size):
-                    total += weights[k, t] * x[j, t] * x[j, t]
-                by_shock[k] = total
-        precision = omega if shared else weighted_gram(columns, by_shock)
-        multiplier = gram[j, j] if shared else 1.0
-        gradient = np.dot(columns, np.dot(shocks, x[j]))
-        shrunk = m if j < lagged else 0
-        change = draw_block(scales, j, regressors, shrunk, precision, multiplier, gradient, rng)
-        shift_shocks(shocks, weights, np.dot(factor, change), x[j], 0)
-    set_residuals(rows, scales)
-
-
-@kernel
-def draw_coefficients(
-    rows: Rows, factor: Array, scales: Scales, learning: Learning, lagged: int, stream: Stream
-) -> None:
-    """Redraw the coefficients and their prior's parameters twice. `factor` is F, (m, m).
-
-    The first `lagged` regressors have local scales.
+    `factor` is F, (m, m). Where the shocks share their weights, every block's precision is a
+    multiple of one matrix.
     """
-    rng, concentrations = stream[0], learning.spans[0, 1] if scales.law == laws.GAMMA else 0
-    for turn in range(2):
-        _sweep(rows, factor, scales, lagged, turn == 0, rng)
-        if concentrations and turn == 0:
-            draw_concentrations(rows, factor, scales, learning.table, concentrations, rng)
-        draw_hyperparameters(scales, learning, rng)
+    rng, x, weights, change = stream[0], rows.x, rows.weights, work.change
+    m, (regressors, size) = len(factor), x.shape
+    shared, shocks = len(weights) == 1, weighted_shocks(rows, factor)
+    columns = np.empty((m, m))
+    for i in range(m):
+        for k in range(m):
+            columns[i, k] = factor[k, i]
+    source = by_period(x if by_equation else columns)
+    precision = np.empty((source.shape[1], source.shape[1]))
+    gradient, by_shock, fit = np.empty(len(change)), np.empty(m), np.empty(size)
+    loadings, paired = np.empty(m), np.empty(regressors)
+    precisions = equation_precisions(rows, factor) if by_equation and not shared else weights
+
+    n, count = (regressors, m) if by_equation else (m, regressors)
+    for block in range(count):
+        multiplier = 0.0 if shared else 1.0
+        if by_equation:
+            offset, stride, shrunk = block * regressors, 1, lagged
+            for k in range(m if shared else 0):
+                multiplier += factor[k, block] ** 2
+            if block == 0 or not shared:
+                set_gram(precision, source, precisions[block], n)
+            set_equation_score(fit, block, factor, shocks)
+            set_products(gradient, x, fit, n)
+            draw_lag_pairs(scales, offset, m, lagged, precision, multiplier, gradient, paired, rng)
+        else:
+            offset, stride, shrunk = block, regressors, m if block < lagged else 0
+            for t in range(size):
+                fit[t] = x[block, t] ** 2
+            set_products(by_shock, weights, fit, len(weights))
+            if shared:
+                multiplier = by_shock[0]
+                for k in range(m):
+                    by_shock[k] = 1.0
+            if block == 0 or not shared:
+                set_gram(precision, source, by_shock, n)
+            set_products(by_shock, shocks, x[block], m)
+            set_products(gradient, columns, by_shock, n)
+
+        draw_block(scales, offset, stride, n, shrunk, precision, multiplier, gradient, work, rng)
+        if by_equation:
+            for j in range(n):
+                change[j] += paired[j]
+            set_combination(fit, change, x, n)
+            shift_shocks(shocks, weights, columns[block], fit, block)
+        else:
+            set_combination(loadings, change, columns, n)
+            shift_shocks(shocks, weights, loadings, x[block], np.int64(0))
+    set_residuals(rows, scales)

@@ -11,16 +11,17 @@ volatility     `StudentT`, `CommonVolatility`, `StochasticVolatility`, `Pandemic
 missing        `Missing`, where some cells of the data are to be drawn
 =============  ==================================================================
 
-Every field of the type `Hyper` may be learned, under any `Density`. Other settings
-(a base's `decay`, the inverse Wishart's `dof`), nested priors and grids have no Gibbs step.
+Every field of the type `Hyper` may be learned, under a `Density` or a `Declared` prior. Other
+settings, such as the inverse Wishart's `dof`, and grids have no Gibbs step.
 """
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, is_dataclass
 from math import inf
 from typing import TYPE_CHECKING, ClassVar
 
 from ...exceptions import ModelError
 from ..arrays import Array
+from ..hyperparameters.catalogue import Declared
 from ..hyperparameters.densities import Density
 from . import laws
 
@@ -35,7 +36,8 @@ class Learned:
     Attributes
     ----------
     name
-        Its name in the posterior, prefix included: "shrinkage", "cov_scale".
+        Its name in the posterior, prefix included: "shrinkage", "cov_scale". One that starts with
+        "aux_" is not recorded.
     density
         The prior of each element. It is cut off at 0, and for a probability at 1.
     dims, shape
@@ -43,13 +45,16 @@ class Learned:
     groups
         In a `Shrinkage`, the element that governs each coefficient: positions in the flattened
         `shape`, broadcastable to the block. For by="lag" it is `arange(p)[:, None, None]`.
+    on_request
+        See `is_on_request`.
     """
 
     name: str
-    density: Density
+    density: Density | Declared
     dims: tuple[str, ...] = ()
     shape: tuple[int, ...] = ()
     groups: Array | int = 0
+    on_request: bool = False
 
 
 # In a `Shrinkage`, a fixed value may be an array that broadcasts to the block.
@@ -104,6 +109,14 @@ class InverseGammaScales(Law):
 
 
 @dataclass(frozen=True, eq=False)
+class StudentScales(Law):
+    """λ ~ InverseGamma(dof / 2, dof / 2), which makes a coefficient a Student t."""
+
+    code = laws.STUDENT
+    dof: Hyper
+
+
+@dataclass(frozen=True, eq=False)
 class HalfCauchyScales(Law):
     """√λ ~ HalfCauchy(global_scale). The horseshoe learns it under a HalfCauchy(1)."""
 
@@ -133,12 +146,20 @@ class Selection(Law):
 class Factor:
     """A learned hyperparameter of the base, which multiplies the variances by hyper ** power.
 
-    `power` broadcasts to the block, and holds 0 and one of 1 and 2. It is 2 for a tightness, 1 for
-    a ridge's variance, and for `cross` 2 on other series' lags and 0 on own lags.
+    `power` broadcasts to the block, and holds 0 and one of ±1 and ±2. It is 2 for a tightness, 1
+    for a ridge's variance, and for `cross` 2 on other series' lags and 0 on own lags.
     """
 
     hyper: Learned
     power: Array | int
+
+
+@dataclass(frozen=True, eq=False)
+class Decay:
+    """A learned hyperparameter of the base, which divides the variances by lags ** hyper."""
+
+    hyper: Learned
+    lags: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,10 +173,10 @@ class Shrinkage:
     ----------
     mean, variance
         The base's b and V, each of the block's full shape. `variance` is taken with every one of
-        `factors` at 1. A variance of 0 fixes the coefficient at its mean.
+        `factors` at 1, and any `decay` at 0. A variance of 0 fixes the coefficient at its mean.
     law
         The mixing distribution of the local scales λ_j.
-    factors
+    factors, decay
         The base's learned hyperparameters.
     """
 
@@ -164,6 +185,8 @@ class Shrinkage:
     law: Law = field(default_factory=Normal)
     factors: tuple[Factor, ...] = ()
     unshrunk_variance: float = 100.0
+    decay: Decay | None = None
+    on_request: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -327,3 +350,12 @@ class Model:
         by_shock = isinstance(self.volatility, StochasticVolatility)
         if by_shock and not isinstance(self.covariance, Triangular):
             raise ModelError("StochasticVolatility needs covariance=Triangular().")
+
+
+def is_on_request(part: object) -> bool:
+    """Whether it holds anything that the first release left to NUTS, as `auto` therefore does."""
+    if isinstance(part, tuple):
+        return any(map(is_on_request, part))
+    if not is_dataclass(part) or type(part).__module__ != __name__:
+        return False
+    return getattr(part, "on_request", False) or any(map(is_on_request, vars(part).values()))

@@ -4,11 +4,11 @@ Compiled code branches on these, since dispatch by type would compile once for e
 branch ends in an error, so that a new code cannot pass for an old one.
 """
 
-NORMAL, FITTED, TWO_SCALES, SELECTION, GAMMA, INVERSE_GAMMA, HALF_CAUCHY = range(7)
+NORMAL, FITTED, TWO_SCALES, SELECTION, GAMMA, INVERSE_GAMMA, HALF_CAUCHY, STUDENT = range(8)
 
 #: The laws with an indicator. Their first hyperparameter is its probability.
 SELECTING = (TWO_SCALES, SELECTION)
 #: The laws under which λ has a density.
-CONTINUOUS = (GAMMA, INVERSE_GAMMA, HALF_CAUCHY)
+CONTINUOUS = (GAMMA, INVERSE_GAMMA, HALF_CAUCHY, STUDENT)
 
 UNKNOWN = "This kernel does not know that law of the local scales."

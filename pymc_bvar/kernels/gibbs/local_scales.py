@@ -4,19 +4,46 @@ import math
 
 import numpy as np
 
+from ..arrays import Array
 from ..compiled import leaf
-from ..hyperparameters.slice_sampler import log_gamma_variate
+from ..hyperparameters import basis
+from ..hyperparameters.slice_sampler import is_gamma, log_density, log_gamma_variate
 from . import laws
+from .shrinkage import NEGLIGIBLE
 
 _STRONG_SIGNAL = 3.0  # a squared t-statistic from which draws from the prior are poor proposals
 _STEP_SIZE = 2.5  # of a random walk on log λ
+_OWN_STEP_SIZES = (3.0, 9.0)  # likewise, under a prior that cannot be drawn from
 
 
 @leaf
-def _log_bayes_factor(new: float, old: float, precision: float, score: float) -> float:
-    """Compare two prior variances for x, whose log likelihood is score x − precision x² / 2."""
+def visible(log_scale: float) -> float:
+    """λ, or 0 where it is negligible."""
+    return math.exp(log_scale) if log_scale > NEGLIGIBLE else 0.0
+
+
+@leaf
+def _accepts(
+    new: float,
+    old: float,
+    precision: float,
+    score: float,
+    log_odds: float,
+    rng: np.random.Generator,
+) -> bool:
+    """A Metropolis test between two prior variances for x, with these prior `log_odds`.
+
+    The log likelihood of x is score x − precision x² / 2.
+    """
     after, before = 1 + precision * new, 1 + precision * old
-    return 0.5 * (score * score * (new / after - old / before) - math.log(after / before))
+    gain = score * score * (new - old) / (after * before) + 2 * log_odds
+    # The logarithm of after / before lies between these bounds, which settle most cases.
+    if gain >= (after - before) / before:
+        return True
+    gain += 2 * rng.standard_exponential()
+    return gain > (after - before) / before or (
+        gain > (after - before) / after and gain > math.log(after / before)
+    )
 
 
 @leaf
@@ -28,6 +55,8 @@ def draw_log_scale(law: int, first: float, second: float, rng: np.random.Generat
         return log_gamma_variate(first, first * second / 2, rng)
     if law == laws.INVERSE_GAMMA:
         return -log_gamma_variate(first, second, rng)
+    if law == laws.STUDENT:
+        return -log_gamma_variate(first / 2, first / 2, rng)
     raise ValueError(laws.UNKNOWN)
 
 
@@ -39,7 +68,9 @@ def log_prior(law: int, first: float, second: float, log_scale: float, scale: fl
     if law == laws.GAMMA:
         return first * (log_scale - 0.5 * second * scale)
     if law == laws.INVERSE_GAMMA:
-        return -first * log_scale - second / scale
+        return -first * log_scale - second * math.exp(-log_scale)
+    if law == laws.STUDENT:
+        return -first / 2 * (log_scale + math.exp(-log_scale))
     raise ValueError(laws.UNKNOWN)
 
 
@@ -57,21 +88,56 @@ def next_scale(
 
     `precision` and `score` are for a coefficient in units of its base's standard deviation.
     """
-    scale = math.exp(log_scale)
+    scale = visible(log_scale)
     proposal = draw_log_scale(law, first, second, rng)
-    proposed = math.exp(proposal)
-    if _log_bayes_factor(proposed, scale, precision, score) > -rng.standard_exponential():
+    proposed = visible(proposal)
+    if _accepts(proposed, scale, precision, score, 0.0, rng):
         log_scale, scale = proposal, proposed
     if law == laws.INVERSE_GAMMA or score * score > _STRONG_SIGNAL * precision:
         step_size = _STEP_SIZE if law == laws.HALF_CAUCHY else _STEP_SIZE / math.sqrt(0.5 + first)
         proposal = log_scale + step_size * rng.standard_normal()
-        proposed = math.exp(proposal)
-        ratio = _log_bayes_factor(proposed, scale, precision, score)
-        ratio += log_prior(law, first, second, proposal, proposed)
-        ratio -= log_prior(law, first, second, log_scale, scale)
-        if ratio > -rng.standard_exponential():
+        proposed = visible(proposal)
+        odds = log_prior(law, first, second, proposal, proposed)
+        odds -= log_prior(law, first, second, log_scale, scale)
+        if _accepts(proposed, scale, precision, score, odds, rng):
             log_scale, scale = proposal, proposed
     return log_scale, scale
+
+
+@leaf
+def next_own_factor(
+    value: float,
+    terms: Array,
+    power: int,
+    precision: float,
+    score: float,
+    rng: np.random.Generator,
+) -> tuple[float, float]:
+    """As `next_scale`, for a hyperparameter that governs one coefficient alone.
+
+    Returns its next value, and the factor by which the variance grows. `precision` and `score` are
+    in units of the present prior sd.
+    """
+    growth, walks = 1.0, len(_OWN_STEP_SIZES)
+    if is_gamma(terms):
+        u = log_gamma_variate(terms[basis.LOG], -terms[basis.LINEAR], rng)
+        proposal = math.exp(u) if u > basis.LOG_FLOOR else basis.FLOOR
+        proposed = (proposal / value) ** power
+        if _accepts(proposed, 1.0, precision, score, 0.0, rng):
+            value, growth = proposal, proposed
+        walks = int(score * score > _STRONG_SIGNAL * precision and value > basis.FLOOR)
+    if not walks:
+        return value, growth
+    u = math.log(value)
+    density = log_density(u, terms)
+    for walk in range(walks):
+        step = _OWN_STEP_SIZES[walk] / abs(power) * rng.standard_normal()
+        if u + step > basis.LOG_FLOOR:
+            other, factor = log_density(u + step, terms), math.exp(step)
+            proposed = growth * factor**power
+            if _accepts(proposed, growth, precision, score, other - density, rng):
+                u, density, value, growth = u + step, other, value * factor, proposed
+    return value, growth
 
 
 @leaf

@@ -8,24 +8,40 @@ half of the other coefficients are integrated out when a scale is updated.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import inner
+from ..compiled import leaf
 from . import laws
-from .local_scales import inclusion_probability, next_scale
+from .local_scales import inclusion_probability, next_own_factor, next_scale, visible
 from .shrinkage import Scales
 from .tiles import eliminate, padded
 
 ROUNDING = 1e-13  # of a pivot, relative to its diagonal entry
-_MIN_LOG_SCALE = -200.0  # a log λ below which arithmetic would slow down on subnormal numbers
 
 
-@inner
-def shuffled(size: int, shrunk: int, rng: np.random.Generator) -> Array:
-    """The positions from `shrunk` on, which are always integrated out, then the rest at random."""
+class Workspace(NamedTuple):
+    """Room for a block of up to n coefficients. Allocating it for each took a sixth of a sweep."""
+
+    change: Array  # (n,) the result of `draw_block`
+    order: Array  # (n,)
+    rows: Array  # (n, n), `padded`
+    vectors: Array  # (4, n)
+    tally: Array  # (2,) how many local scales moved, and how many were tried
+
+
+def workspace(size: int, tally: Array | None = None) -> Workspace:
+    side = padded.py_func(size)
+    counts = np.zeros(2) if tally is None else tally
     order = np.empty(size, dtype=np.uint32)
+    return Workspace(np.empty(size), order, np.empty((side, side)), np.empty((4, size)), counts)
+
+
+@leaf
+def shuffle(order: Array, size: int, shrunk: int, rng: np.random.Generator) -> None:
+    """The positions from `shrunk` on, which are always integrated out, then the rest at random."""
     fixed = size - shrunk
     for k in range(fixed):
         order[k] = shrunk + k
@@ -33,44 +49,61 @@ def shuffled(size: int, shrunk: int, rng: np.random.Generator) -> Array:
         other = fixed + int(rng.random() * (k + 1))
         order[fixed + k] = order[other]
         order[other] = k
-    return order
 
 
-@inner
+@leaf
 def draw_block(
     scales: Scales,
     offset: int,
     stride: int,
+    n: int,
     shrunk: int,
     precision: Array,
     multiplier: float,
     gradient: Array,
+    work: Workspace,
     rng: np.random.Generator,
-) -> Array:
-    """Redraw the n coefficients at `offset`, `offset + stride`, ... and return their change, (n,).
+) -> None:
+    """Redraw the n coefficients at `offset`, `offset + stride`, ... and set `work.change`.
 
     The log likelihood of a change d is gradient'd − multiplier × d' precision d / 2, with
     `precision` (n, n) and `gradient` (n,). The first `shrunk` coefficients have local scales.
     """
-    law, mean, variance, deviation, log_scales, included, cells, slots, values = scales
-    n = len(gradient)
-    order = shuffled(n, shrunk, rng)
+    law, mean, variance, deviation, log_scales, included, cells, slots, values = scales[:9]
+    change, order, rows, vectors, tally = work
+    # Each coefficient's variance given the later ones, and its mean while those stay put.
+    scores, pivots, centres, moves = vectors[0], vectors[1], vectors[2], vectors[3]
+    shuffle(order, n, shrunk, rng)
     # The upper triangle of the precision and the gradient, in that order. Unsigned indices spare
     # the loops a check for negative ones.
-    rows, scores, end = np.zeros((padded(n), padded(n))), np.empty(n), np.uint64(n)
+    end = np.uint64(n)
+    for j in range(padded(n)):
+        for column in range(padded(n)):
+            rows[j, column] = 0.0
     for j in range(n):
         source = order[j]
         scores[j] = gradient[source]
         for column in range(np.uint64(j), end):
             rows[j, column] = multiplier * precision[source, order[column]]
 
-    pivots = np.empty(n)  # each coefficient's variance given the later ones
-    centres = np.empty(n)  # and the mean of its deviation while those stay where they are
     for j in range(n):
-        eliminate(rows, pivots, j)
+        eliminate(rows, pivots, j, n)
         at = offset + stride * order[j]
         information = max(rows[j, j], ROUNDING * multiplier * precision[order[j], order[j]])
         score = scores[j] + information * deviation[at]
+
+        for own in range(len(scales.own_places) if order[j] < shrunk else 0):
+            place = scales.own_places[own]
+            slot = slots[place, cells[at]]
+            if slot >= 0:
+                base, old = variance[at] * visible(log_scales[at]), values[slot]
+                terms, power = scales.terms[slot], scales.powers[place]
+                values[slot], growth = next_own_factor(
+                    old, terms, power, information * base, score * math.sqrt(base), rng
+                )
+                variance[at] *= growth
+                tally[0] += values[slot] != old
+                tally[1] += 1
 
         base, centre = variance[at], 0.0
         if law != laws.NORMAL and order[j] < shrunk:
@@ -89,17 +122,19 @@ def draw_block(
                 log_scales[at] = 2 * math.log(three if included[at] else two)
                 base = slab if included[at] else spike
             else:
+                old = log_scales[at]
                 log_scales[at], scale = next_scale(
-                    law, one, two, log_scales[at], information * base, score * math.sqrt(base), rng
+                    law, one, two, old, information * base, score * math.sqrt(base), rng
                 )
-                base = base * scale if log_scales[at] > _MIN_LOG_SCALE else 0.0
+                base *= scale
+                tally[0] += log_scales[at] != old
+                tally[1] += 1
         pivots[j] = base / (1 + information * base)
         centres[j] = centre + pivots[j] * score
         move = centres[j] - deviation[at]
         for column in range(np.uint64(j + 1), end):
             scores[column] -= move * rows[j, column]
 
-    moves, change = np.empty(n), np.empty(n)
     for j in range(n - 1, -1, -1):
         new = centres[j]
         if pivots[j] > 0:
@@ -110,4 +145,3 @@ def draw_block(
         at = offset + stride * order[j]
         moves[j] = change[order[j]] = new - deviation[at]
         deviation[at] = new
-    return change

@@ -54,18 +54,50 @@ def weighted_shocks(rows: Rows, factor: Array) -> Array:
     return shocks
 
 
-@inner
-def equation_likelihood(
-    i: int, factor: Array, weights: Array, shocks: Array
-) -> tuple[Array, Array]:
-    """The precision and the score, each (N,), of a change to the fitted values of equation i."""
-    precision, score = np.zeros(shocks.shape[1]), np.zeros(shocks.shape[1])
+@leaf
+def set_equation_score(score: Array, i: int, factor: Array, shocks: Array) -> None:
+    """The score (N,) of a change to the fitted values of equation i, from the weighted `shocks`."""
+    for t in range(len(score)):
+        score[t] = 0.0
     for k in range(i, len(shocks)):
-        loading, path = factor[k, i], k % len(weights)
+        loading = factor[k, i]
         for t in range(len(score)):
-            precision[t] += loading * loading * weights[path, t]
             score[t] += loading * shocks[k, t]
-    return precision, score
+
+
+@inner
+def equation_precisions(rows: Rows, factor: Array) -> Array:
+    """The precision (m, N) of a change to each fitted value."""
+    m, size = rows.y.shape
+    precisions = np.zeros((m, size))
+    for i in range(m):
+        for k in range(i, m):
+            square, path = factor[k, i] ** 2, k % len(rows.weights)
+            for t in range(size):
+                precisions[i, t] += square * rows.weights[path, t]
+    return precisions
+
+
+@leaf
+def set_products(out: Array, rows: Array, vector: Array, count: int) -> None:
+    """out[:count] = rows[:count] @ vector. At these sizes a call to BLAS costs more."""
+    for j in range(count):
+        total = 0.0
+        for t in range(len(vector)):
+            total += rows[j, t] * vector[t]
+        out[j] = total
+
+
+@leaf
+def set_combination(out: Array, weights: Array, rows: Array, count: int) -> None:
+    """out = weights[:count] @ rows[:count]."""
+    for t in range(len(out)):
+        out[t] = 0.0
+    for j in range(count):
+        weight = weights[j]
+        if weight != 0:
+            for t in range(len(out)):
+                out[t] += weight * rows[j, t]
 
 
 @leaf

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import inner, leaf
+from ..compiled import Stream, inner, kernel, leaf
 from ..hyperparameters import basis
 from ..hyperparameters.slice_sampler import log_density, next_value, slice_step
 from . import descriptions, laws
@@ -38,14 +38,16 @@ class Scales(NamedTuple):
     cell: Array  # (n,)
     slots: Array  # (H, cells) positions in `values`; −1 where one does not apply
     values: Array
+    terms: Array  # (values, TERMS) of their priors
+    powers: Array  # (H,) the power to which each multiplies variances, if it does
+    own_places: Array  # of the factors that have a value for each coefficient
 
 
 class Learning(NamedTuple):
-    """What it takes to update the H hyperparameters."""
+    """What it takes to update the H hyperparameters given the coefficients."""
 
     table: HyperTable
-    spans: Array  # (H, 2) where each one's learned values start and end in the table
-    powers: Array  # (H,) the power to which each multiplies variances, if it does
+    spans: Array  # (H, 2) where each one's values start and end in the table, if it is drawn here
 
 
 class ShrinkagePrior:
@@ -53,6 +55,15 @@ class ShrinkagePrior:
 
     `where` has the description's shape, and −1 for its entries that do not count. The block's other
     entries are N(0, `unshrunk_variance`).
+
+    Attributes
+    ----------
+    spans
+        (H, 2): where each hyperparameter's learned values start and end in the table.
+    idle
+        The positions of any values that are each one coefficient's own, where there is none.
+    log_lags
+        (n,), if the last place is that of a learned decay. Its power is 0.
     """
 
     def __init__(self, prior: descriptions.Shrinkage, where: Array, size: int) -> None:
@@ -65,11 +76,12 @@ class ShrinkagePrior:
             return flat
 
         hypers = prior.law.hypers
-        places = [*range(len(hypers)), *range(LAW_PLACES, LAW_PLACES + len(prior.factors))]
-        hypers += [factor.hyper for factor in prior.factors]
+        of_base = [each.hyper for each in (*prior.factors, prior.decay) if each]
+        places = [*range(len(hypers)), *range(LAW_PLACES, LAW_PLACES + len(of_base))]
+        hypers += of_base
         table, starts, self.outputs = tabulate(hypers, [0] if prior.law.selects else [])
 
-        slots = np.full((LAW_PLACES + len(prior.factors), size), -1, dtype=np.int32)
+        slots = np.full((LAW_PLACES + len(of_base), size), -1, dtype=np.int32)
         powers = np.full(len(slots), 2)
         spans = np.zeros((len(slots), 2), dtype=np.int64)
         for place, hyper, start in zip(places, hypers, starts, strict=True):
@@ -80,12 +92,18 @@ class ShrinkagePrior:
                 groups = np.arange(np.size(hyper)).reshape(np.shape(hyper))
             slots[place] = spread(start + groups, -1, int)
 
-        variance = spread(prior.variance, prior.unshrunk_variance)
+        variance, own_places = spread(prior.variance, prior.unshrunk_variance), []
         for place, factor in enumerate(prior.factors, LAW_PLACES):
             power = spread(factor.power, 0)
             slots[place, power == 0] = -1
-            powers[place] = power.max()
+            powers[place] = np.ravel(factor.power)[np.argmax(np.abs(factor.power))]
             variance *= table.values[slots[place]] ** power
+            if np.bincount(slots[place] + 1)[1:].max(initial=0) == 1:
+                own_places.append(place)
+        self.log_lags = spread(np.log(prior.decay.lags), 0) if prior.decay else np.empty(0)
+        if prior.decay:
+            powers[-1] = 0
+            variance *= np.exp(-table.values[slots[-1]] * self.log_lags)
         cell = np.zeros(size, dtype=np.intp)
         for by_coefficient in slots:
             keys = cell * (len(table.values) + 1) + by_coefficient
@@ -100,8 +118,15 @@ class ShrinkagePrior:
             cell.astype(np.uint32),
             np.ascontiguousarray(slots[:, examples]),
             table.values,
+            table.terms,
+            powers,
+            np.array(own_places, dtype=np.int64),
         )
-        self.learning = Learning(table, spans, powers)
+        own = [np.setdiff1d(np.arange(*spans[place]), slots[place]) for place in own_places]
+        self.idle = np.concatenate([np.empty(0, dtype=np.int64), *own])
+        self.spans, centred = spans, spans * (powers != 0)[:, None]
+        centred[own_places + [0] * (prior.law.code == laws.STUDENT)] = 0
+        self.learning = Learning(table, centred)
 
 
 class _Statistics(NamedTuple):
@@ -170,12 +195,15 @@ def _multiplies_variance(law: int, place: int) -> bool:
 
 @leaf
 def _add_variance_terms(
-    scales: Scales, sums: _Statistics, start: Array, place: int, powers: Array, terms: Array
+    scales: Scales, sums: _Statistics, start: Array, place: int, terms: Array
 ) -> None:
     """Add the coefficients' log likelihood of a hyperparameter that multiplies their variances.
 
     `sums` were taken when the values were `start`.
     """
+    powers = scales.powers
+    # The variances' power −p of the hyperparameter, for p from −2 to 2.
+    term = (basis.SQUARE, basis.LINEAR, -1, basis.INVERSE, basis.INVERSE_SQUARE)[powers[place] + 2]
     for cell in range(len(sums.scale)):
         slot = scales.slots[place, cell]
         for included in range(2):
@@ -191,7 +219,6 @@ def _add_variance_terms(
                     now = 1.0 if other == place else scales.values[at]
                     squares *= (start[at] / now) ** powers[other]
             terms[slot, basis.LOG] -= 0.5 * powers[place] * sums.normals[cell, included]
-            term = basis.INVERSE if powers[place] == 1 else basis.INVERSE_SQUARE
             terms[slot, term] -= 0.5 * squares
 
 
@@ -220,13 +247,11 @@ def _draw_global_scales(
         table.values[slot] = slice_step(_global_scale_density, table.values[slot], given, rng)
 
 
-@inner
-def draw_hyperparameters(scales: Scales, learning: Learning, rng: np.random.Generator) -> None:
+@kernel
+def draw_hyperparameters(scales: Scales, learning: Learning, stream: Stream) -> None:
     """Update the learned values given the local scales and the coefficients."""
-    table, spans, powers = learning
-    if not spans.max():
-        return
-    law, values = scales.law, table.values
+    (table, spans), powers = learning, scales.powers
+    law, values, rng = scales.law, table.values, stream[0]
     multipliers = 0
     for place in range(len(spans)):
         multipliers += _multiplies_variance(law, place) and spans[place, 0] < spans[place, 1]
@@ -239,9 +264,9 @@ def draw_hyperparameters(scales: Scales, learning: Learning, rng: np.random.Gene
             if law == laws.HALF_CAUCHY and place == 0:
                 _draw_global_scales(scales, table, last, rng)
                 continue
-            terms = table.terms.copy()
+            terms = table.terms[:last].copy()
             if _multiplies_variance(law, place):
-                _add_variance_terms(scales, sums, start, place, powers, terms)
+                _add_variance_terms(scales, sums, start, place, terms)
             else:
                 _add_law_terms(scales, sums, place, terms)
             for slot in range(first, last):

@@ -69,6 +69,8 @@ class IndependentState(State):
         self.rows = Rows(data[:m], data[m:last], np.empty_like(data[:m]), weights, len(Y))
         if self.mean:
             self.mean.demean(self.rows, data[last:])
+        coefs = (self.coefs.scales.mean + self.coefs.scales.deviation).reshape(m, -1)
+        self.rows.residuals[:] = self.rows.y - coefs @ self.rows.x
 
     def dynamics(self) -> tuple[Array, Array, Array]:
         scales = self.coefs.scales
@@ -80,7 +82,7 @@ class IndependentState(State):
         return self.rows.y, self.rows.x, self._columns
 
     def data_moved(self) -> None:
-        update_residuals(self.rows, self.coefs.scales)
+        self.run(update_residuals, self.rows, self.coefs.scales)
 
     def squared_shocks(self) -> Array:
         squares = (self.precision_factor @ self.rows.residuals) ** 2

@@ -9,6 +9,8 @@ import numpy as np
 from ...exceptions import ModelError
 from ..arrays import Array
 from ..hyperparameters import basis
+from ..hyperparameters.catalogue import Declared
+from ..hyperparameters.hierarchy import Hierarchy
 from .chain import Output
 from .descriptions import Hyper, Learned
 
@@ -38,12 +40,25 @@ def tabulate(
         if not isinstance(hyper, Learned):
             table.values[span] = np.ravel(hyper)
             continue
-        terms, typical = hyper.density.terms(1 if position in probabilities else np.inf)
+        values, upper = table.values[span], 1 if position in probabilities else np.inf
+        table.learned[span] = True
+        if not hyper.name.startswith("aux_"):
+            outputs.append(Output(hyper.name, hyper.dims, values.reshape(hyper.shape)))
+        if isinstance(hyper.density, Declared):
+            table.terms[span, basis.UPPER] = upper
+            outputs += _parents(Hierarchy(hyper.name, hyper.density, values, table.terms[span]))
+            continue
+        terms, typical = hyper.density.terms(upper)
         if not max(terms[basis.LOWER], 0) < typical < terms[basis.UPPER]:
             raise ModelError(
                 f"The {hyper.density.family} prior of {hyper.name} gives no weight to the values "
                 "that it can take. Change the prior's bounds."
             )
-        table.values[span], table.learned[span], table.terms[span] = typical, True, terms
-        outputs.append(Output(hyper.name, hyper.dims, table.values[span].reshape(hyper.shape)))
+        values[:], table.terms[span] = typical, terms
     return table, starts, outputs
+
+
+def _parents(hierarchy: Hierarchy) -> list[Output]:
+    return [
+        Output(each.name, each.dims, live, drawn_by=hierarchy) for each, live in hierarchy.parents
+    ]

@@ -11,12 +11,15 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 
 from ..arrays import Array
 from ..compiled import inner, leaf
 
 HEIGHT, WIDTH = 4, 8
+# A taller tile hides the latency of long sums, where there are registers to hold it.
+_TALL = 8 if "+avx512f" in get_host_cpu_features() else HEIGHT
 
 
 def _tile_adder(height: int) -> Any:
@@ -70,7 +73,7 @@ def _tile_adder(height: int) -> Any:
     return add
 
 
-_add_tile, _add_strip = _tile_adder(HEIGHT), _tile_adder(1)
+_add_tall, _add_tile, _add_strip = map(_tile_adder, (_TALL, HEIGHT, 1))
 
 
 @leaf
@@ -80,14 +83,14 @@ def padded(size: int) -> int:
 
 
 @leaf
-def eliminate(rows: Array, pivots: Array, j: int) -> None:
+def eliminate(rows: Array, pivots: Array, j: int, size: int) -> None:
     """Take each pivots[k] × rows[k, j] × rows[k] with k < j out of row j, from its diagonal on.
 
-    `rows` is square, of a `padded` size. Call this for j = 0, 1, ... in turn, since most of the
+    `rows` holds a square of the `padded` size. Call this for j = 0, 1, ... in turn, since most of the
     work is done for several rows at once.
     """
     first = j - j % HEIGHT
-    for column in range(j - j % WIDTH, len(rows), WIDTH):
+    for column in range(j - j % WIDTH, padded(size), WIDTH):
         if j == first:
             _add_tile(rows, rows, pivots, -1.0, j, column, 0, j)
         else:
@@ -95,18 +98,33 @@ def eliminate(rows: Array, pivots: Array, j: int) -> None:
 
 
 @inner
-def weighted_gram(x: Array, weights: Array) -> Array:
-    """x diag(weights) x', for x (n, N) and weights (N,)."""
+def by_period(x: Array) -> Array:
+    """x (n, N) transposed and `padded`, as `set_gram` reads it."""
     n, count = x.shape
-    size = padded(n)
-    source, upper, gram = np.zeros((count, size)), np.zeros((size, size)), np.empty((n, n))
+    source = np.zeros((count, padded(n)))
     for t in range(count):
         for j in range(n):
             source[t, j] = x[j, t]
-    for column in range(0, size, WIDTH):
-        for row in range(0, min(n, column + WIDTH), HEIGHT):
-            _add_tile(upper, source, weights, 1.0, row, column, 0, count)
+    return source
+
+
+@leaf
+def set_gram(gram: Array, source: Array, weights: Array, n: int) -> None:
+    """Set gram[:n, :n] to source' diag(weights) source. Both have the same `padded` columns."""
+    for i in range(padded(n)):
+        for j in range(padded(n)):
+            gram[i, j] = 0.0
+    for column in range(0, n, WIDTH):
+        for row in range(0, min(n, column + WIDTH), _TALL):
+            _add_tall(gram, source, weights, 1.0, row, column, 0, len(source))
     for i in range(n):
-        for j in range(i + 1):
-            gram[i, j] = gram[j, i] = upper[j, i]
+        for j in range(i):
+            gram[i, j] = gram[j, i]
+
+
+@inner
+def weighted_gram(x: Array, weights: Array) -> Array:
+    """x diag(weights) x', for x (n, N) and weights (N,). It is `padded` with zeros."""
+    gram = np.empty((padded(len(x)), padded(len(x))))
+    set_gram(gram, by_period(x), weights, len(x))
     return gram

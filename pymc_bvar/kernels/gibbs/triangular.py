@@ -6,21 +6,25 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import Stream, inner, kernel
+from ..compiled import Stream, kernel, leaf
 from ..hyperparameters import basis
 from ..hyperparameters.slice_sampler import next_value
 from . import descriptions
 from .chain import Output
-from .regression import draw_block
+from .moves.shapes import draw_shapes
+from .regression import Workspace, draw_block, workspace
 from .rows import (
     Rows,
-    equation_likelihood,
+    equation_precisions,
+    set_combination,
+    set_equation_score,
+    set_products,
     shift_shocks,
     weighted_shocks,
 )
-from .shrinkage import NEGLIGIBLE, Learning, Scales, ShrinkagePrior, draw_hyperparameters
+from .shrinkage import NEGLIGIBLE, Scales, ShrinkagePrior, draw_hyperparameters
 from .state import IndependentState
-from .tiles import weighted_gram
+from .tiles import by_period, set_gram, weighted_gram
 
 # The factor's hyperparameters mix more slowly than the rest, and these steps cost little.
 _ROUNDS = 3
@@ -51,22 +55,42 @@ class TriangularStep:
         self._of_precision = prior.of == "precision"
         rate = np.broadcast_to(prior.rate, m).astype(float)
         self._diagonal = Diagonal(float(prior.shape), rate, state.max_sd)
-        state.covariance = self
+        self._work = workspace(m, state.tally("cov_local_scales"))
+        self._learns = bool(self.entries.learning.spans.any())
+        state.covariance, self._run = self, state.run
 
     def update(self, state: IndependentState, stream: Stream) -> None:
-        draw = draw_precision_factor if self._of_precision else draw_covariance_factor
-        scales, learning = self.entries.scales, self.entries.learning
+        rows, factor, scales = state.rows, self.precision_factor, self.entries.scales
         diagonal = self._diagonal
         if state.by_shock:
             diagonal = diagonal._replace(
                 rate=diagonal.rate + state.floor * state.weights.sum(1) / 2
             )
-        draw(state.rows, self.precision_factor, scales, learning, diagonal, stream)
+        grams = state.run(residual_grams, rows) if self._of_precision else None
+        for _ in range(_ROUNDS if self._learns else 1):
+            if grams is None:
+                state.run(draw_covariance_rows, rows, factor, scales, diagonal, self._work, stream)
+            else:
+                state.run(
+                    draw_precision_rows,
+                    grams,
+                    rows.periods,
+                    factor,
+                    scales,
+                    diagonal,
+                    self._work,
+                    stream,
+                )
+            if self._learns:
+                state.run(draw_hyperparameters, scales, self.entries.learning, stream)
+        draw_shapes(self.entries, state.run, stream)
 
     def rescale(self, terms: Array, stream: Stream) -> Array:
         """Draw an x for each row of `terms` (paths, TERMS), and scale its shocks' precisions."""
         factor, scales = self.precision_factor, self.entries.scales
-        return rescale_rows(factor, scales, self._of_precision, self._diagonal, terms, stream)
+        return self._run(
+            rescale_rows, factor, scales, self._of_precision, self._diagonal, terms, stream
+        )
 
 
 def _mirrored(included: Array) -> Array:
@@ -74,7 +98,7 @@ def _mirrored(included: Array) -> Array:
     return included * included.swapaxes(1, 2)
 
 
-@inner
+@leaf
 def _row_prior(scales: Scales, first: int, count: int) -> tuple[float, float]:
     """The shape and the rate that the prior of a row's free entries gives to its squared scale."""
     shape, rate = 0.0, 0.0
@@ -86,25 +110,39 @@ def _row_prior(scales: Scales, first: int, count: int) -> tuple[float, float]:
     return shape, rate
 
 
-@inner
-def _draw_precision_rows(
-    rows: Rows, factor: Array, scales: Scales, diagonal: Diagonal, rng: np.random.Generator
+@kernel
+def residual_grams(rows: Rows) -> Array:
+    """The residuals' cross-products under each path's weights, as far as its shocks need them."""
+    source, paths = by_period(rows.residuals), len(rows.weights)
+    grams = np.empty((paths, source.shape[1], source.shape[1]))
+    for k in range(paths):
+        set_gram(grams[k], source, rows.weights[k], len(rows.y) - paths + k + 1)
+    return grams
+
+
+@kernel
+def draw_precision_rows(
+    grams: Array,
+    periods: int,
+    factor: Array,
+    scales: Scales,
+    diagonal: Diagonal,
+    work: Workspace,
+    stream: Stream,
 ) -> None:
     """Draw each row of F = H', (m, m): its free entries, and then the scale of the whole row.
 
     Drawing the diagonal given the rest would mix slowly where the residuals are nearly collinear.
     """
-    m, shared = len(factor), len(rows.weights) == 1
+    rng, m, gradient = stream[0], len(factor), np.empty(len(factor))
     shape, rate, max_sd = diagonal
-    gram = weighted_gram(rows.residuals, rows.weights[0])
     for k in range(m):
-        if not shared:
-            gram = weighted_gram(rows.residuals[: k + 1], rows.weights[k])
-        gradient = np.zeros(k)
+        gram = grams[k % len(grams)]
         for i in range(k):
+            gradient[i] = 0.0
             for j in range(k + 1):
                 gradient[i] -= gram[i, j] * factor[k, j]
-        draw_block(scales, k * m, 1, k, gram, 1.0, gradient, rng)
+        draw_block(scales, k * m, np.int64(1), k, k, gram, 1.0, gradient, work, rng)
         for j in range(k):
             factor[k, j] = scales.deviation[k * m + j]
 
@@ -114,7 +152,7 @@ def _draw_precision_rows(
                 square += factor[k, i] * gram[i, j] * factor[k, j]
         more_shape, more_rate = _row_prior(scales, k * m, k)
         total_rate = rate[k] * factor[k, k] ** 2 + more_rate + 0.5 * max(square, 0.0)
-        root = math.sqrt(rng.standard_gamma(shape + more_shape + 0.5 * rows.periods) / total_rate)
+        root = math.sqrt(rng.standard_gamma(shape + more_shape + 0.5 * periods) / total_rate)
         if root * factor[k, k] * max_sd[k] < 1:
             continue  # a rejection, which leaves the truncated conditional in place
         factor[k, k] *= root
@@ -122,27 +160,29 @@ def _draw_precision_rows(
             factor[k, j] = scales.deviation[k * m + j] = root * factor[k, j]
 
 
-@inner
-def _draw_covariance_rows(
-    rows: Rows, factor: Array, scales: Scales, diagonal: Diagonal, rng: np.random.Generator
+@kernel
+def draw_covariance_rows(
+    rows: Rows, factor: Array, scales: Scales, diagonal: Diagonal, work: Workspace, stream: Stream
 ) -> None:
     """Draw each row of Γ and each σ, and set F = diag(1/σ) Γ⁻¹, (m, m).
 
     Row i of Γ regresses residual i on the earlier innovations Γ⁻¹e. Later innovations depend on it
     linearly, through column i of F, which the rows before i leave unchanged.
     """
-    (m, size), weights = rows.residuals.shape, rows.weights
+    rng, (m, size), weights = stream[0], rows.residuals.shape, rows.weights
     shape, rate, max_sd = diagonal
     columns = np.ascontiguousarray(factor.T)
     shocks = weighted_shocks(rows, factor)
-    innovations = rows.residuals.copy()
+    innovations, precisions = rows.residuals.copy(), equation_precisions(rows, factor)
+    gradient, fit = np.empty(m), np.empty(size)
     for i in range(m):
-        earlier = innovations[:i]
         if i > 0:
-            by_period, score = equation_likelihood(i, factor, weights, shocks)
-            precision, gradient = weighted_gram(earlier, by_period), np.dot(earlier, score)
-            change = draw_block(scales, i * m, 1, i, precision, 1.0, gradient, rng)
-            shift_shocks(shocks, weights, columns[i], np.dot(change, earlier), i)
+            set_equation_score(fit, i, factor, shocks)
+            set_products(gradient, innovations, fit, i)
+            precision = weighted_gram(innovations[:i], precisions[i])
+            draw_block(scales, i * m, np.int64(1), i, i, precision, 1.0, gradient, work, rng)
+            set_combination(fit, work.change, innovations, i)
+            shift_shocks(shocks, weights, columns[i], fit, i)
         for j in range(i):
             for t in range(size):
                 innovations[i, t] -= scales.deviation[i * m + j] * innovations[j, t]
@@ -160,36 +200,6 @@ def _draw_covariance_rows(
             for k in range(j, i):
                 entry -= scales.deviation[i * m + k] * factor[k, j] / factor[k, k]
             factor[i, j] = entry * factor[i, i]
-
-
-@kernel
-def draw_precision_factor(
-    rows: Rows,
-    factor: Array,
-    scales: Scales,
-    learning: Learning,
-    diagonal: Diagonal,
-    stream: Stream,
-) -> None:
-    """Update `factor` and its prior's parameters, under of="precision"."""
-    for _ in range(_ROUNDS if learning.spans.max() else 1):
-        _draw_precision_rows(rows, factor, scales, diagonal, stream[0])
-        draw_hyperparameters(scales, learning, stream[0])
-
-
-@kernel
-def draw_covariance_factor(
-    rows: Rows,
-    factor: Array,
-    scales: Scales,
-    learning: Learning,
-    diagonal: Diagonal,
-    stream: Stream,
-) -> None:
-    """Update `factor` and its prior's parameters, under of="covariance"."""
-    for _ in range(_ROUNDS if learning.spans.max() else 1):
-        _draw_covariance_rows(rows, factor, scales, diagonal, stream[0])
-        draw_hyperparameters(scales, learning, stream[0])
 
 
 @kernel

@@ -35,8 +35,14 @@ class WishartStep:
 
     def update(self, state: IndependentState, stream: Stream) -> None:
         try:
-            draw_wishart(
-                state.rows, self.precision_factor, self._diagonal, self._dof, self.table, stream
+            state.run(
+                draw_wishart,
+                state.rows,
+                self.precision_factor,
+                self._diagonal,
+                self._dof,
+                self.table,
+                stream,
             )
         except np.linalg.LinAlgError:
             raise ModelError(
@@ -74,7 +80,7 @@ def draw_wishart(
     scale_matrix = weighted_gram(rows.residuals, rows.weights[0])
     for i in range(m):
         scale_matrix[i, i] += scale.values[0] * diagonal[i]
-    root = np.linalg.cholesky(scale_matrix)
+    root = np.linalg.cholesky(scale_matrix[:m, :m].copy())
     # F = A root⁻¹, where A'A is a standard Wishart draw and A is lower triangular (Bartlett).
     trace = 0.0
     for k in range(m):

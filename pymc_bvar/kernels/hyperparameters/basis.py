@@ -5,6 +5,8 @@ is therefore a row of `terms`, the weights, and a conditional is the prior's row
 statistics.
 """
 
+import math
+
 import numpy as np
 
 from ..arrays import Array
@@ -13,7 +15,13 @@ from ..arrays import Array
 LOG, LOG_SQUARED, LINEAR, SQUARE, INVERSE, INVERSE_SQUARE, LOG_REST, X_LOG_X, LOG_GAMMA = range(9)
 # The c of a term −log(1 + c x²), and the bounds of x.
 CAUCHY, LOWER, UPPER = range(9, 12)
-TERMS = 12
+# For a prior outside the basis: the address of `families.log_density`, or 0, and then its arguments.
+ADDRESS, FAMILY, PARAMETERS = range(12, 15)
+TERMS = PARAMETERS + 4
+
+#: A gamma variable of one coefficient's own stands at FLOOR for any value below it.
+LOG_FLOOR = -150.0
+FLOOR = math.exp(LOG_FLOOR)
 
 
 def flat_terms(*shape: int) -> Array:

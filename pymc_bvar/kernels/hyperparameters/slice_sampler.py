@@ -5,6 +5,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from ..arrays import Array
 from ..compiled import Stream, inlined, kernel, leaf
@@ -14,6 +18,18 @@ _WIDTH = 1.0
 _MAX_STEPS_OUT = 30
 _MAX_SHRINKS = 200
 _MAX_LOG = 300.0  # keeps x² and 1/x² finite
+
+
+@intrinsic
+def call(_, address, arguments):  # type: ignore[no-untyped-def]
+    """Call a C function of floats. By its address, no step has to compile it or wait for it."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(ir.DoubleType(), [ir.DoubleType()] * len(arguments))
+        function = builder.inttoptr(values[0], kind.as_pointer())
+        return builder.call(function, cgutils.unpack_tuple(builder, values[1]))
+
+    return types.float64(address, arguments), generate
 
 
 @leaf
@@ -31,16 +47,19 @@ def log_density(u: float, terms: Array) -> float:
         total += terms[basis.LOG_GAMMA] * math.lgamma(x)
     if terms[basis.CAUCHY] != 0:
         total -= math.log1p(terms[basis.CAUCHY] * x * x)
+    if terms[basis.ADDRESS] != 0:
+        at = basis.PARAMETERS
+        given = (terms[basis.FAMILY], x, terms[at], terms[at + 1], terms[at + 2], terms[at + 3])
+        total += u + call(np.int64(terms[basis.ADDRESS]), given)
     return total
 
 
 # Inlined, because a compiled function that is passed as an argument defeats Numba's cache.
 @inlined
-def slice_step(
-    density: Callable[[float, Any], float], x: float, given: Any, rng: np.random.Generator
+def slice_real(
+    density: Callable[[float, Any], float], start: float, given: Any, rng: np.random.Generator
 ) -> float:
-    """The next value of x, when `density(u, given)` is the log density of u = log x."""
-    start = math.log(x)
+    """The next value of u, whose log density is `density(u, given)`."""
     level = density(start, given) - rng.standard_exponential()
     left = start - _WIDTH * rng.random()
     right = left + _WIDTH
@@ -53,17 +72,34 @@ def slice_step(
         if density(right, given) <= level:
             break
         right += _WIDTH
-    chosen = x
+    chosen = start
     for _ in range(_MAX_SHRINKS):
         u = left + (right - left) * rng.random()
         if density(u, given) > level:
-            chosen = math.exp(u)
+            chosen = u
             break
         if u < start:
             left = u
         else:
             right = u
     return chosen
+
+
+@inlined
+def slice_step(
+    density: Callable[[float, Any], float], x: float, given: Any, rng: np.random.Generator
+) -> float:
+    """The next value of x, when `density(u, given)` is the log density of u = log x."""
+    return math.exp(slice_real(density, math.log(x), given, rng))
+
+
+@leaf
+def is_gamma(terms: Array) -> bool:
+    """Whether they are those of a whole gamma distribution, whose shape is terms[LOG]."""
+    others = abs(terms[basis.ADDRESS]) + max(terms[basis.LOWER], 0) + 1 / terms[basis.UPPER]
+    for term in range(basis.CAUCHY + 1):
+        others += abs(terms[term]) * (term != basis.LOG and term != basis.LINEAR)
+    return others == 0 and terms[basis.LOG] > 0 and terms[basis.LINEAR] < 0
 
 
 @leaf
@@ -78,13 +114,9 @@ def next_value(x: float, terms: Array, rng: np.random.Generator) -> float:
 
     A gamma of a small shape spreads over hundreds of units of u, and so is drawn directly.
     """
-    shape, rate = terms[basis.LOG], -terms[basis.LINEAR]
-    is_gamma = shape > 0 and rate > 0 and terms[basis.LOWER] <= 0 and terms[basis.UPPER] == math.inf
-    for term in range(basis.CAUCHY + 1):
-        is_gamma &= term == basis.LOG or term == basis.LINEAR or terms[term] == 0
-    if not is_gamma:
+    if not is_gamma(terms):
         return slice_step(log_density, x, terms, rng)
-    u = log_gamma_variate(shape, rate, rng)
+    u = log_gamma_variate(terms[basis.LOG], -terms[basis.LINEAR], rng)
     return math.exp(u) if abs(u) <= _MAX_LOG else x
 
 

@@ -113,7 +113,7 @@ def gibbs_sampler(design: Design, model: descriptions.Model) -> SamplerFactory:
 
         return IndependentChain(model, design.Y, design.X, design.scales, rng)
 
-    sweeps = 1
+    tune, sweeps = None, 1
     concentration = getattr(model.prior.law, "concentration", None)
     if isinstance(concentration, descriptions.Learned) and concentration.shape:
         # Each group passes slowly between a sparse and a dense posterior.
@@ -124,8 +124,8 @@ def gibbs_sampler(design: Design, model: descriptions.Model) -> SamplerFactory:
     ):
         # Each series' spikes pass slowly between its outliers and its path, but the start is soon
         # forgotten. So these sweeps go to the draws, and not to the burn-in.
-        return SamplerFactory(start, 500 if model.missing else 200, sweeps=max(sweeps, 2))
-    return SamplerFactory(start, sweeps=sweeps)
+        tune, sweeps = 500 if model.missing else 200, max(sweeps, 2)
+    return SamplerFactory(start, tune, sweeps=sweeps, on_request=descriptions.is_on_request(model))
 
 
 def _unshrunk_rows(design: Design, lag_rows: Any) -> Any:
@@ -195,14 +195,19 @@ class NormalPrior(IndependentPrior):
     def _describe(
         self, block: Block, law: descriptions.Law | None = None
     ) -> descriptions.Shrinkage:
-        powers, factors = self._powers(block), []
+        powers, factors, decay = self._powers(block), [], None
         for name, hyper in self._learned.items():
-            if name not in powers:
+            learned = block.gibbs_hyper(name, hyper)
+            if name in powers:
+                factors.append(descriptions.Factor(learned, powers[name]))
+            elif name == "decay":
+                lags = np.arange(1.0, block.shape[0] + 1)[:, None, None]
+                decay = descriptions.Decay(replace(learned, on_request=True), lags)
+            else:
                 raise ModelError(f"a learned {name} has no Gibbs step")
-            factors.append(descriptions.Factor(block.gibbs_hyper(name, hyper), powers[name]))
-        moments = self._arrays(block, lambda name, hyper: 1.0)
+        moments = self._arrays(block, lambda name, hyper: float(name in powers))
         return descriptions.Shrinkage(
-            *moments, law or descriptions.Normal(), tuple(factors), UNSHRUNK_VARIANCE
+            *moments, law or descriptions.Normal(), tuple(factors), UNSHRUNK_VARIANCE, decay
         )
 
 
@@ -273,12 +278,43 @@ class ScaleMixture(IndependentPrior):
         return self._normal_base._describe(block, self._law(**self._each(block.gibbs_hyper)))
 
 
-def checked_base(owner: str, base: Any) -> NormalPrior:
+@dataclass(frozen=True)
+class LaplaceMixture(ScaleMixture):
+    """x = (β − b)/√V ~ N(0, ψ × `_constant` × λ ** `_power`), for ψ ~ Exponential(½).
+
+    So x is Laplace given λ, which is Gamma. A subclass defines `_gamma`, and needs no more.
+    """
+
+    _constant: ClassVar[float] = 1.0
+    _power: ClassVar[int] = 1
+
+    def _gamma(self, block: Block) -> tuple[tuple[str, Hyper], tuple[str, Hyper]]:
+        """The shape and the rate of λ, each with the name that it has if it is learned."""
+        raise NotImplementedError
+
+    def _coefficients(self, block: Block) -> Any:
+        import pytensor.tensor as pt
+
+        mean, variance = self._normal_base._tensor_moments(block)
+        shape, rate = (block.variable(*each, self._by) for each in self._gamma(block))
+        local = pt.exp(self._power * (block.log_gamma(shape) - pt.log(rate)) / 2)
+        return block.laplace(mean, (self._constant * variance) ** 0.5 * local)
+
+    def _describe(self, block: Block) -> descriptions.Shrinkage:
+        base = self._normal_base._describe(block, descriptions.GammaScales(1.0, 1.0))
+        given = (block.gibbs_hyper(*each, self._by) for each in self._gamma(block))
+        local = descriptions.Factor(block.local_gamma("local_scale", *given), self._power)
+        return replace(
+            base, variance=self._constant * base.variance, factors=(*base.factors, local)
+        )
+
+
+def checked_base(owner: str, base: Any, what: str = "base") -> NormalPrior:
     if isinstance(base, NormalPrior):
         return base
     found = f"the class {base.__name__}" if isinstance(base, type) else type(base).__name__
     raise ModelError(
-        f"The base of {owner} must be an independent normal prior, not {found}. "
+        f"The {what} of {owner} must be an independent normal prior, not {found}. "
         "Use IndependentMinnesota(), Ridge() or SemiAutomatic()."
     )
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,8 @@ import xarray as xr
 
 from ...exceptions import ModelError, listing
 from ...kernels.arrays import Array
+from ...kernels.gibbs import descriptions
+from ...kernels.hyperparameters import catalogue
 from ..base import Spec
 from ..distribution import Prior, VariableFactory, align, dims_of, grid_variable
 from ..hyperparameters import Hyper, for_gibbs, is_learned
@@ -138,7 +141,48 @@ class Block:
     def gibbs_hyper(self, name: str, hyper: Hyper, by: Sequence[str] | None = None) -> Any:
         """The number itself, or its description for the Gibbs sampler."""
         dims = self.grouping(name, hyper, by) if is_learned(hyper) else ()
-        return for_gibbs(self.prefix + name, hyper, dims, *(self.groups(dims) if dims else ()))
+        shape, groups = self.groups(dims) if dims else ((), 0)
+        return for_gibbs(self.prefix + name, hyper, dims, shape, groups, self.spec.coords)
+
+    def local_gamma(self, name: str, shape: Any, rate: Any) -> descriptions.Learned:
+        """For the Gibbs sampler, a Gamma(`shape`, `rate`) variable for each entry, not recorded.
+
+        Each parameter is what `gibbs_hyper` returns.
+        """
+        positions = np.arange(prod(self.shape)).reshape(self.shape)
+        counted = self.entries(positions).ravel()
+
+        def parameter(hyper: Any) -> Any:
+            if not isinstance(hyper, descriptions.Learned):
+                return hyper
+            prior = hyper.density if hyper.on_request else catalogue.listed(hyper.density)
+            groups = self.entries(hyper.groups).ravel()
+            return catalogue.Parent(hyper.name, prior, hyper.dims, hyper.shape, groups)
+
+        prior, groups = (
+            catalogue.gamma(parameter(shape), parameter(rate)),
+            np.searchsorted(counted, positions),
+        )
+        return descriptions.Learned(f"aux_{self.prefix}{name}", prior, (), counted.shape, groups)
+
+    def log_gamma(self, shape: Any) -> Any:
+        """For PyMC, the logarithm of a Gamma(`shape`, 1) variable for each entry.
+
+        Gamma(a) is Gamma(a + 1) exp(-E / a) for an exponential E. Both keep their scale as a falls,
+        while the logarithm of Gamma(0.01) spans hundreds.
+        """
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        bulk = pm.Gamma(f"aux_{self.prefix}bulk", shape + 1, 1, **self.size)
+        return pt.log(bulk) - pm.Exponential(f"aux_{self.prefix}depth", 1, **self.size) / shape
+
+    def laplace(self, mean: Any, scale: Any) -> Any:
+        """Laplace entries, as a mixture, for a `scale` that may range over orders of magnitude."""
+        import pymc as pm
+
+        mixing = pm.Exponential(f"aux_{self.prefix}mixing", 0.5, **self.size)
+        return self.normal(mean, scale * mixing**0.5)
 
     def direct(self, distribution: Any, **parameters: Any) -> Any:
         """The entries as one PyMC variable, for a density that is smooth enough to sample as is."""

@@ -9,11 +9,13 @@ import numpy as np
 
 from ...data.names import match_names
 from ...exceptions import ModelError
-from ..base import Declaration, Spec
+from ...kernels.gibbs import descriptions
+from ..base import Declaration, Spec, added
 from ..distribution import Prior, VariableFactory, dims_of
 from .base import IndependentPrior, NormalPrior, checked_base
 from .block import Block
 from .custom_function import arguments_for, as_coefs, call, free_reserved_names
+from .custom_mixture import as_scale_mixture
 from .normal import Ridge
 from .preconditioning import lag_preconditioner
 
@@ -23,9 +25,10 @@ _NORMAL_IQR = 1.349
 
 @dataclass(frozen=True)
 class Custom(IndependentPrior):
-    """User-defined prior on the lag coefficients of the standardised series. It needs NUTS.
+    """User-defined prior on the lag coefficients of the standardised series.
 
-    The intercept and the exogenous terms stay N(0, 100).
+    The intercept and the exogenous terms stay N(0, 100). It runs on NUTS, unless method="gibbs" is
+    asked for. That serves a Normal, Laplace, StudentT or Cauchy `Prior` with a fixed location.
 
     Parameters
     ----------
@@ -38,14 +41,17 @@ class Custom(IndependentPrior):
         `X`, `Y`, `coords`, `dims`, `shape`, `series`, `lags`, `lag`, `own` and `scales`. A sole
         parameter of any other name gets them all, as attributes.
     base : IndependentMinnesota, Ridge or SemiAutomatic, optional
-        The auxiliary moments of method="rotated", by default `Ridge()`. It is no part of the
-        prior: NUTS takes it only as a hint of the coefficients' size.
+        The auxiliary moments of method="rotated", by default `around` or `Ridge()`. It is no part
+        of the prior: NUTS takes it only as a hint of the coefficients' size.
+    around : IndependentMinnesota, Ridge or SemiAutomatic, optional
+        With it, `prior` is that of (β − b)/√V, for this one's means b and variances V.
 
     Examples
     --------
     >>> import pymc_bvar as bv
     >>> scale = bv.Prior("HalfNormal", sigma=0.1, dims="lag")
     >>> laplace = bv.Custom(bv.Prior("Laplace", mu=0, b=scale))
+    >>> fat_tailed = bv.Custom(bv.Prior("StudentT", nu=3), around=bv.IndependentMinnesota())
 
     >>> def heavy_tailed(lag, own, dims):
     ...     import pymc as pm
@@ -55,6 +61,7 @@ class Custom(IndependentPrior):
 
     prior: VariableFactory | Callable[..., Any]
     base: NormalPrior | None = None
+    around: NormalPrior | None = added(None)
 
     def __post_init__(self) -> None:
         if isinstance(self.prior, Declaration):
@@ -70,13 +77,22 @@ class Custom(IndependentPrior):
             arguments_for(self.prior)
         if self.base is not None and checked_base("Custom", self.base)._learned:
             raise ModelError("Custom cannot learn anything in its base. Give the base numbers.")
+        if self.around is not None:
+            checked_base("Custom", self.around, "`around`")
 
     @property
     def _normal_base(self) -> NormalPrior:
-        return self.base or Ridge()
+        return self.base or self.around or Ridge()
+
+    def _constants(self, spec: Spec) -> dict[str, Any]:
+        return self.around._constants(spec) if self.around else {}
 
     def _check_on(self, block: Block) -> None:
         self._normal_base._check_on(block)
+        if self.around:
+            self.around._check_on(block)
+            if block.triangular and not isinstance(self.around, Ridge):
+                raise ModelError("Inside Triangular, `around` can only be a Ridge.")
         if isinstance(self.prior, Prior):
             block.grouping("coefs", self.prior)
             for key, value in self.prior.parameters.items():
@@ -84,7 +100,24 @@ class Custom(IndependentPrior):
         elif block.triangular:
             raise ModelError("Inside Triangular, Custom takes only a bv.Prior.")
 
+    def _describe(self, block: Block) -> descriptions.Shrinkage:
+        if not isinstance(self.prior, Prior):
+            raise ModelError("Custom has a Gibbs step only for a bv.Prior")
+        return as_scale_mixture(
+            self.prior, _with_own_lags_spread(self.prior, block), self.around, block
+        )
+
     def _coefficients(self, block: Block) -> Any:
+        return self._shifted(block, self._stated(block))
+
+    def _shifted(self, block: Block, stated: Any) -> Any:
+        if self.around is None:
+            return stated
+        mean, variance = self.around._tensor_moments(block)
+        return mean + variance**0.5 * stated
+
+    def _stated(self, block: Block) -> Any:
+        """The entries that `prior` is the distribution of."""
         import pymc as pm
 
         if isinstance(self.prior, Prior):
@@ -104,17 +137,23 @@ class Custom(IndependentPrior):
         import pymc as pm
         from pymc.distributions.distribution import Discrete
 
-        coefs, model = self._coefficients(Block(spec)), pm.modelcontext(None)
-        unbounded = coefs in model.free_RVs and model.rvs_to_transforms[coefs] is None
-        if unbounded and not isinstance(coefs.owner.op, Discrete) and not _has_events(coefs):
-            moments = None if self.base else _robust_moments(coefs)
-            mean, variance = moments or self._base_moments(spec)
-            if preconditioner := lag_preconditioner(spec.design, mean, variance, 1.0):
-                del model.values_to_rvs[model.rvs_to_values[coefs]]
-                model.create_value_var(
-                    coefs, default_transform=None, transform=preconditioner.whitening
-                )
-        return coefs
+        from ...ops.equation_whitening import Rescaled
+
+        block, model = Block(spec), pm.modelcontext(None)
+        stated = self._stated(block)
+        unbounded = stated in model.free_RVs and model.rvs_to_transforms[stated] is None
+        if unbounded and not isinstance(stated.owner.op, Discrete) and not _has_events(stated):
+            shift, square = self.around._typical_moments(block) if self.around else (0.0, 1.0)
+            moments = self._base_moments(spec)
+            if not self.base and (robust := _robust_moments(stated)):
+                moments = shift + square**0.5 * robust[0], square * robust[1]
+            if preconditioner := lag_preconditioner(spec.design, *moments, 1.0):
+                whitening = preconditioner.whitening
+                if self.around:
+                    whitening = Rescaled(whitening, shift, square**0.5)
+                del model.values_to_rvs[model.rvs_to_values[stated]]
+                model.create_value_var(stated, default_transform=None, transform=whitening)
+        return self._shifted(block, stated)
 
 
 def _has_events(variable: Any) -> bool:

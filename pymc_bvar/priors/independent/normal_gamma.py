@@ -62,15 +62,10 @@ class NormalGamma(ScaleMixture):
         super().__post_init__()
 
     def _mixture(self, block: Block, mean: Any, sd: Any, **hypers: Any) -> Any:
-        import pymc as pm
         import pytensor.tensor as pt
 
         a, g = hypers["concentration"], hypers["shrinkage"]
-        # Gamma(a) is Gamma(a + 1) exp(-E / a) for an exponential E. Both keep their scale as a
-        # falls, while the logarithm of Gamma(0.01) spans hundreds.
-        bulk = pm.Gamma(f"aux_{block.prefix}bulk", a + 1, 1, **block.size)
-        depth = pm.Exponential(f"aux_{block.prefix}depth", 1, **block.size)
-        return block.normal(mean, sd * pt.sqrt(2 * bulk / (a * g)) * pt.exp(-depth / (2 * a)))
+        return block.normal(mean, sd * pt.sqrt(2 / (a * g)) * pt.exp(block.log_gamma(a) / 2))
 
     def _law(self, **hypers: Any) -> descriptions.Law:
         return descriptions.GammaScales(**hypers)

@@ -120,7 +120,7 @@ class Pandemic(Volatility):
     def _gibbs_description(self, spec: Spec) -> descriptions.Pandemic:
         return descriptions.Pandemic(
             self._first_row(spec),
-            for_gibbs("volatility_scales", self.scales, (_DIM,), (FREE_PERIODS,)),
+            for_gibbs("volatility_scales", self.scales, (_DIM,), (FREE_PERIODS,), 0, spec.coords),
             for_gibbs("volatility_decay", self.decay),
         )
 

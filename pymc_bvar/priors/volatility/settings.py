@@ -20,12 +20,15 @@ def checked_setting(
     return checked_hyper(name, value, lower, upper)
 
 
-def each_variable(name: str, hyper: Hyper, dims: tuple[str, ...]) -> Any:
-    """The number itself, or a PyMC variable with an independent element at each label of `dims`."""
+def each_variable(name: str, hyper: Hyper, dims: tuple[str, ...], path: str = "") -> Any:
+    """The number itself, or a PyMC variable with an independent element at each label of `dims`.
+
+    Any priors nested in it are named after `path`, by default its own name.
+    """
     if isinstance(hyper, tuple):
         hyper = Prior("Uniform", lower=min(hyper) - 1, upper=max(hyper) + 1, grid=hyper)
     if isinstance(hyper, Prior):
-        return hyper.create_variable(name, dims)
+        return hyper._create_named(name, path or name, dims)
     return variable(name, hyper, dims)
 
 

@@ -72,7 +72,9 @@ class _LogVariances(Volatility):
 
         dims = ("time", *self._dims)
         if isinstance(self.persistence, VariableFactory):
-            share = each_variable("aux_volatility_share", self.persistence, self._dims)
+            share = each_variable(
+                "aux_volatility_share", self.persistence, self._dims, "volatility_persistence"
+            )
             own = self._dims if share.ndim else None
             persistence = pm.Deterministic("volatility_persistence", 2 * share - 1, dims=own)
         else:
@@ -124,7 +126,7 @@ class _LogVariances(Volatility):
     def _described(self, spec: Spec) -> list[Any]:
         shape = () if self._common else (spec.design.n_series,)
         return [
-            for_gibbs(f"volatility_{name}", getattr(self, name), self._dims, shape)
+            for_gibbs(f"volatility_{name}", getattr(self, name), self._dims, shape, 0, spec.coords)
             for name in ("persistence", "variance")
         ]
 

@@ -41,6 +41,7 @@ class LocalMeanStep(SteadyStateStep):
 
     def __init__(self, prior: descriptions.LocalMean, state: IndependentState) -> None:
         super().__init__(prior, state)
+        self._tally = state.tally("local_mean_drift")
         T, m, p, d = state.periods, state.series, state.lags, len(prior.series)
         self._prior, self._lags = prior, p
         self.path, self.step_sd = np.zeros((T, d)), np.array(prior.step_sd, dtype=float)
@@ -93,6 +94,7 @@ class LocalMeanStep(SteadyStateStep):
         proposal = (np.diff(self.path, axis=0) ** 2).sum(axis=0) / rng.chisquare(T - 2, d)
         log_ratio = (signed**2 - proposal) / (2 * self._prior.step_sd**2)
         accepted = log_ratio > -rng.standard_exponential(d)
+        self._tally += (accepted.sum(), d)
         self.step_sd[:] = np.where(accepted, np.sqrt(proposal), np.abs(signed))
 
     def _path_change(self, rng: np.random.Generator) -> Array:

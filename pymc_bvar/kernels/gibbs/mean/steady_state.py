@@ -6,7 +6,7 @@ from ...arrays import Array
 from ...compiled import Stream, kernel
 from .. import descriptions
 from ..chain import Output
-from ..regression import draw_block
+from ..regression import Workspace, draw_block, workspace
 from ..rows import Rows, set_residuals, weighted_shocks
 from ..shrinkage import Scales, ShrinkagePrior
 from ..state import IndependentState
@@ -35,6 +35,7 @@ class SteadyStateStep:
             Output("steady_state", ("series",), live, lambda drawn: centre @ self.phi(drawn)),
             Output("exog_effects", ("exog", "series"), live, lambda drawn: self.phi(drawn)[:, 1:]),
         ]
+        self._work = workspace(where.size)
         state.mean = self
 
     def phi(self, deviation: Array) -> Array:
@@ -50,12 +51,14 @@ class SteadyStateStep:
 
     def update(self, state: IndependentState, stream: Stream) -> None:
         factor, coefs = state.precision_factor, state.coefs.scales
-        draw_steady_state(state.rows, factor, coefs, self._d, self.scales, stream)
+        state.run(
+            draw_steady_state, state.rows, factor, coefs, self._d, self.scales, self._work, stream
+        )
 
 
 @kernel
 def draw_steady_state(
-    rows: Rows, factor: Array, coefs: Scales, d: Array, phi: Scales, stream: Stream
+    rows: Rows, factor: Array, coefs: Scales, d: Array, phi: Scales, work: Workspace, stream: Stream
 ) -> None:
     """Draw φ, flat (q × m,). `d` is (p + 1, q, N): the deterministic terms at each lag from 0."""
     m, (terms, q, size) = len(factor), d.shape
@@ -83,7 +86,8 @@ def draw_steady_state(
             for other in range(q * m):
                 precision[at, other] += gram[at, other]
 
-    change = draw_block(phi, 0, 1, 0, precision, 1.0, gradient, stream[0])
+    zero, change = np.int64(0), work.change
+    draw_block(phi, zero, zero + 1, q * m, zero, precision, 1.0, gradient, work, stream[0])
     for at in range(q * m):
         r, j = divmod(at, m)
         for lag in range(terms):

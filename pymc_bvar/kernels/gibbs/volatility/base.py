@@ -24,6 +24,7 @@ class VolatilityStep(ABC):
         dims = ("time", "series") if by_shock else ("time",)
         live = self.weights.T if by_shock else self.weights[0]
         self.outputs = [Output("volatility", dims, live, lambda weights: weights**-0.5)]
+        self.run = state.run
         state.weights, state.by_shock = self.weights, by_shock
 
     def update(self, state: State, stream: Stream) -> None:

@@ -28,7 +28,7 @@ class CentredStep(LogVarianceStep):
 
     def _draw_persistent(self, squares: Array, stream: Stream) -> None:
         given = (self.shocks, self.table, self.tallies[0])
-        mean = draw_centred(self.paths[0], squares[0], *given, stream)
+        mean = self.run(draw_centred, self.paths[0], squares[0], *given, stream)
         np.exp(mean - self.paths, out=self.persistent)
         self._level[...] = math.exp(-mean / 2)
 
@@ -109,7 +109,7 @@ def draw_centred(
     draw_autoregression(h, table, 0, 1, rng)
     if table.learned[1]:
         variance = values[1]
-        given = (table.terms[1], centred, q, shocks, variance)
+        given = (table.terms[1], centred, q, shocks, variance, np.empty(size))
         values[1] = slice_step(standardised_density, variance, given, rng)
         h *= math.sqrt(values[1] / variance)
     return h.mean()

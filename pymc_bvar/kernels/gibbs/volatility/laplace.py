@@ -11,10 +11,12 @@ import numpy as np
 
 from ...arrays import Array
 from ...compiled import inner, leaf
+from ...elementary import set_exp
 
 _NEWTON_STEPS = 30
-_NEWTON_TOLERANCE = 0.1  # any centre gives a valid proposal, so a rough mode will do
+_NEWTON_TOLERANCE = 0.3  # any centre gives a valid proposal, so a rough mode will do
 _MAX_NEWTON_STEP_SIZE = 2.0
+_SPIKE = 3.0  # a mean square from which its logarithm is a better start than 0
 
 
 class Expansion(NamedTuple):
@@ -36,17 +38,25 @@ def prior_diagonal(t: int, size: int, persistence: float, variance: float) -> fl
 def solve(
     normal: Expansion, h: Array, first: int, last: int, noise: Array, out: Array, work: Array
 ) -> None:
-    """Set out[first:last] to the normal's mean given h elsewhere, plus its root × `noise`."""
-    off_diagonal, carried, inverse = normal.off_diagonal, 0.0, 0.0
-    if first > 0:
-        carried = h[first - 1]
-    for t in range(first, last):
-        linear = normal.linear[t] - off_diagonal * carried
-        inverse = 1 / (normal.diagonal[t] - off_diagonal * off_diagonal * inverse)
-        carried = linear * inverse
-        out[t], work[t] = carried + math.sqrt(inverse) * noise[t], inverse
+    """Set out[first:last] to the normal's mean given h elsewhere, plus its root × any `noise`.
+
+    `work` is left with the inverses of the pivots. Each is a ratio of two leading minors, whose
+    recursion has no division to wait for.
+    """
+    off_diagonal, diagonal, linear = normal.off_diagonal, normal.diagonal, normal.linear
+    square, earlier, minor = off_diagonal * off_diagonal, 0.0, 1.0
+    carried, begin, end = h[first - 1] if first > 0 else 0.0, np.uint64(first), np.uint64(last)
+    for t in range(begin, end):
+        earlier, minor = minor, diagonal[t] * minor - square * earlier
+        inverse = work[t] = earlier / minor
+        carried = out[t] = linear[t] * inverse - off_diagonal * inverse * carried
+        if not 1e-50 < minor < 1e50:
+            earlier, minor = inverse, 1.0
+    for t in range(begin, end if len(noise) else begin):
+        out[t] += math.sqrt(work[t]) * noise[t]
     following = h[last] if last < len(h) else 0.0
-    for t in range(last - 1, first - 1, -1):
+    for back in range(last - first):
+        t = np.uint64(last - 1 - back)
         following = out[t] = out[t] - off_diagonal * work[t] * following
 
 
@@ -54,21 +64,23 @@ def solve(
 def expand(q: Array, shocks: int, persistence: float, variance: float) -> Expansion:
     """Newton's method, from a start that must not depend on the current path."""
     size = len(q)
-    mode, curvature, diagonal = np.zeros(size), np.empty(size), np.empty(size)
-    linear, target, work, zeros = np.empty(size), np.empty(size), np.empty(size), np.zeros(size)
+    room, no_noise = np.empty((7, size)), q[:0]
+    mode, curvature, diagonal, linear = room[0], room[1], room[2], room[3]
+    target, work, prior = room[4], room[5], room[6]
     normal = Expansion(mode, curvature, diagonal, -persistence / variance, linear)
     for t in range(size):
-        if q[t] > shocks:
-            mode[t] = math.log(q[t] / shocks)
+        prior[t] = prior_diagonal(t, size, persistence, variance)
+        mode[t] = math.log(q[t] / shocks) if q[t] > _SPIKE * shocks else 0.0
     max_move = math.inf
     for step in range(_NEWTON_STEPS + 1):
+        set_exp(work, mode, -1.0)
         for t in range(size):
-            curvature[t] = 0.5 * q[t] * math.exp(-mode[t])
-            diagonal[t] = curvature[t] + prior_diagonal(t, size, persistence, variance)
+            curvature[t] = 0.5 * q[t] * work[t]
+            diagonal[t] = curvature[t] + prior[t]
             linear[t] = curvature[t] * (1 + mode[t]) - 0.5 * shocks
         if max_move < _NEWTON_TOLERANCE or step == _NEWTON_STEPS:
             break
-        solve(normal, mode, 0, size, zeros, target, work)
+        solve(normal, mode, np.int64(0), size, no_noise, target, work)
         max_move = 0.0
         for t in range(size):
             move = target[t] - mode[t]
@@ -81,3 +93,12 @@ def expand(q: Array, shocks: int, persistence: float, variance: float) -> Expans
 def remainder(gap: float) -> float:
     """The log likelihood less its expansion, at `gap` from the mode, per unit of curvature."""
     return gap * (0.5 * gap - 1) - math.exp(-gap)
+
+
+@leaf
+def set_excess(out: Array, normal: Expansion, q: Array, h: Array) -> None:
+    """The log likelihood less its expansion, in each period of the path h."""
+    set_exp(out, h, -1.0)
+    for t in range(len(h)):
+        gap = h[t] - normal.mode[t]
+        out[t] = normal.curvature[t] * gap * (0.5 * gap - 1) - 0.5 * q[t] * out[t]

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...compiled import Stream, inner, kernel, leaf
+from ...elementary import set_exp
 from ...hyperparameters import basis
 from ...hyperparameters.slice_sampler import log_density, next_value, slice_step
 from .. import descriptions
@@ -19,10 +20,11 @@ from ..chain import State
 from ..state import IndependentState
 from ..table import HyperTable, tabulate
 from .base import VolatilityStep
-from .laplace import Expansion, expand, prior_diagonal, remainder, solve
+from .laplace import Expansion, expand, prior_diagonal, remainder, set_excess, solve
 from .outliers import OutlierScales
 from .ridge import move_along_ridge
 
+_WALK_EVERY = 3  # periods
 _SEGMENT_LENGTHS = (48, 12)  # long ones move far, and short ones are nearly always accepted
 
 
@@ -68,12 +70,14 @@ class LogVarianceStep(VolatilityStep):
         np.divide(self.persistent, variances, out=self.weights)
 
     def _draw_persistent(self, squares: Array, stream: Stream) -> None:
-        draw_log_variances(self.paths, squares, self.shocks, self.table, self.tallies, stream)
+        self.run(
+            draw_log_variances, self.paths, squares, self.shocks, self.table, self.tallies, stream
+        )
         np.exp(-self.paths, out=self.persistent)
 
     def level_terms(self) -> Array:
         terms = basis.flat_terms(len(self.paths))
-        add_level_terms(self.paths, self.table.values, terms)
+        self.run(add_level_terms, self.paths, self.table.values, terms)
         return terms
 
     def rescale(self, x: Array) -> None:
@@ -97,18 +101,18 @@ class StochasticVolatilityStep(LogVarianceStep):
         super().draw(squares, stream)
 
 
-@inner
-def _draw_path(h: Array, normal: Expansion, tally: Array, rng: np.random.Generator) -> None:
-    size = len(h)
-    mode, curvature = normal.mode, normal.curvature
-    noise, proposal, work = np.empty(size), np.empty(size), np.empty(size)
-    excess = np.empty(size)
+@leaf
+def _draw_path(
+    h: Array, q: Array, normal: Expansion, room: Array, tally: Array, rng: np.random.Generator
+) -> None:
+    size, mode, curvature = len(h), normal.mode, normal.curvature
+    noise, proposal, work, excess = room[0], room[1], room[2], room[3]
+    set_excess(excess, normal, q, h)
 
     # A random walk brings back a path far above the mode, where the normal's tail is too light.
-    for t in range(size):
+    for t in range(int(_WALK_EVERY * rng.random()), size, _WALK_EVERY):
         around = (h[t - 1] if t > 0 else 0.0) + (h[t + 1] if t < size - 1 else 0.0)
         new = h[t] + 2 * rng.standard_normal() / math.sqrt(normal.diagonal[t])
-        excess[t] = curvature[t] * remainder(h[t] - mode[t])
         new_excess = curvature[t] * remainder(new - mode[t])
         slope = (
             normal.linear[t]
@@ -124,9 +128,11 @@ def _draw_path(h: Array, normal: Expansion, tally: Array, rng: np.random.Generat
         for start in range(-int(length * rng.random()), size, length):
             first, last = max(start, 0), min(start + length, size)
             solve(normal, h, first, last, noise, proposal, work)
+            some, squares = proposal[first:last], q[first:last]
+            part = Expansion(mode[first:last], curvature[first:last], *normal[2:])
+            set_excess(work[first:last], part, squares, some)
             ratio = 0.0
             for t in range(first, last):
-                work[t] = curvature[t] * remainder(proposal[t] - mode[t])
                 ratio += work[t] - excess[t]
             tally[1] += 1
             if ratio > -rng.standard_exponential():
@@ -136,12 +142,13 @@ def _draw_path(h: Array, normal: Expansion, tally: Array, rng: np.random.Generat
 
 
 @leaf
-def standardised_density(u: float, given: tuple[Array, Array, Array, int, float]) -> float:
+def standardised_density(u: float, given: tuple[Array, Array, Array, int, float, Array]) -> float:
     """The density of u, the innovation's log variance, in the non-centred parameterisation."""
-    terms, h, q, shocks, variance = given
+    terms, h, q, shocks, variance, work = given
     sd_ratio, total = math.exp(0.5 * u) / math.sqrt(variance), 0.0
+    set_exp(work, h, -sd_ratio)
     for t in range(len(h)):
-        total += shocks * sd_ratio * h[t] + q[t] * math.exp(-sd_ratio * h[t])
+        total += shocks * sd_ratio * h[t] + q[t] * work[t]
     return log_density(u, terms) - 0.5 * total
 
 
@@ -189,16 +196,17 @@ def draw_log_variances(
     """
     rng, values = stream[0], table.values
     n, size = paths.shape
+    room = np.empty((4, size))
     for i in range(n):
         h = paths[i]
         normal = expand(q[i], shocks, 2 * values[i] - 1, values[n + i])
-        _draw_path(h, normal, tallies[0], rng)
+        _draw_path(h, q[i], normal, room, tallies[0], rng)
         if table.learned[n + i]:
             move_along_ridge(h, q[i], shocks, normal, table, i, n + i, tallies[1], rng)
         draw_autoregression(h, table, i, n + i, rng)
         if table.learned[n + i]:
             variance = values[n + i]
-            given = (table.terms[n + i], h, q[i], shocks, variance)
+            given = (table.terms[n + i], h, q[i], shocks, variance, room[0])
             values[n + i] = slice_step(standardised_density, variance, given, rng)
             for t in range(size):
                 h[t] *= math.sqrt(values[n + i] / variance)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...compiled import inner, leaf
+from ...elementary import set_exp
 from ...hyperparameters.slice_sampler import log_density
 from ..table import HyperTable
 from .laplace import Expansion, expand, solve
@@ -21,15 +22,21 @@ _SLOPE = -0.75  # of the logit of (persistence + 1) / 2; at −1 the stationary 
 
 @leaf
 def _log_weight(
-    h: Array, q: Array, shocks: int, share: float, variance: float, pivots: Array
+    h: Array, q: Array, shocks: int, share: float, variance: float, pivots: Array, work: Array
 ) -> float:
     """The log density of the path and the shocks, times the Jacobian from the z-scores."""
-    persistence = 2 * share - 1
+    persistence, product = 2 * share - 1, 1.0
     squares, total = (1 - persistence**2) * h[0] ** 2, math.log(1 - persistence**2)
     for t in range(len(h)):
-        squares += (h[t] - persistence * h[t - 1]) ** 2 if t else 0.0
-        total += math.log(pivots[t] / variance) - shocks * h[t] - q[t] * math.exp(-h[t])
-    return (total - squares / variance) / 2
+        product *= pivots[t] / variance
+        if not 1e-100 < product < 1e100:
+            total, product = total + math.log(product), 1.0
+    set_exp(work, h, -1.0)
+    for t in range(len(h)):
+        total -= shocks * h[t] + q[t] * work[t]
+    for t in range(1, len(h)):
+        squares += (h[t] - persistence * h[t - 1]) ** 2
+    return (total + math.log(product) - squares / variance) / 2
 
 
 @inner
@@ -62,15 +69,16 @@ def move_along_ridge(
     if not ratio > -math.inf:
         return
 
-    scores, path, pivots = np.zeros(size), np.empty(size), np.empty(size)
-    solve(normal, h, 0, size, scores, path, pivots)
-    ratio -= _log_weight(h, q, shocks, share, variance, pivots)
+    room, first = np.empty((4, size)), np.int64(0)
+    scores, path, pivots, work = room[0], room[1], room[2], room[3]
+    solve(normal, h, first, size, scores[:0], path, pivots)
+    ratio -= _log_weight(h, q, shocks, share, variance, pivots, work)
     for t in range(size):
         later = h[t + 1] - path[t + 1] if t + 1 < size else 0.0
         gap = h[t] - path[t] + normal.off_diagonal * pivots[t] * later
         scores[t] = gap / math.sqrt(pivots[t])
-    solve(expand(q, shocks, 2 * new_share - 1, new_variance), h, 0, size, scores, path, pivots)
-    ratio += _log_weight(path, q, shocks, new_share, new_variance, pivots)
+    solve(expand(q, shocks, 2 * new_share - 1, new_variance), h, first, size, scores, path, pivots)
+    ratio += _log_weight(path, q, shocks, new_share, new_variance, pivots, work)
     if ratio > -rng.standard_exponential():
         tally[0] += 1
         table.values[i], table.values[j] = new_share, new_variance

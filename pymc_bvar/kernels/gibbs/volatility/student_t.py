@@ -20,7 +20,7 @@ class StudentTStep(VolatilityStep):
         self.student_dof = self.table.values
 
     def draw(self, squares: Array, stream: Stream) -> None:
-        draw_student_weights(self.weights[0], squares[0], self.shocks, self.table, stream)
+        self.run(draw_student_weights, self.weights[0], squares[0], self.shocks, self.table, stream)
 
     def level_terms(self) -> Array:
         terms, half = basis.flat_terms(1), self.table.values[0] / 2

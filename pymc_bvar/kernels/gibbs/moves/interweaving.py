@@ -12,13 +12,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import Stream, inner, kernel, leaf
-from ..hyperparameters.slice_sampler import log_density
-from . import laws
-from .rows import Rows, set_residuals, weighted_shocks
-from .shrinkage import LAW_PLACES, NEGLIGIBLE, Scales, ShrinkagePrior
-from .table import HyperTable
+from ...arrays import Array
+from ...compiled import Stream, kernel, leaf
+from ...hyperparameters.slice_sampler import log_density
+from .. import laws
+from ..local_scales import visible
+from ..rows import (
+    Rows,
+    equation_precisions,
+    set_equation_score,
+    set_residuals,
+    shift_shocks,
+    weighted_shocks,
+)
+from ..shrinkage import LAW_PLACES, Scales, ShrinkagePrior
 
 # Low, since the rare long steps are those that pass between a sparse and a dense posterior.
 _TARGET_ACCEPTANCE = 0.15
@@ -32,11 +39,12 @@ class Groups(NamedTuple):
 
     slots: Array  # (G,) its position in the table
     places: Array  # (G,) which hyperparameter it is of; see `Scales`
-    powers: Array  # (G,) with which it multiplies the variances; 0 for a concentration
+    powers: Array  # (G,) with which it multiplies the variances; 0 for any other kind
     starts: Array  # (G + 1,) of its part of `members`
     members: Array  # positions in the flat block, rising within a group
     step_sizes: Array  # (G,) on its logarithm
     tuned: Array  # (G,) how many steps have adapted that
+    log_lags: Array  # as in `ShrinkagePrior`
 
 
 #: The power for each hyperparameter of a law that has such a move, by the law and the place.
@@ -45,17 +53,19 @@ _POWERS = {
     (laws.GAMMA, 1): -1,
     (laws.INVERSE_GAMMA, 1): 1,
     (laws.HALF_CAUCHY, 0): 2,
+    (laws.STUDENT, 0): 0,
 }
 
 
 def groups_of(prior: ShrinkagePrior) -> Groups | None:
     """None if the prior learns nothing that has such a move."""
-    scales, (_, spans, powers) = prior.scales, prior.learning
-    found, members = [], []
-    for place, span in enumerate(spans):
-        power = _POWERS.get((scales.law, place)) if place < LAW_PLACES else powers[place]
+    scales, found, members = prior.scales, [], []
+    for place, span in enumerate(prior.spans):
+        power = _POWERS.get((scales.law, place)) if place < LAW_PLACES else scales.powers[place]
+        if power is None or place in scales.own_places:
+            continue
         by_coefficient = scales.slots[place, scales.cell]
-        for slot in range(*span) if power is not None else ():
+        for slot in range(*span):
             own = np.flatnonzero(by_coefficient == slot)
             if len(own):
                 found.append((slot, place, power))
@@ -65,8 +75,8 @@ def groups_of(prior: ShrinkagePrior) -> Groups | None:
     slots, places, powers = np.array(found).T.copy()
     sizes = np.array([len(own) for own in members])
     starts = np.append(0, sizes.cumsum())
-    flat = np.concatenate(members)
-    return Groups(slots, places, powers, starts, flat, 3 / np.sqrt(sizes), 0.0 * sizes)
+    tuning = 3 / np.sqrt(sizes), np.zeros(len(sizes))
+    return Groups(slots, places, powers, starts, np.concatenate(members), *tuning, prior.log_lags)
 
 
 @leaf
@@ -109,7 +119,6 @@ def _carry(
     members: Array,
     variances: Array,
     precisions: Array,
-    information: Array,
     shocks: Array,
     deviations: Array,
     work: Array,
@@ -119,36 +128,27 @@ def _carry(
 
     Returns the log likelihood ratio. It updates the weighted `shocks`, and fills `deviations`.
     """
-    x, weights, score, fit = rows.x, rows.weights, work[0], work[1]
-    (regressors, size), m, n = x.shape, len(factor), len(members)
+    x, score, fit, n = rows.x, work[0], work[1], len(members)
+    regressors, size = x.shape
     backwards, equation, total = rng.random() < 0.5, -1, 0.0
-    for turn in range(n + 1):
+    for turn in range(n):
         k = n - 1 - turn if backwards else turn
-        i = j = -1
-        if turn < n:
-            deviations[k] = scales.deviation[members[k]]
-            if variances[0, k] == 0 and variances[1, k] == 0:
-                continue
-            i, j = divmod(members[k], regressors)
+        deviations[k] = scales.deviation[members[k]]
+        if variances[0, k] == 0 and variances[1, k] == 0:
+            continue
+        i, j = divmod(members[k], regressors)
         if i != equation:
-            for shock in range(equation, m if equation >= 0 else -1):
-                loading, path = factor[shock, equation], shock % len(weights)
-                for t in range(size):
-                    shocks[shock, t] -= loading * weights[path, t] * fit[t]
-            if turn == n:
-                break
+            if equation >= 0:
+                shift_shocks(shocks, rows.weights, factor[:, equation], fit, equation)
             equation = i
+            set_equation_score(score, i, factor, shocks)
             for t in range(size):
-                score[t] = fit[t] = 0.0
-            for shock in range(i, m):
-                for t in range(size):
-                    score[t] += factor[shock, i] * shocks[shock, t]
-        if turn == n:
-            break
-        precision = information[i, j]
-        linear = precision * deviations[k]
+                fit[t] = 0.0
+        precision, linear = 0.0, 0.0
         for t in range(size):
+            precision += precisions[i, t] * x[j, t] ** 2
             linear += x[j, t] * (score[t] - precisions[i, t] * fit[t])
+        linear += precision * deviations[k]
         before, after = 1 + precision * variances[0, k], 1 + precision * variances[1, k]
         pivot = variances[1, k] / after
         total += linear * linear * (pivot - variances[0, k] / before) - math.log(after / before)
@@ -156,25 +156,48 @@ def _carry(
         change, deviations[k] = drawn - deviations[k], drawn
         for t in range(size):
             fit[t] += change * x[j, t]
+    if equation >= 0:
+        shift_shocks(shocks, rows.weights, factor[:, equation], fit, equation)
     return total / 2
 
 
-@inner
-def _equation_precisions(rows: Rows, factor: Array) -> tuple[Array, Array]:
-    """The likelihood's precision for each fitted value (m, N), and for each coefficient (m, K)."""
-    m, size = rows.y.shape
-    precisions = np.zeros((m, size))
-    for i in range(m):
-        for shock in range(i, m):
-            square, path = factor[shock, i] ** 2, shock % len(rows.weights)
-            for t in range(size):
-                precisions[i, t] += square * rows.weights[path, t]
-    return precisions, np.dot(precisions, (rows.x * rows.x).T)
-
-
 @leaf
-def _visible(log_scale: float) -> float:
-    return math.exp(log_scale) if log_scale > NEGLIGIBLE else 0.0
+def _propose(
+    scales: Scales, groups: Groups, g: int, step: float, log_scales: Array, bases: Array
+) -> float:
+    """Set group g's `log_scales` and base variances, each (n,), for a `step` in its log value.
+
+    Returns the log of the priors' ratio times the Jacobian.
+    """
+    slot, power, of_base = groups.slots[g], groups.powers[g], groups.places[g] >= LAW_PLACES
+    members = groups.members[groups.starts[g] : groups.starts[g + 1]]
+    old, terms, growth = scales.values[slot], scales.terms[slot], math.exp(power * step)
+    new = old * math.exp(step)
+    ratio = log_density(math.log(new), terms) - log_density(math.log(old), terms)
+    for k, at in enumerate(members):
+        if of_base and power == 0:
+            growth = math.exp((old - new) * groups.log_lags[at])
+        log_scales[k] = scales.log_scale[at] + (0 if of_base else power * step)
+        bases[k] = scales.variance[at] * (growth if of_base else 1)
+    first, n = 0, len(members)
+    of_shape = power == 0 and not of_base and ratio > -math.inf
+    if of_shape and scales.law == laws.STUDENT:
+        # 1 / λ is Gamma(dof / 2), with a mean of 1.
+        for k in range(n):
+            log_scales[k] *= -1
+        ratio += _to_concentration(log_scales[:n], old / 2, new / 2, 2.0)
+        for k in range(n):
+            log_scales[k] *= -1
+    for k in range(1, n + 1 if of_shape and scales.law == laws.GAMMA else 0):
+        # Each run of coefficients that share their shrinkage.
+        at = scales.slots[1, scales.cell[members[first]]]
+        if k == n or scales.slots[1, scales.cell[members[k]]] != at:
+            ratio += _to_concentration(log_scales[first:k], old, new, scales.values[at])
+            first = k
+    for k in range(n):
+        if not log_scales[k] < _MAX_LOG_SCALE:
+            return -math.inf
+    return ratio
 
 
 @kernel
@@ -182,66 +205,46 @@ def interweave(
     rows: Rows,
     factor: Array,
     scales: Scales,
-    table: HyperTable,
     groups: Groups,
     tuning: bool,
     tally: Array,
     stream: Stream,
 ) -> None:
     """Move each of the `groups`' values. `tally` (2,) counts the steps accepted and tried."""
-    rng, values, most = stream[0], table.values, len(scales.mean)
-    precisions, information = _equation_precisions(rows, factor)
-    shocks = weighted_shocks(rows, factor)
-    moved, work = np.empty_like(shocks), np.empty((2, shocks.shape[1]))
-    variances, log_scales, deviations = np.empty((2, most)), np.empty(most), np.empty(most)
+    rng, most = stream[0], len(scales.mean)
+    precisions, shocks = equation_precisions(rows, factor), weighted_shocks(rows, factor)
+    moved, work = np.empty(shocks.shape), np.empty((2, shocks.shape[1]))
+    variances, log_scales = np.empty((2, most)), np.empty(most)
+    bases, deviations, changed = np.empty(most), np.empty(most), False
     for g in range(len(groups.slots)):
-        slot, power, of_base = groups.slots[g], groups.powers[g], groups.places[g] >= LAW_PLACES
         members = groups.members[groups.starts[g] : groups.starts[g + 1]]
-        n = len(members)
-        tries = int((2 if power == 0 else 1) * min(1, math.sqrt(_SMALL_GROUP / n)) + rng.random())
-        for k in range(n if tries else 0):
-            variances[0, k] = scales.variance[members[k]] * _visible(scales.log_scale[members[k]])
-        for _ in range(tries):
+        usual = 2 if groups.powers[g] == 0 else 1
+        for _ in range(int(usual * min(1, math.sqrt(_SMALL_GROUP / len(members))) + rng.random())):
             # Steps of nearly one length mix better than normal ones.
-            step = groups.step_sizes[g] * math.copysign(
-                0.25 + 1.5 * rng.random(), rng.random() - 0.5
-            )
-            old, growth = math.log(values[slot]), math.exp(power * step)
-            ratio = log_density(old + step, table.terms[slot]) - log_density(old, table.terms[slot])
-            for k in range(n):
-                log_scales[k] = scales.log_scale[members[k]] + (0 if of_base else power * step)
-            if power == 0 and ratio > -math.inf:
-                first = 0
-                for k in range(1, n + 1):
-                    at = scales.slots[1, scales.cell[members[first]]]
-                    if k == n or scales.slots[1, scales.cell[members[k]]] != at:
-                        some, new = log_scales[first:k], math.exp(old + step)
-                        ratio += _to_concentration(some, values[slot], new, values[at])
-                        first = k
-            for k in range(n):
-                base = scales.variance[members[k]] * (growth if of_base else 1)
-                variances[1, k] = base * _visible(log_scales[k])
-                if not log_scales[k] < _MAX_LOG_SCALE:
-                    ratio = -math.inf
-            accepted = False
+            length = groups.step_sizes[g] * (0.25 + 1.5 * rng.random())
+            step = math.copysign(length, rng.random() - 0.5)
+            ratio = _propose(scales, groups, g, step, log_scales, bases)
             if ratio > -math.inf:
+                for k, at in enumerate(members):
+                    variances[0, k] = scales.variance[at] * visible(scales.log_scale[at])
+                    variances[1, k] = bases[k] * visible(log_scales[k])
                 for shock in range(len(shocks)):
                     for t in range(shocks.shape[1]):
                         moved[shock, t] = shocks[shock, t]
-                given = (variances, precisions, information, moved, deviations, work)
+                given = (variances, precisions, moved, deviations, work)
                 ratio += _carry(rows, factor, scales, members, *given, rng)
-                accepted = ratio > -rng.standard_exponential()
+            accepted = ratio > -rng.standard_exponential()
             if accepted:
-                values[slot], shocks, moved = math.exp(old + step), moved, shocks
-                for k in range(n):
-                    at = members[k]
-                    scales.log_scale[at], scales.deviation[at] = log_scales[k], deviations[k]
-                    scales.variance[at] *= growth if of_base else 1
-                    variances[0, k] = variances[1, k]
+                scales.values[groups.slots[g]] *= math.exp(step)
+                shocks, moved, changed = moved, shocks, True
+                for k, at in enumerate(members):
+                    scales.log_scale[at], scales.variance[at] = log_scales[k], bases[k]
+                    scales.deviation[at] = deviations[k]
             tally[0] += accepted
             tally[1] += 1
             if tuning:
                 groups.tuned[g] += 1
                 gain = (accepted - _TARGET_ACCEPTANCE) / math.sqrt(10 + groups.tuned[g])
                 groups.step_sizes[g] = min(groups.step_sizes[g] * math.exp(gain), _MAX_STEP_SIZE)
-    set_residuals(rows, scales)
+    if changed:
+        set_residuals(rows, scales)

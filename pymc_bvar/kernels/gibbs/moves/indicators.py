@@ -10,14 +10,14 @@ import math
 
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import Stream, inner, kernel, leaf
-from . import laws
-from .local_scales import inclusion_probability
-from .regression import ROUNDING, shuffled
-from .rows import Rows, set_residuals, weighted_shocks
-from .shrinkage import Scales
-from .tiles import weighted_gram
+from ...arrays import Array
+from ...compiled import Stream, inner, kernel, leaf
+from .. import laws
+from ..local_scales import inclusion_probability
+from ..regression import ROUNDING, shuffle
+from ..rows import Rows, set_residuals, weighted_shocks
+from ..shrinkage import Scales
+from ..tiles import weighted_gram
 
 _MAX_PASSES = 10
 _INCLUDED_SHARE_PER_SWEEP = 0.5
@@ -47,7 +47,7 @@ def _scan(
     Returns the number of coefficients that moved. `moved` (n,) lists them, and the first row of
     `work` (n + 4, n) holds their changes.
     """
-    law, mean, variance, deviation, log_scales, included, cells, slots, values = scales
+    law, mean, variance, deviation, log_scales, included, cells, slots, values = scales[:9]
     n, count = len(scores), 0
     changes, diagonal, pivots, centres, rows = work[0], work[1], work[2], work[3], work[4:]
     for j in range(n):
@@ -113,7 +113,7 @@ def _scan_lines(
     """Scan each row of `gradient` (lines, n), whose precision is `across` ⊗ `along`."""
     lines, n = gradient.shape
     work, moved = np.empty((n + 4, n)), np.empty(n, dtype=np.uint32)
-    scores, effect = np.empty(n), np.empty(n)
+    scores, effect, order = np.empty(n), np.empty(n), np.empty(n, dtype=np.uint32)
     for line in range(lines):
         for j in range(n):
             scores[j], effect[j] = gradient[line, j], 0.0
@@ -122,7 +122,7 @@ def _scan_lines(
         else:
             offset, stride, shrunk = line, lines, n if line < lagged else 0
         multiplier = across[line, line]
-        order = shuffled(n, shrunk, rng)
+        shuffle(order, n, shrunk, rng)
         count = _scan(
             scales, offset, stride, shrunk, order, along, multiplier, scores, work, moved, rng
         )

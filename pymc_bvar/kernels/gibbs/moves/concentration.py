@@ -11,13 +11,13 @@ import math
 
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import inner
-from ..hyperparameters import basis
-from ..hyperparameters.slice_sampler import next_value
-from .rows import Rows, set_residuals
-from .shrinkage import NEGLIGIBLE, Scales
-from .table import HyperTable
+from ...arrays import Array
+from ...compiled import Stream, inner, kernel
+from ...hyperparameters import basis
+from ...hyperparameters.slice_sampler import next_value
+from ..rows import Rows, set_residuals
+from ..shrinkage import NEGLIGIBLE, Scales
+from ..table import HyperTable
 
 _FLAT_PART = 0.2  # shrinkage × λ, up to which the gamma's exponential factor is close to 1
 
@@ -51,17 +51,18 @@ def _mean_information(rows: Rows, factor: Array, scales: Scales) -> float:
     return total / len(scales.mean)
 
 
-@inner
+@kernel
 def draw_concentrations(
     rows: Rows,
     factor: Array,
     scales: Scales,
     table: HyperTable,
     groups: int,
-    rng: np.random.Generator,
+    tally: Array,
+    stream: Stream,
 ) -> None:
     """Move the concentrations, which are the first `groups` values of `table`, all or none."""
-    values, slots = table.values, scales.slots
+    rng, values, slots = stream[0], table.values, scales.slots
     log_scales, deviation = scales.log_scale, scales.deviation
     visible = 1 / (groups * _mean_information(rows, factor, scales))
     thresholds, log_halves = np.empty(slots.shape[1]), np.empty(slots.shape[1])
@@ -70,7 +71,7 @@ def draw_concentrations(
         thresholds[cell] = math.log(min(visible, _FLAT_PART / shrinkage))
         log_halves[cell] = math.log(0.5 * shrinkage)
 
-    terms = table.terms.copy()
+    terms = table.terms[:groups].copy()
     for j in range(len(log_scales)):
         cell = scales.cell[j]
         slot = slots[0, cell]
@@ -103,7 +104,10 @@ def draw_concentrations(
             ratio += old_values[slot] * math.exp(log_halves[cell] + old)
             ratio -= values[slot] * math.exp(log_halves[cell] + new)
     set_residuals(rows, scales)
-    if not ratio - _negative_log_likelihood(rows, factor) > -rng.standard_exponential():
+    accepted = ratio - _negative_log_likelihood(rows, factor) > -rng.standard_exponential()
+    tally[0] += accepted
+    tally[1] += 1
+    if not accepted:
         for slot in range(groups):
             values[slot] = old_values[slot]
         for j in range(len(log_scales)):

@@ -8,10 +8,11 @@ import math
 
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import inner, leaf
-from .local_scales import draw_log_scale, log_prior
-from .shrinkage import NEGLIGIBLE, Scales
+from ...arrays import Array
+from ...compiled import leaf
+from .. import laws
+from ..local_scales import draw_log_scale, log_prior, visible
+from ..shrinkage import Scales
 
 _COLLINEAR = 0.8  # the squared correlation from which two lags move together
 _STEP_SIZE = 4.0  # of a random walk that both log λ share
@@ -30,11 +31,6 @@ def _log_likelihood(one: float, two: float, pair: tuple[float, ...]) -> float:
 
 
 @leaf
-def _scale(log_scale: float) -> float:
-    return math.exp(log_scale) if log_scale > NEGLIGIBLE else 0.0
-
-
-@inner
 def draw_lag_pairs(
     scales: Scales,
     offset: int,
@@ -43,12 +39,14 @@ def draw_lag_pairs(
     precision: Array,
     multiplier: float,
     gradient: Array,
+    change: Array,
     rng: np.random.Generator,
-) -> Array:
-    """As `draw_block`, for the equation at `offset`. It keeps `gradient` up to date."""
-    change = np.zeros(len(gradient))
-    law, _, variance, deviation, log_scale, _, cells, slots, values = scales
-    for j in range(lagged - series):
+) -> None:
+    """As `draw_block`, for the equation at `offset`. It sets `change`, and updates `gradient`."""
+    law, _, variance, deviation, log_scale, _, cells, slots, values = scales[:9]
+    for j in range(len(change)):
+        change[j] = 0.0
+    for j in range(lagged - series if law in laws.CONTINUOUS else 0):
         k = j + series
         a, b = multiplier * precision[j, j], multiplier * precision[k, k]
         c, one, two = multiplier * precision[j, k], offset + j, offset + k
@@ -60,7 +58,7 @@ def draw_lag_pairs(
         first = (values[slots[0, cells[one]]], values[slots[1, cells[one]]])
         second = (values[slots[0, cells[two]]], values[slots[1, cells[two]]])
         u, v, apart = log_scale[one], log_scale[two], math.log(variance[two] / variance[one])
-        scale, other_scale = _scale(u), _scale(v)
+        scale, other_scale = visible(u), visible(v)
         now = _log_likelihood(variance[one] * scale, variance[two] * other_scale, pair)
         for proposal in _PROPOSALS:
             if proposal == _FRESH:
@@ -73,7 +71,7 @@ def draw_lag_pairs(
                 x, y = u + step, v + step
             if max(x, y) > _MAX_LOG_SCALE:
                 continue
-            new_scale, new_other = _scale(x), _scale(y)
+            new_scale, new_other = visible(x), visible(y)
             new = _log_likelihood(variance[one] * new_scale, variance[two] * new_other, pair)
             ratio = new - now
             if proposal != _FRESH:
@@ -92,6 +90,5 @@ def draw_lag_pairs(
         deviation[one], deviation[two] = x, y
         change[j] += dx
         change[k] += dy
-        for row in range(len(gradient)):
+        for row in range(len(change)):
             gradient[row] -= multiplier * (precision[j, row] * dx + precision[k, row] * dy)
-    return change

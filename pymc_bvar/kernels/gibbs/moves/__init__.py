@@ -1,0 +1,1 @@
+"""Further moves of a shrinkage prior's parameters, beside the blocks and the centred steps."""

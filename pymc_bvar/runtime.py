@@ -5,6 +5,7 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, suppress
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path, PurePosixPath
 from typing import Any, TypeAlias
@@ -147,3 +148,7 @@ def generator(seed: Seed, purpose: str) -> np.random.Generator:
     """One stream, unrelated to what the same seed gives a fit or any other purpose."""
     entropy = generators(seed, 1)[0].integers(2**63, size=4).tolist()
     return np.random.default_rng([*entropy, *purpose.encode()])
+
+
+#: Whether to say so when a kernel has to be compiled. A fit sets it if it shows its progress.
+announces_compilation = ContextVar("announces_compilation", default=False)

@@ -15,6 +15,23 @@ _UNIT_ROOT = 1 + 1e-6  # the largest modulus that is a unit root, up to rounding
 _PROBED_DRAWS = 20
 
 
+#: The last draws that were judged, each as one number, and their verdicts.
+_last_judged = (np.empty(0), np.empty(0, dtype=bool))
+
+
+def explosive_draws(fit: Fit) -> Array:
+    """(n,). That is half of a forecast's work, and one fit's scenarios come one after another."""
+    global _last_judged
+    coefs = fit.draws("coefs")
+    flat, (known, verdicts) = coefs.reshape(len(coefs), -1), _last_judged
+    with np.errstate(all="ignore"):
+        fingerprints = flat @ np.random.default_rng(0).standard_normal(flat.shape[1])
+    if not np.array_equal(fingerprints, known):
+        verdicts = explosive(coefs, fit.sd)
+        _last_judged = fingerprints, verdicts
+    return verdicts.copy()
+
+
 def report_left_out(unstable: Array) -> None:
     """Count the draws that `stable_only` drops, and refuse to keep none."""
     if unstable.all():

@@ -12,13 +12,12 @@ from ..exceptions import ModelError, whole_number
 from ..kernels.arrays import Array, batches
 from ..kernels.dynamics.conditioning import Conditions, shock_changes
 from ..kernels.dynamics.paths import iterate
-from ..kernels.dynamics.stability import explosive
 from ..results.drawn import Completed
 from ..results.prediction import assemble_forecast
 from ..results.view import Fit
 from ..runtime import Seed, free_memory, generator, one_blas_thread
 from .conditions import Scenario, build_scenario
-from .explosive import notice_influence, report_left_out
+from .explosive import explosive_draws, notice_influence, report_left_out
 from .future_exog import exog_path, forecast_periods
 from .measured_conditions import describe
 from .recent_outliers import future_scales
@@ -101,7 +100,7 @@ def forecast(
     scenario = build_scenario(fit, steps, conditions, condition_sd, exog, condition_measure)
     rng = generator(random_seed, "forecast")
     with one_blas_thread():
-        unstable = explosive(fit.draws("coefs"), fit.sd)
+        unstable = explosive_draws(fit)
         if stable_only:
             report_left_out(unstable)
         past, paths, unmet = _simulate(fit, steps, future_exog, scenario, rng)

@@ -1,5 +1,7 @@
 """The `pymc-bvar` command: its subcommands, and how it reports errors and notices."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -20,6 +22,8 @@ from .options import Invocation
 from .output import say, show
 from .report import report
 from .wording import with_flags
+
+_ALLOCATIONS_A_COLLECTION = 200_000
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (report, forecast, fit, irf, backtest, models):
@@ -55,9 +59,18 @@ def _refuse_horizon(arguments: Sequence[str], flags: set[str]) -> None:
         raise ModelError(f"{arguments[0]} has no --horizon. Did you mean --steps?")
 
 
+def _spare_the_process() -> None:
+    """The work holds BLAS to one thread, and the libraries' many objects are never garbage."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(_ALLOCATIONS_A_COLLECTION)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. Bad input ends it with one line on standard error and the exit code 2."""
     os.environ["MPLBACKEND"] = "Agg"
+    if arguments is None:
+        _spare_the_process()
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A Windows pipe cannot encode every series' name.
         sys.stdout.reconfigure(errors="backslashreplace")

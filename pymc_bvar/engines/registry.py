@@ -10,6 +10,7 @@ from ..exceptions import ModelError, listing, notify, suggestion
 from ..priors.base import Spec
 from ..priors.rotated import FREE_ROWS
 from ..results.sizes import sparse_floats_per_draw
+from ..runtime import announces_compilation
 from . import analytic, gibbs, nuts, rotated, traces, two_step
 from .settings import Settings
 
@@ -71,7 +72,11 @@ def fit(spec: Spec, method: str, settings: Settings, sparsify: bool = False) -> 
     if sparsify:
         floats += sparse_floats_per_draw(spec.design.lags, spec.design.n_series)
     settings.refuse_excess_memory(floats)
-    return ENGINES[method].run(spec, settings)
+    before = announces_compilation.set(settings.progressbar)
+    try:
+        return ENGINES[method].run(spec, settings)
+    finally:
+        announces_compilation.reset(before)
 
 
 def from_trace(spec: Spec, trace: InferenceData, settings: Settings) -> InferenceData:

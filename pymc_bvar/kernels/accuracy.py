@@ -3,7 +3,8 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import special, stats
+import scipy  # which loads scipy.stats only once it is used
+from scipy import special
 
 from .arrays import Array
 
@@ -34,7 +35,7 @@ def diebold_mariano(difference: Array, horizon: int) -> tuple[float, float]:
 
 def kolmogorov_smirnov(pit: Array) -> float:
     """The p-value of uniformity for independent PITs (n,)."""
-    return float(stats.ks_1samp(pit, lambda u: u).pvalue)
+    return float(scipy.stats.ks_1samp(pit, lambda u: u).pvalue)
 
 
 def berkowitz(pit: Array) -> float:

@@ -5,6 +5,7 @@ of a helper in another file. A digest of this whole folder in each cache file's 
 """
 
 import hashlib
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -15,6 +16,7 @@ import numba
 from numba.core.caching import FunctionCache
 
 from ..exceptions import notify
+from ..runtime import announces_compilation
 from .interrupts import make_compilation_interruptible
 
 
@@ -34,8 +36,21 @@ def _notice_no_cache() -> None:
     )
 
 
+@cache
+def _announce() -> None:
+    with suppress(OSError):
+        message = "Compiling the sampler once. It is kept for later runs, and takes up to a minute."
+        print(message, file=sys.stderr, flush=True)
+
+
 class _OptionalCache(FunctionCache):
     """A full disk costs the cache, and not the fit."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        found = super().load_overload(sig, target_context)
+        if found is None and announces_compilation.get():
+            _announce()
+        return found
 
     def save_overload(self, sig: Any, data: Any) -> None:
         try:

@@ -5,7 +5,7 @@ differ in which tails they judge.
 """
 
 import numpy as np
-from scipy import fft, special
+from scipy import special
 
 from .arrays import Array
 
@@ -66,10 +66,10 @@ def _r_hat(halves: Array) -> Array:
 def _effective_size(halves: Array) -> Array:
     """By Geyer's initial monotone sequence, for `halves` (n, chains, length)."""
     count, chains, length = halves.shape
-    means, padded = halves.mean(axis=2, keepdims=True), fft.next_fast_len(2 * length, real=True)
-    spectrum = fft.rfft(halves - means, padded)
+    means, padded = halves.mean(axis=2, keepdims=True), 2 * length
+    spectrum = np.fft.rfft(halves - means, padded)
     power = (spectrum.real**2 + spectrum.imag**2).mean(axis=1)
-    autocovariance = fft.irfft(power, padded)[:, :length] / length
+    autocovariance = np.fft.irfft(power, padded)[:, :length] / length
     within = autocovariance[:, :1] * length / (length - 1)
     total = autocovariance[:, :1] + means.var(axis=1, ddof=1)
     constant = total[:, 0] == 0

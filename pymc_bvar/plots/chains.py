@@ -3,9 +3,9 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
+import scipy  # which loads scipy.stats only once it is used
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy import stats
 
 from ..analysis.checking.diagnosis import draws_of
 from ..compatibility import InferenceData
@@ -144,7 +144,7 @@ def _ranks(ax: Axes, draws: Array) -> None:
     # Ties are broken at random, or a grid's few values would pass for disagreement.
     order = np.random.default_rng(0).permutation(draws.size)
     ranks = np.empty(draws.size)
-    ranks[order] = (stats.rankdata(draws.ravel()[order], "ordinal") - 0.5) / draws.size
+    ranks[order] = (scipy.stats.rankdata(draws.ravel()[order], "ordinal") - 0.5) / draws.size
     counts = np.array([np.histogram(each, bins, (0, 1))[0] for each in ranks.reshape(draws.shape)])
     unit, edges = 0.85 / max(counts.max(), 2 * counts.mean()), np.linspace(0, 1, bins + 1)
     for chain, heights in enumerate(unit * counts):

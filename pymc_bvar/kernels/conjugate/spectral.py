@@ -14,7 +14,7 @@ class SpectralRegression:
     `fixed` (K - k,). Σ ~ IW(scale × diag(`scatter0`), `dof0`).
 
     In the coordinates θ, with B = B0 + `basis` θ, the rows are independent in the posterior
-    whatever the tightness.
+    whatever the tightness. With more regressors than rows, the other directions keep their prior.
     """
 
     def __init__(
@@ -38,14 +38,16 @@ class SpectralRegression:
         self._fixed_mean = along_fixed[:, k:]
         self._fixed_log_det = 2 * np.log(np.abs(R.diagonal())).sum() + np.log(fixed).sum()
 
-        U, self._singular, Wt = np.linalg.svd(rest[:, :k], full_matrices=len(rest) < k)
+        U, self._singular, Wt = np.linalg.svd(rest[:, :k], full_matrices=False)
         self._projection = U.T @ rest[:, k:]
         unexplained = rest[:, k:] - U @ self._projection
         self._unexplained = unexplained.T @ unexplained
 
-        self.basis = np.zeros((k + d, k + d))
-        self.basis[:k, :k] = np.sqrt(shrunk)[:, None] * Wt.T
-        self.basis[k:] = solve_triangular(R, np.hstack([-along_fixed[:, :k] @ Wt.T, np.eye(d)]))
+        self._sd, self._axes = np.sqrt(shrunk), Wt
+        self._to_fixed = solve_triangular(R, np.hstack([-along_fixed[:, :k], np.eye(d)]))
+        self.basis = np.zeros((k + d, len(Wt) + d))
+        self.basis[:k, : len(Wt)] = self._sd[:, None] * Wt.T
+        self.basis[k:] = np.hstack([self._to_fixed[:, :k] @ Wt.T, self._to_fixed[:, k:]])
 
     def _data_scatter(self, tightness: Array) -> Array:
         """The posterior scale matrix less the prior's, S - S0 (n, m, m), at each tightness (n,)."""
@@ -80,11 +82,20 @@ class SpectralRegression:
         scatter[:, np.arange(m), np.arange(m)] += scale[:, None] * self.scatter0
         factor = draw_cov_factor(scatter, self.dof0 + self.n_rows, rng).mT
 
-        precision = tightness[:, None] ** -2.0 + np.pad(self._singular**2, (0, k - rank))
-        theta = rng.standard_normal((len(tightness), K, m)) @ factor
-        theta[:, :k] *= precision[:, :, None] ** -0.5
-        theta[:, :rank] += (self._singular / precision[:, :rank])[:, :, None] * self._projection
-        theta[:, k:] += self._fixed_mean
-        B = self.basis @ theta
-        B += self.B0
+        precision = tightness[:, None] ** -2.0 + self._singular**2
+        noise = rng.standard_normal((len(tightness), K, m)) @ factor
+        if rank == k:
+            theta, B = noise, None
+            theta[:, :k] *= precision[:, :, None] ** -0.5
+        else:
+            # The prior's own noise in all directions, corrected along those that the data reach.
+            theta, B = np.concatenate([self._axes @ noise[:, :k], noise[:, k:]], axis=1), noise
+            theta[:, :rank] *= (precision**-0.5 - tightness[:, None])[:, :, None]
+            B[:, k:] = tightness[:, None, None] * (self._to_fixed[:, :k] @ noise[:, :k])
+            B[:, :k] *= (tightness[:, None] * self._sd)[:, :, None]
+        theta[:, :rank] += (self._singular / precision)[:, :, None] * self._projection
+        theta[:, rank:] += self._fixed_mean
+        B = self.basis @ theta if B is None else np.add(B, self.basis @ theta, out=B)
+        rows, columns = np.nonzero(self.B0)
+        B[:, rows, columns] += self.B0[rows, columns]
         return B, factor.mT @ factor

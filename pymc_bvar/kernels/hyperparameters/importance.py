@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import stats
+import scipy  # which loads scipy.stats only once it is used
 from scipy.special import gammainccinv, gammaln, logsumexp, ndtri
 
 from ..arrays import Array
@@ -143,7 +143,7 @@ class Proposal:
         return float(point.log_density - self.log_density(point.z[None], [point.k])[0])
 
     def _weighted_points(self, n: int) -> tuple[Array, list[Positions], Array]:
-        z, k = self.points(stats.qmc.Sobol(self.width, rng=n).random(n))
+        z, k = self.points(scipy.stats.qmc.Sobol(self.width, rng=n).random(n))
         densities = np.array([self.target(*point).log_density for point in zip(z, k, strict=True)])
         return z, k, densities - self.log_density(z, k)
 

@@ -1,9 +1,13 @@
 """Small models with proper priors that between them take every step of the Gibbs sampler."""
 
+from dataclasses import replace
+
 import numpy as np
 
+import pymc_bvar as bv
 from pymc_bvar.kernels.gibbs import descriptions as b
 from pymc_bvar.kernels.hyperparameters.densities import Density
+from pymc_bvar.priors.independent.base import gibbs_model
 
 SERIES, LAGS, PERIODS = 3, 2, 12
 _rng = np.random.default_rng(0)
@@ -62,6 +66,24 @@ def log_variance(kind, by=None, **more):
     )
 
 
+def declared(prior, **others):
+    """The description of a model as a user states it, with intercepts that the data can move."""
+    data = np.random.default_rng(1).normal(size=(40, SERIES))
+    model = gibbs_model(bv.BVAR(data, LAGS, prior, **others).spec)
+    shrinkage = replace(model.prior, unshrunk_variance=0.5)
+    return replace(model, prior=shrinkage, covariance=model.covariance if others else WISHART)
+
+
+P = bv.Prior
+_EACH = ("lag", "equation", "regressor")
+_SIZE = P("Weibull", alpha=3, beta=0.5)
+# Three levels, of which the last is no positive variable.
+_NESTED = P(
+    "HalfNormal", sigma=P("LogNormal", mu=P("Normal", mu=-1, sigma=0.5), sigma=0.5), dims="lag"
+)
+_DOF = P("Gamma", alpha=P("Uniform", lower=4, upper=8), beta=1, dims="own")
+_BASE = bv.IndependentMinnesota(1, 0.7, own_lag_mean=0.5)
+
 NORMAL = coefs(b.Normal())
 _DIAGONAL = np.array([2.0, 4.0, 8.0])
 WISHART = b.InverseWishart(_DIAGONAL, dof=7.0)
@@ -101,6 +123,23 @@ CASES = {
         ),
         WISHART,
     ),
+    "declared-normal": declared(bv.Custom(P("Normal", mu=0.2, tau=P("Weibull", alpha=2, beta=5)))),
+    "declared-laplace": declared(bv.Custom(P("Laplace", mu=0, b=_NESTED), around=_BASE)),
+    "declared-student-t": declared(bv.Custom(P("StudentT", nu=_DOF, sigma=_SIZE))),
+    "declared-cauchy": declared(bv.Custom(P("Cauchy", alpha=0, beta=_SIZE), around=_BASE)),
+    "declared-horseshoe": declared(
+        bv.Custom(P("Normal", sigma=P("HalfCauchy", beta=_SIZE, dims=_EACH)))
+    ),
+    "declared-hyperpriors": declared(
+        bv.IndependentMinnesota(
+            _SIZE, P("Exponential", lam=2, dims=_EACH), P("Gamma", alpha=3, beta=2)
+        ),
+        covariance=bv.Triangular(
+            bv.Custom(P("StudentT", nu=_DOF.parameters["alpha"])), shape=3, rate=3
+        ),
+    ),
+    "r2d2": declared(bv.R2D2(0.3, P("Gamma", alpha=3, beta=2), by="lag")),
+    "dirichlet-laplace": declared(bv.DirichletLaplace(P("Uniform", lower=0.002, upper=0.3))),
     "ssvs": b.Model(
         coefs(
             b.TwoScales(

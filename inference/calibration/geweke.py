@@ -96,6 +96,11 @@ def _place(chain, draws, number):
             output.live[...] = (visible[output.name] + 1) / 2
         elif output.convert is np.asarray:
             output.live[...] = visible[output.name]
+    if "aux_local_scale" in draws.hidden:
+        first, last = state.coefs.spans[-1]
+        state.coefs.scales.values[first:last] = draws.hidden["aux_local_scale"][number]
+    for hierarchy in chain.hierarchies:
+        hierarchy.set_terms()
 
 
 def _compare(found, expected, chains):

@@ -1,9 +1,25 @@
 """Draws from a model's prior, and data given them, written apart from the Gibbs sampler."""
 
+import math
+
 import numpy as np
 from scipy import stats
 
 from pymc_bvar.kernels.gibbs import descriptions
+from pymc_bvar.kernels.hyperparameters import basis
+from pymc_bvar.kernels.hyperparameters.catalogue import Declared, Parent
+
+#: SciPy's distribution for the first form of each family that a case declares.
+_FAMILIES = {
+    "Exponential": lambda lam: stats.expon(0, 1 / lam),
+    "Gamma": lambda alpha, beta: stats.gamma(alpha, 0, 1 / beta),
+    "HalfCauchy": lambda beta: stats.halfcauchy(0, beta),
+    "HalfNormal": lambda sigma: stats.halfnorm(0, sigma),
+    "LogNormal": lambda mu, sigma: stats.lognorm(sigma, 0, np.exp(mu)),
+    "Normal": stats.norm,
+    "Uniform": lambda lower, upper: stats.uniform(lower, upper - lower),
+    "Weibull": lambda alpha, beta: stats.weibull_min(alpha, 0, beta),
+}
 
 
 class PriorDraws:
@@ -45,9 +61,25 @@ class PriorDraws:
         """(count, elements)."""
         if not isinstance(hyper, descriptions.Learned):
             return np.tile(np.ravel(hyper), (self.count, 1))
-        drawn = hyper.density.quantile(self.rng.random((self.count, *hyper.shape)))
-        self.visible[hyper.name] = drawn
-        return drawn.reshape(self.count, -1)
+        return self._drawn(hyper.name, hyper.density, hyper.shape)
+
+    def _drawn(self, name, density, shape):
+        shares = self.rng.random((self.count, math.prod(shape)))
+        if isinstance(density, Declared):
+            given = [
+                self._drawn(each.name, each.prior, each.shape)[:, each.positions]
+                if isinstance(each, Parent)
+                else each
+                for each in density.parameters
+            ]
+            drawn = _FAMILIES[density.family](*given).ppf(shares)
+        else:
+            drawn = density.quantile(shares)
+        if name.startswith("aux_"):
+            drawn = self.hidden[name] = np.maximum(drawn, basis.FLOOR)
+        else:
+            self.visible[name] = drawn.reshape(self.count, *shape)
+        return drawn
 
     def _by_coefficient(self, hyper, shape):
         if not isinstance(hyper, descriptions.Learned):
@@ -61,12 +93,16 @@ class PriorDraws:
         variance = np.broadcast_to(prior.variance, size)
         for factor in prior.factors:
             variance = variance * self._by_coefficient(factor.hyper, shape) ** factor.power
+        if prior.decay:
+            variance = variance / prior.decay.lags ** self._by_coefficient(prior.decay.hyper, shape)
         included, log_scale, mean = np.ones(size, dtype=bool), np.zeros(size), prior.mean
         if isinstance(law, descriptions.GammaScales):
             log_scale = stats.loggamma.rvs(given[0], random_state=rng)
             log_scale -= np.log(given[0] * given[1] / 2)
         elif isinstance(law, descriptions.InverseGammaScales):
             log_scale = np.log(given[1] / rng.gamma(given[0]))
+        elif isinstance(law, descriptions.StudentScales):
+            log_scale = np.log(given[0] / rng.chisquare(given[0]))
         elif isinstance(law, descriptions.HalfCauchyScales):
             log_scale = np.log((given[0] * rng.standard_cauchy(size)) ** 2)
         elif isinstance(law, descriptions.TwoScales):

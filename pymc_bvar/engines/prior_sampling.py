@@ -87,7 +87,7 @@ def _forward_draws(spec: Spec, draws: int, rng: np.random.Generator) -> xr.Datas
             f"The prior has the potential {listing(added)}, which draws from the prior cannot "
             "obey. State it with distributions alone, such as pm.Truncated."
         )
-    stand_ins = {}
+    stand_ins: dict[str, Any] = {}
     for declaration in spec.declarations.values():
         stand_ins |= declaration._forward_variables(spec)
     if (unknowns := spec.design.unknowns) is not None:

@@ -184,7 +184,7 @@ class Fit:
         periods = steps or len(self.index) - self.lags
         return np.broadcast_to(values, (len(values), periods, len(self.series)))
 
-    def cov_factor(self, batch: slice = slice(None)) -> Array:
+    def cov_factor(self, batch: slice | Array = slice(None)) -> Array:
         """The lower Cholesky factor (n, m, m) of each draw's `cov`."""
         cov = self.draws("cov")[batch]
         if self.method != PRIOR:

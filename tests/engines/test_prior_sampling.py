@@ -64,7 +64,7 @@ def test_outliers_and_bounds_that_are_potentials_in_pymc_are_obeyed():
         {"prior": bv.AsymmetricMinnesota(), "sparsify": bv.SAVS()},
         {"prior": bv.Minnesota(sum_of_coefficients=True), "volatility": bv.CommonVolatility()},
         {"prior": bv.Horseshoe(by="own"), "steady_state": bv.LocalMean()},
-        {"volatility": bv.StudentT(), "data": DATA.mask(DATA == DATA.iloc[-2, 0])},
+        {"volatility": bv.StudentT(), "data": DATA.replace(DATA.iloc[-2, 0], np.nan)},
     ],
     ids=["ssvs", "sparse", "dummies", "local-mean", "gap"],
 )

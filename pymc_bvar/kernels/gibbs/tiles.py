@@ -86,8 +86,8 @@ def padded(size: int) -> int:
 def eliminate(rows: Array, pivots: Array, j: int, size: int) -> None:
     """Take each pivots[k] × rows[k, j] × rows[k] with k < j out of row j, from its diagonal on.
 
-    `rows` holds a square of the `padded` size. Call this for j = 0, 1, ... in turn, since most of the
-    work is done for several rows at once.
+    `rows` holds a square of the `padded` size. Call this for j = 0, 1, ... in turn, since most of
+    the work is done for several rows at once.
     """
     first = j - j % HEIGHT
     for column in range(j - j % WIDTH, padded(size), WIDTH):

@@ -111,8 +111,9 @@ def gamma(shape: "float | Array | Parent", rate: "float | Array | Parent") -> De
     return Declared(NAMES.index("Gamma") * MAX_FORMS, (shape, rate))
 
 
-def listed(density: Density) -> Declared:
-    """The same prior in this form."""
+def as_declared(density: Density | Declared) -> Declared:
+    if isinstance(density, Declared):
+        return density
     stated = dict(zip(FAMILIES[density.family].parameters, density.parameters, strict=True))
     form = form_of(density.family, stated)
     assert form is not None

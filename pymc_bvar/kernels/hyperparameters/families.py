@@ -102,7 +102,7 @@ def _of_positive(family: int, form: int, x: float, a: float, b: float) -> float:
         return _LOG_2 - math.log(sd) + shape
     if family == EXPONENTIAL:
         return -math.log(a) - x / a if form else math.log(a) - a * x
-    if family == GAMMA or family == CHI_SQUARED:
+    if family in (GAMMA, CHI_SQUARED):
         if family == CHI_SQUARED:
             a, b = a / 2, 0.5
         elif form:

@@ -42,7 +42,8 @@ class Hierarchy:
     def __init__(self, name: str, prior: Declared, values: Array, terms: Array) -> None:
         self._values, self._terms, self._run = values, terms, Runner()
         levels = [(Parent(name, prior, shape=values.shape), 0)]
-        count, constants, sources = len(values), [], []
+        constants: list[float] = []
+        count, sources = len(values), []
         for level, _ in levels:
             own = np.empty((math.prod(level.shape), MAX_PARAMETERS), dtype=np.int64)
             for at, each in enumerate(
@@ -78,7 +79,7 @@ class Hierarchy:
             (level, self.tree.values[span].reshape(level.shape))
             for (level, _), span in zip(levels[1:], spans[1:], strict=True)
         ]
-        self._run(set_terms, self.tree, terms)
+        self.set_terms()
 
     def _start(self, level: Parent, span: slice, upper: float) -> None:
         """At a likely value of moderate size, given the parameters."""
@@ -105,11 +106,14 @@ class Hierarchy:
 
     def update(self, stream: Stream) -> None:
         self._run(draw_parents, self.tree, self._values, stream)
-        self._run(set_terms, self.tree, self._terms)
+        self.set_terms()
+
+    def set_terms(self) -> None:
+        self._run(write_terms, self.tree, self._terms)
 
 
 @kernel
-def set_terms(tree: Tree, terms: Array) -> None:
+def write_terms(tree: Tree, terms: Array) -> None:
     """Write the prior of each of the first n values into its row of `terms` (n, TERMS)."""
     for i in range(len(terms)):
         if tree.codes[i] == _GAMMA:

@@ -1,10 +1,12 @@
 """A Markov chain on the learned hyperparameters alone, with every β_j and λ_j integrated out."""
 
 from collections.abc import Iterator
+from typing import cast
 
 import numpy as np
 
 from ..arrays import Array, batches
+from ..hyperparameters.densities import Density
 from . import compiled
 from .problem import Problem
 
@@ -27,7 +29,7 @@ class HyperChain:
         self.problem, self.table, self.rng = problem, table or _NO_TABLE, rng
         sizes = np.diff(problem.starts)
         priors = [
-            hyper.density.terms(1.0 if problem.law.selects and slot == 0 else np.inf)
+            cast(Density, hyper.density).terms(1.0 if problem.law.selects and slot == 0 else np.inf)
             for hyper, slot in zip(problem.learned, problem.links.slot, strict=True)
         ]
         terms, typical = (np.repeat(each, sizes, axis=0) for each in zip(*priors, strict=True))

@@ -20,7 +20,7 @@ from .preconditioning import lag_preconditioner
 #: The prior variance of the intercept and the exogenous terms.
 UNSHRUNK_VARIANCE = 100.0
 # A slow chain takes more sweeps a draw unasked only while they are cheap.
-_COEFFICIENTS_A_DRAW, _MAX_SWEEPS = 2_000, 10
+_COEFFICIENTS_A_DRAW, _MAX_SWEEPS = 2_000, 8
 
 
 @dataclass(frozen=True)

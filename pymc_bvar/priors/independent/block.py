@@ -155,7 +155,7 @@ class Block:
         def parameter(hyper: Any) -> Any:
             if not isinstance(hyper, descriptions.Learned):
                 return hyper
-            prior = hyper.density if hyper.on_request else catalogue.listed(hyper.density)
+            prior = catalogue.as_declared(hyper.density)
             groups = self.entries(hyper.groups).ravel()
             return catalogue.Parent(hyper.name, prior, hyper.dims, hyper.shape, groups)
 

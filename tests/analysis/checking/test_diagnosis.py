@@ -94,8 +94,11 @@ def test_it_takes_a_forecast_and_refuses_what_has_no_chains(example3):
     ("options", "steps"),
     [
         ({"prior": bv.Minnesota(sum_of_coefficients=True)}, [""]),
-        ({"prior": bv.NormalGamma()}, ["local_scales_", "hyperparameters_"]),
-        ({"volatility": bv.CommonVolatility()}, ["volatility_", "hyperparameters_"]),
+        ({"prior": bv.NormalGamma()}, ["local_scales_", "concentration_", "hyperparameters_"]),
+        (
+            {"volatility": bv.CommonVolatility()},
+            ["volatility_", "volatility_variance_", "hyperparameters_"],
+        ),
         (
             {"volatility": bv.StochasticVolatility(outliers=True)},
             ["volatility_", "volatility_variance_", "outliers_", "cov_local_scales_"],

@@ -9,7 +9,7 @@ from inference.calibration.geweke import joint_distribution_test
 from pymc_bvar.kernels.gibbs import coefficients, imputation, wishart
 from pymc_bvar.kernels.gibbs.mean import steady_state
 from pymc_bvar.kernels.gibbs.volatility import log_variance
-from pymc_bvar.kernels.hyperparameters import basis
+from pymc_bvar.kernels.hyperparameters import basis, hierarchy
 from pymc_bvar.runtime import one_blas_thread
 
 
@@ -40,18 +40,16 @@ def with_extra_rows(draw, extra=3):
 
 
 def with_the_jacobian_twice(draw):
-    def wrong(rows, factor, scales, learning, *rest):
+    def wrong(scales, learning, stream):
         terms = learning.table.terms.copy()
         terms[:, basis.LOG] += 1
-        draw(
-            rows,
-            factor,
-            scales,
-            learning._replace(table=learning.table._replace(terms=terms)),
-            *rest,
-        )
+        draw(scales, learning._replace(table=learning.table._replace(terms=terms)), stream)
 
     return wrong
+
+
+def ignoring_the_children(draw):
+    return lambda tree, *rest: draw(tree._replace(starts=0 * tree.starts), *rest)
 
 
 def with_one_shock_too_few(draw):
@@ -68,7 +66,8 @@ def with_doubled_precision(draw):
         ("normal", coefficients, "draw_coefficients", ignoring_other_equations),
         ("normal", coefficients, "draw_coefficients", ignoring_the_data),
         ("normal", wishart, "draw_wishart", with_extra_rows),
-        ("lasso-by-own", coefficients, "draw_coefficients", with_the_jacobian_twice),
+        ("lasso-by-own", coefficients, "draw_hyperparameters", with_the_jacobian_twice),
+        ("declared-laplace", hierarchy, "draw_parents", ignoring_the_children),
         ("common", log_variance, "draw_log_variances", with_one_shock_too_few),
         ("steady-state", steady_state, "draw_steady_state", with_doubled_precision),
     ],

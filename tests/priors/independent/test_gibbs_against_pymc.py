@@ -17,6 +17,9 @@ def gamma(mean):
     return bv.Prior("Gamma", alpha=5, beta=5 / mean)
 
 
+MINNESOTA = bv.IndependentMinnesota(own_lag_mean=0.5)
+_LOCATION = bv.Prior("Logistic", mu=bv.Prior("Normal", sigma=0.2), s=0.2)
+NESTED = bv.Prior("LogNormal", mu=_LOCATION, sigma=0.3, dims="lag")
 MODELS = {
     "minnesota": lambda: bv.BVAR(
         TWO,
@@ -49,6 +52,29 @@ MODELS = {
     ),
     "ssvs": lambda: bv.BVAR(
         TWO, 2, bv.SSVS(0.7, 4, bv.Prior("Beta", alpha=2, beta=2)), covariance=bv.Jeffreys()
+    ),
+    "declared_laplace": lambda: bv.BVAR(
+        TWO, 2, bv.Custom(bv.Prior("Laplace", mu=0.1, b=NESTED), around=MINNESOTA)
+    ),
+    "declared_student_t": lambda: bv.BVAR(
+        TWO,
+        2,
+        bv.Custom(
+            bv.Prior("StudentT", nu=gamma(5), lam=bv.Prior("Wald", mu=20, lam=80, dims="own"))
+        ),
+        covariance=bv.Triangular(bv.Custom(bv.Prior("Cauchy", alpha=0, beta=gamma(1)))),
+    ),
+    "declared_normal": lambda: bv.BVAR(
+        TWO,
+        2,
+        bv.Custom(bv.Prior("Normal"), around=bv.IndependentMinnesota(gamma(0.3), decay=gamma(1.5))),
+        volatility=bv.StudentT(bv.Prior("TruncatedNormal", mu=8, sigma=3, lower=3)),
+    ),
+    "r2d2": lambda: bv.BVAR(
+        TWO,
+        2,
+        bv.R2D2(0.7, gamma(5), by="lag"),
+        covariance=bv.Triangular(bv.DirichletLaplace(gamma(1))),
     ),
     "spike_and_slab": lambda: bv.BVAR(
         TWO, 2, bv.SpikeAndSlab(0.6, bv.Ridge(0.2)), covariance=bv.Jeffreys(), steady_state=STEADY

@@ -16,6 +16,7 @@ from ..chain import Output, State
 from ..table import HyperTable
 from .laplace import Expansion, expand, remainder, solve
 from .log_variance import LogVarianceStep, draw_autoregression, standardised_density
+from .ridge import move_along_ridge
 
 
 class CentredStep(LogVarianceStep):
@@ -27,7 +28,7 @@ class CentredStep(LogVarianceStep):
         self.outputs.append(Output("volatility_level", (), self._level))
 
     def _draw_persistent(self, squares: Array, stream: Stream) -> None:
-        given = (self.shocks, self.table, self.tallies[0])
+        given = (self.shocks, self.table, self.tallies)
         mean = self.run(draw_centred, self.paths[0], squares[0], *given, stream)
         np.exp(mean - self.paths, out=self.persistent)
         self._level[...] = math.exp(-mean / 2)
@@ -88,7 +89,7 @@ def _draw_keeping_sum(normal: Expansion, h: Array, tally: Array, rng: np.random.
 
 @kernel
 def draw_centred(
-    h: Array, q: Array, shocks: int, table: HyperTable, tally: Array, stream: Stream
+    h: Array, q: Array, shocks: int, table: HyperTable, tallies: tuple[Array, Array], stream: Stream
 ) -> float:
     """Update h (T,) given each period's e'Σ⁻¹e, q (T,), and then `table`. Returns mean(h).
 
@@ -96,9 +97,19 @@ def draw_centred(
     """
     rng, values, size = stream[0], table.values, len(h)
     persistence, variance = 2 * values[0] - 1, values[1]
-    _draw_keeping_sum(expand(q * math.exp(h.mean()), shocks, persistence, variance), h, tally, rng)
+    _draw_keeping_sum(
+        expand(q * math.exp(h.mean()), shocks, persistence, variance), h, tallies[0], rng
+    )
 
     centred = h - h.mean()
+    if table.learned[1]:
+        centred += rng.standard_normal() * math.sqrt(2 / (size * shocks))
+        normal, first = expand(q, shocks, persistence, variance), np.int64(0)
+        move_along_ridge(
+            centred, q, shocks, h.mean(), normal, table, first, first + 1, tallies[1], rng
+        )
+        centred -= centred.mean()
+        persistence, variance = 2 * values[0] - 1, values[1]
     ends = (1 - persistence) * persistence / variance
     precision = size * (1 - persistence) ** 2 / variance + 2 * ends
     mean = -ends * (centred[0] + centred[-1]) / precision

@@ -56,8 +56,8 @@ def solve(
         out[t] += math.sqrt(work[t]) * noise[t]
     following = h[last] if last < len(h) else 0.0
     for back in range(last - first):
-        t = np.uint64(last - 1 - back)
-        following = out[t] = out[t] - off_diagonal * work[t] * following
+        at = np.uint64(last - 1 - back)
+        following = out[at] = out[at] - off_diagonal * work[at] * following
 
 
 @inner

@@ -202,7 +202,7 @@ def draw_log_variances(
         normal = expand(q[i], shocks, 2 * values[i] - 1, values[n + i])
         _draw_path(h, q[i], normal, room, tallies[0], rng)
         if table.learned[n + i]:
-            move_along_ridge(h, q[i], shocks, normal, table, i, n + i, tallies[1], rng)
+            move_along_ridge(h, q[i], shocks, math.nan, normal, table, i, n + i, tallies[1], rng)
         draw_autoregression(h, table, i, n + i, rng)
         if table.learned[n + i]:
             variance = values[n + i]

@@ -22,20 +22,32 @@ _SLOPE = -0.75  # of the logit of (persistence + 1) / 2; at −1 the stationary 
 
 @leaf
 def _log_weight(
-    h: Array, q: Array, shocks: int, share: float, variance: float, pivots: Array, work: Array
+    h: Array,
+    q: Array,
+    shocks: int,
+    level: float,
+    share: float,
+    variance: float,
+    pivots: Array,
+    work: Array,
 ) -> float:
     """The log density of the path and the shocks, times the Jacobian from the z-scores."""
-    persistence, product = 2 * share - 1, 1.0
-    squares, total = (1 - persistence**2) * h[0] ** 2, math.log(1 - persistence**2)
+    persistence, product, mean = 2 * share - 1, 1.0, 0.0
+    for t in range(0 if math.isnan(level) else len(h)):
+        mean += h[t] / len(h)
+    shift = 0.0 if math.isnan(level) else level - mean
+    squares = (1 - persistence**2) * (h[0] + shift) ** 2
+    total = math.log(1 - persistence**2) - len(h) * shocks / 2 * mean**2
     for t in range(len(h)):
         product *= pivots[t] / variance
         if not 1e-100 < product < 1e100:
             total, product = total + math.log(product), 1.0
     set_exp(work, h, -1.0)
+    factor = math.exp(mean)
     for t in range(len(h)):
-        total -= shocks * h[t] + q[t] * work[t]
+        total -= shocks * (h[t] - mean) + factor * q[t] * work[t]
     for t in range(1, len(h)):
-        squares += (h[t] - persistence * h[t - 1]) ** 2
+        squares += (h[t] + shift - persistence * (h[t - 1] + shift)) ** 2
     return (total + math.log(product) - squares / variance) / 2
 
 
@@ -44,6 +56,7 @@ def move_along_ridge(
     h: Array,
     q: Array,
     shocks: int,
+    level: float,
     normal: Expansion,
     table: HyperTable,
     i: int,
@@ -53,7 +66,9 @@ def move_along_ridge(
 ) -> None:
     """Move h (T,), (persistence + 1) / 2 and the variance, which are entries i and j of `table`.
 
-    `normal` is the expansion at their present values.
+    `normal` is the expansion at their present values. `level` is NaN, unless the likelihood sees
+    the path less its mean, and the prior sees that plus `level`. The mean of h is then an auxiliary
+    N(0, 2 / (T `shocks`)), about as the expansion has it.
     """
     size, share, variance = len(h), table.values[i], table.values[j]
     step = _STEP_SIZES[0] + (_STEP_SIZES[1] - _STEP_SIZES[0]) * rng.random()
@@ -72,13 +87,13 @@ def move_along_ridge(
     room, first = np.empty((4, size)), np.int64(0)
     scores, path, pivots, work = room[0], room[1], room[2], room[3]
     solve(normal, h, first, size, scores[:0], path, pivots)
-    ratio -= _log_weight(h, q, shocks, share, variance, pivots, work)
+    ratio -= _log_weight(h, q, shocks, level, share, variance, pivots, work)
     for t in range(size):
         later = h[t + 1] - path[t + 1] if t + 1 < size else 0.0
         gap = h[t] - path[t] + normal.off_diagonal * pivots[t] * later
         scores[t] = gap / math.sqrt(pivots[t])
     solve(expand(q, shocks, 2 * new_share - 1, new_variance), h, first, size, scores, path, pivots)
-    ratio += _log_weight(path, q, shocks, new_share, new_variance, pivots, work)
+    ratio += _log_weight(path, q, shocks, level, new_share, new_variance, pivots, work)
     if ratio > -rng.standard_exponential():
         tally[0] += 1
         table.values[i], table.values[j] = new_share, new_variance

@@ -7,7 +7,8 @@ from .options import DataOptions, ModelOptions, Out, SamplingOptions, with_group
 def fit(data: DataOptions, model: ModelOptions, sampling: SamplingOptions, out: Out = None) -> None:
     """Fit a model, summarise it and check its convergence.
 
-    --out receives fit.nc, which forecast and irf can read, and trace.png and rank.png.
+    --out receives fit.nc, which forecast and irf can read, and after MCMC trace.png and
+    rank.png.
     """
     from .. import tables
     from ..analysis.checking.diagnosis import can_be_judged
@@ -23,7 +24,7 @@ def fit(data: DataOptions, model: ModelOptions, sampling: SamplingOptions, out: 
     shown, files = tables.fit_tables(view), {"fit.nc": idata}
     if can_be_judged(view.posterior) and (convergence := tables.convergence_table(view)).rows:
         shown.append(convergence)
-        if out is not None:
+        if out is not None and view.is_chained:
             from ..plots.chains import plot_ranks, plot_traces
 
             files |= {"trace.png": plot_traces(idata), "rank.png": plot_ranks(idata)}

@@ -58,8 +58,8 @@ def run(spec: Spec, settings: Settings) -> InferenceData:
         return assemble(spec, posterior, "analytic", integration="grid")
     if collapsed is not None:
         start = partial(IndependenceSampler, collapsed)
-        posterior, groups = run_sampler(
+        posterior, stats = run_sampler(
             spec, settings, SamplerFactory(start, _SHORT_BURN_IN, threads_pay(spec))
         )
-        return assemble(spec, posterior, "analytic", "metropolis", **groups)
+        return assemble(spec, posterior, "analytic", "metropolis", sample_stats=stats)
     return traces.from_collapsed(spec, traces.sample(build_collapsed(spec)[0], settings), settings)

@@ -31,8 +31,8 @@ _BATCH_FLOATS = 2**18
 
 def run_sampler(
     spec: Spec, settings: Settings, factory: SamplerFactory
-) -> tuple[xr.Dataset, dict[str, xr.Dataset]]:
-    """The posterior from one `Sampler` a chain, checked for convergence, and any `sample_stats`."""
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """The posterior from one `Sampler` a chain, checked for convergence, and its `sample_stats`."""
     sweeps = settings.thin * factory.sweeps
     if settings.tune is None:
         settings = replace(settings, tune=factory.default_tune)
@@ -56,7 +56,14 @@ def run_sampler(
     posterior, tried = drawn.drop_vars(rates), [name for name in rates if drawn[name].count()]
     if settings.diagnose:
         check_convergence(posterior, thin=settings.thin)
-    return posterior, {"sample_stats": drawn[tried]} if tried else {}
+    return posterior, sweep_counts(posterior, sweeps).merge(drawn[tried])
+
+
+def sweep_counts(posterior: xr.Dataset, sweeps: int) -> xr.Dataset:
+    """`sample_stats` with the sweeps behind each draw, under ArviZ's name for NUTS's steps."""
+    labels = {dim: posterior[dim].values for dim in ("chain", "draw")}
+    counts = np.full([len(each) for each in labels.values()], sweeps)
+    return xr.Dataset({"n_steps": (tuple(labels), counts)}, labels)
 
 
 def timed_batches(total: int, most: int) -> Iterator[int]:

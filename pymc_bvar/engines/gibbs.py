@@ -19,5 +19,5 @@ def check(spec: Spec) -> None:
 def run(spec: Spec, settings: Settings) -> InferenceData:
     settings.refuse_sampler_kwargs("gibbs")
     sampler = spec.prior._gibbs_sampler(spec).with_sweeps(spec.sweeps)
-    posterior, groups = run_sampler(spec, settings, sampler)
-    return assemble(spec, posterior, "gibbs", "gibbs", **groups)
+    posterior, stats = run_sampler(spec, settings, sampler)
+    return assemble(spec, posterior, "gibbs", "gibbs", sample_stats=stats)

@@ -21,7 +21,7 @@ from ..priors.rotated import FREE_ROWS, GAMMA, ROTATED_ROLES, RotatedModel
 from ..results.layout import DIMS, assemble
 from ..runtime import generator, one_blas_thread
 from . import traces
-from .chains import run_chains
+from .chains import run_chains, sweep_counts
 from .diagnostics import check_convergence
 from .settings import Settings
 
@@ -72,9 +72,9 @@ def run(spec: Spec, settings: Settings) -> InferenceData:
         check_convergence(posterior[list(learned)], thin=settings.thin)
     found = [pooled([by_chain[c][i] for c in sorted(by_chain)]) for i in range(len(parts))]
     _notice_poor_fit(spec, _stacked(spec.design, found[0].mean, found[1].mean))
-    return assemble(
-        spec, posterior, "rotated", "slice", marginals=_marginals(spec.design, parts, found)
-    )
+    stats = sweep_counts(posterior, settings.thin if learned else 0)
+    marginals = _marginals(spec.design, parts, found)
+    return assemble(spec, posterior, "rotated", "slice", marginals=marginals, sample_stats=stats)
 
 
 def lag_posterior(model: RotatedModel, moments: RotatedMoments, block: Shrinkage) -> BlockPosterior:

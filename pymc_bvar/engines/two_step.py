@@ -58,9 +58,9 @@ def run(spec: Spec, settings: Settings) -> InferenceData:
         law=descriptions.Normal(),
     )
     sampler = gibbs_sampler(spec.design, replace(described, prior=weighted))
-    posterior, groups = run_sampler(spec, settings, sampler.with_sweeps(spec.sweeps))
+    posterior, stats = run_sampler(spec, settings, sampler.with_sweeps(spec.sweeps))
     marginals = rotated.labelled(spec.design, {"included": inclusion})
-    return assemble(spec, posterior, "two_step", "gibbs", marginals=marginals, **groups)
+    return assemble(spec, posterior, "two_step", "gibbs", marginals=marginals, sample_stats=stats)
 
 
 def _exhausted(steps: Generator[int, None, Array]) -> Array:

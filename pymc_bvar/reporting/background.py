@@ -29,8 +29,8 @@ _ADAPTIVE = (
 _SELECTING = "Its prior lets the data choose which coefficients are kept, and which are zero."
 _IN_WORDS = {
     **dict.fromkeys(["Minnesota", "IndependentMinnesota", "AsymmetricMinnesota"], _MINNESOTA),
-    **dict.fromkeys(["Horseshoe", "NormalGamma", "Lasso"], _ADAPTIVE),
-    **dict.fromkeys(["NormalJeffreys", "NormalInverseGamma"], _ADAPTIVE),
+    **dict.fromkeys(["Horseshoe", "NormalGamma", "Lasso", "R2D2"], _ADAPTIVE),
+    **dict.fromkeys(["NormalJeffreys", "NormalInverseGamma", "DirichletLaplace"], _ADAPTIVE),
     **dict.fromkeys(["SSVS", "SpikeAndSlab"], _SELECTING),
     "Ridge": "Its prior pulls all the coefficients towards zero.",
     "Flat": "Its prior is flat, so the coefficients are those of least squares.",
@@ -46,7 +46,6 @@ _IN_WORDS = {
     "Pandemic": "The shocks are larger during the pandemic, which so weighs less in the estimates.",
 }
 _OUTLIERS = "A rare, huge shock may be set apart as an outlier, and then widens no later band."
-_CHAINED = {"gibbs", "nuts", "metropolis", "slice"}
 
 
 def background(briefing: Briefing, said: list[str], command: str) -> Section:
@@ -140,9 +139,9 @@ def _model(fit: Fit) -> list[str]:
 
 def _convergence(briefing: Briefing) -> list[str]:
     fit = briefing.fit
-    how = {fit.method, fit.posterior.attrs.get("integration"), *fit.model.get("methods", ())}
-    if not how & _CHAINED:
-        approximate = " They approximate the posterior." * bool(how & {"rotated", "two_step"})
+    if not fit.is_chained:
+        rotated = "rotated" in {fit.method, *fit.model.get("methods", ())}
+        approximate = " They approximate the posterior." * rotated
         return [f"The draws are independent, so there is no chain to converge.{approximate}"]
     if fit.shape[1] < MIN_DRAWS:
         return [f"Not known: {fit.shape[1]} draws a chain are too few to judge. Use more."]

@@ -94,6 +94,12 @@ class Fit:
         return np.where(varies, np.nanstd(self.means, axis=0), self.constants["scales"].values)
 
     @cached_property
+    def is_chained(self) -> bool:
+        """Whether any of the draws come from a Markov chain, and so need not have converged."""
+        how = {self.method, self.posterior.attrs.get("integration"), *self.model.get("methods", ())}
+        return bool(how & {"gibbs", "two_step", "nuts", "metropolis", "slice"})
+
+    @cached_property
     def vintage(self) -> Vintage:
         """What was published of the fitted rows, and of any ragged edge."""
         whole = stored_vintage(self.constants, self.model, self.freq)

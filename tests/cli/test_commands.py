@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -118,3 +120,13 @@ def test_a_volatility_takes_outliers(capsys):
     assert code == 0 and "volatility_outlier_probability" in out
     code, _, err = run(capsys, "fit", "--volatility", "student-t+outliers")
     assert code == 2 and "StudentT has no such setting" in err
+
+
+def test_fit_prints_the_diagnostics_and_plots_the_chains(capsys, tmp_path):
+    options = ["--model", "lasso", "--series", "gdp,tbill", "--draws", 30, "--tune", 0, "--seed", 1]
+    code, out, err = run(capsys, "fit", *options, "--sweeps", 2, "--out", tmp_path)
+    fit = bv.load(tmp_path / "fit.nc")
+    assert code == 0 and (fit.sample_stats["n_steps"] == 2).all()
+    assert f"{bv.diagnose(fit).loc['shrinkage', 'r_hat']:.3f}" in out.partition("r_hat")[2]
+    assert re.search(r"Try more draws: --thin \d+, or --draws \d+", err)
+    assert {path.name for path in tmp_path.iterdir()} == {"fit.nc", "trace.png", "rank.png"}

@@ -137,7 +137,7 @@ def test_the_posterior_has_the_declared_layout(example3):
     [
         ({"prior": bv.Minnesota()}, "conjugate"),
         ({"prior": bv.Ridge(), "covariance": bv.LKJ()}, "LKJ"),
-        ({"prior": bv.Lasso(shrinkage=bv.Prior("Weibull", alpha=1, beta=1))}, "shrinkage"),
+        ({"prior": bv.Lasso(shrinkage=[1, 2])}, "shrinkage"),
     ],
 )
 def test_a_model_without_gibbs_steps_is_refused_with_the_reason(example3, declarations, reason):

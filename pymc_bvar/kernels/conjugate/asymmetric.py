@@ -19,6 +19,8 @@ from .spectral import SpectralRegression
 class AsymmetricRegression(SpectralRegression):
     """`SpectralRegression` of a VAR, with the variances of other series' lags times cross²."""
 
+    _whole_basis = True
+
     @cached_property
     def _own(self) -> Array:
         """(m, p, k): each equation's own lags, in prior standard deviations, as functions of θ."""

@@ -17,6 +17,9 @@ class SpectralRegression:
     whatever the tightness. With more regressors than rows, the other directions keep their prior.
     """
 
+    #: Whether `basis` spans those directions too.
+    _whole_basis = False
+
     def __init__(
         self,
         X: Array,
@@ -38,7 +41,9 @@ class SpectralRegression:
         self._fixed_mean = along_fixed[:, k:]
         self._fixed_log_det = 2 * np.log(np.abs(R.diagonal())).sum() + np.log(fixed).sum()
 
-        U, self._singular, Wt = np.linalg.svd(rest[:, :k], full_matrices=False)
+        U, self._singular, Wt = np.linalg.svd(
+            rest[:, :k], full_matrices=self._whole_basis and len(rest) < k
+        )
         self._projection = U.T @ rest[:, k:]
         unexplained = rest[:, k:] - U @ self._projection
         self._unexplained = unexplained.T @ unexplained

@@ -108,7 +108,7 @@ def test_it_takes_a_forecast_and_refuses_what_has_no_chains(example3):
 )
 def test_metropolis_steps_record_their_acceptance_rates(example3, options, steps):
     groups = to_groups(bv.BVAR(example3, 2, **options).fit(draws=60, tune=60, **QUIET))
-    stats = groups.get("sample_stats", {})
+    stats = groups["sample_stats"].drop_vars("n_steps")
     assert set(stats) == {f"{step}acceptance_rate" for step in steps}
     assert not any("acceptance" in name for name in groups["posterior"])
     for rates in stats.values():
@@ -125,7 +125,9 @@ def test_the_independence_sampler_moves_whenever_it_accepts(example3):
 def test_sweeps_are_thinning_that_the_model_states(example3):
     def fitted(sweeps, thin):
         model = bv.BVAR(example3, 1, bv.Lasso(), sweeps=sweeps)
-        return model.fit(draws=5, tune=5, thin=thin, **QUIET).posterior["coefs"]
+        fit = model.fit(draws=5, tune=5, thin=thin, **QUIET)
+        assert (fit.sample_stats["n_steps"] == 6).all()
+        return fit.posterior["coefs"]
 
     xr.testing.assert_equal(fitted(3, 2), fitted(None, 6))
     with pytest.raises(bv.ModelError, match="engine is analytic. Leave sweeps out"):

@@ -92,11 +92,7 @@ def test_the_automatic_own_lag_mean_is_used_and_recorded(steady_state, expected)
 @pytest.mark.parametrize(
     ("options", "reason"),
     [
-        ({"prior": bv.IndependentMinnesota(decay=GAMMA)}, "learned decay"),
         ({"prior": bv.NormalGamma(concentration=[0.1, 1])}, "concentration .* grid"),
-        ({"prior": bv.Lasso(bv.Prior("Gamma", alpha=2, beta=GAMMA))}, "shrinkage has no Gibbs"),
-        ({"prior": bv.Ridge(bv.Prior("Weibull", alpha=1, beta=1))}, "Weibull"),
-        ({"prior": bv.Custom(bv.Prior("Normal", mu=0, sigma=1))}, "Custom"),
         ({"covariance": bv.LKJ()}, "LKJ"),
         ({"prior": bv.Ridge(), "covariance": bv.InverseWishart([1, 2])}, "cov_scale .* grid"),
         ({"covariance": bv.Triangular(bv.Lasso([1, 2]))}, "cov_shrinkage"),

@@ -323,6 +323,7 @@ class BVAR:
             What to hold where the data put it, since its prior is vague on purpose and would hide
             the rest. "intercept" gives every draw the sample's means, and `exog` no effect. "cov"
             gives independent shocks with the residual variances of univariate autoregressions.
+            Many draws of a loose prior still explode, and `forecast` can leave those out.
 
         Returns
         -------

@@ -15,10 +15,8 @@ import warnings
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
-import arviz as az
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 import pymc_bvar as bv
 from inference import workloads
@@ -27,6 +25,7 @@ from inference.timing import cpu_seconds, verdict
 from pymc_bvar.compatibility import to_groups
 from pymc_bvar.engines.diagnostics import check_convergence
 from pymc_bvar.engines.settings import Settings
+from pymc_bvar.kernels.convergence import convergence_statistics
 from pymc_bvar.kernels.gibbs.independent_chain import IndependentChain
 from pymc_bvar.priors.independent.base import gibbs_model
 from pymc_bvar.runtime import one_blas_thread
@@ -53,9 +52,8 @@ def _fit(model, draws, chains=2, cores=1):
 
 def _efficiency(coefs, seconds):
     """Effective draws a second at the 5th percentile and the median, and the largest R-hat."""
-    dataset = xr.Dataset({"x": (("chain", "draw", "i"), coefs.reshape(*coefs.shape[:2], -1))})
-    effective = np.percentile(az.ess(dataset, method="bulk")["x"], [5, 50])
-    return effective / seconds, float(az.rhat(dataset)["x"].max())
+    r_hat, bulk, _ = convergence_statistics(coefs.reshape(*coefs.shape[:2], -1))
+    return np.percentile(bulk, [5, 50]) / seconds, r_hat.max()
 
 
 def mixing(name, quick):
@@ -83,6 +81,33 @@ def mixing(name, quick):
         f"  NumPy baseline: {plain[0]:.1f} and {plain[1]:.0f} a second, largest R-hat {r_hat:.2f}; "
         f"ours is {ours[0] / plain[0]:.1f} and {ours[1] / plain[1]:.1f} × that"
     )
+
+
+def declared(quick):
+    """Declared priors and R2D2, each beside the built-in prior that is nearest to it."""
+    laplace = bv.Prior("Laplace", mu=0, b=bv.Prior("HalfNormal", sigma=0.1, dims="lag"))
+    each = ("lag", "equation", "regressor")
+    local = bv.Prior("HalfCauchy", beta=bv.Prior("HalfCauchy", beta=1), dims=each)
+    pairs = {
+        "declared Laplace": (bv.Custom(laplace), bv.Lasso()),
+        "declared horseshoe": (bv.Custom(bv.Prior("Normal", sigma=local)), bv.Horseshoe()),
+        "R2D2": (bv.R2D2(), bv.NormalGamma()),
+    }
+    for name, priors in pairs.items():
+        rates = []
+        for prior in priors:
+            data = workloads.load("small3" if quick else "medium20")
+            model = bv.BVAR(*data, prior, method="gibbs")
+            _fit(model, 4)
+            start = time.process_time()
+            coefs = _fit(model, 40 if quick else 3000).posterior["coefs"].values
+            rates.append(_efficiency(coefs, time.process_time() - start)[0])
+        shares = rates[0] / rates[1]
+        print(
+            f"{name}: {rates[0][0]:.0f} and {rates[0][1]:.0f} a second, {shares[0]:.2f} and "
+            f"{shares[1]:.2f} of {type(priors[1]).__name__}'s "
+            f"(target 0.5, {verdict(shares.min() >= 0.5)})"
+        )
 
 
 def _sweep_ms(model, sweeps):
@@ -175,7 +200,7 @@ def compilation(quick):
 
 
 PARTS = {name: partial(mixing, name) for name in MODELS}
-PARTS |= {part.__name__: part for part in (large, rows, diagnosis, threads, compilation)}
+PARTS |= {part.__name__: part for part in (declared, large, rows, diagnosis, threads, compilation)}
 
 
 def main() -> None:

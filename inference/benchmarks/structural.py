@@ -1,6 +1,7 @@
 """Responses, a sign search and a conditional forecast beside Impulso; one shock's memory."""
 
 import argparse
+import itertools
 import json
 import tempfile
 import tracemalloc
@@ -22,18 +23,23 @@ TASKS = {
     "conditions": {"FEDFUNDS": [0.25] * 8},
     "repeats": 5,
 }
-TARGETS = {"responses": 2, "signs": 5, "conditions": 3}
+TARGETS = {"responses": 2, "signs": 5, "conditions": 4}
 
 
 def speed(draws: int, with_peers: bool) -> None:
     data, lags = workloads.load("medium20")
     idata = bv.BVAR(data, lags).fit(draws=draws, chains=1, random_seed=1, progressbar=False)
+    thinner = idata.isel(draw=slice(1, None))
+    in_turn = itertools.cycle([thinner, idata])  # so that no verdict on explosive draws is reused
+
+    def scenario(fit: object) -> object:
+        return bv.forecast(fit, TASKS["steps"], conditions=TASKS["conditions"], random_seed=1)
+
     calls = {
         "responses": lambda: bv.irf(idata, TASKS["horizon"]),
         "signs": lambda: bv.identify(idata, bv.Signs(TASKS["signs"]), random_seed=1),
-        "conditions": lambda: bv.forecast(
-            idata, TASKS["steps"], conditions=TASKS["conditions"], random_seed=1
-        ),
+        "conditions": lambda: scenario(next(in_turn)),
+        "further conditions": lambda: scenario(idata),
     }
     ours = {name: cpu_seconds(call, TASKS["repeats"]) for name, call in calls.items()}
     theirs = {}
@@ -45,8 +51,9 @@ def speed(draws: int, with_peers: bool) -> None:
     for name, seconds in ours.items():
         line = f"medium20, {name}: {seconds:.3f} CPU s"
         if theirs:
-            ratio, target = theirs[name] / seconds, TARGETS[name]
-            line += f"; impulso {theirs[name]:.3f} s: {ratio:.1f} times faster "
+            task = name.removeprefix("further ")
+            ratio, target = theirs[task] / seconds, TARGETS[task]
+            line += f"; impulso {theirs[task]:.3f} s: {ratio:.1f} times faster "
             line += f"(target {target}, {verdict(ratio >= target)})"
         print(line)
 

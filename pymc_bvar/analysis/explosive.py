@@ -6,6 +6,7 @@ from scipy.special import rel_entr
 from ..exceptions import ModelError, notify
 from ..kernels.arrays import Array
 from ..kernels.dynamics.stability import explosive
+from ..results.layout import PRIOR
 from ..results.view import Fit
 from .summary import QUANTILES
 
@@ -45,7 +46,10 @@ def report_left_out(unstable: Array) -> None:
 
 def notice_influence(fit: Fit, paths: Array, unstable: Array) -> None:
     """Give a notice if the explosive draws move the mean or a quantile of paths (n, steps, m)."""
-    if unstable.all():
+    if fit.method == PRIOR:
+        if unstable.any():
+            notify(f"{_count(unstable)} under the prior; stable_only drops them.")
+    elif unstable.all():
         # There are no others to compare with. A random walk's unit roots are meant.
         shrunk = _UNIT_ROOT ** -np.arange(1.0, fit.lags + 1)[:, None, None]
         if explosive(fit.draws("coefs")[:_PROBED_DRAWS] * shrunk, fit.sd).any():

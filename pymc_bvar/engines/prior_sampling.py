@@ -106,6 +106,11 @@ def _forward_draws(spec: Spec, draws: int, rng: np.random.Generator) -> xr.Datas
             f"PyMC cannot draw from this prior: {str(error).splitlines()[0]}. An improper one, "
             "such as Flat, has no draws. State a proper distribution."
         ) from error
+    except ValueError as error:
+        raise ModelError(
+            f"PyMC cannot draw from this prior: {str(error).splitlines()[0]}. Give each scale a "
+            "prior with no weight below 0, such as HalfNormal."
+        ) from error
     arrays, dims = {}, {}
     for variable, each in zip(named, values, strict=True):
         name = variable.name
@@ -123,6 +128,11 @@ def _hold_means(drawn: xr.Dataset, means: Array) -> None:
 
 
 def _notice_absurd(drawn: xr.Dataset, sd: Array) -> None:
+    if "volatility" in drawn and drawn["volatility"].isnull().any():
+        raise ModelError(
+            "The volatility's hyperpriors reach values that it cannot take. Choose distributions "
+            "that stay in range, such as a Beta for the persistence."
+        )
     remedies = {
         "cov": (np.outer(sd, sd), "Use fixed='cov' to check the rest"),
         "coefs": (np.outer(sd, 1 / sd), "To check it, give its scale a number or a firmer prior"),

@@ -59,7 +59,12 @@ def refuse_idle_sweeps(spec: Spec, method: str) -> None:
     if (engine := choose(spec, method)) not in ("gibbs", "two_step"):
         raise ModelError(
             f"The Gibbs sampler alone has sweeps, and this model's engine is {engine}. Leave "
-            "sweeps out" + (", or use method='gibbs'." if refusal(spec, "gibbs") is None else ".")
+            "sweeps out"
+            + (
+                ", or state the model with method='gibbs'."
+                if refusal(spec, "gibbs") is None
+                else "."
+            )
         )
 
 

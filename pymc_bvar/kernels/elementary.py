@@ -1,4 +1,4 @@
-"""An exponential that loops can vectorise. That of the C library is one call for each value."""
+"""Elementary functions, where those of the C library are too slow in a loop or lose digits."""
 
 import math
 from typing import Any
@@ -36,3 +36,11 @@ def set_exp(out: Array, x: Array, multiplier: float) -> None:
         for coefficient in _SERIES:
             total = total * rest + coefficient
         out[t] = total * _two_to_the(np.int32(power))
+
+
+@leaf
+def log_gamma_ratio(a: float, b: float) -> float:
+    """log Γ(a + b) − log Γ(a), without the cancellation of the two where a is huge."""
+    if a < 1e7 * b:
+        return math.lgamma(a + b) - math.lgamma(a)
+    return b * math.log(a) + b * (b - 1) / (2 * a)

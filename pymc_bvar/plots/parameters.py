@@ -55,8 +55,8 @@ def elements_of(draws: xr.Dataset, var_names: str | Sequence[str]) -> list[Param
 def readable(parameters: list[Parameter]) -> list[Parameter]:
     if len(parameters) > MAX_PANELS:
         notify(
-            f"The figure shows the first {MAX_PANELS} of {len(parameters):,} parameters. Select "
-            "those that you want to see, as with idata.sel(lag=[1])."
+            f"The figure shows the first {MAX_PANELS} of {len(parameters):,} parameters. Give "
+            "var_names, or select elements as with idata.sel(lag=[1])."
         )
     return parameters[:MAX_PANELS]
 

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..compatibility import InferenceData
-from ..exceptions import ModelError, listing
+from ..compatibility import InferenceData, to_groups
+from ..exceptions import ModelError, listing, notify
 from ..kernels.arrays import Array
 from ..results.labels import Texts
 from ..results.layout import DIMS, PRIOR
@@ -59,8 +59,8 @@ def plot_prior_posterior(
     >>> [ax.get_title("left") for ax in figure.axes]
     ['tightness', 'cov_scale']
     """
-    fit, before = Fit(idata), Fit(prior)
-    if fit.method == PRIOR or before.method != PRIOR:
+    fit = Fit(idata)
+    if fit.method == PRIOR or not to_groups(prior) or (before := Fit(prior)).method != PRIOR:
         raise ModelError("Pass the fit first, and then the result of model.sample_prior().")
     if other := [
         key for key in fit.model | before.model if fit.model.get(key) != before.model.get(key)
@@ -71,6 +71,9 @@ def plot_prior_posterior(
         )
     if var_names is None:
         learned = [name for name in fit.posterior if name not in DIMS or name == "steady_state"]
+        learned.sort(key=lambda name: fit.posterior[name].size)  # global ones before local ones
+        if held := [name for name in learned if name not in before.posterior]:
+            notify(f"The prior was drawn with cov fixed, so the figure lacks {listing(held)}.")
         if not (var_names := [str(name) for name in learned if name in before.posterior]):
             raise ModelError("This model learns no hyperparameter. Name some var_names to plot.")
     parameters = readable(elements_of(fit.posterior, var_names))
@@ -99,8 +102,9 @@ def _overlay(ax: Axes, prior: Array, posterior: Array) -> None:
         ticks = np.arange(0, len(points), 1 + len(points) // 8)
         ax.set_xticks(ticks, [f"{each:.3g}" for each in points[ticks]])
         return
-    in_logs_if_skewed(ax, "x", posterior)
-    if ax.get_xscale() == "linear" and posterior.min() > 0:
+    if prior.min() >= 0:
+        in_logs_if_skewed(ax, "x", posterior)
+    if ax.get_xscale() == "linear" and prior.min() >= 0 and posterior.min() > 0:
         in_logs_if_skewed(ax, "x", prior.clip(posterior.min() / 100, posterior.max() * 100))
     scale = ax.xaxis.get_transform()
     before, after = (

@@ -114,6 +114,10 @@ def for_gibbs(
     if extra := set(prior.dims) - set(dims):
         raise ModelError(f"{name} has no Gibbs step with the dims {listing(extra)}")
     density = prior._density() or declared(name, prior, dims, coords or {})
+    # PyMC cuts a declared prior's scale off at 0, as the sampler does, but squares a tightness.
+    is_cut = name.removeprefix("cov_").startswith("coefs_")
+    if isinstance(density, Declared) and not (density.is_positive or is_cut):
+        raise ModelError(f"{name} has no Gibbs step under {hyper!r}, which reaches below 0")
     return descriptions.Learned(name, density, dims, shape, groups, isinstance(density, Declared))
 
 

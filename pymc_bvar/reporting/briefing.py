@@ -23,6 +23,7 @@ from ..data.incomplete.aggregation import coarser
 from ..data.transforms import describe_rule
 from ..exceptions import DataError, ModelError, notify, without_notices
 from ..results.labels import Labels
+from ..results.layout import PRIOR
 from ..results.prediction import Forecast
 from ..results.view import Fit
 from ..runtime import Seed, generator
@@ -62,6 +63,8 @@ class Briefing:
     """A fit's outlooks. They share one seed, so that only their conditions part them."""
 
     def __init__(self, idata: InferenceData, options: Options) -> None:
+        if Fit(idata).method == PRIOR:
+            raise ModelError("These are draws from the prior. A report needs a fit: model.fit().")
         self.idata, self.fit, self.options = idata, Fit(idata), options
         self.label = Labels(options.labels, self.fit.series)
         self.stated = _checked_scenarios(options)

@@ -102,6 +102,7 @@ def penalised(model):
         ({"prior": bv.Custom(bv.Prior("Flat"))}, (), "improper one, such as Flat"),
         ({"prior": bv.Custom(penalised)}, (), "the potential penalty"),
         ({"steady_state": bv.SteadyState()}, HELD, "SteadyState gives the means a prior"),
+        ({"prior": bv.Custom(bv.Prior("Normal", sigma=bv.Prior("Normal", mu=-9)))}, (), "below 0"),
         ({}, "tightness", "fixed cannot hold 'tightness'"),
     ],
 )
@@ -114,3 +115,11 @@ def test_a_vague_hyperprior_is_drawn_whole_with_a_notice():
     model = bv.BVAR(DATA, 1, bv.NormalGamma())
     assert "coefs is so vague" in notices_of(model.sample_prior, 20, 1)[0]
     assert_drawn_from(model.sample_prior(300, 1).posterior["shrinkage"], stats.gamma(0.01, 0, 100))
+
+
+def test_prior_draws_pass_for_no_fit(tmp_path):
+    prior = bv.BVAR(DATA, 1).sample_prior(50, 1, fixed=HELD)
+    assert "explosive under the prior" in notices_of(bv.forecast, prior, 2)[0]
+    assert bv.posterior_predictive(prior).prior_predictive["y"].shape[:2] == (1, 50)
+    with pytest.raises(bv.ModelError, match="draws from the prior"):
+        bv.report(prior, tmp_path / "report.html")

@@ -41,7 +41,7 @@ def test_each_area_is_its_distributions_share_of_the_axis(fit):
     prior = MODEL.sample_prior(400, 1)
     axes = bv.plot_prior_posterior(fit, prior).axes
     assert len(axes) == 5
-    for ax, drawn in zip(axes[2:4], prior.posterior["shrinkage"].values[0].T, strict=True):
+    for ax, drawn in zip(axes[3:], prior.posterior["shrinkage"].values[0].T, strict=True):
         widths = [
             np.diff(ax.xaxis.get_transform().transform(p.get_data().edges)) for p in ax.patches
         ]

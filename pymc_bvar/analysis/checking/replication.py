@@ -6,6 +6,7 @@ from ...compatibility import InferenceData
 from ...exceptions import ModelError, notify
 from ...kernels.arrays import batches
 from ...kernels.dynamics.paths import iterate
+from ...results.layout import PRIOR
 from ...results.view import Fit
 from ...runtime import Seed, free_memory, generator, one_blas_thread
 
@@ -21,7 +22,8 @@ def posterior_predictive(
     Parameters
     ----------
     idata : InferenceData
-        A fit, or the result of `sample_prior` for a prior predictive check.
+        A fit, or the result of `sample_prior` for a prior predictive check. The group
+        `prior_predictive` then has the replicates too.
     dynamic : bool
         Whether each row is drawn given the replicate's own lags, and not the observed ones. That
         tests the model's long-run behaviour, such as persistence and cycles.
@@ -66,4 +68,5 @@ def posterior_predictive(
     observed = fit.groups["observed_data"]["y"]
     coords = {str(dim): observed[dim].values for dim in observed.dims}
     replicates = fit.labelled({"y": values}, {"y": ("time", "series")}, coords)
-    return fit.replaced(posterior_predictive=replicates)
+    also = {"prior_predictive": replicates} if fit.method == PRIOR else {}
+    return fit.replaced(posterior_predictive=replicates, **also)

@@ -70,7 +70,7 @@ def log_prior(law: int, first: float, second: float, log_scale: float, scale: fl
     if law == laws.INVERSE_GAMMA:
         return -first * log_scale - second * math.exp(-log_scale)
     if law == laws.STUDENT:
-        return -first / 2 * (log_scale + math.exp(-log_scale))
+        return -first / 2 * (log_scale + math.expm1(-log_scale))
     raise ValueError(laws.UNKNOWN)
 
 

@@ -17,6 +17,8 @@ LAW_PLACES = 3  # the most hyperparameters that a law has
 # Below this log λ a coefficient is its mean to machine precision. Steps that condition on the
 # coefficients leave it out, which integrates it out, so that β² never underflows.
 NEGLIGIBLE = -80.0
+# Variances change by multiplication, and could not come back from 0. So no step goes below this.
+TINY = 1e-250
 
 # Two hyperparameters that multiply the same variances lie along a ridge, and take turns this often.
 _ROUNDS = 20
@@ -272,11 +274,19 @@ def draw_hyperparameters(scales: Scales, learning: Learning, stream: Stream) -> 
             for slot in range(first, last):
                 values[slot] = next_value(values[slot], terms[slot], rng)
 
-    for j in range(len(scales.mean) if multipliers else 0):
+    growth = np.ones(scales.slots.shape[1])
+    for cell in range(len(growth) if multipliers else 0):
         for place in range(LAW_PLACES, len(spans)):
-            slot = scales.slots[place, scales.cell[j]]
+            slot = scales.slots[place, cell]
             if slot >= 0:
-                scales.variance[j] *= (values[slot] / start[slot]) ** powers[place]
+                growth[cell] *= (values[slot] / start[slot]) ** powers[place]
+    for j in range(len(scales.mean) if multipliers else 0):
+        if scales.variance[j] >= TINY > scales.variance[j] * growth[scales.cell[j]]:
+            for slot in range(len(values)):
+                values[slot] = start[slot]
+            return
+    for j in range(len(scales.mean) if multipliers else 0):
+        scales.variance[j] *= growth[scales.cell[j]]
         slot = scales.slots[1 + scales.included[j], scales.cell[j]]
         if law == laws.TWO_SCALES and slot >= 0:
             scales.log_scale[j] = 2 * math.log(values[slot])

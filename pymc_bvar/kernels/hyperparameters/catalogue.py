@@ -4,6 +4,8 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from ..arrays import Array
 from .densities import FAMILIES, Density
 
@@ -53,6 +55,8 @@ POSITIVE = {
     *("LogNormal", "LogitNormal", "HalfFlat"),
     *NAMES[NAMES.index("HalfNormal") : NAMES.index("Uniform")],
 } - {"Wald"}
+#: Which parameter is the lower bound, in the families that have one.
+_LOWER_BOUNDS = {"TruncatedNormal": 2, "Wald": 2, "Uniform": 0, "Triangular": 0}
 
 
 class Form(NamedTuple):
@@ -89,6 +93,14 @@ class Declared:
     @property
     def family(self) -> str:
         return NAMES[self.code // MAX_FORMS]
+
+    @property
+    def is_positive(self) -> bool:
+        """Whether it has no weight below 0."""
+        if self.family not in _LOWER_BOUNDS:
+            return self.family in POSITIVE
+        bound = self.parameters[_LOWER_BOUNDS[self.family]]
+        return bound.prior.is_positive if isinstance(bound, Parent) else bool(np.min(bound) >= 0)
 
 
 @dataclass(frozen=True, eq=False)

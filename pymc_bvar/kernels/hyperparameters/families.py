@@ -7,6 +7,7 @@ from numba import types
 from numba.core.types.function_type import CompileResultWAP
 
 from ..compiled import callback, leaf
+from ..elementary import log_gamma_ratio
 from .catalogue import MAX_FORMS, NAMES
 
 (
@@ -40,7 +41,7 @@ def _log_bessel(x: float) -> float:
 
 @leaf
 def _log_beta(a: float, b: float) -> float:
-    return math.lgamma(a) + math.lgamma(b) - math.lgamma(a + b)
+    return math.lgamma(min(a, b)) - log_gamma_ratio(max(a, b), min(a, b))
 
 
 @leaf

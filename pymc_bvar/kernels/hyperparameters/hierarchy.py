@@ -13,7 +13,7 @@ from ...exceptions import ModelError
 from ..arrays import Array
 from ..compiled import Runner, Stream, kernel, leaf
 from . import basis, families
-from .catalogue import MAX_PARAMETERS, POSITIVE, Declared, Parent, gamma
+from .catalogue import MAX_PARAMETERS, Declared, Parent, gamma
 from .slice_sampler import call, log_density, slice_real
 
 _GAMMA = gamma(1.0, 1.0).code
@@ -61,7 +61,7 @@ class Hierarchy:
         links = np.where(links < 0, count + ~links, links)
         order = np.argsort(links.ravel(), kind="stable")
         sizes = [len(own) for own in sources]
-        in_logs = [not each.signed or each.prior.family in POSITIVE for each, _ in levels]
+        in_logs = [not each.signed or each.prior.is_positive for each, _ in levels]
         self.tree = Tree(
             np.r_[np.ones(count), constants],
             np.repeat([float(each.prior.code) for each, _ in levels], sizes),

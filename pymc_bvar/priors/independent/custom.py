@@ -167,7 +167,7 @@ def _robust_moments(coefs: Any) -> tuple[Any, Any] | None:
 
     try:
         draws = pm.draw(coefs, draws=101, random_seed=0, mode="FAST_COMPILE")
-    except NotImplementedError:
+    except (NotImplementedError, ValueError):  # it has no draws, or a scale can be negative
         return None
     with np.errstate(invalid="ignore"):
         low, median, high = np.quantile(draws, [0.25, 0.5, 0.75], axis=0)

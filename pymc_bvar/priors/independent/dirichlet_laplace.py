@@ -24,7 +24,8 @@ class DirichletLaplace(LaplaceMixture):
     ----------
     concentration : float, list or Prior, optional
         Smaller is sparser. By default 1 / K, for the K lag coefficients of an equation. With `by`,
-        it is by default learned for each group, under Uniform(0.001, 0.5).
+        it is by default learned for each group, under Uniform(0.001, 0.5). A list is a grid, which
+        needs NUTS.
     by : str or tuple of str, optional
         The groups that share the concentration, as in `NormalGamma`.
     base : IndependentMinnesota, Ridge or SemiAutomatic

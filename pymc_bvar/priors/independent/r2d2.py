@@ -23,7 +23,7 @@ class R2D2(LaplaceMixture):
     Parameters
     ----------
     concentration : float, list or Prior
-        The shape of each λ. Smaller is sparser.
+        The shape of each λ. Smaller is sparser. A list is a grid, which needs NUTS.
     shrinkage : float, list or Prior
         Their rate, ξ. The shape of its default prior is the paper's b.
     by : str or tuple of str, optional

@@ -166,3 +166,18 @@ def test_a_new_prior_compiles_nothing():
     with event.install_recorder("numba:compile") as recorder:
         bv.BVAR(DATA, 2, other).fit("gibbs", draws=2, tune=2, **QUIET)
     assert not recorder.buffer
+
+
+def test_hyperparameters_come_back_from_the_far_tails_of_vague_priors():
+    noise = np.random.default_rng(0).normal(size=(200, 3))
+    prior = bv.IndependentMinnesota(decay=P("InverseGamma", alpha=0.5, beta=1))
+    drawn = bv.BVAR(noise, 4, prior).fit("gibbs", **QUIET).posterior
+    assert drawn["decay"].max() > 100 and (drawn["coefs"] != 0).all()
+    prior = bv.Custom(P("StudentT", nu=P("LogNormal", mu=0, sigma=10), sigma=0.1))
+    dof = bv.BVAR(noise, 4, prior).fit("gibbs", **QUIET).posterior["coefs_nu"]
+    assert (dof.median("draw") < 1e10).all()
+
+
+def test_a_built_in_hyperparameter_that_can_be_negative_is_left_to_nuts():
+    with pytest.raises(bv.ModelError, match=r"decay has no Gibbs step .* reaches below 0"):
+        bv.BVAR(DATA, 2, bv.IndependentMinnesota(decay=P("Logistic")), method="gibbs")

@@ -25,12 +25,13 @@ from ..rows import (
     shift_shocks,
     weighted_shocks,
 )
-from ..shrinkage import LAW_PLACES, Scales, ShrinkagePrior
+from ..shrinkage import LAW_PLACES, TINY, Scales, ShrinkagePrior
 
 # Low, since the rare long steps are those that pass between a sparse and a dense posterior.
 _TARGET_ACCEPTANCE = 0.15
 _MAX_STEP_SIZE = 4.0
 _MAX_LOG_SCALE = 200.0
+_MAX_SHAPE = 1e4  # beyond it the quantiles lose their digits, and the centred step serves alone
 _SMALL_GROUP = 64  # larger ones are tried less often, since their coefficients gain little
 
 
@@ -179,8 +180,12 @@ def _propose(
             growth = math.exp((old - new) * groups.log_lags[at])
         log_scales[k] = scales.log_scale[at] + (0 if of_base else power * step)
         bases[k] = scales.variance[at] * (growth if of_base else 1)
+        if scales.variance[at] >= TINY > bases[k]:
+            return -math.inf
     first, n = 0, len(members)
     of_shape = power == 0 and not of_base and ratio > -math.inf
+    if of_shape and max(old, new) > _MAX_SHAPE:
+        return -math.inf
     if of_shape and scales.law == laws.STUDENT:
         # 1 / λ is Gamma(dof / 2), with a mean of 1.
         for k in range(n):

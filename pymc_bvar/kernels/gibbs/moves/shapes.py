@@ -6,10 +6,11 @@ import numpy as np
 
 from ...arrays import Array
 from ...compiled import Runner, Stream, inner, kernel, leaf
+from ...elementary import log_gamma_ratio
 from ...hyperparameters.slice_sampler import log_density, log_gamma_variate, slice_step
 from .. import laws
 from ..local_scales import next_own_factor
-from ..shrinkage import NEGLIGIBLE, Scales, ShrinkagePrior
+from ..shrinkage import NEGLIGIBLE, TINY, Scales, ShrinkagePrior
 
 
 def draw_shapes(prior: ShrinkagePrior, run: Runner, stream: Stream) -> None:
@@ -45,7 +46,7 @@ def _dof_density(u: float, given: tuple[Array, Array]) -> float:
     dof, total = math.exp(u), 0.0
     for square in squares:
         total += math.log1p(square / dof)
-    constant = math.lgamma((dof + 1) / 2) - math.lgamma(dof / 2) - u / 2
+    constant = log_gamma_ratio(dof / 2, 0.5) - u / 2
     return log_density(u, terms) + len(squares) * constant - (dof + 1) / 2 * total
 
 
@@ -65,9 +66,11 @@ def draw_dof(scales: Scales, span: Array, stream: Stream) -> None:
 
 
 @leaf
-def _decay_density(u: float, given: tuple[Array, float, Array, Array]) -> float:
-    terms, present, log_lags, squares = given
+def _decay_density(u: float, given: tuple[Array, float, float, Array, Array]) -> float:
+    terms, present, most, log_lags, squares = given
     change, total = math.exp(u) - present, 0.0
+    if change > most:
+        return -math.inf
     for k in range(len(squares)):
         total += change * log_lags[k] - squares[k] * math.exp(change * log_lags[k])
     return log_density(u, terms) + total / 2
@@ -79,12 +82,15 @@ def draw_decay(scales: Scales, span: Array, log_lags: Array, stream: Stream) -> 
     for slot in range(span[0], span[1]):
         members = _members(scales, len(scales.slots) - 1, slot)
         logs, squares = np.zeros(len(members)), np.zeros(len(members))
+        most = math.inf
         for k, j in enumerate(members):
+            if log_lags[j] > 0:
+                most = min(most, (math.log(scales.variance[j]) - math.log(TINY)) / log_lags[j])
             if scales.log_scale[j] > NEGLIGIBLE:
                 variance = scales.variance[j] * math.exp(scales.log_scale[j])
                 logs[k], squares[k] = log_lags[j], scales.deviation[j] ** 2 / variance
         old = scales.values[slot]
-        given = (scales.terms[slot], old, logs, squares)
+        given = (scales.terms[slot], old, max(most, 0.0), logs, squares)
         new = scales.values[slot] = slice_step(_decay_density, old, given, stream[0])
         for j in members:
             scales.variance[j] *= math.exp((old - new) * log_lags[j])

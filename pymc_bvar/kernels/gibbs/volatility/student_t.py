@@ -4,6 +4,7 @@ import math
 
 from ...arrays import Array
 from ...compiled import Stream, kernel, leaf
+from ...elementary import log_gamma_ratio
 from ...hyperparameters import basis
 from ...hyperparameters.slice_sampler import log_density, slice_step
 from .. import descriptions
@@ -35,7 +36,7 @@ def _dof_density(u: float, given: tuple[Array, Array, int]) -> float:
     dof, total = math.exp(u), 0.0
     for t in range(len(squares)):
         total += math.log1p(squares[t] / dof)
-    constant = math.lgamma(0.5 * (dof + shocks)) - math.lgamma(0.5 * dof) - 0.5 * shocks * u
+    constant = log_gamma_ratio(dof / 2, shocks / 2) - 0.5 * shocks * u
     return log_density(u, terms) + len(squares) * constant - 0.5 * (dof + shocks) * total
 
 

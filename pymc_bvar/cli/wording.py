@@ -32,6 +32,7 @@ _PHRASES = {
     r"(?<=[,)] or )'gibbs'": "--method gibbs",
     r"raise `tries`": "raise tries in a --scheme file",
     r"from a model without sparsify=": "from a model file without [sparsify]",
+    r"(?<=Try )more draws: ": "",
     r"with a checkpoint": "with --checkpoint",
     r"^Each horizon|^The horizon of News": "--horizon",
     r"(?<=Name only some )shocks and responses": "shocks with --shocks",

@@ -57,14 +57,10 @@ def _gibbs_on_request(spec: Spec) -> bool:
 def refuse_idle_sweeps(spec: Spec, method: str) -> None:
     """For a model that states its `sweeps`."""
     if (engine := choose(spec, method)) not in ("gibbs", "two_step"):
+        other = ", or state the model with method='gibbs'" * (refusal(spec, "gibbs") is None)
         raise ModelError(
             f"The Gibbs sampler alone has sweeps, and this model's engine is {engine}. Leave "
-            "sweeps out"
-            + (
-                ", or state the model with method='gibbs'."
-                if refusal(spec, "gibbs") is None
-                else "."
-            )
+            f"sweeps out{other}."
         )
 
 

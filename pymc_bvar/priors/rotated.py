@@ -13,8 +13,9 @@ from ..kernels.rotated.moments import FREE_VARIANCE, VARIANCE_PRIOR, RotatedMome
 from .base import Spec
 from .covariance.inverse_wishart import InverseWishart
 from .covariance.triangular import Triangular
-from .independent.base import IndependentPrior, LaplaceMixture
+from .independent.base import IndependentPrior
 from .independent.block import Block, Preconditioner
+from .independent.laplace_mixture import LaplaceMixture
 from .independent.normal import Ridge
 from .independent.normal_inverse_gamma import NormalJeffreys
 

@@ -128,5 +128,5 @@ def test_fit_prints_the_diagnostics_and_plots_the_chains(capsys, tmp_path):
     fit = bv.load(tmp_path / "fit.nc")
     assert code == 0 and (fit.sample_stats["n_steps"] == 2).all()
     assert f"{bv.diagnose(fit).loc['shrinkage', 'r_hat']:.3f}" in out.partition("r_hat")[2]
-    assert re.search(r"Try more draws: --thin \d+, or --draws \d+", err)
+    assert re.search(r"Try --thin \d+, or --draws \d+", err)
     assert {path.name for path in tmp_path.iterdir()} == {"fit.nc", "trace.png", "rank.png"}

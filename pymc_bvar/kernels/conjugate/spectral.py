@@ -90,17 +90,22 @@ class SpectralRegression:
         precision = tightness[:, None] ** -2.0 + self._singular**2
         noise = rng.standard_normal((len(tightness), K, m)) @ factor
         if rank == k:
-            theta, B = noise, None
-            theta[:, :k] *= precision[:, :, None] ** -0.5
+            noise[:, :k] *= precision[:, :, None] ** -0.5
+            B = self._from_coordinates(noise, precision)
         else:
             # The prior's own noise in all directions, corrected along those that the data reach.
             theta, B = np.concatenate([self._axes @ noise[:, :k], noise[:, k:]], axis=1), noise
             theta[:, :rank] *= (precision**-0.5 - tightness[:, None])[:, :, None]
             B[:, k:] = tightness[:, None, None] * (self._to_fixed[:, :k] @ noise[:, :k])
             B[:, :k] *= (tightness[:, None] * self._sd)[:, :, None]
-        theta[:, :rank] += (self._singular / precision)[:, :, None] * self._projection
-        theta[:, rank:] += self._fixed_mean
-        B = self.basis @ theta if B is None else np.add(B, self.basis @ theta, out=B)
+            B += self._from_coordinates(theta, precision)
         rows, columns = np.nonzero(self.B0)
         B[:, rows, columns] += self.B0[rows, columns]
         return B, factor.mT @ factor
+
+    def _from_coordinates(self, theta: Array, precision: Array) -> Array:
+        """B − B0 from θ less its posterior mean, which is added in place."""
+        rank = len(self._singular)
+        theta[:, :rank] += (self._singular / precision)[:, :, None] * self._projection
+        theta[:, rank:] += self._fixed_mean
+        return self.basis @ theta

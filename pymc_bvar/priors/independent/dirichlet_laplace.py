@@ -6,8 +6,9 @@ from typing import ClassVar
 
 from ..distribution import Prior
 from ..hyperparameters import Hyper, checked_hyper
-from .base import LaplaceMixture, NormalPrior
+from .base import NormalPrior
 from .block import Block
+from .laplace_mixture import LaplaceMixture
 from .normal import Ridge
 
 _RIDGE = Ridge()

@@ -18,7 +18,7 @@ MIN_DRAWS = 2 * _SEGMENTS
 INDICATORS = ("included", "cov_included", "outlier_scale")
 # Advice aims well past the limits, since a chain that is too short overstates its effective size.
 _AMPLE_R_HAT, _AMPLE_ESS = 1.01, 400
-_SMALL, _LARGE = 2e5, 2e7  # values in a variable, of which ten million take a second
+_SMALL, _MODERATE, _LARGE = 2e5, 3e6, 2e7  # values in a variable; ten million take a second
 _NEAR = 0.25
 _SUSPECTS = 24  # of each variable
 _SCREENED_DRAWS = 16  # of each segment
@@ -108,14 +108,14 @@ def judge(variable: xr.DataArray, screened: bool = False) -> Verdict:
 def worst_element(draws: xr.Dataset) -> Element | None:
     """Of all but the indicators, given `MIN_DRAWS` draws a chain. None if nothing varies.
 
-    An array is screened first, and judged whole only if a suspect comes near a limit.
+    An array is screened first, and a moderate one is then judged whole if a suspect nears a limit.
     """
     found = []
     for name, variable in draws.data_vars.items():
         if name not in INDICATORS:
             screened = name in DIMS and variable.size > _SMALL
             worst = judge(variable, screened).worst
-            if screened and worst and worst.badness > _NEAR and not is_large(variable):
+            if screened and worst and worst.badness > _NEAR and variable.size <= _MODERATE:
                 worst = judge(variable).worst
             found += [worst] if worst else []
     return max(found, key=lambda each: each.badness, default=None)

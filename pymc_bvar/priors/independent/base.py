@@ -21,6 +21,7 @@ from .preconditioning import lag_preconditioner
 UNSHRUNK_VARIANCE = 100.0
 # A slow chain takes more sweeps a draw unasked only while they are cheap.
 _COEFFICIENTS_A_DRAW, _MAX_SWEEPS = 2_000, 8
+_THREADS_PAY_FROM = 64  # coefficients, below which chains only queue for the interpreter
 
 
 @dataclass(frozen=True)
@@ -125,7 +126,8 @@ def gibbs_sampler(design: Design, model: descriptions.Model) -> SamplerFactory:
         # Each series' spikes pass slowly between its outliers and its path, but the start is soon
         # forgotten. So these sweeps go to the draws, and not to the burn-in.
         tune, sweeps = 500 if model.missing else 200, max(sweeps, 2)
-    return SamplerFactory(start, tune, sweeps=sweeps, on_request=descriptions.is_on_request(model))
+    threads_pay = model.prior.variance.size > _THREADS_PAY_FROM or model.volatility is not None
+    return SamplerFactory(start, tune, threads_pay, sweeps, descriptions.is_on_request(model))
 
 
 def _unshrunk_rows(design: Design, lag_rows: Any) -> Any:

@@ -283,6 +283,7 @@ def describe_backtest(result: xr.Dataset) -> str:
     targets = to_index(result["target"].sel(horizon=1).values[[0, -1]], result.attrs["freq"])
     rules, window = json.loads(result.attrs["transform"]), result.attrs["window"]
     sample = "expanding window" if window == "expanding" else f"rolling window of {window} rows"
+    sample += ", stable draws alone" * bool(result.attrs.get("stable_only"))
     origins = _counted(result.sizes["origin"], "origin")
     scored = (f"{name} ({describe_rule(rule) or 'as given'})" for name, rule in rules.items())
     return (

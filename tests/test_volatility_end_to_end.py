@@ -12,8 +12,7 @@ from support.small_var import small_var
 
 import pymc_bvar as bv
 from pymc_bvar.compatibility import to_groups
-from pymc_bvar.engines.settings import Settings
-from pymc_bvar.evaluation.forecaster import Request, fit_normals
+from pymc_bvar.evaluation.forecaster import Request, SharedSettings, fit_normals
 from pymc_bvar.kernels.dynamics.predictive import mixture_scores
 from pymc_bvar.results.view import Fit
 
@@ -147,7 +146,10 @@ def test_log_scores_use_the_future_volatility():
 
 def test_one_step_scores_under_student_t_are_exact_far_in_the_tails():
     model, names = bv.BVAR(DATA, 1, volatility=bv.StudentT()).between(end="2004Q1"), ["b", "a"]
-    actual, settings = np.array([[40.0, -90.0], [np.nan, 1.0]]), Settings(30, 20, 1, diagnose=False)
+    actual, settings = (
+        np.array([[40.0, -90.0], [np.nan, 1.0]]),
+        SharedSettings(30, 20, 1, diagnose=False),
+    )
     request = Request(names, DATA.index[57:59], actual, settings, np.random.default_rng(1))
     scores = mixture_scores(fit_normals(model, request), actual)
     fit = Fit(model.fit_with(replace(settings, random_seed=np.random.default_rng(1))))

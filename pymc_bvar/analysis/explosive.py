@@ -8,6 +8,7 @@ from ..kernels.arrays import Array
 from ..kernels.dynamics.stability import explosive
 from ..results.layout import PRIOR
 from ..results.view import Fit
+from ..runtime import one_blas_thread
 from .summary import QUANTILES
 
 _MIN_SHIFT = 0.1  # of the width of the 68% band
@@ -42,6 +43,14 @@ def report_left_out(unstable: Array) -> None:
         )
     if unstable.any():
         notify(f"{_count(unstable)}, and are left out.")
+
+
+def stable_fit(fit: Fit) -> Fit:
+    """The fit without its explosive draws, as one chain."""
+    with one_blas_thread():
+        unstable = explosive(fit.draws("coefs"), fit.sd)
+    report_left_out(unstable)
+    return Fit(fit.selected(np.flatnonzero(~unstable)))
 
 
 def notice_influence(fit: Fit, paths: Array, unstable: Array) -> None:

@@ -65,6 +65,9 @@ class BacktestOptions:
         option_in("Backtest", "At each origin, hide the last rows of these series.", "A=N,…"),
     ] = None
     every: Annotated[int, option_in("Backtest", "Rows from one origin to the next.", "N")] = 1
+    stable_only: Annotated[
+        bool, option_in("Backtest", "Leave out each fit's explosive draws.", None, "--stable-only")
+    ] = False
     rank_by: Annotated[str, option_in("Backtest", f"{listing(_RANKINGS)}.", "SCORE")] = "wmsfe"
 
 
@@ -119,6 +122,7 @@ def backtest(
             draws=running.draws,
             tune=running.tune,
             thin=running.thin,
+            stable_only=exercise.stable_only,
             executor=client,
             cores=running.cores,
             checkpoint=running.checkpoint,

@@ -154,7 +154,9 @@ def report(
             output.say("Forecasting…")
             briefing = Briefing(idata, options)
             _ = briefing.baseline, briefing.scenarios  # their errors should not wait for a backtest
-            record = _track_record(source, data, sampling, defaults) if track_record else None
+            record = None
+            if track_record:
+                record = _track_record(source, data, sampling, defaults, stable_only)
             output.say("Drawing the charts…")
             written: dict[str, Any] = writing.contents(
                 briefing,
@@ -200,7 +202,9 @@ def _refuse_overwriting(previous: Path | None, fit: Path) -> None:
         raise DataError(f"This report's fit would replace {previous}. Choose another --out.")
 
 
-def _track_record(source: Any, data: DataOptions, sampling: SamplingOptions, defaults: Any) -> Any:
+def _track_record(
+    source: Any, data: DataOptions, sampling: SamplingOptions, defaults: Any, stable_only: bool
+) -> Any:
     """Forecasts a year ahead, from the ends of the last 40 quarters or of half of the sample."""
     import numpy as np
 
@@ -232,6 +236,7 @@ def _track_record(source: Any, data: DataOptions, sampling: SamplingOptions, def
             every=every,
             draws=sampling.draws or _RECORD_DRAWS,
             tune=_RECORD_TUNE if sampling.tune is None else sampling.tune,
+            stable_only=stable_only,
             random_seed=sampling.seed,
         )
     # Advice on the benchmark would read as if it were on the model. The page reports any failures.

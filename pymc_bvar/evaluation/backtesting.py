@@ -34,6 +34,7 @@ def backtest(
     draws: int = 1000,
     tune: int | None = None,
     thin: int = 1,
+    stable_only: bool = False,
     executor: Any = None,
     cores: int | None = None,
     checkpoint: str | PathLike[str] | None = None,
@@ -68,6 +69,9 @@ def backtest(
         In each fit, which is one chain with no convergence check.
     tune, thin : int, optional
         For the models that use a sampler.
+    stable_only : bool
+        Score each fit on its stable draws alone; a fit that has none fails. A `RandomWalk` keeps
+        its unit roots, and a pool's members keep their equal weights.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
         By default, local processes, once the work proves longer than starting them.
     cores : int, optional
@@ -99,7 +103,9 @@ def backtest(
     models = on_one_calendar(checked_models(models))
     check_executor(executor, cores)
     cores = None if cores is None else whole_number("cores", cores)
-    settings = SharedSettings(draws, tune, 1, thin, 1, progressbar=False, diagnose=False)
+    settings = SharedSettings(
+        draws, tune, 1, thin, 1, progressbar=False, diagnose=False, stable_only=bool(stable_only)
+    )
     plan = planned(models, start, end, steps, series, window, int(draws), delays, every)
     entropy = int(generator(random_seed, "backtest").integers(2**63))
     ledger, store = Ledger(list(models), plan), None
@@ -148,6 +154,7 @@ def _run_statement(
         "draws": int(settings.draws),
         "tune": None if settings.tune is None else int(settings.tune),
         "thin": int(settings.thin),
+        **({"stable_only": True} if settings.stable_only else {}),
         # A generator is identified by the entropy drawn from it.
         "random_seed": None
         if seed is None

@@ -10,6 +10,7 @@ from typing import Any, NoReturn, Self
 import numpy as np
 import pandas as pd
 
+from ..analysis.explosive import report_left_out
 from ..data.design import lag_matrix
 from ..data.names import match_names
 from ..data.panel import Panel, build_panel
@@ -18,6 +19,7 @@ from ..kernels.arrays import Array
 from ..kernels.autoregression import Autoregressions, principal_components, schwarz_lags
 from ..kernels.conjugate import niw
 from ..kernels.dynamics.predictive import Normals, var_normals
+from ..kernels.dynamics.stability import explosive
 from ..model import BVAR, MAX_LAGS
 from ..priors.base import CoefficientPrior, Spec
 from ..priors.conjugate.flat import Flat
@@ -252,6 +254,10 @@ class DFM(Forecaster):
         B, variances = Autoregressions(past, noise[q:], q).draw(n, request.rng)
         coefs[:, :q, r:, r:] = B.reshape(n, q, k, k)
         cov[:, r:, r:] = variances[:, None] * np.eye(k)
+        if request.settings.stable_only:
+            unstable = explosive(coefs, np.ones(r + k))
+            report_left_out(unstable)
+            coefs, cov, forcing = coefs[~unstable], cov[~unstable], forcing[~unstable]
 
         scored = self.panel.y.to_numpy()[:, columns]
         mean, sd = scored.mean(axis=0), scored.std(axis=0, ddof=1)

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from ..analysis.explosive import stable_fit
 from ..analysis.forecasting import periods_through
 from ..analysis.smoothing import Smoother, figure_at
 from ..data.calendar import BUSINESS
@@ -35,6 +36,7 @@ class SharedSettings(Settings):
 
     #: An entry for each fit whose draws were independent. Copies share the list.
     independent: list[str] = field(default_factory=list)
+    stable_only: bool = False
 
     def refuse_sampler_settings(self, method: str) -> None:
         self.refuse_sampler_kwargs(method)
@@ -51,7 +53,7 @@ class Request:
     series: list[str]
     future: pd.Index
     actual: Array
-    settings: Settings
+    settings: SharedSettings
     rng: np.random.Generator
 
 
@@ -173,6 +175,8 @@ def fit_normals(model: BVAR, request: Request) -> list[Normals]:
     """Fit a VAR, and give the Gaussian predictive density under each of its draws."""
     panel = model.spec.panel
     fit = Fit(model.fit_with(replace(request.settings, random_seed=request.rng)))
+    if request.settings.stable_only:
+        fit = stable_fit(fit)
     future = periods_through(fit, request.future[-1])
     # Business days may skip a holiday, which only the backtest's own calendar knows.
     if fit.freq == BUSINESS:

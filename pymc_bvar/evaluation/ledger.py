@@ -94,6 +94,7 @@ class Ledger:
             "failures": json.dumps(failures),
             **({"delays": json.dumps(plan.delays)} if plan.delays else {}),
             **({"every": plan.rows.step} if plan.rows.step > 1 else {}),
+            **({"stable_only": 1} if settings.stable_only else {}),
         }
         return xr.Dataset(variables | {"actual": (DIMS[1:], plan.actual)}, coords, attrs)
 

@@ -219,3 +219,8 @@ class RandomWalk(_Univariate):
     ) -> None:
         options = {"transform": transform, "missing": missing, "aggregate": aggregate}
         super().__init__(data, 1, NoChange(), **options)
+
+    def normals(self, request: Request) -> list[Normals]:
+        # Its unit roots are the model, so there is no stable draw to keep.
+        settings = replace(request.settings, stable_only=False)
+        return super().normals(replace(request, settings=settings))

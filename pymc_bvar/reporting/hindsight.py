@@ -191,6 +191,7 @@ def track_record(briefing: Briefing, backtest: xr.Dataset) -> Section:
         f"before, as they stand today. Its forecasts of {scored[0]} to {scored[-1]}, in the "
         f"model's units, are compared with those of {against}."
     )
+    method += " Explosive draws were left out." * bool(backtest.attrs.get("stable_only"))
     accuracy = (
         "The error of the whole forecast distribution (CRPS), and under it that of the mean "
         "(RMSE), as ratios to the benchmark's. Below 1 is better."

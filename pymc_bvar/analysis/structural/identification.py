@@ -3,14 +3,11 @@
 import json
 from typing import Any
 
-import numpy as np
-
 from ...compatibility import InferenceData
 from ...exceptions import ModelError, notify
-from ...kernels.dynamics.stability import explosive
 from ...results.view import Fit
 from ...runtime import Seed, generator, one_blas_thread
-from ..explosive import report_left_out
+from ..explosive import stable_fit
 from .schemes import Scheme
 from .structure import ReducedForm
 
@@ -61,7 +58,7 @@ def identify(
         raise ModelError(
             f"scheme cannot be {scheme!r}. Use bv.Cholesky, LongRun, Signs, Proxy or News."
         )
-    fit = _stable(Fit(idata)) if stable_only else Fit(idata)
+    fit = stable_fit(Fit(idata)) if stable_only else Fit(idata)
     reduced = ReducedForm(fit, at)
     with one_blas_thread():
         found = scheme.solve(reduced, generator(random_seed, "identify"))
@@ -85,10 +82,3 @@ def identify(
     impact = fit.labelled({"impact": found.impact * reduced.sd[:, None]}, {}, coords)["impact"]
     posterior = fit.posterior.drop_dims(list(coords), errors="ignore")
     return fit.replaced(posterior=posterior.assign(impact=impact.assign_attrs(attrs)))
-
-
-def _stable(fit: Fit) -> Fit:
-    with one_blas_thread():
-        unstable = explosive(fit.draws("coefs"), fit.sd)
-    report_left_out(unstable)
-    return Fit(fit.selected(np.flatnonzero(~unstable)))

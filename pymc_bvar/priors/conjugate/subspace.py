@@ -1,7 +1,7 @@
 """Subspace shrinkage (Huber and Koop 2023): a conjugate VAR pulled towards a factor model."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any, ClassVar
 
@@ -11,12 +11,12 @@ from scipy.special import softmax
 
 from ...data.design import Design
 from ...data.names import column_name, match_names
-from ...exceptions import ModelError, whole_number
+from ...exceptions import ModelError, notify, whole_number
 from ...kernels.arrays import Array
 from ...kernels.conjugate import niw
 from ...kernels.conjugate.subspace import SubspaceRegression
 from ...kernels.hyperparameters.grid import Points
-from ..base import Batch, Completion, ExactPosterior, Spec
+from ..base import Batch, Completion, ExactPosterior, Spec, added
 from ..covariance.inverse_wishart import inverse_wishart_of
 from ..distribution import Prior, VariableFactory, dims_of, grid_variable
 from ..hyperparameters import Hyper, checked_hyper, grid_axis, is_learned, variable
@@ -32,6 +32,8 @@ from .minnesota import Minnesota, lag_variances
 from .subspace_posterior import SubspaceGrid
 
 _MAX_DEFAULT_FACTORS = 10
+# Lag columns per row. On FRED-QD, the draws under a flat base start to explode about here.
+_LARGE = 0.4
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,9 @@ class Subspace(ConjugatePrior):
         the marginal likelihood. This favours loose priors.
     per_equation : bool
         Give each equation of the recursive form its own tightness, weight and factors.
+    large_base : Minnesota, optional
+        Replaces `base`, with a notice, when the lag columns number over 40% of the rows. There a
+        flat base, or a loose one that `focus` or `per_equation` picks, gives explosive draws.
 
     References
     ----------
@@ -75,6 +80,7 @@ class Subspace(ConjugatePrior):
     factors: int | Sequence[int] | Prior | None = None
     focus: str | Sequence[str] | None = None
     per_equation: bool = False
+    large_base: Minnesota | None = added(None)
 
     _integers: ClassVar[tuple[str, ...]] = ("factors",)
     _vanishing: ClassVar[tuple[str, ...]] = ("tightness", "weight")
@@ -85,6 +91,8 @@ class Subspace(ConjugatePrior):
                 f"The base of Subspace cannot be {self.base!r}. Use a bv.Minnesota(…): with "
                 "tightness=10 for a flat base, or with per_equation=True for an asymmetric one."
             )
+        if not isinstance(self.large_base, Minnesota | None):
+            raise ModelError(f"large_base cannot be {self.large_base!r}. Use a bv.Minnesota(…).")
         if not isinstance(self.per_equation, bool):
             raise ModelError(f"per_equation must be True or False, not {self.per_equation!r}.")
         self._set(
@@ -120,7 +128,16 @@ class Subspace(ConjugatePrior):
             )
 
     def _adapted(self, spec: Spec) -> Spec:
-        return self.base._adapted(spec)
+        design = spec.design
+        if self.large_base is None or design.n_lagged <= _LARGE * design.n_rows:
+            return self.base._adapted(spec)
+        spec = replace(spec, prior=replace(self, base=self.large_base, large_base=None))
+        spec.prior._check(spec)
+        notify(
+            f"With {design.n_lagged} lag columns for {design.n_rows} rows, a loose base gives "
+            "explosive draws, so Subspace uses its large_base. To keep the base, remove that."
+        )
+        return spec.prior._adapted(spec)
 
     def _constants(self, spec: Spec) -> dict[str, Any]:
         return self.base._constants(spec)

@@ -26,7 +26,7 @@ class InverseWishart(Covariance):
     Parameters
     ----------
     scale : float, list or Prior
-        Learned by default, as `cov_scale`. The papers fix it at 1, which makes a large system
+        Learned by default, as `cov_scale`. Many papers fix it at 1, which makes a large system
         choose a prior on the coefficients that is far too loose. Where the default would let a
         conjugate prior interpolate the data, a narrow prior takes its place, with a notice.
     dof : float, optional

@@ -61,7 +61,7 @@ class Custom(IndependentPrior):
 
     prior: VariableFactory | Callable[..., Any]
     base: NormalPrior | None = None
-    around: NormalPrior | None = added(None)  # noqa: RUF009
+    around: NormalPrior | None = added(None)
 
     def __post_init__(self) -> None:
         if isinstance(self.prior, Declaration):

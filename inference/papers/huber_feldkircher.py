@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
+import xarray as xr
 
 import pymc_bvar as bv
 from inference.workloads import DEFINITIONS
 
-from .replication import PUBLISHED, Entry, Study, figures, print_comparison
+from .comparison import PUBLISHED, figures, print_comparison
+from .replication import Entry, Study
 
 _SCORED = {"GDPC1": "GDP", "GDPCTPI": "inflation", "COMPRNFB": "wages", "FEDFUNDS": "rate"}
 _ZOO = {
@@ -18,6 +20,22 @@ _ZOO = {
     "block-wise": "normal_gamma_blockwise",
     "LASSO": "lasso",
 }
+_MEASURES = {
+    "rmsfe": ("RMSFE over", np.divide),
+    "log_score": ("Sum of log scores less", np.subtract),
+}
+
+
+def _cells(column: str) -> list[tuple[int, str]]:
+    return [(h, name) for h in (1, 4) for name in [*_SCORED, *["all"] * (column == "log_score")]]
+
+
+def _rows(column: str, result: xr.Dataset) -> dict[str, np.ndarray]:
+    scores = bv.score(result)
+    scores["log_score"] = scores["joint_log_score"] * scores["n"]
+    own = partial(figures, scores, column, cells=_cells(column))
+    relative = _MEASURES[column][1]
+    return {name: relative(own(name), own("Flat")) for name in result["model"].values[1:]}
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -27,32 +45,21 @@ def main(arguments: Sequence[str] | None = None) -> None:
     data = study.data("1959Q2", "2014Q4", series, codes=codes)
     var, minnesota = partial(bv.BVAR, data, 4), bv.Minnesota(own_lag_mean=0)
     entries = {
-        "random walk": Entry(partial(bv.RandomWalk, data), 1000),
-        **{name: Entry(partial(bv.from_spec, zoo, data), 400, 150) for name, zoo in _ZOO.items()},
-        "Minnesota": Entry(partial(var, minnesota, covariance=bv.InverseWishart(scale=1)), 1000),
-        "Flat": Entry(partial(var, bv.Flat()), 1000),
+        "Flat": Entry(partial(var, bv.Flat()), 4000),
+        **{name: Entry(partial(bv.from_spec, zoo, data), 600, 100) for name, zoo in _ZOO.items()},
+        "Minnesota": Entry(partial(var, minnesota, covariance=bv.InverseWishart(scale=1)), 4000),
     }
-    benchmarks = ["random walk", "Flat"]
-    result = study.backtest(entries, "1981Q1", "2014Q4", 4, list(_SCORED), benchmarks)
-    published = PUBLISHED["huber_feldkircher"]
-    for benchmark in benchmarks:
-        scores = bv.score(result, benchmark)
-        scores["log_score"] = scores["joint_log_score"] * scores["n"]
-        names = [name for name in result["model"].values[1:] if name != benchmark]
-        for column, title, labels, relative in (
-            ("log_score", "Sum of log scores less", _SCORED | {"all": "joint"}, np.subtract),
-            ("rmsfe", "RMSFE over", _SCORED, np.divide),
-        ):
-            cells, theirs = [(h, name) for h in (1, 4) for name in labels], published[column]
-            if benchmark in theirs:
-                theirs = {name: relative(row, theirs[benchmark]) for name, row in theirs.items()}
-            print_comparison(
-                f"{title} that of {benchmark}, 1981Q1 to 2014Q4",
-                [f"{labels[name]} {h}" for h, name in cells],
-                {name: figures(scores, column, name, cells) for name in names},
-                theirs,
-                decimals=1 if column == "log_score" else 2,
-            )
+    halves = study.backtest(entries, "1981Q1", "2014Q4", 4, list(_SCORED), ["Flat"])
+    for column, (title, relative) in _MEASURES.items():
+        # Their own benchmark is not the no-change forecast that they describe, so it is taken out.
+        theirs = PUBLISHED["huber_feldkircher"][column]
+        print_comparison(
+            f"{title} that of the flat prior, 1981Q1 to 2014Q4",
+            [f"{_SCORED.get(name, 'joint')} {h}" for h, name in _cells(column)],
+            [(partial(_rows, column), halves)],
+            {name: relative(row, theirs["Flat"]) for name, row in theirs.items()},
+            decimals=1 if column == "log_score" else 2,
+        )
 
 
 if __name__ == "__main__":

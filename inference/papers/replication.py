@@ -1,16 +1,14 @@
-"""What the papers' studies share: their options, resumable backtests, and tables."""
+"""What the papers' studies share: their options, and resumable backtests in two halves."""
 
 import argparse
 import re
 import sys
 import time
-import tomllib
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -18,7 +16,6 @@ import pymc_bvar as bv
 from inference.workloads import fred_levels
 from pymc_bvar.data.transforms import apply_rules, resolve_rules
 
-PUBLISHED = tomllib.loads(Path(__file__).with_name("published.toml").read_text())
 FOCUS = ["GDPC1", "CPIAUCSL", "FEDFUNDS"]
 #: As near as FRED-QD comes to the medium panel of Hauzenberger, Huber and Onorante (2021).
 MEDIUM = [
@@ -31,17 +28,20 @@ MEDIUM = [
 _RESERVES = ["TOTRESNS", "NONBORRES"]
 _OUTPUT = Path(__file__).parents[1] / "output"
 _QUICK_DRAWS, _MIN_DRAWS = 10, 2
-_SEED = 1
+_SEEDS = (1, 2)
 
 
 class Entry(NamedTuple):
     """A model of a study, built only if it is run, and its effort at each origin."""
 
     build: Callable[[], Any]
+    #: Of both halves together.
     draws: int
+    #: Of each half.
     tune: int | None = None
     #: Whether the quick mode has time for it.
     quick: bool = True
+    stable_only: bool = False
 
 
 class Study:
@@ -90,20 +90,30 @@ class Study:
         steps: int,
         series: Sequence[str],
         benchmarks: Iterable[str] = (),
-    ) -> xr.Dataset:
-        """One backtest of the chosen entries. Each has a checkpoint of its own."""
+    ) -> list[xr.Dataset]:
+        """Two independent backtests of the chosen entries, each with half of the draws."""
         wanted = {*benchmarks, *self.chosen(entries)}
-        results = [
-            self._run(name, entry, start, end, steps, series)
+        halves = [
+            [self._run(name, entry, seed, start, end, steps, series) for seed in _SEEDS]
             for name, entry in entries.items()
             if name in wanted
         ]
-        return xr.concat(results, "model", data_vars="minimal", coords="minimal", compat="equals")
+        return [
+            xr.concat(half, "model", data_vars="minimal", coords="minimal", compat="equals")
+            for half in zip(*halves, strict=True)
+        ]
 
     def _run(
-        self, name: str, entry: Entry, start: str, end: str, steps: int, series: Sequence[str]
+        self,
+        name: str,
+        entry: Entry,
+        seed: int,
+        start: str,
+        end: str,
+        steps: int,
+        series: Sequence[str],
     ) -> xr.Dataset:
-        draws = max(_MIN_DRAWS, round(entry.draws * self.options.effort))
+        draws = max(_MIN_DRAWS, round(entry.draws * self.options.effort / len(_SEEDS)))
         tune = entry.tune and round(entry.tune * self.options.effort)
         if self.quick:
             draws, tune, checkpoint = _QUICK_DRAWS, tune and _QUICK_DRAWS, None
@@ -111,7 +121,7 @@ class Study:
         else:
             folder = self.options.output / self.name
             folder.mkdir(parents=True, exist_ok=True)
-            checkpoint = folder / f"{name} {start} {draws}.jsonl".replace(" ", "_")
+            checkpoint = folder / f"{name} {start} {draws} {seed}.jsonl".replace(" ", "_")
         began = time.monotonic()
         with warnings.catch_warnings(record=True) as notices:
             warnings.simplefilter("ignore", bv.Notice)
@@ -125,46 +135,12 @@ class Study:
                 series=series,
                 draws=draws,
                 tune=tune,
+                stable_only=entry.stable_only,
                 cores=1 if self.quick else self.options.cores,
                 checkpoint=checkpoint,
-                random_seed=_SEED,
+                random_seed=seed,
             )
         if not self.quick:
             print(f"{name}: {draws} draws, {time.monotonic() - began:.0f} s", file=sys.stderr)
             print(*(f"  {each.message}\n" for each in notices), sep="", end="", file=sys.stderr)
         return result
-
-
-def figures(
-    scores: pd.DataFrame, column: str, model: str, cells: Iterable[tuple[int, str]]
-) -> np.ndarray:
-    """One column of `bv.score` at each (horizon, series), and NaN where that was not run."""
-    return np.array([scores[column].get((model, *cell), np.nan) for cell in cells], dtype=float)
-
-
-def print_comparison(
-    title: str,
-    header: Sequence[str],
-    ours: Mapping[str, Iterable[float]],
-    published: Mapping[str, Iterable[float]],
-    decimals: int = 2,
-) -> None:
-    """A Markdown table with each published figure in brackets after ours."""
-
-    def shown(value: float) -> str:
-        return "–" if np.isnan(value) else f"{value:z.{decimals}f}" if abs(value) < 1e4 else "huge"
-
-    print(f"{title}\n\n| | {' | '.join(header)} |\n|---|{'---:|' * len(header)}")
-    gaps = []
-    for name, row in ours.items():
-        cells = [shown(value) for value in row]
-        if name in published:
-            theirs = list(published[name])
-            gaps += [abs(a - b) for a, b in zip(row, theirs, strict=True)]
-            texts = (">10" if np.isinf(value) else shown(value) for value in theirs)
-            cells = [f"{cell} ({text})" for cell, text in zip(cells, texts, strict=True)]
-        print(f"| {name} | {' | '.join(cells)} |")
-    if gaps := [gap for gap in gaps if np.isfinite(gap)]:
-        median = f"{np.median(gaps):.{decimals}f}"
-        print(f"\nThe median distance from the {len(gaps)} published figures is {median}.")
-    print()

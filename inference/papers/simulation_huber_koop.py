@@ -2,6 +2,7 @@
 
 Each figure is a mean over simulated data sets of 500 rows, fitted with one lag: of the posterior
 median of `factors`, and of the posterior mean of `weight`. The published ones are in brackets.
+Where the paper and its posted code differ, the design and the prior are those of the code.
 """
 
 import argparse
@@ -12,8 +13,11 @@ from scipy import stats
 from scipy.special import softmax
 
 import pymc_bvar as bv
+from pymc_bvar.kernels.conjugate.subspace import SubspaceRegression
 from pymc_bvar.priors.hyperparameters import grid_axis
 from pymc_bvar.runtime import one_blas_thread
+
+from .huber_koop import TIGHTNESS, WEIGHTS
 
 ROWS = 500
 VARIANTS = ("Minn0", "Minn1", "Flat0", "Flat1")
@@ -45,31 +49,32 @@ def autoregression(A, shocks):
 
 def simulate(series, factors, rng):
     """Data from the factor model, or from the VAR if `factors` is 0."""
+    root = np.eye(series) + np.tril(rng.normal(0, 0.01, (series, series)), -1)
+    shocks = rng.normal(0, 0.01, (ROWS, series)) @ root.T
     if factors:
         loadings = np.vstack([np.eye(factors), rng.standard_normal((series - factors, factors))])
-        paths = autoregression(0.95 * np.eye(factors), rng.normal(0, 0.1, (ROWS, factors)))
-        return paths @ loadings.T + rng.normal(0, 0.01, (ROWS, series))
+        paths = autoregression(0.99 * np.eye(factors), rng.normal(0, 0.1, (ROWS, factors)))
+        return paths @ loadings.T + shocks
     # With the printed standard deviation of 0.1 off the diagonal, the VAR explodes.
-    A, root = rng.normal(0, 0.01, (2, series, series))
+    A = rng.normal(0, 0.01, (series, series))
     np.fill_diagonal(A, 0.8)
-    np.fill_diagonal(root, 0.01)
-    return autoregression(A, rng.standard_normal((ROWS, series)) @ np.tril(root).T)
+    return autoregression(A, shocks)
 
 
-def estimates(data, least_tightness):
-    """The median factors, the mean weight and the mean tightness (3, variants), without draws."""
-    found, m = [], data.shape[1]
-    for name in ("huber_koop_minnesota0", "huber_koop_flat0"):
-        model = bv.from_spec(name, data, lags=1)
-        axis, weight = grid_axis(model.prior.base.tightness), np.array(model.prior.weight)
-        allowed = axis.values >= least_tightness
-        tightness, regression = axis.values[allowed], model.prior._regression(model.spec)
-        log_mass = regression.log_marginal_likelihood(tightness, weight, np.ones(1))[:, :, 0]
-        log_mass += axis.log_weights[allowed, None, None]
+def estimates(data):
+    """The median factors and the mean weight (2, variants), without draws."""
+    design, m = bv.BVAR(data, 1, standardize=False).spec.design, data.shape[1]
+    variances, weight, found = design.scales**2, np.array(WEIGHTS), []
+    # A degree of freedom for each dummy row. The flat base's scale matrix ignores the data's units.
+    for tightness, scatter in ((TIGHTNESS, variances), (100.0, np.full(m, 0.1))):
+        prior = (np.zeros((m + 1, m)), 1 / variances, np.array([1e10]), scatter, 2 * m + 1)
+        regression, axis = SubspaceRegression(design.X, design.Y, *prior, 10), grid_axis(tightness)
+        log_mass = regression.log_marginal_likelihood(axis.values, weight, np.ones(1))[:, :, 0]
+        log_mass += axis.log_weights[:, None, None]
         for alpha, beta in ((1, 1), (8 * m, 6 * m)):
             mass = softmax(log_mass + stats.beta.logpdf(weight, alpha, beta)[:, None])
             factors = 1 + mass.sum(axis=(0, 1)).cumsum().searchsorted(0.5)
-            found.append((factors, mass.sum((0, 2)) @ weight, mass.sum((1, 2)) @ tightness))
+            found.append((factors, mass.sum(axis=(0, 2)) @ weight))
     return np.transpose(found)
 
 
@@ -77,29 +82,26 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="two data sets of 30 series")
     parser.add_argument("--series", type=int, nargs="+", choices=(30, 60, 120))
-    parser.add_argument("--replications", type=int, default=50)
-    parser.add_argument(
-        "--least-tightness", type=float, default=0, help="leave tighter points off the grid"
-    )
+    parser.add_argument("--replications", type=int, default=100)
     options = parser.parse_args()
     warnings.simplefilter("ignore", bv.Notice)
     sizes = options.series or ([30] if options.quick else [30, 60, 120])
     count = 2 if options.quick else options.replications
 
     heads = [f"{what} {name}" for what in ("Factors", "Weight") for name in VARIANTS]
-    print("| Series | Data |", " | ".join(heads), "| Tightness Minn0 |")
+    print("| Series | Data |", " | ".join(heads), "| s.e. |")
     print("|---" * 11 + "|")
     for (series, factors), published in PUBLISHED.items():
         if series not in sizes:
             continue
         rng = np.random.default_rng([series, factors])
         with one_blas_thread():
-            sets = (simulate(series, factors, rng) for _ in range(count))
-            means = np.mean([estimates(data, options.least_tightness) for data in sets], axis=0)
-        pairs = zip(means[:2].flat, np.ravel(published), strict=True)
+            found = np.array([estimates(simulate(series, factors, rng)) for _ in range(count)])
+        pairs = zip(found.mean(axis=0).flat, np.ravel(published), strict=True)
         cells = " | ".join(f"{ours:.2f} ({theirs:.2f})" for ours, theirs in pairs)
+        errors = found.std(axis=0, ddof=1).max(axis=1) / count**0.5
         kind = f"q = {factors}" if factors else "VAR"
-        print(f"| {series} | {kind} | {cells} | {means[2, 0]:.3f} |", flush=True)
+        print(f"| {series} | {kind} | {cells} | {errors[0]:.2f}, {errors[1]:.3f} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,6 @@
 import argparse
 import itertools
 import json
-import os
 import tempfile
 import tracemalloc
 import warnings
@@ -12,6 +11,7 @@ from pathlib import Path
 import pymc_bvar as bv
 from inference import workloads
 from inference.benchmarks import peers
+from inference.classics import antolin_diaz_rubio_ramirez as volcker
 from inference.timing import cpu_seconds, verdict
 
 TASKS = {
@@ -77,17 +77,11 @@ def memory(draws: int) -> None:
 
 def narrative(draws: int) -> None:
     """The Volcker shock of Antolín-Díaz and Rubio-Ramírez (2018), on their data."""
-    path = Path(os.environ["PYMC_BVAR_DATA"], "studies", "antolin_diaz_rubio_ramirez_2018.csv")
-    if not path.exists():
-        print(f"narrative: skipped, since there is no {path}")
+    if reason := volcker.STUDY.missing():
+        print(f"narrative: skipped, since {reason}")
         return
-    model = bv.BVAR(bv.read_data(path), 12, bv.Flat())
+    model, scheme = volcker.model(volcker.STUDY.data()), volcker.NARRATIVE
     idata = model.fit(draws=2 * draws, chains=1, random_seed=1, progressbar=False)
-    signs = {"monetary": {"fedfunds": "+", "deflator": "-", "commodities": "-", "nonborrowed": "-"}}
-    volcker = bv.Narrative(
-        "monetary", "1979-10", sign="+", series="fedfunds", contribution="overwhelming"
-    )
-    scheme = bv.Signs(signs, horizons=5, narrative=[volcker])
     found = bv.identify(idata, scheme, 1).posterior["impact"].attrs
     seconds = cpu_seconds(lambda: bv.identify(idata, scheme, 1))
     each = 1000 * seconds / found["effective_draws"]

@@ -102,31 +102,3 @@ def test_a_short_trend_is_persistent_and_short_noise_is_not(rows, prior):
     line = np.arange(rows) + 0.3 * noise
     data = pd.DataFrame({"up": line, "down": np.exp(-line / 20), "noise": noise})
     assert constants(bv.BVAR(data, 1, prior))["own_lag_mean"].values.tolist() == [1, 1, 0]
-
-
-def test_lenza_and_primiceri(fred_folder):
-    if not (path := fred_folder / "studies" / "lenza_primiceri_2022.csv").exists():
-        pytest.skip("PYMC_BVAR_DATA has no studies")
-    data = pd.read_csv(path, index_col=0)
-    model = bv.BVAR(
-        data,
-        13,
-        bv.Minnesota(own_lag_mean=1),
-        covariance=bv.InverseWishart(scale=1),
-        volatility=bv.Pandemic(),
-    )
-
-    def medians():
-        posterior = model.fit(random_seed=1, progressbar=False).posterior
-        scales = posterior["volatility_scales"].median(("chain", "draw")).values
-        return [*scales, posterior["tightness"].median().item()]
-
-    # From a separate Metropolis sampler. With 2020 in the scales they are 17.4, 59.0, 13.9, 0.22.
-    reference = [17.7, 68.8, 21.2, 0.12]
-    *scales, tightness = medians()
-    assert scales == pytest.approx(reference[:3], rel=0.1)
-    assert tightness < reference[3]
-    # The tightness is relative to s_i, and agrees once that comes from an AR(1), not an AR(13).
-    design = model.spec.design
-    design.scales[:] = [residual_sd(data[name][:"2020-02"], 1) for name in data] / design.sd
-    assert medians() == pytest.approx(reference, rel=0.06)

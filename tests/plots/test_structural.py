@@ -165,13 +165,3 @@ def test_an_exploding_draw_is_left_out_of_the_decompositions_means(idata):
     others = parts.sel(response="c").values[..., :-1].sum(axis=-1).reshape(40, -1)[1:]
     np.testing.assert_allclose(figure.axes[0].lines[0].get_ydata(), others.mean(axis=0))
     assert "39 of 40 draws" in figure.get_suptitle()
-
-
-def test_kilians_rise_in_the_oil_price_is_plotted_near_its_median(fred_folder):
-    if not (path := fred_folder / "studies" / "kilian_2009.csv").exists():
-        pytest.skip("PYMC_BVAR_DATA has no studies")
-    idata = bv.BVAR(bv.read_data(path), 24).fit(draws=500, random_seed=1)
-    parts = bv.historical_decomposition(idata, responses="price").sel(shock=["activity"])
-    line = bv.plot_historical_decomposition(parts, start="2002-12", end="2007-12").axes[0].lines[0]
-    rises = parts.sel(time="2007-12-01") - parts.sel(time="2002-12-01")
-    assert np.diff(line.get_ydata()[[0, -1]])[0] == pytest.approx(float(rises.median()), rel=0.1)

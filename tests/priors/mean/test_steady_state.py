@@ -2,7 +2,6 @@ import json
 import warnings
 
 import numpy as np
-import pandas as pd
 import pymc as pm
 import pytest
 from support.agreement import assert_mean
@@ -132,30 +131,3 @@ def test_a_shift_that_exog_explains_is_no_unit_root():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         bv.BVAR(data, 2, steady_state=bv.SteadyState(), exog=exog)
-
-
-@pytest.mark.filterwarnings("ignore::pymc_bvar.Notice")
-def test_villani_s_model_matches_the_reference(fred_folder):
-    data = bv.read_data(fred_folder / "studies" / "villani_2009.csv").iloc[:102]
-    exog = pd.DataFrame({"early": data.index <= "1992Q4"}, data.index, dtype=float)
-
-    def by_series(*values):
-        return dict(zip(data, values, strict=True))
-
-    steady = bv.SteadyState(
-        by_series(0.625, 0.5, 5, 0.5625, 0.5, 4.25, 3.925),
-        by_series(0.0638, 0.0638, 0.2551, 0.0319, 0.0383, 0.1276, 0.0383),
-        {"early": by_series(0, 0.5, 2, 0, 1.25, 4.25, 0)},
-        {"early": by_series(0.1276, 0.0638, 0.2551, 0.1276, 0.0893, 0.6378, 0.2551)},
-    )
-    prior = bv.IndependentMinnesota(0.2, 0.5, own_lag_mean=by_series(0, 0, 0.9, 0, 0, 0.9, 0.9))
-    options = {
-        "covariance": bv.Jeffreys(),
-        "standardize": False,
-        "exogenous_block": data.columns[:3],
-    }
-    fit = bv.BVAR(data, 4, prior, steady_state=steady, exog=exog, **options).fit(random_seed=1)
-    assert fit.posterior.attrs["method"] == "gibbs"
-    # From the Stan fit in the vignette of SteadyStateBVAR, rounded and with its own error.
-    assert_mean(fit.posterior["steady_state"], [0.58, 0.5, 4.95, 0.58, 0.49, 4.29, 3.92], 0.01)
-    assert_mean(fit.posterior["exog_coefs"], [0.08, 0.46, 2.02, -0.04, 1.15, 4.46, -0.1], 0.01)

@@ -1,0 +1,26 @@
+"""Eight well-known studies, beside their references. See docs/classics.md."""
+
+from . import (
+    antolin_diaz_rubio_ramirez,
+    arias_rubio_ramirez_waggoner,
+    blanchard_quah,
+    gertler_karadi,
+    kilian,
+    lenza_primiceri,
+    uhlig,
+    villani,
+)
+
+STUDIES = {
+    module.__name__.rpartition(".")[2]: module.STUDY
+    for module in (
+        blanchard_quah,
+        uhlig,
+        gertler_karadi,
+        kilian,
+        arias_rubio_ramirez_waggoner,
+        antolin_diaz_rubio_ramirez,
+        lenza_primiceri,
+        villani,
+    )
+}

@@ -1,0 +1,96 @@
+"""The classics beside their references, and beside separate calculations. -s shows the figures."""
+
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+import pytest
+from support import classics as separately
+
+from inference.classics import STUDIES, arias_rubio_ramirez_waggoner
+from inference.classics.study import REPLICATES, SEED, allowance, replicate
+
+pytestmark = pytest.mark.slow
+
+# The places of the quantities that differ from their references, or agree only narrowly.
+# The separate calculations hold these, and docs/classics.md explains them.
+GAPS = {
+    "blanchard_quah": [0, 1, 2],
+    "uhlig": [0, 1],
+    "kilian": [0],
+    "antolin_diaz_rubio_ramirez": [0],
+    "lenza_primiceri": [0, 1, 2, 3],
+}
+
+
+def study(name):
+    if reason := STUDIES[name].missing():
+        pytest.skip(reason)
+    return STUDIES[name]
+
+
+@cache
+def ours(name):
+    return study(name).estimate()
+
+
+def calculated(name, **options):
+    once = partial(getattr(separately, name), study(name).data(), **options)
+    estimate = replicate(once, REPLICATES, SEED + 1)
+    print(f"\n{name}: {estimate.values.round(4)} ± {estimate.errors.round(4)}")
+    return estimate
+
+
+def references(name):
+    return np.array([each.reference for each in study(name).quantities])
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_each_figure_matches_its_reference_or_a_separate_calculation(name):
+    estimate, gaps = ours(name), GAPS.get(name, [])
+    assert np.delete(study(name).agrees(estimate), gaps).all(), estimate
+    if gaps or hasattr(separately, name):
+        other = calculated(name)
+        limits = allowance(np.hypot(estimate.errors, other.errors))
+        np.testing.assert_array_less(np.abs(estimate.values - other.values), limits)
+
+
+def test_blanchard_and_quahs_shares_lie_between_two_treatments_of_the_means():
+    data = study("blanchard_quah").data()
+    whole = separately.blanchard_quah(data, trend="n")
+    # The file's means and trend are those of all its rows. These are of the rows after the lags.
+    time, late = np.arange(len(data)), data.index >= "1974Q1"
+    for name, term in {"gnp_growth": late, "unemployment": time}.items():
+        data[name] -= np.polyval(np.polyfit(term[8:], data[name].iloc[8:], 1), term)
+    fitted = separately.blanchard_quah(data, trend="n")
+    print(f"\nWithout an intercept: {whole.round(1)} and {fitted.round(1)}")
+    np.testing.assert_array_less(fitted, references("blanchard_quah"))
+    np.testing.assert_array_less(references("blanchard_quah"), whole)
+
+
+def test_uhligs_band_is_that_of_t_degrees_of_freedom():
+    assert study("uhlig").agrees(calculated("uhlig", every_row=True)).all()
+
+
+def test_gertler_and_karadis_f_is_that_of_least_squares():
+    gertler_karadi = study("gertler_karadi")
+    published = gertler_karadi.quantities[0]
+    f = separately.first_stage_f(gertler_karadi.data())
+    assert f == pytest.approx(published.reference, abs=published.precision)
+
+
+def test_the_references_tightness_is_that_of_scales_from_a_first_order_autoregression():
+    lenza_primiceri = study("lenza_primiceri")
+    sds = separately.residual_sds(lenza_primiceri.data()[:"2020-02"], 1)
+    assert lenza_primiceri.agrees(calculated("lenza_primiceri", sds=sds))[-1]
+
+
+def test_standardised_weights_reverse_the_ranking_of_optimisms_shares():
+    fit = partial(arias_rubio_ramirez_waggoner.fit, weights="standardized")
+    shares, errors = replace(study("arias_rubio_ramirez_waggoner"), fit=fit).estimate()
+    assert shares[1] - shares[0] > allowance(errors).sum()
+
+
+def test_villanis_model_needs_no_nuts():
+    villani = study("villani")
+    assert villani.fit(villani.data(), 10, SEED).posterior.attrs["method"] == "gibbs"

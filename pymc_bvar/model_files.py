@@ -7,7 +7,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .exceptions import ModelError, suggestion
+from .exceptions import ModelError, suggestion, without_notices
 from .priors.roles import ROLES
 
 if TYPE_CHECKING:
@@ -163,6 +163,9 @@ def shared_transform(files: Iterable[dict[str, Any]]) -> Any:
 def _stated(table: dict[str, Any]) -> dict[str, Any]:
     from .priors.serialization import from_plain
 
+    if "from_series" in table:
+        shared = {key: value for key, value in table.items() if key != "from_series"}
+        return _stated(dict(shared)) | {"from_series": _by_size(shared, table["from_series"])}
     kind = table.pop("kind", "BVAR")
     if not isinstance(kind, str) or kind not in _KINDS:
         raise ModelError(
@@ -181,6 +184,31 @@ def _stated(table: dict[str, Any]) -> dict[str, Any]:
     if "members" in table:
         stated["members"] = _members(table["members"])
     return stated if kind == "BVAR" else {"kind": kind} | stated
+
+
+def _by_size(table: dict[str, Any], changes: Any) -> dict[int, dict[str, Any]]:
+    """The model that holds from each number of series on: `table`, with that size's changes."""
+    sizes = changes.items() if isinstance(changes, dict) else [("", None)]
+    stated = {}
+    for size, change in sizes:
+        if not (size.isdecimal() and isinstance(change, dict) and change.keys() <= set(ROLES)):
+            raise ModelError(
+                "from_series holds a table for each number of series, which changes declarations "
+                "alone. Write, say, [from_series.40] and under it prior.tightness = 0.1."
+            )
+        try:
+            stated[int(size)] = _stated(_merged(table, change))
+        except ModelError as error:
+            raise ModelError(f"from_series.{size}: {error}") from error
+    return stated
+
+
+def _merged(table: Any, change: Any) -> Any:
+    """A table that names its own kind or distribution replaces the old one whole."""
+    tables = isinstance(table, dict) and isinstance(change, dict)
+    if not tables or change.keys() & {"kind", "distribution"}:
+        return change
+    return table | {key: _merged(table.get(key), value) for key, value in change.items()}
 
 
 def _members(members: Any) -> dict[str, dict[str, Any]]:
@@ -243,6 +271,7 @@ def from_spec(name_or_path: str | os.PathLike[str], data: Any, **overrides: Any)
     for key in sorted(overrides.keys() - valid):
         what = name_or_path if "kind" in stated else "A model"
         raise ModelError(f"{what} has no argument {key!r}. {suggestion(key, valid)}")
+    stated = _at_its_size(str(name_or_path), stated, data, overrides)
     model = _built(str(name_or_path), stated, data, overrides)
     # A model whose stated declarations were replaced is no longer the named one.
     if all(getattr(model, role) == stated[role] for role in ROLES if role in stated):
@@ -257,7 +286,22 @@ def _name_of(name_or_path: str | os.PathLike[str]) -> str:
     return "+".join(Path(each.strip()).name for each in str(name_or_path).split("+"))
 
 
+def _at_its_size(
+    name: str, stated: dict[str, Any], data: Any, overrides: dict[str, Any]
+) -> dict[str, Any]:
+    """What the file states for this number of series."""
+    if "from_series" not in stated:
+        return stated
+    smallest = dict(stated)
+    sizes = {0: smallest} | smallest.pop("from_series")
+    # Only a model knows how many series its tables hold. The one that is kept gives the notices.
+    with without_notices():
+        count = _built(name, smallest, data, overrides).data.shape[1]
+    return sizes[max(size for size in sizes if size <= count)]
+
+
 def _built(name: str, stated: dict[str, Any], data: Any, overrides: dict[str, Any]) -> Any:
+    stated = _at_its_size(name, stated, data, overrides)
     valid = arguments_of(stated)
     arguments = stated | {key: value for key, value in overrides.items() if key in valid}
     kind = arguments.pop("kind", "BVAR")

@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import pytest
+from support.notices import notices_of
 
 import pymc_bvar as bv
 
@@ -48,6 +49,10 @@ def test_format_1_reads_as_any_editor_saves_it(example3, tmp_path, encoding):
         ("lags = 2\n[prior]\nkind = 'InverseWishart'", "prior cannot be"),
         ("lags = 'four'", "lags must be"),
         ("title = 'no lags'", "how many lags"),
+        ("lags = 1\nfrom_series = 3", "a table for each number of series"),
+        ("lags = 1\n[from_series.many]", "a table for each number of series"),
+        ("lags = 1\n[from_series.3]\nlags = 2", "declarations alone"),
+        ("lags = 1\n[from_series.90]\nprior = { kind = 'Rige' }", "from_series.90.*'Ridge'"),
         ("lags = ", "not valid TOML"),
         ("format_version = 2", "Upgrade"),
         pytest.param("x = " + "[" * 5000 + "]" * 5000, "deeper", id="brackets"),
@@ -67,3 +72,37 @@ def test_unknown_names_get_the_nearest(example3):
         bv.from_spec("minesota", example3)
     with pytest.raises(bv.ModelError, match="Did you mean 'lags'"):
         bv.from_spec("minnesota", example3, lag=2)
+
+
+SIZED = """lags = 1
+[prior]
+kind = "Minnesota"
+decay = 3
+tightness = { distribution = "Gamma", mode = 1, sigma = 1 }
+[from_series.5]
+prior.tightness = { distribution = "Exponential", lam = 9 }
+[from_series.3]
+prior.tightness.mode = 0.5
+volatility.kind = "StudentT"
+"""
+
+
+@pytest.mark.parametrize(
+    ("count", "tightness", "volatility"),
+    [
+        (2, bv.Prior("Gamma", mode=1, sigma=1), None),
+        (3, bv.Prior("Gamma", mode=0.5, sigma=1), bv.StudentT()),
+        (4, bv.Prior("Gamma", mode=0.5, sigma=1), bv.StudentT()),
+        (7, bv.Prior("Exponential", lam=9), None),
+    ],
+)
+def test_a_file_may_change_with_the_number_of_series(tmp_path, count, tightness, volatility):
+    (path := tmp_path / "sized.toml").write_text(SIZED)
+    data = bv.datasets.us_macro().iloc[:, :count]
+    data.iloc[50, 0] = float("nan")
+    expected = {"prior": bv.Minnesota(tightness, decay=3), "volatility": volatility}
+    model, pool = bv.from_spec(path, data), bv.from_spec(f"{path}+minnesota", data)
+    assert repr(model) == repr(pool.models[str(path)]) == repr(bv.BVAR(data, 1, **expected))
+    assert model._name == "sized.toml"
+    assert notices_of(bv.from_spec, path, data) == notices_of(bv.BVAR, data, 1, **expected) != []
+    assert bv.from_spec(path, data, prior=bv.Ridge()).prior == bv.Ridge()

@@ -135,7 +135,7 @@ class Subspace(ConjugatePrior):
         spec.prior._check(spec)
         notify(
             f"With {design.n_lagged} lag columns for {design.n_rows} rows, a loose base gives "
-            "explosive draws, so Subspace uses its large_base. To keep the base, remove that."
+            "explosive draws, so Subspace uses its large_base. To keep base, delete large_base."
         )
         return spec.prior._adapted(spec)
 

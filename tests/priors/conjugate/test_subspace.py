@@ -1,4 +1,5 @@
 import itertools
+import json
 
 import numpy as np
 import pytest
@@ -284,3 +285,29 @@ def test_what_only_the_grid_can_do_is_refused_elsewhere(example3):
                 bv.BVAR(example3, 2, bv.Subspace(**settings)).to_pymc(form)
     with pytest.raises(bv.ModelError, match="no marginal likelihood"):
         bv.BVAR(example3, 2, bv.Subspace(focus="gdp")).log_marginal_likelihood()
+
+
+@pytest.mark.parametrize("more", [{}, {"per_equation": True}, {"focus": "gdp"}])
+def test_the_large_base_takes_over_once_the_lags_pass_two_fifths_of_the_rows(example3, more):
+    loose, tight = bv.Minnesota(10), bv.Minnesota(0.1)
+    model = bv.BVAR(example3, 4, bv.Subspace(loose, 0.5, 2, large_base=tight, **more))
+    with pytest.warns(bv.Notice, match="12 lag columns for 29 rows.*large_base"):
+        short = model.between(end=example3.index[32])
+    for found, base in ((short, tight), (model.between(end=example3.index[33]), loose)):
+        expected = bv.BVAR(found.data, 4, bv.Subspace(base, 0.5, 2, **more))
+        draws = [each.fit(draws=5, random_seed=1).posterior["coefs"] for each in (found, expected)]
+        np.testing.assert_array_equal(*draws)
+
+
+def test_the_large_base_is_checked_saved_and_in_the_pymc_model(example3, tmp_path):
+    with pytest.raises(bv.ModelError, match="large_base cannot be Ridge"):
+        bv.Subspace(large_base=bv.Ridge())
+    data, dummies = example3.iloc[:30], bv.Minnesota(sum_of_coefficients=1)
+    with pytest.raises(bv.ModelError, match="cannot combine focus"):
+        bv.BVAR(data, 4, bv.Subspace(focus="gdp", large_base=dummies))
+    model = bv.from_spec("huber_koop_flat1", data, lags=4)
+    assert "tightness" in model.to_pymc().named_vars
+    bv.save(model.fit(draws=5), tmp_path / "fit.nc")
+    stored = json.loads(bv.load(tmp_path / "fit.nc").posterior.attrs["model"])["prior"]
+    assert stored["base"]["tightness"]["distribution"] == "Gamma"
+    assert "large_base" not in stored

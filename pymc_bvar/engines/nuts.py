@@ -2,6 +2,7 @@
 
 from ..builder import FULL_ROLES, build_model
 from ..compatibility import InferenceData
+from ..exceptions import ModelError
 from ..priors.base import Spec
 from . import traces
 from .settings import Settings
@@ -10,7 +11,8 @@ ROLES = FULL_ROLES
 
 
 def check(spec: Spec) -> None:
-    """Every declaration has a PyMC form."""
+    if reason := spec.prior._why_no_pymc_form():
+        raise ModelError(reason)
 
 
 def run(spec: Spec, settings: Settings) -> InferenceData:

@@ -125,6 +125,10 @@ class CoefficientPrior(Declaration):
         """
         raise NotImplementedError
 
+    def _why_no_pymc_form(self) -> str | None:
+        """For a setting that only a fast engine can honour."""
+        return None
+
     def _adapted(self, spec: Spec) -> Spec:
         """The checked `spec`, or one with other defaults where the usual ones cannot serve."""
         return spec

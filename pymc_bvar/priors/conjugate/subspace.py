@@ -111,6 +111,9 @@ class Subspace(ConjugatePrior):
         """The name of a setting in use that only the analytic engine's grid can honour."""
         return "focus" if self.focus else "per_equation" if self.per_equation else None
 
+    def _why_no_pymc_form(self) -> str | None:
+        return self._grid_only and f"Subspace with {self._grid_only} has no PyMC model"
+
     def _check(self, spec: Spec) -> None:
         super()._check(spec)
         design = spec.design
@@ -175,10 +178,9 @@ class Subspace(ConjugatePrior):
         """Add the other hyperpriors to the current PyMC model; return moments given the factors."""
         import pytensor.tensor as pt
 
-        if self._grid_only:
+        if reason := self._why_no_pymc_form():
             raise ModelError(
-                f"Subspace with {self._grid_only} has no PyMC model"
-                f"{', and no marginal likelihood' if self.focus else ''}. "
+                f"{reason}{', and no marginal likelihood' if self.focus else ''}. "
                 f"Fit it with method='analytic', or leave {self._grid_only} out."
             )
         base, rows = self.base._moments(spec), _scaled_components(spec.design)
@@ -268,6 +270,8 @@ class Subspace(ConjugatePrior):
         """What makes the analytic engine sample the collapsed model instead, if anything."""
         if spec.volatility is not None:
             return type(spec.volatility).__name__
+        if spec.missing:
+            return "gaps or mixed frequencies"
         if dummies := self.base._dummies(spec.design):
             return dummies[0][0]
         if is_learned(self.base.decay):

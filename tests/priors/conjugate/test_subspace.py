@@ -311,3 +311,12 @@ def test_the_large_base_is_checked_saved_and_in_the_pymc_model(example3, tmp_pat
     stored = json.loads(bv.load(tmp_path / "fit.nc").posterior.attrs["model"])["prior"]
     assert stored["base"]["tightness"]["distribution"] == "Gamma"
     assert "large_base" not in stored
+
+
+@pytest.mark.parametrize("setting", [{"per_equation": True}, {"focus": "gdp"}])
+def test_the_grids_own_settings_are_refused_wherever_a_sampler_would_ignore_them(example3, setting):
+    (name,), prior = setting, bv.Subspace(**setting)
+    with pytest.raises(bv.ModelError, match=f"cannot combine {name} with gaps"):
+        bv.BVAR(example3.mask(example3.eq(example3.iloc[50, 0])), 2, prior)
+    with pytest.raises(bv.ModelError, match=r"Use method='analytic'\.$"):
+        bv.BVAR(example3, 2, prior).fit("gibbs")

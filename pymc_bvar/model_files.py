@@ -176,7 +176,8 @@ def _stated(table: dict[str, Any]) -> dict[str, Any]:
         if key not in valid:
             what = "a model" if kind == "BVAR" else f"kind {kind!r}"
             raise ModelError(
-                f"{what} has no key {key!r}. {suggestion(key, (*_METADATA_KEYS, *valid))}"
+                f"{what} has no key {key!r}. "
+                + suggestion(key, (*_METADATA_KEYS, *valid, "from_series"))
             )
         if key in ROLES and not (isinstance(value, dict) and "kind" in value):
             raise ModelError(f"{key} must be a table [{key}] with the key 'kind'. Add it.")
@@ -191,10 +192,15 @@ def _by_size(table: dict[str, Any], changes: Any) -> dict[int, dict[str, Any]]:
     sizes = changes.items() if isinstance(changes, dict) else [("", None)]
     stated = {}
     for size, change in sizes:
-        if not (size.isdecimal() and isinstance(change, dict) and change.keys() <= set(ROLES)):
+        if not (size.isdecimal() and isinstance(change, dict)):
             raise ModelError(
-                "from_series holds a table for each number of series, which changes declarations "
-                "alone. Write, say, [from_series.40] and under it prior.tightness = 0.1."
+                "from_series holds a table for each number of series. Write, say, "
+                "[from_series.40] and under it prior.tightness = 0.1."
+            )
+        for key in sorted(change.keys() - ROLES):
+            raise ModelError(
+                f"from_series.{size} changes declarations alone, and not {key!r}. "
+                + suggestion(key, ROLES)
             )
         try:
             stated[int(size)] = _stated(_merged(table, change))
@@ -271,7 +277,7 @@ def from_spec(name_or_path: str | os.PathLike[str], data: Any, **overrides: Any)
     for key in sorted(overrides.keys() - valid):
         what = name_or_path if "kind" in stated else "A model"
         raise ModelError(f"{what} has no argument {key!r}. {suggestion(key, valid)}")
-    stated = _at_its_size(str(name_or_path), stated, data, overrides)
+    stated = _at_its_size(stated, data, overrides)
     model = _built(str(name_or_path), stated, data, overrides)
     # A model whose stated declarations were replaced is no longer the named one.
     if all(getattr(model, role) == stated[role] for role in ROLES if role in stated):
@@ -286,22 +292,22 @@ def _name_of(name_or_path: str | os.PathLike[str]) -> str:
     return "+".join(Path(each.strip()).name for each in str(name_or_path).split("+"))
 
 
-def _at_its_size(
-    name: str, stated: dict[str, Any], data: Any, overrides: dict[str, Any]
-) -> dict[str, Any]:
+def _at_its_size(stated: dict[str, Any], data: Any, overrides: dict[str, Any]) -> dict[str, Any]:
     """What the file states for this number of series."""
+    from .data.panel import build_panel
+
     if "from_series" not in stated:
         return stated
     smallest = dict(stated)
     sizes = {0: smallest} | smallest.pop("from_series")
-    # Only a model knows how many series its tables hold. The one that is kept gives the notices.
+    settings = {key: value for key, value in (stated | overrides).items() if key in _OF_DATA}
     with without_notices():
-        count = _built(name, smallest, data, overrides).data.shape[1]
+        count = build_panel(data, **({"missing": "gaps"} | settings)).y.shape[1]
     return sizes[max(size for size in sizes if size <= count)]
 
 
 def _built(name: str, stated: dict[str, Any], data: Any, overrides: dict[str, Any]) -> Any:
-    stated = _at_its_size(name, stated, data, overrides)
+    stated = _at_its_size(stated, data, overrides)
     valid = arguments_of(stated)
     arguments = stated | {key: value for key, value in overrides.items() if key in valid}
     kind = arguments.pop("kind", "BVAR")

@@ -18,7 +18,7 @@ GAPS = {
     "blanchard_quah": [0, 1, 2],
     "uhlig": [0, 1],
     "kilian": [0],
-    "antolin_diaz_rubio_ramirez": [0],
+    "antolin_diaz_rubio_ramirez": [0, 3],
     "lenza_primiceri": [0, 1, 2, 3],
 }
 

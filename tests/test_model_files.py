@@ -51,7 +51,8 @@ def test_format_1_reads_as_any_editor_saves_it(example3, tmp_path, encoding):
         ("title = 'no lags'", "how many lags"),
         ("lags = 1\nfrom_series = 3", "a table for each number of series"),
         ("lags = 1\n[from_series.many]", "a table for each number of series"),
-        ("lags = 1\n[from_series.3]\nlags = 2", "declarations alone"),
+        ("lags = 1\n[from_series.3]\nlags = 2", "declarations alone, and not 'lags'"),
+        ("lags = 1\n[from_serie.3]", "Did you mean 'from_series'"),
         ("lags = 1\n[from_series.90]\nprior = { kind = 'Rige' }", "from_series.90.*'Ridge'"),
         ("lags = ", "not valid TOML"),
         ("format_version = 2", "Upgrade"),
@@ -106,3 +107,12 @@ def test_a_file_may_change_with_the_number_of_series(tmp_path, count, tightness,
     assert model._name == "sized.toml"
     assert notices_of(bv.from_spec, path, data) == notices_of(bv.BVAR, data, 1, **expected) != []
     assert bv.from_spec(path, data, prior=bv.Ridge()).prior == bv.Ridge()
+
+
+def test_a_size_is_chosen_by_all_the_series_and_without_the_other_sizes_model(tmp_path):
+    data, path = bv.datasets.us_macro().iloc[:30], tmp_path / "sized.toml"
+    sizes = "prior.kind = 'Flat'\n[from_series.7]\nprior.kind = 'Minnesota'"
+    for model in ("lags = 4", "kind = 'FAVAR'\nlags = 1\nfocus = 'gdp'\nfactors = 1"):
+        path.write_text(f"{model}\n{sizes}")
+        assert bv.from_spec(path, data).prior == bv.Minnesota()
+        assert bv.from_spec(path, data.iloc[:, :2]).prior == bv.Flat()

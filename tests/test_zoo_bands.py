@@ -75,10 +75,10 @@ def test_the_bands_stay_on_the_scale_of_the_data(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("count", [22, 78, 166])
+@pytest.mark.parametrize(("count", "end"), [(22, SHORT), (78, SHORT), (166, SHORT), (30, None)])
 @pytest.mark.parametrize("name", bv.zoo().filter(like="huber_koop", axis=0).index)
-def test_huber_and_koops_do_on_their_shortest_sample(name, count):
-    assert widest_band(name, stationary(count, SHORT)) < WIDEST
+def test_huber_and_koops_do_with_few_rows_and_just_below_the_large_base(name, count, end):
+    assert widest_band(name, stationary(count, end)) < WIDEST
 
 
 @pytest.mark.slow

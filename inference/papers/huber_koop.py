@@ -41,6 +41,7 @@ def _entries(data: pd.DataFrame, size: str, learned: bool) -> dict[str, Entry]:
     if not learned and size != "XL":
         flat = bv.Subspace(bv.Minnesota(10, own_lag_mean=0), informative)
         builds["Minn0"] = partial(var, bv.Subspace(minnesota, WEIGHTS))
+        # Their scale matrix is 0.01 I. Ours is 0.01 times the standardised series' AR variances.
         builds["Flat1"] = partial(var, flat, covariance=bv.InverseWishart(scale=0.01))
     return {
         f"{size} {name}{f', {_LEARNED}' * learned}": Entry(build, _SIZES[size][1], quick=m < 20)

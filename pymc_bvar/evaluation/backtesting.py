@@ -70,8 +70,8 @@ def backtest(
     tune, thin : int, optional
         For the models that use a sampler.
     stable_only : bool
-        Score each fit on its stable draws alone; a fit that has none fails. A `RandomWalk` keeps
-        its unit roots, and a pool's members keep their equal weights.
+        Score each fit on its stable draws alone; a fit that has none fails. An `AR` is judged
+        series by series, a `RandomWalk` keeps its unit roots, and a pool its equal weights.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
         By default, local processes, once the work proves longer than starting them.
     cores : int, optional

@@ -23,7 +23,7 @@ from ..kernels.dynamics.stability import explosive
 from ..model import BVAR, MAX_LAGS
 from ..priors.base import CoefficientPrior, Spec
 from ..priors.conjugate.flat import Flat
-from .forecaster import Forecaster, Request, fit_normals, only_series
+from .forecaster import Forecaster, Request, fit_normals, notice_few_stable, only_series
 from .statement import data_digest, model_statement
 
 Choices = int | Sequence[int]
@@ -258,6 +258,7 @@ class DFM(Forecaster):
             unstable = explosive(coefs, np.ones(r + k))
             report_left_out(unstable)
             coefs, cov, forcing = coefs[~unstable], cov[~unstable], forcing[~unstable]
+            notice_few_stable(len(coefs), request)
 
         scored = self.panel.y.to_numpy()[:, columns]
         mean, sd = scored.mean(axis=0), scored.std(axis=0, ddof=1)

@@ -17,7 +17,7 @@ from ..data.calendar import BUSINESS
 from ..data.incomplete.aggregation import ends_period
 from ..data.panel import Panel
 from ..engines.settings import Settings
-from ..exceptions import DataError, ModelError, listing
+from ..exceptions import DataError, ModelError, listing, notify
 from ..kernels.arrays import Array
 from ..kernels.dynamics.predictive import (
     Normals,
@@ -177,6 +177,7 @@ def fit_normals(model: BVAR, request: Request) -> list[Normals]:
     fit = Fit(model.fit_with(replace(request.settings, random_seed=request.rng)))
     if request.settings.stable_only:
         fit = stable_fit(fit)
+        notice_few_stable(fit.n_draws, request)
     future = periods_through(fit, request.future[-1])
     # Business days may skip a holiday, which only the backtest's own calendar knows.
     if fit.freq == BUSINESS:
@@ -193,6 +194,14 @@ def fit_normals(model: BVAR, request: Request) -> list[Normals]:
     if (dof := fit.student_dof()) is not None:
         part = with_student_first_step(part, readout @ draws[1] @ readout.T, dof, request.actual)
     return [part]
+
+
+def notice_few_stable(kept: int, request: Request) -> None:
+    if kept < request.settings.draws / 10:
+        notify(
+            "Under a tenth of the draws are stable, so the scores rest on few. Use more draws, or "
+            "transform trending series to growth rates."
+        )
 
 
 def _conditional_normals(fit: Fit, panel: Panel, future: pd.Index, request: Request) -> Normals:

@@ -122,14 +122,20 @@ class _Univariate(BVAR, Forecaster):
 
     def normals(self, request: Request) -> list[Normals]:
         panel = self.spec.panel
-        if len(request.series) == self.spec.design.n_series and not panel.slower:
+        # One equation's explosive draw must not cost the others theirs.
+        apart = request.settings.stable_only
+        if len(request.series) == self.spec.design.n_series and not (panel.slower or apart):
             return fit_normals(self, request)
         freqs = pd.Series([panel.vintage.aggregation(name).freq for name in request.series])
-        parts = []
-        for freq, columns in freqs.groupby(freqs).indices.items():
+        parts, settings = [], replace(request.settings, independent=[])
+        for columns in freqs.groupby(freqs.index if apart else freqs).indices.values():
             names = [request.series[column] for column in columns]
-            own = replace(request, series=names, actual=request.actual[:, columns])
-            parts.append((columns, self._normals_at(str(freq), own)))
+            own = replace(
+                request, series=names, actual=request.actual[:, columns], settings=settings
+            )
+            parts.append((columns, self._normals_at(freqs[columns[0]], own)))
+        if len(settings.independent) == len(parts):
+            request.settings.independent.append("analytic")
         return [parts[0][1] if len(parts) == 1 else _independent(parts, request.actual)]
 
     def _normals_at(self, freq: str, request: Request) -> Normals:
@@ -157,8 +163,10 @@ def _independent(parts: list[tuple[Array, Normals]], actual: Array) -> Normals:
     whole = no_normals(max(len(part.mean) for _, part in parts), *actual.shape)
     whole.joint[:, ~np.isnan(actual).all(axis=1)] = 0
     for columns, part in parts:
-        whole.mean[:, :, columns], whole.variance[:, :, columns] = part.mean, part.variance
-        whole.joint[:] += np.where(np.isnan(actual[:, columns]).all(axis=1), 0, part.joint)
+        # A group with fewer draws repeats them.
+        mean, variance, joint = (each[np.arange(len(whole.mean)) % len(each)] for each in part[:3])
+        whole.mean[:, :, columns], whole.variance[:, :, columns] = mean, variance
+        whole.joint[:] += np.where(np.isnan(actual[:, columns]).all(axis=1), 0, joint)
     return whole
 
 

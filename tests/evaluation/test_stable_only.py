@@ -77,17 +77,31 @@ def test_every_kind_of_model_drops_its_explosive_draws(name):
 
 def test_it_takes_delays_and_mixed_frequencies():
     model = bv.BVAR(mixed(120), 2, bv.Minnesota(own_lag_mean=1), transform=RULES)
+    models = {"var": model, "ar": bv.AR(mixed(120), 2, transform=RULES)}
     options = {"draws": 60, "tune": 10, "delays": {"gdp": 2}, "stable_only": True}
-    result = bv.backtest({"m": model}, "2009-10", 1, **options, **RUN)
+    result = bv.backtest(models, "2009-10", 1, **options, **RUN)
     assert (result["log_score"].notnull() == result["actual"].notnull()).all()
 
 
 @pytest.mark.parametrize("kind", [bv.RandomWalk, lambda data: bv.AR(data, 1)])
 def test_a_random_walk_and_a_stable_model_are_left_alone(kind):
-    model = kind(walks(2, 200, root=0.3))
+    model = kind(walks(1, 200, root=0.3))
     every, stable = (last_origin(model, draws=50, stable_only=each) for each in (False, True))
     xr.testing.assert_equal(every, stable)
     assert not notices_of(last_origin, model, draws=50, stable_only=True)
+
+
+def test_an_ar_keeps_each_series_stable_draws_and_few_get_a_notice():
+    trending = walks(rows=16) + np.arange(16.0)[:, None]
+    copies = pd.concat({name: trending["a"] + k for k, name in enumerate("abcdefghijkl")}, axis=1)
+    options = {"draws": 500, "stable_only": True}
+    means = last_origin(bv.AR(copies, 1), **options)["forecast_mean"].values.ravel() - range(12)
+    alone = last_origin(bv.AR(trending, 1), draws=40_000, stable_only=True)["forecast_mean"].item()
+    assert means.mean() == pytest.approx(alone, abs=4 * stats.sem(means))
+    assert not any("a tenth" in x for x in notices_of(last_origin, bv.AR(copies, 1), **options))
+    accelerating = walks(rows=16) + 0.15 * np.arange(16.0)[:, None] ** 2  # 2% stable
+    with pytest.warns(bv.Notice, match="Under a tenth of the draws are stable"):
+        last_origin(bv.AR(accelerating, 1), draws=4000, stable_only=True)
 
 
 def test_a_fit_without_a_stable_draw_fails_alone():

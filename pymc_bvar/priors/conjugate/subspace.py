@@ -32,8 +32,8 @@ from .minnesota import Minnesota, lag_variances
 from .subspace_posterior import SubspaceGrid
 
 _MAX_DEFAULT_FACTORS = 10
-# Lag columns per row. On FRED-QD, the draws under a flat base start to explode about here.
-_LARGE = 0.4
+# Lag columns per row. On FRED-QD, the bands under a flat base start to swell just above this.
+_LARGE = 0.25
 
 
 @dataclass(frozen=True)
@@ -59,8 +59,8 @@ class Subspace(ConjugatePrior):
     per_equation : bool
         Give each equation of the recursive form its own tightness, weight and factors.
     large_base : Minnesota, optional
-        Replaces `base`, with a notice, when the lag columns number over 40% of the rows. There a
-        flat base, or a loose one that `focus` or `per_equation` picks, gives explosive draws.
+        Replaces `base`, with a notice, when the lag columns number over a quarter of the rows.
+        There a flat base, or a loose one that `focus` or `per_equation` picks, can explode.
 
     References
     ----------
@@ -124,7 +124,7 @@ class Subspace(ConjugatePrior):
                 f"factors reaches {most}, but {design.n_rows} rows of {design.n_lagged} lag "
                 f"columns have only {rank} principal components. Ask for at most {rank}."
             )
-        match_names(self.focus or (), design.series)
+        match_names(self.focus or (), design.series, "focus series")
         if self._grid_only and (obstacle := self._obstacle_to_grid(spec)):
             raise ModelError(
                 f"Subspace cannot combine {self._grid_only} with {obstacle}. Leave one of them out."
@@ -137,7 +137,7 @@ class Subspace(ConjugatePrior):
         spec = replace(spec, prior=replace(self, base=self.large_base, large_base=None))
         spec.prior._check(spec)
         notify(
-            f"With {design.n_lagged} lag columns for {design.n_rows} rows, a loose base gives "
+            f"With {design.n_lagged} lag columns for {design.n_rows} rows, a loose base risks "
             "explosive draws, so Subspace uses its large_base. To keep base, delete large_base."
         )
         return spec.prior._adapted(spec)

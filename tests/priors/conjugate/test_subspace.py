@@ -288,12 +288,12 @@ def test_what_only_the_grid_can_do_is_refused_elsewhere(example3):
 
 
 @pytest.mark.parametrize("more", [{}, {"per_equation": True}, {"focus": "gdp"}])
-def test_the_large_base_takes_over_once_the_lags_pass_two_fifths_of_the_rows(example3, more):
+def test_the_large_base_takes_over_once_the_lags_pass_a_quarter_of_the_rows(example3, more):
     loose, tight = bv.Minnesota(10), bv.Minnesota(0.1)
     model = bv.BVAR(example3, 4, bv.Subspace(loose, 0.5, 2, large_base=tight, **more))
-    with pytest.warns(bv.Notice, match="12 lag columns for 29 rows.*large_base"):
-        short = model.between(end=example3.index[32])
-    for found, base in ((short, tight), (model.between(end=example3.index[33]), loose)):
+    with pytest.warns(bv.Notice, match="12 lag columns for 47 rows.*large_base"):
+        short = model.between(end=example3.index[50])
+    for found, base in ((short, tight), (model.between(end=example3.index[51]), loose)):
         expected = bv.BVAR(found.data, 4, bv.Subspace(base, 0.5, 2, **more))
         draws = [each.fit(draws=5, random_seed=1).posterior["coefs"] for each in (found, expected)]
         np.testing.assert_array_equal(*draws)

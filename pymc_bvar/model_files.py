@@ -300,9 +300,9 @@ def _at_its_size(stated: dict[str, Any], data: Any, overrides: dict[str, Any]) -
         return stated
     smallest = dict(stated)
     sizes = {0: smallest} | smallest.pop("from_series")
-    settings = {key: value for key, value in (stated | overrides).items() if key in _OF_DATA}
+    given: dict[str, Any] = {"missing": "gaps"} | stated | overrides
     with without_notices():
-        count = build_panel(data, **({"missing": "gaps"} | settings)).y.shape[1]
+        count = build_panel(data, **{key: given[key] for key in given.keys() & _OF_DATA}).y.shape[1]
     return sizes[max(size for size in sizes if size <= count)]
 
 

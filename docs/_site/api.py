@@ -1,0 +1,120 @@
+"""The API by task: its overview, and a page for each public name."""
+
+import inspect
+from operator import attrgetter
+from pathlib import Path
+
+import pymc_bvar as bv
+
+from .markdown import table
+from .paths import DOCS
+
+FOLDER = DOCS / "reference" / "api"
+#: For each task: the page that explains it, and its names.
+TASKS = {
+    "Reading data": (
+        "[Data](../guide/data.md)",
+        "read_data read_fred datasets.us_macro datasets.us_monthly datasets.fred_qd "
+        "datasets.fred_md",
+    ),
+    "Stating and fitting a model": (
+        "[The model](../guide/model.md) and [Fitting](../guide/fitting.md)",
+        "BVAR Prior from_spec zoo save load",
+    ),
+    "Conjugate priors": (
+        "[Minnesota](../models/minnesota.md) and [Subspace shrinkage](../models/subspace.md)",
+        "Minnesota AsymmetricMinnesota Subspace Flat",
+    ),
+    "Independent priors": (
+        "[Shrinkage](../models/shrinkage.md) and [Custom priors](../guide/custom-priors.md)",
+        "IndependentMinnesota Ridge SemiAutomatic NormalGamma Lasso Horseshoe R2D2 "
+        "DirichletLaplace NormalInverseGamma NormalJeffreys SSVS SpikeAndSlab Custom",
+    ),
+    "Covariance priors": (
+        "[What combines with what](../models/combinations.md)",
+        "InverseWishart Triangular Jeffreys LKJ",
+    ),
+    "Steady states": (
+        "[Steady states](../models/steady-state.md)",
+        "SteadyState LocalMean plot_local_mean",
+    ),
+    "Volatility": (
+        "[Volatility](../models/volatility.md)",
+        "Pandemic StudentT CommonVolatility StochasticVolatility plot_volatility",
+    ),
+    "Sparsification": ("[Sparsification](../models/sparsification.md)", "sparsify SAVS"),
+    "Checking a fit": (
+        "[Fitting](../guide/fitting.md) and [Analytic and MCMC](../guide/analytic-and-mcmc.md)",
+        "diagnose posterior_predictive compute_log_likelihood compare_posteriors plot_traces "
+        "plot_ranks plot_prior_posterior plot_residuals plot_coefs plot_comparison",
+    ),
+    "Forecasts and scenarios": (
+        "[Forecasts](../guide/forecasts.md) and [Scenarios](../guide/scenarios.md)",
+        "forecast summarize_forecast probability convert compare_forecasts plot_forecast report",
+    ),
+    "Nowcasts": ("[Nowcasts](../guide/nowcasts.md)", "imputed decompose_revision plot_revision"),
+    "Identifying shocks": (
+        "[Identification](../models/identification.md)",
+        "identify Cholesky LongRun Signs Narrative Bound Proxy News",
+    ),
+    "Structural analysis": (
+        "[Structural analysis](../guide/structural.md)",
+        "irf fevd historical_decomposition connectedness multipliers plot_irf plot_fevd "
+        "plot_historical_decomposition",
+    ),
+    "Backtests": (
+        "[Backtests](../guide/backtests.md)",
+        "backtest score model_confidence_set pit_tests plot_backtest",
+    ),
+    "Benchmarks and pools": ("[Backtests](../guide/backtests.md)", "AR RandomWalk FAVAR DFM Pool"),
+    "Errors and notices": ("[Notices](notices.md)", "DataError ModelError Notice"),
+}
+#: The classes whose methods users call. The others only hold their arguments.
+_WITH_METHODS = ("BVAR", "AR", "RandomWalk", "FAVAR", "DFM", "Pool", "Prior")
+_INTRODUCTION = """\
+# The Python API
+
+Every public name, by task, as it reads after `import pymc_bvar as bv`. On the built site each name
+has a page with its arguments and an example. In Python, `help(bv.forecast)` prints the same text.
+"""
+
+
+def names() -> list[str]:
+    return [name for _, listed in TASKS.values() for name in listed.split()]
+
+
+def overview() -> str:
+    parts = [_INTRODUCTION]
+    for task, (guide, listed) in TASKS.items():
+        rows = [_row(name) for name in listed.split()]
+        if "BVAR" in listed.split():
+            rows[1:1] = [_row(f"BVAR.{name}") for name in vars(bv.BVAR) if _is_method(name)]
+        parts += [f"## {task}\n\nSee {guide}.\n", table(["Name", "Purpose"], rows)]
+    return "\n".join(parts)
+
+
+def pages() -> dict[Path, str]:
+    return {FOLDER / f"{name}.rst": _page(name) for name in names()}
+
+
+def _is_method(name: str) -> bool:
+    return not name.startswith("_") and inspect.isfunction(getattr(bv.BVAR, name))
+
+
+def _row(name: str) -> list[str]:
+    summary = str(inspect.getdoc(attrgetter(name)(bv))).partition("\n")[0]
+    return [f"`bv.{name}`", summary]
+
+
+def _page(name: str) -> str:
+    member = attrgetter(name)(bv)
+    kind = "class" if inspect.isclass(member) else "function"
+    if kind == "class" and issubclass(member, Exception):
+        kind = "exception"
+    options = {"exception": ["show-inheritance"]}.get(kind, [])
+    if name in _WITH_METHODS:
+        options = ["members", "inherited-members"]
+    lines = [name, "=" * len(name), "", f".. auto{kind}:: pymc_bvar.{name}"]
+    # The current module lets a docstring name any other public object without a prefix.
+    lines[3:3] = [".. currentmodule:: pymc_bvar", ""]
+    return "\n".join([*lines, *(f"   :{each}:" for each in options), ""])

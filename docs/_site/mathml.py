@@ -1,0 +1,31 @@
+"""Equations as MathML, which browsers draw with no script and no network."""
+
+import html
+import re
+from xml.etree.ElementTree import tostring
+
+from docutils import nodes
+from latex2mathml.converter import convert_to_element
+from sphinx.util import logging
+from sphinx.writers.html5 import HTML5Translator
+
+_logger = logging.getLogger(__name__)
+
+
+def visit(translator: HTML5Translator, node: nodes.math | nodes.math_block) -> None:
+    block = isinstance(node, nodes.math_block)
+    markup = _markup(node.astext(), "block" if block else "inline")
+    # latex2mathml passes a command that it does not know through as text.
+    for command in re.findall(r"\\[A-Za-z]+", markup):
+        _logger.warning("The equation has the unknown command %s", command, location=node)
+    translator.body.append(f'<div class="equation">{markup}</div>\n' if block else markup)
+    raise nodes.SkipNode
+
+
+def _markup(tex: str, display: str) -> str:
+    # latex2mathml knows the environment by its other name.
+    math = convert_to_element(tex.replace("{aligned}", "{align*}"), display=display)
+    for element in math.iter():
+        # It mixes entities with bare text, such as the "<constant>" in a PyMC model's summary.
+        element.text = re.sub(r"\\([_%&#])", r"\1", html.unescape(element.text or ""))
+    return tostring(math, encoding="unicode", method="html")

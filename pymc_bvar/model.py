@@ -60,7 +60,10 @@ class BVAR:
         declarations rule a conjugate prior out.
     covariance : declaration, optional
         By default `InverseWishart()`.
-    steady_state, volatility : declaration, optional
+    steady_state : SteadyState or LocalMean, optional
+        A prior on the long-run means, in place of the intercept.
+    volatility : Pandemic, StudentT, CommonVolatility or StochasticVolatility, optional
+        How the shocks' size varies over time. By default it is constant.
     exog : DataFrame, Series or array, optional
         Regressors that are not modelled. A forecast needs their future values.
     transform : str, int or mapping by series, optional
@@ -280,7 +283,9 @@ class BVAR:
         tune : int, optional
             Burn-in: 1,000, or fewer for a sampler that settles sooner, such as the analytic
             engine's. Independent draws take none.
-        chains, thin : int
+        chains : int
+        thin : int
+            Keep one of every `thin` of a sampler's draws.
         cores : int, optional
             Chains run at once. The draws do not depend on it.
         random_seed : int or numpy.random.Generator, optional

@@ -24,6 +24,7 @@ def compare_posteriors(
     Parameters
     ----------
     a, b : InferenceData
+        The two fits.
     var_names : str or list of str, optional
         By default, every variable that both have.
 

@@ -23,6 +23,7 @@ def compute_log_likelihood(idata: InferenceData, start: Any = None) -> Inference
     Parameters
     ----------
     idata : InferenceData
+        A fit.
     start : period, optional
         The first period to count, so that models with different lags are compared on the same
         rows. By default the first after the lags.

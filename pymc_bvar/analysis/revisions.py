@@ -40,6 +40,7 @@ def decompose_revision(
     old, new : InferenceData
         Fits to an earlier and a later vintage of the same series.
     series : str
+        The series whose forecast was revised.
     period : period
         At the series' own frequency, such as "2026Q1".
     exog : DataFrame, Series or array, optional

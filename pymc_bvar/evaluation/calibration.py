@@ -20,6 +20,7 @@ def pit_tests(backtest: xr.Dataset, *, start: Any = None, end: Any = None) -> pd
     Parameters
     ----------
     backtest : Dataset
+        What `backtest` returns.
     start, end : period, optional
         Count only the forecasts of these periods.
 

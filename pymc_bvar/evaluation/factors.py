@@ -68,6 +68,7 @@ class FAVAR(BVAR, Forecaster):
         From a list, each fit picks among those that the data allow: the factors by Bai and Ng's
         (2002) criterion, and then the lags by Schwarz's (BIC).
     focus : str or list of str
+        The series to forecast.
     prior, covariance, sparsify : declaration, optional
         As for `BVAR`, but the prior is by default `Flat()`, which is least squares.
 

@@ -35,6 +35,7 @@ def score(
     Parameters
     ----------
     backtest : Dataset
+        What `backtest` returns.
     benchmark : str, optional
         A model's name. Without one, the scores are absolute and there are no tests.
     start, end : period, optional
@@ -139,6 +140,7 @@ def model_confidence_set(
     Parameters
     ----------
     backtest : Dataset
+        What `backtest` returns.
     loss : {"squared_error", "absolute_error", "crps", "log_score", "joint_log_score"}
     horizon : int, optional
         By default, a set for each.

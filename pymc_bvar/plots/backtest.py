@@ -43,6 +43,7 @@ def plot_backtest(
     Parameters
     ----------
     backtest : Dataset
+        What `backtest` returns.
     benchmark : str, optional
         By default the first model.
     horizon : int, optional

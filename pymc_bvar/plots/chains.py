@@ -34,6 +34,7 @@ def plot_traces(
     Parameters
     ----------
     idata : InferenceData
+        A fit.
     var_names : str or list of str, optional
         Every element of these is shown. By default, the element of each variable that mixes worst.
     title : str, optional
@@ -70,6 +71,7 @@ def plot_ranks(
     Parameters
     ----------
     idata : InferenceData
+        A fit.
     var_names : str or list of str, optional
         Every element of these is shown. By default, the element of each variable that mixes worst.
     title : str, optional

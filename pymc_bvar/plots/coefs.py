@@ -36,6 +36,7 @@ def plot_coefs(
     Parameters
     ----------
     idata : InferenceData
+        A fit.
     kind : {"mean", "inclusion"}, optional
         Posterior means, in standard deviations so that series can be compared, or inclusion
         probabilities. By default the latter, if the result has them.

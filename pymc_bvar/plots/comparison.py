@@ -28,6 +28,7 @@ def plot_comparison(
     Parameters
     ----------
     a, b : InferenceData
+        The two fits.
     var_names : str or list of str, optional
         By default, every variable that both have.
     labels : pair of str, optional

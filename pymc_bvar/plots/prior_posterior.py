@@ -36,6 +36,7 @@ def plot_prior_posterior(
     Parameters
     ----------
     idata : InferenceData
+        A fit.
     prior : InferenceData
         What `sample_prior` returns for the same model.
     var_names : str or list of str, optional

@@ -39,6 +39,7 @@ def plot_residuals(
     Parameters
     ----------
     idata : InferenceData
+        A fit.
     series : str or list of str, optional
         By default the first 12.
     max_lag : int, optional

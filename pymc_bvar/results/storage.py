@@ -46,6 +46,7 @@ def save(idata: InferenceData, path: str | os.PathLike[str]) -> None:
     Parameters
     ----------
     idata : InferenceData
+        A fit or a forecast.
     path : str or path
 
     Examples

@@ -22,9 +22,11 @@ class Bound:
     shock : str
         One to which `Signs` gives a sign.
     response : str
+        The series whose response is bounded.
     over : str, optional
         Divide by this series' response, which needs a sign at the same horizon.
     horizon : int or "long_run"
+        The horizon of that response, where 0 is the impact.
     lower, upper : float, optional
         At least one of them.
 

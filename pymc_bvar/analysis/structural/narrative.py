@@ -31,6 +31,7 @@ class Narrative:
     sign : {"+", "-"}, optional
         The shock's own, in every period of the window.
     series : str, optional
+        The series that `contribution` is about.
     contribution : {"largest", "overwhelming"}, optional
         The shock's part in the surprise in `series` at the window's end, as seen from before its
         start, is larger in size than any other shock's, or than the sum of all their sizes.

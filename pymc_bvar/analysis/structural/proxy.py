@@ -34,6 +34,7 @@ class Proxy(Scheme):
         By date. It may cover part of the sample and have gaps. An array needs a value, or NaN,
         for each row of the data, in the order in which that was given.
     target : str
+        The series whose shock the instrument identifies.
     bootstrap : bool
         Give the periods random weights in each draw (Rubin's Bayesian bootstrap), so that the
         bands include the noise in the instrument. Without it they are too narrow.

@@ -179,6 +179,7 @@ def connectedness(idata: InferenceData, steps: int, *, at: Any = None) -> xr.Dat
     idata : InferenceData
         A fit.
     steps : int
+        The forecast horizon.
     at : period, optional
         As in `fevd`.
 

@@ -182,7 +182,9 @@ class News(Scheme):
     Parameters
     ----------
     target : str
+        The series that the news is about.
     horizon : int
+        The horizon at which the news raises the target most.
     cumulative : bool
         Maximise the sum of the responses up to the horizon: the level of a target that the model
         holds in growth rates.

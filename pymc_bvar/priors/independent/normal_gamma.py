@@ -32,6 +32,7 @@ class NormalGamma(ScaleMixture):
         The groups that share the learned hyperparameters: "equation", "regressor", "lag" and "own"
         (own against other lags), alone or together. By default all coefficients share them.
     base : IndependentMinnesota, Ridge or SemiAutomatic
+        The normal prior that gives each coefficient's mean, and the variance that λ_j multiplies.
 
     References
     ----------

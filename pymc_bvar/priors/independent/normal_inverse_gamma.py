@@ -24,6 +24,7 @@ class NormalInverseGamma(ScaleMixture):
     Parameters
     ----------
     alpha, beta : float, list or Prior
+        The shape and the scale of the inverse gamma.
     base, by
         As in `NormalGamma`.
 
@@ -60,6 +61,7 @@ class NormalJeffreys(ScaleMixture):
     Parameters
     ----------
     base : IndependentMinnesota, Ridge or SemiAutomatic
+        As in `NormalGamma`.
 
     References
     ----------

@@ -27,7 +27,10 @@ class SSVS(ScaleMixture):
 
     Parameters
     ----------
-    spike, slab, inclusion : float, list or Prior
+    spike, slab : float, list or Prior
+        The narrow and the wide sd, as multiples of the base's.
+    inclusion : float, list or Prior
+        The prior probability of the slab.
     base : IndependentMinnesota, Ridge or SemiAutomatic
         Inside `Triangular` the default is `Ridge()`.
     by
@@ -130,6 +133,7 @@ class SpikeAndSlab(ScaleMixture):
     Parameters
     ----------
     inclusion : float, list or Prior
+        The prior probability that a coefficient is not 0.
     base : IndependentMinnesota, Ridge or SemiAutomatic
         Inside `Triangular` the default is `Ridge()`.
     by

@@ -36,7 +36,7 @@ def test_no_folder_is_a_flat_heap():
 @pytest.fixture
 def variance_break(tmp_path, monkeypatch):
     """The declaration of the manual's worked example, with its step registered."""
-    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "develop" / "extending.md").read_text(encoding="utf-8")
     (tmp_path / "example.py").write_text(
         "\n".join([IMPORTS, *re.findall(r"(?s)```python(.*?)```", page)])
     )

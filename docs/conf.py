@@ -10,7 +10,7 @@ sys.path.insert(0, str(Path(__file__).parent))
 project = "pymc-bvar"
 version = release = pymc_bvar.__version__
 
-extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "_site.extension"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "numpydoc", "_site.extension"]
 exclude_patterns = ["_build", "**/.ipynb_checkpoints"]
 
 myst_enable_extensions = ["dollarmath"]
@@ -28,9 +28,7 @@ nb_merge_streams = True
 default_role = "py:obj"
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
-napoleon_google_docstring = False
-napoleon_use_rtype = False
-python_maximum_signature_line_length = 88
+numpydoc_show_class_members = False
 toc_object_entries_show_parents = "hide"
 
 html_theme = "pydata_sphinx_theme"
@@ -44,6 +42,6 @@ html_theme_options = {
     "header_links_before_dropdown": 7,
     "navbar_align": "left",
     "navbar_persistent": ["search-button"],
-    "secondary_sidebar_items": {"**": ["page-toc"], "index": []},
+    "secondary_sidebar_items": {"**": ["page-toc"], "index": [], "models/combinations": []},
     "footer_start": [],
 }

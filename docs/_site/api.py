@@ -14,7 +14,7 @@ FOLDER = DOCS / "reference" / "api"
 TASKS = {
     "Reading data": (
         "[Data](../guide/data.md)",
-        "read_data read_fred datasets.us_macro datasets.us_monthly datasets.fred_qd "
+        "read_data read_fred datasets datasets.us_macro datasets.us_monthly datasets.fred_qd "
         "datasets.fred_md",
     ),
     "Stating and fitting a model": (
@@ -108,13 +108,15 @@ def _row(name: str) -> list[str]:
 
 def _page(name: str) -> str:
     member = attrgetter(name)(bv)
-    kind = "class" if inspect.isclass(member) else "function"
-    if kind == "class" and issubclass(member, Exception):
-        kind = "exception"
-    options = {"exception": ["show-inheritance"]}.get(kind, [])
-    if name in _WITH_METHODS:
-        options = ["members", "inherited-members"]
-    lines = [name, "=" * len(name), "", f".. auto{kind}:: pymc_bvar.{name}"]
+    if inspect.ismodule(member):
+        listed = ", ".join(f"`{each}`" for each in member.__all__)
+        body = f".. automodule:: pymc_bvar.{name}\n\nIts functions are {listed}."
+    elif not inspect.isclass(member):
+        body = f".. autofunction:: pymc_bvar.{name}"
+    elif issubclass(member, Exception):
+        body = f".. autoexception:: pymc_bvar.{name}\n   :show-inheritance:"
+    else:
+        methods = "\n   :members:\n   :inherited-members:" * (name in _WITH_METHODS)
+        body = f".. autoclass:: pymc_bvar.{name}{methods}"
     # The current module lets a docstring name any other public object without a prefix.
-    lines[3:3] = [".. currentmodule:: pymc_bvar", ""]
-    return "\n".join([*lines, *(f"   :{each}:" for each in options), ""])
+    return f"{name}\n{'=' * len(name)}\n\n.. currentmodule:: pymc_bvar\n\n{body}\n"

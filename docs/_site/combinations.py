@@ -14,11 +14,12 @@ _INTRODUCTION = """\
 # What combines with what
 
 A model is a prior on the coefficients, with any of the parts in the first column below. Each cell
-gives the engines that can fit that pair, and a dash means that `bv.BVAR` refuses it. The engine in
-bold is the one that `method="auto"` chooses.
+gives the engines that can fit that pair: `analytic` (A), `gibbs` (G), `nuts` (N), `rotated` (R) and
+`two_step` (T). The one in bold is what `method="auto"` chooses, and a dash means that `bv.BVAR`
+refuses the pair. "Independent" stands for most of the [shrinkage priors](shrinkage.md).
 """
 _ENGINES = {
-    "analytic": "exact draws from a conjugate posterior, given the hyperparameters",
+    "analytic": "exact draws of the coefficients, given any hyperparameters and volatilities",
     "gibbs": "a compiled Gibbs sampler",
     "nuts": "PyMC's NUTS on the full model",
     "rotated": "the [rotated likelihood](rotated.md), an approximation for stationary series",
@@ -60,12 +61,11 @@ def priors() -> dict[str, Any]:
     """Every prior on the coefficients, and the variants that run on other engines."""
     listed = sorted(name for name in bv.__all__ if name in kinds() and name != "Custom")
     plain = {f"`{name}`": kinds()[name]() for name in listed if kinds()[name]._role == "prior"}
-    first = ("`Minnesota`", "`AsymmetricMinnesota`", "`Subspace`", "`Flat`")
-    independent = ("`IndependentMinnesota`", "`NormalGamma`")
+    first = ("`Minnesota`", "`Flat`", "`AsymmetricMinnesota`", "`Subspace`")
     return {
         **{name: plain[name] for name in first},
         _PER_EQUATION: bv.Subspace(per_equation=True),
-        **{name: plain[name] for name in independent},
+        "`IndependentMinnesota`": bv.IndependentMinnesota(),
         **plain,
         _DISTRIBUTION: bv.Custom(bv.Prior("Laplace", mu=0, b=0.1)),
         _FUNCTION: bv.Custom(_function),

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 import tempfile
 from pathlib import Path
 
@@ -10,9 +11,11 @@ import nbformat
 from nbclient import NotebookClient
 from nbformat import NotebookNode
 from sphinx.util import logging
+from traitlets.config import Config
 
 import pymc_bvar
 
+from . import links
 from .paths import DOCS, NOTEBOOKS, write_if_changed
 
 CACHE = DOCS / "_build" / "notebooks"
@@ -33,9 +36,9 @@ This page has no output, because the example needs FRED-QD and the manual was bu
 To see the results, set `{DATA}` to a folder that holds `fred_qd.csv` and build the manual again,
 or run the notebook yourself.
 ```"""
-_PROGRESS = re.compile(
+_CHATTER = re.compile(
     r"^(Compiling|Initializing NUTS|NUTS[:\[]|(Multiprocess|Sequential) sampling|Sampling[: ]"
-    r'|.*install "ipywidgets").*\n?',
+    r'|(Future|Deprecation)Warning: |.*install "ipywidgets").*\n?',
     re.MULTILINE,
 )
 _logger = logging.getLogger(__name__)
@@ -49,12 +52,16 @@ def pages() -> dict[Path, str]:
 def _page(path: Path) -> NotebookNode:
     notebook = nbformat.read(path, as_version=4)
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown":
+            cell.source = links.redirected(cell.source, NOTEBOOKS, DOCS / "examples")
     notebook.metadata["language_info"] = {"name": "python", "pygments_lexer": "python"}
     if not os.environ.get(DATA) and any(DATA in cell.source for cell in code):
         _add_text(notebook, 1, "without-data", WITHOUT_DATA)
     else:
+        said: set[str] = set()
         for cell, outputs in zip(code, _outputs(path, [each.source for each in code]), strict=True):
-            cell.outputs = _tidied(outputs)
+            cell.outputs = _tidied(outputs, said)
     source = f"This page is the notebook {{download}}`{path.name} <../../notebooks/{path.name}>`."
     _add_text(notebook, len(notebook.cells), "source", source)
     return notebook
@@ -74,17 +81,25 @@ def _outputs(path: Path, sources: list[str]) -> list[list[NotebookNode]]:
         cells = [nbformat.v4.new_code_cell(each) for each in (SETUP, *sources)]
         run = nbformat.v4.new_notebook(cells=cells, metadata={"key": key})
         with tempfile.TemporaryDirectory() as folder:
-            NotebookClient(run, timeout=CELL_SECONDS, kernel_name="python3").execute(cwd=folder)
+            # Over TCP the kernel warns that it is not encrypted. Windows has no other way.
+            sockets = {"transport": "ipc", "ip": f"{folder}/kernel"} if os.name == "posix" else {}
+            config = Config({"KernelManager": sockets})
+            client = NotebookClient(run, timeout=CELL_SECONDS, kernel_name="python3", config=config)
+            client.execute(cwd=folder)
         write_if_changed(cached, nbformat.writes(run))
     return [cell.outputs for cell in nbformat.read(cached, as_version=4).cells[1:]]
 
 
-def _tidied(outputs: list[NotebookNode]) -> list[NotebookNode]:
-    """Without what only shows progress. Notices and other warnings stay."""
+def _tidied(outputs: list[NotebookNode], said: set[str]) -> list[NotebookNode]:
+    """Without progress messages and libraries' deprecations. A notice appears once a page."""
     kept = []
     for output in outputs:
         stream = output.output_type == "stream"
-        text = _PROGRESS.sub("", output.text if stream else output.data.get("text/plain", ""))
+        text = _CHATTER.sub("", output.text if stream else output.data.get("text/plain", ""))
+        if stream and output.name == "stderr":
+            lines = dict.fromkeys(line for line in text.splitlines() if line not in said)
+            said.update(lines)
+            text = "".join(f"{line}\n" for line in lines)
         if stream:
             output.text = text
         if text.strip():

@@ -25,8 +25,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
 
 def _write_pages(app: Sphinx) -> None:
     """Git ignores these pages. Any that an earlier build left, and this one lacks, are removed."""
-    notebooks = examples.pages()
-    pages = notebooks | api.pages() | links.pages(notebooks)
+    pages = examples.pages() | api.pages() | links.pages()
     earlier = [*DOCS.glob("examples/*.ipynb"), *api.FOLDER.glob("*"), *links.FOLDER.rglob("*.md")]
     for path in set(earlier) - pages.keys():
         path.unlink()
@@ -36,7 +35,7 @@ def _write_pages(app: Sphinx) -> None:
 
 def _adapt_source(app: Sphinx, name: str, source: list[str]) -> None:
     page = Path(app.env.doc2path(name)).resolve()
-    if page.suffix == ".rst" or page.is_relative_to(links.FOLDER):
+    if page.suffix != ".md" or page.is_relative_to(links.FOLDER):
         return
     source[0] = links.redirected(source[0], page.parent, page.parent)
     if page.name == "index.md":

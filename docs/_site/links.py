@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 
 from .paths import DOCS, NOTEBOOKS, ROOT, written_pages
@@ -25,9 +25,10 @@ def redirected(text: str, written_in: Path, shown_in: Path) -> str:
     return _TARGET.sub(for_site, text)
 
 
-def pages(notebooks: Mapping[Path, str]) -> dict[Path, str]:
+def pages() -> dict[Path, str]:
     """A page for each file outside docs/ that the manual links to, directly or through another."""
-    texts = {path: path.read_text(encoding="utf-8") for path in written_pages()} | dict(notebooks)
+    sources = [*written_pages(), *NOTEBOOKS.glob("*.ipynb")]
+    texts = {path: path.read_text(encoding="utf-8") for path in sources}
     waiting = [each for path, text in texts.items() for each in _targets(text, path.parent)]
     made: dict[Path, str] = {}
     while waiting:

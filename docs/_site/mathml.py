@@ -2,7 +2,7 @@
 
 import html
 import re
-from xml.etree.ElementTree import tostring
+from xml.etree.ElementTree import Element, tostring
 
 from docutils import nodes
 from latex2mathml.converter import convert_to_element
@@ -28,4 +28,19 @@ def _markup(tex: str, display: str) -> str:
     for element in math.iter():
         # It mixes entities with bare text, such as the "<constant>" in a PyMC model's summary.
         element.text = re.sub(r"\\([_%&#])", r"\1", html.unescape(element.text or ""))
+        _set_as_tex(element)
     return tostring(math, encoding="unicode", method="html")
+
+
+def _set_as_tex(element: Element) -> None:
+    """Where the converter's markup would be drawn unlike TeX."""
+    text = element.text or ""
+    if element.tag == "mi" and text == "~":
+        element.tag, element.text = "mo", "∼"
+    elif element.tag == "mi" and re.fullmatch("[Α-Ω]", text):
+        element.set("mathvariant", "normal")
+    elif element.tag == "mo" and text in ("|", "‖", "/") and "fence" not in element.attrib:
+        element.attrib.update(stretchy="false", lspace="0", rspace="0")
+    elif element.tag == "mover" and element[-1].text == "¯":
+        element.set("accent", "true")
+        element[-1].set("stretchy", "false")

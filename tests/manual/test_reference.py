@@ -43,7 +43,7 @@ def test_a_generated_page_is_up_to_date(page):
 
 
 def test_every_public_name_is_in_the_reference_once():
-    public = {*bv.__all__, *(f"datasets.{name}" for name in bv.datasets.__all__)} - {"datasets"}
+    public = {*bv.__all__, *(f"datasets.{name}" for name in bv.datasets.__all__)}
     assert sorted(api.names()) == sorted(public)
 
 

@@ -37,6 +37,8 @@ html_math_renderer = "mathml"
 html_static_path = ["_static"]
 html_css_files = ["manual.css"]
 html_copy_source = html_show_copyright = html_domain_indices = False
+# Excerpts would have to be fetched, which a browser refuses for a local file.
+html_show_search_summary = False
 html_sidebars: dict[str, list[str]] = {"index": []}
 html_theme_options = {
     "header_links_before_dropdown": 7,

@@ -17,6 +17,7 @@ _FIRST_LINK_OF_A_ROW = re.compile(r"^\| \[[^]]+\]\(([^)#]+)\)", re.MULTILINE)
 def setup(app: Sphinx) -> dict[str, Any]:
     app.add_html_math_renderer("mathml", (mathml.visit, None), (mathml.visit, None))
     app.connect("builder-inited", _write_pages)
+    app.connect("env-get-outdated", _all_pages)
     app.connect("source-read", _adapt_source)
     app.connect("doctree-read", _link_public_names)
     app.connect("autodoc-process-docstring", _escape_bars)
@@ -31,6 +32,11 @@ def _write_pages(app: Sphinx) -> None:
         path.unlink()
     for path, text in pages.items():
         write_if_changed(path, text)
+
+
+def _all_pages(app: Sphinx, *_: Any) -> set[str]:
+    """Sphinx would keep an unchanged page's navigation, and would not check its links again."""
+    return app.env.found_docs
 
 
 def _adapt_source(app: Sphinx, name: str, source: list[str]) -> None:

@@ -25,7 +25,7 @@ def visit(translator: HTML5Translator, node: nodes.math | nodes.math_block) -> N
 def _markup(tex: str, display: str) -> str:
     # latex2mathml knows the environment by its other name.
     math = convert_to_element(tex.replace("{aligned}", "{align*}"), display=display)
-    for element in math.iter():
+    for element in list(math.iter()):
         # It mixes entities with bare text, such as the "<constant>" in a PyMC model's summary.
         element.text = re.sub(r"\\([_%&#])", r"\1", html.unescape(element.text or ""))
         _set_as_tex(element)
@@ -41,6 +41,7 @@ def _set_as_tex(element: Element) -> None:
         element.set("mathvariant", "normal")
     elif element.tag == "mo" and text in ("|", "‖", "/") and "fence" not in element.attrib:
         element.attrib.update(stretchy="false", lspace="0", rspace="0")
-    elif element.tag == "mover" and element[-1].text == "¯":
-        element.set("accent", "true")
-        element[-1].set("stretchy", "false")
+    elif element.tag == "mover" and html.unescape(element[-1].text or "") == "¯":
+        # Some fonts' accent merges with a capital, so the style sheet draws the bar.
+        element.tag, element.attrib = "mrow", {"class": "bar"}
+        del element[-1]

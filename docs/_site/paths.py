@@ -14,7 +14,6 @@ def written_pages() -> list[Path]:
 
 
 def write_if_changed(path: Path, text: str) -> None:
-    """Sphinx reads a source again whenever its time changes."""
     if not path.is_file() or path.read_text(encoding="utf-8") != text:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(text, encoding="utf-8", newline="\n")

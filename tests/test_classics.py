@@ -13,7 +13,7 @@ from inference.classics.study import REPLICATES, SEED, allowance, replicate
 pytestmark = pytest.mark.slow
 
 # The places of the quantities that differ from their references, or agree only narrowly.
-# The separate calculations hold these, and docs/classics.md explains them.
+# The separate calculations hold these, and docs/evidence/classics.md explains them.
 GAPS = {
     "blanchard_quah": [0, 1, 2],
     "uhlig": [0, 1],

@@ -1,4 +1,4 @@
-"""Eight well-known studies, beside their references. See docs/classics.md."""
+"""Eight well-known studies, beside their references. See docs/evidence/classics.md."""
 
 from . import (
     antolin_diaz_rubio_ramirez,

@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from typing import Any
 
 _DELAY = 0.5  # seconds
@@ -37,7 +38,8 @@ def _started_bar(description: str, total: int) -> Any:
     from rich.progress import Progress
 
     console = Console(stderr=True)
-    shown = console.is_terminal or console.is_jupyter
+    # In Jupyter without ipywidgets, Rich gives a warning at every refresh in place of a bar.
+    shown = find_spec("ipywidgets") is not None if console.is_jupyter else console.is_terminal
     bar = Progress(console=console, transient=True, redirect_stdout=False, disable=not shown)
     bar.add_task(description, total=total)
     bar.start()

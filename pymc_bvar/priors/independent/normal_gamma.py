@@ -25,9 +25,9 @@ class NormalGamma(ScaleMixture):
     Parameters
     ----------
     concentration : float, list or Prior
-        a. The smaller it is, the more coefficients are near their mean, and the freer the rest.
+        The shape a. A smaller one puts more coefficients near their mean, and frees the rest.
     shrinkage : float, list or Prior
-        g. Larger is tighter.
+        The g of the rate. Larger is tighter.
     by : str or sequence of str, optional
         The groups that share the learned hyperparameters: "equation", "regressor", "lag" and "own"
         (own against other lags), alone or together. By default all coefficients share them.

@@ -49,10 +49,10 @@ def _entries(data: pd.DataFrame, size: str, learned: bool) -> dict[str, Entry]:
     }
 
 
-def _rows(column: str, sd: np.ndarray, result: xr.Dataset) -> dict[str, np.ndarray]:
+def _rows(column: str, end: str, sd: np.ndarray, result: xr.Dataset) -> dict[str, np.ndarray]:
     """The benchmark's figures for standardised series, and the others' relative to them."""
     benchmark, *others = result["model"].values
-    own = partial(figures, bv.score(result), column, cells=_CELLS)
+    own = partial(figures, bv.score(result, end=end), column, cells=_CELLS)
     relative, unit = (np.divide, sd) if column == "rmsfe" else (np.subtract, -np.log(sd))
     rows = {name: relative(own(name), own(benchmark)) for name in others}
     return {benchmark: relative(own(benchmark), unit)} | rows
@@ -69,12 +69,14 @@ def main(arguments: Sequence[str] | None = None) -> None:
                     study.backtest(entries, "1990Q3", "2020Q3", 4, FOCUS, list(entries)[:1])
                 )
     sd = data.std()[[name for _, name in _CELLS]].to_numpy()
-    for column, title in (("rmsfe", "RMSFE"), ("log_score", "Mean log score")):
+    # A log score in 2020 rests on the few widest draws, with a bias that no standard error shows.
+    calm = "2020Q3" if study.quick else "2019Q4"
+    for column, title, end in (("rmsfe", "RMSFE", "2020Q3"), ("log_score", "Mean log score", calm)):
         published = PUBLISHED["huber_koop"][column]
         print_comparison(
-            f"{title}, 1990Q3 to 2020Q3: each BVAR's own, then the others relative to it",
+            f"{title}, 1990Q3 to {end}: each BVAR's own, then the others relative to it",
             [f"{_LABELS[name]} {h}" for h, name in _CELLS],
-            [(partial(_rows, column, sd), halves) for halves in runs],
+            [(partial(_rows, column, end, sd), halves) for halves in runs],
             published | {f"{name}, {_LEARNED}": row for name, row in published.items()},
             most=10,
         )

@@ -57,6 +57,14 @@ def test_data_in_levels_fit_better_than_autoregressions(workload, prior, standar
     assert np.mean(sd / (design.sd * design.scales)) < 1.05
 
 
+def test_a_vague_inverse_gamma_never_overflows_a_local_scale():
+    levels = 100 * np.log(bv.datasets.us_macro(transform=False)[["gdp", "consumption", "cpi"]])
+    model = bv.BVAR(levels, 5, bv.NormalJeffreys(), standardize=False)
+    variances = fit(model, draws=5000)["cov"].values[0].diagonal(0, 1, 2)
+    # With 200 rows, a variance's posterior sd is a tenth of it, so twice is ten sds away.
+    assert (variances < 2 * np.median(variances, axis=0)).all()
+
+
 def test_louzis_steady_state_matches_the_reference(workload):
     data, lags = workload("steady3")
     reference = REFERENCE["steady_state"]

@@ -14,6 +14,8 @@ from .shrinkage import NEGLIGIBLE
 _STRONG_SIGNAL = 3.0  # a squared t-statistic from which draws from the prior are poor proposals
 _STEP_SIZE = 2.5  # of a random walk on log λ
 _OWN_STEP_SIZES = (3.0, 9.0)  # likewise, under a prior that cannot be drawn from
+# A vague inverse gamma proposes scales that overflow, where the posterior has no mass to speak of.
+MAX_LOG_SCALE = 200.0
 
 
 @leaf
@@ -91,7 +93,7 @@ def next_scale(
     scale = visible(log_scale)
     proposal = draw_log_scale(law, first, second, rng)
     proposed = visible(proposal)
-    if _accepts(proposed, scale, precision, score, 0.0, rng):
+    if _accepts(proposed, scale, precision, score, 0.0, rng) and proposal <= MAX_LOG_SCALE:
         log_scale, scale = proposal, proposed
     if law == laws.INVERSE_GAMMA or score * score > _STRONG_SIGNAL * precision:
         step_size = _STEP_SIZE if law == laws.HALF_CAUCHY else _STEP_SIZE / math.sqrt(0.5 + first)
@@ -99,7 +101,7 @@ def next_scale(
         proposed = visible(proposal)
         odds = log_prior(law, first, second, proposal, proposed)
         odds -= log_prior(law, first, second, log_scale, scale)
-        if _accepts(proposed, scale, precision, score, odds, rng):
+        if _accepts(proposed, scale, precision, score, odds, rng) and proposal <= MAX_LOG_SCALE:
             log_scale, scale = proposal, proposed
     return log_scale, scale
 

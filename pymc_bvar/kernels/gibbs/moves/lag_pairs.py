@@ -11,14 +11,13 @@ import numpy as np
 from ...arrays import Array
 from ...compiled import leaf
 from .. import laws
-from ..local_scales import draw_log_scale, log_prior, visible
+from ..local_scales import MAX_LOG_SCALE, draw_log_scale, log_prior, visible
 from ..shrinkage import Scales
 
 _COLLINEAR = 0.8  # the squared correlation from which two lags move together
 _STEP_SIZE = 4.0  # of a random walk that both log λ share
 _SWAP, _WALK, _FRESH = range(3)
 _PROPOSALS = (_SWAP, _WALK, _FRESH, _SWAP, _WALK, _FRESH)
-_MAX_LOG_SCALE = 200.0
 
 
 @leaf
@@ -69,7 +68,7 @@ def draw_lag_pairs(
             else:
                 step = _STEP_SIZE * rng.standard_normal()
                 x, y = u + step, v + step
-            if max(x, y) > _MAX_LOG_SCALE:
+            if max(x, y) > MAX_LOG_SCALE:
                 continue
             new_scale, new_other = visible(x), visible(y)
             new = _log_likelihood(variance[one] * new_scale, variance[two] * new_other, pair)

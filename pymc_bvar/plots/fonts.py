@@ -15,6 +15,15 @@ def add_fallbacks(figure: Figure) -> None:
             lacking = [each for each in text.get_text() if not _has(own, each)]
             families = [*text.get_fontfamily(), *filter(None, map(_family_with, lacking))]
             text.set_fontfamily(list(dict.fromkeys(families)))
+            if not all(_shows(text, each) for each in lacking if _family_with(each)):
+                text.set_fontweight("normal")  # a bold face often has fewer characters
+
+
+def _shows(text: Text, character: str) -> bool:
+    """Whether the character's family has it at the text's weight."""
+    properties = text.get_fontproperties().copy()
+    properties.set_family(_family_with(character))
+    return _has(font_manager.findfont(properties), character)
 
 
 def _has(path: str, character: str) -> bool:

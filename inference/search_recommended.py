@@ -12,7 +12,8 @@ import pandas as pd
 import xarray as xr
 
 import pymc_bvar as bv
-from inference.papers.replication import Entry, Study, figures, print_comparison
+from inference.papers.comparison import figures
+from inference.papers.replication import Entry, Study
 from inference.workloads import DEFINITIONS
 from pymc_bvar.evaluation.losses import Record
 
@@ -32,6 +33,10 @@ _CANDIDATES = {
     "horseshoe": (100, 50),
 }
 _CELLS = [(h, "all") for h in range(1, 5)]
+
+
+def _show(title: str, table: pd.DataFrame) -> None:
+    print(f"{title}\n{table.round(3).to_string()}\n", flush=True)
 
 
 def ranking(result: xr.Dataset) -> pd.DataFrame:
@@ -55,14 +60,12 @@ def choose(study: Study) -> None:
         name: Entry(partial(bv.from_spec, name, data, lags=_LAGS), *effort)
         for name, effort in _CANDIDATES.items()
     }
-    table = ranking(study.backtest(entries, "1985Q1", "2005Q4", 4, _SCORED, ["ar"]))
+    (result,) = study.backtest(entries, "1985Q1", "2005Q4", 4, _SCORED, ["ar"], runs=1)
+    table = ranking(result)
     shown = [name for place, name in enumerate(table.index) if place < 5 or " + " not in name]
-    print_comparison(
+    _show(
         f"WMSFE over the AR(5)'s, 1985Q1 to 2005Q4: the best five of {len(table)}, and each alone",
-        [f"h = {h}" for h in table.columns],
-        {name: table.loc[name] for name in shown},
-        {},
-        decimals=3,
+        table.loc[shown],
     )
 
 
@@ -74,15 +77,15 @@ def hold_out(study: Study) -> None:
     }
     if not study.chosen(entries):
         return
-    result = study.backtest(entries, "2006Q1", "2019Q4", 4, _SCORED, ["later ar"])
+    (result,) = study.backtest(entries, "2006Q1", "2019Q4", 4, _SCORED, ["later ar"], runs=1)
     scores = bv.score(result, "later ar")
     rows = {
         f"{name.removeprefix('later ')}, {column}": figures(scores, column, name, _CELLS)
         for name in result["model"].values[1:]
         for column in ("wmsfe", "wmsfe_p", "crps", "joint_log_score")
     }
-    header = [f"h = {h}" for h, _ in _CELLS]
-    print_comparison("Against the AR(5), 2006Q1 to 2019Q4", header, rows, {}, decimals=3)
+    table = pd.DataFrame(rows, index=pd.Index([h for h, _ in _CELLS], name="horizon")).T
+    _show("Against the AR(5), 2006Q1 to 2019Q4", table)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

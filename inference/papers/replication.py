@@ -1,4 +1,4 @@
-"""What the papers' studies share: their options, and resumable backtests in two halves."""
+"""What the papers' studies share: their options, and resumable backtests."""
 
 import argparse
 import re
@@ -28,16 +28,15 @@ MEDIUM = [
 _RESERVES = ["TOTRESNS", "NONBORRES"]
 _OUTPUT = Path(__file__).parents[1] / "output"
 _QUICK_DRAWS, _MIN_DRAWS = 10, 2
-_SEEDS = (1, 2)
 
 
 class Entry(NamedTuple):
     """A model of a study, built only if it is run, and its effort at each origin."""
 
     build: Callable[[], Any]
-    #: Of both halves together.
+    #: Of all runs together.
     draws: int
-    #: Of each half.
+    #: Of each run.
     tune: int | None = None
     #: Whether the quick mode has time for it.
     quick: bool = True
@@ -90,30 +89,32 @@ class Study:
         steps: int,
         series: Sequence[str],
         benchmarks: Iterable[str] = (),
+        runs: int = 2,
     ) -> list[xr.Dataset]:
-        """Two independent backtests of the chosen entries, each with half of the draws."""
-        wanted = {*benchmarks, *self.chosen(entries)}
-        halves = [
-            [self._run(name, entry, seed, start, end, steps, series) for seed in _SEEDS]
+        """Independent backtests of the chosen entries, which share each entry's draws equally."""
+        wanted, seeds = {*benchmarks, *self.chosen(entries)}, range(1, runs + 1)
+        results = [
+            [self._run(name, entry, runs, seed, start, end, steps, series) for seed in seeds]
             for name, entry in entries.items()
             if name in wanted
         ]
         return [
-            xr.concat(half, "model", data_vars="minimal", coords="minimal", compat="equals")
-            for half in zip(*halves, strict=True)
+            xr.concat(run, "model", data_vars="minimal", coords="minimal", compat="equals")
+            for run in zip(*results, strict=True)
         ]
 
     def _run(
         self,
         name: str,
         entry: Entry,
+        runs: int,
         seed: int,
         start: str,
         end: str,
         steps: int,
         series: Sequence[str],
     ) -> xr.Dataset:
-        draws = max(_MIN_DRAWS, round(entry.draws * self.options.effort / len(_SEEDS)))
+        draws = max(_MIN_DRAWS, round(entry.draws * self.options.effort / runs))
         tune = entry.tune and round(entry.tune * self.options.effort)
         if self.quick:
             draws, tune, checkpoint = _QUICK_DRAWS, tune and _QUICK_DRAWS, None

@@ -44,8 +44,9 @@ def test_analytic_collapsed_and_full_posteriors_agree(workload):
 def test_learned_dummy_priors_on_levels_agree_between_collapsed_and_full(workload):
     model = bv.from_spec("giannone_lenza_primiceri", workload("levels7")[0], lags=2)
     collapsed = model.fit(draws=600, tune=400, **RUN)
-    # A small sum_of_coefficients squeezes the coefficients into a neck that needs short steps.
-    full = model.fit("nuts", draws=600, tune=400, sampler_kwargs={"target_accept": 0.95}, **RUN)
+    # A small sum_of_coefficients squeezes the coefficients into a neck. Its tail reaches a quarter
+    # of its median, and the steps must be short enough there.
+    full = model.fit("nuts", draws=600, tune=400, sampler_kwargs={"target_accept": 0.99}, **RUN)
     assert collapsed.posterior.attrs["method"] == "analytic"
     assert_no_divergences(full)
     assert_same_posterior(collapsed, full)

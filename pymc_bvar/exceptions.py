@@ -1,17 +1,21 @@
 """The errors and notices that users see, and the phrases that they share."""
 
+import contextlib
 import difflib
 import os
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from numbers import Integral
 from types import FrameType
 
-_PACKAGE = os.path.dirname(__file__) + os.sep
+_INSIDE = (os.path.dirname(__file__) + os.sep, contextlib.__file__)
 _RECORDS: ContextVar[tuple[list[str], ...]] = ContextVar("notices", default=())
+#: Inside `gathered_notices`, each message so far and whether it is a choice.
+_HELD: ContextVar[dict[str, bool] | None] = ContextVar("held", default=None)
+SUMMARY = "Read and chosen:"
 
 
 class DataError(ValueError):
@@ -27,14 +31,50 @@ class Notice(UserWarning):
 
 
 def notify(message: str) -> None:
-    """Issue a `Notice` that points at the user's own line of code."""
+    """Issue a `Notice` of a doubt that only the user can settle. It must name its remedy."""
+    _give({message: False})
+
+
+def mention(choice: str) -> None:
+    """Add a line to the one summary of what was read and chosen for the user."""
+    _give({choice: True})
+
+
+def _give(messages: dict[str, bool]) -> None:
     for record in _RECORDS.get():
-        record.append(message)
+        record.extend(messages)
+    if (held := _HELD.get()) is not None:
+        held.update(messages)
+        return
+    texts = [message for message, is_choice in messages.items() if not is_choice]
+    if choices := [message for message, is_choice in messages.items() if is_choice]:
+        texts.insert(0, "\n- ".join([SUMMARY, *choices]))
+    # The warning points at the user's own line of code.
     level = 1
     frame: FrameType | None = sys._getframe()
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame is not None and frame.f_code.co_filename.startswith(_INSIDE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, Notice, stacklevel=level)
+    for text in texts:
+        warnings.warn(text, Notice, stacklevel=level)
+
+
+@contextmanager
+def _diverted(held: dict[str, bool]) -> Iterator[None]:
+    records, holder = _RECORDS.set(()), _HELD.set(held)
+    try:
+        yield
+    finally:
+        _HELD.reset(holder)
+        _RECORDS.reset(records)
+
+
+@contextmanager
+def gathered_notices() -> Iterator[None]:
+    """Give the body's notices once it has succeeded, with its choices in one summary."""
+    held: dict[str, bool] = {}
+    with _diverted(held):
+        yield
+    _give(held)
 
 
 @contextmanager
@@ -48,16 +88,9 @@ def recorded_notices() -> Iterator[list[str]]:
         _RECORDS.reset(token)
 
 
-@contextmanager
-def without_notices() -> Iterator[None]:
+def without_notices() -> AbstractContextManager[None]:
     """For work that repeats what has just given its notices."""
-    token = _RECORDS.set(())
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", Notice)
-            yield
-    finally:
-        _RECORDS.reset(token)
+    return _diverted({})
 
 
 def listing(names: Iterable[object], most: int = 8) -> str:

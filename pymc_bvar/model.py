@@ -17,7 +17,7 @@ from .data.source import Source, source_of
 from .engines import evidence, prior_sampling, registry
 from .engines.diagnostics import NOT_CONVERGED
 from .engines.settings import Settings
-from .exceptions import ModelError, listing, recorded_notices, whole_number
+from .exceptions import ModelError, gathered_notices, listing, recorded_notices, whole_number
 from .priors.base import (
     AdvisedSweeps,
     CoefficientPrior,
@@ -146,7 +146,7 @@ class BVAR:
         if sweeps is not None:
             whole_number("sweeps", sweeps, most=MAX_SWEEPS)
         gaps: dict[str, Any] = {"missing": missing, "aggregate": aggregate}
-        with recorded_notices() as notices:
+        with recorded_notices() as notices, gathered_notices():
             panel = build_panel(
                 data, exog=exog, transform=transform, outliers=volatility is None, **gaps
             )

@@ -10,8 +10,6 @@ PACKAGE = ROOT / "pymc_bvar"
 HEADER = "| The notice says |"
 HOLE = "\0"  # a part of a message that is only known at run time
 MIN_LETTERS = 12  # fewer would match by chance, and help no search
-#: This gives again, word for word, what other calls of `notify` said during a trial reading.
-RELAYS = [("data/reading/pipeline.py", "message")]
 #: Two calls whose messages a user cannot tell apart, and which so share a row.
 TWINS = {"plots/irf.py", "plots/style.py"}
 
@@ -128,7 +126,7 @@ FOUND = {
 def test_every_notice_has_a_row():
     listed = {call for calls in FOUND.values() for call in calls}
     unlisted = [(path, text) for path, line, text in MESSAGES if (path, line, text) not in listed]
-    assert unlisted == RELAYS
+    assert unlisted == []
 
 
 def test_every_row_quotes_a_notice():

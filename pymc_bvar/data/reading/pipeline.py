@@ -27,7 +27,7 @@ from pymc_bvar.data.reading.grid import Grid
 from pymc_bvar.data.reading.keys import Column
 from pymc_bvar.data.reading.layout import dated_table, undated_table
 from pymc_bvar.data.reading.tables import RawTable, Request
-from pymc_bvar.exceptions import DataError, listing, notify, recorded_notices, without_notices
+from pymc_bvar.exceptions import DataError, gathered_notices, listing, notify
 
 
 def read_data(
@@ -209,7 +209,7 @@ def _first_sensible(
     failures: list[DataError] = []
     for reading in candidates:
         try:
-            with without_notices(), recorded_notices() as notices:
+            with gathered_notices():
                 table, index = _table(reading, request, freq)
         except DataError as error:
             # A fault in the likeliest reading is the user's to correct.
@@ -222,8 +222,6 @@ def _first_sensible(
                 f"The sheet {reading.sheet!r} is read, and not {others}. "
                 "The sheet option chooses another."
             )
-        for message in dict.fromkeys(notices):
-            notify(message)
         return reading.grid, table, index
     raise DataError(*failures[0].args)
 

@@ -291,7 +291,8 @@ class BVAR:
         random_seed : int or numpy.random.Generator, optional
         progressbar : bool
         sampler_kwargs : dict, optional
-            Passed on to `pm.sample`. They select NUTS in place of the independence sampler.
+            Passed on to `pm.sample`. They select NUTS in place of the independence sampler, and
+            under "auto" in place of Gibbs.
 
         Returns
         -------

@@ -75,14 +75,6 @@ def test_a_declaration_shows_its_settings_alone(kind):
     assert shown <= {each.name for each in fields(kind)} | {"create_variable"}
 
 
-def test_the_released_names_of_hooks_still_answer(example3):
-    model = bv.BVAR(example3, 1, bv.Ridge(4))
-    with pytest.warns(DeprecationWarning, match="Ridge.base_moments is internal"):
-        assert (model.prior.base_moments(model.spec)[1] == 4).all()
-    with pytest.raises(AttributeError, match="numeric_moments"):
-        _ = model.prior.numeric_moments
-
-
 def test_a_stored_fit_with_drawn_values_gives_the_same_results():
     idata = bv.load(FIXTURES / "fit_format_2.nc")
     expected = json.loads((FIXTURES / "fit_format_2_figures.json").read_text())

@@ -29,13 +29,12 @@ def check(spec: Spec) -> None:
         if spec.volatility._has_outliers:
             raise ModelError("it cannot integrate outliers out")
         try:
-            automatic = not spec.prior._gibbs_sampler(spec).on_request
+            spec.prior._gibbs_sampler(spec)
         except ModelError:
             return  # NUTS on the collapsed model is then the best there is.
-        if automatic:
-            raise ModelError(
-                f"{type(spec.volatility).__name__} has a latent multiplier in every period"
-            )
+        raise ModelError(
+            f"{type(spec.volatility).__name__} has a latent multiplier in every period"
+        )
 
 
 def collapsed_posterior(spec: Spec) -> CollapsedPosterior | None:

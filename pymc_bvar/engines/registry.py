@@ -8,7 +8,7 @@ refused for it. `check(spec)` raises a `ModelError` that says why else it cannot
 from dataclasses import replace
 
 from ..compatibility import InferenceData
-from ..exceptions import ModelError, listing, notify, suggestion
+from ..exceptions import ModelError, listing, suggestion
 from ..priors.base import AdvisedSweeps, Spec
 from ..priors.rotated import FREE_ROWS
 from ..results.sizes import sparse_floats_per_draw
@@ -40,8 +40,7 @@ def refusal(spec: Spec, method: str) -> str | None:
 def choose(spec: Spec, method: str) -> str:
     """The engine that `method` means for this model, or an error that names those that serve."""
     if method == "auto":
-        able = (name for name in _AUTOMATIC if refusal(spec, name) is None)
-        return next(name for name in able if name != "gibbs" or not _gibbs_on_request(spec))
+        return next(name for name in _AUTOMATIC if refusal(spec, name) is None)
     if not isinstance(method, str) or method not in ENGINES:
         raise ModelError(f"There is no method {method!r}. {suggestion(method, ('auto', *ENGINES))}")
     if reason := refusal(spec, method):
@@ -50,10 +49,6 @@ def choose(spec: Spec, method: str) -> str:
             f"The {method} engine cannot fit this model: {reason}. Use method={other}."
         )
     return method
-
-
-def _gibbs_on_request(spec: Spec) -> bool:
-    return refusal(spec, "gibbs") is None and spec.prior._gibbs_sampler(spec).on_request
 
 
 def refuse_idle_sweeps(spec: Spec, method: str) -> None:
@@ -68,11 +63,11 @@ def refuse_idle_sweeps(spec: Spec, method: str) -> None:
 
 def fit(spec: Spec, method: str, settings: Settings, sparsify: bool = False) -> InferenceData:
     """The engine's result. With `sparsify`, memory must hold its sparse copy too."""
-    unasked, method = method == "auto" and not settings.sampler_kwargs, choose(spec, method)
-    if unasked and method != "gibbs" and _gibbs_on_request(spec):
-        notify("This model runs on NUTS. method='gibbs' samples the same posterior far sooner.")
+    engine = choose(spec, method)
+    if method == "auto" and engine == "gibbs" and settings.sampler_kwargs:
+        engine = choose(spec, "nuts")  # they are arguments of pm.sample
     advised = isinstance(spec.sweeps, AdvisedSweeps)
-    if advised and method == "nuts" and choose(spec, "auto") != "nuts":
+    if advised and engine == "nuts" and choose(spec, "auto") != "nuts":
         spec = replace(spec, sweeps=None)  # the advice was for Gibbs
     floats = traces.floats_per_draw(spec)
     if sparsify:
@@ -80,7 +75,7 @@ def fit(spec: Spec, method: str, settings: Settings, sparsify: bool = False) -> 
     settings.refuse_excess_memory(floats)
     before = announces_compilation.set(settings.progressbar)
     try:
-        return ENGINES[method].run(spec, settings)
+        return ENGINES[engine].run(spec, settings)
     finally:
         announces_compilation.reset(before)
 

@@ -39,7 +39,7 @@ def check(spec: Spec) -> None:
         raise ModelError(
             f"it selects with SpikeAndSlab, and the prior is {type(spec.prior).__name__}"
         )
-    if descriptions.is_on_request(prior):
+    if not prior.is_plain:
         raise ModelError("it cannot select under a learned decay, or a nested or uncommon prior")
 
 

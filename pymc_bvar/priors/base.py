@@ -20,7 +20,6 @@ from ..data.source import Source
 from ..exceptions import ModelError, notify
 from ..kernels.arrays import Array
 from ..kernels.gibbs.descriptions import Missing
-from .released import ReleasedHooks
 from .roles import ROLES
 
 if TYPE_CHECKING:
@@ -41,7 +40,7 @@ Draws: TypeAlias = Callable[[str], Array]
 
 
 @dataclass(frozen=True)
-class Declaration(ReleasedHooks):
+class Declaration:
     """One part of a model, as a frozen dataclass. A file can name any subclass as its `kind`."""
 
     #: The argument of `BVAR` that takes it: one of `ROLES`.
@@ -300,8 +299,6 @@ class SamplerFactory:
     threads_pay: bool = True
     #: How many sweeps make one draw, before any thinning.
     sweeps: int = 1
-    #: Whether it runs only for method="gibbs", since `auto` was released with another engine.
-    on_request: bool = False
 
     def with_sweeps(self, sweeps: int | None) -> SamplerFactory:
         """With a model's own, if it states any."""

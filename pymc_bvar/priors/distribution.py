@@ -14,7 +14,6 @@ import numpy as np
 from ..data.names import match_names
 from ..exceptions import ModelError, listing, suggestion
 from ..kernels.hyperparameters.densities import FAMILIES, Density
-from .released import ReleasedHooks
 
 _POSITIVE = {"alpha", "beta", "lam", "m", "sigma"}
 
@@ -27,7 +26,7 @@ class VariableFactory(Protocol):
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Prior(ReleasedHooks):
+class Prior:
     """Prior distribution of a hyperparameter, or of the coefficients themselves.
 
     Parameters

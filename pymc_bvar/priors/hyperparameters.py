@@ -119,7 +119,7 @@ def for_gibbs(
     density = prior._density() or declared(name, prior, dims, coords or {})
     if isinstance(density, Declared) and not (density.is_positive or is_scale):
         raise ModelError(f"{name} has no Gibbs step under {hyper!r}, which reaches below 0")
-    return descriptions.Learned(name, density, dims, shape, groups, isinstance(density, Declared))
+    return descriptions.Learned(name, density, dims, shape, groups)
 
 
 def notice_piled_edges(grid: Grid, names: Sequence[str]) -> None:

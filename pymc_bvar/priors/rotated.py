@@ -15,6 +15,7 @@ from .covariance.inverse_wishart import InverseWishart
 from .covariance.triangular import Triangular
 from .independent.base import IndependentPrior
 from .independent.block import Block, Preconditioner
+from .independent.custom import Custom
 from .independent.laplace_mixture import LaplaceMixture
 from .independent.normal import Ridge
 from .independent.normal_inverse_gamma import NormalJeffreys
@@ -106,7 +107,7 @@ class RotatedModel:
 
 def _described(prior: IndependentPrior, block: Block) -> descriptions.Shrinkage:
     description = prior._describe(block)
-    if descriptions.is_on_request(description) or isinstance(prior, LaplaceMixture):
+    if not description.is_plain or isinstance(prior, Custom | LaplaceMixture):
         raise ModelError(f"{type(prior).__name__} needs PyMC under the rotated likelihood")
     if isinstance(prior, NormalJeffreys):
         return replace(description, law=descriptions.FittedScales())

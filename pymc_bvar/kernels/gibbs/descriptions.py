@@ -15,7 +15,7 @@ Every field of the type `Hyper` may be learned, under a `Density` or a `Declared
 settings, such as the inverse Wishart's `dof`, and grids have no Gibbs step.
 """
 
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import dataclass, field, fields
 from math import inf
 from typing import TYPE_CHECKING, ClassVar
 
@@ -45,8 +45,6 @@ class Learned:
     groups
         In a `Shrinkage`, the element that governs each coefficient: positions in the flattened
         `shape`, broadcastable to the block. For by="lag" it is `arange(p)[:, None, None]`.
-    on_request
-        See `is_on_request`.
     """
 
     name: str
@@ -54,7 +52,6 @@ class Learned:
     dims: tuple[str, ...] = ()
     shape: tuple[int, ...] = ()
     groups: Array | int = 0
-    on_request: bool = False
 
 
 # In a `Shrinkage`, a fixed value may be an array that broadcasts to the block.
@@ -167,7 +164,7 @@ class Shrinkage:
     """Independent priors β_j ~ N(mean_j, λ_j V_j) on a block of coefficients.
 
     As the model's prior, the block is `coefs`: (lag, equation, regressor). The sampler adds the
-    intercept and the exogenous terms, which are N(0, `unshrunk_variance`).
+    intercept and the exogenous terms, which are N(0, `unshrunk_variance`), one or (m,).
 
     Attributes
     ----------
@@ -186,10 +183,16 @@ class Shrinkage:
     variance: Array
     law: Law = field(default_factory=Normal)
     factors: tuple[Factor, ...] = ()
-    unshrunk_variance: float = 100.0
+    unshrunk_variance: Array | float = 100.0
     decay: Decay | None = None
-    on_request: bool = False
     excluded: Array | bool = False
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it learns no decay, and nothing under a `Declared` prior."""
+        hypers = [*self.law.hypers, *(each.hyper for each in self.factors)]
+        priors = [each.density for each in hypers if isinstance(each, Learned)]
+        return self.decay is None and not any(isinstance(each, Declared) for each in priors)
 
 
 @dataclass(frozen=True, eq=False)
@@ -353,12 +356,3 @@ class Model:
         by_shock = isinstance(self.volatility, StochasticVolatility)
         if by_shock and not isinstance(self.covariance, Triangular):
             raise ModelError("StochasticVolatility needs covariance=Triangular().")
-
-
-def is_on_request(part: object) -> bool:
-    """Whether it holds anything that the first release left to NUTS, as `auto` therefore does."""
-    if isinstance(part, tuple):
-        return any(map(is_on_request, part))
-    if not is_dataclass(part) or type(part).__module__ != __name__:
-        return False
-    return getattr(part, "on_request", False) or any(map(is_on_request, vars(part).values()))

@@ -56,7 +56,7 @@ class ShrinkagePrior:
     """A `descriptions.Shrinkage` laid into a flat block at the positions `where`.
 
     `where` has the description's shape, and −1 for its entries that do not count. The block's other
-    entries are N(0, `unshrunk_variance`).
+    entries are N(0, `unshrunk_variance`), which may differ between its equations.
 
     Attributes
     ----------
@@ -73,7 +73,7 @@ class ShrinkagePrior:
         counts = (where >= 0) & ~excluded
         self.where = where
 
-        def spread(values: Array | float, fill: float, dtype: type = float) -> Array:
+        def spread(values: Array | float, fill: Array | float, dtype: type = float) -> Array:
             flat: Array = np.full(size, fill, dtype=dtype)
             flat[where[counts]] = np.broadcast_to(values, where.shape)[counts]
             return flat
@@ -95,7 +95,8 @@ class ShrinkagePrior:
                 groups = np.arange(np.size(hyper)).reshape(np.shape(hyper))
             slots[place] = spread(start + groups, -1, int)
 
-        variance, own_places = spread(prior.variance, prior.unshrunk_variance), []
+        unshrunk = np.repeat(prior.unshrunk_variance, size // np.size(prior.unshrunk_variance))
+        variance, own_places = spread(prior.variance, unshrunk), []
         for place, factor in enumerate(prior.factors, LAW_PLACES):
             power = spread(factor.power, 0)
             slots[place, power == 0] = -1

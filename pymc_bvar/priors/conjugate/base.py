@@ -15,7 +15,6 @@ from ...kernels.conjugate.exogenous_block import BlockRegression, Subsystem
 from ...kernels.conjugate.independence_sampler import CollapsedPosterior
 from ...kernels.conjugate.updated import UpdatedRegression
 from ...kernels.conjugate.weighted import WeightedRegression
-from ...kernels.gibbs.descriptions import is_on_request
 from ...kernels.hyperparameters.unconstrained import Space
 from ..base import Batch, CoefficientPrior, Completion, Sampler, SamplerFactory, Spec
 from ..covariance.inverse_wishart import inverse_wishart_of
@@ -160,8 +159,7 @@ class ConjugatePrior(CoefficientPrior):
             regression = self._weighted_regression(spec, space)
             return conjugate_chain(regression, space, tuple(learned), volatility, rng, spec.missing)
 
-        tune, on_request = burn_in_for_gaps(spec), is_on_request(volatility)
-        return SamplerFactory(start, tune, threads_pay(spec), on_request=on_request)
+        return SamplerFactory(start, burn_in_for_gaps(spec), threads_pay(spec))
 
 
 def conjugacy_conflict(covariance: Any, steady_state: Any, volatility: Any) -> str | None:

@@ -131,7 +131,7 @@ def gibbs_sampler(design: Design, model: descriptions.Model) -> SamplerFactory:
         # forgotten. So these sweeps go to the draws, and not to the burn-in.
         tune, sweeps = 500 if model.missing else 200, max(sweeps, 2)
     threads_pay = model.prior.variance.size > _THREADS_PAY_FROM or model.volatility is not None
-    return SamplerFactory(start, tune, threads_pay, sweeps, descriptions.is_on_request(model))
+    return SamplerFactory(start, tune, threads_pay, sweeps)
 
 
 def _unshrunk_rows(design: Design, lag_rows: Any) -> Any:
@@ -208,7 +208,7 @@ class NormalPrior(IndependentPrior):
                 factors.append(descriptions.Factor(learned, powers[name]))
             elif name == "decay":
                 lags = np.arange(1.0, block.shape[0] + 1)[:, None, None]
-                decay = descriptions.Decay(replace(learned, on_request=True), lags)
+                decay = descriptions.Decay(learned, lags)
             else:
                 raise ModelError(f"a learned {name} has no Gibbs step")
         moments = self._arrays(block, lambda name, hyper: float(name in powers))

@@ -27,8 +27,8 @@ _NORMAL_IQR = 1.349
 class Custom(IndependentPrior):
     """User-defined prior on the lag coefficients of the standardised series.
 
-    The intercept and the exogenous terms stay N(0, 100). It runs on NUTS, unless method="gibbs" is
-    asked for. That serves a Normal, Laplace, StudentT or Cauchy `Prior` with a fixed location.
+    The intercept and the exogenous terms keep their vague prior. The Gibbs sampler takes a Normal,
+    Laplace, StudentT or Cauchy `Prior` with a fixed location, and NUTS takes any other.
 
     Parameters
     ----------

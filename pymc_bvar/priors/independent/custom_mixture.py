@@ -54,7 +54,7 @@ def as_scale_mixture(
     if np.any(shift) and around and around._learned:
         raise ModelError("a location other than 0 has no Gibbs step while `around` is learned")
 
-    base = replace(base, mean=base.mean + np.sqrt(base.variance) * shift, on_request=True)
+    base = replace(base, mean=base.mean + np.sqrt(base.variance) * shift)
     for key in scales.keys() & stated:
         if isinstance(scale := setting(key), descriptions.Learned):
             return replace(base, factors=(*base.factors, descriptions.Factor(scale, scales[key])))

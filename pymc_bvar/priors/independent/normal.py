@@ -27,7 +27,7 @@ class IndependentMinnesota(NormalPrior):
     tightness, cross : float, list or Prior
         Smaller is tighter. A `Prior` with `dims` learns one value for each label.
     decay : float, list or Prior
-        How fast the variance falls with the lag. Learned, it runs on NUTS unless "gibbs" is asked.
+        How fast the variance falls with the lag.
     own_lag_mean : "auto", float or mapping by series
         The mean of each own first lag. "auto" is 1 (0.9 under a steady state) for a series whose
         first autocorrelation is at least 0.9, and 0 for the others. In a short sample, a trend

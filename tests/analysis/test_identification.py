@@ -75,10 +75,21 @@ def test_long_run_responses_are_triangular_in_every_draw(idata):
     total = np.linalg.solve(gap, flat(result.posterior["impact"]))[:, [1, 0, 2]]
     assert np.abs(np.triu(total, 1)).max() < 1e-10
     assert (np.diagonal(total, 0, 1, 2) > 0).all()
-    with pytest.warns(bv.Notice, match="100 of 100 draws are explosive"):
+    with pytest.raises(bv.ModelError, match="100 of 100 draws are explosive"):
         bv.identify(with_posterior(idata, coefs=0.6 * np.eye(3)), bv.LongRun())
     with pytest.raises(bv.ModelError, match="unit root"):
         bv.identify(with_posterior(idata, coefs=0.5 * np.eye(3)), bv.LongRun())
+
+
+@pytest.mark.parametrize(
+    "scheme", [bv.LongRun(), bv.Signs({"up": {"a": "+"}}, zeros={"up": {"b": "long_run"}})]
+)
+def test_draws_without_a_long_run_are_left_out(idata, scheme):
+    coefs = np.tile(COEFS, (2, 50, 1, 1, 1))
+    coefs[1, :7] = 0.6 * np.eye(3)
+    with pytest.warns(bv.Notice, match="7 of 100 draws are explosive"):
+        kept = bv.identify(with_posterior(idata, coefs=coefs), scheme, 1).posterior["coefs"]
+    assert (kept == COEFS).all()
 
 
 @pytest.mark.parametrize("cumulative", [False, True])

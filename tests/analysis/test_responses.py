@@ -161,18 +161,18 @@ def test_the_models_own_order_and_a_proxy_hold_in_every_period(fits):
             xr.testing.assert_allclose(*map(bv.historical_decomposition, (typical, then)))
 
 
-def test_explosive_draws_are_reported_and_stable_only_drops_them(idata):
+def test_parts_that_mostly_explode_are_refused_and_stable_only_drops_them(idata):
     coefs = np.tile(COEFS, (2, 10, 1, 1, 1))
-    coefs[1, :3] = 0.6 * np.eye(3)
+    coefs[:, :6] = 0.6 * np.eye(3)
     mixed = with_posterior(idata, coefs=coefs)
-    with pytest.warns(bv.Notice, match="In 3 of 20 draws the parts explode"):
+    with pytest.raises(bv.ModelError, match="In 12 of 20 draws the parts explode"):
         bv.historical_decomposition(mixed)
     kept = bv.identify(mixed, bv.Cholesky(), stable_only=True).posterior["coefs"]
-    np.testing.assert_array_equal(kept, np.tile(COEFS, (1, 17, 1, 1, 1)))
+    np.testing.assert_array_equal(kept, np.tile(COEFS, (1, 8, 1, 1, 1)))
 
 
 def test_a_rotated_fit_points_to_two_step(idata):
-    with pytest.warns(bv.Notice, match="two_step"):
+    with pytest.raises(bv.ModelError, match="two_step"):
         bv.irf(restated(idata, method="rotated"), 2)
 
 
@@ -222,7 +222,8 @@ def test_a_unit_does_not_reverse_shocks_in_silence(idata):
         bv.irf(signed, 1, unit="b")
     with pytest.warns(bv.Notice, match="every restricted sign reversed"):
         bv.irf(signed, 1, unit="c")
+    assert (bv.irf(signed, 0, unit="c", size=-1).sel(response="a") > 0).all()
     cov = np.tile(np.eye(3), (2, 10, 1, 1))
     cov[..., 0, 1] = cov[..., 1, 0] = [[0.1], [-0.1]]
-    with pytest.warns(bv.Notice, match="lowers 'b' on impact in 10 of 20 draws"):
+    with pytest.raises(bv.ModelError, match="lowers 'b' on impact in 10 of 20 draws"):
         bv.irf(with_posterior(idata, cov=cov), 1, shocks="a", unit="b")

@@ -135,8 +135,8 @@ def test_every_spelling_means_the_same(idata):
         xr.testing.assert_identical(other, first)
 
 
-def test_shocks_that_nothing_tells_apart_are_noticed(idata):
-    with pytest.warns(bv.Notice, match="'up' and 'down' apart"):
+def test_shocks_that_nothing_tells_apart_are_refused(idata):
+    with pytest.raises(bv.ModelError, match="'up' and 'down' apart"):
         bv.identify(idata, bv.Signs({"up": {"a": 1, "b": 1}, "down": {"a": -1, "b": -1}}))
 
 

@@ -15,7 +15,7 @@ MODELS = {
     "pandemic": lambda: {"volatility": bv.Pandemic("2018Q1")},
     "stochastic": lambda: {"volatility": bv.StochasticVolatility()},
     "sparsified": lambda: {"sparsify": bv.SAVS()},
-    "rotated": lambda: {"prior": bv.SpikeAndSlab(), "method": "rotated"},
+    "two_step": lambda: {"prior": bv.SpikeAndSlab(), "method": "two_step"},
 }
 
 

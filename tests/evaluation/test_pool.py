@@ -48,10 +48,10 @@ def test_members_with_one_volatility_keep_it():
     assert np.isfinite(bv.forecast(idata, 2).predictions["y"]).all()
 
 
-def test_responses_warn_of_a_rotated_member():
+def test_responses_refuse_a_rotated_member():
     inner = bv.Pool([bv.BVAR(DATA, 1, bv.SpikeAndSlab(), method="rotated"), AR])
     idata = bv.Pool([inner, VAR]).fit(draws=8, chains=1)
-    with pytest.warns(bv.Notice, match="rotated engine"):
+    with pytest.raises(bv.ModelError, match="rotated engine"):
         bv.irf(bv.identify(idata, bv.Cholesky()), 2)
 
 

@@ -5,7 +5,7 @@ import xarray as xr
 
 from ...compatibility import InferenceData
 from ...data.calendar import to_times
-from ...exceptions import notify
+from ...exceptions import ModelError
 from ...kernels.arrays import Array
 from ...kernels.dynamics.paths import iterate
 from ...kernels.dynamics.responses import propagate
@@ -69,11 +69,7 @@ def historical_decomposition(
     periods, m = fit.index[fit.lags + first :], len(fit.series)
     terms = exog_names(fit) if exog else []
     labels = structure.labels(columns, *["other"] * (len(columns) < m), *terms, "baseline")
-    if not structure.lasting:
-        notify(
-            f"This fit's volatility differs by series, and {structure.scheme} holds for one "
-            "covariance. The parts sum to the data, but in other periods the shocks are correlated."
-        )
+    structure.mention_fixed_impacts()
     values = empty_result(fit, len(periods), len(rows), len(labels))
     with one_blas_thread():
         # Each period is one small product, so batches larger than the cache pay here.
@@ -89,10 +85,11 @@ def historical_decomposition(
             values[batch, :, :, -1] = baseline[:, :, rows]
     unshocked = values[:, -1, :, -1 - len(terms) :].sum(axis=2)
     gaps = np.abs(unshocked - fit.latest()[:, -1, rows]) / structure.origin.sd[rows]
-    if count := int((gaps > _EXPLOSIVE_DISTANCE_SD).any(axis=1).sum()):
-        notify(
-            f"In {count:,} of {fit.n_draws:,} draws the parts explode and cancel, so they can "
-            "dominate a mean. bv.identify(idata, scheme, stable_only=True) drops such draws."
+    if (exploded := (gaps > _EXPLOSIVE_DISTANCE_SD).any(axis=1)).mean() > 0.5:
+        raise ModelError(
+            f"In {exploded.sum():,} of {fit.n_draws:,} draws the parts explode and cancel. "
+            "Transform trending series to growth rates, give a later start, or identify with "
+            "stable_only."
         )
     coords = {
         "time": to_times(periods),

@@ -3,8 +3,11 @@
 import json
 from typing import Any
 
+import numpy as np
+
 from ...compatibility import InferenceData
-from ...exceptions import ModelError, notify
+from ...exceptions import ModelError, gathered_notices, mention
+from ...kernels.dynamics.stability import explosive
 from ...results.view import Fit
 from ...runtime import Seed, generator, one_blas_thread
 from ..explosive import stable_fit
@@ -12,6 +15,7 @@ from .schemes import Scheme
 from .structure import ReducedForm
 
 
+@gathered_notices()
 def identify(
     idata: InferenceData,
     scheme: Scheme,
@@ -36,7 +40,8 @@ def identify(
         With time-varying volatility, use this period's covariance. By default the volatility
         multiplier is 1.
     stable_only : bool
-        Leave out the explosive draws first.
+        Leave out the explosive draws first. Long-run restrictions always do, and need this if
+        those are most of the draws.
 
     Returns
     -------
@@ -59,6 +64,8 @@ def identify(
             f"scheme cannot be {scheme!r}. Use bv.Cholesky, LongRun, Signs, Proxy or News."
         )
     fit = stable_fit(Fit(idata)) if stable_only else Fit(idata)
+    if scheme._restricts_long_run(fit.series):
+        fit = _with_a_long_run(fit)
     reduced = ReducedForm(fit, at)
     with one_blas_thread():
         found = scheme.solve(reduced, generator(random_seed, "identify"))
@@ -72,9 +79,9 @@ def identify(
     if reduced.row is not None:
         attrs |= {"row": reduced.row, "at": str(fit.index[fit.lags + reduced.row])}
     if share := found.report.get("no_rotation_share"):
-        notify(
+        mention(
             f"No rotation was found for {round(share * fit.n_draws):,} of {fit.n_draws:,} draws "
-            f"({share:.1%}), which are left out."
+            f"({share:.1%}), which are left out. More `tries` may find some."
         )
     if found.draws is not None:
         fit = Fit(fit.selected(found.draws))
@@ -82,3 +89,19 @@ def identify(
     impact = fit.labelled({"impact": found.impact * reduced.sd[:, None]}, {}, coords)["impact"]
     posterior = fit.posterior.drop_dims(list(coords), errors="ignore")
     return fit.replaced(posterior=posterior.assign(impact=impact.assign_attrs(attrs)))
+
+
+def _with_a_long_run(fit: Fit) -> Fit:
+    """The fit without the draws whose responses have no finite sum."""
+    with one_blas_thread():
+        lacking = explosive(fit.draws("coefs"), fit.sd)
+    if not lacking.any():
+        return fit
+    count = f"{lacking.sum():,} of {fit.n_draws:,} draws are explosive or have a unit root"
+    if lacking.mean() > 0.5:
+        raise ModelError(
+            f"{count}, so they have no long-run response to restrict. Transform trending series "
+            f"to growth rates{'' if lacking.all() else ', or keep the rest with stable_only'}."
+        )
+    mention(f"{count}. They have no long run, and are left out.")
+    return Fit(fit.selected(np.flatnonzero(~lacking)))

@@ -95,7 +95,7 @@ class Proxy(Scheme):
             notify(
                 f"The instrument is weak for {fit.series[target]!r}: its first-stage F is "
                 f"{strength:.1f}, below {_WEAK_INSTRUMENT_F}. The responses may mix several "
-                "shocks."
+                "shocks. Try another instrument, target or sample, or report the F with them."
             )
         report = {"first_stage_f": strength, "instrument_periods": len(rows)}
         lasting = reduced.order == fit.series

@@ -18,6 +18,7 @@ from .schemes import check_flag, check_number
 from .structure import Generalized, Structure, empty_result, summed_series
 
 Names = str | Sequence[str] | None
+_BEYOND_BANDS = 0.05  # the share of the draws that a 90% band leaves out on each side
 
 
 def irf(
@@ -49,7 +50,7 @@ def irf(
     unit : bool, str or mapping
         Scale each shock to raise a series by 1 on impact: its own (True), the one named, or the
         one that a mapping gives for that shock. Under `Signs`, that series must move the same way
-        in every draw.
+        in every draw, and otherwise in 95% of them.
     size : float
         Of the shocks: the change in that series, or without `unit` in standard deviations.
     generalized : bool
@@ -95,7 +96,7 @@ def irf(
             else:
                 values[batch] = respond(coefs[batch], impact, steps)[:, :, rows]
             _cumulate(values[batch], summed)
-    _check_reversals(structure, anchors, reversed_draws)
+    _check_reversals(structure, anchors, reversed_draws, size)
     attrs = {"cumulative": _names(coords, summed), "unit": json.dumps(anchors)}
     if size != 1:
         attrs["size"] = repr(float(size))
@@ -287,7 +288,9 @@ def _anchor_impacts(impact: Array, anchors: dict[str, str], series: list[str]) -
     return own
 
 
-def _check_reversals(structure: Structure, anchors: dict[str, str], counts: Array) -> None:
+def _check_reversals(
+    structure: Structure, anchors: dict[str, str], counts: Array, size: float
+) -> None:
     """Dividing by a negative impact turns a shock round. `counts` (k,) says in how many draws."""
     n, signed = structure.fit.n_draws, structure.scheme == "Signs"
     for (shock, name), count in zip(anchors.items(), counts, strict=False):
@@ -297,13 +300,13 @@ def _check_reversals(structure: Structure, anchors: dict[str, str], counts: Arra
                 f"{lowers}, so scaling it to +1 would reverse its restricted signs in those alone. "
                 f"Restrict the sign of {name!r} on impact, or take a restricted series as the unit."
             )
-        if 0 < count < n:
-            notify(
-                f"{lowers}. Scaling it to +1 reverses it in those, and inflates the responses "
-                "where that impact is near 0. Take as the unit a series that it clearly moves."
+        if min(count, n - count) > _BEYOND_BANDS * n:
+            raise ModelError(
+                f"{lowers}, so it has no clear sign there, and dividing by that impact would give "
+                "responses of any size. Take as the unit a series that it clearly moves."
             )
-        elif count and signed:
+        if count and signed and size > 0:
             notify(
                 f"{lowers}, so these are the responses to its opposite, with every restricted "
-                "sign reversed. Multiply them by -1 for the shock as it was stated."
+                f"sign reversed. Give size={-size:g} for the shock as it was stated."
             )

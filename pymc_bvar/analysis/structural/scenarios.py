@@ -15,6 +15,7 @@ from ..conditions import Scenario
 from .structure import Structure, positions
 
 _HUGE_SD = 20
+_BEYOND_BANDS = 0.05  # the share of the draws that a 90% band leaves out on each side
 
 
 class Drivers:
@@ -34,11 +35,7 @@ class Drivers:
         self._shocks = np.zeros((n, len(scenario.stated), len(self.names)))
         self._largest, self._divergence, self._floor = np.empty((3, n))
         self._unreachable = np.empty((n, (~scenario.is_published).sum()), dtype=bool)
-        if not structure.lasting:
-            notify(
-                f"This fit's volatility differs by series, and {structure.scheme} holds for one "
-                "covariance. The scenario's shocks keep the impacts that they have there."
-            )
+        structure.mention_fixed_impacts()
 
     def steering(self, batch: slice, coefs: Array, factor: Array, multipliers: Array) -> Steering:
         """For some draws, whose shocks are `factor` (`multipliers` × z)."""
@@ -73,11 +70,11 @@ class Drivers:
         """The shocks (n, steps, k) that the draws `kept` take, and a forecast's attributes."""
         shocks = self._shocks[kept, :steps]
         largest = np.nan_to_num(np.abs(shocks).max(axis=(1, 2)), nan=np.inf)
-        if count := (~(self._largest[kept] <= _HUGE_SD)).sum():
+        if (count := (~(self._largest[kept] <= _HUGE_SD)).sum()) > _BEYOND_BANDS * len(largest):
             bound = ", bound their impact away from 0," * (self._structure.scheme == "Signs")
             notify(
                 f"In {count:,} of {len(largest):,} draws the scenario takes a shock of over "
-                f"{_HUGE_SD} standard deviations, which can ruin a mean. Read the medians. Name "
+                f"{_HUGE_SD} standard deviations, so the model finds it implausible. Name "
                 f"more shocks{bound} or set fewer values."
             )
         attrs = {

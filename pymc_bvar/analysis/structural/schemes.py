@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from ...data.names import match_names
-from ...exceptions import ModelError, listing, notify, whole_number
+from ...exceptions import ModelError, listing, whole_number
 from ...kernels.arrays import Array
 from ...kernels.dynamics.responses import long_run
-from ...kernels.dynamics.stability import explosive
 from ...kernels.identification.restrictions import Response, response_rows
 from .structure import ReducedForm, block_first
 
@@ -51,6 +50,10 @@ class Scheme:
     def shock_names(self, series: Sequence[str]) -> list[str]:
         """The shocks that this identifies, or an error if it does not suit these series."""
         raise NotImplementedError
+
+    def _restricts_long_run(self, series: Sequence[str]) -> bool:
+        """Whether it needs the responses' sums over all horizons, which explosive draws lack."""
+        return False
 
     def solve(self, reduced: ReducedForm, rng: np.random.Generator) -> Identified:
         raise NotImplementedError
@@ -118,7 +121,8 @@ class LongRun(_Ordered):
     """Long-run restrictions: each shock's responses sum to zero for every earlier series.
 
     For a series in growth rates, that sum is the permanent effect on its level. Each shock's
-    responses have a positive sum for its own series.
+    responses have a positive sum for its own series. Explosive draws have no such sums, and are
+    left out.
 
     Parameters
     ----------
@@ -141,10 +145,12 @@ class LongRun(_Ordered):
     0.0
     """
 
+    def _restricts_long_run(self, series: Sequence[str]) -> bool:
+        return True
+
     def solve(self, reduced: ReducedForm, rng: np.random.Generator) -> Identified:
         names = self._names(reduced)
         order = [reduced.series.index(name) for name in names]
-        report_no_long_run(reduced)
         impact = np.empty_like(reduced.fit.draws("cov"), order="C")
         for batch in reduced.batches():
             coefs, factor = reduced.scaled(batch)
@@ -152,24 +158,6 @@ class LongRun(_Ordered):
             impact[batch] = factor @ rotation * np.sign(np.diagonal(upper, 0, 1, 2))[:, None]
         impact[:, reduced.in_block, len(reduced.block) :] = 0  # but for rounding, they are
         return Identified(impact, names)
-
-
-def report_no_long_run(reduced: ReducedForm) -> None:
-    """Refuse exact unit roots, and count the draws whose responses have no finite sum."""
-    coefs, sd = reduced.fit.draws("coefs"), reduced.sd
-    for batch in reduced.batches():
-        gap = np.eye(len(sd)) - coefs[batch].sum(axis=1) * (sd / sd[:, None])
-        if (np.linalg.slogdet(gap)[0] == 0).any():
-            raise ModelError(
-                "A draw has an exact unit root, so it has no long-run response. Transform "
-                "trending series to growth rates."
-            )
-    if count := int(explosive(coefs, sd).sum()):
-        notify(
-            f"{count:,} of {len(coefs):,} draws are explosive, so their responses have no finite "
-            "sum, and the long-run restrictions hold for them only formally. Transform trending "
-            "series to growth rates, or identify with stable_only."
-        )
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from .bounds import Bound, limits_of
 from .cones import Cones, search_order
 from .narrative import Narrative, episodes_of, statements
 from .restrictions import Restriction, declared, resolve, sign_entries, zero_entries
-from .schemes import Identified, Scheme, check_flag, report_no_long_run
+from .schemes import Identified, Scheme, check_flag
 from .structure import ReducedForm, summed_series
 
 _MAX_TRIES = 100_000_000
@@ -110,6 +110,11 @@ class Signs(Scheme):
             each._names(names, series)
         return names
 
+    def _restricts_long_run(self, series: Sequence[str]) -> bool:
+        stated = self._restrictions(series)
+        bounded = (each.response for each in limits_of(self.bounds, stated, series))
+        return any(each.horizon is None for each in [*stated, *bounded])
+
     def solve(self, reduced: ReducedForm, rng: np.random.Generator) -> Identified:
         series, n = reduced.series, reduced.fit.n_draws
         names, stated = self.shock_names(series), self._restrictions(series)
@@ -118,11 +123,7 @@ class Signs(Scheme):
         order, zeros = problem.order, problem.zeros
         story = statements(self.narrative, order, reduced.fit)
         if not (limits or story):
-            _notice_indistinguishable(stated)
-        if any(each.horizon is None for each in [*stated, *(each.response for each in limits)]):
-            report_no_long_run(reduced)
-        if self.weights == "data" and not zeros:
-            notify("Only the weights of zeros depend on units, so weights='data' changes nothing.")
+            _refuse_indistinguishable(stated)
 
         cones, episodes = problem.built(), episodes_of(story, reduced) if story else []
         pool = max(_POOL_PER_DRAW * n, _MIN_POOL) if self.joint or zeros or story else None
@@ -156,13 +157,16 @@ class Signs(Scheme):
         return Identified(impact[:, :, columns], names, draws, report=report)
 
 
-def _notice_indistinguishable(restrictions: list[Restriction]) -> None:
+def _refuse_indistinguishable(restrictions: list[Restriction]) -> None:
     patterns: dict[str, set[tuple[str, int | None, int]]] = {}
     for each in restrictions:
         patterns.setdefault(each.shock, set()).add(each[1:])
     for (first, a), (second, b) in combinations(patterns.items(), 2):
         if a in (b, {(name, horizon, -sign) for name, horizon, sign in b}):
-            notify(f"No restriction tells the shocks {first!r} and {second!r} apart. Add one.")
+            raise ModelError(
+                f"No restriction tells the shocks {first!r} and {second!r} apart, so their names "
+                "would be arbitrary. Add one that does, or leave one of the two out."
+            )
 
 
 def _infeasible_error(signs: list[object], stuck: int) -> ModelError:

@@ -11,7 +11,7 @@ from ...compatibility import InferenceData
 from ...data.calendar import locate, span
 from ...data.names import match_names
 from ...data.transforms import describe_rule
-from ...exceptions import DataError, ModelError, notify
+from ...exceptions import DataError, ModelError, mention
 from ...kernels.arrays import Array, batches
 from ...results.view import Fit
 from ...runtime import free_memory
@@ -130,9 +130,19 @@ class Structure:
         if self.stored:
             self._check_impact_matches_cov()
         if "rotated" in fit.model.get("methods", [fit.method]):
-            notify(
+            raise ModelError(
                 "The rotated engine draws each coefficient on its own, which suits forecasts and "
                 "distorts responses. Fit with method='two_step' (SpikeAndSlab) or 'gibbs'."
+            )
+
+    def mention_fixed_impacts(self) -> None:
+        """For work over many periods, in which a scheme holds only if it is `lasting`."""
+        if not self.lasting:
+            row, fit = self.origin.row, self.fit
+            where = "the usual volatility" if row is None else str(fit.index[fit.lags + row])
+            mention(
+                f"In every period, the shocks keep the impacts that {self.scheme} gives them at "
+                f"{where}. At other volatilities the shocks are correlated. `at` picks the period."
             )
 
     def _check_impact_matches_cov(self) -> None:

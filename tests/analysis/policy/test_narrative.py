@@ -122,8 +122,6 @@ def test_weights_in_the_datas_units_follow_those_units():
     angle = np.linspace(-np.pi / 2, np.pi / 2, 10_001)
     length = np.hypot(np.cos(angle), 5 * np.sin(angle))
     assert_sample_mean(impact[:, 0, 0], np.average(np.cos(angle), weights=length))
-    with pytest.warns(bv.Notice, match="changes nothing"):
-        bv.identify(fixed, bv.Signs(UP, weights="data"))
 
 
 def told(*periods, **arguments):

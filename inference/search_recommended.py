@@ -42,7 +42,7 @@ def _show(title: str, table: pd.DataFrame) -> None:
 def ranking(result: xr.Dataset) -> pd.DataFrame:
     """The WMSFE over the AR's at each horizon, best first. A pool's mean is its members' mean."""
     record = Record(result)
-    errors = (result["forecast_mean"] - result["actual"]) / record.sd
+    errors = (result["point_forecast"] - result["actual"]) / record.sd
     rows = {
         " + ".join(members): (errors.sel(model=list(members)).mean("model") ** 2)
         .mean(("origin", "series"))

@@ -46,7 +46,7 @@ def backtested(
         raise SystemExit(f"Some fits of {name} failed: {failures}")
     table = result.to_dataframe().dropna(subset="actual").reset_index()
     table["quarter"] = table["target"].dt.to_period("Q")
-    table["error"] = table["actual"] - table["forecast_mean"]
+    table["error"] = table["actual"] - table["point_forecast"]
     return table[["quarter", "horizon", "error", "pit"]]
 
 

@@ -67,7 +67,7 @@ def _rows(data: pd.DataFrame, trend: pd.DataFrame, result: xr.Dataset) -> dict[s
     horizons = result["horizon"].values
     # The trend is forecast not to change, so its change adds to the gap's error.
     moves = np.stack([(trend.shift(-h) - trend).loc[origins] for h in horizons], axis=1)
-    errors = (result["forecast_mean"] - result["actual"]).values - moves
+    errors = (result["point_forecast"] - result["actual"]).values - moves
     rows = {"RW": _rmsfe(_random_walk_errors(data, origins, horizons))}
     for name, own in zip(result["model"].values, errors, strict=True):
         rows[name.split(" ", 1)[1]] = _rmsfe(own) / rows["RW"]

@@ -9,7 +9,7 @@ from typing import Any
 import xarray as xr
 
 from ..engines.progress import progress
-from ..exceptions import listing, notify, whole_number
+from ..exceptions import gathered_notices, listing, notify, whole_number
 from ..runtime import Seed, generator
 from .checkpoint import Checkpoint
 from .execution import check_executor, run_all
@@ -85,11 +85,13 @@ def backtest(
     Returns
     -------
     Dataset
-        `forecast_mean`, `log_score`, `crps` and `pit` over (model, origin, horizon, series),
-        `actual` without model, and `joint_log_score` without series. `origin` is the last period
-        that a fit saw, and the coordinate `target` the one forecast. A slower series is scored at
-        its own frequency, in the last row of each of its periods. A fit that fails leaves NaN,
-        a notice, and an entry in the JSON attribute `failures`.
+        `point_forecast`, `forecast_mean`, `log_score`, `crps` and `pit` over (model, origin,
+        horizon, series), `actual` without model, and `joint_log_score` without series. The point
+        forecast is the mean. Where a few explosive draws have made that, it is the median draw's
+        forecast, and `forecast_mean` is NaN. `origin` is the last period that a fit saw, and the
+        coordinate `target` the one forecast. A slower series is scored at its own frequency, in
+        the last row of each of its periods. A fit that fails leaves NaN, a notice, and an entry in
+        the JSON attribute `failures`.
 
     Examples
     --------
@@ -119,7 +121,8 @@ def backtest(
     if with_exog := [repr(name) for name, model in models.items() if has_exog(model)]:
         notify(
             f"The forecasts of {listing(with_exog)} use the values that exog turned out to have, "
-            "which flatters them unless those were known in advance."
+            "which flatters them unless those were known in advance. Otherwise move them from exog "
+            "to the data."
         )
     pickled = {name: PickledModel(model) for name, model in models.items()}
     left = int((~ledger.done).sum())
@@ -134,7 +137,8 @@ def backtest(
                 store.record(task.name, str(task.origin), outcome)
             ledger.enter(task.name, str(task.origin), outcome)
             advance(1)
-    ledger.report(settings)
+    with gathered_notices():
+        ledger.report()
     rules = rules_of(next(iter(models.values())))
     return ledger.dataset({name: rules[name] for name in plan.series}, settings)
 

@@ -3,7 +3,7 @@
 The file is JSON Lines. The first line describes the run, and is written atomically. Each
 later one is appended and holds one model at one origin, with a checksum, so a kill can damage no
 more than the line being written. Scores are little-endian doubles in base 64, in the order of
-`Scores`.
+`Scores`. Where a few draws have made a mean, the line also holds the median that stands in for it.
 """
 
 import base64
@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from ..exceptions import DataError, ModelError, listing, notify
+from ..exceptions import DataError, ModelError, listing, mention, notify
 from ..kernels.dynamics.predictive import Scores
 from ..priors.serialization import from_plain, to_plain
 from ..results.storage import atomic_path
@@ -128,7 +128,7 @@ class Checkpoint:
                     yield record
         if damaged:
             lines = f"{damaged} damaged line{'s' * (damaged > 1)}"
-            notify(f"The checkpoint {self.path} has {lines}. Any work that is lost is done again.")
+            mention(f"The checkpoint {self.path} has {lines}, whose work is done again.")
 
     def _decoded(self, line: bytes) -> tuple[str, str, Outcome]:
         record = json.loads(line)
@@ -137,7 +137,8 @@ class Checkpoint:
         values = np.frombuffer(base64.b64decode(record["scores"]), "<f8")
         steps = self._shape[0]
         scores = Scores._make([*values[:-steps].reshape(4, *self._shape), values[-steps:]])
-        outcome = Outcome(scores, "", tuple(record["notices"]), record["sampled"])
+        medians = {int(cell): value for cell, value in record.get("medians", {}).items()}
+        outcome = Outcome(scores, "", tuple(record["notices"]), medians)
         return record["model"], record["origin"], outcome
 
     def record(self, name: str, origin: str, outcome: Outcome) -> None:
@@ -150,7 +151,8 @@ class Checkpoint:
             "origin": origin,
             "scores": base64.b64encode(values.tobytes()).decode(),
             "notices": list(outcome.notices),
-            "sampled": outcome.sampled,
+            "sampled": True,  # format 1 requires it
+            "medians": {str(cell): value for cell, value in (outcome.medians or {}).items()},
         }
         line = json.dumps(record | {"checksum": _checksum(record)}).encode() + b"\n"
         with self._reporting(), self.path.open("ab+") as file:

@@ -19,7 +19,7 @@ from typing import Any, TypeAlias
 
 import psutil
 
-from ..exceptions import ModelError, notify
+from ..exceptions import ModelError, mention, notify
 from ..runtime import usable_cores
 from .tasks import Outcome, PickledModel, Task, failed, run_task
 
@@ -75,7 +75,7 @@ def run_all(
     if workers > 1 and (reason := _pickling_failure(pickled)):
         if cores is not None:
             raise ModelError(f"{reason} Use cores=1, or keep such objects out of its prior.")
-        notify(f"{reason} The backtest runs on one core.")
+        mention(f"{reason} The backtest runs on one core.")
         workers = 1
     if workers > 1:
         yield from _in_local_processes(tasks, workers)
@@ -103,7 +103,7 @@ def _on_executor(
         if executor.status != "running":
             raise ModelError(f"The Dask client is {executor.status}. Connect a new one.")
         if not (workers := sum(executor.nthreads().values())):
-            notify("The Dask cluster has no workers yet. The backtest waits for one.")
+            notify("The Dask cluster has no workers yet. The backtest waits: start one.")
         executor = executor.get_executor(pure=False)
     pending: dict[Future[Outcome], Task] = {}
     try:

@@ -108,7 +108,8 @@ class FAVAR(BVAR, Forecaster):
         if (early := vars(self)["panel"].ragged.drop(columns=self.focus).notna().any()).any():
             notify(
                 f"A FAVAR's forecasts are conditioned on its focus series alone, so the latest "
-                f"values of {listing(early.index[early])} are not used."
+                f"values of {listing(early.index[early])} are not used. Add to focus any that "
+                "should count."
             )
 
     def _specified(self, panel: Panel) -> Spec:

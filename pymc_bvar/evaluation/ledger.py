@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ..data import calendar
-from ..exceptions import ModelError, listing, notify
+from ..exceptions import SUMMARY, ModelError, listing, mention, notify
 from ..kernels.dynamics.predictive import Scores
 from .forecaster import SharedSettings
 from .losses import DIMS
@@ -27,7 +27,7 @@ class Ledger:
         shape = (len(names), *plan.actual.shape)
         self.scores = Scores._make(np.full(shape[:dims], np.nan) for dims in (4, 4, 4, 4, 3))
         self.done = np.zeros(shape[:2], dtype=bool)
-        self.sampled = False
+        self.medians = np.full(shape, np.nan)
         self.failures: dict[tuple[int, int], str] = {}
         #: By model and wording: how often it came, and its earliest origin with the message there.
         self.counts: Counter[tuple[str, str]] = Counter()
@@ -43,13 +43,14 @@ class Ledger:
             return
         for whole, part in zip(self.scores, outcome.scores, strict=True):
             whole[where] = part
-        self.sampled |= outcome.sampled
+        for cell, median in (outcome.medians or {}).items():
+            self.medians[where].flat[cell] = median
         for message_key, message in {_message_key(each): each for each in outcome.notices}.items():
             key, here = (name, message_key), (where[1], message)
             self.counts[key] += 1
             self.earliest[key] = min(self.earliest.get(key, here), here)
 
-    def report(self, settings: SharedSettings) -> None:
+    def report(self) -> None:
         """One notice for each kind of thing that happened to each model."""
         total = len(self.origins)
         alike: dict[tuple[str, str], tuple[str, list[str]]] = {}
@@ -61,18 +62,20 @@ class Ledger:
                 raise ModelError(f"Every fit failed. {name!r} at origin {origins[0]}: {message}")
             notify(
                 f"{name!r} failed at {len(origins)} of {total} origins ({listing(origins)}), "
-                f"where its scores are NaN. At {origins[0]}: {message}"
+                f"where its scores are NaN. Mend that and run again. At {origins[0]}: {message}"
             )
         for (name, message_key), (first, message) in sorted(self.earliest.items()):
-            count = self.counts[name, message_key]
-            notify(
-                f"{name!r}, at {count} of {total} origins, first {self.origins[first]}: {message}"
-            )
-        if (settings.tune or settings.thin > 1) and not self.sampled and not self.failures:
-            notify("No model uses a sampler, so tune and thin changed nothing.")
+            where = f"at {self.counts[name, message_key]} of {total} origins"
+            if message.startswith(SUMMARY):
+                mention(f"{name!r}, {where}:{message.removeprefix(SUMMARY)}")
+            else:
+                notify(f"{name!r}, {where}, first {self.origins[first]}: {message}")
 
     def dataset(self, rules: dict[str, Any], settings: SharedSettings) -> xr.Dataset:
         plan, scores = self.plan, self.scores._asdict()
+        sound, mean = np.isnan(self.medians), self.scores.forecast_mean
+        scores["point_forecast"] = np.where(sound, mean, self.medians)
+        scores["forecast_mean"] = np.where(sound, mean, np.nan)
         horizons, times = plan.horizons, calendar.to_times(plan.periods)
         variables = {name: (DIMS[: each.ndim], each) for name, each in scores.items()}
         coords = {
@@ -101,5 +104,5 @@ class Ledger:
 
 def _message_key(message: str) -> str:
     """A message's opening and remedy, without the figures and lists that change by origin."""
-    plain = re.sub(r"[-+]?\d+(?:[.,eQ+-]+\d+)*", "", message)
+    plain = re.sub(r"[-+]?\d+(?:[.,eQ+-]+\d+)*", "", message.removeprefix(SUMMARY))
     return " ".join([*plain.split()[:4], plain.rsplit(". ", 1)[-1]])

@@ -41,6 +41,8 @@ class Record:
             refuse_repeats(backtest, dim, "backtest")
         # The tests and the running sums read the origins as a time series.
         whole = ascending(backtest, "origin", "backtest").transpose(*DIMS, ...)
+        if "point_forecast" in whole:  # a stored backtest may be from before it
+            whole["forecast_mean"] = whole["forecast_mean"].fillna(whole["point_forecast"])
         self.freq: str = whole.attrs["freq"]
         self.models = [str(name) for name in whole["model"].values]
         self.series = [str(name) for name in whole["series"].values]

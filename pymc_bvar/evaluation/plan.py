@@ -10,7 +10,7 @@ import pandas as pd
 from ..analysis.forecasting import checked_steps
 from ..data import calendar
 from ..data.names import match_names
-from ..exceptions import DataError, ModelError, listing, notify, whole_number
+from ..exceptions import DataError, ModelError, listing, mention, whole_number
 from ..kernels.arrays import Array
 from .forecaster import Model, SharedSettings, rules_of, shared_data
 from .tasks import PickledModel, Task
@@ -140,4 +140,4 @@ def _check_ends(
         cut_short = calendar.window(periods, None, end).stop > shared
     if cut_short:
         shortest = [repr(name) for name, index in own.items() if index[-1] == last]
-        notify(f"The backtest ends at {last}, where the data of {listing(shortest)} ends.")
+        mention(f"The backtest ends at {last}, where the data of {listing(shortest)} ends.")

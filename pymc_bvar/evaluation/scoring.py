@@ -72,7 +72,8 @@ def score(
     if np.isnan(record.sd).any():
         notify(
             f"The outcomes of {listing(np.array(record.series)[np.isnan(record.sd)])} do not vary, "
-            "so the errors of all series together cannot be weighted, and are NaN."
+            "so the errors of all series together cannot be weighted, and are NaN. Score a longer "
+            "span, or select the other series."
         )
     rows: dict[tuple[str, int, str], dict[str, float]] = {}
     for label, series in record.groups():
@@ -120,7 +121,10 @@ def _notice_missing(record: Record, consequence: str) -> None:
     missing = unscored.any(axis=(1, 2, 3))
     if missing.any():
         names = [repr(name) for name, gaps in zip(record.models, missing, strict=True) if gaps]
-        notify(f"Some fits of {listing(names)} failed. {consequence}")
+        notify(
+            f"Some fits of {listing(names)} failed. {consequence} The backtest's attribute "
+            "`failures` says why. Mend that, or count only later periods."
+        )
 
 
 def model_confidence_set(

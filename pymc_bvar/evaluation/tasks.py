@@ -5,15 +5,16 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..exceptions import DataError, ModelError, Notice
+from ..exceptions import SUMMARY, DataError, ModelError, Notice
 from ..kernels.arrays import Array
-from ..kernels.dynamics.predictive import Scores, mixture_scores
+from ..kernels.dynamics.predictive import Normals, Scores, mixture_scores
+from ..results.means import sound_mean
 from ..runtime import one_blas_thread
 from .forecaster import Model, Request, SharedSettings, normals_of
 from .statement import digest
@@ -25,8 +26,8 @@ class Outcome(NamedTuple):
     scores: Scores | None
     failure: str = ""
     notices: tuple[str, ...] = ()
-    #: Whether a sampler ran, to which `tune` and `thin` matter.
-    sampled: bool = False
+    #: By flat position in (h, k), what stands in for each mean that a few draws have made.
+    medians: dict[int, float] | None = None
 
 
 def failed(error: BaseException) -> Outcome:
@@ -81,8 +82,7 @@ def run_task(task: Task) -> Outcome:
     """Never raises for a fit that fails, so that the others go on."""
     # The random stream depends on no other model or origin, nor on the order of the work.
     rng = np.random.default_rng(int(digest(task.entropy, task.name, str(task.origin)), 16))
-    settings = replace(task.settings, independent=[])
-    request = Request(task.series, task.future, task.actual, settings, rng)
+    request = Request(task.series, task.future, task.actual, task.settings, rng)
     with _TASK_CONTEXT.collecting() as notices:
         try:
             model = task.pickled.model.between(task.first, task.origin)
@@ -92,9 +92,20 @@ def run_task(task: Task) -> Outcome:
             return failed(error)
     if np.isnan(np.array(scores[:4])[:, ~np.isnan(task.actual)]).any():
         return Outcome(None, "The forecasts overflowed. Use a tighter prior or fewer steps.")
-    return Outcome(
-        scores, "", tuple(dict.fromkeys(notices)), len(parts) > len(settings.independent)
-    )
+    return Outcome(scores, "", tuple(dict.fromkeys(notices)), _medians(parts))
+
+
+def _medians(parts: list[Normals]) -> dict[int, float]:
+    """The point forecasts where a part has no sound mean, and so gives its median draw's."""
+    points, unsound = [], []
+    for part in parts:
+        mean = sound_mean(part.mean, noise=np.sqrt(np.median(part.variance, axis=0)))
+        unsound.append(lacking := np.isnan(mean))
+        mean[lacking] = np.median(part.mean[:, lacking], axis=0)
+        points.append(part.weight * mean)
+    point = np.sum(points, axis=0)
+    cells = np.flatnonzero(np.any(unsound, axis=0) & np.isfinite(point))
+    return {int(cell): float(point.flat[cell]) for cell in cells}
 
 
 class _TaskContext:
@@ -138,7 +149,9 @@ class _TaskContext:
                 usual(message, category, *more, **named)
             else:
                 kind = "" if issubclass(category, Notice) else f"{category.__name__}: "
-                own.append(" ".join(f"{kind}{message}".split()))
+                first, *choices = f"{kind}{message}".split("\n- ")
+                texts = [f"{SUMMARY} {each}" for each in choices] if first == SUMMARY else [first]
+                own.extend(" ".join(each.split()) for each in texts)
 
         warnings.simplefilter("always", Notice)
         warnings.showwarning = show

@@ -127,15 +127,11 @@ class _Univariate(BVAR, Forecaster):
         if len(request.series) == self.spec.design.n_series and not (panel.slower or apart):
             return fit_normals(self, request)
         freqs = pd.Series([panel.vintage.aggregation(name).freq for name in request.series])
-        parts, settings = [], replace(request.settings, independent=[])
+        parts = []
         for columns in freqs.groupby(freqs.index if apart else freqs).indices.values():
             names = [request.series[column] for column in columns]
-            own = replace(
-                request, series=names, actual=request.actual[:, columns], settings=settings
-            )
+            own = replace(request, series=names, actual=request.actual[:, columns])
             parts.append((columns, self._normals_at(freqs[columns[0]], own)))
-        if len(settings.independent) == len(parts):
-            request.settings.independent.append("analytic")
         return [parts[0][1] if len(parts) == 1 else _independent(parts, request.actual)]
 
     def _normals_at(self, freq: str, request: Request) -> Normals:

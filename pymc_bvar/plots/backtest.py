@@ -11,7 +11,7 @@ from scipy.special import bdtr
 from ..data.calendar import to_index
 from ..data.names import match_names
 from ..evaluation.losses import Record
-from ..exceptions import DataError, ModelError, notify
+from ..exceptions import DataError, ModelError
 from ..kernels.arrays import Array
 from ..results.labels import Texts
 from . import style
@@ -104,7 +104,8 @@ def plot_backtest(
         _bayes_factors(top, times, log_scores, list(map(canvas.label, shown)), colours)
         time_axis(top, times, record.freq)
         text = f"Cumulative {measure} against {canvas.label(base)}"
-        style.title(top, text, "above 0 favours the model")
+        skipped = "" if np.isfinite(log_scores).all() else "; origins without a score are skipped"
+        style.title(top, text, f"above 0 favours the model{skipped}")
     for panel, model, colour, own in zip(small, shown, colours, pit, strict=True):
         _histogram(panel, own if name is None else own[:, record.series.index(name)], colour)
         panel.set_title(style.literal(canvas.label(model)), loc="left", fontsize=10)
@@ -139,8 +140,6 @@ def _bayes_factors(
     """From log scores (M, n), the benchmark's first."""
     with np.errstate(invalid="ignore"):
         gains = log_scores[1:] - log_scores[0]
-    if not np.isfinite(gains).all():
-        notify("The lines skip the origins at which a model or the benchmark has no finite score.")
     ax.axhline(0, color=style.GREY, linewidth=1)
     lines = []
     for i, gain in enumerate(gains):

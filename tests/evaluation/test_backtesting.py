@@ -16,7 +16,7 @@ import pymc_bvar as bv
 from pymc_bvar.evaluation.losses import Record
 
 MACRO = bv.datasets.us_macro()
-SCORES = ["forecast_mean", "log_score", "crps", "pit", "joint_log_score"]
+SCORES = ["point_forecast", "forecast_mean", "log_score", "crps", "pit", "joint_log_score"]
 
 
 def run(models, start="1999Q1", steps=2, **arguments):
@@ -27,7 +27,7 @@ def test_the_layout():
     data = exact_data()
     result = run(two_models(data))
     assert {name: each.dims for name, each in result.items()} == {
-        **dict.fromkeys(SCORES[:4], ("model", "origin", "horizon", "series")),
+        **dict.fromkeys(SCORES[:5], ("model", "origin", "horizon", "series")),
         "joint_log_score": ("model", "origin", "horizon"),
         "actual": ("origin", "horizon", "series"),
     }
@@ -36,7 +36,7 @@ def test_the_layout():
     assert cell["target"] == np.datetime64("1999-07-01")
     np.testing.assert_array_equal(cell["actual"], data.loc["1999Q3"])
     assert np.isfinite(result["forecast_mean"]).all()
-    for name in SCORES[1:]:
+    for name in SCORES[2:]:
         assert result[name].isel(origin=-1, horizon=1).isnull().all()
         assert np.isfinite(result[name].isel(origin=slice(-1))).all()
 
@@ -230,7 +230,6 @@ def test_notices_come_once(tmp_path):
         run({"ar": Cued(bv.AR(exact_data(), 1), tmp_path, cues)}, tune=5)
     assert [str(each.message) for each in caught] == [
         "'ar', at 2 of 4 origins, first 1999Q1: Something odd at 1999Q1.",
-        "No model uses a sampler, so tune and thin changed nothing.",
     ]
 
 

@@ -1,17 +1,14 @@
 """Notices for data that can be fitted, but is probably not what the user meant."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
+from pymc_bvar.data.incomplete.codes import refuse_missing_codes
 from pymc_bvar.exceptions import listing, notify
 
 OUTLIER_IQRS = 10  # the rule of McCracken and Ng (2016)
 _COLLINEARITY_TOLERANCE = 1e-10  # the 1 - R² below which a series is redundant
 _MIN_TEST_ROWS = 20
-_USUAL_CODE = re.compile(r"-?9{2,}(?:\.9+)?|-?8{3,}|-?123456\d*")
-_CODE_DISTANCE = 5  # ranges of the other values, for a code that is not a usual one
 _ADF_CRITICAL_VALUE = -11.2  # the 10% point of T(ρ - 1) with a constant (Fuller 1976)
 
 
@@ -67,24 +64,7 @@ def notice_outliers(frame: pd.DataFrame) -> None:
         )
 
 
-def notice_missing_codes(frame: pd.DataFrame) -> None:
-    """Name the values that lie far from the rest of their series, as -999 for "missing" does."""
-    found: dict[str, dict[str, int]] = {}
-    for name, column in zip(frame.columns, frame.to_numpy().T, strict=True):
-        values, counts = np.unique(column[np.isfinite(column)], return_counts=True)
-        ends = {at: f"{values[at]:.15g}" for at in (0, -1)} if len(values) > 3 else {}
-        usual = {at: bool(_USUAL_CODE.fullmatch(code)) for at, code in ends.items()}
-        for at, code in ends.items():
-            rest = values[int(at == 0 or usual[0]) : -1 if at or usual[-1] else None]
-            gap = max(rest[0] - values[at], values[at] - rest[-1]) / (rest[-1] - rest[0])
-            known = usual[at] and (gap > 1 or values[at] < 0 < rest[0])
-            if known or (counts[at] > 1 and gap > _CODE_DISTANCE):
-                found.setdefault(code, {})[name] = counts[at]
-    for code, where in found.items():
-        notify(
-            f"{code} lies far from the other values of {listing(where)}, and stands in "
-            f"{sum(where.values())} of the cells. If it means missing, set na_values={code}."
-        )
+notice_missing_codes = refuse_missing_codes
 
 
 def unit_root_statistic(series: np.ndarray) -> float:

@@ -13,6 +13,7 @@ from pymc_bvar.data.automatic import chosen_rules
 from pymc_bvar.data.exogenous import estimable, is_constant
 from pymc_bvar.data.frames import as_frame, as_pandas, row_periods, with_dated_index
 from pymc_bvar.data.incomplete.aggregation import Aggregation, checked_kinds, subperiods
+from pymc_bvar.data.incomplete.codes import refuse_missing_codes
 from pymc_bvar.data.incomplete.joining import Joined, joined, tables_in
 from pymc_bvar.data.incomplete.sample import check_missing, fitted_rows, notice_sample
 from pymc_bvar.data.incomplete.vintage import Vintage
@@ -154,6 +155,7 @@ def build_panel(
     tables = listed or [as_pandas(data, "data")]
     levels = [untransformed(table, transform) if listed else (table, {}) for table in tables]
     raw, freqs = _one_table([table for table, _ in levels], missing)
+    _refuse_false_values(raw)
     rules = chosen_rules(raw, resolve_rules(raw.columns, transform))
     if "annual_growth" in rules.values() and calendar.frequency(raw.index) == calendar.INTEGER:
         # Otherwise years stay whole numbers, by which programs select from the results.
@@ -162,7 +164,6 @@ def build_panel(
     raw.attrs = {}  # pandas would copy them at every step
     freq, kinds = calendar.frequency(raw.index), checked_kinds(aggregate, list(raw.columns))
     rows = _given_rows(tables, raw, freq)
-    _refuse_infinite(raw)
     _refuse_empty(raw)
     if freq == calendar.BUSINESS:
         raw = _without_holidays(raw)
@@ -228,7 +229,7 @@ def _aggregations(
     }
 
 
-def _refuse_infinite(frame: pd.DataFrame, role: str = "") -> None:
+def _refuse_false_values(frame: pd.DataFrame, role: str = "") -> None:
     values = frame.to_numpy()
     wrong = np.abs(values) > _MAX_MAGNITUDE
     if wrong.any():
@@ -237,6 +238,7 @@ def _refuse_infinite(frame: pd.DataFrame, role: str = "") -> None:
         raise DataError(
             f"{role}{frame.columns[column]!r} is {size} at {frame.index[row]}. Correct the value."
         )
+    refuse_missing_codes(frame, role, modelled=not role)
 
 
 def _refuse_empty(frame: pd.DataFrame) -> None:
@@ -304,6 +306,5 @@ def _exog(exog: object, rows: Rows, y: pd.DataFrame) -> tuple[pd.DataFrame, pd.D
     if shared := [name for name in table.columns if name in y.columns]:
         raise DataError(f"{shared[0]!r} is in both data and exog. Keep it in one, or rename it.")
     sample, later = table.reindex(y.index), table[table.index > y.index[-1]].dropna(how="all")
-    for part in (sample, later):
-        _refuse_infinite(part, "exog ")
+    _refuse_false_values(table[table.index >= y.index[0]], "exog ")
     return sample, later if len(later) else None

@@ -162,7 +162,7 @@ def test_every_model_holds_the_chosen_rules(levels, tmp_path):
 
 def test_windows_and_backtests_keep_the_first_choice(levels):
     # A value below zero settles the whole series, though the earlier rows alone would grow.
-    levels.loc[levels.index[-1], "cpi"] = -1
+    levels.loc[levels.index[-1], "cpi"] = -1.5
     auto = bv.BVAR(levels, 1, transform="auto")
     given = bv.BVAR(levels, 1, transform=US | {"cpi": "level"})
     pd.testing.assert_frame_equal(auto.between(end="2000").data, given.between(end="2000").data)
@@ -174,7 +174,7 @@ def test_windows_and_backtests_keep_the_first_choice(levels):
 
 
 def test_the_command_line_overrides_codes_and_looks_within_its_rows(capsys, levels, tmp_path):
-    levels.loc[levels.index[0], "gdp"] = -1
+    levels.loc[levels.index[0], "gdp"] = -1.5
     heading, rows = levels.to_csv().split("\n", 1)
     (file := tmp_path / "fred.csv").write_text(f"{heading}\ntransform,2,6,2,2\n{rows}")
     common = (file, "--transform", "auto,cpi=log", "--draws", 10)

@@ -21,6 +21,9 @@ _WORDS = {
     "series": r"(?:series|variable|indicator|measure|item)(?: (?:id|name|code))?|name|key|ticker",
     "remark": r"(?:.* )?(?:status|flags?|conf|comments?|(?:foot)?notes?|decimals|mult|multiplier"
     r"|updated?)(?: .*)?|obs (?:com|pre break)",
+    "summary": r"(?:.* )?(?:totale?s?|sums?|summe|(?:ins)?gesamt|means?|averages?|avg|median"
+    r"|mittel\w*|\w*durchschnitt|moyenne|media|promedio|min|minimum|max|maximum|std?|stdev|sd"
+    r"|deviation|variance|count|observations|changes?|growth|weights?|factors)(?: .*)?",
     "description": r"(?:.* )?(?:units?|uom|title|label|description|name|source)(?: .*)?",
 }
 _ROLES = {role: re.compile(words) for role, words in _WORDS.items()}

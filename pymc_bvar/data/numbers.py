@@ -1,12 +1,12 @@
 """Number parsing: decimal marks, thousands separators, signs, flags and missing-value codes."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 import numpy as np
 
-from pymc_bvar.exceptions import DataError, listing, notify
+from pymc_bvar.exceptions import DataError, listing, mention, notify, without_notices
 
 Cell = str | float
 
@@ -69,6 +69,16 @@ def is_number(cell: Cell) -> bool:
 def _is_written_number(text: str) -> bool:
     parts = _split(text)
     return bool(_marks(parts["digits"]) if parts else _INFINITE.fullmatch(text))
+
+
+def rough_values(cells: Iterable[Cell]) -> list[float]:
+    """The numbers among `cells`, each under the first decimal mark that suits it."""
+    with without_notices():
+        return [
+            _column("", [cell], _marks(parts["digits"])[0] if parts else ".", [""], [])[0]
+            for cell in filter(is_number, cells)
+            for parts in [_split(cell) if isinstance(cell, str) else None]
+        ]
 
 
 def _evidence(column: Sequence[Cell]) -> tuple[set[str], str | None]:
@@ -157,7 +167,10 @@ def _column(
                 "Correct the cell, or leave the series out."
             )
     if len(percent) > 1:
-        notify(f"Only some values of {name!r} have a per cent sign. 2.5% is read as 2.5.")
+        notify(
+            f"Only some values of {name!r} have a per cent sign, and 2.5% is read as 2.5. "
+            "If the others are fractions, write them all alike."
+        )
     return values
 
 
@@ -181,5 +194,5 @@ def parse_numbers(
         plain = _plain_column(column, mark)
         values[:, position] = plain or _column(name, column, mark, index, flagged)
     if flagged:
-        notify(f"Status flags beside the numbers of {listing(flagged)} are left out.")
+        mention(f"Status flags beside the numbers of {listing(flagged)} are left out.")
     return values

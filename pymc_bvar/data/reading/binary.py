@@ -78,7 +78,8 @@ def workbook_grids(content: bytes, sheet: str | int | None) -> dict[str, Grid]:
         ]
         grids = {}
         for name in names if sheet is None else [_sheet_name(sheet, book.sheet_names)]:
-            rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            cells = book.get_sheet_by_name(name, load_merged_cells=False)
+            rows = cells.to_python(skip_empty_area=False)
             grids[name] = Grid.of([as_cell(value) for value in row] for row in rows)
     return grids
 

@@ -105,6 +105,8 @@ def check_sense(reading: Reading, names: list[str], index: pd.Index, short: bool
         seen = f"its series would be named after numbers ({listing(names, most=4)})"
     elif dates := _unused_dates(edges, len(index) if timeline else 2):
         seen = f"the dates {listing(dates, most=3)} would be left unused"
+    elif not timeline and (parts := _yearless_periods(grid.rows[:10])):
+        seen = f"the periods {listing(parts, most=3)} have no years that can be read"
     elif not timeline and names[:1] == ["y1"] and len(index) < len(names) and _has_row_names(grid):
         seen = "the series seem to run along the rows, with no dates above them"
     elif len(index) == 1 and not short and sum(any(map(is_number, r)) for r in grid.rows) > 3:
@@ -150,6 +152,15 @@ def _are_values(names: list[str], labelled: bool) -> bool:
     if labelled:
         return not rising and any(number % 1 for number in numbers)
     return not rising or any(number % 0.25 for number in numbers)
+
+
+def _yearless_periods(rows: list[list[Cell]]) -> list[str]:
+    """The quarters or months that come round again and again along a row."""
+    for row in rows:
+        parts = [text for text in map(as_label, row) if not is_number(text) and part_of_year(text)]
+        if len(parts) > max(len(row) / 2, len(set(parts))):
+            return parts
+    return []
 
 
 def _has_row_names(grid: Grid) -> bool:

@@ -64,3 +64,7 @@ class Grid:
     def place(self, row: int) -> str:
         """Where a row is in the file, for a message."""
         return f"{'column' if self.transposed else 'row'} {self.numbers[row]}"
+
+    def line(self, column: int) -> str:
+        """The same for a column. The lines of a transposed table are counted without empty ones."""
+        return f"{'line' if self.transposed else 'column'} {column + 1}"

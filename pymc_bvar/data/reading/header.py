@@ -2,15 +2,17 @@
 
 import re
 from collections.abc import Callable, Sequence
+from itertools import zip_longest
 
 from pymc_bvar.data.frames import as_label, is_spelled_date
-from pymc_bvar.data.headings import names_time
-from pymc_bvar.data.names import present, repeated
+from pymc_bvar.data.headings import names_time, says
+from pymc_bvar.data.names import repeated
 from pymc_bvar.data.numbers import Cell, is_number
 from pymc_bvar.data.reading.grid import MAX_HEADER_ROWS, Grid
-from pymc_bvar.exceptions import DataError, listing, notify
 
 _CODES = re.compile(r"(?:transform(?:ation)?s?(?:[ _]codes?)?|t[-_ ]?codes?):?", re.IGNORECASE)
+_LABELS = ("series", "description", "counter", "code")
+_GROUP_ROWS = 12  # above the names, in which the headings of groups are looked for
 
 
 def as_name(cell: Cell) -> str:
@@ -29,7 +31,7 @@ def find_names(grid: Grid, first: int, needed: list[int], time: int | None) -> l
     `needed` are the columns that hold numbers, and `time` is the column of dates.
     """
     above = {
-        row: _aligned(grid, row, first)
+        row: _aligned(grid, row, first, time)
         for row in range(max(first - MAX_HEADER_ROWS, 0), first)
         if not is_codes_row(grid.rows[row])
     }
@@ -40,7 +42,12 @@ def find_names(grid: Grid, first: int, needed: list[int], time: int | None) -> l
         return names if len({names[at] for at in needed} - {""}) == len(needed) > 1 else None
 
     def completed(names: list[str], row: int) -> list[str]:
-        return _grouped(names, [above[higher] for higher in above if higher < row], needed)
+        higher = [above[each] for each in above if each < row]
+        for lower in (above[each] for each in above if each > row):
+            names = _with_subheadings(names, lower, needed)
+        return _wrapped(higher, [above[each] for each in above if each >= row], names, needed) or (
+            _grouped(names, higher, needed)
+        )
 
     announced = [row for row in above if time is not None and names_time(above[row][time])]
     # A fuller row of different names below makes it a row of groups, or of settings.
@@ -81,24 +88,54 @@ def _repeats(names: list[str], needed: list[int]) -> bool:
     return bool(repeated(names[column] for column in needed if names[column]))
 
 
-def carried(cells: Sequence[Cell]) -> list[str]:
-    """Headings that each span the empty cells after them, as merged cells do."""
+def carried(cells: Sequence[Cell], stops: Sequence[bool] = ()) -> list[str]:
+    """Headings that each span the empty cells after them, as merged cells do, up to any `stops`."""
     names = [""]
-    for cell in cells:
-        names.append(as_name(cell) or names[-1])
+    for cell, stop in zip_longest(cells, stops):
+        names.append(as_name(cell) or ("" if stop else names[-1]))
     return names[1:]
+
+
+def _with_subheadings(names: list[str], lower: list[str], needed: list[int]) -> list[str]:
+    """`names`, completed by a `lower` row where a heading spans columns that it tells apart."""
+    names, own = list(names), names
+    for at in needed:
+        if not own[at] and lower[at] and not is_number(lower[at]):
+            start = max((left for left in range(at) if own[left]), default=0)
+            group = f"{own[start]}." if start in needed and lower[start] else ""
+            names[at] = group + lower[at]
+            names[start] = group + lower[start] if group else own[start]
+    return names
+
+
+def _wrapped(
+    higher: list[list[str]], rest: list[list[str]], names: list[str], needed: list[int]
+) -> list[str] | None:
+    """Where `names` repeat, the headings that are written down each column, if they are that."""
+    rows = [row for row in higher[-4:] if sum(row[at] != "" for at in needed) > 1]
+    # One row of groups starts at the first series.
+    if not (rows and _repeats(names, needed)) or (len(rows) == 1 and any(rows[0][: needed[0] + 1])):
+        return None
+    joined = [" ".join(filter(None, cells)) for cells in zip(*rows, *rest[:3], strict=True)]
+    return None if _repeats(joined, needed) else joined
 
 
 def _grouped(names: list[str], higher: list[list[str]], needed: list[int]) -> list[str]:
     """`names`, each after the headings of its groups if it takes those to tell them apart."""
     names, own = list(names), {names[at] for at in needed}
-    for at in needed if higher else ():  # a heading may be merged with the cell below it
-        if at and not names[at] and not is_number(higher[-1][at]):
-            names[at] = higher[-1][at]
+    rows = [["" if names_time(cell) else cell for cell in row] for row in higher[-_GROUP_ROWS:]]
+    for at in needed:  # a heading may be merged with the cells below it
+        over = [row[at] for row in higher[-3:] if row[at] and not is_number(row[at])]
+        if at and not names[at] and over:
+            names[at] = over[-1]
     named = [at for at in needed if names[at] or own == {""}]
-    for row in higher[:-4:-1]:
-        groups = carried(["" if names_time(cell) else cell for cell in row])
-        if len({names[at] for at in named}) < len(named) and len({groups[at] for at in named}) > 1:
+    while rows and len({names[at] for at in named}) < len(named):
+        row = rows.pop()
+        # A group ends where one above it does.
+        groups = carried(row, [any(cells) for cells in zip(*rows[-2:], strict=True)])
+        if len({(groups[at], names[at]) for at in named}) > len({names[at] for at in named}) or (
+            len({groups[at] for at in named}) > 1 and len(higher) - len(rows) < 4
+        ):
             # A heading that all share, such as "value", says nothing.
             alike = len({names[at] for at in named}) == 1
             for at in named:
@@ -107,15 +144,22 @@ def _grouped(names: list[str], higher: list[list[str]], needed: list[int]) -> li
     return names
 
 
-def _aligned(grid: Grid, row: int, first: int) -> list[str]:
-    """The row as names. R and pandas leave out the heading of the first column altogether."""
+def _aligned(grid: Grid, row: int, first: int, time: int | None) -> list[str]:
+    """The row as names. R and pandas leave out the heading of the row labels altogether."""
     names = [as_name(cell) for cell in grid.rows[row]]
-    short = grid.widths[row] == grid.widths[first] - 1 and grid.rows[first][grid.widths[row]] != ""
-    if short and row == first - 1 and names[0] and not names_time(names[0]):
-        labels = [as_label(cells[0]) for cells in grid.rows[first : first + 3]]
-        if len(set(labels)) == len(labels):
-            return ["", *names[:-1]]
-    return names
+    if row != first - 1 or grid.widths[row] != grid.widths[first] - 1 or not names[0]:
+        return names
+    body = grid.rows[first : first + 3]
+    labels = [as_label(cells[0]) for cells in body]
+    if time == 0:  # unless the dates have their heading, and another is lacking
+        words = re.split(r"[\W_]+", names[0])
+        shifts = not (names_time(names[0]) or names_time(words[0]) or says(names[0], *_LABELS))
+    else:
+        shifts = all(label.isdecimal() or not is_number(label) for label in labels)
+        shifts = shifts and not (time and names_time(names[time]))
+    # A separator at the end of each row is no further column.
+    shifts = shifts and any(cells[grid.widths[row]] != "" for cells in grid.rows[first:])
+    return ["", *names[:-1]] if shifts and len(set(labels)) == len(labels) else names
 
 
 def _last_contiguous_rows(grid: Grid, rows: list[int]) -> list[int]:
@@ -131,43 +175,3 @@ def _stacked(rows: list[list[str]], needed: list[int]) -> list[str]:
         if _repeats(names, needed):
             names = [f"{upper} {lower}".strip() for upper, lower in zip(names, row, strict=True)]
     return rows[0] if _repeats(names, needed) else names
-
-
-def check_other_rows(
-    grid: Grid, labels: dict[int, str], time: int, needed: list[int], wanted: list[str] | None
-) -> None:
-    """Make sure that no row of data is passed over as a title or a note.
-
-    `needed` are the columns that count. In a long table, the rows that count are those `wanted`.
-    """
-    keys = [key for name in wanted or () for key in (name, *name.split("."))]
-    first, last = min(labels), max(labels)
-    has_codes = any(map(is_codes_row, grid.rows[:first]))
-    left_out = []
-    for row, cells in enumerate(grid.rows):
-        if row in labels or as_label(cells[0]).startswith("#"):
-            continue
-        label = as_label(cells[time])
-        numbers = sum(is_number(cells[column]) for column in needed)
-        inside = first < row < last
-        stray = (
-            row > first and not label and {is_number(one) for one in cells if one != ""} == {True}
-        )
-        if stray and not (numbers and inside):
-            left_out.append(grid.place(row))
-            continue
-        if not numbers or (grid.separator == " " and grid.widths[row] != grid.widths[first]):
-            continue
-        if wanted and not present(keys, map(as_label, cells)):
-            continue
-        digits = sum(map(str.isdigit, label))
-        if inside or (digits > 1 and abs(len(label) - len(labels[first])) < 3):
-            found = f"has {label[:60]!r}, which is not a date" if label else "has no date"
-            raise DataError(f"{grid.place(row).capitalize()} {found}. Correct or remove it.")
-        # A title may hold a number. A row of data is full, or at least touches the others.
-        touches = row == last + 1 and grid.numbers[row] == grid.numbers[last] + 1
-        settings = row < first and (grid.transposed or row == 0 or has_codes)
-        if touches or (numbers == len(needed) and not settings):
-            left_out.append(grid.place(row) + (f" ({label[:30]})" if label else ""))
-    if left_out:
-        notify(f"Numbers without a date are left out: {listing(left_out, most=3)}.")

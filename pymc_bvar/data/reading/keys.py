@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from pymc_bvar.data.frames import is_spelled_date
-from pymc_bvar.data.headings import says
+from pymc_bvar.data.headings import names_time, says
 from pymc_bvar.data.numbers import Cell, is_missing, is_number
 from pymc_bvar.data.reading import limits
 from pymc_bvar.data.reading.header import as_name
-from pymc_bvar.exceptions import DataError, listing, notify
+from pymc_bvar.exceptions import DataError, listing, mention
 
 UNNAMED = "column "  # and its number, for a column of text without a heading
 
@@ -73,9 +73,17 @@ def long_to_wide(labels: list[str], columns: list[Column]) -> tuple[list[str], l
         return labels, columns
     _refuse_unknown_periods(labels, keys)
     used = {id(column) for column in keys + values}
-    if unused := [one.name for one in numeric if id(one) not in used and len(set(one.cells)) > 1]:
-        notify(f"The values are those under {values[0].name!r}, not {listing(unused)}.")
-    return _pivot(labels, key_names(keys), values)
+    names = key_names(keys)
+    periods, series = _pivot(labels, names, values, len(values) > 1)
+    # An attribute stays the same within a series. What moves is data too.
+    moving = [
+        one
+        for one in numeric
+        if id(one) not in used
+        and _count([names, one.cells]) > 1.5 * len(set(names))
+        and not (names_time(one.name) or says(one.name, "code", "counter"))
+    ]
+    return periods, series + _pivot(labels, names, moving, True)[1]
 
 
 def _without_attributes(columns: list[Column], value: Column) -> list[Column]:
@@ -86,7 +94,7 @@ def _without_attributes(columns: list[Column], value: Column) -> list[Column]:
         return columns
     attributes = [one for one in columns if one in constant or says(one.name, "remark")]
     if numeric := [one.name for one in attributes if any(map(is_number, one.cells))]:
-        notify(f"The attributes of {value.name!r} are left out: {listing(numeric)}.")
+        mention(f"The attributes of {value.name!r} are left out: {listing(numeric)}.")
     return [one for one in columns if one not in attributes]
 
 
@@ -128,7 +136,7 @@ def _keys(
 
 
 def _pivot(
-    labels: list[str], names: list[str], values: list[Column]
+    labels: list[str], names: list[str], values: list[Column], several: bool
 ) -> tuple[list[str], list[Column]]:
     periods = list(dict.fromkeys(labels))
     rows: dict[str, dict[str, int]] = {}
@@ -141,7 +149,7 @@ def _pivot(
     limits.check_cells(len(periods) * len(rows) * len(values))
     return periods, [
         Column(
-            f"{name}.{value.name}" if len(values) > 1 else name,
+            f"{name}.{value.name}" if several else name,
             [value.cells[found[label]] if label in found else "" for label in periods],
             faults.get(name, ""),
         )

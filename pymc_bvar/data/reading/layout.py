@@ -1,23 +1,25 @@
 """From a grid to a table: a label for each period and a named column for each series."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
+from pymc_bvar.data.dates import HALF_YEARS
 from pymc_bvar.data.frames import as_label
 from pymc_bvar.data.headings import CALENDAR_PARTS, names_time, says
 from pymc_bvar.data.names import match_names, repeated
 from pymc_bvar.data.numbers import Cell, is_missing, is_number
-from pymc_bvar.data.reading import tables
+from pymc_bvar.data.reading import leftovers, tables
 from pymc_bvar.data.reading.grid import MAX_HEADER_ROWS, Grid
-from pymc_bvar.data.reading.header import check_other_rows, find_names, is_codes_row
+from pymc_bvar.data.reading.header import find_names, is_codes_row
 from pymc_bvar.data.reading.keys import UNNAMED, Column, long_to_wide
 from pymc_bvar.data.reading.tables import RawTable, Request
 from pymc_bvar.data.reading.timeline import Timeline, is_calendar
 from pymc_bvar.data.reading.transposed import names_from_keys
 from pymc_bvar.data.spellings import part_of_year, plain, stamp
-from pymc_bvar.exceptions import DataError, listing, notify
+from pymc_bvar.exceptions import DataError, listing, mention, notify
 
-_FREQUENCIES = {"Y": "Y", "H": "2Q", "Q": "Q", "M": "M"}  # by the unit of a label
+_FREQUENCIES = {"Y": "Y", "H": HALF_YEARS, "Q": "Q", "M": "M"}  # by the unit of a label
 
 
 def dated_table(timeline: Timeline, request: Request) -> RawTable:
@@ -42,22 +44,17 @@ def _tables(timeline: Timeline, request: Request) -> list[RawTable]:
         names = _names(grid, first, needed, time)
     named = [at for at in needed if names[at]]
     wanted = [at for at in named if request.wants(names[at])]
-    # Series that no heading names are those of a long table, or of another one.
-    check_other_rows(
-        grid, timeline.labels, time, wanted or named, None if wanted else request.series
-    )
+    leftovers.check_rows(timeline, names, named, request)
     rows, labels = list(timeline.labels), list(timeline.labels.values())
     years = {len(label) for label in labels} == {4} and not names[time]
     if not (timeline.spelled or timeline.announced or years):
-        notify(f"The numbers {labels[0]} to {labels[-1]} are taken for dates.")
-    if request.series and not wanted and len(dates) < 2:
+        mention(f"The numbers {labels[0]} to {labels[-1]} are taken for dates.")
+    if (units := _stacked_units(labels)) and not request.sparse:
+        leftovers.check_stacked(timeline, units, request)
+    if (units or (request.series and not wanted)) and len(dates) < 2:
         fields = {at: Column(names[at], one) for at, one in enumerate(cells) if at not in spent}
-        if table := _named_in_long(labels, _series(grid, rows, fields, request), request):
-            return [table]
-    finest = _finest_rows(labels, [cells[at] for at in wanted] if request.series else [])
-    if len(finest) < len(rows):
-        rows, labels = [rows[at] for at in finest], [labels[at] for at in finest]
-        cells = _columns(grid, rows)
+        if found := _by_frequency(labels, _series(grid, rows, fields, request), request):
+            return [replace(table, codes=_codes(grid, first, names)) for table in found]
     columns = {at: Column(names[at], one) for at, one in enumerate(cells)}
     others = {at: one for at, one in columns.items() if at not in spent}
     series = _series(grid, rows, others, request)
@@ -91,13 +88,13 @@ def undated_table(grid: Grid, request: Request, expected: bool) -> RawTable:
     for at, column in columns.items():
         counts = column.name in ("t", "T") or says(column.name, "counter")
         counts = counts and (_is_count(column) or (expected and at == 0))
-        if column.name == chosen or (date is None and (counts or _meant_as_dates(column))):
+        if column.name == chosen or (date is None and (counts or _meant_as_dates(column, at == 0))):
             labels = _row_numbers(columns.pop(at))
             if request.origin and not expected:  # counts too small to be told from row numbers
                 labels, expected = list(map(str, labels)), True
             break
     if not expected:
-        notify("No dates were found, so the rows are numbered and taken to run forward in time.")
+        mention("No dates were found, so the rows are numbered and taken to run forward in time.")
     series = list(_series(grid, rows, columns, request).values())
     return RawTable(labels, series, _codes(grid, rows[0], names))
 
@@ -123,7 +120,7 @@ def _undated_rows(grid: Grid) -> list[int]:
     while last + 1 < len(grid.rows) and adjoins(last + 1, last):
         last += 1
     if empty := grid.numbers[last] - grid.numbers[first] - (last - first):
-        notify(f"Empty rows among the data ({empty}) are skipped, not taken for missing periods.")
+        notify(f"Empty rows among the data ({empty}) are skipped. If periods, write NA in them.")
     return list(range(first, last + 1))
 
 
@@ -134,10 +131,12 @@ def _is_data(cells: list[Cell]) -> bool:
     return sum(map(is_number, known)) >= len(known) / 2
 
 
-def _meant_as_dates(column: Column) -> bool:
+def _meant_as_dates(column: Column, first: bool) -> bool:
     if not any(map(is_number, column.cells)):
         with_digits = sum(any(map(str.isdigit, str(cell))) for cell in set(column.cells))
-        return with_digits > len(column.cells) / 2
+        lost = says(column.name, "date") and all(map(is_missing, column.cells))
+        lost = lost or (first and leftovers.SPREADSHEET_ERROR.match(str(column.cells[0])))
+        return bool(lost) or with_digits > len(column.cells) / 2
     return names_time(column.name) and len(column.name) > 3 and plain(column.name) != "data"
 
 
@@ -175,23 +174,30 @@ def _columns(grid: Grid, rows: list[int]) -> list[tuple[Cell, ...]]:
     return list(zip(*(grid.rows[row] for row in rows), strict=True))
 
 
-def _named_in_long(
-    labels: list[str], fields: dict[int, Column], request: Request
-) -> RawTable | None:
-    """The series that were asked for, at their own frequency, if the keys of all rows name any."""
-    mixed = bool(_stacked_units(labels))
-    kept = [one for one in fields.values() if not (mixed and says(one.name, "frequency"))]
+def _by_frequency(labels: list[str], fields: dict[int, Column], request: Request) -> list[RawTable]:
+    """A table for each frequency of the series asked for, which the keys of all rows may name."""
+    units = _stacked_units(labels)
+    kept = [one for one in fields.values() if not (units and says(one.name, "frequency"))]
     labels, columns = long_to_wide(labels, kept)
-    if not (wanted := [one.cells for one in columns if request.wants(one.name)]):
-        return None
-    rows = _finest_rows(labels, wanted)
+    if not (wanted := [one.cells for one in columns if request.wants(one.name)]) and not units:
+        return []
+    parts: dict[str | None, list[int]] = {}
+    for row, label in enumerate(labels):
+        parts.setdefault(_FREQUENCIES[units[label]] if units else None, []).append(row)
     # Where every frequency is dated by a day or a month, only the spacing tells them apart.
-    own = [row for row in rows if any(cells[row] != "" for cells in wanted)]
-    if own and own != rows and is_calendar(labels[row] for row in own):
-        freqs = {request.periods([labels[row] for row in each]).freqstr for each in (own, rows)}
-        rows = own if len(freqs) > 1 else rows
-    columns = [one._replace(cells=[one.cells[row] for row in rows]) for one in columns]
-    return RawTable([labels[row] for row in rows], columns)
+    own = [row for row in parts.get(None, ()) if any(cells[row] != "" for cells in wanted)]
+    if 0 < len(own) < len(labels) and is_calendar(texts := [labels[row] for row in own]):
+        parts = (
+            {None: own} if request.periods(texts).freq != request.periods(labels).freq else parts
+        )
+    return [
+        RawTable(
+            [labels[row] for row in rows],
+            [one._replace(cells=[one.cells[row] for row in rows]) for one in columns],
+            freq=freq,
+        )
+        for freq, rows in parts.items()
+    ]
 
 
 def _stacked_units(labels: list[str]) -> dict[str, str]:
@@ -205,25 +211,10 @@ def _stacked_units(labels: list[str]) -> dict[str, str]:
     return units if len(present) > 1 and present <= _FREQUENCIES.keys() else {}
 
 
-def _finest_rows(labels: list[str], wanted: Sequence[Sequence[Cell]]) -> list[int]:
-    """The rows of the highest frequency that the `wanted` columns have."""
-    if not (units := _stacked_units(labels)):
-        return list(range(len(labels)))
-    filled = {
-        units[label]
-        for label, *own in zip(labels, *wanted, strict=True)
-        if any(map(is_number, own))
-    }
-    *coarser, finest = (unit for unit in _FREQUENCIES if unit in (filled or units.values()))
-    if coarser:
-        tables.notice_finest(*(_FREQUENCIES[unit] for unit in (finest, *coarser)))
-    return [row for row, label in enumerate(labels) if units[label] == finest]
-
-
 def _names(grid: Grid, first: int, needed: list[int], time: int | None) -> list[str]:
     names = find_names(grid, first, needed, time)
     if names is None:
-        notify("The table has no header, so its series are named y1, y2 and so on.")
+        mention("The table has no header, so its series are named y1, y2 and so on.")
         numbered = {column: f"y{number}" for number, column in enumerate(needed, 1)}
         return [numbered.get(column, "") for column in range(grid.width)]
     if grid.separator == " " and any(names[grid.widths[first] :]):
@@ -247,6 +238,11 @@ def _series(
     """The columns that may be series: not row counts, parts of the date, or unnamed numbers."""
     kept, scratch = {}, []
     stray = None if request.series else _stray_heading(columns)
+    last = max((at for at, column in columns.items() if column.name), default=0)
+    if last and not (
+        request.sparse or any(columns[last].cells) or says(columns[last].name, "remark")
+    ):
+        leftovers.check_spare_name(grid, rows, last, columns[last].name)
     for at, column in columns.items():
         if at == 0 and says(column.name, "counter") and _is_count(column):
             continue
@@ -254,13 +250,13 @@ def _series(
             continue
         if column.name and at != stray:
             kept[at] = column
-        elif filled := [row for row in rows if is_number(grid.rows[row][at])]:
-            _refuse_shifted_rows(grid, rows, filled, at)
-            scratch.append(f"{'line' if grid.transposed else 'column'} {at + 1}")
+        elif any(map(is_number, column.cells)):
+            leftovers.check_unnamed(grid, rows, at, last, request)
+            scratch.append(grid.line(at))
         elif not (all(map(is_missing, column.cells)) or grid.transposed):
             kept[at] = column._replace(name=f"{UNNAMED}{at + 1}")
     if scratch and request.series is None:
-        notify(f"Numbers without a name are left out: {listing(scratch)}.")
+        notify(f"Numbers without a name are left out: {listing(scratch)}. Name any that are data.")
     return kept
 
 
@@ -271,22 +267,6 @@ def _stray_heading(columns: dict[int, Column]) -> int | None:
         return None
     cells, apart = columns[numbered[0]].cells, {before.name, *before.cells} == {""}
     return numbered[0] if apart or cells.count("") > len(cells) / 2 else None
-
-
-def _refuse_shifted_rows(grid: Grid, rows: list[int], filled: list[int], at: int) -> None:
-    """A number past the end of the other rows may have been pushed there, as by 1,010.0."""
-    if grid.separator is None or grid.transposed:
-        return
-    usual = min(grid.widths[row] for row in [max(rows[0] - 1, 0), *rows])
-    for row in (row for row in filled if grid.widths[row] > usual):
-        before = list(map(as_label, grid.rows[row][1:at]))
-        split = grid.separator == "," and any(text.lstrip("-").isdecimal() for text in before)
-        # An empty cell before the number sets it apart. One further back is a doubled separator.
-        if before[-1:] != [""] and (split or not all(map(is_number, before))):
-            raise DataError(
-                f"The number {as_label(grid.rows[row][at])} in {grid.place(row)} has no name to go "
-                "with it. Name its series, or look for a stray separator."
-            )
 
 
 def _repeats_date(column: Column) -> bool:
@@ -305,7 +285,11 @@ def _melted(labels: list[str], columns: list[Column]) -> tuple[list[str], list[C
     chosen = months if len(months) == 12 else quarters if len(quarters) == 4 else []
     if not chosen or len(columns) > len(chosen) + 3 or any(len(text) != 4 for text in labels):
         return labels, columns
-    notify(f"The columns {chosen[0]} to {chosen[-1]} are read as one series, named 'value'.")
+    rest = listing(one.name for one in columns if one.name not in chosen)
+    mention(
+        f"The columns {chosen[0]} to {chosen[-1]} are read as one series, named 'value'"
+        + (f", without {rest}." if rest else ".")
+    )
     cells = [cell for name in chosen for cell in parts[name][1].cells]
     return [f"{year} {name}" for name in chosen for year in labels], [Column("value", cells)]
 

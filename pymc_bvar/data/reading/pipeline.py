@@ -26,8 +26,10 @@ from pymc_bvar.data.reading.delimited import split_text
 from pymc_bvar.data.reading.grid import Grid
 from pymc_bvar.data.reading.keys import Column
 from pymc_bvar.data.reading.layout import dated_table, undated_table
-from pymc_bvar.data.reading.tables import RawTable, Request
-from pymc_bvar.exceptions import DataError, gathered_notices, listing, notify
+from pymc_bvar.data.reading.tables import RawTable, Request, SeveralFrequencies
+from pymc_bvar.exceptions import DataError, gathered_notices, listing, mention, notify
+
+_AMOUNT = re.compile(r"\D{0,4}\d[\d,. ]*[.,]\d+\D{0,9}|-?\d+ \D{1,9}")
 
 
 def read_data(
@@ -105,6 +107,24 @@ def read_with_codes(path: str | os.PathLike[str], **options: Any) -> pd.DataFram
     return _read(path, True, **options)
 
 
+def read_by_frequency(
+    path: str | os.PathLike[str], freq: str, **options: Any
+) -> pd.DataFrame | dict[str, pd.Series]:
+    """Every value of a side table whose series may each be dated by periods longer than `freq`."""
+
+    def read(series: str | None) -> pd.DataFrame:
+        try:
+            return _read(path, False, series=series, freq=freq, whole=True, **options)
+        except calendar.LongerPeriods as error:
+            return _read(path, False, series=series, freq=error.freq, whole=True, **options)
+
+    try:
+        return read(None)
+    except SeveralFrequencies as error:
+        return {name: read(name)[name].dropna() for name in error.names}
+
+
+@gathered_notices()
 def _read(
     path: object,
     with_codes: bool,
@@ -119,6 +139,7 @@ def _read(
     na_values: Any = None,
     origin: Any = None,
     some: bool = False,
+    whole: bool = False,
 ) -> pd.DataFrame:
     if not isinstance(path, str | os.PathLike):
         raise DataError(f"path must be the name of a file, not a {type(path).__name__}.")
@@ -132,15 +153,14 @@ def _read(
     codes = _missing_codes(na_values)
     if isinstance(series, Iterator):
         series = list(series)
-    request = Request(
-        None if series is None else list(map(column_name, _listed(series))), date, dayfirst, origin
-    )
+    wanted = None if series is None else list(map(column_name, _listed(series)))
+    request = Request(wanted, date, dayfirst, origin, freq is not None, whole)
     try:
         grids, guess = _grids(Path(path).expanduser(), sheet, encoding)
         grid, table, index = _first_sensible(readings(grids, request), request, freq)
         if some and series is not None:
             series = present(series, [column.name for column in table.columns])
-        columns = _chosen([_without(codes, one) for one in table.columns], series, freq is not None)
+        columns = _chosen([_without(codes, one) for one in table.columns], series, request.sparse)
         # In a semicolon-delimited file, the point in 1.234 may well be a thousands separator.
         usual = None if grid.separator == ";" else "."
         others = [column.cells for column in table.columns if column.name not in columns]
@@ -153,7 +173,7 @@ def _read(
         error.args = (f"{os.fspath(path)}: {error}",)
         raise
     if guess and (accented := [name for name in columns if not name.isascii()]):
-        notify(
+        mention(
             f"The file is read as {guess}. If {accented[0]!r} is wrong, set the encoding option."
         )
     notice_missing_codes(frame)
@@ -218,7 +238,7 @@ def _first_sensible(
             failures.append(error)
             continue
         if others := listing(map(repr, reading.others)):
-            notify(
+            mention(
                 f"The sheet {reading.sheet!r} is read, and not {others}. "
                 "The sheet option chooses another."
             )
@@ -239,7 +259,7 @@ def _table(reading: Reading, request: Request, freq: str | None) -> tuple[RawTab
     names = [column.name for column in table.columns if any(map(is_number, column.cells))]
     # Whoever names a series of this reading, or its dates, has seen that it is right.
     if not (request.date or present(request.series or (), names)):
-        check_sense(reading, names, index, short=freq is not None)
+        check_sense(reading, names, index, short=request.sparse)
     return table, index
 
 
@@ -260,7 +280,11 @@ def _index(table: RawTable, request: Request, freq: str | None) -> pd.Index:
 
 
 def _is_text(column: Column) -> bool:
-    return not any(map(is_number, column.cells)) and not all(map(is_missing, column.cells))
+    """Whether a column holds words, and neither numbers nor amounts such as 1.2 bn."""
+    if any(map(is_number, column.cells)) or all(map(is_missing, column.cells)):
+        return False
+    amounts = {cell for cell in column.cells if _AMOUNT.fullmatch(str(cell))}
+    return len(amounts) <= max(len(column.cells) / 2, 1) or any(map(is_spelled_date, amounts))
 
 
 def _without_empty(columns: list[Column], sparse: bool) -> list[Column]:
@@ -270,7 +294,10 @@ def _without_empty(columns: list[Column], sparse: bool) -> list[Column]:
     flags = [one for one in empty if says(one.name, "remark")]
     blank = [one for one in empty if set(one.cells) == {""} and not sparse and one not in flags]
     if named := [one.name for one in blank if not one.name.startswith(series)]:
-        notify(f"Empty columns are left out: {listing(named)}.")
+        notify(
+            f"Empty columns are left out: {listing(named)}. If they should hold values, check "
+            "that each name stands with its own series."
+        )
     return [one for one in columns if one not in flags and one not in blank]
 
 
@@ -280,11 +307,11 @@ def _chosen(columns: list[Column], series: object, sparse: bool) -> dict[str, An
         columns = _without_empty(columns, sparse)
         text = [column for column in columns if _is_text(column)]
         if wordy := [one.name for one in text if not all(map(is_spelled_date, one.cells))]:
-            notify(f"Columns of text are left out: {listing(dict.fromkeys(wordy))}.")
+            mention(f"Columns of text are left out: {listing(dict.fromkeys(wordy))}.")
         columns = [column for column in columns if not _is_text(column)]
         coded = [one for one in columns if says(one.name, "code") and len(one.cells) > 2]
         if constant := [one.name for one in coded if len(set(one.cells)) == 1]:
-            notify(f"Constant codes are left out: {listing(constant)}.")
+            mention(f"Constant codes are left out: {listing(constant)}.")
         columns = [column for column in columns if column.name not in constant]
         names = [column.name for column in columns]
     else:

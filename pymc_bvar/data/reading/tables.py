@@ -10,11 +10,20 @@ from pymc_bvar.data.calendar import frequency_name, periods_per_year
 from pymc_bvar.data.dates import containing, parse_dates
 from pymc_bvar.data.frames import as_label, is_spelled_date
 from pymc_bvar.data.headings import says
+from pymc_bvar.data.incomplete.aggregation import subperiods
 from pymc_bvar.data.names import present
 from pymc_bvar.data.numbers import Cell, is_missing, is_number
 from pymc_bvar.data.reading.keys import Column
 from pymc_bvar.data.reading.timeline import Timeline
-from pymc_bvar.exceptions import DataError, listing, notify
+from pymc_bvar.exceptions import DataError, mention
+
+_FEWEST_SLOWER_VALUES = 8  # with fewer, a series is more likely a condition than data
+
+
+class SeveralFrequencies(DataError):
+    """The series, which are `names`, cannot share a table."""
+
+    names: list[str]
 
 
 @dataclass(frozen=True)
@@ -25,6 +34,8 @@ class Request:
     date: str | None
     dayfirst: bool | None
     origin: str | None
+    sparse: bool = False  # a side table, which may have few rows and skip periods
+    whole: bool = False  # no figure may be left out as a total of others
 
     def periods(self, labels: list[str]) -> pd.PeriodIndex:
         return parse_dates(labels, self.dayfirst, origin=self.origin)
@@ -40,6 +51,7 @@ class RawTable:
     labels: list[str] | list[int]
     columns: list[Column]
     codes: dict[str, Cell] = field(default_factory=dict)
+    freq: str | None = None  # that of the labels, in a part of a table that stacks several
 
 
 def stacked(timeline: Timeline) -> list[Timeline]:
@@ -151,57 +163,76 @@ def _stem(heading: str, series: list[Column]) -> str:
 
 
 def merged(tables: list[RawTable], request: Request) -> RawTable:
-    """The tables of the finest frequency, joined by date. A series may go on in a later one."""
-    tables = [one for one in tables if any(request.wants(c.name) for c in one.columns)] or tables
-    if len(tables) == 1:
-        return tables[0]
+    """The tables joined by date, each series at its finest frequency. It may go on in a later one.
+
+    A slower series stands in the last row of each of its periods, as `BVAR` takes it.
+    """
+    wanted = [one for one in tables if any(request.wants(c.name) for c in one.columns)]
+    if len(wanted) < 2:  # without any, an error will offer the names of all
+        return (wanted or [replace(tables[0], columns=[c for t in tables for c in t.columns])])[0]
     labels: dict[pd.Period, str] = {}
-    cells: dict[str, dict[pd.Period, Cell]] = {}
-    faults: dict[str, str] = {}
-    again = []
-    for table, periods in _finest(tables, request):
-        columns = [one for one in table.columns if request.wants(one.name)]
-        if (
-            labels
-            and labels.keys().isdisjoint(periods)
-            and cells.keys().isdisjoint(one.name for one in columns)
-        ):
+    cells: dict[str, dict[str, dict[pd.Period, Cell]]] = {}  # by series and frequency
+    faults: dict[tuple[str, str], str] = {}
+    for table in wanted:
+        texts = list(map(str, table.labels))
+        periods = parse_dates(texts, request.dayfirst, table.freq, request.origin)
+        freq, columns = periods.freqstr, [one for one in table.columns if request.wants(one.name)]
+        unrelated = cells.keys().isdisjoint(one.name for one in columns)
+        if unrelated and labels.keys().isdisjoint(periods) and freq in {p.freqstr for p in labels}:
             raise DataError(
                 f"At {table.labels[0]} another table starts, with other series and other dates. "
                 "Keep one table in the file, or choose with the series option."
             )
-        if not periods.is_unique:
-            twice = periods[periods.duplicated()][0]
-            raise DataError(f"A table has more than one row for {twice}. Keep one row a period.")
-        labels = dict(zip(periods, map(str, table.labels), strict=True)) | labels
+        labels = dict(zip(periods, texts, strict=True)) | labels
         for name, own, fault in columns:
-            known, new = cells.setdefault(name, {}), dict(zip(periods, own, strict=True))
-            if any(known.get(period, cell) != cell for period, cell in new.items()):
-                again.append(name)
-            else:
-                known |= new
-                faults[name] = faults.get(name) or fault
-    if again:
-        notify(f"{listing(again)} appear again with other values. The first of each is read.")
+            known = cells.setdefault(name, {}).setdefault(freq, {})
+            for period, cell in zip(periods, own, strict=True):
+                if not is_missing(cell) and known.setdefault(period, cell) != cell:
+                    fault = fault or (
+                        f"{name!r} comes again with another value for {period}. Rename or remove "
+                        "one of the two."
+                    )
+            faults[name, freq] = faults.get((name, freq)) or fault
+    used = {name: _finest(name, own, request) for name, own in cells.items()}
+    valued = {name: own for name, own in used.items() if cells[name][own]} or used
+    freq = max(valued.values(), key=periods_per_year, default="")
+    labels = {period: text for period, text in labels.items() if period.freqstr == freq}
+    series = {name: cells[name][own] for name, own in used.items()}
+    for name in (name for name, own in valued.items() if own != freq):
+        few = request.sparse or len(series[name]) < _FEWEST_SLOWER_VALUES
+        if few or not subperiods(freq, used[name]):
+            error = SeveralFrequencies(
+                f"{name!r} is {frequency_name(used[name])}, as at {min(series[name])}, and other "
+                f"series are {frequency_name(freq)}. Keep one frequency in the file."
+            )
+            error.names = list(valued)
+            raise error
+        ends = containing(pd.PeriodIndex(list(series[name])), freq, "end")
+        series[name] = dict(zip(ends, series[name].values(), strict=True))
+        start, end = min(labels), max(labels)
+        beyond = [p for p in pd.period_range(ends.min(), ends.max()) if not start <= p <= end]
+        labels = {period: str(period.asfreq("D", "start")) for period in [*labels, *beyond, *ends]}
     columns = [
-        Column(name, [own.get(period, "") for period in labels], faults[name])
-        for name, own in cells.items()
+        Column(name, [own.get(period, "") for period in labels], faults[name, used[name]])
+        for name, own in series.items()
     ]
     codes = {name: code for table in tables for name, code in table.codes.items()}
     return RawTable(list(labels.values()), columns, codes)
 
 
-def _finest(tables: list[RawTable], request: Request) -> list[tuple[RawTable, pd.PeriodIndex]]:
-    dated = [(table, request.periods(list(map(str, table.labels)))) for table in tables]
-    finest, *others = sorted(
-        {periods.freqstr for _, periods in dated}, key=lambda freq: (-periods_per_year(freq), freq)
-    )
-    if others:
-        notice_finest(finest, *others)
-    return [(table, periods) for table, periods in dated if periods.freqstr == finest]
-
-
-def notice_finest(finest: str, *others: str) -> None:
-    """Say which of several frequencies is read."""
-    left_out = " and ".join(map(frequency_name, others))
-    notify(f"The {frequency_name(finest)} figures are read, and the {left_out} ones left out.")
+def _finest(name: str, cells: dict[str, dict[pd.Period, Cell]], request: Request) -> str:
+    """The highest frequency that a series has. Its other figures must restate those."""
+    known = {freq: [p for p in own if is_number(own[p])] for freq, own in cells.items()}
+    present = [freq for freq in known if known[freq]] or list(known)
+    finest, *others = sorted(present, key=lambda freq: (-periods_per_year(freq), freq))
+    for freq in (freq for freq in others if known[freq]):
+        parts = containing(pd.PeriodIndex(known[finest]), freq).value_counts()
+        least = (subperiods(finest, freq) or 1) if request.sparse else 1
+        if request.whole or not (parts.reindex(known[freq]) >= least).any():
+            raise DataError(
+                f"{name!r} has values for both {known[freq][0]} and {known[finest][0]}. Date all "
+                "of a series' values at one frequency."
+            )
+        read, left_out = frequency_name(finest), frequency_name(freq)
+        mention(f"The {read} figures are read, and the {left_out} ones left out.")
+    return finest

@@ -9,7 +9,7 @@ from pymc_bvar.data.frames import as_label
 from pymc_bvar.data.names import repeated
 from pymc_bvar.data.reading import binary
 from pymc_bvar.data.reading.decoding import decode, read_bytes
-from pymc_bvar.exceptions import DataError, notify
+from pymc_bvar.exceptions import DataError, mention
 
 
 def read_texts(path: Path, encoding: str | None = None) -> dict[str, str]:
@@ -35,9 +35,7 @@ def _rows(content: bytes, encoding: str | None) -> list[list[str]]:
         return [[as_label(cell) for cell in row] for row in next(filter(None, sheets), [])]
     text, guess = decode(content, encoding)
     if guess:
-        notify(
-            f"The texts are read as {guess}. If their accents are wrong, set the encoding option."
-        )
+        mention(f"The texts are read as {guess}. If that is wrong, set the encoding option.")
     text = re.sub(r"\Asep=.\s", "", text)  # Excel's hint
     separator = re.search(r"[\t;,=]", re.sub(r'"[^"]*"', "", text))
     lines = io.StringIO(text, newline=None)

@@ -146,7 +146,7 @@ def test_the_origin_makes_dates_of_what_could_number_the_rows(tmp_path):
 
 def test_unnamed_numbers_are_left_out(write):
     cells = [
-        [*row[:2], at or "", row[2], "", 7 if at == 3 else ""] for at, row in enumerate(plain(Q))
+        [*row[:2], at if at > 23 else "", row[2], "", at or ""] for at, row in enumerate(plain(Q))
     ]
     check(path := write(cells), Q, "without a name are left out: column 3, column 6")
     check(path, Q, series=NAMES)
@@ -231,7 +231,10 @@ def test_pairs_of_dates_and_values(write, header):
     check(pairs(M[["output"]], M[["rate"]]), M)
     late = pd.concat([M["output"][4:], M["rate"][:-2]], axis=1).sort_index()
     check(pairs(M[["output"]][4:], M[["rate"]][:-2]), late)
-    check(pairs(Q[["output"]], M[["rate"]]), M[["rate"]], "the quarterly ones left out")
+    slower = Q["output"].set_axis(Q.index.asfreq("M", "end"))
+    months = pd.period_range(M.index[0], slower.index[-1], name="date")
+    mixed = pd.DataFrame({"output": slower, "rate": M["rate"]}, months)
+    check(pairs(Q[["output"]], M[["rate"]]), mixed)
 
 
 def test_pairs_dated_by_counts_of_days(write):
@@ -255,7 +258,8 @@ def test_a_second_table_below_the_first(write):
         check(stacked(Y, Q, turn=turn), Q, "annual ones left out")
         check(stacked(M, Q, turn=turn), M, "quarterly ones left out")
         check(stacked(Q[:12], Q[12:], turn=turn), Q)
-        check(stacked(Q, Q / 2, turn=turn), Q, "output, rate appear again")
+        with pytest.raises(DataError, match="'output' comes again with another value for 2001Q3"):
+            read_data(stacked(Q, Q / 2, turn=turn))
 
 
 def test_a_repeated_header_starts_no_other_table(write):
@@ -416,7 +420,8 @@ def test_sdmx_headings_with_labels(write):
 
 
 def test_a_title_alone_starts_another_table_unless_keys_tell_them_apart(write):
-    check(write([*plain(Q), ["Changes"], *rows(Q[1:] / 8)]), Q, "output, rate appear again")
+    with pytest.raises(DataError, match="'output' comes again"):
+        read_data(write([*plain(Q), ["Changes"], *rows(Q[1:] / 8)]))
     one, other = (rows(Q[[name]], lambda p, n=name: [len(n), str(p)]) for name in NAMES)
     path = write([["code", "date", "value"], *one, ["Rates"], *other])
     check(path, Q.set_axis(["6", "4"], axis=1))

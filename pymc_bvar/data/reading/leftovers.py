@@ -1,0 +1,158 @@
+"""What a reading does not use. None of it may be data, or show that the names have slipped."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from pymc_bvar.data.dates import regularity
+from pymc_bvar.data.frames import as_label
+from pymc_bvar.data.headings import names_time, says
+from pymc_bvar.data.names import present
+from pymc_bvar.data.numbers import is_missing, is_number, rough_values
+from pymc_bvar.data.reading.grid import Grid
+from pymc_bvar.data.reading.header import as_name, is_codes_row
+from pymc_bvar.data.reading.tables import Request
+from pymc_bvar.data.reading.timeline import Timeline
+from pymc_bvar.data.spellings import stamp
+from pymc_bvar.exceptions import DataError, listing, mention
+
+# What a spreadsheet shows in place of a value: #REF!, #NAME?, #N/A, ####.
+SPREADSHEET_ERROR = re.compile(r"#(?:#*$|\S+[!?]$|N/?[ABDV]\b|[A-Z_]+$)|Err:\d+")
+_WORD = re.compile(r"[^\W\d]{2}")
+
+
+def check_rows(timeline: Timeline, names: list[str], needed: list[int], request: Request) -> None:
+    """Make sure that no row of data is passed over as a title, a total or a note."""
+    grid, labels = timeline.grid, timeline.labels
+    wanted = [at for at in needed if request.wants(names[at])]
+    # Series that no heading names are those of a long table, or of another one.
+    keys = [] if wanted else [k for name in request.series or () for k in (name, *name.split("."))]
+    first, last = min(labels), max(labels)
+    left_out = []
+    for row, cells in enumerate(grid.rows):
+        if row in labels or _is_comment(as_label(cells[0])) or is_codes_row(cells):
+            continue
+        filled = [at for at in wanted or needed if is_number(cells[at])]
+        if not filled or (grid.separator == " " and grid.widths[row] != grid.widths[first]):
+            continue
+        if keys and not present(keys, map(as_label, cells)):
+            continue
+        label, full = as_label(cells[timeline.column]), len(filled) == len(wanted or needed)
+        heads = row < first and all(as_name(cells[at]) in names[at] for at in filled)
+        if heads and wanted and request.series:  # whoever names a series has seen its heading
+            continue
+        touches = row == last + 1 and grid.numbers[row] == grid.numbers[last] + 1
+        near = touches or row == first - 1 or (full and row > last)
+        damaged = first < row < last or _is_damaged(label, labels[first], near and not heads)
+        if damaged or (near and _continues(timeline, row, filled, heads, request)):
+            found = f"has {label[:60]!r}, which is not a date" if label else "has no date"
+            raise DataError(f"{grid.place(row).capitalize()} {found}. Correct or remove it.")
+        settings = heads or grid.transposed or row == 0 or any(map(is_codes_row, grid.rows[:first]))
+        if (near or not label) if row > last else (full and not settings):
+            left_out.append(grid.place(row) + (f" ({label[:30]})" if label else ""))
+    if left_out:
+        mention(f"Totals and notes without a date are left out: {listing(left_out, most=3)}.")
+
+
+def _is_comment(text: str) -> bool:
+    worded = text.startswith("#") and _WORD.search(text) and not SPREADSHEET_ERROR.match(text)
+    return bool(worded) and not stamp(text.lstrip("# "))
+
+
+def _is_damaged(label: str, date: str, near: bool) -> bool:
+    """Whether a label can only have been meant as a `date`."""
+    misspelled = sum(map(str.isdigit, label)) > 1 and abs(len(label) - len(date)) < 3
+    mark = near and label != "" and (is_missing(label) or not _WORD.search(label))
+    return (misspelled or mark or bool(SPREADSHEET_ERROR.search(label))) and "%" not in label
+
+
+def _continues(
+    timeline: Timeline, row: int, filled: list[int], heads: bool, asked: Request
+) -> bool:
+    """Whether an undated row beside the data, even one that `heads` it, may be more of them."""
+    rows, before = timeline.grid.rows, row < min(timeline.labels)
+    label = as_label(rows[row][timeline.column])
+    if says(label, "summary", "remark", "code", "description") or (heads and names_time(label)):
+        return False
+    data = list(timeline.labels)[:: 1 if before else -1][:40]
+    own, alike = rough_values(rows[row][at] for at in filled), 0
+    columns = [rough_values(rows[each][at] for each in data) for at in filled]
+    # Codes and counts are whole. The numbers of columns, and maturities, rise evenly.
+    coded = _are_whole(own) and (label or heads) and not all(map(_are_whole, columns))
+    rising = len(own) > 1 and own == sorted(set(own)) and own[0] <= 3
+    coded = coded or (rising and _are_whole([4 * value for value in own]))
+    for value, known in zip(own, columns, strict=True):
+        reach = max(2 * (max(known) - min(known)), abs(known[0]) / 2) if len(known) > 3 else None
+        alike += reach is None or abs(value - known[0]) <= reach
+    return not (before and coded) and (asked.sparse or alike >= len(own) / 2)
+
+
+def _are_whole(values: Sequence[float]) -> bool:
+    return all(value % 1 == 0 for value in values)
+
+
+def check_stacked(timeline: Timeline, units: dict[str, str], request: Request) -> None:
+    """Refuse a year among quarters, say, that is no total but a quarter without its number."""
+    labels, counts = timeline.labels, Counter(units.values())
+    usual = [label for label in units if units[label] == counts.most_common(1)[0][0]]
+    skips = regularity(request.periods(usual)) < 1
+    for row, label in labels.items():
+        lone = counts[units[label]] == 1 and not all(label in each for each in usual)
+        if lone and (skips or row in (min(labels), max(labels))):
+            raise DataError(
+                f"{timeline.grid.place(row).capitalize()} has {label!r}, the only date of its "
+                "frequency. Write it as the others are, or remove it."
+            )
+
+
+def check_unnamed(grid: Grid, rows: list[int], at: int, last_named: int, request: Request) -> None:
+    """Refuse the numbers in column `at`, which has no name, unless they are scratch work."""
+    cells = [grid.rows[row][at] for row in rows]
+    filled = [place for place, cell in enumerate(cells) if is_number(cell)]
+    _refuse_shifted_rows(grid, rows, [rows[place] for place in filled], at)
+    above = grid.rows[: rows[0]]
+    long = filled[-1] - filled[0] >= len(rows) / 3 and len(filled) > min(2, len(rows) / 2)
+    coded = any(is_codes_row(row) and is_number(row[at]) for row in above)
+    unheaded = bool(above) and max(grid.widths[: rows[0]]) <= at < min(grid.widths[r] for r in rows)
+    apart = at > 1 and all(grid.rows[row][at - 1] == "" for row in [max(rows[0] - 1, 0), *rows])
+    counts = at < min(last_named, 2) and _numbers_the_rows(grid, rows, at)
+    # Past the last name, it may be any of the names that is lacking.
+    matters = request.series is None or (at > last_named and not grid.transposed)
+    if matters and not counts and (coded or request.sparse or ((long or unheaded) and not apart)):
+        raise DataError(
+            f"{grid.line(at).capitalize()} has numbers, such as {as_label(cells[filled[0]])} in "
+            f"{grid.place(rows[filled[0]])}, and no name. Name or remove it, and check that each "
+            "name stands with its own series."
+        )
+
+
+def _numbers_the_rows(grid: Grid, rows: list[int], at: int) -> bool:
+    """Whether a column before any heading holds whole numbers, as row labels and years are."""
+    headed = rows[0] > 0 and any(cell != "" for cell in grid.rows[rows[0] - 1][:at])
+    return not headed and _are_whole(rough_values(grid.rows[row][at] for row in rows))
+
+
+def _refuse_shifted_rows(grid: Grid, rows: list[int], filled: list[int], at: int) -> None:
+    """A number past the end of the other rows may have been pushed there, as by 1,010.0."""
+    if grid.separator is None or grid.transposed:
+        return
+    usual = min(grid.widths[row] for row in [max(rows[0] - 1, 0), *rows])
+    for row in (row for row in filled if grid.widths[row] > usual):
+        before = list(map(as_label, grid.rows[row][1:at]))
+        split = grid.separator == "," and any(text.lstrip("-").isdecimal() for text in before)
+        # An empty cell before the number sets it apart. One further back is a doubled separator.
+        if before[-1:] != [""] and (split or not all(map(is_number, before))):
+            raise DataError(
+                f"The number {as_label(grid.rows[row][at])} in {grid.place(row)} has no name to go "
+                "with it. Name its series, or look for a stray separator."
+            )
+
+
+def check_spare_name(grid: Grid, rows: list[int], at: int, name: str) -> None:
+    """Refuse a last name that the rows, or the transformation codes, show to be one too many."""
+    codes = [row[at] for row in grid.rows[: rows[0]] if is_codes_row(row)]
+    if max(grid.widths[row] for row in rows) <= at or codes == [""]:
+        raise DataError(
+            f"There are more names than series, and {name!r} has no values. Remove the name that "
+            "is too many, so that each stands with its own series."
+        )

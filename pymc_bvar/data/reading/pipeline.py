@@ -16,8 +16,8 @@ from pymc_bvar.data import calendar
 from pymc_bvar.data.dates import ORIGINS
 from pymc_bvar.data.frames import as_cell, as_label, in_order, is_spelled_date
 from pymc_bvar.data.headings import says
+from pymc_bvar.data.incomplete.codes import refuse_missing_codes
 from pymc_bvar.data.names import column_name, match_names, present, repeated
-from pymc_bvar.data.notices import notice_missing_codes
 from pymc_bvar.data.numbers import Cell, is_missing, is_number, parse_numbers
 from pymc_bvar.data.reading import binary
 from pymc_bvar.data.reading.choice import Nonsense, Reading, check_sense, readings
@@ -167,6 +167,7 @@ def _read(
         values = parse_numbers(columns, index, decimal, usual, others)
         values[np.isin(values, [code for code in codes if not isinstance(code, str)])] = np.nan
         frame = _trimmed(in_order(pd.DataFrame(values, index, list(columns)), "The table"))
+        refuse_missing_codes(frame)
         if with_codes and table.codes:
             frame.attrs["transform"] = {name: _code(table, name) for name in columns}
     except DataError as error:
@@ -176,7 +177,6 @@ def _read(
         mention(
             f"The file is read as {guess}. If {accented[0]!r} is wrong, set the encoding option."
         )
-    notice_missing_codes(frame)
     return frame
 
 

@@ -317,10 +317,11 @@ def test_maturities_dummies_and_named_vintages_are_series(write):
 
 
 @pytest.mark.parametrize("code", [-999, 9999.99, 123456789, -1e30])
-def test_a_code_for_missing_values_is_noticed_and_can_be_named(write, code):
+def test_a_code_for_missing_values_is_refused_and_can_be_named(write, code):
     coded, holed = Q.copy(), Q.copy()
     coded.iloc[3:6, 0], holed.iloc[3:6, 0] = code, np.nan
-    check(path := write(plain(coded)), coded, "values of output, and stands in 3 of the cells")
+    with pytest.raises(DataError, match=r"'output' is .* at "):
+        read_data(path := write(plain(coded)))
     check(path, holed, na_values=code)
     check(path, holed, na_values=["F", f"{code:.15g}"])
 

@@ -64,6 +64,7 @@ from .priors.covariance.jeffreys import Jeffreys as Jeffreys
 from .priors.covariance.lkj import LKJ as LKJ
 from .priors.covariance.triangular import Triangular as Triangular
 from .priors.distribution import Prior as Prior
+from .priors.independent.autoregressive import Autoregressive as Autoregressive
 from .priors.independent.custom import Custom as Custom
 from .priors.independent.dirichlet_laplace import DirichletLaplace as DirichletLaplace
 from .priors.independent.horseshoe import Horseshoe as Horseshoe

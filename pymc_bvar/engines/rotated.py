@@ -8,7 +8,6 @@ import xarray as xr
 from ..builder import build_model
 from ..compatibility import InferenceData, to_groups
 from ..data.design import Design
-from ..exceptions import listing, notify
 from ..kernels.arrays import Array, batches
 from ..kernels.gibbs.descriptions import Shrinkage
 from ..kernels.rotated.covariance import Variances, draw_covariance
@@ -23,12 +22,10 @@ from ..runtime import generator, one_blas_thread
 from . import traces
 from .chains import run_chains, sweep_counts
 from .diagnostics import check_convergence
+from .rotated_soundness import draws_to_judge, refuse_unsound
 from .settings import Settings
 
 ROLES = ROTATED_ROLES
-
-# A residual sd beyond this many times an autoregression's shows that the approximation has failed.
-_MAX_RESIDUAL_RATIO = 2.0
 
 
 def check(spec: Spec) -> None:
@@ -57,6 +54,8 @@ def run(spec: Spec, settings: Settings) -> InferenceData:
         for part in parts:
             steps = part.learn(settings.draws, settings.burn_in, settings.thin, rng)
             hypers.append((yield from steps))
+        if number == 0:
+            refuse_unsound(spec, _judged_draws(spec.design, parts, hypers))
         found = by_chain[number] = [
             part.marginals(u) for part, u in zip(parts, hypers, strict=True)
         ]
@@ -71,7 +70,6 @@ def run(spec: Spec, settings: Settings) -> InferenceData:
         # Given these, the draws of everything else are independent.
         check_convergence(posterior[list(learned)], thin=settings.thin)
     found = [pooled([by_chain[c][i] for c in sorted(by_chain)]) for i in range(len(parts))]
-    _notice_poor_fit(spec, _stacked(spec.design, found[0].mean, found[1].mean))
     stats = sweep_counts(posterior, settings.thin if learned else 0)
     marginals = _marginals(spec.design, parts, found)
     return assemble(spec, posterior, "rotated", "slice", marginals=marginals, sample_stats=stats)
@@ -149,23 +147,14 @@ def _variances(model: RotatedModel, moments: RotatedMoments, B: Array) -> Varian
     )
 
 
-def _notice_poor_fit(spec: Spec, B: Array) -> None:
-    design = spec.design
-    ratios = np.sqrt(_residual_squares(design, B) / design.n_rows) / design.scales
-    worst_first = np.argsort(-ratios)[: np.count_nonzero(ratios > _MAX_RESIDUAL_RATIO)]
-    if len(worst_first):
-        notify(
-            "The rotated approximation fits "
-            f"{listing([design.series[i] for i in worst_first], most=4)} poorly: the residual sd "
-            f"is up to {ratios.max():.1f} times an autoregression's. It assumes stationary data, "
-            "not levels, and a base near the truth. Use transform, an IndependentMinnesota base "
-            "with a small cross, or method='gibbs'."
-        )
-    elif not spec.standardize:
-        notify(
-            "The rotated engine draws the intercepts and the coefficients independently, which "
-            "widens forecasts unless the series are centred. Use standardize=True."
-        )
+def _judged_draws(design: Design, parts: list[BlockPosterior], hypers: list[Array]) -> Array:
+    """B (n, K, m) from a stream of its own, so that even a fit of one draw is judged well."""
+    n, rng = draws_to_judge(design), np.random.default_rng(0)
+    lagged, free = (
+        part.draw(u[np.arange(n) * len(u) // n], slice(0, n), rng)[0]
+        for part, u in zip(parts[:2], hypers, strict=False)
+    )
+    return _stacked(design, lagged, free)
 
 
 def _marginals(design: Design, parts: list[BlockPosterior], found: list[Marginals]) -> xr.Dataset:
@@ -198,9 +187,12 @@ def from_sampled(spec: Spec, groups: dict[str, xr.Dataset], settings: Settings) 
     vectors = Block(spec, triangular=True)
     gamma = vectors.drawn(posterior, GAMMA) if m > 1 else np.empty((*sample, 0))
 
-    lagged = (coefs.mean(axis=(0, 1)) * design.sd / design.sd[:, None]).mT.reshape(-1, m)
-    B = np.vstack([lagged, vectors.drawn(posterior, FREE_ROWS).mean(axis=(0, 1))])
+    lagged = (coefs * design.sd / design.sd[:, None]).mT.reshape(-1, design.n_lagged, m)
+    free = vectors.drawn(posterior, FREE_ROWS).reshape(len(lagged), -1, m)
+    B = np.vstack([lagged.mean(axis=0), free.mean(axis=0)])
+    some = slice(None, None, max(1, len(lagged) // draws_to_judge(design)))
     with one_blas_thread():
+        refuse_unsound(spec, np.hstack([lagged[some], free[some]]))
         variances = _variances(model, model.moments(), B)
         cov = np.stack([draw_covariance(each, variances, rng) for each in gamma])
     cov *= np.outer(design.sd, design.sd)
@@ -211,7 +203,6 @@ def from_sampled(spec: Spec, groups: dict[str, xr.Dataset], settings: Settings) 
     for name in ("included", "cov_included"):
         if name in posterior:
             values[name] = posterior[name].mean(("chain", "draw")).transpose(*DIMS[name]).values
-    _notice_poor_fit(spec, B)
     return assemble(
         spec, posterior, "rotated", "nuts", marginals=labelled(design, values), **groups
     )

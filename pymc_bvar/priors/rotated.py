@@ -6,19 +6,27 @@ from typing import Any
 import numpy as np
 
 from ..data.design import COEFFICIENT_DIMS
-from ..exceptions import ModelError
+from ..exceptions import ModelError, mention
 from ..kernels.arrays import Array
 from ..kernels.gibbs import descriptions
-from ..kernels.rotated.moments import FREE_VARIANCE, VARIANCE_PRIOR, RotatedMoments, rotated_moments
-from .base import Spec
+from ..kernels.rotated.moments import (
+    AUXILIARY_SHRINKAGE,
+    FREE_VARIANCE,
+    VARIANCE_PRIOR,
+    RotatedMoments,
+    rotated_moments,
+)
+from .base import CoefficientPrior, Spec
 from .covariance.inverse_wishart import InverseWishart
 from .covariance.triangular import Triangular
-from .independent.base import IndependentPrior
+from .independent.autoregressive import TIGHTNESS, Autoregressive
+from .independent.base import IndependentPrior, ScaleMixture
 from .independent.block import Block, Preconditioner
 from .independent.custom import Custom
 from .independent.laplace_mixture import LaplaceMixture
 from .independent.normal import Ridge
 from .independent.normal_inverse_gamma import NormalJeffreys
+from .independent.selection import SSVS
 
 #: Variables of the PyMC model: the intercept and exogenous rows of B, and the γ as a vector.
 FREE_ROWS, GAMMA = "aux_rotated_free", "aux_rotated_gamma"
@@ -26,6 +34,25 @@ FREE_ROWS, GAMMA = "aux_rotated_free", "aux_rotated_gamma"
 ROTATED_ROLES = ("prior", "covariance")
 
 _FREE = Ridge(FREE_VARIANCE)
+
+
+def suited_to_rotation(prior: CoefficientPrior | None) -> CoefficientPrior:
+    """The prior of a model stated with method="rotated", with defaults that suit that engine."""
+    suited = prior or Autoregressive()
+    # A stated scale is relative to the usual base, and would mean another prior over this one.
+    if isinstance(prior, ScaleMixture) and all(
+        name == "inclusion" or getattr(prior, name) == getattr(type(prior), name)
+        for name in prior._hyperparameters
+    ):
+        suited = prior._with_default_base(Autoregressive(TIGHTNESS / _width(prior)))
+    if isinstance(suited, IndependentPrior) and suited != prior:
+        mention(f"The prior is based on {suited._normal_base}, which suits the rotated engine.")
+    return suited
+
+
+def _width(prior: IndependentPrior) -> float:
+    """The sd of a coefficient that is not shrunk, over the base's."""
+    return prior.slab if isinstance(prior, SSVS) and isinstance(prior.slab, float) else 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +74,8 @@ class RotatedModel:
         prior, covariance, design = spec.prior, spec.covariance, spec.design
         if not isinstance(prior, IndependentPrior):
             raise ModelError(f"{type(prior).__name__} is not an independent prior")
+        if not spec.standardize:
+            raise ModelError("its auxiliary prior needs standardize=True")
         if covariance == InverseWishart():
             return cls(spec, prior, _FREE, VARIANCE_PRIOR, np.full(design.n_series, VARIANCE_PRIOR))
         if not (isinstance(covariance, Triangular) and covariance.of == "covariance"):
@@ -62,6 +91,10 @@ class RotatedModel:
         """X, Y and the base's b and V (K, m): the arguments of the rotated likelihood."""
         design = self.spec.design
         mean, variance = self.prior._base_moments(self.spec)
+        if isinstance(self.prior._normal_base, Autoregressive):
+            # The auxiliary prior is then the prior itself. A tighter one would credit each of
+            # several correlated regressors with their joint effect.
+            variance *= (_width(self.prior) / design.scales[:, None]) ** 2 / AUXILIARY_SHRINKAGE
         free = np.ones((design.n_regressors - design.n_lagged, design.n_series))
         return (
             design.X,
@@ -77,7 +110,7 @@ class RotatedModel:
         except np.linalg.LinAlgError as error:
             raise ModelError(
                 "The rotated likelihood is lost to rounding, since the base is too vague for "
-                "regressors this large or collinear. Use a tighter base, and standardize=True."
+                "regressors this collinear. Use a tighter base."
             ) from error
 
     def lag_preconditioner(self, moments: RotatedMoments) -> Preconditioner:

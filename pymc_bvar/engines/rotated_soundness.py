@@ -1,0 +1,73 @@
+"""Whether the rotated engine's marginals make a VAR together.
+
+Correlated regressors defeat it in two ways. Each marginal mean may claim their joint effect, and
+independent draws lose the errors that cancel in their sum. Both show as forecasts of the sample
+that are worse than an autoregression's, which an exact posterior's hardly are.
+"""
+
+import numpy as np
+
+from ..data.design import Design
+from ..exceptions import ModelError, listing
+from ..kernels.arrays import Array
+from ..kernels.dynamics.stability import explosive
+from ..priors.base import Spec
+from ..priors.independent.autoregressive import Autoregressive, autoregressions
+
+_STEPS = 8
+# The limit on any series' error, over an autoregression's. The paper's large systems come near it.
+_MAX_ERROR = 2.0
+# Up to this many lag columns Gibbs is as quick, so a rough fit is not worth having.
+_SMALL, _SMALL_MAX_ERROR, _SMALL_MAX_EXPLOSIVE = 60, 1.3, 0.4
+
+
+def draws_to_judge(design: Design) -> int:
+    """Fewer in a large system, where each error sums over many coefficients."""
+    return 200 if design.n_lagged <= _SMALL else 8
+
+
+def refuse_unsound(spec: Spec, B: Array) -> None:
+    """Raise a `ModelError` unless the draws B (n, K, m) forecast the sample well enough."""
+    design = spec.design
+    is_small = design.n_lagged <= _SMALL
+    with np.errstate(all="ignore"):
+        errors = _errors(design, B) / _errors(design, autoregressions(design)[None])
+    ratios = np.where(np.isnan(errors), np.inf, errors).max(axis=0)
+    if poor := np.count_nonzero(ratios > (_SMALL_MAX_ERROR if is_small else _MAX_ERROR)):
+        names = listing((design.series[i] for i in np.argsort(-ratios)[:poor]), most=4)
+        fault = f"its errors for {names} are up to {ratios.max():.3g} times an autoregression's"
+    elif is_small and (share := _explosive_share(design, B)) > _SMALL_MAX_EXPLOSIVE:
+        fault = f"{share:.0%} of its draws are explosive"
+    else:
+        return
+    if isinstance(getattr(spec.prior, "base", spec.prior), Autoregressive):
+        other = "difference the persistent series with transform"
+    else:
+        other = (
+            "state the model with method='rotated' and a prior left at its defaults, such as "
+            "SpikeAndSlab(), which then gets a base that suits this engine"
+        )
+    raise ModelError(
+        f"The rotated approximation fails for these data and this prior: {fault}. It takes one "
+        f"coefficient at a time, and these regressors are too closely related. Use method='gibbs', "
+        f"or {other}."
+    )
+
+
+def _errors(design: Design, B: Array) -> Array:
+    """Root mean squared errors (2, m) over the draws and the sample, one and several steps on."""
+    k, steps = design.n_lagged, min(_STEPS, (design.n_rows + 1) // 2)
+    origins = design.n_rows - steps + 1
+    # Each draw takes every `stride`th origin, so that together they cover the sample.
+    stride = min(max(1, len(B) // 4), origins)
+    rows = (np.arange(len(B))[:, None] + np.arange(0, origins, stride)) % origins
+    lagged, squares = design.X[rows, :k], []
+    for step in range(steps):
+        path = lagged @ B[:, :k] + design.X[rows + step, k:] @ B[:, k:]
+        squares.append(((path - design.Y[rows + step]) ** 2).mean(axis=(0, 1)))
+        lagged = np.concatenate([path, lagged[..., : k - design.n_series]], axis=-1)
+    return np.sqrt([squares[0], squares[-1]])
+
+
+def _explosive_share(design: Design, B: Array) -> float:
+    return float(explosive(design.to_data_units(B)["coefs"], design.sd).mean())

@@ -2,6 +2,8 @@
 
 import hashlib
 import os
+import re
+import time
 from importlib import resources
 from pathlib import Path
 
@@ -11,7 +13,7 @@ from pymc_bvar.data.fred import read_fred
 from pymc_bvar.data.reading import read_data
 from pymc_bvar.data.source import transformed
 from pymc_bvar.data.transforms import Rule
-from pymc_bvar.exceptions import DataError, notify
+from pymc_bvar.exceptions import DataError, notify, without_notices
 
 __all__ = ["fred_md", "fred_qd", "us_macro", "us_monthly"]
 
@@ -23,6 +25,9 @@ _MONTHLY_RULES = {"housing_starts": "log"} | dict.fromkeys(
 )
 #: After its last period ends, a file is current for one more period and the delay of its release.
 _RELEASE_DELAY = pd.Timedelta(days=90)
+_CACHE_SECONDS = 24 * 3600
+#: The name of a vintage's file, such as 2020-01.csv or FRED-QD_2020m1.csv. It never changes.
+_VINTAGE = re.compile(r"\d{4}[-m]\d\d?[^/]*$")
 
 
 def us_macro(transform: bool = True) -> pd.DataFrame:
@@ -114,7 +119,8 @@ def fred_qd(
     cache : str or path, optional
         The folder that keeps the download. By default, pymc-bvar's in the user's cache.
     refresh : bool
-        Download the file again, for the latest release. A notice says when the data are old.
+        Download the file again. The current file is otherwise kept for a day, and a dated vintage
+        for good. If the download fails, a copy that has expired serves, with a notice.
 
     Returns
     -------
@@ -166,37 +172,42 @@ def _fetch(
 ) -> pd.DataFrame:
     import pooch
 
-    folder = Path(pooch.os_cache("pymc-bvar") if cache is None else cache).expanduser()
+    folder = Path(os.path.expanduser(pooch.os_cache("pymc-bvar") if cache is None else cache))
     file = folder / f"fred-{hashlib.sha256(url.encode()).hexdigest()[:16]}.csv"
-    cached = file.exists() and not refresh
-    if not cached:
+    cached, is_vintage = file.exists() and not refresh, _VINTAGE.search(url.partition("?")[0])
+    if not cached or not (is_vintage or abs(time.time() - file.stat().st_mtime) < _CACHE_SECONDS):
         # A page of HTML in place of the data must neither be cached nor replace a good copy.
         fresh = file.with_suffix(f".{os.getpid()}.new")
         try:
             pooch.retrieve(url, known_hash=None, fname=fresh.name, path=folder)
-            read_fred(fresh, transform=False)
+            with without_notices():
+                read_fred(fresh, transform=False)
             fresh.replace(file)
         except (OSError, ValueError) as error:
             cause = "it is not a FRED file" if isinstance(error, DataError) else str(error)[:150]
-            raise DataError(
-                f"Could not download {url} ({cause}). Save the file from {_FRED_PAGE} by hand and "
-                "open it with read_fred, or pass its new address as url."
-            ) from error
+            failure = f"Could not download {url} ({cause})"
+            remedy = (
+                f"Save the file from {_FRED_PAGE} by hand and open it with read_fred, or pass its "
+                "new address as url."
+            )
+            if not cached:
+                raise DataError(f"{failure}. {remedy}") from error
+            day = time.strftime("%Y-%m-%d", time.localtime(file.stat().st_mtime))
+            notify(f"{failure}, so the copy of {day} is used, and may lack releases. {remedy}")
+            return read_fred(file, transform)
         finally:
             if fresh.exists():
                 fresh.unlink()
     frame = read_fred(file, transform)
-    _notice_old(frame, url, cached)
+    if not is_vintage:
+        _notice_old(frame, url)
     return frame
 
 
-def _notice_old(frame: pd.DataFrame, url: str, cached: bool) -> None:
+def _notice_old(frame: pd.DataFrame, url: str) -> None:
     last = frame.dropna(how="all").index.max()
     if isinstance(last, pd.Period) and (last + 1).end_time + _RELEASE_DELAY < pd.Timestamp.now():
-        remedy = (
-            "This is the copy in the cache: pass refresh=True for the latest release."
-            if cached
-            else f"Unless you want that vintage, pass the latest file's address from {_FRED_PAGE} "
-            "as url."
+        notify(
+            f"The data of {url} end in {last}, which is old. Pass refresh=True, or the latest "
+            f"file's address from {_FRED_PAGE} as url."
         )
-        notify(f"The data of {url} end in {last}, which is old. {remedy}")

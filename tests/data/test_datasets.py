@@ -1,4 +1,6 @@
+import os
 import threading
+import time
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
 
@@ -75,6 +77,23 @@ def test_a_download_is_cached_and_a_bad_one_harms_nothing(tmp_path, address, fet
     assert fetch()["A"].iloc[0] == 100
     assert fetch(refresh=True)["A"].iloc[0] == 101
     assert len(list(cache.iterdir())) == 1
+
+
+@pytest.mark.parametrize(("name", "later"), [("current.csv", 101), ("2020-01.csv", 100)])
+def test_the_current_file_expires_and_a_vintage_does_not(tmp_path, address, name, later):
+    def expire():
+        os.utime(next((tmp_path / "cache").iterdir()), (time.time() - 25 * 3600,) * 2)
+
+    fetch = partial(datasets.fred_qd, False, url=f"{address}/{name}", cache=tmp_path / "cache")
+    (tmp_path / name).write_text(FRED)
+    fetch()
+    expire()
+    (tmp_path / name).write_text(FRED.replace("100", "101"))
+    assert fetch()["A"].iloc[0] == later
+    expire()
+    (tmp_path / name).unlink()
+    assert fetch()["A"].iloc[0] == later
+    assert any("so the copy of" in each for each in notices_of(fetch)) == (later == 101)
 
 
 @pytest.mark.parametrize(("fetch", "freq"), [(datasets.fred_qd, "Q"), (datasets.fred_md, "M")])

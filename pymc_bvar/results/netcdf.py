@@ -1,4 +1,4 @@
-"""Writing netCDF files that survive a full disk, and carry a checksum.
+"""netCDF files that survive a full disk, carry a checksum, and refer to no other file.
 
 The checksum follows the HDF5 data, where other readers do not look. It covers every byte, labels
 and attributes too, and is verified before HDF5 parses any. HDF5 drops it from a file that it edits,
@@ -8,15 +8,19 @@ which is then read unchecked, like one from an earlier release.
 import io
 import os
 import zlib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import h5py
+import numpy as np
 import xarray as xr
 
+from ..exceptions import DataError
 from ..runtime import DeferredInterrupt
 
 _MARK = b"BVARCRC1"
-_TRAILER_BYTES = len(_MARK) + 4
+TRAILER_BYTES = len(_MARK) + 4
 #: Where each version of the HDF5 superblock states the length of the data.
 _LENGTH_OFFSETS = {b"\0": 40, b"\1": 44, b"\2": 28, b"\3": 28}
 _BLOCK_BYTES = 2**20
@@ -24,6 +28,11 @@ _BLOCK_BYTES = 2**20
 
 def write_netcdf(content: xr.Dataset | xr.DataTree, path: Path) -> None:
     """Stream `content` to `path`, with no copy of it in memory. A failure is an `OSError`."""
+    # xarray subtracts the first date, and 64 bits of nanoseconds span only 292 years.
+    if isinstance(content, xr.DataTree):
+        content = content.map_over_datasets(with_dates_in, "s")
+    else:
+        content = with_dates_in(content, "s")
     with path.open("wb+", buffering=0) as file:
         target: Any = _UnfailingFile(file)
         with DeferredInterrupt():
@@ -35,11 +44,43 @@ def write_netcdf(content: xr.Dataset | xr.DataTree, path: Path) -> None:
             raise target.error
 
 
+def with_dates_in(dataset: xr.Dataset, unit: str) -> xr.Dataset:
+    """The dataset with its dates in this unit, wherever that holds them exactly."""
+    dated = {name: each for name, each in dataset.variables.items() if each.dtype.kind == "M"}
+    for name, dates in dated.items():
+        with suppress(OverflowError):  # where NumPy does not wrap round
+            cast = dates.values.astype(f"datetime64[{unit}]")
+            if np.array_equal(cast.astype(dates.dtype), dates.values, equal_nan=True):
+                dataset = dataset.assign({name: (dates.dims, cast, dates.attrs)})
+    return dataset
+
+
+def open_netcdf(path: Path) -> xr.DataTree:
+    """The file's groups, not yet read. One that would read other files is refused."""
+
+    def outside(name: str, link: Any) -> str | None:
+        if not isinstance(link, h5py.HardLink):
+            return name
+        item = file[name]
+        return (
+            name if isinstance(item, h5py.Dataset) and (item.external or item.is_virtual) else None
+        )
+
+    with h5py.File(path) as file:
+        if name := file.visititems_links(outside):
+            raise DataError(
+                f"{path} takes {name!r} from elsewhere, through an HDF5 link or external storage, "
+                "and so could read your other files. Ask for the file as bv.save wrote it."
+            )
+    dates = xr.coders.CFDatetimeCoder(time_unit="s")
+    return xr.open_datatree(path, engine="h5netcdf", decode_times=dates)
+
+
 def verify_checksum(path: Path) -> None:
     """Raise a `ValueError` if the file was given a checksum, and no longer matches it."""
     with path.open("rb") as file:
         head, size = file.read(64), file.seek(0, os.SEEK_END)
-        length = file.seek(max(0, size - _TRAILER_BYTES))
+        length = file.seek(max(0, size - TRAILER_BYTES))
         trailer = file.read()
         # Damage may have reached the mark, so the bytes that follow the data are a sign too.
         offset = _LENGTH_OFFSETS.get(head[8:9])

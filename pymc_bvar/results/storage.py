@@ -1,33 +1,68 @@
 """Results on disk, as netCDF."""
 
 import os
+import re
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from numbers import Integral
 from pathlib import Path
 
+import psutil
 import xarray as xr
 
 from ..compatibility import InferenceData, from_groups, to_groups
 from ..exceptions import DataError, ModelError
 from .layout import FORMAT_VERSION
-from .netcdf import verify_checksum, write_netcdf
+from .netcdf import open_netcdf, verify_checksum, with_dates_in, write_netcdf
+
+#: An attribute of the file's root, by which a command knows that a fit.nc is the user's own.
+SAVED_BY_USER = "saved_by_user"
+_PARTIAL = re.compile(r"\.[0-9a-f]{32}(?:\.(?P<process>\d{1,9}))?\.partial")
+
+
+def partial_path(folder: Path) -> Path:
+    """A name for a file that is not whole yet. It says which process is at work on it."""
+    return folder / f".{uuid.uuid4().hex}.{os.getpid()}.partial"
+
+
+def remove_abandoned(folder: Path) -> None:
+    """Remove the partial files of processes that were killed."""
+    for path in folder.glob(".*.partial"):
+        with suppress(OSError):
+            if (name := _PARTIAL.fullmatch(path.name)) and not _is_at_work(name["process"], path):
+                path.unlink()
+
+
+def _is_at_work(process: str | None, path: Path) -> bool:
+    try:
+        # Numbers of processes are used again. Their clock is good to a second.
+        return bool(
+            process and psutil.Process(int(process)).create_time() < path.stat().st_ctime + 2
+        )
+    except psutil.Error:
+        return False
+
+
+def settle(temporary: Path, target: Path) -> None:
+    """Have a new file on the disk, with the permissions of the one that it is to replace."""
+    with temporary.open("rb+") as file:
+        os.fsync(file.fileno())
+    if target.is_file():
+        temporary.chmod(target.stat().st_mode)
 
 
 @contextmanager
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """A temporary path that replaces `path` atomically, once the `with` body succeeds."""
-    target = Path(os.path.realpath(Path(path).expanduser()))
-    temporary = target.with_name(f".{uuid.uuid4().hex}.partial")
+    target = Path(os.path.realpath(os.path.expanduser(path)))
+    temporary = partial_path(target.parent)
     try:
+        remove_abandoned(target.parent)
         temporary.touch(exist_ok=False)
         try:
             yield temporary
-            with temporary.open("rb+") as file:
-                os.fsync(file.fileno())
-            if target.is_file():
-                temporary.chmod(target.stat().st_mode)
+            settle(temporary, target)
             temporary.replace(target)
         finally:
             temporary.unlink(missing_ok=True)
@@ -59,27 +94,34 @@ def save(idata: InferenceData, path: str | os.PathLike[str]) -> None:
     ...     bv.load(f"{folder}/fit.nc").posterior["coefs"].shape
     (4, 10, 1, 7, 7)
     """
-    groups = to_groups(idata)
-    if _format_version(groups) is None:
+    if not isinstance(_format_version(to_groups(idata)), Integral):
         raise ModelError(
             f"This {type(idata).__name__} is not a fit or a forecast. Call bv.save(result, path); "
             "for your own pm.sample() trace, call model.to_idata(trace) first."
         )
     with atomic_path(path) as temporary:
-        try:
-            write_netcdf(xr.DataTree.from_dict(dict(groups)), temporary)
-        except (TypeError, NotImplementedError, OverflowError) as error:
-            raise DataError(
-                f"netCDF cannot hold this result: {error}. Unstack any stacked dimension, and keep "
-                "attributes to text and numbers and dates to a span of 292 years."
-            ) from error
+        write_result(idata, temporary, {SAVED_BY_USER: 1})
+
+
+def write_result(idata: InferenceData, path: Path, attrs: dict[str, int] | None = None) -> None:
+    """Write a fit or a forecast straight to `path`, and prove that it opens."""
+    try:
+        write_netcdf(
+            xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **to_groups(idata)}), path
+        )
+        open_netcdf(path).close()
+    except (TypeError, ValueError, NotImplementedError, OverflowError) as error:
+        raise DataError(
+            f"netCDF cannot hold this result: {error}. Unstack any stacked dimension, and keep "
+            "attributes to text and numbers."
+        ) from error
 
 
 def load(path: str | os.PathLike[str]) -> InferenceData:
     """Load a fit or a forecast from a netCDF file that `save` wrote.
 
-    The file is read into memory and closed. One that fails its checksum is refused. See `save` for
-    an example.
+    The file is read into memory and closed. One that fails its checksum is refused, and so is one
+    that refers to other files, through HDF5's links or external storage. See `save` for an example.
 
     Parameters
     ----------
@@ -89,12 +131,12 @@ def load(path: str | os.PathLike[str]) -> InferenceData:
     -------
     InferenceData
     """
-    file = Path(path).expanduser()
+    file = Path(os.path.expanduser(path))
     if not file.is_file():
         raise DataError(f"There is no file {path}. Check the path.")
     try:
         verify_checksum(file)
-        with xr.open_datatree(file, engine="h5netcdf") as tree:
+        with open_netcdf(file) as tree:
             groups = to_groups(tree)
             _check_version(path, _format_version(groups))
             groups = {name: _loaded(group) for name, group in groups.items()}
@@ -110,7 +152,7 @@ def load(path: str | os.PathLike[str]) -> InferenceData:
 
 def _loaded(group: xr.Dataset) -> xr.Dataset:
     # The file's encodings would otherwise constrain the next save.
-    return group.load().drop_encoding()
+    return with_dates_in(group.load().drop_encoding(), "ns")
 
 
 def _format_version(groups: dict[str, xr.Dataset]) -> object:

@@ -5,6 +5,7 @@ from pathlib import Path
 import arviz as az
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from support.limits import limited
@@ -42,6 +43,36 @@ def test_fits_and_forecasts_come_back_whole(example3, tmp_path, dated):
     forecasts = [bv.forecast(each, 2, random_seed=1) for each in (idata, bv.load(path))]
     assert_same_result(*forecasts)
     np.testing.assert_array_equal(az.from_netcdf(path).posterior["cov"], idata.posterior["cov"])
+
+
+@pytest.mark.parametrize(
+    ("first", "freq"), [("1600", "Y"), ("1700", "Y"), ("1600Q1", "Q"), ("2237-01", "M")]
+)
+def test_early_late_and_long_spans_of_dates_come_back(tmp_path, first, freq):
+    index = pd.period_range(first, periods=299, freq=freq)
+    idata = quick_fit(pd.DataFrame(np.random.default_rng(0).normal(size=(299, 2)), index), draws=2)
+    for result in (idata, bv.forecast(idata, 3)):
+        bv.save(result, tmp_path / "fit.nc")
+        assert_same_result(loaded := bv.load(tmp_path / "fit.nc"), result)
+    assert bv.summarize_forecast(loaded).index[0][1] == index[-1] + 1
+
+
+@pytest.mark.parametrize("kind", ["storage", "virtual", "external link", "soft link"])
+def test_a_file_that_refers_elsewhere_is_refused(saved, kind):
+    with h5py.File(other := saved.with_name("mine.h5"), "w") as file:
+        file["x"] = np.arange(4, dtype="u1")
+    with h5py.File(saved, "r+") as file:
+        group = file.create_group("constant_data/deeper")
+        if kind == "storage":
+            group.create_dataset("x", (4,), "u1", external=[(str(other), 0, 4)])
+        elif kind == "virtual":
+            layout = h5py.VirtualLayout((4,), "u1")
+            layout[:] = h5py.VirtualSource(str(other), "x", (4,))
+            group.create_virtual_dataset("x", layout)
+        else:
+            group["x"] = h5py.SoftLink("/") if "soft" in kind else h5py.ExternalLink(other, "x")
+    with pytest.raises(bv.DataError, match="'constant_data/deeper/x' from elsewhere"):
+        bv.load(saved)
 
 
 def test_a_failed_save_leaves_the_old_file_and_no_other(saved):

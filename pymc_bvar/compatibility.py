@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -45,6 +46,11 @@ def to_groups(idata: InferenceData) -> dict[str, xr.Dataset]:
     if type(idata).__name__ == "InferenceData":
         return {name: idata[name].copy() for name in idata.groups()}
     return {}
+
+
+def ignore_arviz_announcement() -> None:
+    """ArviZ 0.23 announces its refactoring as it is imported, once a day."""
+    warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing a major refactor", FutureWarning)
 
 
 def gradient_method_name() -> str:

@@ -74,7 +74,7 @@ def _zoo_name(text: str) -> str:
 
 def find_model_file(name_or_path: str | os.PathLike[str]) -> Path:
     """The file of a zoo name, or else the file at this path."""
-    known, path = zoo_files() | benchmark_files(), Path(name_or_path).expanduser()
+    known, path = zoo_files() | benchmark_files(), Path(os.path.expanduser(name_or_path))
     if isinstance(name_or_path, str) and (found := known.get(_zoo_name(name_or_path))):
         return found
     if path.is_file():
@@ -128,11 +128,11 @@ def read_model_file(name_or_path: str | os.PathLike[str]) -> dict[str, Any]:
     Names or files joined by "+" are a pool.
     """
     joined = isinstance(name_or_path, str) and "+" in name_or_path
-    if joined and not Path(name_or_path).expanduser().is_file():
+    if joined and not is_file(name_or_path):
         names = [name.strip() for name in str(name_or_path).split("+")]
         if "" in names or len(set(names)) < len(names):
             raise ModelError(f"Name each member of a pool once, as in a+b, not {name_or_path!r}.")
-        members = {name: read_model_file(name) for name in names}
+        members = dict(zip(short_names(names), map(read_model_file, names), strict=True))
         transform = shared_transform(members.values())
         return {"kind": "Pool", "members": members} | (
             {"transform": transform} if transform else {}
@@ -281,15 +281,26 @@ def from_spec(name_or_path: str | os.PathLike[str], data: Any, **overrides: Any)
     model = _built(str(name_or_path), stated, data, overrides)
     # A model whose stated declarations were replaced is no longer the named one.
     if all(getattr(model, role) == stated[role] for role in ROLES if role in stated):
-        vars(model)["_name"] = _name_of(name_or_path)
+        vars(model)["_name"] = name_of(name_or_path)
     return model
 
 
-def _name_of(name_or_path: str | os.PathLike[str]) -> str:
+def name_of(name_or_path: str | os.PathLike[str]) -> str:
     """A zoo name as the zoo spells it, or a file's name without its folder."""
     if isinstance(name_or_path, str) and _zoo_name(name_or_path) in zoo_files() | benchmark_files():
         return _zoo_name(name_or_path)
-    return "+".join(Path(each.strip()).name for each in str(name_or_path).split("+"))
+    whole = [name_or_path] if is_file(name_or_path) else str(name_or_path).split("+")
+    return "+".join(Path(str(each).strip()).name for each in whole)
+
+
+def is_file(path: str | os.PathLike[str]) -> bool:
+    return os.path.isfile(os.path.expanduser(path))
+
+
+def short_names(paths: Iterable[str | os.PathLike[str]]) -> list[str]:
+    """Files by their names alone, since results are passed on. Namesakes are numbered."""
+    names = [Path(each).name for each in paths]
+    return [f"{name} ({n})" if names.count(name) > 1 else name for n, name in enumerate(names, 1)]
 
 
 def _at_its_size(stated: dict[str, Any], data: Any, overrides: dict[str, Any]) -> dict[str, Any]:

@@ -101,30 +101,36 @@ def _memory_cgroups() -> Iterator[tuple[Path, tuple[str, str, str]]]:
 
 
 class DeferredInterrupt:
-    """Holds Ctrl-C back while a C library calls into Python, where an exception is not safe."""
+    """Holds Ctrl-C back, or another signal, during work that an exception must not cut short."""
 
-    def __init__(self) -> None:
+    def __init__(self, number: int = signal.SIGINT) -> None:
+        self._number = number
         self._handler: Any = None
-        self._pending = False
+        self.pending = False
 
     def start(self) -> None:
-        handler = signal.getsignal(signal.SIGINT)
-        if callable(handler) and threading.current_thread() is threading.main_thread():
+        handler = signal.getsignal(self._number)
+        is_main = threading.current_thread() is threading.main_thread()
+        if is_main and handler not in (signal.SIG_IGN, None):
             self._handler = handler
-            signal.signal(signal.SIGINT, self._hold)
+            signal.signal(self._number, self._hold)
 
     def _hold(self, *_: object) -> None:
-        self._pending = True
+        self.pending = True
 
     def deliver(self) -> None:
-        """Act on any Ctrl-C that came meanwhile."""
-        if self._pending:
-            self._pending = False
-            self._handler(signal.SIGINT, None)
+        """Act on any signal that came meanwhile."""
+        if self.pending:
+            self.pending = False
+            if callable(self._handler):
+                self._handler(self._number, None)
+            else:
+                signal.signal(self._number, self._handler)
+                signal.raise_signal(self._number)
 
     def stop(self, *_: object) -> None:
-        if signal.getsignal(signal.SIGINT) == self._hold:
-            signal.signal(signal.SIGINT, self._handler)
+        if signal.getsignal(self._number) == self._hold:
+            signal.signal(self._number, self._handler)
             self.deliver()
 
     __enter__, __exit__ = start, stop

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-from ..exceptions import DataError, ModelError, listing, suggestion
+import typer
+
+from ..exceptions import DataError, ModelError, gathered_notices, listing, suggestion
 from .options import DataOptions, ExogenousBlock, Out, option_in, with_groups
 
 _DEFAULT_MODELS = ("minnesota", "ar")
@@ -73,7 +75,10 @@ class BacktestOptions:
 
 @dataclass(frozen=True)
 class RunOptions:
-    draws: Annotated[int, option_in("Running", "Draws in each fit.", "N")] = 1000
+    draws: Annotated[
+        int | None,
+        option_in("Running", "Draws in each fit: 1,000, or fewer for a large model.", "N"),
+    ] = None
     tune: Annotated[int | None, option_in("Running", "The samplers' burn-in.", "N")] = None
     thin: Annotated[int, option_in("Running", "Keep one of every N of a sampler's draws.", "N")] = 1
     seed: Annotated[int | None, option_in("Running", "Makes the results repeatable.", "N")] = None
@@ -88,6 +93,7 @@ class RunOptions:
 
 @with_groups
 def backtest(
+    context: typer.Context,
     data: DataOptions,
     models: CandidateOptions,
     exercise: BacktestOptions,
@@ -99,16 +105,19 @@ def backtest(
     from ..evaluation import backtesting
     from ..evaluation.scoring import score
     from . import inputs, output
+    from .budget import affordable_draws
 
     if saved := inputs.saved_fit(data):
         raise DataError(f"{saved} is a saved fit, and a backtest refits. Give the data file.")
     if exercise.rank_by not in _RANKINGS:
         hint = suggestion(exercise.rank_by, _RANKINGS)
         raise ModelError(f"--rank-by cannot be {exercise.rank_by!r}. {hint}")
-    output.prepare_folder(out, _FILES)
+    folder = output.prepare_folder(context, _FILES)
     series = None if exercise.score is None else inputs.split_list(exercise.score, "--score")
     delays = None if exercise.delays is None else _parsed_delays(exercise.delays)
-    built, benchmark = _build_models(data, models, series)
+    with gathered_notices():
+        built, benchmark = _build_models(data, models, series)
+        draws = affordable_draws([*built.values()], 1) if running.draws is None else running.draws
     start = exercise.first or _default_start(built)
     with _cluster(running.scheduler) as client:
         result = backtesting.backtest(
@@ -119,7 +128,7 @@ def backtest(
             window=exercise.window,
             delays=delays,
             every=exercise.every,
-            draws=running.draws,
+            draws=draws,
             tune=running.tune,
             thin=running.thin,
             stable_only=exercise.stable_only,
@@ -135,8 +144,8 @@ def backtest(
         "Errors and CRPS are ratios, and log scores are mean differences.\n",
         "Diebold-Mariano test against the benchmark: * 10%, ** 5%, *** 1%.\n",
     ):
-        if out is not None:
-            _write(out, result, scores, benchmark)
+        if folder is not None:
+            _write(folder, result, scores, benchmark)
 
 
 def _parsed_delays(text: str) -> dict[str, Any]:
@@ -195,10 +204,11 @@ def _overrides(data: DataOptions, models: CandidateOptions, freq: str) -> dict[s
 
 def _labels(names: list[str]) -> list[str]:
     """A file goes by its name alone, unless another model has that name."""
-    short = [Path(name).stem if "+" not in name else name for name in names]
-    return [
-        each if short.count(each) == 1 else name for name, each in zip(names, short, strict=True)
-    ]
+    from ..model_files import name_of, short_names
+
+    full = [name_of(name) if Path(name).name != name else name for name in names]
+    short = [name if "+" in name else Path(name).stem for name in full]
+    return short_names(a if short.count(a) == 1 else b for a, b in zip(short, full, strict=True))
 
 
 def _default_start(models: dict[str, Any]) -> Any:
@@ -230,10 +240,10 @@ def _cluster(address: str | None) -> Iterator[Any]:
         yield client
 
 
-def _write(out: Path, result: Any, scores: Any, benchmark: str) -> None:
+def _write(folder: Any, result: Any, scores: Any, benchmark: str) -> None:
     from ..evaluation.calibration import pit_tests
     from ..plots.backtest import plot_backtest
     from . import output
 
     contents = (scores, pit_tests(result), plot_backtest(result, benchmark), result)
-    output.write_files(out, dict(zip(_FILES, contents, strict=True)))
+    output.write_files(folder, dict(zip(_FILES, contents, strict=True)))

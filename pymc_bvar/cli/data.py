@@ -1,5 +1,6 @@
 """`pymc-bvar data`."""
 
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from .options import FileOptions, with_groups
@@ -15,17 +16,19 @@ def data(files: FileOptions) -> None:
     """Show what is read from each file, before any fit.
 
     Each series has its frequency, the rule that --transform auto would give it, its span, the
-    periods within that span that lack a value, and its last value.
+    periods within that span that lack a value, and its last value. For a rule of "?", the other
+    commands will ask for --transform.
     """
     from ..data.calendar import window
     from ..data.names import match_names
-    from ..exceptions import DataError
+    from ..exceptions import DataError, gathered_notices
     from . import inputs, output
 
     if saved := inputs.saved_fit(files):
         raise DataError(f"{saved} is a saved fit. Give the file of series that it was fitted to.")
     wanted = None if files.series is None else inputs.split_list(files.series, "--series")
-    frames = inputs.read_files(files, wanted)
+    with gathered_notices():
+        frames = inputs.read_files(files, wanted)
     match_names(wanted or [], [name for frame in frames for name in frame])
     titles = [str(path) for path in files.data or ()] or ["The bundled US example"]
     for title, frame in zip(titles, frames, strict=True):
@@ -42,14 +45,17 @@ def _rows(frame: "pd.DataFrame") -> list[list[object]]:
     from ..data.frames import as_frame
     from ..data.incomplete.joining import slower_series
     from ..data.transforms import AUTO
-    from ..exceptions import without_notices
+    from ..exceptions import DataError, ModelError, without_notices
 
     frame = as_frame(frame, regular=False)
     freq, slower = calendar.frequency(frame.index), slower_series(frame)
     if freq not in (calendar.INTEGER, calendar.BUSINESS):  # a skipped period is a gap too
         frame = frame.reindex(pd.period_range(frame.index[0], frame.index[-1]))
-    with without_notices():
-        rules = chosen_rules(frame, dict.fromkeys(frame.columns, AUTO))
+    rules: dict[str, object] = dict.fromkeys(frame.columns, "?")
+    for name in frame:
+        # One series' doubt must not hide what was read.
+        with suppress(DataError, ModelError), without_notices():
+            rules |= chosen_rules(frame[[name]], {name: AUTO})
     rows: list[list[object]] = []
     for name, column in frame.items():
         known, own = column.dropna(), slower.get(name, freq)

@@ -1,10 +1,18 @@
 """`pymc-bvar fit`."""
 
+import typer
+
 from .options import DataOptions, ModelOptions, Out, SamplingOptions, with_groups
 
 
 @with_groups
-def fit(data: DataOptions, model: ModelOptions, sampling: SamplingOptions, out: Out = None) -> None:
+def fit(
+    context: typer.Context,
+    data: DataOptions,
+    model: ModelOptions,
+    sampling: SamplingOptions,
+    out: Out = None,
+) -> None:
     """Fit a model, summarise it and check its convergence.
 
     --out receives fit.nc, which forecast and irf can read, and after MCMC trace.png and
@@ -12,14 +20,16 @@ def fit(data: DataOptions, model: ModelOptions, sampling: SamplingOptions, out: 
     """
     from .. import tables
     from ..analysis.checking.diagnosis import can_be_judged
-    from ..exceptions import DataError
+    from ..exceptions import DataError, gathered_notices
     from ..results.view import Fit
     from . import inputs, output
 
     if saved := inputs.saved_fit(data):
         raise DataError(f"{saved} is already a fit. Give it to forecast or irf.")
-    output.prepare_folder(out, ["fit.nc", "trace.png", "rank.png"])
-    idata = inputs.fit_model(inputs.build_model(data, model), sampling)
+    folder = output.prepare_folder(context, ["fit.nc"])
+    with gathered_notices():
+        source = inputs.fit_or_model(data, model, sampling)
+    idata = source.fitted(sampling, folder)
     view = Fit(idata)
     shown, files = tables.fit_tables(view), {"fit.nc": idata}
     if can_be_judged(view.posterior) and (convergence := tables.convergence_table(view)).rows:
@@ -29,7 +39,7 @@ def fit(data: DataOptions, model: ModelOptions, sampling: SamplingOptions, out: 
 
             files |= {"trace.png": plot_traces(idata), "rank.png": plot_ranks(idata)}
     with output.shown_afterwards(output.tables_text(tables.describe_fit(view), shown)):
-        if out is not None:
-            output.write_files(out, files)
+        if folder is not None:
+            output.write_files(folder, files)
     if out is None:
         output.say("The fit was not saved. Add --out DIR to keep it.")

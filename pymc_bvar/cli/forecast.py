@@ -7,7 +7,14 @@ from typing import Annotated, Any
 
 import typer
 
-from ..exceptions import ModelError, listing, notify, whole_number, without_notices
+from ..exceptions import (
+    ModelError,
+    gathered_notices,
+    listing,
+    notify,
+    whole_number,
+    without_notices,
+)
 from .options import (
     ConditionMeasure,
     DataOptions,
@@ -23,19 +30,23 @@ from .options import (
     with_groups,
 )
 
-_FILES = ("forecast.csv", "forecast.png", "fit.nc")
+_FILES = ("forecast.csv", "forecast.png")
 _NOWCAST, _SHOCKS = "nowcast.csv", "shocks.csv"
 _BANDS_HINT = "For the bands, name some series with --show."
 
 
 @with_groups
 def forecast(
+    context: typer.Context,
     data: DataOptions,
     model: ModelOptions,
     sampling: SamplingOptions,
     scheme: SchemeOptions,
     steps: Annotated[int, typer.Option(help="Periods to forecast.", metavar="N")] = 8,
     levels: Annotated[bool, typer.Option("--levels", help="Undo the transformations.")] = False,
+    as_modelled: Annotated[
+        bool, typer.Option("--as-modelled", help="Show the transformed series, as they are fitted.")
+    ] = False,
     measure: Measure = None,
     freq: Annotated[
         str | None, typer.Option(help="Report quarters or years.", metavar="Q|Y")
@@ -64,7 +75,11 @@ def forecast(
     labels: LabelTexts = None,
     out: Out = None,
 ) -> None:
-    """Forecast from a table of series, or from a saved fit."""
+    """Forecast from a table of series, or from a saved fit.
+
+    As in a report, a series in logs or growth rates is shown as annualised growth, and any other as
+    its level.
+    """
     from .. import tables
     from ..analysis import forecasting
     from ..analysis.conversion import convert
@@ -77,9 +92,11 @@ def forecast(
     from . import inputs, output, presentation, schemes
 
     forecasting.checked_steps(steps, 1)
-    output.prepare_folder(out, [*_FILES, _NOWCAST, _SHOCKS])
+    folder = output.prepare_folder(context, [*_FILES, "fit.nc", *[_SHOCKS] * (shocks is not None)])
     shown = None if show is None else inputs.split_list(show, "--show")
     converted = measure is not None or freq is not None
+    if as_modelled and (converted or levels):
+        raise ModelError("--as-modelled takes no --levels, --measure or --freq. Choose one.")
     sd = _parsed_sd(condition_sd, conditions)
     if condition_measure is not None and conditions is None:
         raise ModelError("--condition-measure needs --conditions. Add a file, or leave it out.")
@@ -92,22 +109,23 @@ def forecast(
         whole_number("--history", history)
         if out is None:
             raise ModelError("--history is for the chart. Add --out DIR, or leave it out.")
-    source = inputs.fit_or_model(data, model, sampling)
-    series = list(source.sample)
-    match_names(shown or [], series)
-    measures = presentation.parsed_measure(measure, "--measure", series)
-    stated_in = presentation.parsed_measure(condition_measure, "--condition-measure", series)
-    texts, stated = presentation.parsed_labels(labels, data, series), None
-    if conditions is not None:
-        stated = presentation.read_conditions(
-            conditions, data, source.sample, source.freq, steps, stated_in
-        )
-    stated_scheme = schemes.scenario_scheme(scheme, data, source, [drivers or []])
-    idata = source.fitted(sampling)
+    with gathered_notices():
+        source = inputs.fit_or_model(data, model, sampling)
+        series = list(source.sample)
+        match_names(shown or [], series)
+        measures = presentation.parsed_measure(measure, "--measure", series)
+        stated_in = presentation.parsed_measure(condition_measure, "--condition-measure", series)
+        texts, stated = presentation.parsed_labels(labels, data, series), None
+        if conditions is not None:
+            stated = presentation.read_conditions(
+                conditions, data, source.sample, source.freq, steps, stated_in
+            )
+        stated_scheme = schemes.scenario_scheme(scheme, data, source, [drivers or []])
+        exog = None if data.exog is None else inputs.read_side_table(data.exog, data, source.freq)
+    idata = fitted = source.fitted(sampling, folder)
     heading = tables.describe_fit(Fit(idata))
     if stated_scheme is not None:
         idata = identify(idata, stated_scheme, sampling.seed)
-    exog = None if data.exog is None else inputs.read_side_table(data.exog, data, Fit(idata).freq)
     common: dict[str, Any] = {"exog": exog, "levels": levels, "stable_only": stable_only}
     # A scenario and its baseline share their shocks, so that only the conditions part them.
     seed = secrets.randbits(63) if sampling.seed is None else sampling.seed
@@ -116,7 +134,7 @@ def forecast(
         return forecasting.forecast(idata, steps, random_seed=seed, **common, **scenario)
 
     def reported(paths: Any) -> Any:
-        if not converted:
+        if (as_modelled or levels) and not converted:
             return paths
         return convert(paths, measures or ("level" if levels else None), freq=freq)
 
@@ -124,7 +142,7 @@ def forecast(
     result = reported(paths)
     summary, fit = summarize_forecast(result), Fit(idata)
     names = fit.series if shown is None else match_names(shown, fit.series)
-    nowcasts = [] if converted else _nowcasts(result, fit.vintage.slower, levels)
+    nowcasts = [] if converted else _nowcasts(paths, fit.vintage.slower, levels)
     printed = []
     for table in [*nowcasts, summary]:
         own_names = [name for name in names if name in table.attrs["units"]]
@@ -136,7 +154,7 @@ def forecast(
         printed.append(tables.shocks_table(view))
         further[_SHOCKS] = tables.summarize_shocks(view)
     with output.shown_afterwards(output.tables_text(heading, printed)):
-        if out is not None:
+        if folder is not None:
             import pandas as pd
 
             from ..plots.forecast import plot_forecast
@@ -144,9 +162,11 @@ def forecast(
             with without_notices():
                 baseline = None if stated is None else reported(run())
             chart: dict[str, Any] = {"series": shown, "history": history, "labels": texts}
-            contents = (summary, plot_forecast(result, baseline=baseline, **chart), idata)
-            files = dict(zip(_FILES, contents, strict=True)) | further
-            output.write_files(out, files | ({_NOWCAST: pd.concat(nowcasts)} if nowcasts else {}))
+            contents = (summary, plot_forecast(result, baseline=baseline, **chart))
+            files = dict(zip(_FILES, contents, strict=True)) | folder.fits(fitted, idata) | further
+            output.write_files(
+                folder, files | ({_NOWCAST: pd.concat(nowcasts)} if nowcasts else {})
+            )
 
 
 def _nowcasts(result: Any, slower: Mapping[str, Any], levels: bool) -> list[Any]:

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,19 +17,21 @@ from ..data.incomplete.joining import Joined, joined, slower_series
 from ..data.names import match_names
 from ..data.panel import cut
 from ..data.reading import read_data, read_with_codes
-from ..data.transforms import Rule, resolve_rules, rows_lost
-from ..exceptions import DataError, ModelError, listing, notify, suggestion
-from ..model_files import from_spec, read_model_file
+from ..data.transforms import AUTO, Rule, resolve_rules, rows_lost
+from ..exceptions import DataError, ModelError, listing, mention, recorded_notices, suggestion
+from ..model_files import from_spec, read_model_file, short_names
 from ..priors.serialization import from_plain
+from ..results.folders import Folder
+from ..results.layout import with_notices
 from ..results.storage import load
 from ..results.view import Fit
+from .budget import USUAL_CHAINS, USUAL_DRAWS, affordable_draws
 from .options import VOLATILITIES, DataOptions, FileOptions, ModelOptions, SamplingOptions, given
 
 DEFAULT_MODEL = "minnesota"
 _LOCALE_OPTIONS = ("dayfirst", "encoding", "decimal", "na", "origin")
 _HDF5_SIGNATURE = b"\x89HDF"
-_DEFAULT_DRAWS, _MIN_DRAWS, _DEFAULT_CHAINS = 1000, 50, 4
-_MEMORY_BUDGET_BYTES = 1e9
+_CODES = "codes"
 
 Example = Callable[[list[str] | None], pd.DataFrame]
 
@@ -40,6 +42,7 @@ class Defaults(NamedTuple):
     model: str = DEFAULT_MODEL
     transform: Any = None
     example: Example | None = None
+    draws: Callable[[pd.DataFrame], int] = lambda _: USUAL_DRAWS
 
 
 _USUAL = Defaults()
@@ -78,7 +81,7 @@ def read_series(
 ) -> tuple[Joined, dict[str, Rule]]:
     """The untransformed rows and series that the options select, and each series' rule.
 
-    `stated` is a model file's `transform`. It overrides the data's codes, and --transform both.
+    `stated` is a model file's `transform`. It overrides "auto", and --transform both.
     """
     wanted = None if options.series is None else split_list(options.series, "--series")
     frames = read_files(options, wanted, example)
@@ -87,19 +90,24 @@ def read_series(
     if as_it_is or (len(frames) == 1 and not slower_series(frames[0])):
         frame, slower = Joined(frames[0], {})
     else:
-        frame, slower = joined(frames, list(map(str, options.data or ())))
+        frame, slower = joined(frames, short_names(options.data or ()))
         frame = frame if wanted is None else frame[match_names(wanted, frame.columns)]
     codes: dict[str, Any] = {}
     # A series that is in two files comes from the finer one, and so does its code.
     for each in sorted(frames, key=_fineness):
         codes |= dict.fromkeys(each.columns, "level") | each.attrs.get("transform", {})
-    rules: dict[str, Any] = {name: codes[name] for name in frame.columns}
+    # The quarterly example's names, such as inflation, stand for its own rules.
+    usual = AUTO if options.data or example else _CODES
+    rules: dict[str, Any] = dict.fromkeys(frame.columns, usual)
     for layer in (stated, *_parsed_transform(options.transform)):
         if isinstance(layer, dict):
             names = match_names(layer, frame.columns, "series to transform")
             rules |= dict(zip(names, layer.values(), strict=True))
         elif layer is not None:
             rules = dict.fromkeys(rules, layer)
+    if _CODES in rules.values() and not any(each.attrs.get("transform") for each in frames):
+        raise DataError("--transform codes needs a file with FRED's row of codes. Leave it out.")
+    rules = {name: codes[name] if rule == _CODES else rule for name, rule in rules.items()}
     within = frame.iloc[window(frame.index, options.start, options.end)]
     rules = chosen_rules(within, resolve_rules(frame.columns, rules))
     frame = cut(frame, rules, options.start, options.end)
@@ -169,7 +177,7 @@ def _complete_series(
     if len(incomplete) == finest.shape[1]:
         raise DataError("Every series has a gap. Choose other rows with --start and --end.")
     if incomplete:
-        notify(f"{len(incomplete)} series with gaps are left out: {listing(incomplete)}.")
+        mention(f"{len(incomplete)} series with gaps are left out: {listing(incomplete)}.")
     kept = frame.drop(columns=incomplete)
     return kept.iloc[most - max(rows_lost(rules[name]) for name in kept) :] if incomplete else kept
 
@@ -211,23 +219,19 @@ def build_model(data: DataOptions, model: ModelOptions, defaults: Defaults = _US
     return from_spec(name, read.split(), transform=rules, **overrides, **data_overrides(data, freq))
 
 
-def fit_model(
-    model: Any, sampling: SamplingOptions, usual_draws: int = _DEFAULT_DRAWS
-) -> InferenceData:
-    chains = _DEFAULT_CHAINS if sampling.chains is None else sampling.chains
-    draws = sampling.draws
-    if draws is None:
-        n_series = model.data.shape[1]
-        bytes_per_draw = 8 * (model.lags + 1) * n_series**2 * max(chains, 1)
-        draws = min(
-            usual_draws, max(_MIN_DRAWS, int(_MEMORY_BUDGET_BYTES / bytes_per_draw) // 50 * 50)
-        )
-        if draws < usual_draws:
-            notify(f"The model is large, so each chain has {draws} draws. --draws changes that.")
+def fit_model(model: Any, sampling: SamplingOptions, draws: int) -> InferenceData:
     thin = 1 if sampling.thin is None else sampling.thin
     return model.fit(
-        draws=draws, chains=chains, tune=sampling.tune, thin=thin, random_seed=sampling.seed
+        draws=draws,
+        chains=_chains(sampling),
+        tune=sampling.tune,
+        thin=thin,
+        random_seed=sampling.seed,
     )
+
+
+def _chains(sampling: SamplingOptions) -> int:
+    return USUAL_CHAINS if sampling.chains is None else sampling.chains
 
 
 def saved_fit(data: FileOptions) -> Path | None:
@@ -268,18 +272,33 @@ class Source(NamedTuple):
     freq: str
     saved: InferenceData | None = None
     model: Any = None
-    draws: int = _DEFAULT_DRAWS
+    draws: int = USUAL_DRAWS
+    #: What was said as the data were read. The fit keeps it.
+    notices: Sequence[str] = ()
 
-    def fitted(self, sampling: SamplingOptions) -> InferenceData:
-        return fit_model(self.model, sampling, self.draws) if self.saved is None else self.saved
+    def fitted(self, sampling: SamplingOptions, folder: Folder | None) -> InferenceData:
+        if self.saved is not None:
+            return self.saved
+        idata = with_notices(fit_model(self.model, sampling, self.draws), self.notices)
+        if folder is not None:
+            folder.keep(idata)
+        return idata
 
 
 def fit_or_model(
-    data: DataOptions, model: ModelOptions, sampling: SamplingOptions, defaults: Defaults = _USUAL
+    data: DataOptions,
+    model: ModelOptions,
+    sampling: SamplingOptions,
+    defaults: Defaults = _USUAL,
+    allowed: Iterable[str] = ("--exog",),
 ) -> Source:
-    """For a command that forecasts, and can check its other options before a long fit."""
+    """So that a command can check its other options before a long fit."""
     if saved_fit(data):
-        fit = Fit(idata := load_fit(data, model, sampling, allowed=["--exog"]))
+        fit = Fit(idata := load_fit(data, model, sampling, allowed=allowed))
         return Source(fit.completed.table, fit.freq, idata)
-    built = build_model(data, model, defaults)
-    return Source(built.data, frequency(built.data.index), model=built)
+    with recorded_notices() as notices:
+        built = build_model(data, model, defaults)
+    sample, draws = built.data, sampling.draws
+    if draws is None:
+        draws = affordable_draws([built], _chains(sampling), defaults.draws(sample))
+    return Source(sample, frequency(sample.index), None, built, draws, notices)

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ..exceptions import ModelError, listing
+from ..exceptions import ModelError, gathered_notices, listing
 from .options import (
     DataOptions,
     LabelTexts,
@@ -18,12 +18,12 @@ from .options import (
     with_groups,
 )
 
-_FILES = ("irf.csv", "irf.png", "fevd.csv", "fevd.png", "fit.nc")
-_FURTHER_FILES = ("connectedness.csv", "multipliers.csv", "decomposition.csv", "decomposition.png")
+_FILES = ("irf.csv", "irf.png", "fevd.csv", "fevd.png")
 
 
 @with_groups
 def irf(
+    context: typer.Context,
     data: DataOptions,
     model: ModelOptions,
     sampling: SamplingOptions,
@@ -71,11 +71,13 @@ def irf(
     from ..analysis.structural.schemes import Cholesky
     from ..data.names import match_names
     from ..results.view import Fit
-    from . import inputs, output, presentation
+    from . import inputs, output, presentation, schemes
 
     checked_steps(steps, 1)
     responses.check_size(size)
-    output.prepare_folder(out, [*_FILES, *_FURTHER_FILES])
+    asked = ["connectedness.csv"] * connectedness + ["multipliers.csv"] * multipliers
+    asked += ["decomposition.csv", "decomposition.png"] * decomposition
+    folder = output.prepare_folder(context, [*_FILES, "fit.nc", *asked])
     if generalized and (flags := given(scheme) + ["--decomposition"] * decomposition):
         raise ModelError(f"Generalised shocks are not identified. Leave out {listing(flags)}.")
     if decomposition and out is None:
@@ -87,7 +89,12 @@ def irf(
     wanted = None if shocks is None else inputs.split_list(shocks, "--shocks")
     shown = None if show is None else inputs.split_list(show, "--show")
     named = [shown or [], [] if unit is None else [unit]]
-    idata, stated = _fit_and_scheme(data, model, sampling, scheme, wanted, named)
+    with gathered_notices():
+        source = inputs.fit_or_model(data, model, sampling, allowed=())
+        stated = schemes.scenario_scheme(scheme, data, source, [wanted or []])
+    for names in named:  # a misspelt one should not cost a whole fit
+        match_names(names, list(source.sample))
+    idata = fitted = source.fitted(sampling, folder)
     if stated is None and stable_only:
         if "impact" in Fit(idata).posterior and not generalized:
             raise ModelError("--stable-only identifies the shocks anew. State their --scheme too.")
@@ -112,7 +119,7 @@ def irf(
         printed += tables.multiplier_tables(effects, names)
         further["multipliers.csv"] = tables.summarize_responses(effects)
     with output.shown_afterwards(output.tables_text(tables.describe_fit(fit), printed)):
-        if out is not None:
+        if folder is not None:
             from ..plots.decompositions import plot_fevd
             from ..plots.irf import plot_irf
 
@@ -125,10 +132,11 @@ def irf(
                 tables.summarize_responses(shares),
                 plot_fevd(shares, responses=shown, labels=texts),
             )
-            contents = (summary, figure, *of_shares, idata)
+            contents = (summary, figure, *of_shares)
             if decomposition:
                 further |= _decomposition_files(idata, wanted, shown, texts)
-            output.write_files(out, dict(zip(_FILES, contents, strict=True)) | further)
+            files = dict(zip(_FILES, contents, strict=True)) | folder.fits(fitted, idata)
+            output.write_files(folder, files | further)
     if not bands:
         output.say("For the bands, name fewer with --shocks and --show, or add --out DIR.")
 
@@ -146,32 +154,3 @@ def _decomposition_files(
         "decomposition.csv": summarize_responses(parts),
         "decomposition.png": plot_historical_decomposition(parts, responses=shown, labels=texts),
     }
-
-
-def _fit_and_scheme(
-    data: DataOptions,
-    model: ModelOptions,
-    sampling: SamplingOptions,
-    options: SchemeOptions,
-    shocks: list[str] | None,
-    named: list[list[str]],
-) -> tuple[Any, Any]:
-    """The fit, and the scheme if the options state one."""
-    from ..data.calendar import frequency
-    from ..data.names import match_names
-    from ..results.view import Fit
-    from . import inputs
-    from .schemes import build_scheme
-
-    if inputs.saved_fit(data):
-        idata = inputs.load_fit(data, model, sampling)
-        scheme = build_scheme(options, data, Fit(idata).freq)
-    else:
-        built = inputs.build_model(data, model)
-        scheme, series = build_scheme(options, data, frequency(built.data.index)), list(built.data)
-        # A misspelt name should not cost a whole fit.
-        match_names(shocks or [], scheme.shock_names(series) if scheme else series, "shock")
-        for names in named:
-            match_names(names, series)
-        idata = inputs.fit_model(built, sampling)
-    return idata, scheme

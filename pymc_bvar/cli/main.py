@@ -6,13 +6,14 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any
 
 import typer
 
 from .. import __version__
-from ..exceptions import DataError, ModelError, Notice
+from ..compatibility import ignore_arviz_announcement
+from ..exceptions import SUMMARY, DataError, ModelError, Notice
 from .backtest import backtest
 from .data import data
 from .fit import fit
@@ -67,6 +68,28 @@ def _spare_the_process() -> None:
     atexit.register(gc.freeze)
 
 
+def _warning_printer(flags: set[str]) -> Callable[..., None]:
+    """Prints one summary, before the fit, and any choice that is made later as a plain note."""
+    said: set[str] = set()
+
+    def print_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+        if not issubclass(category, Notice):
+            say(f"Warning: {message}")
+            return
+        lines, lead = [str(message)], "Note:"
+        if lines[0].startswith(SUMMARY):
+            lines = lines[0].split("\n- ")[1:]
+            if SUMMARY not in said:
+                say(SUMMARY)
+                said.add(SUMMARY)
+                lead = "-"
+        for line in (each for each in lines if each not in said):
+            say(f"{lead} {with_flags(line, flags)}")
+            said.add(line)
+
+    return print_warning
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. Bad input ends it with one line on standard error and the exit code 2."""
     os.environ["MPLBACKEND"] = "Agg"
@@ -78,13 +101,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     given = sys.argv[1:] if arguments is None else arguments
     flags = _flags(given)
 
-    def show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
-        ours = issubclass(category, Notice)
-        say(f"Note: {with_flags(str(message), flags)}" if ours else f"Warning: {message}")
-
     with warnings.catch_warnings():
         warnings.simplefilter("default", Notice)
-        warnings.showwarning = show_warning
+        warnings.showwarning = _warning_printer(flags)
+        ignore_arviz_announcement()
         try:
             _refuse_horizon(given, flags)
             app(arguments, prog_name="pymc-bvar", obj=Invocation(given, flags))

@@ -9,6 +9,8 @@ from typing import Annotated, Any, NamedTuple
 
 import typer
 
+from .paths import expanded
+
 VOLATILITIES = {
     "student-t": "StudentT",
     "common": "CommonVolatility",
@@ -73,8 +75,8 @@ class DataOptions(FileOptions):
     transform: Annotated[
         str | None,
         _data(
-            "auto, level, log, diff, growth, annual_growth or a FRED code; one for all, by "
-            "series, or both, as in auto,A=level. It overrides a FRED file's own codes.",
+            "auto (the default), level, log, diff, growth, annual_growth, a FRED code, or codes "
+            "for a FRED file's own; one for all, by series, or both, as in level,A=log.",
             "A=RULE,…",
         ),
     ] = None
@@ -189,6 +191,12 @@ def given(options: Any) -> list[str]:
     return ["--" + name.replace("_", "-") for name in changed]
 
 
+def _with_home(value: Any) -> Any:
+    if isinstance(value, list):
+        return list(map(_with_home, value))
+    return expanded(value) if isinstance(value, Path) else value
+
+
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Let a command take dataclasses of options, whose fields Typer then sees one by one."""
     own = inspect.signature(command).parameters
@@ -201,6 +209,7 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**values: Any) -> None:
+        values = {name: _with_home(value) for name, value in values.items()}
         built = {
             name: group(**{each.name: values.pop(each.name) for each in fields(group)})
             for name, group in groups.items()

@@ -6,9 +6,10 @@ import sys
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from pathlib import Path
+from functools import partial
 from typing import TYPE_CHECKING, Any, TextIO
 
+import typer
 from rich import box
 from rich.console import Console, Group
 from rich.styled import Styled
@@ -16,8 +17,10 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from ..exceptions import DataError
+from .paths import expanded, input_files
 
 if TYPE_CHECKING:
+    from ..results.folders import Folder
     from ..tables import Table
 
 _UNLIMITED_WIDTH = 10_000
@@ -90,59 +93,53 @@ def tables_text(heading: str, tables: Iterable["Table"]) -> str:
     return f"{heading}\n\n" + "".join(table_text(*table) for table in tables)
 
 
-def prepare_folder(folder: Path | None, names: Iterable[str]) -> None:
-    """Make the folder and prove that these files can be written, before any long work."""
-    if folder is None:
-        return
+def prepare_folder(context: typer.Context, names: Iterable[str]) -> "Folder | None":
+    """The folder of --out, made and checked for these files before any long work."""
+    from ..results.folders import Folder
+    from .inputs import saved_fit
+    from .options import FileOptions
+
+    if (out := context.params["out"]) is None:
+        return None
+    folder = Folder(expanded(out), str(context.command.name), input_files(context))
+    if saved := saved_fit(FileOptions(list(map(expanded, context.params["data"] or ())))):
+        folder.starts_from(saved)
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryFile(dir=folder):
+        folder.path.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder.path):
             pass
     except OSError as error:
         raise DataError(
-            f"Cannot write to the folder {folder}: {error.strerror}. Choose another --out."
+            f"Cannot write to the folder {folder.path}: {error.strerror}. Choose another --out."
         ) from error
-    for name in names:
-        if (folder / name).is_dir():
-            raise DataError(f"{folder / name} is a folder. Move it, or choose another --out.")
+    folder.check(name for name in names if name != "fit.nc" or not folder.continues)
+
+    @context.call_on_close
+    def tell_of_the_fit() -> None:
+        if kept := folder.left_fit():
+            say(f"The new fit is kept as {kept}. Give it as DATA to go on from there.")
+
+    return folder
 
 
-def write_files(folder: Path, files: dict[str, Any]) -> None:
-    """Write each table, figure, dataset or fit, or call its writer, atomically.
-
-    One failure does not stop the rest.
-    """
-    written, errors = [], {}
-    for name, content in files.items():
-        try:
-            _write_file(folder / name, content)
-            written.append(str(folder / name))
-        except DataError as error:
-            errors[name] = error
-    if written:
-        say(f"Wrote {', '.join(written)}")
-    if errors:
-        (_, first), *others = errors.items()
-        also = "".join(f" Nor was {name} written." for name, _ in others)
-        raise DataError(f"{first}{also}") from first
+def write_files(folder: "Folder", files: dict[str, Any]) -> None:
+    """Write the run: each of its tables, figures, datasets and fits, or what its writer does."""
+    removed = folder.write({name: _writer(name, content) for name, content in files.items()})
+    say(f"Wrote {', '.join(str(folder.path / name) for name in files)}")
+    if removed:
+        say(f"Removed the earlier run's {', '.join(path.name for path in removed)}")
 
 
-def _write_file(path: Path, content: Any) -> None:
+def _writer(name: str, content: Any) -> Any:
     import xarray as xr
 
     from ..data.writing import write_csv
     from ..results.netcdf import write_netcdf
-    from ..results.storage import atomic_path, save
 
-    if path.suffix == ".nc" and not isinstance(content, xr.Dataset):
-        save(content, path)
-        return
-    with atomic_path(path) as temporary:
-        if callable(content):
-            content(temporary)
-        elif path.suffix == ".nc":
-            write_netcdf(content, temporary)
-        elif path.suffix == ".csv":
-            write_csv(content, temporary)
-        else:
-            content.savefig(temporary, format="png", dpi=150)
+    if callable(content):
+        return content
+    if isinstance(content, xr.Dataset):
+        return partial(write_netcdf, content)
+    if name.endswith(".png"):
+        return partial(content.savefig, format="png", dpi=150)
+    return partial(write_csv, content) if name.endswith(".csv") else content

@@ -13,11 +13,12 @@ from ..data.calendar import BUSINESS, INTEGER, LongerPeriods, future_index
 from ..data.dates import MAX_HOLIDAY_DAYS
 from ..data.names import present
 from ..data.reading.texts import read_texts
-from ..exceptions import DataError, listing
+from ..exceptions import DataError, listing, mention
+from ..model_files import is_file
 from ..results.labels import Labels
 from .inputs import read_side_table, split_pairs
 from .options import DataOptions
-from .output import say
+from .paths import expanded
 
 
 def parsed_measure(text: str | None, option: str, series: Sequence[str]) -> Any:
@@ -31,12 +32,8 @@ def parsed_labels(text: str | None, data: DataOptions, names: Sequence[str]) -> 
     """Those that apply, with a notice for the rest."""
     if text is None:
         return {}
-    try:
-        is_file = Path(text).expanduser().is_file()
-    except (OSError, RuntimeError):  # too long for a path, or no user's home
-        is_file = False
-    if is_file:
-        texts = read_texts(Path(text), data.encoding)
+    if is_file(text):
+        texts = read_texts(expanded(text), data.encoding)
         first = next(iter(texts), "")
         if first.casefold() in ("series", "name", "code", "id") and not present([first], names):
             del texts[first]
@@ -69,5 +66,6 @@ def read_conditions(
     series, future = list(sample), future_index(sample.index, freq, reach)
     future_table(table, str(path), series, future, freq, stated_measures(measure, series))
     # A cell such as #N/A reads as free, so say what was found.
-    say(f"Conditions in {path}: {listing(f'{n} on {name}' for name, n in table.count().items())}.")
+    counts = listing(f"{table[name].count()} on {name}" for name in table)
+    mention(f"Conditions in {path.name}: {counts}.")
     return table

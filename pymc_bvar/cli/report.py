@@ -1,7 +1,6 @@
 """`pymc-bvar report`."""
 
 import secrets
-import shlex
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,6 +10,7 @@ import typer
 from ..exceptions import (
     DataError,
     ModelError,
+    gathered_notices,
     notify,
     recorded_notices,
     whole_number,
@@ -28,6 +28,7 @@ from .options import (
     StableOnly,
     with_groups,
 )
+from .paths import command_line, expanded, split_scenario
 from .wording import with_flags
 
 _MANY_VALUES, _FEWER_DRAWS = 4_000, 500  # a volatility's time and memory grow with the values
@@ -86,14 +87,13 @@ def report(
     labels: LabelTexts = None,
     title: Annotated[str | None, typer.Option(help="The page's heading.", metavar="TEXT")] = None,
 ) -> None:
-    """A briefing as one HTML page. By default: outlook, --transform auto, monthly US data."""
+    """A briefing as one HTML page. By default: outlook, on monthly US data."""
     from .. import tables
     from ..analysis.forecasting import checked_steps
     from ..analysis.structural.identification import identify
     from ..data.datasets import us_monthly
     from ..reporting import hindsight, writing
     from ..reporting.briefing import Briefing, Options, scenario_shocks
-    from ..results.layout import with_notices
     from ..results.storage import load
     from ..results.view import Fit
     from . import inputs, output, presentation, schemes
@@ -109,19 +109,16 @@ def report(
         schemes.refuse_unused(scheme)
     if track_record and inputs.saved_fit(data):
         raise DataError("--track-record fits again at past dates. Give the data file, not a fit.")
-    output.prepare_folder(out, [*writing.FILES, "fit.nc"])
-    _refuse_overwriting(previous, out / "fit.nc")
-    arguments = ["pymc-bvar", *context.obj.arguments]
+    folder = output.prepare_folder(context, [*writing.FILES, "fit.nc"])
+    assert folder is not None
+    command = command_line(context)
     if sampling.seed is None:
         sampling = replace(sampling, seed=secrets.randbelow(10**6))
-        arguments += ["--seed", str(sampling.seed)]
+        command += f" --seed {sampling.seed}"
 
-    with recorded_notices() as notices:
-        defaults = inputs.Defaults("outlook", "auto", lambda _: us_monthly())
+    defaults = inputs.Defaults("outlook", None, lambda _: us_monthly(), _usual_draws)
+    with recorded_notices() as of_the_inputs, gathered_notices():
         source = inputs.fit_or_model(data, model, sampling, defaults)
-        if source.sample.size > _MANY_VALUES:
-            source = source._replace(draws=_FEWER_DRAWS)
-        of_the_data = list(notices)
         sample, freq, series = source.sample, source.freq, list(source.sample)
         old = None if previous is None else load(previous)
         if old is not None:
@@ -145,45 +142,47 @@ def report(
             drivers or None,
         )
         stated_scheme = schemes.scenario_scheme(scheme, data, source, drivers.values())
-        if source.saved is None:
-            output.say(f"Fitting {len(series)} series, {sample.index[0]} to {sample.index[-1]}…")
-        idata = fitted = with_notices(source.fitted(sampling), of_the_data)
-        try:
-            if stated_scheme is not None:
-                idata = identify(idata, stated_scheme, sampling.seed)
-            output.say("Forecasting…")
-            briefing = Briefing(idata, options)
-            _ = briefing.baseline, briefing.scenarios  # their errors should not wait for a backtest
-            record = None
-            if track_record:
-                record = _track_record(source, data, sampling, defaults, stable_only)
-            output.say("Drawing the charts…")
-            written: dict[str, Any] = writing.contents(
-                briefing,
-                old,
-                record,
-                notices,
-                shlex.join(arguments),
-                lambda text: with_flags(text, context.obj.flags),
-            )
-        except (DataError, ModelError, KeyboardInterrupt):
-            if source.saved is None:
-                output.write_files(out, {"fit.nc": fitted})
-            raise
-    with output.shown_afterwards(
-        f"{tables.describe_fit(briefing.fit)}\nOpen {out / 'report.html'}\n"
-    ):
-        output.write_files(out, written | {"fit.nc": idata})
+    if source.saved is None:
+        output.say(f"Fitting {len(series)} series, {sample.index[0]} to {sample.index[-1]}…")
+    with recorded_notices() as notices:
+        notices += of_the_inputs
+        idata = fitted = source.fitted(sampling, folder)
+        if stated_scheme is not None:
+            idata = identify(idata, stated_scheme, sampling.seed)
+        output.say("Forecasting…")
+        briefing = Briefing(idata, options)
+        _ = briefing.baseline, briefing.scenarios  # their errors should not wait for a backtest
+        record = None
+        if track_record:
+            record = _track_record(source, data, sampling, defaults, stable_only)
+        output.say("Drawing the charts…")
+        written: dict[str, Any] = writing.contents(
+            briefing,
+            old,
+            record,
+            notices,
+            command,
+            lambda text: with_flags(text, context.obj.flags),
+        )
+    with output.shown_afterwards(f"{tables.describe_fit(briefing.fit)}\n"):
+        output.write_files(folder, written | folder.fits(fitted, idata))
+    output.show(f"Open {out / 'report.html'}\n")
+
+
+def _usual_draws(sample: Any) -> int:
+    from .budget import USUAL_DRAWS
+
+    return _FEWER_DRAWS if sample.size > _MANY_VALUES else USUAL_DRAWS
 
 
 def _scenario_files(items: list[str]) -> dict[str, Path]:
     files = {}
     for item in items:
-        name, _, file = item.rpartition("=")
-        name = name.strip() or Path(file).stem
+        name, file = split_scenario(item)
+        name = name.removesuffix("=").strip() or Path(file).stem
         if not file or name in files:
             raise ModelError(f"--scenario {item} needs a file and a name of its own: NAME=FILE.")
-        files[name] = Path(file)
+        files[name] = expanded(file)
     return files
 
 
@@ -197,11 +196,6 @@ def _parsed_shocks(items: list[str]) -> list[str] | dict[str, list[str]] | None:
     return named.get("", named or None)
 
 
-def _refuse_overwriting(previous: Path | None, fit: Path) -> None:
-    if previous is not None and previous.expanduser().resolve() == fit.resolve():
-        raise DataError(f"This report's fit would replace {previous}. Choose another --out.")
-
-
 def _track_record(
     source: Any, data: DataOptions, sampling: SamplingOptions, defaults: Any, stable_only: bool
 ) -> Any:
@@ -212,6 +206,7 @@ def _track_record(
     from ..evaluation.backtesting import backtest
     from ..evaluation.forecaster import rules_of
     from ..reporting.hindsight import BENCHMARK
+    from .budget import USUAL_CHAINS
     from .inputs import build_model
     from .output import say
 
@@ -234,7 +229,7 @@ def _track_record(
             rows[origins[-1] + 1],
             max(per_year, 2),
             every=every,
-            draws=sampling.draws or _RECORD_DRAWS,
+            draws=sampling.draws or min(_RECORD_DRAWS, source.draws * USUAL_CHAINS),
             tune=_RECORD_TUNE if sampling.tune is None else sampling.tune,
             stable_only=stable_only,
             random_seed=sampling.seed,

@@ -13,6 +13,7 @@ from ..exceptions import DataError, ModelError, listing, suggestion
 from ..model_files import read_toml
 from .inputs import Source, read_side_table, split_list
 from .options import DataOptions, SchemeOptions, given
+from .paths import expanded
 
 _KINDS: dict[str, Any] = {
     "cholesky": Cholesky,
@@ -51,7 +52,8 @@ def build_scheme(options: SchemeOptions, data: DataOptions, freq: str) -> Scheme
     if "instrument" in settings:
         if not isinstance(settings["instrument"], str | Path):
             raise ModelError(f"{source}instrument must be the name of a file, in quotes.")
-        settings["instrument"] = read_side_table(folder / settings["instrument"], data, freq)
+        file = folder / expanded(settings["instrument"])
+        settings["instrument"] = read_side_table(file, data, freq)
     try:
         return kind(**settings)
     except ModelError as error:
@@ -99,7 +101,7 @@ def _refuse(flags: list[str], scheme: str) -> None:
 
 
 def _file(name: str) -> Path:
-    path = Path(name).expanduser()
+    path = expanded(name)
     if path.is_file():
         return path
     if path.suffix or len(path.parts) > 1:

@@ -45,6 +45,7 @@ _IN_WORDS = {
     "StudentT": "The shocks have fat tails, so extreme periods weigh less in the estimates.",
     "Pandemic": "The shocks are larger during the pandemic, which so weighs less in the estimates.",
 }
+_SAID = "Notices: what was read and chosen, and any doubts"
 _OUTLIERS = "A rare, huge shock may be set apart as an outlier, and then widens no later band."
 
 
@@ -56,7 +57,7 @@ def background(briefing: Briefing, said: list[str], command: str) -> Section:
         data,
         Text("The model", _model(fit)),
         convergence,
-        Text("Notices", said, "list") if said else Text("Notices", ["There were none."]),
+        Text(_SAID, said, "list") if said else Text(_SAID, ["There was nothing to note."]),
         Text(f"To make this report again, with pymc-bvar {version}", [command], "code"),
     ]
     return Section("background", "Data and method", blocks)

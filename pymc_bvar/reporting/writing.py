@@ -2,6 +2,7 @@
 
 import base64
 import os
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields
 from importlib import resources
@@ -14,10 +15,10 @@ import xarray as xr
 
 from ..compatibility import InferenceData
 from ..data.writing import write_csv
-from ..exceptions import DataError, ModelError, recorded_notices
+from ..exceptions import ModelError, gathered_notices, listing, mention, recorded_notices
+from ..results.folders import Folder
 from ..results.layout import notices_in
 from ..results.prediction import Forecast
-from ..results.storage import atomic_path
 from ..runtime import Seed
 from . import hindsight, outlook
 from .background import background
@@ -26,6 +27,14 @@ from .content import Section, Table
 from .workbook import write_workbook
 
 FILES = ("report.html", "tables.xlsx", "forecast.csv")
+_FILE = r"\.(?:csv|tsv|txt|dat|xls\w?|ods|dta|parquet|gz|toml|nc|jsonl)\b"
+# Spaces are a path's only after a root, or at a notice's start. USD/EUR is no path.
+_FOLDERS = re.compile(
+    rf"""(?:(?<![\w./\\])(?:[a-z]:|~\w*|\.\.?)?(?=[/\\]\S)|^(?=[^:]*{_FILE} has no row))
+        (?:(?!{_FILE}[\s+,:'"]).)*[/\\](?=[^/\\]*{_FILE})
+    |[^\s'"(+]*[/\\](?=[^\s/\\]*{_FILE})""",
+    re.IGNORECASE | re.VERBOSE,
+)
 
 
 def report(
@@ -54,7 +63,8 @@ def report(
         A fit.
     path : str or path
         A folder for report.html, tables.xlsx and forecast.csv, or the page's own name. Beside
-        may.html go may.tables.xlsx and may.forecast.csv.
+        may.html go may.tables.xlsx and may.forecast.csv. The files of an earlier run there are
+        replaced or removed, all or none. Other files are never touched.
     steps : int, optional
         Periods of the data. By default eight quarters or more, to the end of a year, and through
         every scenario.
@@ -91,7 +101,8 @@ def report(
     ...     bv.report(idata, folder, scenarios={"Rates at 1%": {"tbill": [1, 1, 1]}}).name
     'report.html'
     """
-    targets = _targets(path)
+    folder, names, shown = _place(path)
+    folder.check(names)
     options = Options(
         steps,
         scenarios,
@@ -105,33 +116,33 @@ def report(
         random_seed,
         shocks,
     )
-    with recorded_notices() as notices:
+    with gathered_notices(), recorded_notices() as notices:
         briefing = Briefing(idata, options)
-        command = _call(briefing, path, backtest=backtest, previous=previous)
+        command = _call(briefing, shown, backtest=backtest, previous=previous)
         writers = contents(briefing, previous, backtest, notices, command)
-    try:
-        targets[0].parent.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise DataError(
-            f"Cannot make the folder {targets[0].parent}: {error.strerror}. Choose another path."
-        ) from error
-    for target, write in zip(targets, writers.values(), strict=True):
-        with atomic_path(target) as temporary:
-            write(temporary)
-    return targets[0]
+        if not folder.prefix:
+            # A command's fit that is here stays if the report draws on it.
+            folder.continues = folder.spare(idata)
+            if previous is not None:
+                folder.spare(previous)
+        if removed := folder.write(dict(zip(names, writers.values(), strict=True))):
+            mention(f"Removed the earlier run's {listing(each.name for each in removed)}.")
+    return folder.path / (folder.prefix + names[0])
 
 
-def _targets(given: str | os.PathLike[str]) -> list[Path]:
-    path = Path(given).expanduser()
+def _place(given: str | os.PathLike[str]) -> tuple[Folder, list[str], str]:
+    """The folder, the files' names after its prefix, and what to call the path on the page."""
+    path = Path(os.path.expanduser(given))
     if path.suffix.lower() in (".pdf", ".xlsx", ".csv", ".docx", ".nc"):
         raise ModelError(f"A report is no {path.suffix} file. Name a folder or an .html file.")
     if path.suffix.lower() not in (".html", ".htm"):
-        return [path / name for name in FILES]
+        return Folder(path, "report"), list(FILES), "out"
     prefix = "" if path.name == FILES[0] else f"{path.stem}."
-    return [path, *(path.with_name(prefix + name) for name in FILES[1:])]
+    names = [path.name.removeprefix(prefix), *FILES[1:]]
+    return Folder(path.parent, "report", prefix=prefix), names, path.name
 
 
-def _call(briefing: Briefing, path: str | os.PathLike[str], **objects: Any) -> str:
+def _call(briefing: Briefing, path: str, **objects: Any) -> str:
     """The call in Python. An argument that has no short spelling goes by its name."""
 
     def is_plain(value: Any) -> bool:
@@ -146,7 +157,7 @@ def _call(briefing: Briefing, path: str | os.PathLike[str], **objects: Any) -> s
         for name, value in stated.items()
         if value is not None and value is not False
     ]
-    return f"bv.report(idata, {os.fspath(path)!r}, {', '.join(arguments)})"
+    return f"bv.report(idata, {path!r}, {', '.join(arguments)})"
 
 
 def contents(
@@ -163,7 +174,7 @@ def contents(
         sections.append(hindsight.changes(briefing, previous))
     if backtest is not None:
         sections.append(hindsight.track_record(briefing, backtest))
-    said = map(reworded, [*notices_in(briefing.fit.constants), *notices])
+    said = map(reworded, map(without_folders, [*notices_in(briefing.fit.constants), *notices]))
     sections.append(background(briefing, list(dict.fromkeys(said)), command))
     tables = [block for each in sections for block in each.blocks if isinstance(block, Table)]
     page, headlines = _page(briefing, sections), tables[: len(sections[0].blocks)]
@@ -175,6 +186,11 @@ def contents(
         lambda path: write_csv(figures.drop(columns="published"), path),
     )
     return dict(zip(FILES, writers, strict=True))
+
+
+def without_folders(text: str) -> str:
+    """A text with each file by its name alone. A fit may bring paths from any system."""
+    return _FOLDERS.sub("", text)
 
 
 def _page(briefing: Briefing, sections: list[Section]) -> str:

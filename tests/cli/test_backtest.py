@@ -83,7 +83,7 @@ def test_one_file_s_transform_serves_the_models_beside_it(capsys, tmp_path):
     (file := tmp_path / "m.toml").write_text('lags = 1\ntransform = {gdp = "growth"}\n')
     options = ["--series", "gdp,tbill", "--draws", 10]
     for command, model in (("backtest", file), ("forecast", f"{file}+ar")):
-        late = ["--from", "2009Q1"] if command == "backtest" else []
+        late = ["--from", "2009Q1"] if command == "backtest" else ["--as-modelled"]
         code, out, err = run(capsys, command, "--model", model, *options, *late)
         assert code == 0 and "gdp (growth, %)" in out, err
 

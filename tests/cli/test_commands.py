@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from support.command_line import run
+from support.command_line import names, run
 
 import pymc_bvar as bv
 from pymc_bvar.cli import inputs
@@ -35,7 +35,8 @@ def test_the_main_job(capsys, fred_folder, tmp_path):
 
 def test_a_whole_fred_file_gives_a_row_a_series(capsys, fred_folder):
     arguments = ("--drop-incomplete", "--lags", 1, "--draws", 2, "--end", "2019Q4")
-    code, out, err = run(capsys, "forecast", fred_folder / "fred_qd.csv", *arguments)
+    coded = ("--transform", "codes", "--as-modelled")
+    code, out, err = run(capsys, "forecast", fred_folder / "fred_qd.csv", *arguments, *coded)
     assert code == 0
     assert "with gaps are left out" in err
     assert "1959Q3 to 2019Q4" in out
@@ -129,7 +130,7 @@ def test_fit_prints_the_diagnostics_and_plots_the_chains(capsys, tmp_path):
     assert code == 0 and (fit.sample_stats["n_steps"] == 2).all()
     assert f"{bv.diagnose(fit).loc['shrinkage', 'r_hat']:.3f}" in out.partition("r_hat")[2]
     assert re.search(r"Try --thin \d+, or --draws \d+", err)
-    assert {path.name for path in tmp_path.iterdir()} == {"fit.nc", "trace.png", "rank.png"}
+    assert names(tmp_path) == {"fit.nc", "trace.png", "rank.png"}
 
 
 def test_fit_takes_an_exogenous_block(capsys, tmp_path):

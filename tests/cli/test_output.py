@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from support.command_line import run
+from support.command_line import contents, names, run
 from support.limits import limited
 
 from pymc_bvar.analysis import forecasting
@@ -21,10 +21,6 @@ COMMANDS = [
         {"scores.csv", "calibration.csv", "backtest.png", "backtest.nc"},
     ),
 ]
-
-
-def names(folder):
-    return {path.name for path in folder.iterdir()}
 
 
 @pytest.mark.parametrize(("command", "files"), COMMANDS)
@@ -49,22 +45,14 @@ def test_a_closed_pipe_costs_no_file(capsys, monkeypatch, tmp_path, command, fil
     assert present[0] == files
 
 
-@pytest.mark.parametrize(("command", "files"), COMMANDS)
-def test_a_full_disk_keeps_the_old_files_and_the_tables(capsys, tmp_path, command, files):
-    for name in files:
-        (tmp_path / name).write_text("old")
-    with limited("RLIMIT_FSIZE", 100):
+@pytest.mark.parametrize("command", [each for each, _ in COMMANDS])
+def test_a_full_disk_keeps_the_earlier_run_and_the_tables(capsys, tmp_path, command):
+    assert run(capsys, "fit", *QUICK, "--out", tmp_path)[0] == 0
+    before = contents(tmp_path)
+    with limited("RLIMIT_FSIZE", 5000):  # enough for the small tables
         code, out, err = run(capsys, *command, *QUICK, "--out", tmp_path)
     assert code == 2 and "Cannot write" in err and "gdp" in out
-    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == dict.fromkeys(
-        files, "old"
-    )
-
-
-def test_the_files_that_have_room_are_written(capsys, tmp_path):
-    with limited("RLIMIT_FSIZE", 5000):
-        assert run(capsys, "irf", *QUICK, "--steps", 2, "--out", tmp_path)[0] == 2
-    assert names(tmp_path) == {"irf.csv", "fevd.csv"}
+    assert contents(tmp_path) == before
 
 
 def test_a_model_file_is_printed_in_utf_8(capsys, monkeypatch, tmp_path):

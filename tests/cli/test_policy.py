@@ -139,8 +139,8 @@ def test_bad_options_end_before_any_fit(capsys, monkeypatch, line, message):
     assert code == 2 and message in error
 
 
-def test_a_failed_report_keeps_the_fit_from_before_identification(capsys, files):
-    line = "report data.csv --model minnesota --transform level --draws 10 --out out --scenario"
+def test_a_failed_report_keeps_the_fit_from_before_identification(capsys):
+    line = "report data.csv --model minnesota --transform level --draws 10 --out failed --scenario"
     code, _, error = run(capsys, *line.split(), "cuts.csv", "--shocks", "a", "--order", "c,b,a")
     assert code == 2 and "'c' at 2020Q1 is out of the reach of 'a'" in error
-    assert "impact" not in files["fit.nc"].posterior
+    assert "impact" not in bv.load("failed/fit.nc").posterior

@@ -4,7 +4,7 @@ import shlex
 
 import pandas as pd
 import pytest
-from support.command_line import run
+from support.command_line import names, run
 from support.incomplete import mixed
 from support.page import cells
 
@@ -23,14 +23,13 @@ def test_the_defaults_are_outlook_on_the_monthly_example(capsys, folder):
     few = ("--series", "gdp,unemployment", "--start", 2005)
     code, _, err = run(capsys, "report", *few, *QUICK, "--out", "my out")
     assert code == 0 and "Fitting 2 series" in err and "--transform auto chose" in err
-    names = {each.name for each in (folder / "my out").iterdir()}
-    assert names == {"report.html", "tables.xlsx", "forecast.csv", "fit.nc"}
+    assert names(folder / "my out") == {"report.html", "tables.xlsx", "forecast.csv", "fit.nc"}
     page = (folder / "my out/report.html").read_text("utf-8")
     assert "The model, outlook," in page and "Real GDP" in page
     assert page.count("--transform auto chose") == 1
     command = shlex.split(html.unescape(re.search("<pre>(.*)</pre>", page)[1]))
     assert run(capsys, *command[1:])[0] == 0
-    assert (folder / "my out/report.html").read_text("utf-8") == page
+    assert (folder / "out/report.html").read_text("utf-8") == page
     assert run(capsys, "report", "my out/fit.nc", "--out", "again")[0] == 0
     assert "--transform auto chose" in (folder / "again/report.html").read_text("utf-8")
 
@@ -76,7 +75,7 @@ def test_forecast_takes_the_same_conditions_and_labels(capsys):
         (["--scenario", "a=none.csv"], "none.csv"),
         (["--condition-measure", "level"], "needs --scenario"),
         (["--measure", "yearonyear"], "Did you mean 'year_on_year'"),
-        (["--previous", "out/fit.nc"], "Choose another --out"),
+        (["--previous", "out/fit.nc"], "is an input of this run"),
         (["--previous", "data.csv"], "data.csv"),
         (["--labels", "none.csv"], "is no file"),
         (["--labels", "slump.csv"], "a name and one text"),

@@ -100,9 +100,11 @@ def test_the_scenario_the_changes_and_the_record_are_the_functions_own(whole, fi
     assert shows(shown["Coverage", "gdp", "2 quarters ahead"][0], inside)
 
 
-def test_the_stated_call_makes_the_same_report(fit, tmp_path):
+def test_the_stated_call_makes_the_same_report(fit, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     first = bv.report(fit, tmp_path / "may.html", steps=2, scenarios={"a": CUTS}).read_text("utf-8")
     assert {each.name for each in tmp_path.iterdir()} == {
+        ".may.pymc-bvar.json",
         "may.html",
         "may.tables.xlsx",
         "may.forecast.csv",

@@ -1,0 +1,49 @@
+"""The draws that a command takes unless it is told."""
+
+from collections.abc import Iterator, Mapping
+from math import prod
+from typing import Any
+
+from ..engines.traces import floats_per_draw
+from ..exceptions import mention
+from ..priors.serialization import to_plain
+from ..results.sizes import sparse_floats_per_draw
+
+USUAL_DRAWS, USUAL_CHAINS = 1000, 4
+_BUDGET_BYTES, _ROUNDED_TO, _MIN_DRAWS = 1e9, 50, 4
+_SELECTING = ("SSVS", "SpikeAndSlab")
+
+
+def affordable_draws(models: list[Any], chains: int, usual: int = USUAL_DRAWS) -> int:
+    """Draws a chain, so that no fit of these models passes the budget."""
+    most = int(_BUDGET_BYTES / (8 * max(map(_floats, models)) * max(chains, 1)))
+    draws = min(usual, most - most % _ROUNDED_TO or max(most, _MIN_DRAWS))
+    if draws < usual:
+        mention(f"Each chain has {draws} draws, to keep a fit within 1 GB. --draws changes that.")
+    return draws
+
+
+def _floats(model: Any) -> int:
+    """In one draw of every variable. A pool's members share the draws. A DFM keeps few."""
+    if hasattr(model, "models"):
+        return max(map(_floats, model.models.values())) + 1
+    if not hasattr(model, "spec"):
+        return 1
+    spec, coords = model.spec, model.spec.coords
+    lags, series = spec.design.lags, spec.design.n_series
+    # The built-in hyperparameters and the sampler's statistics: at most two a regressor, and a few.
+    floats = floats_per_draw(spec) + (2 * lags + 8) * series + 32
+    stated = list(_tables(to_plain(spec.declarations)))
+    for dims in (each["dims"] for each in stated if "dims" in each):
+        names = [dims] if isinstance(dims, str) else dims
+        floats += prod(len(coords[name]) if name in coords else 2 for name in names)
+    if model.sparsify is not None or any(each.get("kind") in _SELECTING for each in stated):
+        floats += sparse_floats_per_draw(lags, series) // 9 + 1  # a byte for each indicator
+    return floats
+
+
+def _tables(plain: Any) -> Iterator[Mapping[str, Any]]:
+    if isinstance(plain, Mapping):
+        yield plain
+        for each in plain.values():
+            yield from _tables(each)

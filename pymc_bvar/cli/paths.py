@@ -1,0 +1,64 @@
+"""The files that a command line names: to protect them, and to show it without their folders."""
+
+import os
+import re
+import shlex
+from pathlib import Path, PureWindowsPath
+
+import typer
+
+from ..model_files import is_file, read_toml
+
+_PATHS = ("data", "exog", "conditions", "instrument", "previous", "checkpoint", "scheme")
+
+
+def expanded(path: str | Path) -> Path:
+    """With `~` for the home folder, which a shell leaves alone after = and inside quotes."""
+    return Path(os.path.expanduser(path))
+
+
+def split_scenario(item: str) -> tuple[str, str]:
+    """NAME=FILE or FILE. Either part may hold an = of its own."""
+    starts = [0, *(sign.end() for sign in re.finditer("=", item))]
+    start = next((each for each in starts if is_file(item[each:])), starts[-1])
+    return item[:start], item[start:]
+
+
+def input_files(context: typer.Context) -> list[Path]:
+    """Those that may be read. A text that names no file does no harm."""
+    texts = [text for name in (*_PATHS, "labels", "model") for text in _given(context, name)]
+    texts += [split_scenario(item)[1] for item in _given(context, "scenario")]
+    files = list(map(expanded, texts))
+    for scheme in map(expanded, _given(context, "scheme")):
+        if scheme.suffix and os.path.isfile(scheme):
+            files.append(scheme.parent / expanded(str(read_toml(scheme).get("instrument", ""))))
+    return files
+
+
+def command_line(context: typer.Context, *more: str) -> str:
+    """As it was typed, but with files by their names alone."""
+
+    def name(text: str) -> str:
+        return PureWindowsPath(text).name  # which knows both kinds of slash
+
+    short = {text: name(text) for key in _PATHS for text in _given(context, key)}
+    short |= {text: name(text) for text in _given(context, "labels") if is_file(text)}
+    for item in _given(context, "scenario"):
+        title, file = split_scenario(item)
+        short[item] = title + name(file)
+    for text in _given(context, "model"):
+        short[text] = "+".join(map(name, [text] if is_file(text) else text.split("+")))
+    words, flag = [], ""
+    for word in context.obj.arguments:
+        head, value = (
+            re.split(r"(?<==)", word, maxsplit=1) if re.match(r"--\S+=", word) else ("", word)
+        )
+        is_out = (head or flag).rstrip("=") == "--out"
+        words.append(head + ("out" if is_out else short.get(value, value)))
+        flag = "" if head else word
+    return shlex.join(["pymc-bvar", *words, *more])
+
+
+def _given(context: typer.Context, name: str) -> list[str]:
+    value = context.params.get(name) or ()
+    return list(map(str, value)) if isinstance(value, list | tuple) else [str(value)]

@@ -1,0 +1,148 @@
+"""What the commands do to a folder, and what they tell of the user's own."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+from support.command_line import contents, names, run
+
+import pymc_bvar as bv
+from pymc_bvar.cli import budget, inputs
+from pymc_bvar.compatibility import to_groups
+from pymc_bvar.reporting.writing import without_folders
+
+QUICK = ("--model", "flat", "--lags", 1, "--draws", 10, "--seed", 1)
+SIGNS = ("--signs", "m:tbill=+,gdp=-", "--steps", 1)
+
+
+@pytest.fixture(autouse=True)
+def here(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(Figure, "savefig", quick_figure)
+    bv.datasets.us_macro(transform=False)[["gdp", "tbill"]].to_csv("us.csv")
+    (tmp_path / "path.csv").write_text("date,tbill\n2009Q4,0.25\n")
+    return tmp_path
+
+
+def quick_figure(_, file, savefig=Figure.savefig, **options):
+    savefig(Figure((0.1, 0.1)), file, **options)
+
+
+def done(capsys, *arguments):
+    code, out, err = run(capsys, *arguments)
+    assert code == 0, err
+    return out, err
+
+
+def test_commands_on_the_folder_s_own_fit_lose_nothing(capsys, here):
+    done(capsys, "forecast", "us.csv", *QUICK, "--out", "us")
+    before = contents(here / "us")
+    del before[".pymc-bvar.json"]
+    done(capsys, "irf", "us/fit.nc", *SIGNS, "--out", "us")
+    assert before.items() < contents(here / "us").items()
+    assert "impact" in bv.load("us/identified.nc").posterior
+    done(capsys, "irf", "us/identified.nc", "--steps", 1, "--out", "us")
+    assert before.items() < contents(here / "us").items()
+    done(capsys, "irf", "us.csv", *QUICK, *SIGNS, "--out", "us")
+    assert bv.load("us/fit.nc").posterior.sizes["chain"] == 4
+    assert "forecast.csv" not in names(here / "us")
+
+
+def test_a_folder_with_no_record_is_known_by_its_files(capsys, here):
+    scenario = ("--conditions", "path.csv", "--shocks", "tbill")
+    done(capsys, "forecast", "us.csv", *QUICK, *scenario, "--out", "old")
+    (here / "old/.pymc-bvar.json").unlink()
+    (here / "old/nowcast.csv").write_text("date,gdp\n2009Q4,1\n")
+    done(capsys, "forecast", "us.csv", *QUICK, "--out", "old")
+    assert names(here / "old") == {"forecast.csv", "forecast.png", "fit.nc", "nowcast.csv"}
+    (here / "old/forecast.csv").rename("forecast.csv")  # alone, it is the user's copy
+    assert "may be your own" in run(capsys, "forecast", "us.csv", *QUICK, "--out", ".")[2]
+
+
+@pytest.mark.parametrize(
+    "option", [[], ["--exog"], ["--labels"], ["--instrument"], ["--conditions"]]
+)
+def test_an_input_under_an_output_s_name_is_refused(capsys, here, option):
+    (here / "us.csv").rename("forecast.csv")
+    code, _, err = run(capsys, "forecast", *option, "forecast.csv", "--out", ".")
+    assert code == 2 and "is an input" in err
+
+
+def test_the_page_names_no_folder_and_tilde_is_home(capsys, here, monkeypatch):
+    (home := here / "secret home" / "a=secret+b").mkdir(parents=True)
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(home))
+    (here / "path.csv").rename(home / "path.csv")
+    (home / "labels.csv").write_text("gdp,Output\n")
+    (home / "m.toml").write_text("lags = 1\n")
+    done(capsys, "fit", "us.csv", "--model", home / "m.toml", "--draws", 5, "--out=~/old")
+    done(
+        capsys,
+        *("report", "~/old/fit.nc", f"--scenario=USD/EUR={home}/path.csv", "--steps", 2),
+        *("--labels", home / "labels.csv", "--previous", home / "old/fit.nc", "--out", home),
+    )
+    page = (home / "report.html").read_text("utf-8")
+    assert "report fit.nc --scenario=USD/EUR=path.csv" in page and "m.toml" in page
+    assert not any(b"secret" in (home / name).read_bytes() for name in ("report.html", "fit.nc"))
+
+
+@pytest.mark.parametrize(
+    "folder", ["/home/a b/c.d/", "C:\\Users\\A B\\", "\\\\host\\a, b\\", "~/a b/", "../a b/", "a/"]
+)
+def test_a_notice_loses_its_folders_alone(folder):
+    for text in ("{}q.csv has no row for USD/EUR.", "In EUR/USD of {0}q.csv and {0}m.xlsx, 1/2."):
+        assert without_folders(text.format(folder)) == text.format("")
+
+
+def test_a_report_from_python_keeps_the_fit_that_it_is_of(capsys, here):
+    done(capsys, "fit", "us.csv", *QUICK, "--out", "us")
+    other = bv.BVAR(bv.datasets.us_macro()[["gdp"]], 1).fit(draws=5)
+    bv.report(bv.load("us/fit.nc"), "us", steps=1)
+    assert "fit.nc" in names(here / "us")
+    bv.report(other, "us", steps=1)
+    assert names(here / "us") == {"report.html", "tables.xlsx", "forecast.csv"}
+
+
+def test_forecasts_are_of_growth_and_in_the_report_s_measures(capsys, here):
+    (here / "fred.csv").write_text(
+        (here / "us.csv").read_text().replace("\n", "\ntransform,6,2\n", 1)
+    )
+    tables = []
+    for file in ("us.csv", "fred.csv"):
+        _, err = done(capsys, "forecast", file, *QUICK, "--steps", 1, "--out", "out")
+        tables.append(pd.read_csv("out/forecast.csv", index_col="series")["50%"])
+        assert err.count("Read and chosen:\n- ") == 1
+    levels = bv.read_data("us.csv")
+    model = bv.from_spec("flat", levels, lags=1, transform={"gdp": "annual_growth"})
+    paths = bv.forecast(model.fit(draws=10, random_seed=1), 1, levels=True, random_seed=1)
+    gdp, tbill = paths.predictions["y"].values.reshape(-1, 2).T
+    expected = [np.median(100 * ((gdp / levels["gdp"].iloc[-1]) ** 4 - 1)), np.median(tbill)]
+    np.testing.assert_allclose(tables, [expected, expected])
+    out, _ = done(capsys, "forecast", "fred.csv", *QUICK, "--transform", "codes", "--as-modelled")
+    assert "tbill (change)" in out
+    assert "gdp (level)" in done(capsys, "forecast", "us.csv", *QUICK, "--transform", "level")[0]
+
+
+def test_arviz_s_announcement_is_not_printed(capsys, monkeypatch):
+    def announce(*_):
+        warnings.warn("\nArviZ is undergoing a major refactor to", FutureWarning, stacklevel=1)
+        warnings.warn("Another thing", FutureWarning, stacklevel=1)
+        raise bv.ModelError("Enough.")
+
+    monkeypatch.setattr(inputs, "build_model", announce)
+    with warnings.catch_warnings():
+        warnings.simplefilter("default")
+        err = run(capsys, "fit")[2]
+    assert "ArviZ" not in err and "Another thing" in err
+
+
+@pytest.mark.parametrize("name", ["outlook", "ssvs", "hauzenberger_huber_onorante", "recommended"])
+def test_the_budget_counts_every_variable(monkeypatch, name):
+    model = bv.from_spec(name, bv.datasets.us_macro().iloc[:60], lags=4)
+    tune = {"tune": 0} if name in ("outlook", "ssvs") else {}
+    groups = to_groups(model.fit(draws=4, chains=1, **tune)).values()
+    each = sum(x.nbytes for group in groups for x in group.values() if "draw" in x.dims) / 4
+    monkeypatch.setattr(budget, "_BUDGET_BYTES", 2 * 40 * each)
+    assert 20 < budget.affordable_draws([model], chains=2) <= 40

@@ -16,7 +16,7 @@ from ..data.incomplete.aggregation import subperiods, suggested_lags
 from ..data.incomplete.joining import Joined, joined, slower_series
 from ..data.names import match_names
 from ..data.panel import cut
-from ..data.reading import read_data, read_with_codes
+from ..data.reading import read_by_frequency, read_data, read_with_codes
 from ..data.transforms import AUTO, Rule, resolve_rules, rows_lost
 from ..exceptions import DataError, ModelError, listing, mention, recorded_notices, suggestion
 from ..model_files import from_spec, read_model_file, short_names
@@ -59,6 +59,11 @@ def split_list(text: str, option: str) -> list[str]:
 def read_side_table(path: Path, options: DataOptions, freq: str | None = None) -> pd.DataFrame:
     """A second file, such as exog or conditions. Its few rows may not show the data's `freq`."""
     return read_data(path, freq=freq, **_locale(options))
+
+
+def read_conditions_file(path: Path, options: DataOptions, freq: str) -> Any:
+    """A file whose series may each be dated by longer periods than `freq`."""
+    return read_by_frequency(path, freq, **_locale(options))
 
 
 def _locale(options: FileOptions) -> dict[str, Any]:

@@ -9,14 +9,14 @@ import pandas as pd
 from ..analysis.condition_tables import dated_table, future_table
 from ..analysis.forecasting import checked_steps
 from ..analysis.measures import stated_measures
-from ..data.calendar import BUSINESS, INTEGER, LongerPeriods, future_index
+from ..data.calendar import BUSINESS, INTEGER, future_index
 from ..data.dates import MAX_HOLIDAY_DAYS
 from ..data.names import present
 from ..data.reading.texts import read_texts
 from ..exceptions import DataError, listing, mention
 from ..model_files import is_file
 from ..results.labels import Labels
-from .inputs import read_side_table, split_pairs
+from .inputs import read_conditions_file, split_pairs
 from .options import DataOptions
 from .paths import expanded
 
@@ -46,15 +46,12 @@ def parsed_labels(text: str | None, data: DataOptions, names: Sequence[str]) -> 
 
 def read_conditions(
     path: Path, data: DataOptions, sample: pd.DataFrame, freq: str, steps: int | None, measure: Any
-) -> pd.DataFrame:
+) -> Any:
     """The file's table, checked against the `sample` before any long fit.
 
     Without `steps`, the forecast will reach as far as the table does.
     """
-    try:
-        table = read_side_table(path, data, freq)
-    except LongerPeriods as error:
-        table = read_side_table(path, data, error.freq)
+    table = read_conditions_file(path, data, freq)
     if steps is None:
         first = future_index(sample.index, freq, 1)
         last = max([first[0], *dated_table(table, str(path), list(sample), first, freq)[0].index])

@@ -37,9 +37,9 @@ def test_several_files_with_chosen_series_and_rows(capsys, monthly, tmp_path):
     assert code == 2 and "no series named 'wages'" in err
 
 
-def test_a_code_gets_a_notice_that_names_the_flag(capsys, monthly):
-    err = run(capsys, "data", monthly)[2]
-    assert "set --na" in err and "-999" in err
+def test_a_code_gets_an_error_that_names_the_flag(capsys, monthly):
+    code, _, err = run(capsys, "data", monthly)
+    assert code == 2 and "--na -999" in err
 
 
 @pytest.mark.parametrize("command", ["report", "forecast", "fit", "irf", "backtest"])

@@ -11,15 +11,15 @@ import xarray as xr
 
 from .analysis.checking.diagnosis import diagnosis
 from .analysis.structural.responses import shock_size, usual_shock
-from .analysis.summary import QUANTILES
 from .data.calendar import to_index
 from .data.transforms import describe_rule
-from .exceptions import ModelError, listing, notify
+from .exceptions import ModelError, listing
 from .kernels.arrays import Array
 from .results.convergence import is_large
 from .results.labels import Labels
 from .results.layout import DIMS, INTEGRATIONS, element_labels
 from .results.prediction import Forecast
+from .results.quantiles import summary_columns
 from .results.view import Fit
 
 #: With more series or responses than this, one table of medians replaces those with bands.
@@ -40,13 +40,13 @@ class Table(NamedTuple):
 
 
 def formatted(values: Array) -> list[list[str]]:
-    """A 2-D array as text, with decimals enough to tell its typical numbers apart."""
+    """A 2-D array as text, with decimals enough to tell its typical numbers apart. NaN is empty."""
     finite = np.abs(values[np.isfinite(values)])
     spread = min(np.ptp(finite), np.median(finite)) if finite.size else 0
     size = spread or finite.max(initial=0) or 1
     decimals = max(0, 2 - math.floor(math.log10(size)))
     style = "z.3g" if decimals > 7 or finite.max(initial=0) >= 1e15 else f"z,.{decimals}f"
-    return [[format(value, style) for value in row] for row in values]
+    return [["" if np.isnan(value) else format(value, style) for value in row] for row in values]
 
 
 def _evenly_spaced(length: int, count: int) -> Array:
@@ -78,18 +78,18 @@ def describe_fit(fit: Fit) -> str:
 
 def fit_tables(fit: Fit) -> list[Table]:
     """The equations, and any learned hyperparameters and steady state."""
-    own_lags = np.diagonal(fit.draws("coefs"), 0, 2, 3).sum(axis=1).mean(axis=0)
-    shock_sd = np.sqrt(np.diagonal(fit.draws("cov"), 0, 1, 2)).mean(axis=0)
+    own_lags = np.median(np.diagonal(fit.draws("coefs"), 0, 2, 3).sum(axis=1), axis=0)
+    shock_sd = np.median(np.sqrt(np.diagonal(fit.draws("cov"), 0, 1, 2)), axis=0)
     rows = [
         [name, describe_rule(fit.rules[name]), f"{own:z.3f}", f"{sd:.4g}"]
         for name, own, sd in zip(fit.series, own_lags, shock_sd, strict=True)
     ]
     size = "shock sd" if fit.student_dof() is None else "shock scale"
     header = ["series", "transformation", "sum of own lags", size]
-    title = "Posterior means" + (", at a volatility multiplier of 1" if fit.volatility else "")
+    title = "Posterior medians" + (", at a volatility multiplier of 1" if fit.volatility else "")
     tables = [Table(title, header, rows, labels=2)]
     if learned := _learned_rows(fit):
-        tables.append(Table("Learned settings", ["", "mean", "5%", "95%"], learned))
+        tables.append(Table("Learned settings", ["", "median", "5%", "95%"], learned))
     return tables
 
 
@@ -115,7 +115,7 @@ def _learned_rows(fit: Fit) -> list[list[str]]:
         if draws.shape[1] > _MAX_ELEMENTS:
             long.append([f"{name} ({draws.shape[1]:,} values, not shown)", "", "", ""])
             continue
-        figures = np.vstack([draws.mean(axis=0), np.quantile(draws, [0.05, 0.95], axis=0)]).T
+        figures = np.quantile(draws, [0.5, 0.05, 0.95], axis=0).T
         for label, row in zip(element_labels(variable), figures, strict=True):
             rows.append([label, *(f"{value:.3g}" for value in row)])
     return rows + long
@@ -155,33 +155,19 @@ def _medians_table(
 
 
 def summarize_responses(result: xr.DataArray) -> pd.DataFrame:
-    """The mean and quantiles of a structural result, by cause, response and horizon or time."""
+    """The quantiles and mean of a structural result, by cause, response and horizon or time."""
     dims = [str(dim) for dim in reversed(result.dims[2:])]
     parts = []
     for by_shock in result.transpose(*dims, ...).values:
         draws = by_shock.reshape(by_shock.shape[0] * by_shock.shape[1], -1)
-        parts.append(np.vstack([draws.mean(axis=1), np.quantile(draws, QUANTILES, axis=1)]).T)
+        parts.append(pd.DataFrame(summary_columns(draws.T)))
     index = pd.MultiIndex.from_product([_labels_of(result, dim) for dim in dims], names=dims)
-    summary = pd.DataFrame(np.vstack(parts), index, ["mean", *(f"{q:.0%}" for q in QUANTILES)])
-    if result.name == "irf":
-        _notice_ruined_means(summary)
-    return summary
+    return pd.concat(parts).set_axis(index)
 
 
 def _labels_of(result: xr.DataArray, dim: str) -> Any:
     labels = result[dim].values
     return to_index(labels, result.attrs["freq"]) if dim == "time" else labels.tolist()
-
-
-def _notice_ruined_means(summary: pd.DataFrame) -> None:
-    """Say so if a mean lies outside its 90% band, which only a few extreme draws can cause."""
-    mean, low, high = summary["mean"], summary["5%"], summary["95%"]
-    ruined = (high > low) & ~mean.between(low, high)
-    for shock, name, horizon in summary.index[ruined][:1]:
-        notify(
-            f"A few extreme draws put the mean response of {name!r} to {shock!r} outside its 90% "
-            f"band at horizon {horizon}. Read the medians, or drop explosive draws by stable_only."
-        )
 
 
 def response_tables(
@@ -257,10 +243,10 @@ def summarize_shocks(scenario: Forecast) -> pd.DataFrame:
     """The quantiles of the shocks that a structural scenario takes, until they end."""
     shocks = scenario.shocks
     steps = 1 + np.flatnonzero(shocks.any(axis=(0, 2))).max(initial=0)
-    quantiles = np.quantile(shocks[:, :steps], QUANTILES, axis=0).T.reshape(-1, len(QUANTILES))
+    columns = summary_columns(shocks[:, :steps].mT.reshape(len(shocks), -1))
     labels = [scenario.drivers, scenario.index[:steps]]
     index = pd.MultiIndex.from_product(labels, names=["shock", "time"])
-    return pd.DataFrame(quantiles, index, [f"{q:.0%}" for q in QUANTILES])
+    return pd.DataFrame(columns, index).drop(columns="mean")
 
 
 def describe_plausibility(scenario: Forecast) -> str:

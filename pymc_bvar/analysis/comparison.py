@@ -9,8 +9,9 @@ import xarray as xr
 
 from ..compatibility import InferenceData, to_groups
 from ..data.names import match_names
-from ..exceptions import ModelError, listing, notify
+from ..exceptions import ModelError, listing, mention
 from ..results.layout import DIMS, element_labels
+from ..results.means import sound_mean
 from ..results.selection import SAMPLE, in_layout_order, refuse_repeats, with_sample_dims
 
 _MIN_DRAWS = 4  # for an effective sample size
@@ -32,7 +33,8 @@ def compare_posteriors(
     -------
     DataFrame
         `mean_a`, `mean_b`, `sd_a`, `sd_b`, and `z`: the difference of the means over its Monte
-        Carlo standard error. If the posteriors are the same, `z` is about standard normal.
+        Carlo standard error. If the posteriors are the same, `z` is about standard normal. A
+        mean and its sd are NaN where a few extreme draws would make them.
 
     Examples
     --------
@@ -56,10 +58,7 @@ def _posterior(idata: InferenceData, argument: str) -> xr.Dataset:
         raise ModelError(f"{argument} has no posterior. Pass the result of model.fit().")
     posterior = with_sample_dims(groups["posterior"], f"fit ({argument})")
     if posterior.sizes["draw"] < _MIN_DRAWS:
-        notify(
-            f"{argument} has fewer than {_MIN_DRAWS} draws a chain, so its Monte Carlo error is "
-            "unknown, and z is NaN. Pass more of its draws."
-        )
+        mention(f"{argument} has fewer than {_MIN_DRAWS} draws a chain, so z is NaN.")
     for dim in map(str, set(posterior.dims) - set(SAMPLE)):
         if posterior.sizes[dim]:
             refuse_repeats(posterior, dim, f"fit ({argument})")
@@ -83,7 +82,13 @@ def _compared(name: str, a: xr.DataArray, b: xr.DataArray) -> pd.DataFrame:
     with np.errstate(divide="ignore", invalid="ignore"):
         z = np.where(mean_a == mean_b, 0, (mean_a - mean_b) / np.hypot(mcse_a, mcse_b))
     columns = {"mean_a": mean_a, "mean_b": mean_b, "sd_a": sd_a, "sd_b": sd_b, "z": z}
-    return pd.DataFrame(columns, pd.Index(element_labels(a), name="parameter"))
+    table = pd.DataFrame(columns, pd.Index(element_labels(a), name="parameter"))
+    for key, variable in (("a", a), ("b", b)):
+        draws = variable.values.reshape(-1, len(table)).astype(float)
+        # An indicator's mean is a probability, however few draws it is on in.
+        unsound = np.isnan(sound_mean(draws)) & ~np.isin(draws, (0, 1)).all(axis=0)
+        table.loc[unsound, [f"mean_{key}", f"sd_{key}"]] = np.nan
+    return table
 
 
 def _in_sequence(variable: xr.DataArray) -> xr.DataArray:

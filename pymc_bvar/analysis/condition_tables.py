@@ -1,6 +1,6 @@
 """A user's conditions and their standard deviations, as tables over a forecast's steps."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from ..exceptions import DataError, ModelError
 from ..kernels.arrays import Array
 from ..priors.hyperparameters import checked_number
 from ..results.view import Fit
+from .measures import MEASURES
 
 
 def filled(table: Array) -> list[tuple[int, int]]:
@@ -28,16 +29,16 @@ def future_table(
     series: list[str],
     future: pd.Index,
     freq: str,
-    measured: Collection[str] = (),
+    measures: Mapping[str, str],
 ) -> tuple[Array, dict[str, str]]:
     """A user's values (steps, m), by date or one row a step, with NaN where there is none.
 
-    The `measured` series may be dated by longer periods, and then stand in those periods' last
+    Series with `measures` may be dated by longer periods, and then stand in those periods' last
     rows. So it also returns the frequency of each series' dates.
     """
     table, dated = dated_table(given, what, series, future, freq)
     for name in (name for name in table if dated[name] != freq and table[name].count()):
-        if name not in measured:
+        if measures.get(name) not in MEASURES:
             period = table[name].first_valid_index()
             raise DataError(
                 f"{what}: {period.asfreq(dated[name])} is not a single {period_name(freq)}. Write "
@@ -107,7 +108,7 @@ def _is_matrix(given: Any) -> bool:
 
 
 def checked_sd(
-    given: Any, stated: Array, fit: Fit, future: pd.Index, measured: Collection[str]
+    given: Any, stated: Array, fit: Fit, future: pd.Index, measures: Mapping[str, str]
 ) -> Array:
     """Each condition's standard deviation (steps, m): 0 if it is hard, NaN if there is none."""
     free = np.isnan(stated)
@@ -117,7 +118,7 @@ def checked_sd(
         return np.where(free, np.nan, number)
     if isinstance(given, pd.Series) and given.name is None:
         given = given.to_dict()
-    sd, _ = future_table(given, "condition_sd", fit.series, future, fit.freq, measured)
+    sd, _ = future_table(given, "condition_sd", fit.series, future, fit.freq, measures)
     for row, column in np.argwhere(sd < 0)[:1]:
         raise ModelError(
             f"condition_sd is negative for {fit.series[column]!r} at {future[row]}. Use 0 or more."

@@ -7,20 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.calendar import period_name
-from ..data.transforms import Rule, apply_rules, describe_rule, is_ratio, rows_lost
-from ..exceptions import DataError, ModelError, listing, notify
+from ..data.transforms import is_ratio
+from ..exceptions import DataError, ModelError, listing, mention, notify
 from ..kernels.arrays import Array
 from ..kernels.dynamics.conditioning import Conditions
-from ..results.drawn import stored_table
 from ..results.view import Fit
 from .condition_tables import checked_sd, filled, future_table
-from .future_exog import forecast_periods, ragged_edge
+from .condition_units import check_measured, check_stated
+from .future_exog import ragged_edge
 from .measured_conditions import MeasuredPath, measured_path
-from .measures import stated_measures
-
-_MAX_DISTANCE_SD = 10  # from a series' range, past which a condition may be in the wrong units
-_MIN_ODDS_OF_LEVELS = 100  # the likelihood ratio from which conditions look like levels
+from .measures import TRANSFORMED, stated_measures
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,49 +54,48 @@ class Scenario:
         exact = np.where(self.sd == 0, self.stated, self.published)
         np.copyto(paths, exact, where=~np.isnan(exact))
 
-    def tables(self, steps: int) -> dict[str, Array]:
-        named = {"conditions": self.stated, "condition_sd": self.sd, "published": self.published}
-        return {name: table[:steps] for name, table in named.items()}
+    def tables(self) -> dict[str, Array]:
+        return {"conditions": self.stated, "condition_sd": self.sd, "published": self.published}
 
 
 def build_scenario(
-    fit: Fit, steps: int, conditions: Any, condition_sd: Any, exog: Any = None, measure: Any = None
+    fit: Fit, future: pd.Index, conditions: Any, condition_sd: Any, measure: Any
 ) -> Scenario | None:
-    """All that is known of the future, or None. It covers `steps`, and any later published rows."""
+    """All that is known of the `future`, which covers any ragged edge, or None."""
     for name, given in (("condition_sd", condition_sd), ("condition_measure", measure)):
         if conditions is None and given is not None:
             raise ModelError(f"{name} needs conditions. Give them, or leave it out.")
     ragged = ragged_edge(fit)
     if conditions is None and not len(ragged):
         return None
-    # Rows past the last step inform the earlier ones, but would need future values of exog.
-    length = max(steps, len(ragged)) if fit.exog is None else steps
-    future = forecast_periods(fit, length, exog)
-    stated, sd = np.full((2, length, len(fit.series)), np.nan)
+    stated, sd = np.full((2, len(future), len(fit.series)), np.nan)
     published = ragged.reindex(future).to_numpy()
     measured: list[MeasuredPath] = []
     if conditions is not None:
-        ahead, measures = future[:steps], stated_measures(measure, fit.series)
-        stated[:steps], dated = future_table(
-            conditions, "conditions", fit.series, ahead, fit.freq, measures
+        measures = stated_measures(measure, fit.series, conditions=True)
+        stated, dated = future_table(
+            conditions, "conditions", fit.series, future, fit.freq, measures
         )
-        sd[:steps] = checked_sd(condition_sd, stated[:steps], fit, ahead, measures)
-        given = ~np.isnan(stated).all(axis=0)
-        if not given.any():
-            notify("conditions holds no value, so it leaves the forecast free.")
-        for name, each in measures.items():
-            if given[column := fit.series.index(name)]:
-                own = pd.DataFrame({"value": stated[:, column], "sd": sd[:, column]}, future)
-                measured += filter(None, [measured_path(fit, name, each, own, dated[name])])
+        sd = checked_sd(condition_sd, stated, fit, future, measures)
+        if np.isnan(stated).all():
+            mention("conditions holds no value, so it leaves the forecast free.")
+        for column in np.flatnonzero(~np.isnan(stated).all(axis=0)):
+            name = fit.series[column]
+            own = pd.DataFrame({"value": stated[:, column], "sd": sd[:, column]}, future)
+            if name not in measures:
+                check_stated(fit, name, own["value"])
+            elif measures[name] != TRANSFORMED:
+                if path := measured_path(fit, name, measures[name], own, dated[name]):
+                    check_measured(path)
+                    measured.append(path)
                 stated[:, column] = sd[:, column] = np.nan
-            elif isinstance(measure, Mapping):
-                notify(f"condition_measure names {name!r}, which has no conditions.")
-        _notice_implausible(stated, fit, future)
-        _notice_implausible_measures(measured, fit)
     sums = _published_levels(fit, published, future) if len(ragged) else {}
     _reconcile_with_data(stated, sd, published, sums, fit, future)
-    if len(ragged):
-        _notice_ragged(fit, published, len(sums), future, len(ragged))
+    if count := (~np.isnan(published)).sum() + len(sums):
+        mention(
+            f"The forecast is conditioned on {count} value{'s' * int(count > 1)} already published "
+            f"for {listing(ragged.index, most=3)}. Steps count from {fit.index[-1]}."
+        )
 
     values: Array = np.where(np.isnan(published), stated, published)
     rows = len(fit.index)
@@ -134,75 +129,6 @@ def _linear(statements: list[tuple[int, int, Array, float, float]], rows: int) -
     return Conditions(np.array(columns), later.copy(), np.array(values), np.array(sd), earlier)
 
 
-def _far(values: Array, fit: Fit) -> Array:
-    """Whether values (·, m) lie far outside their series' history."""
-    margin = _MAX_DISTANCE_SD * fit.sd
-    lowest, highest = np.nanmin(fit.means, axis=0), np.nanmax(fit.means, axis=0)
-    return (values < lowest - margin) | (values > highest + margin)
-
-
-def _notice_implausible_measures(measured: list[MeasuredPath], fit: Fit) -> None:
-    for path in measured:
-        if _far(path.reference[-len(path.future) :, None], fit)[:, path.column].any():
-            one = path.conversion
-            notify(
-                f"The conditions on {one.name!r} take it far outside its history. They are read "
-                f"as its {one.measure}: check condition_measure."
-            )
-
-
-def _notice_implausible(stated: Array, fit: Fit, future: pd.Index) -> None:
-    far = _far(stated, fit)
-    for column in np.flatnonzero(~np.isnan(stated).all(axis=0)):
-        name, path = fit.series[column], pd.Series(stated[:, column], future).dropna()
-        rule, levels = fit.model["transform"][name], fit.vintage.raw[name].dropna()
-        if not rows_lost(rule) and rows_lost(earlier := fit.source_rules.get(name, "none")):
-            source = stored_table(fit.constants, "source_levels", fit.freq)
-            rule, levels = earlier, source.loc[: fit.index[-1], name]
-        if name in fit.vintage.slower:
-            notify(
-                f"The conditions on {name!r} hold for single {period_name(fit.freq)}s, and not for "
-                f"the {period_name(fit.vintage.slower[name].freq)}s in which it is published. "
-                "With condition_measure they hold for those."
-            )
-        label = describe_rule(rule) or "as given"
-        units = f"Conditions are in the units of the transformed data ({label}), also with levels."
-        history = fit.means[~np.isnan(fit.means[:, column]), column]
-        if _look_like_levels(path, levels, future, rule, history):
-            notify(
-                f"The conditions on {name!r}, from {path.iloc[0]:g} at {path.index[0]}, look like "
-                f"levels: the last was {levels.iloc[-1]:g}. {units} If they are levels, give "
-                "condition_measure='level'."
-            )
-        elif far[:, column].any():
-            row = far[:, column].argmax()
-            notify(
-                f"The condition {stated[row, column]:g} on {name!r} at {future[row]} is far "
-                f"outside its history. {units}"
-            )
-
-
-def _look_like_levels(
-    path: pd.Series, levels: pd.Series, future: pd.Index, rule: Rule, history: Array
-) -> bool:
-    """Whether conditions on a differenced series are far likelier as values of its level.
-
-    Each reading implies some changes, which are judged as independent normals like the `history`.
-    """
-    path = path[path.index > levels.index[-1]]
-    if not rows_lost(rule) or path.empty:
-        return False
-    ahead = future[(future > levels.index[-1]) & (future <= path.index[-1])]
-    joined = pd.concat([levels, path.reindex(ahead)])
-    bridged = joined.reset_index(drop=True).interpolate().set_axis(joined.index).to_frame("level")
-    try:
-        implied = apply_rules(bridged, {"level": rule}).to_numpy()[len(levels) :, 0]
-    except DataError:  # such as a negative value, which no series in logs has as its level
-        return False
-    as_stated, as_levels = (((each - history.mean()) ** 2).sum() for each in (path, implied))
-    return bool(as_stated - as_levels > 2 * np.log(_MIN_ODDS_OF_LEVELS) * history.var())
-
-
 def _published_levels(
     fit: Fit, published: Array, future: pd.Index
 ) -> dict[tuple[int, int], tuple[int, Array, float]]:
@@ -215,7 +141,10 @@ def _published_levels(
     for step, column in filled(np.where(np.isnan(published), later, np.nan)):
         name = fit.series[column]
         if is_ratio(vintage.rules[name]):
-            notify(f"{name!r} at {future[step]} follows a gap, and code 7 cannot use it.")
+            notify(
+                f"{name!r} at {future[step]} follows a gap, and code 7 cannot use it. If the "
+                "forecast should pass through it, fill the gap, or give the series another rule."
+            )
             continue
         readings = vintage.readings(name)
         last = int(np.searchsorted(readings.ends, len(fit.index) + step))
@@ -238,14 +167,3 @@ def _reconcile_with_data(
                 f"or fit on data that end at {fit.index[-1]}."
             )
         stated[row, column] = sd[row, column] = np.nan
-
-
-def _notice_ragged(fit: Fit, published: Array, sums: int, future: pd.Index, rows: int) -> None:
-    known = ~np.isnan(published)
-    if count := known.sum() + sums:
-        unused = f" Those after {future[-1]} need more steps." if rows > len(future) else ""
-        notify(
-            f"The forecast is conditioned on {count} value{'s' * int(count > 1)} already published "
-            f"for {listing(future[:rows], most=3)}. Steps count from {fit.index[-1]}, the last "
-            f"complete row.{unused}"
-        )

@@ -1,20 +1,17 @@
-"""Explosive draws: leaving them out, and whether they move a forecast's summary."""
+"""Explosive draws: leaving them out, and whether they ruin a forecast."""
 
 import numpy as np
-from scipy.special import rel_entr
 
-from ..exceptions import ModelError, notify
+from ..exceptions import ModelError, mention, notify
 from ..kernels.arrays import Array
 from ..kernels.dynamics.stability import explosive
 from ..results.layout import PRIOR
+from ..results.quantiles import quantiles_of
 from ..results.view import Fit
 from ..runtime import one_blas_thread
-from .summary import QUANTILES
 
-_MIN_SHIFT = 0.1  # of the width of the 68% band
-_FALSE_ALARMS = 0.01  # the most often that draws dropped at random may pass for explosive ones
-_UNIT_ROOT = 1 + 1e-6  # the largest modulus that is a unit root, up to rounding
-_PROBED_DRAWS = 20
+_RUINED = 1000  # times the range of a series' history, by which its 68% band may leave it
+_WIDER = 2  # times, from which explosive draws are what makes a 90% band
 
 
 #: The last draws that were judged, each as one number, and their verdicts.
@@ -42,7 +39,7 @@ def report_left_out(unstable: Array) -> None:
             "growth rates, or keep all draws."
         )
     if unstable.any():
-        notify(f"{_count(unstable)}, and are left out.")
+        mention(f"{_count(unstable)}, and are left out.")
 
 
 def stable_fit(fit: Fit) -> Fit:
@@ -53,69 +50,38 @@ def stable_fit(fit: Fit) -> Fit:
     return Fit(fit.selected(np.flatnonzero(~unstable)))
 
 
-def notice_influence(fit: Fit, paths: Array, unstable: Array) -> None:
-    """Give a notice if the explosive draws move the mean or a quantile of paths (n, steps, m)."""
-    if fit.method == PRIOR:
-        if unstable.any():
-            notify(f"{_count(unstable)} under the prior; stable_only drops them.")
-    elif unstable.all():
-        # There are no others to compare with. A random walk's unit roots are meant.
-        shrunk = _UNIT_ROOT ** -np.arange(1.0, fit.lags + 1)[:, None, None]
-        if explosive(fit.draws("coefs")[:_PROBED_DRAWS] * shrunk, fit.sd).any():
-            notify(f"{_count(unstable)}. Transform trending series to growth rates.")
-    elif unstable.any():
-        # Their pull grows with the horizon, but a condition may pin the last step.
-        steps = sorted({(paths.shape[1] - 1) // 2, paths.shape[1] - 1})
-        cells = np.ascontiguousarray(paths[:, steps].reshape(len(paths), -1).T)
-        if (found := _largest_shift(cells, unstable)) is not None:
-            cell, figure, every, stable = found
-            step, column = divmod(cell, len(fit.series))
-            notify(
-                f"{_count(unstable)}. They move the {figure} of {fit.series[column]!r} at step "
-                f"{steps[step] + 1} from {stable:.4g} to {every:.4g}; stable_only drops them."
-            )
+def check_influence(fit: Fit, paths: Array, unstable: Array) -> None:
+    """Refuse paths (n, steps, m) whose medians or bands explosive draws have ruined."""
+    if fit.method == PRIOR or not unstable.any():
+        return
+    # Their pull grows with the horizon, but a condition may pin the last step.
+    steps = sorted({(paths.shape[1] - 1) // 2, paths.shape[1] - 1})
+    cells, (low, high) = paths[:, steps], np.nanquantile(fit.means, [0, 1], axis=0)
+    lowest, *inner, highest = quantiles_of(cells, [0.05, 0.16, 0.84, 0.95])
+    # Without stable draws to go by, the yardstick is a random walk with steps as wide as history.
+    usual = np.fmax(high - low, fit.sd)
+    stable = usual * np.sqrt(np.add(steps, 1))[:, None]
+    remedy = "Transform trending series to growth rates, tighten the prior, or ask for fewer steps."
+    if not unstable.all():
+        stable = np.ptp(quantiles_of(cells[~unstable], [0.05, 0.95]), axis=0)
+        remedy += " Or leave those draws out with stable_only."
+    reach = np.abs(np.array(inner) - (low + high) / 2).max(axis=0)
+    ruined = ~(reach <= _RUINED * usual)
+    if not unstable.all():  # such as by a scenario's own values
+        ruined &= ~(reach <= _WIDER * np.abs(cells[~unstable] - (low + high) / 2).max(axis=0))
+    for step, column in np.argwhere(ruined)[:1]:
+        raise ModelError(
+            f"{_count(unstable)}, and ruin the forecast of {fit.series[column]!r}: by step "
+            f"{steps[step] + 1} its 68% band lies over {_RUINED:,} times the range of its history "
+            f"away. {remedy}"
+        )
+    # A band of less than the history's own spread is harmless, as is a hard condition's.
+    for step, column in np.argwhere(~(highest - lowest <= _WIDER * np.fmax(stable, fit.sd)))[:1]:
+        notify(
+            f"{_count(unstable)}, and make the 90% band of {fit.series[column]!r} over {_WIDER} "
+            f"times as wide by step {steps[step] + 1}. {remedy}"
+        )
 
 
 def _count(unstable: Array) -> str:
     return f"{unstable.sum():,} of {len(unstable):,} draws are explosive"
-
-
-def _largest_shift(cells: Array, unstable: Array) -> tuple[int, str, float, float] | None:
-    """Among cells (c, n), the figure that moves most: its cell, its name, and both its values.
-
-    It must move by enough to matter, and by more than dropping draws at random would move it.
-    """
-    n, k, levels = len(unstable), int(unstable.sum()), np.array(QUANTILES)[:, None]
-    kept = cells[:, ~unstable]
-    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-        every, stable = _figures(cells), _figures(kept)
-        shift = np.where(np.isfinite(every), np.abs(every - stable), np.inf)
-        band = np.where(_band(stable) > 0, _band(stable), _band(every))
-        # A hard condition leaves a band of rounding error at most.
-        matters = (shift > _MIN_SHIFT * band) & (band > 1e-9 * np.abs(stable[0]))
-        if not matters.any():
-            return None
-        # Bounds on the log probability of each shift, if the k draws were chosen at random: normal
-        # for the mean, and Chernoff's for how many of either group lie below a quantile.
-        variance = np.maximum(kept.var(axis=1), (band / 2) ** 2) * k / (n * (n - k))
-        fewer = cells[:, unstable] if 2 * k <= n else kept
-        below = (fewer <= every[1:, :, None]).mean(axis=2)
-        divergence = rel_entr(below, levels) + rel_entr(1 - below, 1 - levels)
-        surprise = np.vstack([shift[0] ** 2 / (2 * variance), fewer.shape[1] * divergence])
-        beyond_chance = (surprise > np.log(2 * shift.size / _FALSE_ALARMS)) | np.isinf(shift)
-        size = np.where(matters & beyond_chance, shift / band, 0)
-    if not size.any():
-        return None
-    row, cell = np.unravel_index(size.argmax(), size.shape)
-    figure = f"{QUANTILES[row - 1]:.0%} quantile" if row else "mean"
-    return int(cell), figure, every[row, cell], stable[row, cell]
-
-
-def _band(figures: Array) -> Array:
-    return figures[1 + QUANTILES.index(0.84)] - figures[1 + QUANTILES.index(0.16)]
-
-
-def _figures(cells: Array) -> Array:
-    """The mean and then the quantiles, (6, c). One sort is quicker than `np.quantile`."""
-    ranks = np.round(np.array(QUANTILES) * (cells.shape[1] - 1)).astype(int)
-    return np.vstack([cells.mean(axis=1), np.sort(cells, axis=1)[:, ranks].T])

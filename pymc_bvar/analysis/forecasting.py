@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..compatibility import InferenceData
-from ..exceptions import ModelError, whole_number
+from ..exceptions import ModelError, gathered_notices, whole_number
 from ..kernels.arrays import Array, batches
 from ..kernels.dynamics.conditioning import Conditions, shock_changes
 from ..kernels.dynamics.paths import iterate
@@ -18,8 +18,8 @@ from ..results.prediction import assemble_forecast
 from ..results.view import Fit
 from ..runtime import Seed, free_memory, generator, one_blas_thread
 from .conditions import Scenario, build_scenario
-from .explosive import explosive_draws, notice_influence, report_left_out
-from .future_exog import MAX_STEPS, exog_path, forecast_periods
+from .explosive import check_influence, explosive_draws, report_left_out
+from .future_exog import MAX_STEPS, exog_path, forecast_periods, steps_past_edge
 from .measured_conditions import describe
 from .recent_outliers import future_scales
 from .smoothing import Smoother, WeightedSum
@@ -29,6 +29,7 @@ _MAX_ITERATIONS = 60
 _SETTLED, _MET = 1e-11, 1e-6  # misses, as shares of their conditions' usual size
 
 
+@gathered_notices()
 def forecast(
     idata: InferenceData,
     steps: int,
@@ -54,17 +55,20 @@ def forecast(
     idata : InferenceData
         A fit.
     steps : int
-        Periods after the last complete row.
+        Periods after the last complete row. If they would end within a ragged edge, the forecast
+        runs on to the first period after it.
     conditions : DataFrame or mapping by series, optional
         Future values, by date or one row a step, and empty where free. They hold jointly, so a
         late one moves the earlier steps too. They are in the units of the transformed data, with
-        `levels` too, unless `condition_measure` says otherwise.
+        `levels` too, unless `condition_measure` says otherwise. Values that look like levels, or
+        lie absurdly far outside the series' history, are refused.
     condition_sd : float, mapping by series or DataFrame, optional
         Makes conditions soft: each is then an observation of the future value, with normal noise
         of this standard deviation. Where it is 0 or not given, the condition holds exactly.
     condition_measure : str or mapping by series, optional
         The measure of the conditions and of their sd, as in `convert`. Such conditions may also be
         dated by quarter or year, and those on a slower series hold for its own periods.
+        "transformed" takes them in the units of the transformed data, whatever they look like.
     shocks : str or list of str, optional
         Makes it a structural scenario: only these shocks, of those that `identify` stored, move to
         meet the conditions. A plain fit has Cholesky shocks. By default every shock adjusts.
@@ -105,10 +109,10 @@ def forecast(
     array([1. , 1.5, 2. ])
     """
     fit = Fit(idata)
-    steps = checked_steps(steps, 3 * fit.n_draws * len(fit.series))
+    steps = steps_past_edge(fit, checked_steps(steps, 3 * fit.n_draws * len(fit.series)))
     future = forecast_periods(fit, steps, exog)
     future_exog = exog_path(fit, exog, future)
-    scenario = build_scenario(fit, steps, conditions, condition_sd, exog, condition_measure)
+    scenario = build_scenario(fit, future, conditions, condition_sd, condition_measure)
     drivers = None if shocks is None else Drivers(idata, shocks, scenario)
     rng = generator(random_seed, "forecast")
     with one_blas_thread():
@@ -128,17 +132,16 @@ def forecast(
         )
     if stable_only:
         past, paths = past._replace(drawn=past.drawn[~unstable]), paths[~unstable]
-    known = None if scenario is None else scenario.tables(steps)
+    else:
+        check_influence(fit, paths, unstable)
+    known = None if scenario is None else scenario.tables()
     attrs: dict[str, Any] = {"explosive_draws": int(unstable.sum())}
     if scenario is not None and scenario.measured:
         attrs["measured_conditions"] = json.dumps(describe(scenario.measured))
     taken, judged = (None, {}) if drivers is None else drivers.results(kept, steps)
-    result = assemble_forecast(
+    return assemble_forecast(
         fit, future, past, paths, levels, stable_only, known, taken, **attrs, **judged
     )
-    if not stable_only:
-        notice_influence(fit, result.predictions["y"].values.reshape(paths.shape), unstable)
-    return result
 
 
 def checked_steps(steps: object, floats_per_step: int) -> int:
@@ -170,14 +173,13 @@ def _simulate(
 ) -> tuple[Completed, Array, Array]:
     """Each draw's past, whose drawn values the conditions may move, its path, and if it misses."""
     coefs, m = fit.draws("coefs"), len(fit.series)
-    length = steps if scenario is None else len(scenario.stated)
     # These come first, so that with one seed a scenario and its baseline share their free shocks.
-    paths = rng.standard_normal((fit.n_draws, length, m))
-    multipliers = fit.future_volatility(length, rng)
-    drift = fit.future_drift(length, rng)
+    paths = rng.standard_normal((fit.n_draws, steps, m))
+    multipliers = fit.future_volatility(steps, rng)
+    drift = fit.future_drift(steps, rng)
     if fit.outlier_probability is not None:
         published = np.empty((0, m)) if scenario is None else scenario.published
-        terms = np.broadcast_to(fit.forcing(length, slice(None), exog, drift), paths.shape)
+        terms = np.broadcast_to(fit.forcing(steps, slice(None), exog, drift), paths.shape)
         multipliers = multipliers * future_scales(fit, published, multipliers, terms, rng)
     paths *= multipliers
     floats_per_draw, reach, smoother = coefs[0].size, fit.lags, None
@@ -191,11 +193,11 @@ def _simulate(
         told = np.full(len(linear.sd), True) if drivers is None else drivers.informative
         if told.any() and np.isnan(fit.observed[-reach:]).any():
             smoother = _smoother(fit, linear[told], multipliers)
-    # An explosive draw may overflow. `notice_influence` reports that.
+    # An explosive draw may overflow. `check_influence` judges whether that matters.
     with np.errstate(over="ignore", invalid="ignore"):
         for batch in batches(fit.n_draws, floats_per_draw):
             factor = fit.cov_factor(batch)
-            forcing = paths[batch] @ factor.mT + fit.forcing(length, batch, exog, drift)
+            forcing = paths[batch] @ factor.mT + fit.forcing(steps, batch, exog, drift)
             latest = past.rows(batch, -reach)
             # In the order that `iterate` reads them, so that two runs need one copy.
             by_row = coefs[batch].swapaxes(1, 2).copy().swapaxes(1, 2)
@@ -226,7 +228,7 @@ def _simulate(
             paths[batch] = iterate(by_row, latest[:, -fit.lags :], forcing)
     if scenario is not None:
         scenario.pin(paths)
-    return past, paths[:, :steps], unmet
+    return past, paths, unmet
 
 
 class _Draws(NamedTuple):

@@ -11,12 +11,13 @@ from ..data.dates import MAX_HOLIDAY_DAYS
 from ..data.exogenous import estimable
 from ..data.names import match_names
 from ..data.side_tables import Rows, side_table
-from ..exceptions import DataError, ModelError, listing, notify
+from ..exceptions import DataError, ModelError, listing, mention, notify
 from ..kernels.arrays import Array
 from ..results.drawn import stored_table
 from ..results.view import Fit
 
 MAX_STEPS = 10_000
+_LONGEST_NOWCAST = 3  # steps: the months of a quarter
 
 
 def ragged_edge(fit: Fit) -> pd.DataFrame:
@@ -24,6 +25,18 @@ def ragged_edge(fit: Fit) -> pd.DataFrame:
     if "ragged" not in fit.constants:
         return pd.DataFrame(fit.observed[:0], fit.index[:0], fit.series)
     return stored_table(fit.constants, "ragged", fit.freq)
+
+
+def steps_past_edge(fit: Fit, steps: int) -> int:
+    """`steps`, or more if they would end among the published rows. A nowcast may end with them."""
+    edge = ragged_edge(fit).index
+    if steps > len(edge) or steps == len(edge) <= _LONGEST_NOWCAST:
+        return steps
+    mention(
+        f"The forecast takes {len(edge) + 1} steps in place of {steps}, since they count from "
+        f"{fit.index[-1]}, and some series are published to {edge[-1]}."
+    )
+    return len(edge) + 1
 
 
 def forecast_periods(fit: Fit, steps: int, exog: Any = None) -> pd.Index:
@@ -64,7 +77,7 @@ def exog_path(fit: Fit, exog: Any, future: pd.Index) -> Array | None:
             f"Give one {span(future)}."
         )
     if len(holidays := forecast_periods(fit, len(future)).difference(future)):
-        notify(f"Days without exog are skipped as holidays: {listing(holidays, most=3)}.")
+        mention(f"Days without exog are skipped as holidays: {listing(holidays, most=3)}.")
     moves = estimable(np.vstack([fit.exog.to_numpy()[fit.lags :], values]))
     if (idle := moves & ~fit.draws("exog_coefs").any(axis=(0, 1))).any():
         notify(

@@ -23,16 +23,21 @@ MEASURES = {
     "annual_rate": "annualised growth, %",
     "year_on_year": "growth on a year before, %",
 }
+#: Conditions may also name the transformed data's own units, and are then taken as they stand.
+TRANSFORMED = "transformed"
 
 
-def stated_measures(measure: object, series: Sequence[str]) -> dict[str, str]:
+def stated_measures(
+    measure: object, series: Sequence[str], conditions: bool = False
+) -> dict[str, str]:
     """A user's one measure or mapping, by the series' own names. A mapping may leave some out."""
     if measure is None:
         return {}
     stated = dict(measure) if isinstance(measure, Mapping) else dict.fromkeys(series, measure)
+    known = [*MEASURES, *[TRANSFORMED] * conditions]
     for each in stated.values():
-        if not isinstance(each, str) or each not in MEASURES:
-            raise ModelError(f"There is no measure {each!r}. {suggestion(each, MEASURES)}")
+        if not isinstance(each, str) or each not in known:
+            raise ModelError(f"There is no measure {each!r}. {suggestion(each, known)}")
     return dict(zip(match_names(list(stated), series), map(str, stated.values()), strict=True))
 
 

@@ -15,8 +15,10 @@ from ..data.names import match_names
 from ..data.transforms import describe_rule
 from ..exceptions import DataError, ModelError
 from ..kernels.arrays import Array
+from ..results.means import sound_mean
 from ..results.view import Fit
 from ..runtime import Seed, generator, one_blas_thread
+from .explosive import explosive_draws, stable_fit
 from .forecasting import periods_through
 from .future_exog import exog_path
 from .smoothing import Smoother, WeightedSum, figure_at, solve_scaled
@@ -55,7 +57,8 @@ def decompose_revision(
         and its `impact`, which is `weight` × (actual − expected). The row "revisions" is the effect
         of changes to old values, and "parameters" that of fitting again. `impact` sums to the
         change in the mean forecast, from ``.attrs["old"]`` to ``.attrs["new"]``. All are in the
-        transformed units, at each series' own frequency.
+        transformed units, at each series' own frequency. Where a few explosive draws would make
+        these means, they are over the stable draws.
 
     References
     ----------
@@ -103,8 +106,8 @@ def decompose_revisions(
             values = terms.loc[future, fit.exog.columns].to_numpy()
         return Smoother(fit, vintage, [*own, *news], multipliers, values)
 
-    def mean(fit: Fit) -> Array:
-        return np.mean([each for each, _ in smoother(fit, fit.vintage, []).moments()], axis=0)
+    def forecasts(fit: Fit) -> Array:
+        return np.array([each for each, _ in smoother(fit, fit.vintage, []).moments()])
 
     # The old cells with their revised values, on the rows that both fits have.
     start = max(before.vintage.raw.index[0], latest.raw.index[0])
@@ -113,8 +116,17 @@ def decompose_revisions(
     revised = replace(latest, raw=latest.raw.where(was_known))
     table, news = _releases(revised, latest)
     with one_blas_thread():
-        first, final = mean(before), mean(after)
-        expected, weights = _expectations(smoother(before, revised, news), len(names))
+        *draws, weights = (
+            forecasts(before),
+            forecasts(after),
+            *_expectations(smoother(before, revised, news), len(names)),
+        )
+        # Only means add up, so medians cannot stand in for them.
+        unsound = any(np.isnan(sound_mean(each)).any() for each in draws)
+        if unsound and (explosive_draws(before).any() or explosive_draws(after).any()):
+            stable = stable_fit(before), stable_fit(after)
+            return decompose_revisions(*stable, periods_by_series, exog, random_seed)
+    first, final, expected = (each.mean(axis=0) for each in draws)
     table["expected"] = expected[len(names) :]
     tables = []
     for at, (name, (target, _)) in enumerate(targets.items()):
@@ -209,10 +221,10 @@ def _releases(old: Vintage, new: Vintage) -> tuple[pd.DataFrame, list[WeightedSu
 
 
 def _expectations(smoother: Smoother, targets: int) -> tuple[Array, Array]:
-    """The posterior means of the targets and the new values, and each target's weights on these."""
+    """Each draw's expected targets and new values, and each target's mean weights on these."""
     means, weights = [], []
     for mean, root in smoother.moments():
         news = root[:, targets:]
         means.append(mean)
         weights.append(solve_scaled(news.T @ news, root[:, :targets].T @ news))
-    return np.mean(means, axis=0), np.mean(weights, axis=0)
+    return np.array(means), np.mean(weights, axis=0)

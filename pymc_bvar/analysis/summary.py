@@ -1,6 +1,7 @@
 """Forecasts as tables: their quantiles, the chances of events, and differences."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,18 +10,18 @@ from ..compatibility import InferenceData
 from ..data.calendar import first_skipped, span
 from ..data.names import match_names
 from ..data.transforms import difference_units
-from ..exceptions import DataError, ModelError, notify, whole_number
+from ..exceptions import DataError, ModelError, whole_number
 from ..kernels.arrays import Array
 from ..priors.hyperparameters import checked_number
+from ..results.means import sound_mean
 from ..results.prediction import Forecast
-
-QUANTILES = (0.05, 0.16, 0.5, 0.84, 0.95)
+from ..results.quantiles import QUANTILES, quantiles_of, summary_columns
 
 
 def summarize_forecast(
     forecast: InferenceData, quantiles: Sequence[float] = QUANTILES
 ) -> pd.DataFrame:
-    """Point and interval forecasts: the predictive mean and quantiles, by series and period.
+    """Point and interval forecasts: the predictive quantiles and mean, by series and period.
 
     Parameters
     ----------
@@ -32,7 +33,8 @@ def summarize_forecast(
     Returns
     -------
     DataFrame
-        Indexed by `series` and `time`, with the columns "mean", "5%", "16%" and so on.
+        Indexed by `series` and `time`, with the columns "50%", "5%", "16%" and so on, and "mean".
+        That is NaN where a few extreme paths would make it.
         ``.attrs["units"]`` says what each series measures.
 
     Examples
@@ -40,7 +42,7 @@ def summarize_forecast(
     >>> import pymc_bvar as bv
     >>> idata = bv.BVAR(bv.datasets.us_macro(), lags=2).fit(draws=50, random_seed=1)
     >>> list(bv.summarize_forecast(bv.forecast(idata, 4), quantiles=[0.025, 0.5]).columns)
-    ['mean', '2.5%', '50%']
+    ['50%', '2.5%', 'mean']
     """
     view = Forecast(forecast)
     asked = np.atleast_1d(quantiles).tolist()
@@ -49,9 +51,8 @@ def summarize_forecast(
         raise ModelError(f"quantiles repeats a value: {quantiles!r}. List each once.")
     by_series = view.paths.swapaxes(1, 2).reshape(len(view.paths), -1)
     summary = pd.DataFrame(
-        np.column_stack([by_series.mean(axis=0), *np.quantile(by_series, levels, axis=0)]),
+        summary_columns(by_series, levels),
         pd.MultiIndex.from_product([view.series, view.index], names=["series", "time"]),
-        ["mean", *(f"{100 * level:g}%" for level in levels)],
     )
     summary.attrs["units"] = view.units
     return summary
@@ -132,9 +133,10 @@ def compare_forecasts(scenario: InferenceData, baseline: InferenceData) -> pd.Da
     Returns
     -------
     DataFrame
-        Indexed by `series` and `time`. "scenario" and "baseline" are the predictive means, and
-        "difference" is the first less the second. The columns "scenario median" and so on have
-        the same for the medians. ``.attrs["units"]`` says what each difference measures.
+        Indexed by `series` and `time`, over the periods that both have. "difference median" is
+        "scenario median" less "baseline median". "scenario", "baseline" and "difference" have the
+        same for the means, and are NaN where a few extreme paths would make them.
+        ``.attrs["units"]`` says what each difference measures.
 
     Examples
     --------
@@ -142,7 +144,7 @@ def compare_forecasts(scenario: InferenceData, baseline: InferenceData) -> pd.Da
     >>> idata = bv.BVAR(bv.datasets.us_macro(), lags=2).fit(draws=50, random_seed=1)
     >>> held = bv.forecast(idata, 2, conditions={"tbill": 1.0}, random_seed=1)
     >>> table = bv.compare_forecasts(held, bv.forecast(idata, 2, random_seed=1))
-    >>> table.loc["tbill", "scenario"].tolist()
+    >>> table.loc["tbill", "scenario median"].tolist()
     [1.0, 1.0]
     """
     view, base = Forecast(scenario), Forecast(baseline)
@@ -152,13 +154,11 @@ def compare_forecasts(scenario: InferenceData, baseline: InferenceData) -> pd.Da
             f"The scenario runs {span(view.index)}, and the baseline {span(base.index)}. Forecast "
             "more steps, so that they share a period."
         )
-    if len(periods) < len(view.index):
-        notify(f"The baseline covers the scenario only {span(periods)}, and so does the table.")
     columns: dict[str, Array] = {}
-    for suffix, centre in (("", np.mean), (" median", np.median)):
+    for suffix, centre in ((" median", partial(quantiles_of, levels=0.5)), ("", sound_mean)):
         ours, theirs = (
             np.concatenate(
-                [centre(each.of(name), axis=0)[each.index.isin(periods)] for name in view.series]
+                [centre(each.of(name))[each.index.isin(periods)] for name in view.series]
             )
             for each in (view, base)
         )

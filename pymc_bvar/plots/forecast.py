@@ -16,6 +16,7 @@ from ..kernels.arrays import Array
 from ..results.labels import Texts
 from ..results.layout import PRIOR
 from ..results.prediction import Forecast
+from ..results.quantiles import quantiles_of
 from . import style
 from .canvas import Canvas, Panels
 from .scales import clip_extremes, time_axis
@@ -173,7 +174,7 @@ def _from_last_row(view: Forecast, name: str) -> tuple[Array, Array]:
 
 def _outline(ax: Axes, times: Array, paths: Array, mass: float) -> None:
     """The baseline as lines, since two shaded fans would hide each other."""
-    low, median, high = np.quantile(paths, [(1 - mass) / 2, 0.5, (1 + mass) / 2], axis=0)
+    low, median, high = quantiles_of(paths, [(1 - mass) / 2, 0.5, (1 + mass) / 2])
     ax.plot(times, median, "--", color=style.BLUE, linewidth=1.5, label="baseline")
     ax.plot(times, low, ":", color=style.BLUE, linewidth=1.1, label=f"its {100 * mass:g}% band")
     ax.plot(times, high, ":", color=style.BLUE, linewidth=1.1)

@@ -9,7 +9,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from ..data.names import match_names
-from ..exceptions import ModelError, notify
+from ..exceptions import ModelError, mention
 from ..kernels.arrays import Array
 from ..results.convergence import element_label, flat_draws
 from ..results.labels import Labels
@@ -54,7 +54,7 @@ def elements_of(draws: xr.Dataset, var_names: str | Sequence[str]) -> list[Param
 
 def readable(parameters: list[Parameter]) -> list[Parameter]:
     if len(parameters) > MAX_PANELS:
-        notify(
+        mention(
             f"The figure shows the first {MAX_PANELS} of {len(parameters):,} parameters. Give "
             "var_names, or select elements as with idata.sel(lag=[1])."
         )

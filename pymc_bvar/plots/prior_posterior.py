@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..compatibility import InferenceData, to_groups
-from ..exceptions import ModelError, listing, notify
+from ..exceptions import ModelError, listing, mention
 from ..kernels.arrays import Array
 from ..results.labels import Texts
 from ..results.layout import DIMS, PRIOR
@@ -74,7 +74,7 @@ def plot_prior_posterior(
         learned = [name for name in fit.posterior if name not in DIMS or name == "steady_state"]
         learned.sort(key=lambda name: fit.posterior[name].size)  # global ones before local ones
         if held := [name for name in learned if name not in before.posterior]:
-            notify(f"The prior was drawn with cov fixed, so the figure lacks {listing(held)}.")
+            mention(f"The prior was drawn with cov fixed, so the figure lacks {listing(held)}.")
         if not (var_names := [str(name) for name in learned if name in before.posterior]):
             raise ModelError("This model learns no hyperparameter. Name some var_names to plot.")
     parameters = readable(elements_of(fit.posterior, var_names))

@@ -7,9 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..data.names import match_names
-from ..exceptions import ModelError, notify
+from ..exceptions import ModelError, mention
 from ..kernels.arrays import Array
 from ..priors.hyperparameters import checked_number
+from ..results.quantiles import quantiles_of
 
 BLUE, ORANGE, INK, GREY = "#1f5c99", "#d1620f", "#222222", "#777777"
 MAX_PANELS = 12
@@ -23,16 +24,13 @@ def literal(text: object) -> str:
 
 
 def chosen(wanted: str | Sequence[str] | None, names: Sequence[str], what: str) -> list[str]:
-    """The names asked for, or else as many of the first as stay readable, with a notice."""
+    """The names asked for, or else as many of the first as stay readable."""
     if wanted is not None:
         if not len(wanted):
             raise ModelError(f"There is nothing to plot. Name at least one {what}.")
         return match_names(wanted, names, what)
     if len(names) > MAX_PANELS:
-        notify(
-            f"The figure shows the first {MAX_PANELS} of {len(names)} {what}. "
-            "Name those that you want to see."
-        )
+        mention(f"The figure shows the first {MAX_PANELS} of {len(names)} {what}. Name any others.")
     return list(names[:MAX_PANELS])
 
 
@@ -49,7 +47,7 @@ def title(ax: Axes, name: object, units: str | None = None) -> None:
 
 def band(draws: Array, mass: float) -> Array:
     """The ends (2, ...) of the central band of draws (n, ...) that has this probability."""
-    return np.quantile(draws, [(1 - mass) / 2, (1 + mass) / 2], axis=0)
+    return quantiles_of(draws, [(1 - mass) / 2, (1 + mass) / 2])
 
 
 def fan(
@@ -70,7 +68,7 @@ def fan(
         # It may be one draw or a mean, and has no spread either way.
         ax.plot(x, draws[0], label=f"{prefix}single path", **line)
         return
-    ax.plot(x, np.median(draws, axis=0), label=f"{prefix}median", **line)
+    ax.plot(x, quantiles_of(draws, 0.5), label=f"{prefix}median", **line)
     inner = None
     for rank, mass in enumerate(masses):
         low, high = band(draws, mass)

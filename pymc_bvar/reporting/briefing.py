@@ -9,20 +9,21 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..analysis.condition_tables import dated_table
 from ..analysis.conversion import convert
 from ..analysis.forecasting import checked_steps, forecast, periods_through
-from ..analysis.future_exog import forecast_periods
-from ..analysis.measures import stated_measures
+from ..analysis.future_exog import forecast_periods, steps_past_edge
+from ..analysis.measures import Stretch, stated_measures
 from ..compatibility import InferenceData, to_groups
 from ..data.calendar import INTEGER, period_alias, period_name
 from ..data.dates import containing
 from ..data.incomplete.aggregation import coarser
 from ..data.names import match_names
 from ..data.transforms import describe_rule
-from ..exceptions import DataError, ModelError, notify, without_notices
+from ..exceptions import DataError, ModelError, mention, without_notices
 from ..results.labels import Labels
 from ..results.layout import PRIOR
 from ..results.prediction import Forecast
@@ -77,17 +78,36 @@ class Briefing:
             drawn = None if seed is None else generator(seed, "forecast").integers(10**9)
             seed = secrets.randbelow(10**9) if drawn is None else int(drawn)
         self.seed = seed
+        ends = [self._last_period(name, given) for name, given in self.stated.items()]
+        steps = self._usual_steps(ends) if options.steps is None else options.steps
+        self.steps = steps_past_edge(self.fit, checked_steps(steps, 1))
         #: The frequency of the headline table, or None for the data's own.
         self.freq = "Q" if re.fullmatch(r"\d*[MWBD](-\w+)?", self.fit.freq) else None
-        ends = [self._last_period(name, given) for name, given in self.stated.items()]
-        self.steps = self._usual_steps(ends) if options.steps is None else options.steps
+        if self.freq and not self._spans_quarters():
+            mention("There is no table by quarter, since the data or the forecast complete none.")
+            self.freq = None
+            self.steps = self._few_steps(ends) if options.steps is None else self.steps
+
+    def _spans_quarters(self) -> bool:
+        """Whether the sample completes a quarter, and the forecast another."""
+        fit = self.fit
+        past, whole = (
+            len(Stretch(rows, np.zeros(len(rows))).aggregated(fit.freq, "Q-DEC").index)
+            for rows in (fit.index, fit.index.append(forecast_periods(fit, self.steps)))
+        )
+        return 0 < past < whole
+
+    def _few_steps(self, ends: list[Any]) -> int:
+        """A few rows past the data, and through the scenarios' `ends`."""
+        fit = self.fit
+        usual = forecast_periods(fit, len(fit.vintage.index) - len(fit.index) + _ROWS)[-1]
+        return len(periods_through(fit, max([usual, *ends])))
 
     def _usual_steps(self, ends: list[Any]) -> int:
         """To the end of a year, two years ahead or more, and through the scenarios' `ends`."""
         fit, last = self.fit, self.fit.vintage.index[-1]
         if fit.freq == INTEGER:
-            usual = forecast_periods(fit, len(fit.vintage.index) - len(fit.index) + _ROWS)[-1]
-            return len(periods_through(fit, max([usual, *ends])))
+            return self._few_steps(ends)
         year, alias = coarser(fit.freq, "Y"), period_alias(fit.freq)
         quarter = (last + 1).asfreq("Q", "end") + _QUARTERS - 1
         usual = last + _YEARS if fit.freq[0] == "Y" else quarter.asfreq(alias, "end")
@@ -123,7 +143,7 @@ class Briefing:
 
     @cached_property
     def baseline(self) -> Outlook:
-        paths = self.forecast(self.idata, checked_steps(self.steps, 1))
+        paths = self.forecast(self.idata, self.steps)
         view = Forecast(headline := convert(paths, self.options.measure, freq=self.freq))
         converted = {period_name(view.freq): headline}
         if view.freq != INTEGER and view.freq[0] != "Y":
@@ -134,8 +154,8 @@ class Briefing:
             yearly = {name: each.replace("annual_rate", "growth") for name, each in usual.items()}
             try:
                 years = convert(paths, yearly, freq="Y")
-            except ModelError as error:
-                notify(f"There is no table by year. {error}")
+            except (DataError, ModelError) as error:
+                mention(f"There is no table by year. {error}")
             else:
                 converted[_year_name(Forecast(years).freq)] = years
         return Outlook(paths, converted)
@@ -150,10 +170,10 @@ class Briefing:
             try:
                 own = None if freq == self.fit.freq else freq
                 converted[period] = convert(paths, measures, freq=own)
-            except ModelError as error:
+            except (DataError, ModelError) as error:
                 if not converted:
                     raise
-                notify(f"There is no comparison by {period}. {error}")
+                mention(f"There is no comparison by {period}. {error}")
         return Outlook(paths, converted)
 
     @cached_property
@@ -169,7 +189,7 @@ class Briefing:
     def _scenario_paths(self, name: str, given: Any) -> InferenceData:
         if _is_forecast(given):
             return given
-        measures = stated_measures(self.options.condition_measure, self.fit.series)
+        measures = stated_measures(self.options.condition_measure, self.fit.series, conditions=True)
         own = {each: measures[each] for each in self._conditions(name, given) if each in measures}
         stated = {"conditions": given, "condition_measure": own, "shocks": self.drivers.get(name)}
         return self.forecast(self.idata, self.steps, **stated)

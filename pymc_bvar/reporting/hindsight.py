@@ -13,7 +13,7 @@ from ..compatibility import InferenceData, from_groups, to_groups
 from ..data.calendar import period_name, to_index
 from ..evaluation.losses import Record
 from ..evaluation.scoring import score
-from ..exceptions import ModelError, listing, notify, without_notices
+from ..exceptions import DataError, ModelError, listing, mention, without_notices
 from ..plots.revision import plot_revision
 from ..results.prediction import Forecast
 from ..results.view import Fit
@@ -44,7 +44,7 @@ def changes(briefing: Briefing, previous: InferenceData) -> Section:
     check_previous(old, fit.series, fit.freq, fit.index[-1])
     names = [name for name in fit.series if name in old.series]
     if lacking := [name for name in fit.series if name not in names]:
-        notify(f"The previous fit lacks {listing(lacking)}, so there is no comparison of those.")
+        mention(f"The previous fit lacks {listing(lacking)}, so there is no comparison of those.")
     future = periods_through(old, Forecast(briefing.baseline.paths).index[-1])
     exog = None
     if old.exog is not None:
@@ -71,8 +71,8 @@ def changes(briefing: Briefing, previous: InferenceData) -> Section:
         section.blocks.append(table)
     try:
         section.blocks.extend(_releases(briefing, _thinned(previous), exog))
-    except ModelError as error:
-        notify(text := f"The change cannot be traced to releases. {error}")
+    except (DataError, ModelError) as error:
+        mention(text := f"The change cannot be traced to releases. {error}")
         section.blocks.append(Text("", [text]))
     return section
 

@@ -11,8 +11,9 @@ from ..analysis.conversion import convert
 from ..analysis.summary import compare_forecasts, probability, summarize_forecast
 from ..compatibility import InferenceData, to_groups
 from ..data.calendar import period_name
-from ..exceptions import listing, without_notices
+from ..exceptions import DataError, listing, mention, without_notices
 from ..results.prediction import Forecast
+from ..results.quantiles import quantiles_of
 from ..tables import describe_plausibility, summarize_shocks
 from .briefing import Briefing, Outlook
 from .charts import fan_charts
@@ -68,10 +69,12 @@ def risks(briefing: Briefing) -> Section:
     blocks: list[Block] = [
         fan_charts(briefing, outlook.headline, briefing.fit.series),
         _chances(briefing, changes, 1, "The chance of a fall", note, "Chance of a fall"),
-        _chances(
-            briefing, changes, 2, "The chance of two falls running", second, "Chance of two falls"
-        ),
     ]
+    try:
+        title = "The chance of two falls running"
+        blocks.append(_chances(briefing, changes, 2, title, second, "Chance of two falls"))
+    except DataError:
+        mention(f"There is no chance of two falls, since the data hold too few {period}s.")
     return Section("risks", "Uncertainty and risks", blocks)
 
 
@@ -198,7 +201,7 @@ def differences(
     for name in table.index.unique("series"):
         own, units[name] = table.loc[name], label.difference_units(name, view.units[name])
         units[name] = "in the level's own units" if units[name] == "level" else units[name]
-        digits = decimals_for(np.ptp(np.quantile(view.of(name), [0.16, 0.84], axis=0), axis=0))
+        digits = decimals_for(np.ptp(quantiles_of(view.of(name), [0.16, 0.84]), axis=0))
         cells = [
             Cell(number(difference, digits, signed=True), number(value, digits))
             for difference, value in own[["difference median", f"{detail} median"]].values
@@ -214,8 +217,8 @@ def _most_moved(outlook: Outlook, baseline: Outlook, assumed: Sequence[str]) -> 
     shared = min(len(view.index), len(base.index))
 
     def move(name: str) -> float:
-        low, median, high = np.quantile(base.of(name)[:, :shared], [0.16, 0.5, 0.84], axis=0)
-        moved = np.abs(np.median(view.of(name)[:, :shared], axis=0) - median).sum()
+        low, median, high = quantiles_of(base.of(name)[:, :shared], [0.16, 0.5, 0.84])
+        moved = np.abs(quantiles_of(view.of(name)[:, :shared], 0.5) - median).sum()
         return np.inf if name in assumed else moved / ((high - low).sum() or 1)
 
     largest = sorted(view.series, key=move)[-_MAX_SCENARIO_CHARTS:]

@@ -18,6 +18,7 @@ from ..kernels.arrays import Array
 from .drawn import Completed
 from .layout import table
 from .levels import Levels
+from .quantiles import quantiles_of
 from .selection import SAMPLE, ascending, reduced_dims, refuse_repeats, with_sample_dims
 from .view import Fit
 
@@ -231,7 +232,7 @@ class Forecast:
         values = self._frame(self._groups[_KNOWN][kind])[name].reindex(self.index).to_numpy()
         if name not in self.undone:
             return values
-        median = np.median(self.of(name), axis=0)
+        median = quantiles_of(self.of(name), 0.5)
         return np.where(np.isnan(values), np.nan, median)
 
     def _frame(self, values: xr.DataArray) -> pd.DataFrame:

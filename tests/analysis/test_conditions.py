@@ -1,5 +1,3 @@
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -148,14 +146,16 @@ def test_the_ragged_edge_is_conditioned_on_and_steps_count_from_the_last_complet
         result = bv.forecast(ragged, STEPS, conditions={"c": [None, 6, None, 9]}, random_seed=1)
     expected = bv.forecast(many, STEPS, conditions=TABLE, random_seed=1)
     xr.testing.assert_allclose(result.predictions["y"], expected.predictions["y"])
-    np.testing.assert_array_equal(paths_of(ragged, 1), paths_of(ragged, 3)[:, :1])
+    with pytest.warns(bv.Notice, match="4 steps in place of 1.* published to 1970Q3"):
+        np.testing.assert_array_equal(paths_of(ragged, 1), paths_of(ragged, 4))
+    assert paths_of(ragged, 3).shape[1] == 3
     with pytest.raises(bv.DataError, match="'c' is already published for 1970Q2, as 6"):
         bv.forecast(ragged, STEPS, conditions={"c": 7})
 
 
 @pytest.mark.parametrize(("rule", "weights"), [("diff", [1, 1, 1]), (3, [3, 2, 1])])
 def test_a_level_published_after_a_gap_fixes_a_sum_of_changes(rule, weights):
-    early = pd.DataFrame(0.0, pd.period_range("1949Q3", periods=2, freq="Q"), DATA.columns)
+    early = DATA[:2].set_axis(pd.period_range("1949Q3", periods=2, freq="Q")).assign(b=0.0)
     raw = pd.concat([early, DATA])
     raw["b"] = raw["b"].cumsum() if rule == "diff" else raw["b"].cumsum().cumsum()
     last, trend = raw["b"].iloc[-1], 3 * raw["b"].diff().iloc[-1] * (rule == 3)
@@ -165,6 +165,12 @@ def test_a_level_published_after_a_gap_fixes_a_sum_of_changes(rule, weights):
     rows[0, [1, 4, 7]] = weights
     assert_conditional(paths_of(idata, STEPS), rows, [4])
     np.testing.assert_allclose(paths_of(idata, STEPS, levels=True)[:, 2, 1], last + trend + 4)
+
+
+def test_a_long_edge_leaves_a_period_that_nobody_has_published():
+    late = quick_fit(with_later_rows(DATA, *[[1, 2, None]] * 4), draws=5)
+    paths = paths_of(late, 4)
+    assert (paths[:, :4, 0] == 1).all() and paths[:, 4, 0].std() > 0
 
 
 def test_levels_and_stable_only_combine_with_the_edge_and_with_conditions(tmp_path):
@@ -181,7 +187,7 @@ def test_levels_and_stable_only_combine_with_the_edge_and_with_conditions(tmp_pa
     assert paths.shape[1] <= 193
     np.testing.assert_allclose(paths[0, :, 0, 0], 1.02 * last["a"])
     np.testing.assert_allclose(paths[0, :, 1, 1], last["b"] * np.exp(0.03))
-    with pytest.warns(bv.Notice, match=r"units of the transformed data \(growth, %\)"):
+    with pytest.raises(bv.DataError, match=r"units of the transformed data \(growth, %\)"):
         bv.forecast(idata, 2, conditions={"b": [last["b"]]}, levels=True)
 
 
@@ -206,41 +212,3 @@ def test_levels_and_stable_only_combine_with_the_edge_and_with_conditions(tmp_pa
 def test_bad_conditions_are_named(idata, conditions, sd, message):
     with pytest.raises((bv.DataError, bv.ModelError), match=message):
         bv.forecast(idata, STEPS, conditions=conditions, condition_sd=sd)
-
-
-def rate_notices(end, rule, path):
-    raw = bv.datasets.us_macro(transform=False)[["gdp", "tbill"]].loc[:end]
-    idata = quick_fit(raw, draws=5, transform={"gdp": "growth", "tbill": rule})
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        bv.forecast(idata, 8, conditions={"tbill": path, "gdp": [0.5, -1, 2]})
-    return [str(each.message) for each in caught if "units" in str(each.message)]
-
-
-@pytest.mark.parametrize(
-    ("end", "rule", "path"),
-    [
-        ("2006Q4", "diff", 5),
-        ("2006Q4", 2, [4.5]),
-        ("2006Q4", 3, [5, 5.25, 5.5]),
-        ("2006Q4", "diff", {"2008Q4": 4}),
-        ("2006Q4", "diff", [4, 3, 2, 1]),
-        ("2003Q4", "diff", 1),
-        ("2009Q3", "diff", [0.25, 0.5, 1, 1.5, 2, 2.5]),
-    ],
-)
-def test_a_path_of_levels_for_a_differenced_rate_gets_a_notice(end, rule, path):
-    (notice,) = rate_notices(end, rule, path)
-    assert "'tbill'" in notice and "look like levels" in notice
-
-
-@pytest.mark.parametrize("end", ["2006Q4", "2003Q4", "2009Q3"])
-def test_ordinary_conditions_on_a_rate_get_none(end):
-    for path in (0, 0.25, 0.5, -0.5, [1, 1, 0.5], [2], [-3, 0, 0]):
-        assert not rate_notices(end, "diff", path)
-    assert not rate_notices(end, "level", 5)
-
-
-def test_a_path_of_levels_gets_a_notice_after_read_fred_too(fred_folder):
-    data = bv.read_fred(fred_folder / "fred_qd.csv")[["GDPC1", "FEDFUNDS"]][:"2006"].dropna()
-    with pytest.warns(bv.Notice, match="look like levels: the last was 5.2"):
-        bv.forecast(quick_fit(data, draws=5), 4, conditions={"FEDFUNDS": 5})

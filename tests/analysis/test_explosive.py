@@ -4,13 +4,14 @@ from support.notices import notices_of
 from support.simulation import quick_fit, with_posterior
 
 import pymc_bvar as bv
-from pymc_bvar.analysis.explosive import notice_influence
-from pymc_bvar.results.view import Fit
+from pymc_bvar.tables import forecast_tables
 
 
-@pytest.fixture
-def fit(example3):
-    return Fit(quick_fit(example3, 1, 5))
+def exploding(data, count, root):
+    """A fit of 200 draws, of which `count` have this root and the others 0.5."""
+    coefs = np.tile(0.5 * np.eye(3), (200, 1, 1, 1))
+    coefs[:count] = root * np.eye(3)
+    return with_posterior(quick_fit(data, 1, 100), coefs=coefs.reshape(2, 100, 1, 3, 3))
 
 
 def test_harmless_explosive_draws_are_counted_in_silence():
@@ -19,38 +20,47 @@ def test_harmless_explosive_draws_are_counted_in_silence():
     assert notices_of(bv.forecast, idata, 8, random_seed=1) == []
 
 
-@pytest.mark.parametrize(("n", "k"), [(20, 3), (100, 50), (100, 90), (1000, 1), (1000, 900)])
-def test_draws_marked_at_random_seldom_give_a_notice(fit, n, k):
-    rng = np.random.default_rng(0)
-    alarms = [
-        bool(notices_of(notice_influence, fit, rng.standard_normal((n, 4, 3)), np.arange(n) < k))
-        for _ in range(200)
-    ]
-    assert np.mean(alarms) < 0.05
+@pytest.mark.parametrize(("root", "steps"), [(3, 90), (-1e9, 60)])
+def test_a_few_wild_or_overflowing_paths_empty_the_mean_and_spare_the_rest(example3, root, steps):
+    idata = exploding(example3, 2, root)
+    assert notices_of(bv.forecast, idata, steps) == []
+    every = bv.forecast(idata, steps, random_seed=1)
+    stable = bv.forecast(idata, steps, stable_only=True, random_seed=1)
+    summary, expected = (bv.summarize_forecast(each).loc["gdp"] for each in (every, stable))
+    assert list(summary) == ["50%", "5%", "16%", "84%", "95%", "mean"]
+    last, calm = summary.iloc[-1], np.sort(stable.predictions["y"].values[0, :, -1, 0])
+    assert np.isnan(last["mean"]) and expected["mean"].iloc[-1] == pytest.approx(calm.mean())
+    # Two more draws move a quantile by two ranks at most.
+    assert calm[97] <= last["50%"] <= calm[100] and calm[186] <= last["95%"] <= calm[191]
+    both = bv.compare_forecasts(every, stable).loc["gdp"].iloc[-1]
+    assert both.isna().tolist() == [False, False, False, True, False, True]
+    (table,) = forecast_tables(bv.summarize_forecast(every), ["gdp"])
+    assert table.rows[-1][-1] == "" and all(table.rows[-1][:-1])
+    lines = bv.plot_forecast(every, series="gdp").axes[0].lines
+    (median,) = (line for line in lines if line.get_label() == "median")
+    assert median.get_ydata()[-1] == last["50%"]
 
 
-def test_a_shift_must_be_large_enough_to_matter(fit):
-    paths, marked = (
-        np.random.default_rng(0).standard_normal((40_000, 1, 3)),
-        np.arange(40_000) < 8000,
-    )
-    paths[marked, 0, 1] += 0.25  # 20 standard errors, but a fortieth of the band
-    assert notices_of(notice_influence, fit, paths, marked) == []
-    paths[marked, 0, 2] *= 4  # the mean stays
-    with pytest.warns(bv.Notice, match="5% quantile of 'tbill' at step 1"):
-        notice_influence(fit, paths, marked)
+def test_explosive_draws_that_make_a_band_get_a_notice_and_that_ruin_it_an_error(example3):
+    with pytest.warns(bv.Notice, match="30 of 200 draws are explosive.* 90% band.*stable_only"):
+        bv.forecast(exploding(example3, 30, 1.2), 20, random_seed=1)
+    with pytest.raises(bv.ModelError, match="120 of 200 .* ruin the forecast.*stable_only"):
+        bv.forecast(exploding(example3, 120, 1.5), 40, random_seed=1)
+    with pytest.raises(bv.ModelError, match="200 of 200 .* ruin the forecast.*fewer steps.$"):
+        bv.forecast(exploding(example3, 200, 1e9), 40)
+    assert notices_of(bv.forecast, bv.RandomWalk(example3).fit(draws=5, random_seed=1), 400) == []
 
 
-@pytest.mark.parametrize("value", [1e6, np.inf, np.nan])
-def test_one_draw_that_ruins_the_mean_is_reported(fit, value):
-    paths = np.random.default_rng(0).standard_normal((1000, 4, 3))
-    paths[0, -1, 0] = value
-    with pytest.warns(bv.Notice, match="move the mean of 'gdp' at step 4"):
-        notice_influence(fit, paths, np.arange(1000) == 0)
+def test_a_revision_leaves_out_explosive_draws_only_where_they_would_make_it(example3):
+    old, new = exploding(example3[:-1], 2, 1.3), exploding(example3, 0, 3)
+    with pytest.warns(bv.Notice, match="2 of 200 draws are explosive, and are left out"):
+        revision = bv.decompose_revision(old, new, "gdp", example3.index[-1] + 25)
+    resting = 2 * old.posterior["intercept"].values.reshape(200, 3)[2:, 0].mean()
+    assert revision.attrs["old"] == pytest.approx(resting)
+    assert revision["impact"].sum() == pytest.approx(revision.attrs["new"] - resting)
 
 
-def test_a_random_walk_is_not_reported_and_a_wholly_explosive_fit_is(example3):
-    walk = bv.RandomWalk(example3).fit(draws=5, random_seed=1)
-    assert notices_of(bv.forecast, walk, 4) == []
-    with pytest.warns(bv.Notice, match="20 of 20 draws are explosive"):
-        bv.forecast(with_posterior(walk, coefs=1.1 * np.eye(3)), 4)
+def test_a_comparison_of_posteriors_shows_no_mean_that_one_draw_made(example3):
+    a, b = exploding(example3, 1, 1e9), quick_fit(example3, 1, 100)
+    own = bv.compare_posteriors(a, b, "coefs").iloc[0]
+    assert own.isna().tolist() == [True, False, True, False, False]

@@ -219,10 +219,10 @@ def test_a_series_that_is_not_positive_takes_no_growth_rate():
         bv.forecast(idata, 2, conditions={"x": [1]}, condition_measure="growth")
 
 
-def test_doubtful_measures_get_a_notice(fit):
+def test_a_measure_that_makes_the_conditions_absurd_is_refused(fit):
     def said(measure):
         return notices_of(bv.forecast, fit, 2, conditions={"x": [2.0]}, condition_measure=measure)
 
-    assert "far outside its history" in said("level")[0]
-    assert "names 'z', which has no conditions" in said({"z": "level"})[0]
+    with pytest.raises(bv.DataError, match="read as its level.* far outside its history"):
+        said("level")
     assert not said("annual_rate")

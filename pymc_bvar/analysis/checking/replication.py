@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...compatibility import InferenceData
-from ...exceptions import ModelError, notify
+from ...exceptions import ModelError, mention
 from ...kernels.arrays import batches
 from ...kernels.dynamics.paths import iterate
 from ...results.layout import PRIOR
@@ -64,7 +64,7 @@ def posterior_predictive(
             else:
                 rows[:] = history[:, p:] - fit.residuals(batch) + errors
     if overflowed := (~np.isfinite(values).all(axis=(1, 2))).sum():
-        notify(f"{overflowed:,} of {fit.n_draws:,} replicates explode until they overflow.")
+        mention(f"{overflowed:,} of {fit.n_draws:,} replicates explode until they overflow.")
     observed = fit.groups["observed_data"]["y"]
     coords = {str(dim): observed[dim].values for dim in observed.dims}
     replicates = fit.labelled({"y": values}, {"y": ("time", "series")}, coords)

@@ -1,0 +1,125 @@
+"""Whether conditions are in the units in which they are read."""
+
+import numpy as np
+import pandas as pd
+
+from ..data.calendar import period_name
+from ..data.transforms import apply_rules, describe_rule, is_logarithmic, rows_lost, undo_rule
+from ..exceptions import DataError, mention, notify
+from ..kernels.arrays import Array
+from ..results.view import Fit
+from .measured_conditions import MeasuredPath
+from .measures import TRANSFORMED
+
+# Standard deviations outside a series' range. April 2020 took US payrolls 195 outside the 2010s'.
+_FAR, _ABSURD = 10, 250
+_MAX_FACTOR = 50  # by which a level may move, once it is far. Jobless claims rose 30-fold in 2020.
+_CONFIRM = f"condition_measure='{TRANSFORMED}'"
+
+
+def check_stated(fit: Fit, name: str, path: pd.Series) -> None:
+    """Judge a series' conditions that name no measure. `path` is by step, and NaN where free."""
+    path = path.loc[: path.last_valid_index()]
+    units = describe_rule(fit.rules[name]) or "as given"
+    reading = f"are read in the units of the transformed data ({units})"
+    if name in fit.vintage.slower:
+        notify(
+            f"The conditions on {name!r} hold for single {period_name(fit.freq)}s, and not for "
+            f"the {period_name(fit.vintage.slower[name].freq)}s in which it is published. For "
+            f"those, name their measure, as in condition_measure='growth'. Else give {_CONFIRM}."
+        )
+    _check_not_levels(fit, name, path, reading)
+    _check_distance(fit, name, path, reading)
+
+
+def check_measured(path: MeasuredPath) -> None:
+    values = pd.Series(path.reference[-len(path.future) :], path.future)
+    one = path.conversion
+    _check_distance(path.fit, one.name, values, f"are read as its {one.measure}")
+
+
+def _history(fit: Fit, name: str) -> Array:
+    values = fit.means[:, fit.series.index(name)]
+    return values[~np.isnan(values)]
+
+
+def _check_distance(fit: Fit, name: str, path: pd.Series, reading: str) -> None:
+    history, rule = _history(fit, name), fit.rules[name]
+    outside = np.maximum(history.min() - path, path - history.max())
+    distance = outside.max() / fit.sd[fit.series.index(name)]
+    if distance <= _FAR:
+        return
+    swing = 0.0  # the log of the factor by which the level moves
+    if is_logarithmic(rule):
+        values = path.fillna(history.mean() if rows_lost(rule) else history[-1]).to_numpy()
+        values = values if rows_lost(rule) else values - history[-1]
+        with np.errstate(divide="ignore"):
+            swing = np.abs(np.log(undo_rule(values, np.ones(2), rule, fit.freq))).max()
+    text = (
+        f"The conditions on {name!r} {reading}, and so take it far outside its history: by "
+        f"{distance:,.0f} standard deviations at {outside.idxmax()}. Correct their units, or name "
+        "their measure with condition_measure. If you mean them, state them as transformed values "
+        f"with {_CONFIRM}."
+    )
+    if distance * max(1, swing) > _ABSURD or swing > np.log(_MAX_FACTOR):
+        raise DataError(text)
+    notify(text)
+
+
+def _check_not_levels(fit: Fit, name: str, path: pd.Series, reading: str) -> None:
+    """Refuse conditions that are far likelier as values of the series' level."""
+    rule, history = fit.rules[name], _history(fit, name)
+    levels = fit.levels.published if rule == fit.levels.applied[name] else fit.vintage.raw
+    levels = levels[name].dropna()
+    path = path[path.index > levels.index[-1]]
+    if not (rows_lost(rule) or is_logarithmic(rule)) or not path.count():
+        return
+    bridged = _bridged(levels.to_numpy(), path).set_axis(levels.index.append(path.index))
+    try:
+        implied = apply_rules(bridged.to_frame(name), {name: rule})[name].to_numpy()
+    except DataError:  # such as a negative value, which no series in logs has as its level
+        return
+    before, implied = implied[len(levels) - 1 : len(levels)], implied[len(levels) :]
+    stated = path.dropna().to_numpy()
+    if not rows_lost(rule):
+        history, implied = np.diff(history), np.diff(implied, prepend=before)
+        stated = np.diff(_bridged(before, path))
+    if _far_likelier(implied, stated, history):
+        first = path.first_valid_index()
+        raise DataError(
+            f"The conditions on {name!r}, from {path[first]:g} at {first}, look like levels: the "
+            f"last was {levels.iloc[-1]:g}. But conditions {reading}, also with levels. If they "
+            f"are levels, give condition_measure={{{name!r}: 'level'}}, and if not, "
+            f"condition_measure={{{name!r}: '{TRANSFORMED}'}}."
+        )
+    if np.square(implied).sum() < np.square(stated).sum():
+        mention(f"The conditions on {name!r} {reading}, and not as its levels.")
+
+
+def _far_likelier(implied: Array, stated: Array, history: Array) -> bool:
+    """Whether the changes `implied` follow the `history` far better than those `stated`.
+
+    Near zero a rate's rises look much like its levels, and those of 2022 must pass. So the less
+    the stated changes would move the series, the more smoothly the others must continue it.
+    """
+    past = history - history.mean()
+
+    def better(times: float, odds: float = 100, persistence: float = 0) -> bool:
+        """By this ratio of the squared surprises, and by these odds, under a normal AR(1)."""
+        gaps = (np.r_[past[-1], each - history.mean()] for each in (stated, implied))
+        ours, theirs = (np.square(each[1:] - persistence * each[:-1]).sum() for each in gaps)
+        margin = 2 * np.log(odds) * past.var() * (1 - persistence**2)
+        return ours > max(times * theirs, theirs + margin)
+
+    move, whole_range = np.abs(stated.cumsum()).max(), np.ptp(history.cumsum())
+    return (
+        better(30, odds=3)
+        or better(6, persistence=past[1:] @ past[:-1] / (past @ past or 1))
+        or (move > 0.75 * whole_range and better(4))
+        or (move > 2 * whole_range and better(1.5))
+    )
+
+
+def _bridged(before: Array, path: pd.Series) -> pd.Series:
+    """`before` and then `path`, with straight lines across its gaps."""
+    return pd.Series(np.r_[before, path]).interpolate()

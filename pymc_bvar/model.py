@@ -70,8 +70,9 @@ class BVAR:
         "level", "log", "diff", "growth", "annual_growth", or a FRED code from 1 to 7. "auto"
         chooses growth rates or the level from a series' values, and says which in a notice.
     standardize : bool
-        Whether the priors apply to series of mean 0 and standard deviation 1. Results are in the
-        units of the transformed data either way.
+        Whether the priors apply to series of mean 0 and standard deviation 1. With False, the
+        numbers in a prior are in the data's units, and the vague priors of the intercept and `exog`
+        still follow the data. Results are in the units of the transformed data either way.
     sparsify : SAVS, optional
         Applied after every fit.
     method : str
@@ -186,6 +187,7 @@ class BVAR:
             panel,
             self.lags,
             standardize=self.standardize,
+            centre=self.steady_state is None and not parts["prior"]._states_intercept,
             robust_scales=robust,
             exogenous_block=self.exogenous_block,
         )
@@ -409,6 +411,11 @@ class BVAR:
         -------
         InferenceData
             As from `fit`.
+
+        Raises
+        ------
+        ModelError
+            If the trace is of other data or of another model.
 
         Examples
         --------

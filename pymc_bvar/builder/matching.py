@@ -1,5 +1,6 @@
 """Whether a fit or a trace belongs to a model. PyMC itself goes by names and positions alone."""
 
+import hashlib
 import json
 from collections.abc import Mapping
 from typing import Any
@@ -15,11 +16,13 @@ from ..priors.serialization import to_plain
 from .likelihood import stored_dims
 
 _OWN_MODEL = "Call to_pymc() on the BVAR that gave these draws"
+_OWN_TRACE = "Call to_idata on the BVAR whose to_pymc() you sampled"
+_ORIGIN = "aux_origin_"
 
 
-def is_fit(call: Call) -> bool:
+def is_fit(groups: Mapping[str, Any]) -> bool:
     """Whether the draws are a result of this package, and not PyMC's own trace."""
-    return "posterior" in call.groups and "model" in call.groups["posterior"].attrs
+    return "posterior" in groups and "model" in groups["posterior"].attrs
 
 
 def reported_names(spec: Spec) -> list[str]:
@@ -29,22 +32,63 @@ def reported_names(spec: Spec) -> list[str]:
 
 def check_origin(spec: Spec, call: Call) -> None:
     """Raise a `ModelError` if the draws are of another model, of other rows, or reordered."""
-    if is_fit(call):
+    if is_fit(call.groups):
         _check_declarations(spec, json.loads(call.groups["posterior"].attrs["model"]))
     for name in ("exog_coefs", "steady_state", "local_mean", "volatility", "outlier_scale"):
         if name in call.names and name not in reported_names(spec):
             raise ModelError(f"The draws have {name}, and this model has none. {_OWN_MODEL}.")
     if "posterior" in call.groups:
         _check_labels(spec, call)
-    _check_data(spec, call)
+    _check_data(spec, call.groups, f"{_OWN_MODEL}, and select only along chain and draw")
+
+
+def origin_name(spec: Spec) -> str:
+    """A variable's name that holds a digest of the data, and one of the declarations.
+
+    Variables are all that every sampler keeps, and a collapsed model observes nothing.
+    """
+    panel = spec.panel
+    # Rounded, since a logarithm's last bit differs between machines.
+    tables = [
+        frame.to_csv(float_format="%.10g", lineterminator="\n")
+        for frame in (panel.means, panel.exog)
+        if frame is not None
+    ]
+    digests = (
+        hashlib.sha256(json.dumps(each, sort_keys=True).encode()).hexdigest()[:8]
+        for each in ([tables, panel.kinds], _stated(_statement(spec)))
+    )
+    return _ORIGIN + "_".join(digests)
+
+
+def check_trace(spec: Spec, groups: Mapping[str, Any]) -> None:
+    """Raise a `ModelError` if a user's own trace shows that it is of other data or declarations."""
+    posterior, own = groups["posterior"], origin_name(spec)
+    for dim, labels in spec.design.coords.items():
+        if dim in posterior.coords and list(posterior[dim].values) != labels:
+            raise ModelError(
+                f"The trace has {listing(posterior[dim].values)} along {dim}, and this model has "
+                f"{listing(labels)}. {_OWN_TRACE}."
+            )
+    for name in posterior.data_vars:
+        if name.startswith(_ORIGIN) and name != own:
+            cause = "another model: its lags, standardize, exogenous_block or declarations"
+            if name.rpartition("_")[0] != own.rpartition("_")[0]:
+                cause = "other data: its rows, values, units, transform, aggregate or exog"
+            raise ModelError(f"The trace is of {cause} are not this model's. {_OWN_TRACE}.")
+    _check_data(spec, groups, _OWN_TRACE)
+
+
+def _statement(spec: Spec) -> dict[str, Any]:
+    block = list(spec.design.exogenous_block) or None
+    settings = {"lags": spec.design.lags, "standardize": spec.standardize, "exogenous_block": block}
+    return settings | to_plain(spec.declarations)
 
 
 def _check_declarations(spec: Spec, fitted: Mapping[str, Any]) -> None:
-    block = list(spec.design.exogenous_block) or None
-    settings = {"lags": spec.design.lags, "standardize": spec.standardize, "exogenous_block": block}
-    stated = settings | to_plain(spec.declarations)
+    stated = _statement(spec)
     # Sparsifying changes the draws and not the likelihood.
-    keys = [key for key in (*settings, *ROLES) if key != "sparsify"]
+    keys = [key for key in dict.fromkeys([*stated, *ROLES]) if key != "sparsify"]
     if other := [key for key in keys if _stated(fitted.get(key)) != _stated(stated.get(key))]:
         raise ModelError(
             f"The fit is of another model: it differs in {listing(other)}. {_OWN_MODEL}, which "
@@ -79,22 +123,22 @@ def _check_labels(spec: Spec, call: Call) -> None:
             )
 
 
-def _check_data(spec: Spec, call: Call) -> None:
+def _check_data(spec: Spec, groups: Mapping[str, Any], remedy: str) -> None:
     for group, name, frame in (
         ("observed_data", "y", spec.panel.y),
         ("constant_data", "exog_data", spec.panel.exog),
     ):
-        if frame is None or name not in call.groups.get(group, ()):
+        if frame is None or name not in groups.get(group, ()):
             continue
-        found, wanted = call.groups[group][name].values, frame.to_numpy()
-        if len(found) == spec.design.n_rows and not is_fit(call):
+        found, wanted = groups[group][name].values, frame.to_numpy()
+        if len(found) == spec.design.n_rows and not is_fit(groups):
             # PyMC's own trace lacks the first lags.
             wanted = wanted[spec.design.lags :]
         if found.shape != wanted.shape or not _same(found, wanted):
             raise ModelError(
                 f"The draws come from other data: their {group}[{name!r}] is not this model's, "
                 f"which has {listing(frame.columns)} from {frame.index[0]} to {frame.index[-1]}. "
-                f"{_OWN_MODEL}, and select only along chain and draw."
+                f"{remedy}."
             )
 
 

@@ -17,7 +17,7 @@ from ..compatibility import LOG_PRIOR, PREDICTIVE, Call, running_call
 from ..exceptions import ModelError, listing
 from ..priors.base import Spec
 from .likelihood import add_likelihood
-from .matching import check_origin, is_fit, reported_names
+from .matching import check_origin, is_fit, origin_name, reported_names
 
 
 class BVARModel(pm.Model):
@@ -26,6 +26,9 @@ class BVARModel(pm.Model):
     def __init__(self, spec: Spec, form: str, add: Callable[[Spec], object]) -> None:
         super().__init__(coords=spec.coords, model=None)
         add(spec)
+        if self.free_RVs and form != "likelihood":
+            # Its name matters alone. A constant would upset the convergence checks.
+            pm.Deterministic(origin_name(spec), self.free_RVs[0].mean())
         self._spec, self._form = spec, form
         #: Any other variable is one that the user added.
         self._built = frozenset(self.named_vars)
@@ -55,14 +58,14 @@ def _serving(model: BVARModel, call: Call) -> pm.Model:
 
 def _chosen(model: BVARModel, call: Call) -> pm.Model:
     spec, form = model._spec, model._form
-    if spec.missing and (call.function != LOG_PRIOR or is_fit(call)):
+    if spec.missing and (call.function != LOG_PRIOR or is_fit(call.groups)):
         raise ModelError(
             f"pm.{call.function} needs an observed y, and with missing values or mixed frequencies "
             "the model has none. Use bv.imputed for the drawn values, and bv.backtest to compare "
             "models."
         )
     check_origin(spec, call)
-    if is_fit(call) and call.overwrites_observed_data and "observed_data" in call.groups:
+    if is_fit(call.groups) and call.overwrites_observed_data and "observed_data" in call.groups:
         raise ModelError(
             "With extend_inferencedata=True, PyMC would overwrite the fit's observed_data and lose "
             "its first lags. Leave that out, and set fit['posterior_predictive'] = "
@@ -79,7 +82,7 @@ def _chosen(model: BVARModel, call: Call) -> pm.Model:
         return model
     if form in ("collapsed", "rotated"):
         empty = call.function == PREDICTIVE and not (model.observed_RVs or call.named)
-        if missing or empty or is_fit(call):
+        if missing or empty or is_fit(call.groups):
             raise ModelError(
                 f"The {form} form has no y. Call pm.{call.function}(fit, model=model.to_pymc()), "
                 "where fit is from model.fit() or model.to_idata(trace)."

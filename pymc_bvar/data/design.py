@@ -42,7 +42,7 @@ class Design:
     values, exog : (N, m) and (N, d)
         Every row, standardised. The first p rows of `exog` may hold NaN.
     mean, sd, exog_mean, exog_sd : (m,) and (d,)
-        What standardising subtracted and divided by; 0 and 1 without it.
+        What was subtracted and divided by; 0 and 1 where nothing was.
     scales : (m,)
         Each series' residual standard deviation in an autoregression, on the scale of Y.
     autocorrelation : (m,)
@@ -100,6 +100,11 @@ class Design:
         return table[: self.lags].mean().fillna(table.bfill().iloc[0]).to_numpy()
 
     @property
+    def spread(self) -> Array:
+        """Each series' standard deviation (m,) on the scale of Y: 1 if it was standardised."""
+        return np.where(self.sd == 1, np.nanstd(self.published, axis=0, ddof=1), 1.0)
+
+    @property
     def n_rows(self) -> int:
         return len(self.Y)
 
@@ -141,7 +146,12 @@ class Design:
         m, k = self.n_series, self.n_lagged
         leading = tuple(B.shape[axis] for axis in range(B.ndim - 2))
         by_lag = B[..., :k, :].reshape((*leading, self.lags, m, m))
-        converted = {"coefs": by_lag.swapaxes(-1, -2) * (self.sd[:, None] / self.sd)}
+        coefs = by_lag.swapaxes(-1, -2) * (self.sd[:, None] / self.sd)
+        if not isinstance(coefs, np.ndarray):
+            # PyTensor 3.4.1 takes the gradient of coefs[i, i] for a stack of diagonal matrices, and
+            # then drops their transpose. No such belief passes through a gather.
+            coefs = coefs.ravel()[np.arange(k * m).reshape(self.lags, m, m)]
+        converted = {"coefs": coefs}
         intercept, level = B[..., k, :] * self.sd, self.mean
         if self.exog_names:
             exog_coefs = B[..., k + 1 :, :].swapaxes(-1, -2) * (self.sd[:, None] / self.exog_sd)
@@ -181,10 +191,15 @@ def build_design(
     lags: int,
     *,
     standardize: bool = True,
+    centre: bool = False,
     robust_scales: bool = False,
     exogenous_block: object = None,
 ) -> Design:
-    """The design matrices of `panel`. With `robust_scales`, outliers do not count in the scales."""
+    """The design matrices of `panel`. With `robust_scales`, outliers do not count in the scales.
+
+    Without `standardize`, `centre` still centres the series and standardises the exogenous terms,
+    which changes no lag coefficient.
+    """
     y, series = panel.y, tuple(panel.y.columns)
     if len(y) < lags + MIN_ROWS:
         raise DataError(
@@ -194,9 +209,9 @@ def build_design(
         )
     if panel.is_incomplete:
         _refuse_short_series(panel, lags)
-    published, mean, sd = _standardized(panel.means.to_numpy(), standardize)
+    published, mean, sd = _standardized(panel.means.to_numpy(), standardize, centre)
     terms = y.iloc[:, :0] if panel.exog is None else estimable_terms(panel.exog, lags)
-    exog, exog_mean, exog_sd = _standardized(terms.to_numpy(), standardize)
+    exog, exog_mean, exog_sd = _standardized(terms.to_numpy(), standardize or centre)
     scales, autocorrelation = _own_past(panel, published, exog, lags, robust_scales)
     exact = scales <= 1e-9 * np.nanstd(published, axis=0)
     if exact.any():
@@ -280,10 +295,11 @@ def _own_past(panel: Panel, published: Array, exog: Array, lags: int, robust: bo
     return OwnPast(*found)
 
 
-def _standardized(values: Array, standardize: bool) -> tuple[Array, Array, Array]:
+def _standardized(
+    values: Array, standardize: bool, centre: bool = False
+) -> tuple[Array, Array, Array]:
     # One memory order, so that the same numbers give the same draws however they arrived.
     values = np.array(values, dtype=float, order="C")
-    if not standardize:
-        return values, np.zeros(values.shape[1]), np.ones(values.shape[1])
-    mean, sd = np.nanmean(values, axis=0), np.nanstd(values, axis=0, ddof=1)
+    mean = np.nanmean(values, axis=0) if standardize or centre else np.zeros(values.shape[1])
+    sd = np.nanstd(values, axis=0, ddof=1) if standardize else np.ones(values.shape[1])
     return (values - mean) / sd, mean, sd

@@ -7,8 +7,9 @@ refused for it. `check(spec)` raises a `ModelError` that says why else it cannot
 
 from dataclasses import replace
 
-from ..compatibility import InferenceData
-from ..exceptions import ModelError, listing, suggestion
+from ..builder.matching import check_trace
+from ..compatibility import InferenceData, to_groups
+from ..exceptions import ModelError, suggestion
 from ..priors.base import AdvisedSweeps, Spec
 from ..priors.rotated import FREE_ROWS
 from ..results.sizes import sparse_floats_per_draw
@@ -84,12 +85,7 @@ def from_trace(spec: Spec, trace: InferenceData, settings: Settings) -> Inferenc
     """A result from a user's own trace of the full, the collapsed or the rotated model."""
     groups = traces.sampled_groups(trace)
     posterior = groups["posterior"]
-    for dim, labels in spec.design.coords.items():
-        if dim in posterior.coords and list(posterior[dim].values) != labels:
-            raise ModelError(
-                f"The trace has {listing(posterior[dim].values)} along {dim}, and this model has "
-                f"{listing(labels)}. Call to_idata on the model whose to_pymc() you sampled."
-            )
+    check_trace(spec, to_groups(trace))
     if spec.missing and posterior.sizes.get("cell") != len(spec.coords["cell"]):
         raise ModelError(
             "The trace lacks this model's imputed values. Sample its to_pymc(), and keep all of "

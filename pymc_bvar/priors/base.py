@@ -17,7 +17,7 @@ from ..data.design import Design
 from ..data.incomplete.unknowns import cell_labels
 from ..data.panel import Panel
 from ..data.source import Source
-from ..exceptions import ModelError, notify
+from ..exceptions import ModelError, mention
 from ..kernels.arrays import Array
 from ..kernels.gibbs.descriptions import Missing
 from .roles import ROLES
@@ -116,6 +116,11 @@ class CoefficientPrior(Declaration):
     _takes_covariance: ClassVar[bool] = True
     _takes_exogenous_block: ClassVar[bool] = False
 
+    @property
+    def _states_intercept(self) -> bool:
+        """Whether the user gave the intercept a prior, which `standardize=False` takes as it is."""
+        return False
+
     def _build(self, spec: Spec) -> tuple[Any, Any]:
         """Add the prior and the covariance to the current PyMC model.
 
@@ -163,6 +168,10 @@ class Covariance(Declaration):
     _role: ClassVar[str] = "covariance"
     #: Whether it is the inverse Wishart that a conjugate prior needs.
     _conjugate: ClassVar[bool] = False
+
+    def _units(self, design: Design) -> Array | float:
+        """Those (m, m) in which the terms of its triangular factor have their prior."""
+        return 1.0
 
     def _build(self, spec: Spec) -> Any:
         """Add the prior to the current PyMC model; return the lower Cholesky factor of Σ."""
@@ -374,9 +383,17 @@ class Spec:
         return coords
 
     @property
+    def has_rescaled_defaults(self) -> bool:
+        """Whether a default prior follows the data's units, although they are not standardised."""
+        design = self.design
+        units = self.covariance._units(design) if self.covariance else 1.0
+        follows = design.mean.any() or design.exog_names or np.any(units != 1)
+        return bool(follows) and not self.standardize
+
+    @property
     def rows_a_year(self) -> float:
         return rows_a_year(self.panel.freq)
 
     def notice_undated(self, what: str) -> None:
         if self.panel.freq == INTEGER:
-            notify(f"The data has no dates, so the prior of {what} takes the rows for quarters.")
+            mention(f"The data has no dates, so the prior of {what} takes the rows for quarters.")

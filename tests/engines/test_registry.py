@@ -1,7 +1,6 @@
 from dataclasses import dataclass
 
 import pytest
-from support.notices import notices_of
 from support.small_var import small_var
 
 import pymc_bvar as bv
@@ -24,14 +23,13 @@ def test_every_engine_refuses_a_role_that_it_does_not_list(example3, monkeypatch
     assert registry.refusal(WithTrend(**vars(spec)), method) == "it assumes no trend"
 
 
-def test_only_a_model_that_runs_on_nuts_is_told_of_gibbs():
-    model = bv.BVAR(small_var(), 1, volatility=bv.Pandemic("2015Q1"))
-    assert not [each for each in notices_of(model.fit, draws=5) if "NUTS" in each]
-
-
 @pytest.mark.parametrize(
     ("name", "options", "sweeps"),
-    [("custom_laplace", {}, 3), ("normal_gamma", {}, 1), ("normal_gamma", {"sweeps": 2}, 2)],
+    [
+        ("custom_laplace", {"covariance": bv.LKJ()}, 3),
+        ("custom_laplace", {}, 1),
+        ("normal_gamma", {"sweeps": 2}, 2),
+    ],
 )
 def test_nuts_takes_the_sweeps_that_are_meant_for_it(name, options, sweeps, monkeypatch):
     def asked(draws, **_):
@@ -42,7 +40,27 @@ def test_nuts_takes_the_sweeps_that_are_meant_for_it(name, options, sweeps, monk
         bv.from_spec(name, small_var(), **options).fit("nuts", draws=10, thin=2)
 
 
-def test_a_declared_prior_on_nuts_is_told_of_gibbs(monkeypatch):
+WEIBULL = bv.Prior("Weibull", alpha=2, beta=8)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "engine"),
+    [
+        ({"prior": bv.Custom(bv.Prior("Laplace", mu=0, b=0.1))}, "gibbs"),
+        ({"prior": bv.IndependentMinnesota(decay=WEIBULL)}, "gibbs"),
+        ({"prior": bv.Lasso(WEIBULL)}, "gibbs"),
+        ({"volatility": bv.StudentT(WEIBULL)}, "gibbs"),
+        ({"prior": bv.Custom(bv.Prior("Logistic"))}, "nuts"),
+    ],
+)
+def test_auto_takes_gibbs_wherever_it_serves(arguments, engine):
+    assert registry.choose(bv.BVAR(small_var(), 2, **arguments).spec, "auto") == engine
+
+
+def test_sampler_kwargs_select_nuts_in_place_of_gibbs(monkeypatch):
     monkeypatch.setattr("pymc_bvar.engines.nuts.run", lambda *_: 1 / 0)
-    with pytest.warns(bv.Notice, match="method='gibbs'"), pytest.raises(ZeroDivisionError):
-        bv.from_spec("custom_laplace", small_var()).fit()
+    model, options = bv.from_spec("custom_laplace", small_var()), {"target_accept": 0.9}
+    with pytest.raises(ZeroDivisionError):
+        model.fit(sampler_kwargs=options)
+    with pytest.raises(bv.ModelError, match="cannot honour sampler_kwargs"):
+        model.fit("gibbs", sampler_kwargs=options)

@@ -57,7 +57,8 @@ class Minnesota(ConjugatePrior):
         The dummy-observation priors of Doan, Litterman and Sims (1984) and of Sims (1993), for
         data in levels. Smaller is tighter, and True learns the value.
     intercept_variance : float
-        For the intercept and the exogenous terms.
+        For the intercept and the exogenous terms. The default applies to centred series and
+        standardised terms even with `standardize=False`, and any other value to them as they are.
 
     References
     ----------
@@ -96,6 +97,10 @@ class Minnesota(ConjugatePrior):
             intercept_variance=checked_number("intercept_variance", self.intercept_variance),
             **{name: _checked_dummy(name, getattr(self, name)) for name in _DUMMY_PRIORS},
         )
+
+    @property
+    def _states_intercept(self) -> bool:
+        return self.intercept_variance != Minnesota.intercept_variance
 
     def _check(self, spec: Spec) -> None:
         super()._check(spec)

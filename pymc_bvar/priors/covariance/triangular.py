@@ -10,6 +10,7 @@ from scipy.special import gammaincc
 
 from ...data.design import Design
 from ...exceptions import ModelError, suggestion
+from ...kernels.arrays import Array
 from ...kernels.gibbs import descriptions
 from ..base import Covariance, Spec
 from ..hyperparameters import checked_number
@@ -33,7 +34,8 @@ class Triangular(Covariance):
     Parameters
     ----------
     prior : Ridge, a mixture over Ridge, or Custom
-        A mixture's base defaults to `Ridge()` here.
+        A mixture's base defaults to `Ridge()` here. The default applies to the factor of the
+        standardised series even with `standardize=False`.
     of : {"precision", "covariance"}
         With "precision", Σ⁻¹ = HH' for an upper triangular H (George, Sun and Ni 2008). With
         "covariance", Σ = Γ diag(σ²) Γ' for a unit lower triangular Γ (Korobilis and Pettenuzzo
@@ -82,6 +84,12 @@ class Triangular(Covariance):
             shape=checked_number("shape", self.shape),
             rate=checked_number("rate", self.rate),
         )
+
+    def _units(self, design: Design) -> Array | float:
+        spread = design.spread
+        if self.prior != Triangular().prior or (spread == 1).all():
+            return 1.0
+        return np.outer(spread if self.of == "covariance" else np.ones_like(spread), 1 / spread)
 
     def _check(self, spec: Spec) -> None:
         self.prior._check_on(Block(spec, triangular=True))

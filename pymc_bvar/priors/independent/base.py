@@ -17,7 +17,7 @@ from ..hyperparameters import Hyper, is_learned
 from .block import GROUPS, Block
 from .preconditioning import lag_preconditioner
 
-#: The prior variance of the intercept and the exogenous terms.
+#: The prior variance of the intercept and the exogenous terms, relative to their series'.
 UNSHRUNK_VARIANCE = 100.0
 # A slow chain takes more sweeps a draw unasked only while they are cheap.
 _COEFFICIENTS_A_DRAW, _MAX_SWEEPS = 2_000, 8
@@ -79,7 +79,12 @@ class IndependentPrior(CoefficientPrior):
         return self._recover_on(Block(spec), posterior, rng)
 
     def _gibbs_description(self, spec: Spec) -> descriptions.Shrinkage:
-        return replace(self._describe(Block(spec)), excluded=spec.design.excluded)
+        design = spec.design
+        return replace(
+            self._describe(Block(spec)),
+            unshrunk_variance=UNSHRUNK_VARIANCE * design.spread**2,
+            excluded=design.excluded,
+        )
 
     def _lag_coefficients(self, spec: Spec) -> Any:
         """The tensor (lag, equation, regressor), in coordinates that suit the VAR's likelihood."""
@@ -135,7 +140,7 @@ def gibbs_sampler(design: Design, model: descriptions.Model) -> SamplerFactory:
 
 
 def _unshrunk_rows(design: Design, lag_rows: Any) -> Any:
-    """The intercept and the exogenous terms (1 + d, m), independent N(0, 100).
+    """The intercept and the exogenous terms (1 + d, m), independent N(0, 100 spread²).
 
     NUTS moves them plus the part of the lags' effect that they can absorb, a sum that the data
     determine whatever the lag coefficients are.
@@ -144,9 +149,10 @@ def _unshrunk_rows(design: Design, lag_rows: Any) -> Any:
     import pytensor.tensor as pt
 
     lags, rest = np.hsplit(design.X, [design.n_lagged])
-    absorbed = pt.dot(np.linalg.lstsq(rest, lags)[0], lag_rows)
+    absorbed = pt.dot(np.linalg.lstsq(rest, lags)[0], lag_rows) / design.spread
     shape = (rest.shape[1], design.n_series)
-    return pm.Normal("aux_unshrunk", absorbed, UNSHRUNK_VARIANCE**0.5, shape=shape) - absorbed
+    total = pm.Normal("aux_unshrunk", absorbed, UNSHRUNK_VARIANCE**0.5, shape=shape)
+    return (total - absorbed) * design.spread
 
 
 @dataclass(frozen=True)
@@ -172,11 +178,13 @@ class NormalPrior(IndependentPrior):
 
     def _arrays(self, block: Block, stand_in: Callable[[str, Hyper], float]) -> tuple[Array, Array]:
         mean, variance = self._moments_with(block, stand_in)
+        variance = variance * block.units**2
         return np.full(block.shape, mean, float), np.full(block.shape, variance, float)
 
     def _tensor_moments(self, block: Block) -> tuple[Any, Any]:
         """Add any hyperpriors to the current PyMC model, and return b and V given them."""
-        return self._moments_with(block, block.variable)
+        (mean, variance), units = self._moments_with(block, block.variable), block.units
+        return mean, variance * block.entries(units) ** 2 if np.ndim(units) else variance
 
     def _typical_moments(self, block: Block) -> tuple[Array, Array]:
         """b and V over the block's full shape, with anything learned at its prior median."""
@@ -213,7 +221,7 @@ class NormalPrior(IndependentPrior):
                 raise ModelError(f"a learned {name} has no Gibbs step")
         moments = self._arrays(block, lambda name, hyper: float(name in powers))
         return descriptions.Shrinkage(
-            *moments, law or descriptions.Normal(), tuple(factors), UNSHRUNK_VARIANCE, decay
+            *moments, law or descriptions.Normal(), tuple(factors), decay=decay
         )
 
 

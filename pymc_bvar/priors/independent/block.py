@@ -64,6 +64,12 @@ class Block:
         return {"shape": len(self._below[0])} if self.triangular else {"dims": self.dims}
 
     @property
+    def units(self) -> Array | float:
+        """Those in which the prior states its entries: 1, or an array with `shape`."""
+        covariance = self.spec.covariance
+        return covariance._units(self.spec.design) if self.triangular and covariance else 1.0
+
+    @property
     def own(self) -> Array:
         """Whether each lag coefficient is on the equation's own series: (1, m, m)."""
         return np.eye(self.spec.design.n_series, dtype=bool)[None]

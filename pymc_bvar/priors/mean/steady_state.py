@@ -73,7 +73,9 @@ class SteadyState(Mean):
     def _shift_moments(self, design: Design) -> tuple[Array, Array]:
         """The prior mean and sd (d, m) of the exogenous terms' effects, standardised."""
         units = design.sd / design.exog_sd[:, None]
-        mean, sd = np.zeros(units.shape), UNSHRUNK_VARIANCE**0.5 * units
+        exog_spread = np.where(design.exog_sd == 1, np.nanstd(design.exog, axis=0, ddof=1), 1.0)
+        wide = UNSHRUNK_VARIANCE**0.5 * design.spread / exog_spread[:, None]
+        mean, sd = np.zeros(units.shape), wide * units
         for setting, values in (("exog_mean", mean), ("exog_sd", sd)):
             stated = getattr(self, setting) or {}
             for row, each in zip(_rows_of(setting, stated, design), stated.values(), strict=True):

@@ -65,11 +65,13 @@ def test_a_students_scale_is_not_called_a_standard_deviation(example3):
         assert words in response_tables(paths, summarize_responses(paths), ["gdp"], True)[0].title
 
 
-def test_a_mean_response_that_one_draw_ruins_is_reported(example3, recwarn):
+def test_a_mean_response_that_one_draw_ruins_is_empty(example3):
     idata = quick_fit(example3, 1)
-    summarize_responses(bv.irf(idata, 40))
-    assert not [each for each in recwarn if "extreme" in str(each.message)]
     coefs = idata.posterior["coefs"].values.copy()
     coefs[0, 0] = 1.5 * np.eye(3)
-    with pytest.warns(bv.Notice, match="mean response of 'gdp' to 'gdp' outside its 90% band"):
-        summarize_responses(bv.irf(with_posterior(idata, coefs=coefs), 40))
+    paths = bv.irf(with_posterior(idata, coefs=coefs), 40)
+    own = summarize_responses(paths).loc["gdp", "gdp"]
+    draws = paths.sel(shock="gdp", response="gdp")
+    np.testing.assert_allclose(own["50%"], draws.median(("chain", "draw")))
+    assert own["mean"][0] == pytest.approx(float(draws.sel(horizon=0).mean()))
+    assert np.isnan(own["mean"][40])

@@ -57,13 +57,13 @@ def plot_comparison(
         dots: dict[str, Any] = {"s": 16, "alpha": 0.7, "linewidth": 0, "label": style.literal(name)}
         means.scatter(rows["mean_a"], rows["mean_b"], **dots)
         sds.scatter(rows["sd_a"], rows["sd_b"], **dots)
-    sizes = table[["mean_a", "mean_b"]].abs().to_numpy()
-    if sizes.max() > 50 * np.median(sizes) > 0:
+    sizes = table[["mean_a", "mean_b"]].abs().stack()
+    if sizes.max() > 50 * sizes.median() > 0:
         # A few variances would otherwise squeeze all of the coefficients into one dot.
-        threshold = 10 ** np.ceil(np.log10(np.median(sizes)))
+        threshold = 10 ** np.ceil(np.log10(sizes.median()))
         means.set_xscale("symlog", linthresh=threshold)
         means.set_yscale("symlog", linthresh=threshold)
-    if (table[["sd_a", "sd_b"]] > 0).all(axis=None):
+    if table[["sd_a", "sd_b"]].min(axis=None) > 0:
         sds.set(xscale="log", yscale="log")
     for panel, text in ((means, "Means"), (sds, "Standard deviations")):
         _diagonal(panel)

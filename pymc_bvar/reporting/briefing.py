@@ -84,7 +84,7 @@ class Briefing:
         #: The frequency of the headline table, or None for the data's own.
         self.freq = "Q" if re.fullmatch(r"\d*[MWBD](-\w+)?", self.fit.freq) else None
         if self.freq and not self._spans_quarters():
-            mention("There is no table by quarter, since the data or the forecast complete none.")
+            mention("There is no table by quarter, since the data or the forecast are too short.")
             self.freq = None
             self.steps = self._few_steps(ends) if options.steps is None else self.steps
 
@@ -154,8 +154,8 @@ class Briefing:
             yearly = {name: each.replace("annual_rate", "growth") for name, each in usual.items()}
             try:
                 years = convert(paths, yearly, freq="Y")
-            except (DataError, ModelError) as error:
-                mention(f"There is no table by year. {error}")
+            except (DataError, ModelError):
+                mention("There is no table by year, since the data or the forecast are too short.")
             else:
                 converted[_year_name(Forecast(years).freq)] = years
         return Outlook(paths, converted)

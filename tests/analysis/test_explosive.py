@@ -56,8 +56,9 @@ def test_a_revision_leaves_out_explosive_draws_only_where_they_would_make_it(exa
     with pytest.warns(bv.Notice, match="2 of 200 draws are explosive, and are left out"):
         revision = bv.decompose_revision(old, new, "gdp", example3.index[-1] + 25)
     resting = 2 * old.posterior["intercept"].values.reshape(200, 3)[2:, 0].mean()
-    assert revision.attrs["old"] == pytest.approx(resting)
-    assert revision["impact"].sum() == pytest.approx(revision.attrs["new"] - resting)
+    expected = resting + 0.5**26 * (example3["gdp"].iloc[-2] - resting)
+    assert revision.attrs["old"] == pytest.approx(expected)
+    assert revision["impact"].sum() == pytest.approx(revision.attrs["new"] - expected)
 
 
 def test_a_comparison_of_posteriors_shows_no_mean_that_one_draw_made(example3):

@@ -105,7 +105,7 @@ def test_summary(example3):
     forecast = bv.forecast(idata, 3, random_seed=1)
     row = bv.summarize_forecast(forecast).loc[("inflation", pd.Period("2010Q1"))]
     draws = forecast.predictions["y"].sel(series="inflation", time="2010-01-01").values
-    assert row.index.tolist() == ["mean", "5%", "16%", "50%", "84%", "95%"]
+    assert row.index.tolist() == ["50%", "5%", "16%", "84%", "95%", "mean"]
     np.testing.assert_allclose(row[["mean", "84%"]], [draws.mean(), np.quantile(draws, 0.84)])
     with pytest.raises(bv.ModelError, match="quantile"):
         bv.summarize_forecast(forecast, [5, 95])

@@ -37,7 +37,7 @@ class Checkpoint:
     def __init__(self, path: Any, run: dict[str, Any], entropy: int) -> None:
         if not isinstance(path, str | os.PathLike):
             raise ModelError(f"checkpoint must be the path of a file, not {path!r}.")
-        self.path = Path(path).expanduser()
+        self.path = Path(os.path.expanduser(path))
         self._shape = (
             run["steps"] + max(run.get("delays", {}).values(), default=0),
             len(run["series"]),
@@ -189,4 +189,5 @@ def _difference(stored: Any, wanted: Any, path: tuple[str, ...]) -> str | None:
         what = f"{'.'.join(path[2:])} of {path[1]!r}"
     if path[-1] in ("data", "code"):
         return f"the {what} has changed"
-    return f"there, {what} is {stored!r}, and here {wanted!r}"
+    there, here = ("not set" if each is None else repr(each) for each in (stored, wanted))
+    return f"there, {what} is {there}, and here {here}"

@@ -110,9 +110,9 @@ _NUDGED.iloc[0, 0] += 1e-9
         ({"end": "1999Q3"}, "end is"),
         ({"steps": 3}, "steps is 2"),
         ({"series": "a"}, "series is"),
-        ({"window": 20}, "window is None"),
+        ({"window": 20}, "window is not set"),
         ({"draws": 21}, "draws is 20"),
-        ({"tune": 5}, "tune is None"),
+        ({"tune": 5}, "tune is not set"),
         ({"random_seed": 2}, "random_seed is 1"),
     ],
 )

@@ -105,9 +105,9 @@ _TIME_OF_DAY = re.compile(
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
 _FOOTNOTE = re.compile(
     # In brackets, a letter and a number may be a period instead, as (m13) is.
-    r"(?: ?[*†‡#]\d{0,2}| ?[(\[](?![qmhstkw] ?\d)(?:[a-z][a-z. ]{0,15}(?:\d\d?)?|\d\d?)"
-    r"(?:[,;] ?[a-z\d]{1,2})*[)\]]| \d\d?[)/]|(?<=q\d) \d"
-    r"|(?: |(?<=\d))(?:[pref]|(?:prov|prel|rev|est|vorl|note)[a-z]*\.?)(?: ?\d\d?)?){1,3}$|\.$"
+    r"(?: ?[*†‡#]\d{0,2}| ?[(\[](?![qmhstkw] ?\d)(?:[a-z][a-z. ]{0,15}(?:\d\d?)?|\d\d?[pref]?)"
+    r"(?:[,;] ?[a-z\d]{1,2})*[)\]]\d?| \d\d?[)/]|(?<=q\d) [a-p]?\d"
+    r"|(?:,? |(?<=\d))(?:[pref]\.?|(?:prov|prel|rev|est|vorl|note)[a-z]*\.?)(?: ?\d\d?)?){1,3}$|\.$"
 )
 _SUPERSCRIPTS = re.compile("[⁰¹²³⁴-⁹⁽⁾]+$")
 _ORDINALS = {

@@ -127,7 +127,7 @@ def _are_periods(names: list[str], index: pd.Index) -> bool:
         {name.partition(".")[2] for name in names},
     ):
         dates = [text for text in texts if stamp(text)]
-        if len(dates) >= len(texts) / 2 and (
+        if len(dates) >= max(len(texts) / 2, 1) and (
             any(map(is_spelled_date, dates)) or is_calendar(dates)
         ):
             return True

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 
 from pymc_bvar.data.frames import as_label, is_spelled_date
 from pymc_bvar.data.headings import names_time, says
@@ -11,6 +11,7 @@ from pymc_bvar.data.numbers import Cell, is_number
 from pymc_bvar.data.reading.grid import MAX_HEADER_ROWS, Grid
 
 _CODES = re.compile(r"(?:transform(?:ation)?s?(?:[ _]codes?)?|t[-_ ]?codes?):?", re.IGNORECASE)
+_DESCRIBES = re.compile(r"(?:factors|weights?|units?):?$", re.IGNORECASE)
 _LABELS = ("series", "description", "counter", "code")
 _GROUP_ROWS = 12  # above the names, in which the headings of groups are looked for
 
@@ -36,6 +37,13 @@ def find_names(grid: Grid, first: int, needed: list[int], time: int | None) -> l
         if not is_codes_row(grid.rows[row])
     }
     filled = {row: sum(names[column] != "" for column in needed) for row, names in above.items()}
+    for row, lower in reversed(list(pairwise(above))):
+        describes = time is not None and _DESCRIBES.match(above[lower][time])
+        if describes and filled[lower] > filled[row] > filled[lower] / 2:  # a name is lost
+            del above[lower], filled[lower]
+        elif filled[lower] <= filled[row]:
+            above[row] = _with_subheadings(above[row], above[lower], needed)
+            filled[row] = sum(above[row][column] != "" for column in needed)
     most = max(filled.values(), default=0)
     if not most:  # each name may stand over the dates to the left of its values
         names = _grouped([""] * grid.width, list(above.values()), needed)
@@ -43,11 +51,8 @@ def find_names(grid: Grid, first: int, needed: list[int], time: int | None) -> l
 
     def completed(names: list[str], row: int) -> list[str]:
         higher = [above[each] for each in above if each < row]
-        for lower in (above[each] for each in above if each > row):
-            names = _with_subheadings(names, lower, needed)
-        return _wrapped(higher, [above[each] for each in above if each >= row], names, needed) or (
-            _grouped(names, higher, needed)
-        )
+        rest = [above[each] for each in above if each >= row]
+        return _wrapped(higher, rest, names, needed) or _grouped(names, higher, needed)
 
     announced = [row for row in above if time is not None and names_time(above[row][time])]
     # A fuller row of different names below makes it a row of groups, or of settings.
@@ -133,9 +138,8 @@ def _grouped(names: list[str], higher: list[list[str]], needed: list[int]) -> li
         row = rows.pop()
         # A group ends where one above it does.
         groups = carried(row, [any(cells) for cells in zip(*rows[-2:], strict=True)])
-        if len({(groups[at], names[at]) for at in named}) > len({names[at] for at in named}) or (
-            len({groups[at] for at in named}) > 1 and len(higher) - len(rows) < 4
-        ):
+        parted = len({(groups[at], names[at]) for at in named}) > len({names[at] for at in named})
+        if parted or (len({groups[at] for at in named}) > 1 and len(higher) - len(rows) < 4):
             # A heading that all share, such as "value", says nothing.
             alike = len({names[at] for at in named}) == 1
             for at in named:

@@ -44,7 +44,9 @@ def _tables(timeline: Timeline, request: Request) -> list[RawTable]:
         names = _names(grid, first, needed, time)
     named = [at for at in needed if names[at]]
     wanted = [at for at in named if request.wants(names[at])]
-    leftovers.check_rows(timeline, names, named, request)
+    # The only value of a series in a side table may be in a row without a date.
+    empty = [at for at, one in enumerate(cells) if request.sparse and names[at] and not any(one)]
+    leftovers.check_rows(timeline, names, named + empty, request)
     rows, labels = list(timeline.labels), list(timeline.labels.values())
     years = {len(label) for label in labels} == {4} and not names[time]
     if not (timeline.spelled or timeline.announced or years):
@@ -187,9 +189,8 @@ def _by_frequency(labels: list[str], fields: dict[int, Column], request: Request
     # Where every frequency is dated by a day or a month, only the spacing tells them apart.
     own = [row for row in parts.get(None, ()) if any(cells[row] != "" for cells in wanted)]
     if 0 < len(own) < len(labels) and is_calendar(texts := [labels[row] for row in own]):
-        parts = (
-            {None: own} if request.periods(texts).freq != request.periods(labels).freq else parts
-        )
+        if request.periods(texts).freq != request.periods(labels).freq:
+            parts = {None: own}
     return [
         RawTable(
             [labels[row] for row in rows],
@@ -239,10 +240,8 @@ def _series(
     kept, scratch = {}, []
     stray = None if request.series else _stray_heading(columns)
     last = max((at for at, column in columns.items() if column.name), default=0)
-    if last and not (
-        request.sparse or any(columns[last].cells) or says(columns[last].name, "remark")
-    ):
-        leftovers.check_spare_name(grid, rows, last, columns[last].name)
+    if last and not (request.sparse or says(columns[last].name, "remark")):
+        leftovers.check_widths(grid, rows, last, columns[last].name)
     for at, column in columns.items():
         if at == 0 and says(column.name, "counter") and _is_count(column):
             continue
@@ -285,11 +284,8 @@ def _melted(labels: list[str], columns: list[Column]) -> tuple[list[str], list[C
     chosen = months if len(months) == 12 else quarters if len(quarters) == 4 else []
     if not chosen or len(columns) > len(chosen) + 3 or any(len(text) != 4 for text in labels):
         return labels, columns
-    rest = listing(one.name for one in columns if one.name not in chosen)
-    mention(
-        f"The columns {chosen[0]} to {chosen[-1]} are read as one series, named 'value'"
-        + (f", without {rest}." if rest else ".")
-    )
+    rest = "".join(f", without {one.name}" for one in columns if one.name not in chosen)
+    mention(f"The columns {chosen[0]} to {chosen[-1]} are read as one series, 'value'{rest}.")
     cells = [cell for name in chosen for cell in parts[name][1].cells]
     return [f"{year} {name}" for name in chosen for year in labels], [Column("value", cells)]
 

@@ -4,6 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
+import numpy as np
+
 from pymc_bvar.data.dates import regularity
 from pymc_bvar.data.frames import as_label
 from pymc_bvar.data.headings import names_time, says
@@ -38,13 +40,15 @@ def check_rows(timeline: Timeline, names: list[str], needed: list[int], request:
         if keys and not present(keys, map(as_label, cells)):
             continue
         label, full = as_label(cells[timeline.column]), len(filled) == len(wanted or needed)
-        heads = row < first and all(as_name(cells[at]) in names[at] for at in filled)
+        heads = row < first and all(_is_in(as_name(cells[at]), names[at]) for at in filled)
         if heads and wanted and request.series:  # whoever names a series has seen its heading
             continue
         touches = row == last + 1 and grid.numbers[row] == grid.numbers[last] + 1
-        near = touches or row == first - 1 or (full and row > last)
+        near = touches or row == first - 1 or ((full or request.sparse) and row > last)
+        near = near and all(is_number(cells[at]) or is_missing(cells[at]) for at in needed)
         damaged = first < row < last or _is_damaged(label, labels[first], near and not heads)
-        if damaged or (near and _continues(timeline, row, filled, heads, request)):
+        damaged = damaged or (near and request.whole and not heads)  # conditions have no totals
+        if damaged or (near and _continues(timeline, row, filled, heads, request.sparse)):
             found = f"has {label[:60]!r}, which is not a date" if label else "has no date"
             raise DataError(f"{grid.place(row).capitalize()} {found}. Correct or remove it.")
         settings = heads or grid.transposed or row == 0 or any(map(is_codes_row, grid.rows[:first]))
@@ -52,6 +56,10 @@ def check_rows(timeline: Timeline, names: list[str], needed: list[int], request:
             left_out.append(grid.place(row) + (f" ({label[:30]})" if label else ""))
     if left_out:
         mention(f"Totals and notes without a date are left out: {listing(left_out, most=3)}.")
+
+
+def _is_in(word: str, name: str) -> bool:
+    return bool(re.search(rf"(?<!\w){re.escape(word)}(?!\w)", name))
 
 
 def _is_comment(text: str) -> bool:
@@ -66,25 +74,24 @@ def _is_damaged(label: str, date: str, near: bool) -> bool:
     return (misspelled or mark or bool(SPREADSHEET_ERROR.search(label))) and "%" not in label
 
 
-def _continues(
-    timeline: Timeline, row: int, filled: list[int], heads: bool, asked: Request
-) -> bool:
+def _continues(timeline: Timeline, row: int, filled: list[int], heads: bool, few: bool) -> bool:
     """Whether an undated row beside the data, even one that `heads` it, may be more of them."""
     rows, before = timeline.grid.rows, row < min(timeline.labels)
     label = as_label(rows[row][timeline.column])
     if says(label, "summary", "remark", "code", "description") or (heads and names_time(label)):
         return False
     data = list(timeline.labels)[:: 1 if before else -1][:40]
-    own, alike = rough_values(rows[row][at] for at in filled), 0
+    own = rough_values(rows[row][at] for at in filled)
     columns = [rough_values(rows[each][at] for each in data) for at in filled]
     # Codes and counts are whole. The numbers of columns, and maturities, rise evenly.
     coded = _are_whole(own) and (label or heads) and not all(map(_are_whole, columns))
     rising = len(own) > 1 and own == sorted(set(own)) and own[0] <= 3
     coded = coded or (rising and _are_whole([4 * value for value in own]))
-    for value, known in zip(own, columns, strict=True):
-        reach = max(2 * (max(known) - min(known)), abs(known[0]) / 2) if len(known) > 3 else None
-        alike += reach is None or abs(value - known[0]) <= reach
-    return not (before and coded) and (asked.sparse or alike >= len(own) / 2)
+    alike = sum(
+        len(known) < 4 or abs(value - known[0]) <= max(2 * np.ptp(known), abs(known[0]) / 2)
+        for value, known in zip(own, columns, strict=True)
+    )
+    return (few or alike >= len(own) / 2) and not (before and coded)
 
 
 def _are_whole(values: Sequence[float]) -> bool:
@@ -115,7 +122,9 @@ def check_unnamed(grid: Grid, rows: list[int], at: int, last_named: int, request
     coded = any(is_codes_row(row) and is_number(row[at]) for row in above)
     unheaded = bool(above) and max(grid.widths[: rows[0]]) <= at < min(grid.widths[r] for r in rows)
     apart = at > 1 and all(grid.rows[row][at - 1] == "" for row in [max(rows[0] - 1, 0), *rows])
-    counts = at < min(last_named, 2) and _numbers_the_rows(grid, rows, at)
+    # Before any heading, whole numbers are the labels of the rows.
+    leads = at < min(last_named, 2) and not (above and any(above[-1][:at]))
+    counts = leads and _are_whole(rough_values(cells))
     # Past the last name, it may be any of the names that is lacking.
     matters = request.series is None or (at > last_named and not grid.transposed)
     if matters and not counts and (coded or request.sparse or ((long or unheaded) and not apart)):
@@ -124,12 +133,6 @@ def check_unnamed(grid: Grid, rows: list[int], at: int, last_named: int, request
             f"{grid.place(rows[filled[0]])}, and no name. Name or remove it, and check that each "
             "name stands with its own series."
         )
-
-
-def _numbers_the_rows(grid: Grid, rows: list[int], at: int) -> bool:
-    """Whether a column before any heading holds whole numbers, as row labels and years are."""
-    headed = rows[0] > 0 and any(cell != "" for cell in grid.rows[rows[0] - 1][:at])
-    return not headed and _are_whole(rough_values(grid.rows[row][at] for row in rows))
 
 
 def _refuse_shifted_rows(grid: Grid, rows: list[int], filled: list[int], at: int) -> None:
@@ -141,18 +144,25 @@ def _refuse_shifted_rows(grid: Grid, rows: list[int], filled: list[int], at: int
         before = list(map(as_label, grid.rows[row][1:at]))
         split = grid.separator == "," and any(text.lstrip("-").isdecimal() for text in before)
         # An empty cell before the number sets it apart. One further back is a doubled separator.
-        if before[-1:] != [""] and (split or not all(map(is_number, before))):
+        if before[-1:] != [""] and (split or len(filled) == 1 or not all(map(is_number, before))):
             raise DataError(
                 f"The number {as_label(grid.rows[row][at])} in {grid.place(row)} has no name to go "
                 "with it. Name its series, or look for a stray separator."
             )
 
 
-def check_spare_name(grid: Grid, rows: list[int], at: int, name: str) -> None:
-    """Refuse a last name that the rows, or the transformation codes, show to be one too many."""
-    codes = [row[at] for row in grid.rows[: rows[0]] if is_codes_row(row)]
-    if max(grid.widths[row] for row in rows) <= at or codes == [""]:
+def check_widths(grid: Grid, rows: list[int], at: int, name: str) -> None:
+    """Refuse a last `name`, in column `at`, that is one too many, and a row that lost a cell."""
+    if all(grid.rows[row][at] == "" for row in rows):
+        uncoded = any(is_codes_row(row) and row[at] == "" for row in grid.rows[: rows[0]])
+        if uncoded or max(grid.widths[row] for row in rows) <= at:
+            raise DataError(
+                f"There are more names than series, and {name!r} has no values. Remove the name "
+                "that is too many, so that each stands with its own series."
+            )
+    short = [row for row in rows if grid.widths[row] <= at]
+    if len(short) == 1 and rows[0] < short[0] < rows[-1]:
         raise DataError(
-            f"There are more names than series, and {name!r} has no values. Remove the name that "
-            "is too many, so that each stands with its own series."
+            f"{grid.place(short[0]).capitalize()} has fewer cells than the others. Write NA where "
+            "a value is missing."
         )

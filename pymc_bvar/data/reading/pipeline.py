@@ -18,7 +18,7 @@ from pymc_bvar.data.frames import as_cell, as_label, in_order, is_spelled_date
 from pymc_bvar.data.headings import says
 from pymc_bvar.data.incomplete.codes import refuse_missing_codes
 from pymc_bvar.data.names import column_name, match_names, present, repeated
-from pymc_bvar.data.numbers import Cell, is_missing, is_number, parse_numbers
+from pymc_bvar.data.numbers import Cell, is_missing, is_number, parse_numbers, rough_values
 from pymc_bvar.data.reading import binary
 from pymc_bvar.data.reading.choice import Nonsense, Reading, check_sense, readings
 from pymc_bvar.data.reading.decoding import decode, read_bytes
@@ -88,15 +88,9 @@ def read_data(
     ...     read_data(path)["BIP"].to_dict()
     {Period('2005Q1', 'Q-DEC'): 1209.0, Period('2005Q2', 'Q-DEC'): 1210.9}
     """
-    options: dict[str, Any] = {
-        "date": date,
-        "dayfirst": dayfirst,
-        "sheet": sheet,
-        "decimal": decimal,
-        "na_values": na_values,
-        "origin": origin,
-    }
-    return _read(path, False, series=series, encoding=encoding, freq=freq, **options)
+    layout: dict[str, Any] = {"series": series, "date": date, "sheet": sheet, "freq": freq}
+    locale: dict[str, Any] = {"dayfirst": dayfirst, "decimal": decimal, "encoding": encoding}
+    return _read(path, False, na_values=na_values, origin=origin, **layout, **locale)
 
 
 def read_with_codes(path: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
@@ -169,14 +163,12 @@ def _read(
         frame = _trimmed(in_order(pd.DataFrame(values, index, list(columns)), "The table"))
         refuse_missing_codes(frame)
         if with_codes and table.codes:
-            frame.attrs["transform"] = {name: _code(table, name) for name in columns}
+            frame.attrs["transform"] = _codes(table, columns)
     except DataError as error:
         error.args = (f"{os.fspath(path)}: {error}",)
         raise
-    if guess and (accented := [name for name in columns if not name.isascii()]):
-        mention(
-            f"The file is read as {guess}. If {accented[0]!r} is wrong, set the encoding option."
-        )
+    if guess and (odd := [name for name in columns if not name.isascii()]):
+        mention(f"The file is read as {guess}. Set the encoding option if {odd[0]!r} is wrong.")
     return frame
 
 
@@ -238,10 +230,7 @@ def _first_sensible(
             failures.append(error)
             continue
         if others := listing(map(repr, reading.others)):
-            mention(
-                f"The sheet {reading.sheet!r} is read, and not {others}. "
-                "The sheet option chooses another."
-            )
+            mention(f"The sheet {reading.sheet!r} is read, and not {others}. See the sheet option.")
         return reading.grid, table, index
     raise DataError(*failures[0].args)
 
@@ -269,9 +258,7 @@ def _index(table: RawTable, request: Request, freq: str | None) -> pd.Index:
         return pd.Index([calendar.locate(label, freq, "each label") for label in labels])
     if isinstance(table.labels[0], int):
         if freq is not None:
-            raise DataError(
-                f"It has no dates to put on the frequency {freq}. Add a column of them."
-            )
+            raise DataError(f"It has no dates to put on the frequency {freq}. Add them.")
         return pd.Index(table.labels, dtype=np.int64)
     if freq is None:
         return request.periods(labels).rename("date")
@@ -334,8 +321,13 @@ def _trimmed(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.iloc[filled[0] : filled[-1] + 1]
 
 
-def _code(table: RawTable, name: str) -> int:
-    text = as_label(table.codes.get(name, ""))
-    if not re.fullmatch(r"[1-7](?:[.,]0*)?", text):
-        raise DataError(f"The transformation code of {name!r} is {text!r}. Make it one of 1 to 7.")
-    return int(text[0])
+def _codes(table: RawTable, names: Iterable[str]) -> dict[str, int]:
+    """Their transformation codes. One too few or too many may have moved any of them."""
+    last = [one.name for one in table.columns if any(map(is_number, one.cells))][-1:]
+    if is_number(table.codes.get("", "")):
+        raise DataError("There are more transformation codes than names. Give each series one.")
+    for name in [*names, *last]:
+        text = as_label(table.codes.get(name, ""))
+        if rough_values([text]) not in ([code] for code in range(1, 8)):
+            raise DataError(f"The transformation code of {name!r} is {text!r}. Make it 1 to 7.")
+    return {name: int(rough_values([table.codes[name]])[0]) for name in names}

@@ -194,10 +194,10 @@ def merged(tables: list[RawTable], request: Request) -> RawTable:
                     )
             faults[name, freq] = faults.get((name, freq)) or fault
     used = {name: _finest(name, own, request) for name, own in cells.items()}
-    valued = {name: own for name, own in used.items() if cells[name][own]} or used
-    freq = max(valued.values(), key=periods_per_year, default="")
-    labels = {period: text for period, text in labels.items() if period.freqstr == freq}
     series = {name: cells[name][own] for name, own in used.items()}
+    valued = {name: used[name] for name in used if any(map(is_number, series[name].values()))}
+    freq = max((valued or used).values(), key=periods_per_year)
+    labels = {period: text for period, text in labels.items() if period.freqstr == freq}
     for name in (name for name, own in valued.items() if own != freq):
         few = request.sparse or len(series[name]) < _FEWEST_SLOWER_VALUES
         if few or not subperiods(freq, used[name]):

@@ -17,6 +17,7 @@ from pymc_bvar.exceptions import DataError
 _NUMERIC_DATE = re.compile(r"\d{4,8}(?:[.,]\d{1,20})?|\d\d?\.[12]\d{2,3}", re.ASCII)
 _SCIENTIFIC = re.compile(r"\d\.\d+[eE]\+0*[3-7]", re.ASCII)  # as MATLAB saves every number
 _YEAR = re.compile(r"[12]\d{3}", re.ASCII)
+_NOTED_YEAR = re.compile(r"^(\d{4}) ?\(\d\)$")  # among plain years, it is no quarter
 _DAY_COUNT = re.compile(r"-?\d{1,6}", re.ASCII)
 
 
@@ -49,6 +50,8 @@ def find_timeline(grid: Grid, date: str | None) -> Timeline | None:
     down = _best(with_whole_dates(grid))
     if down is not None and down.score[0] > (1 if down.announced else grid.width):
         return down
+    if down and list(down.labels) == [1] and down.spelled and names_time(grid.rows[0][down.column]):
+        return down  # the 2 of "2010Q4, 2" is no second quarter
     across = _best(with_whole_dates(grid.flipped()))
     if across is not None and across.score[0] > (down.score[0] if down else 1):
         return across
@@ -124,7 +127,8 @@ def _timeline(grid: Grid, column: int, announced: bool) -> Timeline | None:
         dated = {row: text for row, text in enumerate(map(as_label, cells)) if stamp(text)}
     else:
         dated = {row: text for row, text in enumerate(map(_numeric_label, cells)) if text}
-        dated |= {row: str(cells[row]) for row in range(len(cells)) if is_spelled_date(cells[row])}
+        whole = {row: str(cell) for row, cell in enumerate(cells) if is_spelled_date(cell)}
+        dated |= {row: _NOTED_YEAR.sub(r"\1", text) for row, text in whole.items()}
         dated = _day_counts(grid, column) or dated
     beside = [row[:column] + row[column + 1 :] for row in grid.rows]
     numeric = [row for row, others in enumerate(beside) if any(map(is_number, others))]

@@ -137,8 +137,8 @@ def _meant_as_dates(column: Column, first: bool) -> bool:
     if not any(map(is_number, column.cells)):
         with_digits = sum(any(map(str.isdigit, str(cell))) for cell in set(column.cells))
         lost = says(column.name, "date") and all(map(is_missing, column.cells))
-        lost = lost or (first and leftovers.SPREADSHEET_ERROR.match(str(column.cells[0])))
-        return bool(lost) or with_digits > len(column.cells) / 2
+        lost |= first and bool(leftovers.SPREADSHEET_ERROR.match(str(column.cells[0])))
+        return lost or with_digits > len(column.cells) / 2
     return names_time(column.name) and len(column.name) > 3 and plain(column.name) != "data"
 
 
@@ -188,9 +188,9 @@ def _by_frequency(labels: list[str], fields: dict[int, Column], request: Request
         parts.setdefault(_FREQUENCIES[units[label]] if units else None, []).append(row)
     # Where every frequency is dated by a day or a month, only the spacing tells them apart.
     own = [row for row in parts.get(None, ()) if any(cells[row] != "" for cells in wanted)]
-    if 0 < len(own) < len(labels) and is_calendar(texts := [labels[row] for row in own]):
-        if request.periods(texts).freq != request.periods(labels).freq:
-            parts = {None: own}
+    texts = [labels[row] for row in own] if len(own) < len(labels) else []
+    if texts and is_calendar(texts) and request.periods(texts).freq != request.periods(labels).freq:
+        parts = {None: own}
     return [
         RawTable(
             [labels[row] for row in rows],
@@ -205,7 +205,7 @@ def _stacked_units(labels: list[str]) -> dict[str, str]:
     """The unit of each label, if several frequencies are stacked."""
     units = {
         label: found.unit.replace("month?", "M") if (found := stamp(label)) else ""
-        for label in set(labels)
+        for label in dict.fromkeys(labels)
     }
     units |= {label: "M" for label in units if len(label) == 6 and label.isdecimal()}
     present = set(units.values())

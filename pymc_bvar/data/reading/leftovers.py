@@ -83,14 +83,13 @@ def _continues(timeline: Timeline, row: int, filled: list[int], heads: bool, few
     data = list(timeline.labels)[:: 1 if before else -1][:40]
     own = rough_values(rows[row][at] for at in filled)
     columns = [rough_values(rows[each][at] for each in data) for at in filled]
+    pairs = list(zip(own, columns, strict=True))
+    alike = sum(len(c) < 4 or abs(x - c[0]) <= max(2 * np.ptp(c), abs(c[0]) / 2) for x, c in pairs)
+    close = all(c and abs(x - c[0]) < 0.03 * abs(x) for x, c in pairs)
     # Codes and counts are whole. The numbers of columns, and maturities, rise evenly.
-    coded = _are_whole(own) and (label or heads) and not all(map(_are_whole, columns))
+    coded = _are_whole(own) and not all(map(_are_whole, columns)) and (heads or label)
     rising = len(own) > 1 and own == sorted(set(own)) and own[0] <= 3
-    coded = coded or (rising and _are_whole([4 * value for value in own]))
-    alike = sum(
-        len(known) < 4 or abs(value - known[0]) <= max(2 * np.ptp(known), abs(known[0]) / 2)
-        for value, known in zip(own, columns, strict=True)
-    )
+    coded = (coded and (heads or not close)) or (rising and _are_whole([4 * x for x in own]))
     return (few or alike >= len(own) / 2) and not (before and coded)
 
 
@@ -104,7 +103,8 @@ def check_stacked(timeline: Timeline, units: dict[str, str], request: Request) -
     usual = [label for label in units if units[label] == counts.most_common(1)[0][0]]
     skips = regularity(request.periods(usual)) < 1
     for row, label in labels.items():
-        lone = counts[units[label]] == 1 and not all(label in each for each in usual)
+        sums = len(usual) in (4, 12) and all(label in each for each in usual)
+        lone = counts[units[label]] == 1 and label not in usual and not sums
         if lone and (skips or row in (min(labels), max(labels))):
             raise DataError(
                 f"{timeline.grid.place(row).capitalize()} has {label!r}, the only date of its "

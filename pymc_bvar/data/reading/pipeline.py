@@ -328,6 +328,6 @@ def _codes(table: RawTable, names: Iterable[str]) -> dict[str, int]:
         raise DataError("There are more transformation codes than names. Give each series one.")
     for name in [*names, *last]:
         text = as_label(table.codes.get(name, ""))
-        if rough_values([text]) not in ([code] for code in range(1, 8)):
+        if sum(rough_values([text])) not in range(1, 8):
             raise DataError(f"The transformation code of {name!r} is {text!r}. Make it 1 to 7.")
     return {name: int(rough_values([table.codes[name]])[0]) for name in names}

@@ -17,7 +17,7 @@ from pymc_bvar.data.reading.keys import Column
 from pymc_bvar.data.reading.timeline import Timeline
 from pymc_bvar.exceptions import DataError, mention
 
-_FEWEST_SLOWER_VALUES = 8  # with fewer, a series is more likely a condition than data
+_FEWEST_VALUES = 8  # with fewer, a series is more likely a condition than data
 
 
 class SeveralFrequencies(DataError):
@@ -199,7 +199,7 @@ def merged(tables: list[RawTable], request: Request) -> RawTable:
     freq = max((valued or used).values(), key=periods_per_year)
     labels = {period: text for period, text in labels.items() if period.freqstr == freq}
     for name in (name for name, own in valued.items() if own != freq):
-        few = request.sparse or len(series[name]) < _FEWEST_SLOWER_VALUES
+        few = request.sparse or len(series[name]) < _FEWEST_VALUES
         if few or not subperiods(freq, used[name]):
             error = SeveralFrequencies(
                 f"{name!r} is {frequency_name(used[name])}, as at {min(series[name])}, and other "
@@ -228,7 +228,8 @@ def _finest(name: str, cells: dict[str, dict[pd.Period, Cell]], request: Request
     for freq in (freq for freq in others if known[freq]):
         parts = containing(pd.PeriodIndex(known[finest]), freq).value_counts()
         least = (subperiods(finest, freq) or 1) if request.sparse else 1
-        if request.whole or not (parts.reindex(known[freq]) >= least).any():
+        restated = parts.reindex(known[freq]) >= least
+        if request.whole or not (all if len(known[finest]) < _FEWEST_VALUES else any)(restated):
             raise DataError(
                 f"{name!r} has values for both {known[freq][0]} and {known[finest][0]}. Date all "
                 "of a series' values at one frequency."

@@ -187,9 +187,10 @@ def test_years_before_the_quarters_are_no_totals(file):
 def test_each_series_of_conditions_keeps_its_periods(file, text, freq):
     found = {name: one.to_dict() for name, one in read_by_frequency(file(text), freq).items()}
     assert found == {"cpi": {pd.Period("2010Q4"): 2}, "gdp": {pd.Period("2010"): 6}}
-    for options in ({}, {"freq": "Q"}):  # as exog and instruments are read
-        with pytest.raises(DataError, match="'gdp' is annual, as at 2010"):
-            read_data(file(text), **options)
+    with pytest.raises(DataError, match="'gdp' is annual, as at 2010"):
+        read_data(file(text), freq="Q")  # as exog and instruments are read
+    with pytest.raises(DataError, match="only date of its frequency"):
+        read_data(file(text))
 
 
 @pytest.mark.parametrize("row", [",3,", "2010 average,3,", "\nlater,,6", "2010,3,", "2011,3,"])

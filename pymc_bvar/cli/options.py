@@ -179,7 +179,7 @@ Measure = Annotated[str | None, typer.Option(help=_MEASURES, metavar="A=MEASURE,
 ConditionMeasure = Annotated[
     str | None,
     typer.Option(
-        help="The conditions' measure, as for --measure. By default they are transformed values.",
+        help="The conditions' measure, as for --measure, or transformed, which is the default.",
         metavar="A=MEASURE,…",
     ),
 ]

@@ -24,7 +24,7 @@ from .paths import expanded
 def parsed_measure(text: str | None, option: str, series: Sequence[str]) -> Any:
     """One measure or a mapping, checked before any long fit."""
     measure = split_pairs(text, option, "A=growth,B=level") if text and "=" in text else text
-    stated_measures(measure, series)
+    stated_measures(measure, series, conditions=option == "--condition-measure")
     return measure
 
 
@@ -61,7 +61,9 @@ def read_conditions(
     # The forecast may skip holidays, and so reach further.
     reach = 2 * steps + MAX_HOLIDAY_DAYS if freq == BUSINESS else steps
     series, future = list(sample), future_index(sample.index, freq, reach)
-    future_table(table, str(path), series, future, freq, stated_measures(measure, series))
+    future_table(
+        table, str(path), series, future, freq, stated_measures(measure, series, conditions=True)
+    )
     # A cell such as #N/A reads as free, so say what was found.
     counts = listing(f"{table[name].count()} on {name}" for name in table)
     mention(f"Conditions in {path.name}: {counts}.")

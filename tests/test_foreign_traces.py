@@ -10,7 +10,7 @@ from pymc_bvar.results.layout import draws_dataset
 
 DATA = bv.datasets.us_macro()[["unemployment", "tbill"]][:40]
 EXOG = pd.DataFrame({"x": np.arange(40.0) ** 0.5}, DATA.index)
-GAPS = DATA.mask(DATA == DATA.iloc[20, 0])
+GAPS = DATA.mask(DATA.iloc[20, 0] == DATA)
 OWN = {"data": DATA, "lags": 1, "exog": EXOG}
 
 FORMS = {

@@ -5,22 +5,40 @@ from math import prod
 from typing import Any
 
 from ..engines.traces import floats_per_draw
-from ..exceptions import mention
+from ..exceptions import ModelError, mention, recorded_notices, without_notices
 from ..priors.serialization import to_plain
 from ..results.sizes import sparse_floats_per_draw
 
 USUAL_DRAWS, USUAL_CHAINS = 1000, 4
 _BUDGET_BYTES, _ROUNDED_TO, _MIN_DRAWS = 1e9, 50, 4
+_MANY_SERIES = 100
 _SELECTING = ("SSVS", "SpikeAndSlab")
 
 
 def affordable_draws(models: list[Any], chains: int, usual: int = USUAL_DRAWS) -> int:
     """Draws a chain, so that no fit of these models passes the budget."""
+    for model in models:
+        _refuse_endless(model)
     most = int(_BUDGET_BYTES / (8 * max(map(_floats, models)) * max(chains, 1)))
     draws = min(usual, most - most % _ROUNDED_TO or max(most, _MIN_DRAWS))
     if draws < usual:
         mention(f"Each chain has {draws} draws, to keep a fit within 1 GB. --draws changes that.")
     return draws
+
+
+def _refuse_endless(model: Any) -> None:
+    """Whole databases of two frequencies are seldom meant, and would run for days."""
+    design = model.spec.design if hasattr(model, "spec") else None
+    if design is None or design.unknowns is None or design.n_series <= _MANY_SERIES:
+        return
+    with without_notices(), recorded_notices() as is_slow:
+        design.unknowns.notice_cost(design.lags)
+    if is_slow:
+        raise ModelError(
+            f"Fitting {design.n_series} series with {len(design.unknowns.cells):,} unpublished "
+            "values would take many hours. Choose up to about 40 with --series A,B; pymc-bvar data "
+            "lists them. To fit them all even so, give --draws."
+        )
 
 
 def _floats(model: Any) -> int:

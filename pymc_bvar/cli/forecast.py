@@ -1,5 +1,7 @@
 """`pymc-bvar forecast`."""
 
+import json
+import re
 import secrets
 from collections.abc import Mapping
 from pathlib import Path
@@ -136,7 +138,12 @@ def forecast(
     def reported(paths: Any) -> Any:
         if (as_modelled or levels) and not converted:
             return paths
-        return convert(paths, measures or ("level" if levels else None), freq=freq)
+        result = convert(paths, measures or ("level" if levels else None), freq=freq)
+        if not converted and re.fullmatch(r"\d*[WBD](-\w+)?", source.freq):
+            # Compounded over a year, one day's growth runs to thousands of per cent.
+            usual = Forecast(result).attrs["measure"].replace(': "annual_rate"', ': "growth"')
+            return convert(paths, json.loads(usual))
+        return result
 
     paths = run(conditions=stated, condition_sd=sd, condition_measure=stated_in, shocks=drivers)
     result = reported(paths)

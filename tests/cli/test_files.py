@@ -125,6 +125,19 @@ def test_forecasts_are_of_growth_and_in_the_report_s_measures(capsys, here):
     assert "gdp (level)" in done(capsys, "forecast", "us.csv", *QUICK, "--transform", "level")[0]
 
 
+def test_a_day_s_growth_is_not_compounded_over_a_year(capsys):
+    steps = np.random.default_rng(0).normal(0.002, 0.01, 99)
+    pd.DataFrame({"a": np.exp(steps.cumsum())}, pd.bdate_range("2020", periods=99)).to_csv("d.csv")
+    assert "a (growth on the" in done(capsys, "forecast", "d.csv", *QUICK, "--transform", "log")[0]
+
+
+def test_whole_databases_of_two_frequencies_stop_with_the_remedy(capsys, monkeypatch):
+    monkeypatch.setattr(budget, "_MANY_SERIES", 1)
+    monkeypatch.setattr("pymc_bvar.data.incomplete.unknowns._SLOW_PRODUCTS", 1)
+    code, _, err = run(capsys, "report", "--series", "gdp,cpi", "--start", 2010, "--out", "out")
+    assert code == 2 and "with --series" in err and "Fitting 2 series," not in err
+
+
 def test_arviz_s_announcement_is_not_printed(capsys, monkeypatch):
     def announce(*_):
         warnings.warn("\nArviZ is undergoing a major refactor to", FutureWarning, stacklevel=1)
@@ -138,7 +151,7 @@ def test_arviz_s_announcement_is_not_printed(capsys, monkeypatch):
     assert "ArviZ" not in err and "Another thing" in err
 
 
-@pytest.mark.parametrize("name", ["outlook", "ssvs", "hauzenberger_huber_onorante", "recommended"])
+@pytest.mark.parametrize("name", ["outlook", "ssvs", "minnesota+flat"])
 def test_the_budget_counts_every_variable(monkeypatch, name):
     model = bv.from_spec(name, bv.datasets.us_macro().iloc[:60], lags=4)
     tune = {"tune": 0} if name in ("outlook", "ssvs") else {}

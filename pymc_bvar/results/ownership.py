@@ -20,7 +20,7 @@ UNFINISHED = re.compile(r"fit\.unfinished(-\d+)?\.nc")
 _RECORD = ".{}pymc-bvar.json"
 #: What each command wrote before there were records.
 _UNRECORDED = {
-    "report": "report.html tables.xlsx forecast.csv",
+    "report": "report.html html htm tables.xlsx forecast.csv",  # may.html is "html" after "may."
     "forecast": "forecast.csv forecast.png nowcast.csv shocks.csv",
     "fit": "trace.png rank.png",
     "irf": "irf.csv irf.png fevd.csv fevd.png connectedness.csv multipliers.csv "
@@ -29,8 +29,8 @@ _UNRECORDED = {
 }
 #: How those begin. The charts are Matplotlib's at 150 dots an inch.
 _BEGINNINGS = {
-    ".csv": rb"(series,time,mean|shock,time|(shock|exog),response,\w+,mean),5%,16%,50%,84%,95%"
-    rb"(,units)?\n|series,.*,from,to,net\n|model,horizon,series,(rmsfe|coverage_68),",
+    ".csv": rb"((series|shock),time|(shock|exog),response,\w+)(,(mean|\d+%|units)){5,7}\n"
+    rb"|series,.*,from,to,net\n|model,horizon,series,(rmsfe|coverage_68),",
     ".png": rb"(?s)\x89PNG.{,60}Matplotlib.{,80}pHYs\0\0\x17\x12",
     ".html": rb'(?s)<!doctype html>.*<a href="#background">Data and method',
     ".xlsx": rb"(?s)PK.*xl/worksheets/sheet1\.xml",
@@ -64,6 +64,8 @@ def owned_files(folder: Path, prefix: str) -> dict[str, Entry]:
         for path in (folder.iterdir() if folder.is_dir() else ())
         if path.name.startswith(prefix) and not path.is_symlink() and path.is_file()
     }
+    if prefix:
+        files = {n: path for n, path in files.items() if n.lower() in _UNRECORDED["report"].split()}
     try:
         listed = json.loads((folder / _RECORD.format(prefix)).read_bytes())["files"]
         record = {name: Entry(str(by), list(digests)) for name, (by, digests) in listed.items()}
@@ -82,7 +84,7 @@ def owned_files(folder: Path, prefix: str) -> dict[str, Entry]:
 
 def _recognised(files: dict[str, Path]) -> dict[str, Entry]:
     """With no record, a file must look like ours and stand beside another of its run."""
-    record = {}
+    record: dict[str, Entry] = {}
     for command, names in _UNRECORDED.items():
         found = [name for name in names.split() if name in files and _looks_like_ours(files[name])]
         if len(found) > 1 and not all(name.endswith(".csv") for name in found):

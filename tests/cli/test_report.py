@@ -88,7 +88,10 @@ def test_bad_options_are_refused_before_the_fit(capsys, arguments, message):
 
 
 def test_a_fit_outlives_a_report_that_fails(capsys, folder):
-    options = ("--model", "minnesota", "--steps", 1, "--out", "out")
-    code, _, err = run(capsys, "report", "data.csv", *QUICK, *options)
-    assert code == 2 and "does not complete 2010Q1" in err
-    assert [each.name for each in (folder / "out").iterdir()] == ["fit.nc"]
+    options = ("--model", "minnesota", "--measure", "rate=growth", "--transform", "level")
+    data = pd.read_csv("data.csv", index_col="date")
+    data.assign(rate=data["rate"] - data["rate"].iloc[-9:].mean()).to_csv("data.csv")
+    for kept in ({"fit.nc"}, {"fit.nc", "fit.unfinished.nc"}):
+        code, _, err = run(capsys, "report", "data.csv", *QUICK, *options, "--out", "out")
+        assert code == 2 and "not positive" in err and "The new fit is kept" in err
+        assert names(folder / "out") == kept

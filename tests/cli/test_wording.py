@@ -66,5 +66,5 @@ def test_a_commands_errors_name_its_flags(capsys, line, text):
 
 
 def test_a_commands_notices_name_its_flags(capsys):
-    arguments = ("--from", "2009Q1", "--series", "gdp,tbill", "--draws", 5, "--tune", 5)
-    assert "--tune and --thin changed nothing" in run(capsys, "backtest", *arguments)[2]
+    arguments = ("--series", "gdp,tbill", "--model", "giannone_lenza_primiceri", "--draws", 3)
+    assert "Try more --draws" in run(capsys, "fit", *arguments, "--tune", 0)[2]

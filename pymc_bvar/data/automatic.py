@@ -1,6 +1,7 @@
 """`transform="auto"`: growth rates or the level, from each series' own values.
 
-Nothing else enters, so every model of the same series gets the same rule.
+Nothing else enters, so every model of the same series gets the same rule. Where the values may be
+logs already, the user is asked.
 """
 
 from collections.abc import Mapping
@@ -11,14 +12,16 @@ import pandas as pd
 
 from pymc_bvar.data import calendar
 from pymc_bvar.data.frames import as_frame, with_dated_index
-from pymc_bvar.data.transforms import AUTO, Rule
-from pymc_bvar.exceptions import listing, notify
+from pymc_bvar.data.transforms import AUTO, Rule, is_logarithmic
+from pymc_bvar.exceptions import DataError, listing, mention
 
 _HIGHEST_RATE = 30  # few interest or unemployment rates stay above it
 _HIGHEST_SURVEY = 200  # survey indices stand around 50 or 100
 _UNIT_ROOT = 11.2  # the 10% critical value of Dickey and Fuller's T(1 - rho), with a constant
 _FEWEST_CHANGES = 8  # below which a correlation or a skewness says nothing
 _MOST_NAMED = 40
+_BASES = (1, 10, 100, 1000)
+_LOG_SCALES = (1, 100, 400)
 
 
 class _Traits(NamedTuple):
@@ -36,6 +39,7 @@ class _Traits(NamedTuple):
     skewness: float  # of the changes over a quarter
     sinking: bool  # whether annual values are lower in the later half than in the earlier
     quoted: bool  # whether the values are whole basis points, or means of three such
+    based: bool  # whether one value, or a year's mean, was set to 1, 10, 100 or 1000
 
 
 def chosen_rules(frame: pd.DataFrame, rules: Mapping[str, Rule]) -> dict[str, Rule]:
@@ -48,16 +52,73 @@ def chosen_rules(frame: pd.DataFrame, rules: Mapping[str, Rule]) -> dict[str, Ru
         name: growth if grows(frame[name].to_numpy(dtype=np.float64), per_year) else "level"
         for name in names
     }
+    if doubtful := _perhaps_logs(frame, rules, chosen, per_year):
+        # A mapping leaves the series that it does not name in levels.
+        answer = {name: chosen.get(name, rule) for name, rule in rules.items()}
+        answer = {name: rule for name, rule in answer.items() if chosen.get(name) != "level"}
+        raise DataError(
+            f"{listing(map(repr, doubtful), most=_MOST_NAMED)} may already be in logs, so "
+            "transform='auto' does not take logs again. For logs, give "
+            f"transform={answer | dict.fromkeys(doubtful, 'diff')}, or 'level' in place of "
+            f"'diff' to model the logs themselves. For levels, give transform={answer}."
+        )
     groups = [
         f"{rule!r} for {listing(own, most=_MOST_NAMED)}"
         for rule in (growth, "level")
         if (own := [name for name in names if chosen[name] == rule])
     ]
-    notify(
-        f"transform='auto' chose {'; and '.join(groups)}. "
-        "It judges by the values alone, so give a series its own rule if that is wrong."
-    )
+    mention(f"transform='auto' chose {'; and '.join(groups)}.")
     return {**rules, **chosen}
+
+
+def _perhaps_logs(
+    frame: pd.DataFrame, rules: Mapping[str, Rule], chosen: Mapping[str, str], per_year: float
+) -> list[str]:
+    """The series that were `chosen` for growth rates, and may be logs already."""
+    # Logs come together, so one that the user has answered for still casts doubt on the others.
+    signs = {
+        name: _signs_of_logs(frame[name].to_numpy(dtype=np.float64), per_year)
+        for name, rule in rules.items()
+        if (chosen[name] != "level" if name in chosen else not is_logarithmic(rule))
+    }
+    if not any(likely for likely, _ in signs.values()):
+        return []
+    return [name for name in signs if name in chosen and any(signs[name])]
+
+
+def _signs_of_logs(values: np.ndarray, per_year: float) -> tuple[bool, bool]:
+    """Whether `values` are likely to be logs, times 1, 100 or 400, and whether they could be."""
+    known = np.unique(values[np.isfinite(values)])
+    if len(known) < _FEWEST_CHANGES or known[0] <= 0 or _share_on(known, 0.1 / 3) > 0.9:
+        return False, False
+    if any(_gives_figures_back(known / scale) for scale in _LOG_SCALES):
+        return True, True
+    traits = _traits(values, per_year)
+    if traits.based or not (2 < traits.middle < 35 or 200 < traits.middle < 14_000):
+        return False, False
+    # Growth of 3% a year moves a log of 9 by 0.3% of itself, and a larger log by less.
+    if 12 < traits.middle < 35:
+        likely = traits.move < 0.0035 and (traits.rising > 0.7 or traits.years > 25)
+    elif _share_on(known, 1e-4) > 0.5:  # as levels are published
+        likely = traits.move < 0.01 and (traits.rising > 0.7 or traits.years > 25)
+    else:
+        # The log of a market price moves more, and less smoothly than a level that is as slow.
+        rough = traits.jump > traits.move / 3 and traits.years > 15
+        likely = traits.move < (0.02 if rough else 0.01)
+    return likely, traits.move < 0.06
+
+
+def _gives_figures_back(logs: np.ndarray) -> bool:
+    """Whether the exponentials of the sorted `logs` have as few decimals as published figures."""
+    if np.median(logs) < 0.1 or logs[-1] > 20:  # beyond which floats have no decimals to show
+        return False
+    levels = np.exp(logs)
+    return any(np.ptp(levels) > 20 * step and _share_on(levels, step) > 0.9 for step in (1e-4, 0.1))
+
+
+def _share_on(values: np.ndarray, step: float) -> float:
+    """The share of `values` that are whole multiples of `step`."""
+    return float(np.mean(np.abs(values / step - (values / step).round()) < 0.02))
 
 
 def _calendar(frame: pd.DataFrame) -> tuple[str, float]:
@@ -77,6 +138,8 @@ def grows(values: np.ndarray, per_year: float) -> bool:
     if known.sum() < 2 or values[known].min() <= 0:
         return False
     traits = _traits(np.where(known, values, np.nan), per_year)
+    if traits.based or _is_too_steady_for_a_rate(traits):
+        return True
     # An interest rate can rise for years on end too, but not slowly, and not for a decade.
     slow, lasting = traits.move < 0.1, traits.years >= 10
     if (slow and traits.rising >= 0.8) or (lasting and traits.rising >= 0.9):
@@ -84,6 +147,16 @@ def grows(values: np.ndarray, per_year: float) -> bool:
     if traits.high > _HIGHEST_RATE:
         return not _is_survey_or_high_rate(traits)
     return _is_small_price(traits)
+
+
+def _is_too_steady_for_a_rate(traits: _Traits) -> bool:
+    if traits.move < 0.02:
+        return True
+    if traits.quoted or traits.move > 0.1:
+        return False
+    # A large area's unemployment rate is as smooth as an index, but turns slowly and has no trend.
+    cyclical = traits.momentum > 0.7 and traits.rising < 0.6 and traits.jump > 0.01
+    return (traits.move < 0.05 or traits.jump < 0.017) and not cyclical
 
 
 def _is_survey_or_high_rate(traits: _Traits) -> bool:
@@ -95,13 +168,11 @@ def _is_survey_or_high_rate(traits: _Traits) -> bool:
 
 def _is_small_price(traits: _Traits) -> bool:
     """Whether numbers that could be percentages behave like a price or a quantity."""
-    if traits.move < 0.02:
-        return True
     if traits.jump > 0.08 or traits.momentum < -0.3:  # as a rate of change does
         return False
     # A rate this low moves by a far larger share of itself than an exchange rate does.
     if traits.middle < 2.5 and traits.move < 0.1:
-        return not traits.momentum > 0.55
+        return not traits.momentum > 0.55 or (traits.middle > 0.25 and not traits.quoted)
     # Unemployment and policy rates keep their direction.
     if traits.momentum > 0.4:
         return False
@@ -127,7 +198,6 @@ def _traits(values: np.ndarray, per_year: float) -> _Traits:
     years = len(rows) / own
     ranks = pd.Series(quarterly).rank().to_numpy()
     earlier, later = map(np.median, np.array_split(values[rows], 2))
-    thirds = 300 * values[rows]
     return _Traits(
         years=years,
         middle=float(np.median(values[rows])),
@@ -140,7 +210,21 @@ def _traits(values: np.ndarray, per_year: float) -> _Traits:
         climb=_share_of_rises(short) - 0.5,
         skewness=_skewness(short),
         sinking=bool(own < 2 and later < earlier),
-        quoted=bool(np.mean(np.abs(thirds - thirds.round()) < 0.02) > 0.9),
+        quoted=_share_on(values[rows], 0.01 / 3) > 0.9,
+        based=_has_base(values[rows], max(1, min(round(own), len(rows)))),
+    )
+
+
+def _has_base(values: np.ndarray, year: int) -> bool:
+    means = np.convolve(values, np.ones(year) / year, "valid")
+    # Figures with few digits meet a round number by chance, and a rate may rest on one.
+    return any(
+        (
+            np.abs(values / base - 1).min() < 3e-16
+            or (year > 1 and np.abs(means / base - 1).min() < 1e-7)
+        )
+        and max(_share_on(values, base / 1000), _share_on(values, base / 300)) < 0.2
+        for base in _BASES
     )
 
 

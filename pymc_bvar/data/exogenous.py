@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_bvar.data.calendar import span
-from pymc_bvar.exceptions import DataError, listing, notify
+from pymc_bvar.exceptions import DataError, listing, mention
 
 _CONSTANT_TOLERANCE = 1e-11  # differences of an exact trend vary by about this share
 _RANK_TOLERANCE = 1e-9  # the share of a column's norm that the columns before it must leave
@@ -44,7 +44,7 @@ def estimable(values: np.ndarray) -> np.ndarray:
 
 
 def estimable_terms(exog: pd.DataFrame, lags: int) -> pd.DataFrame:
-    """The terms that the regression's rows can estimate, with a notice that names the others.
+    """The terms that the regression's rows can estimate, while the summary names the others.
 
     Those would keep their diffuse prior, and swamp a forecast as soon as they moved.
     """
@@ -54,10 +54,9 @@ def estimable_terms(exog: pd.DataFrame, lags: int) -> pd.DataFrame:
     reasons = {"constant": constant, "collinear with the other terms": ~kept & ~constant}
     for reason, terms in reasons.items():
         if terms.any():
-            notify(
+            mention(
                 f"exog {listing(map(repr, exog.columns[terms]))} "
                 f"{'is' if terms.sum() == 1 else 'are'} {reason} in the rows that are fitted, "
-                f"{span(fitted.index)}, so the effect cannot be estimated and is set to 0. "
-                "Leave such terms out, or use a sample in which they vary."
+                f"{span(fitted.index)}, so the effect cannot be estimated and is set to 0."
             )
     return exog.loc[:, kept]

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from pymc_bvar.data.incomplete.codes import refuse_missing_codes
 from pymc_bvar.exceptions import listing, notify
 
 OUTLIER_IQRS = 10  # the rule of McCracken and Ng (2016)
@@ -18,13 +17,16 @@ def notice_collinear(values: np.ndarray, names: list[str]) -> None:
     centred /= np.abs(centred).max(axis=0)
     centred /= np.linalg.norm(centred, axis=0)
     correlation = centred.T @ centred
-    pairs = np.argwhere(np.triu(np.abs(correlation) > 1 - _COLLINEARITY_TOLERANCE, 1))
-    if len(pairs) and len(values) > 2:
-        named = listing((f"{names[a]} and {names[b]}" for a, b in pairs), most=3)
-        notify(f"These series are identical or collinear: {named}. Drop one of each pair.")
-    elif len(values) > len(names) + 1 and (involved := _dependent(correlation)):
-        named = listing(names[position] for position in involved)
-        notify(f"{named} are collinear: some are exact combinations of the rest. Drop those.")
+    pairs = np.abs(np.triu(correlation, 1)) > 1 - _COLLINEARITY_TOLERANCE
+    # In a sample with fewer rows than series, only a copy stands out.
+    enough = len(values) > len(names) + 1
+    involved = _dependent(correlation) if enough else np.unique(np.argwhere(pairs)).tolist()
+    if involved and len(values) > 2:
+        notify(
+            f"{listing(names[position] for position in involved)} are collinear: some are copies "
+            "or exact combinations of the rest, which can undo a prior's learned shrinkage. Leave "
+            "those out, or give the prior a fixed tightness."
+        )
 
 
 def _dependent(correlation: np.ndarray) -> list[int]:
@@ -60,11 +62,9 @@ def notice_outliers(frame: pd.DataFrame) -> None:
         more = f" and {len(columns) - 3} more series" if len(columns) > 3 else ""
         notify(
             f"Outliers of more than ten interquartile ranges: {', '.join(named)}{more}. "
-            "If they are right, consider a model with volatility, such as StudentT or Pandemic."
+            "Correct any that is an error. If they are right, use a model with volatility, such as "
+            "StudentT or Pandemic."
         )
-
-
-notice_missing_codes = refuse_missing_codes
 
 
 def unit_root_statistic(series: np.ndarray) -> float:
@@ -99,5 +99,6 @@ def notice_nonstationary(frame: pd.DataFrame, exog: pd.DataFrame | None = None) 
     if nonstationary:
         notify(
             f"A steady state needs stationary series, and these do not look so: "
-            f"{listing(nonstationary)}. Consider a transform such as 'growth' or 'diff'."
+            f"{listing(nonstationary)}. Give them a transform such as 'growth' or 'diff', "
+            "unless you know them to be stationary."
         )

@@ -15,13 +15,19 @@ from pymc_bvar.data.frames import as_frame, as_pandas, row_periods, with_dated_i
 from pymc_bvar.data.incomplete.aggregation import Aggregation, checked_kinds, subperiods
 from pymc_bvar.data.incomplete.codes import refuse_missing_codes
 from pymc_bvar.data.incomplete.joining import Joined, joined, tables_in
-from pymc_bvar.data.incomplete.sample import check_missing, fitted_rows, notice_sample
+from pymc_bvar.data.incomplete.sample import (
+    check_missing,
+    fitted_rows,
+    mention_sample,
+    refuse_stopped,
+)
+from pymc_bvar.data.incomplete.spacing import slower_series
 from pymc_bvar.data.incomplete.vintage import Vintage
 from pymc_bvar.data.notices import notice_collinear, notice_outliers
 from pymc_bvar.data.side_tables import Rows, data_rows, side_table
 from pymc_bvar.data.source import untransformed
 from pymc_bvar.data.transforms import Rule, is_ratio, resolve_rules, rows_lost
-from pymc_bvar.exceptions import DataError, ModelError, listing, notify
+from pymc_bvar.exceptions import DataError, ModelError, listing, mention
 
 _MAX_MAGNITUDE = 1e150  # squares of larger values overflow
 
@@ -169,6 +175,7 @@ def build_panel(
         raw = _without_holidays(raw)
     slower = _aggregations(freqs, kinds, rules, freq)
     vintage = Vintage(raw, rules, slower, freq)
+    refuse_stopped(vintage)
     first, stop = fitted_rows(vintage, missing)
     y, raw, ragged = _parts(vintage, first, stop)
     panel = Panel(y, raw, ragged, None, None, rules, freq, rows.periods, missing, slower, kinds)
@@ -177,7 +184,7 @@ def build_panel(
         sample, later = _exog(exog, rows, y)
         panel = replace(panel, exog=sample, later_exog=later)
 
-    notice_sample(vintage, first, stop, missing)
+    mention_sample(vintage, first, stop, missing)
     _notice_collinear(y.drop(columns=list(slower)) if slower else y, panel.exog)
     if outliers:
         notice_outliers(panel.figures)
@@ -185,8 +192,8 @@ def build_panel(
 
 
 def _one_table(tables: list[Any], missing: str) -> Joined:
-    if missing == "error" and len(tables) == 1:
-        return Joined(as_frame(tables[0]), {})
+    if missing == "error" and len(tables) == 1 and not slower_series(frame := as_frame(tables[0])):
+        return Joined(frame, {})
     return joined(tables)
 
 
@@ -217,11 +224,6 @@ def _aggregations(
         raise ModelError(
             f"{name!r} is of a lower frequency, and code 7 is not linear in its levels or their "
             "logs. Give it another transform, such as 'diff', or leave it out."
-        )
-    if finest := [name for name in kinds if name not in freqs]:
-        notify(
-            f"aggregate names {listing(finest)}, of the finest frequency. So it changes nothing in "
-            "the fit, and applies when a forecast is converted to quarters or years."
         )
     return {
         name: Aggregation(freq, subperiods(fine, freq) or 1, kinds.get(name, "mean"))
@@ -279,7 +281,7 @@ def _without_holidays(raw: pd.DataFrame) -> pd.DataFrame:
     closed = missing.any(axis=1)
     closed[: complete[0]] = closed[complete[-1] :] = False
     if closed.any():
-        notify(
+        mention(
             f"Days without {listing(raw.columns[missing[closed].any(axis=0)])} are left out as "
             f"holidays: {listing(raw.index[closed], most=3)}."
         )
@@ -291,7 +293,7 @@ def _notice_collinear(y: pd.DataFrame, exog: pd.DataFrame | None) -> None:
         y = y.dropna()
         if len(y) < 3 or is_constant(y.to_numpy()).any():
             return
-    # Terms that merely repeat the intercept or each other get their own notice, with the design.
+    # Terms that merely repeat the intercept or each other are named, with the design.
     if exog is not None and len(known := exog.loc[y.index].dropna()) > 2:
         together = y.loc[known.index].join(known.loc[:, estimable(known.to_numpy())])
         y = y if is_constant(together.to_numpy()).any() else together

@@ -10,7 +10,7 @@ import xarray as xr
 
 from ..data.incomplete.vintage import Vintage
 from ..data.transforms import Rule, undo_rule
-from ..exceptions import listing, notify
+from ..exceptions import ModelError, listing, mention, notify
 from ..kernels.arrays import Array
 from .drawn import Completed, stored_table, stored_vintage
 
@@ -84,22 +84,29 @@ class Levels:
         ), undone
 
     def notice_unknown(self) -> None:
-        names = [name for name, rule in self.rules.items() if rule == "none"]
-        self.notice_changed()
-        if rest := [name for name in names if name not in self._earlier]:
+        """For a result that is asked for in levels."""
+        if changed := self._changed():
+            raise ModelError(
+                f"The values of {listing(changed)} were changed after they were read, so their "
+                "levels cannot be recovered. Read the data with transform=False, change those, and "
+                "give the model their transform."
+            )
+        if unknown := [name for name, rule in self.rules.items() if rule == "none"]:
             notify(
-                f"The model has no transform to undo for {listing(rest)}, so levels changes "
+                f"The model has no transform to undo for {listing(unknown)}, so levels changes "
                 "nothing there. If the data were transformed, fit their levels instead "
                 "(transform=False in read_fred and the datasets), and give the model the transform."
             )
 
     def notice_changed(self) -> None:
-        if changed := [name for name in self.rules if self._earlier.get(name) == "none"]:
-            notify(
-                f"The values of {listing(changed)} were changed after they were read, so levels "
-                "cannot be recovered, and they stay in the units that the model was given. Read "
-                "the data with transform=False, change those, and give the model their transform."
+        if changed := self._changed():
+            mention(
+                f"The values of {listing(changed)} were changed after they were read, so they "
+                "stay in the units that the model was given."
             )
+
+    def _changed(self) -> list[str]:
+        return [name for name in self.rules if self._earlier.get(name) == "none"]
 
 
 def _undo(vintage: Vintage, name: str, past: Array | None, paths: Array) -> tuple[Any, Array]:

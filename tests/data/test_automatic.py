@@ -1,4 +1,6 @@
+import ast
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -59,7 +61,7 @@ def choices(data):
 
 
 def choice_notices(function, *arguments, **options):
-    return [text for text in notices_of(function, *arguments, **options) if "chose" in text]
+    return [text for text in notices_of(function, *arguments, **options) if "chose " in text]
 
 
 @pytest.fixture
@@ -87,6 +89,47 @@ def test_the_bundled_data(levels, rows):
     # Hours are too steady to be told from a flat index, and starts are a count.
     expected = monthly.attrs["transform"] | {"hours": GROWTH, "housing_starts": GROWTH}
     assert choices(monthly.loc[rows]) == expected
+
+
+@pytest.mark.parametrize("base", [1, 10, 100, 1000])
+@pytest.mark.parametrize("rows", [slice(None), slice("2000", "2019")])
+def test_an_index_gets_growth_rates_on_any_base(base, rows):
+    names = ["production", "payrolls", "cpi", "housing_starts"]
+    data = bv.datasets.us_monthly().loc[rows, names]
+    for reference in (data.iloc[0], data.loc["2019-12"], data.loc["2010"].mean()):
+        assert set(choices(base * data / reference).values()) == {GROWTH}
+    # A smooth series needs no sign of its base.
+    smooth = data[["payrolls", "cpi"]]
+    assert set(choices(base * smooth / smooth.median() * 1.01).values()) == {GROWTH}
+
+
+def test_a_rate_that_meets_a_round_number_is_no_index(levels):
+    for value in (1, 10):
+        rates = levels[["unemployment", "tbill"]].copy()
+        rates.iloc[90] = value
+        assert set(choices(rates).values()) == {"level"}
+
+
+@pytest.mark.parametrize("scale", [1, 100, 400])
+@pytest.mark.parametrize("digits", [2, 15])
+def test_logs_are_asked_about_and_both_answers_work(levels, scale, digits):
+    logs = (scale * np.log(levels[["gdp", "cpi"]])).round(digits)
+    data = logs.assign(money=levels["gdp"] * levels["cpi"], tbill=levels["tbill"])
+    with pytest.raises(bv.DataError, match=r"^'gdp', 'cpi' may already be in logs") as caught:
+        bv.BVAR(data, 1, transform="auto")
+    answers = map(ast.literal_eval, re.findall(r"transform=(\{.*?\})", str(caught.value)))
+    for rule, answer in zip(["diff", GROWTH], answers, strict=True):
+        expected = {"gdp": rule, "cpi": rule, "money": GROWTH, "tbill": "level"}
+        assert build_panel(data, transform=answer).rules == expected
+
+
+def test_volatile_logs_are_known_by_their_digits_or_their_company(levels):
+    oil = pd.Series(walk(np.random.default_rng(0), 30, 0.005, 0.08), levels.index[:QUARTERS])
+    with pytest.raises(bv.DataError, match=r"^'oil' may"):
+        choices(100 * np.log(oil.round(2)).to_frame("oil"))
+    logs = 100 * np.log(levels[["gdp"]].assign(oil=oil)).round(4)
+    with pytest.raises(bv.DataError, match=r"^'oil' may"):
+        chosen_rules(logs, {"gdp": "diff", "oil": "auto"})
 
 
 def test_a_second_run_changes_nothing(levels):
@@ -138,7 +181,7 @@ def test_one_notice_names_the_series_that_were_left_to_it(levels):
     assert "'annual_growth' for gdp, cpi; and 'level' for unemployment, tbill." in notice
     mapping = {"gdp": "Auto", "cpi": "log"}
     (notice,) = choice_notices(bv.BVAR, levels, 1, transform=mapping)
-    assert "chose 'annual_growth' for gdp. " in notice
+    assert notice.endswith("chose 'annual_growth' for gdp.")
     assert build_panel(levels, transform=mapping).rules == US | {"cpi": "log"}
     assert not choice_notices(bv.BVAR, levels, 1, transform=US)
 
@@ -182,7 +225,7 @@ def test_the_command_line_overrides_codes_and_looks_within_its_rows(capsys, leve
     assert code == 0
     assert "--transform auto chose 'level' for gdp, unemployment, tbill." in " ".join(err.split())
     code, _, err = run(capsys, "backtest", *common, "--start", 1970, "--from", 2009, "--cores", 1)
-    assert (code, err.count("chose")) == (0, 1)
+    assert (code, err.count("auto chose")) == (0, 1)
     assert "'annual_growth' for gdp; and 'level' for unemployment, tbill." in " ".join(err.split())
 
 

@@ -58,7 +58,11 @@ def test_the_pymc_model_leaves_it_out_too(kind, others):
     exog = pd.concat([pd.Series(LATER, PERIODS, name="event"), others], axis=1)
     model, without = (MODELS[kind](each).to_pymc() for each in (exog, others))
     assert list(model.coords["exog"]) == list(exog)
-    assert set(model.named_vars) == {*without.named_vars, "exog_coefs"}
+    # The name of aux_origin holds a digest of the data.
+    names = [
+        {name for name in each.named_vars if "origin" not in name} for each in (model, without)
+    ]
+    assert names[0] == {*names[1], "exog_coefs"}
     effects = pm.draw(model["exog_coefs"], random_seed=1, mode="FAST_COMPILE")
     assert (effects != 0).tolist() == [[False, True][: exog.shape[1]]] * 2
 

@@ -52,7 +52,7 @@ def test_incomplete_ends_are_left_out_and_named(data):
         (9, -np.inf, "'b' is infinite at 2002Q2"),
         (slice(None), np.nan, "no values of 'b'"),
         (slice(None), np.arange(40) * 0.1, "'b' is constant from 2000Q3"),
-        (slice(1, None), np.nan, "too few rows.*'b'"),
+        (slice(None, -1), np.nan, "too few rows.*'b'"),
     ],
 )
 def test_faults_name_the_series_and_the_date(data, rows, value, message):
@@ -89,7 +89,7 @@ def test_one_market_s_holiday_is_no_gap(data):
 
 
 def test_collinear_series_get_one_notice(data):
-    with pytest.warns(Notice, match="identical or collinear: a and d"):
+    with pytest.warns(Notice, match="^a, d are collinear"):
         build_panel(data.assign(d=3 - 1e6 * data["a"]))
     with pytest.warns(Notice, match="^a, c, d are collinear"):
         build_panel(data.assign(d=data["a"] - data["c"]))

@@ -87,14 +87,17 @@ def test_the_models_transformation_is_undone_first():
         lambda series: series.mask(series.index == "2005Q1", 0),
     ],
 )
-def test_changed_values_stay_as_given_with_a_notice(path, change):
+def test_changed_values_have_no_levels_and_stay_as_given(path, change):
     data = bv.read_fred(path)[["s2", "s5"]]
     idata = quick_fit(data.assign(s5=change(data["s5"])), 1, 5)
-    with pytest.warns(bv.Notice, match="values of s5 were changed.*transform=False"):
-        levels = in_levels(idata)
-    plain = bv.forecast(idata, 3, random_seed=1).predictions["y"]
-    xr.testing.assert_equal(levels.predictions["y"].sel(series="s5"), plain.sel(series="s5"))
-    assert bv.summarize_forecast(levels).attrs["units"] == {"s2": "level", "s5": ""}
+    with pytest.raises(bv.ModelError, match=r"values of s5 were changed.*transform=False"):
+        in_levels(idata)
+    plain = bv.forecast(idata, 3, random_seed=1)
+    with pytest.warns(bv.Notice, match="values of s5 were changed"):
+        converted = bv.convert(plain)
+    np.testing.assert_allclose(
+        *(each.predictions["y"].sel(series="s5") for each in (converted, plain))
+    )
 
 
 def test_the_levels_change_neither_the_draws_nor_a_checkpoints_identity(path):

@@ -70,7 +70,7 @@ def notice_few_lags(slower: Mapping[str, Aggregation], lags: int) -> None:
     if lags < (wanted := suggested_lags(averaged.values())):
         notify(
             f"{lags} lags are few to tell the path of {listing(averaged)} within its periods. "
-            f"Consider lags={wanted}."
+            f"Use lags={wanted}."
         )
 
 

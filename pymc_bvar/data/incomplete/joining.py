@@ -6,14 +6,14 @@ A slower series' value stands in the last row of its period.
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from pymc_bvar.data import calendar
 from pymc_bvar.data.dates import containing, from_ordinals
 from pymc_bvar.data.frames import as_frame, as_pandas, as_table, is_spelled_date
-from pymc_bvar.data.incomplete.aggregation import at_own_frequency, coarser, last_rows, subperiods
-from pymc_bvar.exceptions import DataError, listing, notify
+from pymc_bvar.data.incomplete.aggregation import at_own_frequency, last_rows, subperiods
+from pymc_bvar.data.incomplete.spacing import own_values, slower_series
+from pymc_bvar.exceptions import DataError, listing, mention, notify
 
 # A table that skips more of its periods has probably been given the wrong dates.
 _MAX_SKIPPED_SHARE = 0.1
@@ -65,12 +65,12 @@ def joined(tables: Sequence[Any], names: Sequence[str] | None = None) -> Joined:
     if len(frames) == 1 and not slower[0]:
         return Joined(frames[0], {})
     found = [
-        (_on_periods(column.dropna(), own[name]) if name in own else column, source)
+        (own_values(column, own[name]) if name in own else column, source)
         for frame, own, source in zip(frames, slower, names, strict=True)
         for name, column in frame.items()
     ]
     for own in slower:
-        _notice_slower(own)
+        _mention_slower(own)
     fine = _finest(found)
     columns = _without_repeats(found, fine)
     freqs = {name: calendar.frequency(column.index) for name, column in columns.items()}
@@ -87,21 +87,6 @@ def joined(tables: Sequence[Any], names: Sequence[str] | None = None) -> Joined:
     return Joined(as_frame(table), coarse)
 
 
-def slower_series(frame: pd.DataFrame) -> dict[str, str]:
-    """The frequency of each series that has a value once a quarter or once a year."""
-    fine, found = calendar.frequency(frame.index), {}
-    candidates = [coarser(fine, unit) for unit in "YQ"]
-    candidates = [freq for freq in candidates if (subperiods(fine, freq) or 1) > 1]
-    known = frame.notna().to_numpy()
-    for column in np.flatnonzero(~known.all(axis=0)):
-        for freq in candidates:
-            steps = np.diff(containing(frame.index[known[:, column]], freq).asi8)
-            if len(steps) > 1 and steps.min() == 1 == np.median(steps):
-                found[frame.columns[column]] = freq
-                break
-    return found
-
-
 def _regular(table: Any, what: str) -> pd.DataFrame:
     """The table, with an empty row for each of a few periods that it skips."""
     frame = as_frame(table, what, regular=False)
@@ -109,7 +94,7 @@ def _regular(table: Any, what: str) -> pd.DataFrame:
     if freq[0] in "YQMW" and calendar.first_skipped(frame.index):
         span = pd.period_range(frame.index[0], frame.index[-1], name=frame.index.name)
         if len(skipped := span.difference(frame.index)) <= _MAX_SKIPPED_SHARE * len(span):
-            notify(f"{what} has no row for {listing(skipped, most=3)}, which is taken as a gap.")
+            mention(f"{what} has no row for {listing(skipped, most=3)}, which is taken as a gap.")
             frame = frame.reindex(span)
     return as_frame(frame, what) if calendar.first_skipped(frame.index) else frame
 
@@ -122,7 +107,7 @@ def _with_fiscal_years(frame: pd.DataFrame, table: Any, what: str) -> pd.DataFra
     if dates.month.nunique() > 1 or dates[0].month == 12 or not dates.is_month_end.all():
         return frame
     month = dates[0].month_name()
-    notify(f"The years of {what} are taken to end in {month}, as they are dated.")
+    mention(f"The years of {what} are taken to end in {month}, as they are dated.")
     return frame.set_axis(from_ordinals(frame.index.asi8, f"Y-{month[:3].upper()}"))
 
 
@@ -153,15 +138,11 @@ def _dated_alike(frames: list[pd.DataFrame], names: Sequence[str]) -> list[pd.Da
     ]
 
 
-def _on_periods(column: pd.Series, freq: str) -> pd.Series:
-    return column.set_axis(containing(column.index, freq))
-
-
-def _notice_slower(slower: Mapping[str, str]) -> None:
+def _mention_slower(slower: Mapping[str, str]) -> None:
     for freq in dict.fromkeys(slower.values()):
         names = [name for name in slower if slower[name] == freq]
         unit, kind = calendar.period_name(freq), "quarterly" if freq[0] == "Q" else "annual"
-        notify(
+        mention(
             f"With one value a {unit}, {listing(names)} {'is' if len(names) == 1 else 'are'} "
             f"taken as {kind}: the mean over each calendar {unit}, unless you set aggregate."
         )
@@ -194,5 +175,5 @@ def _without_repeats(found: Sequence[tuple[pd.Series, str]], fine: str) -> dict[
             )
         by_name[str(column.name)][length] = column, source
     if twice := [name for name, versions in by_name.items() if len(versions) > 1]:
-        notify(f"Of series in two tables, the finer one is used: {listing(twice)}.")
+        mention(f"Of series in two tables, the finer one is used: {listing(twice)}.")
     return {name: own[min(own, key=lambda n: n or 1)][0] for name, own in by_name.items()}

@@ -1,4 +1,4 @@
-"""Which rows a model is fitted to, and the notices that say so."""
+"""Which rows a model is fitted to, and the lines of the summary that say so."""
 
 import numpy as np
 import pandas as pd
@@ -6,9 +6,10 @@ import pandas as pd
 from pymc_bvar.data import calendar
 from pymc_bvar.data.incomplete.vintage import Vintage
 from pymc_bvar.data.transforms import differences, is_ratio
-from pymc_bvar.exceptions import DataError, ModelError, listing, notify, suggestion
+from pymc_bvar.exceptions import DataError, ModelError, listing, mention, suggestion
 
 MISSING = ("gaps", "all", "error")
+_LONGEST_DELAY = 2  # years, beyond which a series is not late but discontinued
 
 
 def check_missing(missing: object) -> None:
@@ -45,6 +46,26 @@ def fitted_rows(vintage: Vintage, missing: str) -> tuple[int, int]:
     return (int((~lacking).any(axis=1).argmax()) if missing == "all" else first), stop
 
 
+def refuse_stopped(vintage: Vintage) -> None:
+    """Refuse a series that would end the fit years before the others end."""
+    raw = vintage.raw
+    last = len(raw) - 1 - raw.notna().to_numpy()[::-1].argmax(axis=0)
+    # Undated rows may be months, and annual figures can come several years late.
+    per_year = 12 if vintage.freq == calendar.INTEGER else calendar.periods_per_year(vintage.freq)
+    stopped = last.max() - last > _LONGEST_DELAY * max(per_year, 2)
+    stopped &= ~raw.columns.isin(list(vintage.slower))  # whose later values are drawn
+    if stopped.any():
+        ends = [
+            f"{raw.columns[at]!r} stops at {raw.index[last[at]]}" for at in np.flatnonzero(stopped)
+        ]
+        raise DataError(
+            f"{listing(ends, most=5)}, while {raw.columns[last.argmax()]!r} runs to "
+            f"{raw.index[last.max()]}, so the fit would end years before the data do. Leave such "
+            f"series out, or end the data at {raw.index[last[stopped].min()]}. If the later values "
+            "are assumptions, give them to the forecast as conditions."
+        )
+
+
 def _refuse_gaps(vintage: Vintage, gaps: np.ndarray, first: int) -> None:
     names, remedy = vintage.raw.columns, "or fit a BVAR with missing='gaps'"
     for name in vintage.slower:
@@ -61,7 +82,7 @@ def _refuse_gaps(vintage: Vintage, gaps: np.ndarray, first: int) -> None:
         )
 
 
-def notice_sample(vintage: Vintage, first: int, stop: int, missing: str) -> None:
+def mention_sample(vintage: Vintage, first: int, stop: int, missing: str) -> None:
     """Say which rows are left out, and which values are drawn."""
     lacking, index, names = _lacking(vintage), vintage.index, vintage.raw.columns
     # The first rows may merely be room for a slower series' first period.
@@ -69,28 +90,30 @@ def notice_sample(vintage: Vintage, first: int, stop: int, missing: str) -> None
     room = max((each.length for each in vintage.slower.values()), default=0)
     if first >= max(room, 1) or not lacking[:first, finest].all():
         some = not lacking[:first].all() and missing == "gaps"
-        notify(
+        mention(
             f"The fit starts at {index[first]}, not {index[0]}: earlier rows lack "
             f"{listing(names[lacking[first - 1]])}." + " To keep them, use missing='all'." * some
         )
     if stop < len(index):
-        used = " Forecasts will be conditioned on the values that are known."
+        used = " Forecasts are conditioned on the values that are known."
         published = vintage.raw.iloc[vintage.lost + stop :].notna().any(axis=None)
-        notify(
+        mention(
             f"The fit ends at {index[stop - 1]}, not {index[-1]}: later rows lack "
             f"{listing(names[lacking[stop]])}.{used if published else ''}"
         )
     if vintage.slower or lacking[first:stop].any():
-        _notice_drawn(vintage, index[first:stop])
+        _mention_drawn(vintage, index[first:stop])
 
 
-def _notice_drawn(vintage: Vintage, rows: pd.Index) -> None:
+def _mention_drawn(vintage: Vintage, rows: pd.Index) -> None:
     gaps = {}
     for name, column in vintage.raw.loc[rows].items():
         if name in vintage.slower:
             known = np.flatnonzero(column.notna())
             length = vintage.slower[name].length
-            column = column.iloc[known[0] % length : known[-1] : length] if len(known) else column
+            if len(known):  # its last two periods may merely be late
+                end = max(known[-1], len(column) - 2 * length)
+                column = column.iloc[known[0] % length : end : length]
         if column.hasnans:
             gaps[name] = column.index[column.isna()]
     if not gaps:
@@ -99,6 +122,6 @@ def _notice_drawn(vintage: Vintage, rows: pd.Index) -> None:
         f"{name} at {periods[0]}" if len(periods) == 1 else f"{len(periods)} of {name}"
         for name, periods in gaps.items()
     ]
-    notify(f"Missing values are drawn with the parameters: {listing(named, most=5)}.")
+    mention(f"Missing values are drawn with the parameters: {listing(named, most=5)}.")
     if ratios := [name for name in gaps if is_ratio(vintage.rules[name])]:
-        notify(f"Under code 7, the change in {listing(ratios)} across a gap is not used.")
+        mention(f"Under code 7, the change in {listing(ratios)} across a gap is not used.")

@@ -130,7 +130,7 @@ def test_missing_chooses_the_rows():
     assert len(bv.BVAR(data, 2, missing="all").data) == 240
     assert len(bv.BVAR([QUARTERS[8:], MONTHS], 2).data) == 216
     data.iloc[100, 1] = np.nan
-    assert "jobs at 2008-05" in notices_of(bv.BVAR, data, 2)[1]
+    assert "jobs at 2008-05" in notices_of(bv.BVAR, data, 2)[0]
     with pytest.raises(bv.DataError, match="'jobs' has no value at 2008-05"):
         bv.BVAR(data, 2, missing="error")
 
@@ -159,9 +159,9 @@ def test_a_subsample_knows_nothing_later():
 
 def test_notices_say_what_was_assumed():
     assert "gdp is taken as quarterly" in notices_of(bv.BVAR, in_month(0), 6)[0]
-    assert "Consider lags=6" in notices_of(bv.BVAR, [QUARTERS, MONTHS], 2)[0]
+    assert "Use lags=6" in notices_of(bv.BVAR, [QUARTERS, MONTHS], 2)[0]
     assert "no row for 2004-03" in notices_of(bv.BVAR, DATA.drop(DATA.index[50]), 2)[0]
-    assert "changes nothing in the fit" in notices_of(bv.BVAR, DATA, 2, aggregate={"gdp": "sum"})[0]
+    assert notices_of(bv.BVAR, DATA, 2, aggregate={"gdp": "sum"}) == []
     assert notices_of(bv.BVAR, [QUARTERS, MONTHS], 6) == []
 
 
@@ -225,7 +225,7 @@ def test_years_that_are_dated_by_their_last_day_end_there():
     pd.testing.assert_frame_equal(*(bv.BVAR([each, MONTHS], 2).data for each in (dated, years)))
     assert "taken to end in June" in notices_of(bv.BVAR, [dated, MONTHS], 12)[0]
     early = [years.set_axis(years.index.year), MONTHS[:"2019-07"]]
-    assert "For a fiscal year" in notices_of(bv.BVAR, early, 12)[0]
+    assert "For a fiscal year" in notices_of(bv.BVAR, early, 12)[-1]
 
 
 def test_a_model_that_would_take_hours_says_so(monkeypatch):

@@ -122,7 +122,7 @@ def _undated_rows(grid: Grid) -> list[int]:
     while last + 1 < len(grid.rows) and adjoins(last + 1, last):
         last += 1
     if empty := grid.numbers[last] - grid.numbers[first] - (last - first):
-        notify(f"Empty rows among the data ({empty}) are skipped. If periods, write NA in them.")
+        notify(f"Empty rows ({empty}) are skipped. Write NA in any that is a missing period.")
     return list(range(first, last + 1))
 
 

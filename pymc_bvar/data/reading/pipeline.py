@@ -150,7 +150,7 @@ def _read(
     wanted = None if series is None else list(map(column_name, _listed(series)))
     request = Request(wanted, date, dayfirst, origin, freq is not None, whole)
     try:
-        grids, guess = _grids(Path(path).expanduser(), sheet, encoding)
+        grids, guess = _grids(Path(os.path.expanduser(path)), sheet, encoding)
         grid, table, index = _first_sensible(readings(grids, request), request, freq)
         if some and series is not None:
             series = present(series, [column.name for column in table.columns])
@@ -302,6 +302,7 @@ def _chosen(columns: list[Column], series: object, sparse: bool) -> dict[str, An
         columns = [column for column in columns if column.name not in constant]
         names = [column.name for column in columns]
     else:
+        _without_empty(columns[-1:], sparse)  # a last name over nothing may be one too many
         names = match_names(series, (column.name for column in columns))
     if not names:
         raise DataError("There are no series to read. Check the file and the series option.")

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import os
 import re
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from pymc_bvar.exceptions import DataError, mention
 def read_texts(path: Path, encoding: str | None = None) -> dict[str, str]:
     """From delimited text or a workbook's first table. A name without a text is left out."""
     try:
-        rows = [row for row in _rows(read_bytes(path.expanduser()), encoding) if any(row)]
+        rows = list(filter(any, _rows(read_bytes(Path(os.path.expanduser(path))), encoding)))
     except (DataError, csv.Error) as error:
         raise DataError(f"{path}: {error}") from error.__cause__
     for row in (row for row in rows if not row[0] or any(row[2:])):

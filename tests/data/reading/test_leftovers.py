@@ -108,6 +108,8 @@ def test_names_codes_and_cells_that_do_not_match(file):
     for text in ("date,a,x,b\n" + lines(body(2)), "date,a,x,b\nTransform:,5,2,\n" + padded):
         with pytest.raises(DataError, match="more names than series"):
             read_data(file(text), series="a")
+    (doubt,) = notices_of(read_data, file("date,a,x,b\n" + padded), series="a")
+    assert "each name stands with its own series" in doubt
     with pytest.raises(DataError, match="more transformation codes"):
         read_fred(file("date,a,b\nTransform:,5,2,1\n" + lines(body(2))))
     rows = body(2)

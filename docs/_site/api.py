@@ -27,7 +27,7 @@ TASKS = {
     ),
     "Independent priors": (
         "[Shrinkage](../models/shrinkage.md) and [Custom priors](../guide/custom-priors.md)",
-        "IndependentMinnesota Ridge SemiAutomatic NormalGamma Lasso Horseshoe R2D2 "
+        "IndependentMinnesota Ridge SemiAutomatic Autoregressive NormalGamma Lasso Horseshoe R2D2 "
         "DirichletLaplace NormalInverseGamma NormalJeffreys SSVS SpikeAndSlab Custom",
     ),
     "Covariance priors": (

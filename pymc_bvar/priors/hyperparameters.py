@@ -127,8 +127,8 @@ def notice_piled_edges(grid: Grid, names: Sequence[str]) -> None:
     for position, name in enumerate(names):
         if (edge := grid.piled_edge(position)) is not None:
             notify(
-                f"The posterior of {name} piles up at {edge:.3g}, the edge of its grid. "
-                "Extend the grid, or choose a prior that says more."
+                f"The posterior of {name} piles up at {edge:.3g}, the edge of its grid. If you "
+                f"listed its values, extend the list; otherwise give {name} a firmer prior."
             )
 
 

@@ -7,7 +7,7 @@ import xarray as xr
 
 from ..compatibility import InferenceData, from_groups
 from ..data.design import lag_matrix
-from ..exceptions import ModelError, listing, notify
+from ..exceptions import ModelError, gathered_notices, listing, mention
 from ..kernels.arrays import Array, batches
 from ..kernels.sparse import savs as kernel
 from ..priors.savs import SAVS
@@ -21,6 +21,7 @@ _KEPT_GROUPS = ("posterior", "observed_data", "constant_data", "sample_stats")
 _MAX_RESIDUAL_RATIO = 2
 
 
+@gathered_notices()
 def sparsified(idata: InferenceData, savs: SAVS) -> InferenceData:
     """A new result, with `included` and `cov_included`. See `bv.sparsify`."""
     fit = Fit(idata)
@@ -43,12 +44,11 @@ def sparsified(idata: InferenceData, savs: SAVS) -> InferenceData:
         dense = _medians(fit, dense)
     # The matrices are too small for BLAS threads to pay.
     with one_blas_thread():
-        sparse = dense | _sparse_coefficients(fit, dense, savs)
+        sparse = dense | _sound_coefficients(fit, dense, savs)
         if savs._precision_penalty:
             sparse |= _sparse_covariances(fit, dense["cov"], savs._precision_penalty)
         elif "cov_included" not in fit.posterior:
             sparse["cov_included"] = np.ones(dense["cov"].shape, np.int8)
-    _notice_misfit(fit, dense["coefs"], sparse["coefs"])
     if savs.algorithm == "median":
         sparse = {name: each.repeat(fit.n_draws, axis=0) for name, each in sparse.items()}
 
@@ -63,7 +63,29 @@ def _some(fit: Fit) -> slice:
     return slice(None, None, 1 + fit.n_draws // 50)
 
 
-def _sparse_coefficients(fit: Fit, dense: dict[str, Array], savs: SAVS) -> dict[str, Array]:
+def _sound_coefficients(fit: Fit, dense: dict[str, Array], savs: SAVS) -> dict[str, Array]:
+    """By the stated algorithm, but by descent in each equation that the one pass would ruin."""
+    exact, names = np.full(len(fit.series), savs.algorithm == "descent"), np.array(fit.series)
+    sparse = _sparse_coefficients(fit, dense, savs, exact)
+    ratios = _misfit(fit, dense["coefs"], sparse["coefs"])
+    if (ruined := ratios > _MAX_RESIDUAL_RATIO).any() and not (exact.any() or fit.exogenous_block):
+        del sparse  # memory is reserved for one copy
+        sparse = _sparse_coefficients(fit, dense, savs, ruined)
+        ratios = _misfit(fit, dense["coefs"], sparse["coefs"])
+        mention(f"The lags of {listing(names[ruined])} are sparsified by descent, not in one pass.")
+    if (ruined := ratios > _MAX_RESIDUAL_RATIO).any():
+        raise ModelError(
+            f"Sparsifying would make the residuals of {listing(names[ruined])} up to "
+            f"{ratios.max():.1f} times an autoregression's, since it drops lags that matter. Lower "
+            f"penalty from {savs.penalty:g}, or make the series stationary with transform."
+        )
+    return sparse
+
+
+def _sparse_coefficients(
+    fit: Fit, dense: dict[str, Array], savs: SAVS, exact: Array
+) -> dict[str, Array]:
+    """By descent in the equations that are `exact` (m,), and in one pass in the others."""
     mean, sd = fit.constants["series_mean"].values, fit.constants["series_sd"].values
     # The mean of the drawn values would be smoother than any of them.
     histories = (fit.history(_some(fit)) - mean) / sd
@@ -77,11 +99,10 @@ def _sparse_coefficients(fit: Fit, dense: dict[str, Array], savs: SAVS) -> dict[
     included, failures = np.empty(coefs.shape, np.int8), 0
     for batch in batches(len(coefs), coefs[0].size):
         standardised = dense["coefs"][batch] / units
-        if savs.algorithm == "descent":
-            thresholded, failed = kernel.descend(standardised, gram, penalties)
-            failures += failed
-        else:
-            thresholded = kernel.savs(standardised, norms, penalties)
+        thresholded = kernel.savs(standardised, norms, penalties)
+        if exact.any():
+            solved, failed = kernel.descend(standardised * exact[:, None], gram, penalties)
+            thresholded[:, :, exact], failures = solved[:, :, exact], failures + failed
         np.multiply(thresholded, units, out=coefs[batch])
         included[batch] = thresholded != 0
         # The intercept absorbs the change in the coefficients, at the centre of the data.
@@ -94,7 +115,7 @@ def _sparse_coefficients(fit: Fit, dense: dict[str, Array], savs: SAVS) -> dict[
     if failures:
         raise ModelError(
             f"The lasso did not converge in {failures} equations, whose lags are collinear. "
-            f"Raise penalty from {savs.penalty:g}, or use algorithm='savs'."
+            f"Raise penalty from {savs.penalty:g}, or make the series stationary with transform."
         )
     return {"coefs": coefs, "intercept": intercept, "included": included}
 
@@ -133,13 +154,13 @@ def _medians(fit: Fit, dense: dict[str, Array]) -> dict[str, Array]:
     try:
         np.linalg.cholesky(medians["cov"])
     except np.linalg.LinAlgError:
-        notify("The median of cov is not positive definite, so its mean takes its place.")
+        mention("The median of cov is not positive definite, so its mean takes its place.")
         medians["cov"] = dense["cov"].mean(axis=0, keepdims=True)
     return medians
 
 
-def _notice_misfit(fit: Fit, dense: Array, sparse: Array) -> None:
-    """Say so if the sparse model fits far worse than both the dense one and an autoregression."""
+def _misfit(fit: Fit, dense: Array, sparse: Array) -> Array:
+    """Each series' residual sd (m,), over the larger of the dense fit's and an autoregression's."""
     y = fit.history(_some(fit)).mean(axis=0)
     lagged = lag_matrix(y, fit.lags)
 
@@ -148,13 +169,7 @@ def _notice_misfit(fit: Fit, dense: Array, sparse: Array) -> None:
 
     forcing = fit.forcing(batch=_some(fit)).mean(axis=0)
     before, after = ((errors(each) - forcing).std(axis=0) for each in (dense, sparse))
-    ratios = after / np.maximum(before, fit.constants["scales"].values)
-    if (poor := ratios > _MAX_RESIDUAL_RATIO).any():
-        notify(
-            f"After sparsifying, the residuals of {listing(np.array(fit.series)[poor])} are up to "
-            f"{ratios.max():.1f} times as large as an autoregression's. SAVS assumes stationary "
-            "data: use transform, a smaller penalty or algorithm='descent'."
-        )
+    return after / np.maximum(before, fit.constants["scales"].values)
 
 
 def _without_stale(fit: Fit) -> dict[str, xr.Dataset]:
@@ -165,8 +180,5 @@ def _without_stale(fit: Fit) -> dict[str, xr.Dataset]:
         groups["posterior"] = fit.posterior.drop_dims(["response", "shock"], errors="ignore")
         stale.append("impact")
     if stale:
-        notify(
-            f"The sparse result leaves out {listing(stale)}, which came from the dense draws. "
-            "Compute that again from the sparse result."
-        )
+        mention(f"The sparse result leaves out {listing(stale)}, which came from the dense draws.")
     return groups

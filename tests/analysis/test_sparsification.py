@@ -170,12 +170,25 @@ def test_one_series(data):
     assert not sparse["included"].sel(lag=4).any()
 
 
-def test_data_in_levels_are_noticed_and_stationary_data_are_not(workload, dense):
+def test_equations_that_one_pass_would_ruin_are_solved_by_descent(dense):
     with warnings.catch_warnings():
         warnings.simplefilter("error", bv.Notice)
         bv.sparsify(dense)
-    with pytest.warns(bv.Notice, match="assumes stationary data"):
-        bv.sparsify(quick_fit(*workload("levels7"), draws=20))
+    levels = bv.datasets.us_macro(transform=False)
+    fit = quick_fit(levels, 4, draws=20)
+    with pytest.warns(bv.Notice, match="sparsified by descent"):
+        sparse = bv.sparsify(fit, cov_penalty=0)
+    errors = bv.residuals(sparse).mean(("chain", "draw")).std("time")
+    assert (errors < 2 * fit.constant_data["scales"]).all()
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_a_penalty_that_ruins_the_fit_is_refused(algorithm):
+    rng = np.random.default_rng(0)
+    cycle = np.sin(np.arange(120.0))[:, None] + 0.01 * rng.normal(size=(120, 1))
+    fit = quick_fit(np.hstack([cycle, rng.normal(size=(120, 1))]), 2, draws=20)
+    with pytest.raises(bv.ModelError, match="residuals of y1 .* Lower penalty"):
+        bv.sparsify(fit, penalty=1e4, algorithm=algorithm)
 
 
 def test_bad_arguments_are_refused(dense):

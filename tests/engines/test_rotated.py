@@ -1,6 +1,5 @@
 import subprocess
 import sys
-import warnings
 
 import numpy as np
 import pytest
@@ -12,7 +11,6 @@ from support.simulation import COEFS, COV, simulate
 import pymc_bvar as bv
 from inference.benchmarks import rotated as benchmark
 from pymc_bvar.compatibility import from_groups, to_groups
-from pymc_bvar.exceptions import Notice
 from pymc_bvar.priors.rotated import RotatedModel
 
 DATA = simulate(150, np.random.default_rng(0))
@@ -137,7 +135,7 @@ def test_units_move_only_their_own_results():
 @pytest.mark.parametrize("prior", [bv.SpikeAndSlab(), bv.NormalGamma(), bv.NormalJeffreys()])
 @pytest.mark.parametrize("data", [DATA[["a"]], DATA[:12]], ids=["one series", "T<K"])
 def test_fits_awkward_sizes(prior, data):
-    model = {"covariance": bv.Triangular(of="covariance")}
+    model = {"covariance": bv.Triangular(of="covariance"), "method": "rotated"}
     posterior = fit(
         prior, data, 6, model=model, draws=20, tune=50 if data.shape[1] > 1 else 0
     ).posterior
@@ -156,6 +154,7 @@ def test_fits_awkward_sizes(prior, data):
         ({"covariance": bv.Triangular()}, "of='covariance'"),
         ({"steady_state": bv.SteadyState(0, 1)}, "no steady state"),
         ({"volatility": bv.StudentT()}, "constant volatility"),
+        ({"standardize": False}, "needs standardize=True.*'gibbs'"),
         ({"prior": bv.NormalJeffreys(PRIORS["learned tightness"])}, "base cannot be learned"),
         (
             {
@@ -193,19 +192,15 @@ def test_auto_never_picks_it():
     assert fit(bv.Ridge(), method="auto", draws=20, tune=0).posterior.attrs["method"] == "gibbs"
 
 
-def test_levels_get_the_warning_and_stationary_data_do_not():
+def test_levels_are_refused_and_their_changes_are_not():
     levels = simulate(200, np.random.default_rng(3)).cumsum()
-    with pytest.warns(Notice, match="assumes stationary data.*transform.*gibbs"):
+    with pytest.raises(bv.ModelError, match="approximation fails.*method='gibbs'"):
         fit(paper_prior(1e-3), levels, 5, draws=2)
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", Notice)
-        fit(paper_prior(1e-3), levels, 5, model={"transform": "diff"}, draws=2)
-    with pytest.warns(Notice, match="standardize=True"):
-        fit(bv.Ridge(), model={"standardize": False}, draws=2)
+    fit(paper_prior(1e-3), levels, 5, model={"transform": "diff"}, draws=2)
 
 
-def test_levels7_gets_the_warning(workload):
-    with pytest.warns(Notice, match="assumes stationary data"):
+def test_levels7_is_refused(workload):
+    with pytest.raises(bv.ModelError, match="approximation fails"):
         fit(paper_prior(1e-3), *workload("levels7"), draws=2)
 
 
@@ -236,7 +231,7 @@ def test_an_incomplete_trace_is_refused():
 def test_closed_forms_load_neither_pymc_nor_numba():
     code = (
         "import sys, pymc_bvar as bv\n"
-        "bv.from_spec('korobilis_pettenuzzo_spike_and_slab', bv.datasets.us_macro())"
+        "bv.from_spec('korobilis_pettenuzzo_spike_and_slab', bv.datasets.us_macro()[['gdp']])"
         ".fit(draws=2, progressbar=False)\n"
         "assert not {'pymc', 'pytensor', 'numba'} & set(sys.modules)"
     )
@@ -288,12 +283,17 @@ def test_a_trace_with_indicators_and_exog_becomes_a_result(series):
 
     covariance = bv.Triangular(bv.SpikeAndSlab(), of="covariance")
     exog = np.cos(np.arange(len(DATA)))
-    model = bv.BVAR(DATA[series], 2, bv.SpikeAndSlab(), covariance=covariance, exog=exog)
+    prior = bv.SpikeAndSlab(0.9, bv.Autoregressive())
+    model = bv.BVAR(DATA[series], 2, prior, covariance=covariance, exog=exog)
     with model.to_pymc("rotated"):
         drawn = pm.sample_prior_predictive(
             5, random_seed=1, compile_kwargs={"mode": "FAST_COMPILE"}
         )
-    converted = to_groups(model.to_idata(from_groups({"posterior": to_groups(drawn)["prior"]})))
+    trace = to_groups(drawn)["prior"]
+    with pytest.raises(bv.ModelError, match="approximation fails"):  # its intercepts are vague
+        model.to_idata(from_groups({"posterior": trace}))
+    trace["aux_rotated_free"] *= 0
+    converted = to_groups(model.to_idata(from_groups({"posterior": trace})))
     direct = to_groups(model.fit("rotated", draws=5, chains=1))
     for group in ("posterior", "marginals"):
         xr.testing.assert_equal(xr.zeros_like(converted[group]), xr.zeros_like(direct[group]))

@@ -31,7 +31,7 @@ def test_it_is_the_regression_on_weighted_regressors():
 
 
 def test_its_draws_are_joint_where_rotated_draws_are_not():
-    persistent = simulate(300, np.random.default_rng(1), np.array([[[1.3]], [[-0.4]]]), [0], [[1]])
+    persistent = simulate(300, np.random.default_rng(1), np.array([[[1.1]], [[-0.4]]]), [0], [[1]])
     model = bv.BVAR(persistent, 2, bv.SpikeAndSlab(bv.Prior("Beta", alpha=2, beta=2)))
     correlation = {}
     for method in ("rotated", "two_step"):
@@ -52,6 +52,7 @@ def test_its_draws_are_joint_where_rotated_draws_are_not():
         ({"covariance": bv.LKJ()}, "LKJ"),
         ({"steady_state": bv.SteadyState(0, 1)}, "no steady state"),
         ({"volatility": bv.StudentT()}, "constant volatility"),
+        ({"standardize": False}, "needs standardize=True"),
     ],
 )
 def test_refuses_what_it_cannot_honour(arguments, reason):

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from ...data.design import Design
-from ...exceptions import listing, notify
+from ...exceptions import listing, mention
 from ...kernels.arrays import Array
 from ...kernels.conjugate.spectral import SpectralRegression
 from ...kernels.hyperparameters.grid import Axis, Cells
@@ -37,10 +37,7 @@ def held_under_identities(spec: Spec) -> Spec:
         return spec
     if not (exact := exact_identities(spec.design)):
         return spec
-    notify(
-        f"The other series and the regressors give {listing(exact)} exactly, so cov_scale is held "
-        "at 1. Drop each such series to have it learned."
-    )
+    mention(f"Other series and lags give {listing(exact)} exactly, so cov_scale is held at 1.")
     return replace(spec, covariance=replace(wishart, scale=1.0))
 
 
@@ -81,9 +78,8 @@ def without_interpolation(spec: Spec, regression: SpectralRegression, tightness:
     # At this width, the pull of the vague priors moves log cov_scale by at most 1/2.
     centre = float(grid.marginal(1) @ np.log(grid.axes[1].values))
     prior = Prior("LogNormal", mu=round(centre, 2), sigma=round(n_vague**-0.5, 4))
-    notify(
-        f"The rows are so few for {spec.design.n_regressors} regressors that the default prior "
-        "would interpolate the data, so cov_scale gets a narrow prior instead. Use a longer sample "
-        "or fewer series, or choose that prior with covariance=bv.InverseWishart(scale=…)."
+    mention(
+        f"With {spec.design.n_regressors} regressors the default prior would interpolate the data, "
+        "so cov_scale gets a narrow prior."
     )
     return replace(spec, covariance=replace(inverse_wishart_of(spec), scale=prior))

@@ -11,7 +11,7 @@ from scipy.special import softmax
 
 from ...data.design import Design
 from ...data.names import column_name, match_names
-from ...exceptions import ModelError, notify, whole_number
+from ...exceptions import ModelError, mention, whole_number
 from ...kernels.arrays import Array
 from ...kernels.conjugate import niw
 from ...kernels.conjugate.subspace import SubspaceRegression
@@ -136,9 +136,9 @@ class Subspace(ConjugatePrior):
             return self.base._adapted(spec)
         spec = replace(spec, prior=replace(self, base=self.large_base, large_base=None))
         spec.prior._check(spec)
-        notify(
-            f"With {design.n_lagged} lag columns for {design.n_rows} rows, a loose base risks "
-            "explosive draws, so Subspace uses its large_base. To keep base, delete large_base."
+        mention(
+            f"Subspace uses its large_base, with {design.n_lagged} lag columns for "
+            f"{design.n_rows} rows."
         )
         return spec.prior._adapted(spec)
 

@@ -12,9 +12,11 @@ import numpy as np
 
 import pymc_bvar as bv
 from pymc_bvar.data.design import lag_matrix
+from pymc_bvar.engines import rotated
 from pymc_bvar.engines.settings import Settings
 from pymc_bvar.kernels.arrays import Array
 from pymc_bvar.priors.independent.block import Block
+from pymc_bvar.priors.rotated import RotatedModel
 
 ROWS, LAGS, BURN_IN = 150, 2, 100
 OWN_LAG_MEAN = 0.9
@@ -25,7 +27,7 @@ SIZES = (3, 7, 20)
 class PersistentRidge(bv.Ridge):
     """Their base here: one variance for every coefficient, and 0.9 on the own first lags."""
 
-    def moments(self, block: Block, values: dict) -> tuple[Array, float]:
+    def _moments(self, block: Block, values: dict) -> tuple[Array, float]:
         first_lag = np.arange(block.shape[0])[:, None, None] == 0
         return OWN_LAG_MEAN * (block.own & first_lag), values["variance"]
 
@@ -69,19 +71,22 @@ def models() -> dict[str, dict]:
 
 
 def posterior_mean(y: Array, arguments: dict, draws: int, rng: np.random.Generator) -> Array:
-    method = arguments.get("method")
+    model, method = bv.BVAR(y, LAGS, **arguments), arguments.get("method")
+    if method == "rotated":
+        # The paper scores the means of every sample, also where `fit` would refuse the draws.
+        parts, design = RotatedModel.of(model.spec), model.spec.design
+        lagged = rotated.lag_posterior(parts, parts.moments(), parts.describe()[0])
+        mean = lagged.marginals(np.empty((1, 0))).mean
+        return rotated.as_coefs(design, mean) * design.sd[:, None] / design.sd
     settings = Settings(
-        draws=1 if method == "rotated" else draws,
+        draws=draws,
         tune=draws // 4 if method == "gibbs" else None,
         chains=1,
         random_seed=rng,
         progressbar=False,
         diagnose=False,
     )
-    idata = bv.BVAR(y, LAGS, **arguments).fit_with(settings)
-    if method == "rotated":
-        return idata.marginals["coefs"].values
-    return idata.posterior["coefs"].values.mean(axis=(0, 1))
+    return model.fit_with(settings).posterior["coefs"].values.mean(axis=(0, 1))
 
 
 def replicate(m: int, draws: int, rng: np.random.Generator) -> list[float]:

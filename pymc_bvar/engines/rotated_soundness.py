@@ -11,6 +11,7 @@ from ..data.design import Design
 from ..exceptions import ModelError, listing
 from ..kernels.arrays import Array
 from ..kernels.dynamics.stability import explosive
+from ..kernels.rotated.moments import VARIANCE_PRIOR
 from ..priors.base import Spec
 from ..priors.independent.autoregressive import Autoregressive, autoregressions
 
@@ -23,15 +24,18 @@ _SMALL, _SMALL_MAX_ERROR, _SMALL_MAX_EXPLOSIVE = 60, 1.3, 0.4
 
 def draws_to_judge(design: Design) -> int:
     """Fewer in a large system, where each error sums over many coefficients."""
-    return 200 if design.n_lagged <= _SMALL else 8
+    return 200 if design.n_lagged <= _SMALL else 5
 
 
 def refuse_unsound(spec: Spec, B: Array) -> None:
     """Raise a `ModelError` unless the draws B (n, K, m) forecast the sample well enough."""
     design = spec.design
     is_small = design.n_lagged <= _SMALL
+    average = np.mean if is_small else np.median  # one of a few draws would decide a mean
     with np.errstate(all="ignore"):
-        errors = _errors(design, B) / _errors(design, autoregressions(design)[None])
+        # The variances' prior adds to the bands, which matters for a very smooth series.
+        squares = average(_squared_errors(design, B), axis=1) + 2 * VARIANCE_PRIOR / design.n_rows
+        errors = np.sqrt(squares / _squared_errors(design, autoregressions(design)[None])[:, 0])
     ratios = np.where(np.isnan(errors), np.inf, errors).max(axis=0)
     if poor := np.count_nonzero(ratios > (_SMALL_MAX_ERROR if is_small else _MAX_ERROR)):
         names = listing((design.series[i] for i in np.argsort(-ratios)[:poor]), most=4)
@@ -40,7 +44,11 @@ def refuse_unsound(spec: Spec, B: Array) -> None:
         fault = f"{share:.0%} of its draws are explosive"
     else:
         return
-    if isinstance(getattr(spec.prior, "base", spec.prior), Autoregressive):
+    if not is_small:
+        other = (
+            "make the series stationary with transform and give a tighter IndependentMinnesota base"
+        )
+    elif isinstance(getattr(spec.prior, "base", spec.prior), Autoregressive):
         other = "difference the persistent series with transform"
     else:
         other = (
@@ -54,19 +62,19 @@ def refuse_unsound(spec: Spec, B: Array) -> None:
     )
 
 
-def _errors(design: Design, B: Array) -> Array:
-    """Root mean squared errors (2, m) over the draws and the sample, one and several steps on."""
+def _squared_errors(design: Design, B: Array) -> Array:
+    """Mean squared errors (2, n, m) over the sample, one and several steps on."""
     k, steps = design.n_lagged, min(_STEPS, (design.n_rows + 1) // 2)
     origins = design.n_rows - steps + 1
     # Each draw takes every `stride`th origin, so that together they cover the sample.
-    stride = min(max(1, len(B) // 4), origins)
+    stride = min(max(1, len(B) // 10), origins)
     rows = (np.arange(len(B))[:, None] + np.arange(0, origins, stride)) % origins
     lagged, squares = design.X[rows, :k], []
     for step in range(steps):
         path = lagged @ B[:, :k] + design.X[rows + step, k:] @ B[:, k:]
-        squares.append(((path - design.Y[rows + step]) ** 2).mean(axis=(0, 1)))
+        squares.append(((path - design.Y[rows + step]) ** 2).mean(axis=1))
         lagged = np.concatenate([path, lagged[..., : k - design.n_series]], axis=-1)
-    return np.sqrt([squares[0], squares[-1]])
+    return np.array([squares[0], squares[-1]])
 
 
 def _explosive_share(design: Design, B: Array) -> float:

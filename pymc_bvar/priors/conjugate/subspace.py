@@ -142,6 +142,10 @@ class Subspace(ConjugatePrior):
         )
         return spec.prior._adapted(spec)
 
+    @property
+    def _states_intercept(self) -> bool:
+        return self.base._states_intercept
+
     def _constants(self, spec: Spec) -> dict[str, Any]:
         return self.base._constants(spec)
 

@@ -28,7 +28,7 @@ class InverseWishart(Covariance):
     scale : float, list or Prior
         Learned by default, as `cov_scale`. Many papers fix it at 1, which makes a large system
         choose a prior on the coefficients that is far too loose. Where the default would let a
-        conjugate prior interpolate the data, a narrow prior takes its place, with a notice.
+        conjugate prior interpolate the data, a narrow prior takes its place.
     dof : float, optional
         The degrees of freedom, above m + 1 for m series. By default m + 2.
 

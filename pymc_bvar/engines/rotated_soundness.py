@@ -16,8 +16,9 @@ from ..priors.base import Spec
 from ..priors.independent.autoregressive import Autoregressive, autoregressions
 
 _STEPS = 8
-# The limit on any series' error, over an autoregression's. The paper's large systems come near it.
-_MAX_ERROR = 2.0
+# The limits on any series' errors over an autoregression's, at the first and the last step. In the
+# paper's large systems a few series reach 2.0 and 3.6.
+_MAX_ERRORS = np.array([[2.2], [5.0]])
 # Up to this many lag columns Gibbs is as quick, so a rough fit is not worth having.
 _SMALL, _SMALL_MAX_ERROR, _SMALL_MAX_EXPLOSIVE = 60, 1.3, 0.4
 
@@ -36,8 +37,9 @@ def refuse_unsound(spec: Spec, B: Array) -> None:
         # The variances' prior adds to the bands, which matters for a very smooth series.
         squares = average(_squared_errors(design, B), axis=1) + 2 * VARIANCE_PRIOR / design.n_rows
         errors = np.sqrt(squares / _squared_errors(design, autoregressions(design)[None])[:, 0])
-    ratios = np.where(np.isnan(errors), np.inf, errors).max(axis=0)
-    if poor := np.count_nonzero(ratios > (_SMALL_MAX_ERROR if is_small else _MAX_ERROR)):
+    is_within = errors <= (_SMALL_MAX_ERROR if is_small else _MAX_ERRORS)
+    ratios = np.where(is_within, 0, np.where(np.isnan(errors), np.inf, errors)).max(axis=0)
+    if poor := np.count_nonzero(ratios):
         names = listing((design.series[i] for i in np.argsort(-ratios)[:poor]), most=4)
         fault = f"its errors for {names} are up to {ratios.max():.3g} times an autoregression's"
     elif is_small and (share := _explosive_share(design, B)) > _SMALL_MAX_EXPLOSIVE:

@@ -178,8 +178,9 @@ def test_equations_that_one_pass_would_ruin_are_solved_by_descent(dense):
     fit = quick_fit(levels, 4, draws=20)
     with pytest.warns(bv.Notice, match="sparsified by descent"):
         sparse = bv.sparsify(fit, cov_penalty=0)
-    errors = bv.residuals(sparse).mean(("chain", "draw")).std("time")
-    assert (errors < 2 * fit.constant_data["scales"]).all()
+    y, A = levels.to_numpy(), sparse.posterior["coefs"].values.mean(axis=(0, 1))
+    errors = y[4:] - sum(y[3 - lag : -1 - lag] @ A[lag].T for lag in range(4))
+    assert (errors.std(axis=0) < 2 * fit.constant_data["scales"]).all()
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)

@@ -12,6 +12,11 @@ from ..runtime import one_blas_thread
 
 _RUINED = 1000  # times the range of a series' history, by which its 68% band may leave it
 _WIDER = 2  # times, from which explosive draws are what makes a 90% band
+_FEWEST_STABLE = 20  # draws that give a 90% band to compare with
+
+
+class RuinedForecast(ModelError):
+    """Explosive draws have made a forecast's median or its inner band."""
 
 
 #: The last draws that were judged, each as one number, and their verdicts.
@@ -58,23 +63,22 @@ def check_influence(fit: Fit, paths: Array, unstable: Array) -> None:
     steps = sorted({(paths.shape[1] - 1) // 2, paths.shape[1] - 1})
     cells, (low, high) = paths[:, steps], np.nanquantile(fit.means, [0, 1], axis=0)
     lowest, *inner, highest = quantiles_of(cells, [0.05, 0.16, 0.84, 0.95])
-    # Without stable draws to go by, the yardstick is a random walk with steps as wide as history.
-    usual = np.fmax(high - low, fit.sd)
-    stable = usual * np.sqrt(np.add(steps, 1))[:, None]
+    usual, centre = np.fmax(high - low, fit.sd), (low + high) / 2
+    reach, kept = np.abs(np.array(inner) - centre).max(axis=0), cells[~unstable]
+    # Where the stable draws go as far, as to a scenario's own values, the others are not to blame.
+    limit = np.fmax(_RUINED * usual, _WIDER * np.abs(kept - centre).max(axis=0, initial=0))
     remedy = "Transform trending series to growth rates, tighten the prior, or ask for fewer steps."
-    if not unstable.all():
-        stable = np.ptp(quantiles_of(cells[~unstable], [0.05, 0.95]), axis=0)
-        remedy += " Or leave those draws out with stable_only."
-    reach = np.abs(np.array(inner) - (low + high) / 2).max(axis=0)
-    ruined = ~(reach <= _RUINED * usual)
-    if not unstable.all():  # such as by a scenario's own values
-        ruined &= ~(reach <= _WIDER * np.abs(cells[~unstable] - (low + high) / 2).max(axis=0))
-    for step, column in np.argwhere(ruined)[:1]:
-        raise ModelError(
+    remedy += " Or leave those draws out with stable_only." * bool(len(kept))
+    for step, column in np.argwhere(~(reach <= limit))[:1]:
+        raise RuinedForecast(
             f"{_count(unstable)}, and ruin the forecast of {fit.series[column]!r}: by step "
             f"{steps[step] + 1} its 68% band lies over {_RUINED:,} times the range of its history "
             f"away. {remedy}"
         )
+    if len(kept) >= _FEWEST_STABLE:
+        stable = np.ptp(quantiles_of(kept, [0.05, 0.95]), axis=0)
+    else:  # a random walk whose steps are as wide as the whole history
+        stable = usual * np.sqrt(np.add(steps, 1))[:, None]
     # A band of less than the history's own spread is harmless, as is a hard condition's.
     for step, column in np.argwhere(~(highest - lowest <= _WIDER * np.fmax(stable, fit.sd)))[:1]:
         notify(

@@ -14,6 +14,7 @@ import pandas as pd
 
 from ..analysis.condition_tables import dated_table
 from ..analysis.conversion import convert
+from ..analysis.explosive import RuinedForecast
 from ..analysis.forecasting import checked_steps, forecast, periods_through
 from ..analysis.future_exog import forecast_periods, steps_past_edge
 from ..analysis.measures import Stretch, stated_measures
@@ -31,6 +32,7 @@ from ..results.view import Fit
 from ..runtime import Seed, generator
 
 _QUARTERS, _YEARS, _ROWS = 8, 3, 8  # that a briefing covers at least, by default
+_FINE = r"\d*[MWBD](-\w+)?"  # the frequencies that are reported by quarter
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,12 +79,12 @@ class Briefing:
         if not isinstance(seed, int):
             drawn = None if seed is None else generator(seed, "forecast").integers(10**9)
             seed = secrets.randbelow(10**9) if drawn is None else int(drawn)
-        self.seed = seed
+        self.seed, self._stable_only = seed, options.stable_only
         ends = [self._last_period(name, given) for name, given in self.stated.items()]
         steps = self._usual_steps(ends) if options.steps is None else options.steps
         self.steps = steps_past_edge(self.fit, checked_steps(steps, 1))
         #: The frequency of the headline table, or None for the data's own.
-        self.freq = "Q" if re.fullmatch(r"\d*[MWBD](-\w+)?", self.fit.freq) else None
+        self.freq = "Q" if re.fullmatch(_FINE, self.fit.freq) else None
         if self.freq and not self._spans_quarters():
             mention("There is no table by quarter, since the data or the forecast are too short.")
             self.freq = None
@@ -138,22 +140,29 @@ class Briefing:
         return describe_rule(self.fit.rules[name]).replace("growth,", "log growth,")
 
     def forecast(self, idata: InferenceData, steps: int, **arguments: Any) -> InferenceData:
-        shared = {"exog": self.options.exog, "stable_only": self.options.stable_only}
-        return forecast(idata, steps, random_seed=self.seed, **shared | arguments)
+        """Over the stable draws, from the first forecast on that the others would ruin."""
+        arguments = {"exog": self.options.exog, "random_seed": self.seed} | arguments
+        try:
+            return forecast(idata, steps, stable_only=self._stable_only, **arguments)
+        except RuinedForecast:
+            mention("Explosive draws would ruin a forecast, so it is over the stable ones.")
+            self._stable_only = True
+            return forecast(idata, steps, stable_only=True, **arguments)
 
     @cached_property
     def baseline(self) -> Outlook:
         paths = self.forecast(self.idata, self.steps)
-        view = Forecast(headline := convert(paths, self.options.measure, freq=self.freq))
+        measures = stated_measures(self.options.measure, self.fit.series)
+        with without_notices():
+            usual = _measures(convert(paths, freq=self.freq))
+        unannualised = {name: each.replace("annual_rate", "growth") for name, each in usual.items()}
+        if not self.freq and re.fullmatch(_FINE, self.fit.freq):
+            measures = unannualised | measures  # one day's growth says nothing of a year's
+        view = Forecast(headline := convert(paths, measures, freq=self.freq))
         converted = {period_name(view.freq): headline}
         if view.freq != INTEGER and view.freq[0] != "Y":
-            usual = _measures(headline)
-            if self.options.measure is not None:
-                with without_notices():
-                    usual = _measures(convert(paths, freq=self.freq))
-            yearly = {name: each.replace("annual_rate", "growth") for name, each in usual.items()}
             try:
-                years = convert(paths, yearly, freq="Y")
+                years = convert(paths, unannualised, freq="Y")
             except (DataError, ModelError):
                 mention("There is no table by year, since the data or the forecast are too short.")
             else:

@@ -54,7 +54,11 @@ def changes(briefing: Briefing, previous: InferenceData) -> Section:
         exog = terms.reindex(future)
     with without_notices():
         paths = briefing.forecast(previous, len(future), exog=exog).sel(series=names)
-    earlier = briefing.like_baseline(paths)
+    try:
+        earlier = briefing.like_baseline(paths).converted
+    except DataError:
+        earlier = {}
+        mention("There is no table of changes, since the previous fit's data are too short.")
     # The standard error of a median is 1.25 sd / √n, and the 68% band is 2 sd wide.
     noise = 1.25 * np.sqrt(1 / old.n_draws + 1 / fit.n_draws)
     since = (
@@ -63,7 +67,7 @@ def changes(briefing: Briefing, previous: InferenceData) -> Section:
     )
     section = Section("changes", "What changed", [Text("", [since])])
     note = "The median now less the previous one, and under it the previous one."
-    for period, converted in earlier.converted.items():
+    for period, converted in earlier.items():
         now, title = briefing.baseline.converted[period].sel(series=names), f"Change by {period}"
         table = differences(briefing, now, converted, title, note, title, "baseline")
         for ours, theirs in (("scenario", "now"), ("baseline", "previous")):

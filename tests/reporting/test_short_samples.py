@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from support.simulation import quick_fit, with_posterior
 
 import pymc_bvar as bv
 from pymc_bvar.reporting import outlook
@@ -29,3 +30,15 @@ def test_a_short_sample_loses_only_the_tables_that_it_cannot_fill(
     assert list(briefing.baseline.converted) == periods
     assert list(briefing.scenarios["fall"].converted) == periods
     assert len(outlook.risks(briefing).blocks) == 1 + chances
+
+
+def test_a_report_that_explosive_draws_would_ruin_is_over_the_stable_ones(example3):
+    coefs = np.zeros((2, 10, 1, 3, 3))
+    coefs[0] = 4 * np.eye(3)
+    idata = with_posterior(quick_fit(example3, 1, 10), coefs=coefs)
+    briefing = Briefing(idata, Options(scenarios={"hold": {"tbill": [1]}}, random_seed=1))
+    with pytest.warns(bv.Notice, match="10 of 20 draws are explosive, and are left out"):
+        outlooks = briefing.baseline, briefing.scenarios["hold"]
+    for each in outlooks:
+        paths = each.paths.predictions["y"]
+        assert paths.shape[:2] == (1, 10) and np.abs(paths).max() < 100

@@ -32,6 +32,7 @@ from .priors.conjugate.minnesota import Minnesota
 from .priors.covariance.inverse_wishart import InverseWishart
 from .priors.independent.normal import IndependentMinnesota
 from .priors.roles import ROLES
+from .priors.rotated import suited_to_rotation
 from .priors.savs import SAVS
 from .priors.serialization import kinds
 from .results.layout import with_name, with_notices
@@ -77,6 +78,7 @@ class BVAR:
         Applied after every fit.
     method : str
         The engine that `fit` uses: "auto", "analytic", "gibbs", "nuts", "rotated" or "two_step".
+        Under "rotated", a prior left at its defaults takes the base `Autoregressive`.
     missing : {"gaps", "all", "error"}
         "gaps" draws missing values with the parameters, from the row in which every series has
         started. "all" keeps the earlier rows too. "error" refuses any value that must be drawn.
@@ -135,6 +137,7 @@ class BVAR:
             _check_role(role, getattr(self, role))
         if not isinstance(standardize, bool):
             raise ModelError(f"standardize must be True or False, not {standardize!r}.")
+        stated = prior
         if prior is None:
             conflict = conjugacy_conflict(covariance, steady_state, volatility)
             prior = IndependentMinnesota() if conflict else Minnesota()
@@ -148,6 +151,8 @@ class BVAR:
             whole_number("sweeps", sweeps, most=MAX_SWEEPS)
         gaps: dict[str, Any] = {"missing": missing, "aggregate": aggregate}
         with recorded_notices() as notices, gathered_notices():
+            if method == "rotated":
+                self.prior = suited_to_rotation(stated)
             panel = build_panel(
                 data, exog=exog, transform=transform, outliers=volatility is None, **gaps
             )

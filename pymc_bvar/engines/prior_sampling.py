@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ..builder import build_model
+from ..builder.matching import origin_name
 from ..compatibility import InferenceData, from_groups, to_groups
 from ..exceptions import ModelError, listing, notify, suggestion
 from ..kernels.arrays import Array
@@ -42,7 +43,7 @@ def run(spec: Spec, settings: Settings, fixed: str | Sequence[str]) -> Inference
             drawn["cov"][...] = np.diag((spec.design.scales * spec.design.sd) ** 2)
         if "intercept" in held:
             _hold_means(drawn, spec.design.mean)
-        _notice_absurd(drawn, spec.design.sd)
+        _notice_absurd(drawn, spec.design.sd * spec.design.spread)
     groups = to_groups(assemble(spec, drawn, PRIOR, None))
     groups["posterior"].attrs["fixed"] = ", ".join(held) or "nothing"
     return from_groups(groups | {PRIOR: groups["posterior"]})
@@ -93,7 +94,8 @@ def _forward_draws(spec: Spec, draws: int, rng: np.random.Generator) -> xr.Datas
     if (unknowns := spec.design.unknowns) is not None:
         stand_ins["aux_unknowns"] = pt.zeros(unknowns.matrix.shape[1])
     named = [each for each in model.free_RVs + model.deterministics if each.name not in stand_ins]
-    named = [each for each in named if each.name != outliers.SQUARES]  # which are of the data
+    of_data = (outliers.SQUARES, origin_name(spec))
+    named = [each for each in named if each.name not in of_data]
     replaced = {
         model[name]: model[name].type.filter_variable(new) for name, new in stand_ins.items()
     }

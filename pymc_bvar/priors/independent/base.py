@@ -298,7 +298,7 @@ def checked_base(owner: str, base: Any, what: str = "base") -> NormalPrior:
     found = f"the class {base.__name__}" if isinstance(base, type) else type(base).__name__
     raise ModelError(
         f"The {what} of {owner} must be an independent normal prior, not {found}. "
-        "Use IndependentMinnesota(), Ridge() or SemiAutomatic()."
+        "Use IndependentMinnesota(), Ridge(), SemiAutomatic() or Autoregressive()."
     )
 
 

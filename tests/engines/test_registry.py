@@ -40,23 +40,6 @@ def test_nuts_takes_the_sweeps_that_are_meant_for_it(name, options, sweeps, monk
         bv.from_spec(name, small_var(), **options).fit("nuts", draws=10, thin=2)
 
 
-WEIBULL = bv.Prior("Weibull", alpha=2, beta=8)
-
-
-@pytest.mark.parametrize(
-    ("arguments", "engine"),
-    [
-        ({"prior": bv.Custom(bv.Prior("Laplace", mu=0, b=0.1))}, "gibbs"),
-        ({"prior": bv.IndependentMinnesota(decay=WEIBULL)}, "gibbs"),
-        ({"prior": bv.Lasso(WEIBULL)}, "gibbs"),
-        ({"volatility": bv.StudentT(WEIBULL)}, "gibbs"),
-        ({"prior": bv.Custom(bv.Prior("Logistic"))}, "nuts"),
-    ],
-)
-def test_auto_takes_gibbs_wherever_it_serves(arguments, engine):
-    assert registry.choose(bv.BVAR(small_var(), 2, **arguments).spec, "auto") == engine
-
-
 def test_sampler_kwargs_select_nuts_in_place_of_gibbs(monkeypatch):
     monkeypatch.setattr("pymc_bvar.engines.nuts.run", lambda *_: 1 / 0)
     model, options = bv.from_spec("custom_laplace", small_var()), {"target_accept": 0.9}

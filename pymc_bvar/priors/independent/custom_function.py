@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ...data.design import lag_matrix
 from ...exceptions import ModelError, listing, suggestion
 from ...kernels.arrays import Array
 from ..distribution import align
@@ -80,10 +81,13 @@ def _name(function: Callable[..., Any]) -> str:
 
 def call(function: Callable[..., Any], block: Block) -> Any:
     """What the function returns. It gets copies, so it cannot alter the model's data."""
-    design = block.spec.design
+    design, values = block.spec.design, block.spec.design.values
+    if not block.spec.standardize:  # the data as they are, although the design may be centred
+        given = block.spec.panel.y.to_numpy()
+        values = np.where(np.isnan(given), values + design.mean, given)
     regression = Regression(
-        X=design.X[:, : design.n_lagged].copy(),
-        Y=design.Y.copy(),
+        X=lag_matrix(values, design.lags),
+        Y=values[design.lags :].copy(),
         coords=block.spec.coords,
         dims=block.dims,
         shape=block.shape,

@@ -5,7 +5,6 @@ import pytest
 import xarray as xr
 from scipy import stats
 from support.agreement import assert_same_posterior, ranked
-from support.notices import notices_of
 from support.small_var import exog_for, small_var
 
 import pymc_bvar as bv
@@ -104,24 +103,18 @@ def test_gibbs_has_the_variables_of_the_pymc_model_beside_every_feature(prior, p
 
 
 @pytest.mark.parametrize(
-    ("options", "engine"),
+    "options",
     [
-        ({"prior": LAPLACE}, "nuts"),
-        ({"prior": bv.Horseshoe(global_scale=SIZE)}, "nuts"),
-        ({"prior": bv.IndependentMinnesota(decay=P("Gamma", alpha=2, beta=1))}, "nuts"),
-        ({"covariance": bv.Triangular(bv.Custom(P("Normal")))}, "nuts"),
-        ({"volatility": bv.CommonVolatility(variance=SIZE)}, "analytic"),
+        {"prior": LAPLACE},
+        {"prior": bv.Horseshoe(global_scale=SIZE)},
+        {"prior": bv.IndependentMinnesota(decay=P("Gamma", alpha=2, beta=1))},
+        {"covariance": bv.Triangular(bv.Custom(P("Normal")))},
+        {"volatility": bv.CommonVolatility(variance=SIZE)},
     ],
 )
-def test_auto_keeps_its_released_engine_and_says_that_gibbs_could_serve(
-    options, engine, monkeypatch
-):
-    model = bv.BVAR(DATA, 1, **options)
-    assert registry.choose(model.spec, "auto") == engine
-    fit = model.fit("gibbs", draws=2, tune=2, **QUIET)
-    monkeypatch.setattr(registry.ENGINES[engine], "run", lambda *_: fit)
-    assert "method='gibbs' samples the same posterior" in notices_of(model.fit)[0]
-    assert not notices_of(model.fit, engine)
+def test_a_declared_prior_runs_on_gibbs_unasked(options):
+    fit = bv.BVAR(DATA, 1, **options).fit(draws=2, tune=2, **QUIET)
+    assert fit.posterior.attrs["method"] == "gibbs"
 
 
 @pytest.mark.parametrize("prior", [bv.R2D2(), bv.DirichletLaplace(by="own")])

@@ -3,6 +3,7 @@
     python -m inference.study_transforms [--quick]
 
 A choice agrees with FRED if it is a growth rate just where the code is 4, 5 or 6, which take logs.
+The series that FRED takes in logs are also tried on other bases, and as logs.
 """
 
 import argparse
@@ -12,6 +13,7 @@ import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 import pymc_bvar as bv
@@ -64,10 +66,36 @@ def report_agreement(file: str, quick: bool) -> None:
         show(f"Code {code}, but {'level' if is_logarithmic(code) else 'growth'}", own.index)
 
 
+def outcome(series: pd.Series) -> str:
+    try:
+        return "growth" if growing(series.to_frame()).iloc[0] else "level"
+    except bv.DataError:
+        return "asks"
+
+
+def report_restated(file: str) -> None:
+    """What each price or quantity gets by itself, once it is rebased or in logs."""
+    data = workloads.fred_levels(file)
+    data = data[[name for name, code in data.attrs["transform"].items() if is_logarithmic(code)]]
+    first, last = data.bfill().iloc[0], data.ffill().iloc[-1]
+    forms = {"1 at the start": data / first, "10 at the end": 10 * data / last}
+    forms["100 in 2010"] = 100 * data / data.loc["2010"].mean()
+    forms["1000 at the end"] = 1000 * data / last
+    forms |= {f"{base} at no date": 1.01 * base * data / data.median() for base in (1, 10, 100)}
+    forms |= {"log": np.log(data), "100 log, rounded": (100 * np.log(data)).round(2)}
+    print(f"\n{file}: {data.shape[1]} prices and quantities, restated")
+    for name, form in forms.items():
+        print(f"  {name:18}{form.apply(outcome).value_counts().to_dict()}")
+
+
 def report_choices(path: Path, label: str, quick: bool) -> None:
     data = bv.read_data(path)
-    grows = growing(data)
     print(f"\n{label}")
+    try:
+        grows = growing(data)
+    except bv.DataError as error:
+        show("Asks", [str(error).partition(" may ")[0]])
+        return
     show("Growth", grows.index[grows])
     show("Level", grows.index[~grows])
     for name, part in samples(data, quick).items():
@@ -89,6 +117,8 @@ def main() -> None:
     warnings.simplefilter("ignore", bv.Notice)
     for file in ("fred_qd", "fred_md"):
         report_agreement(file, options.quick)
+    if not options.quick:
+        report_restated("fred_qd")
     folder = Path(os.environ["PYMC_BVAR_DATA"])
     for path in sorted(folder.rglob("*.csv")):
         report_choices(path, path.relative_to(folder).as_posix(), options.quick)

@@ -96,14 +96,16 @@ def _signs_of_logs(values: np.ndarray, per_year: float) -> tuple[bool, bool]:
     traits = _traits(values, per_year)
     if traits.based or not (2 < traits.middle < 35 or 200 < traits.middle < 14_000):
         return False, False
+    # A level may pause for some years, and a peg until it breaks.
+    lasting = traits.rising > 0.7 or (traits.years > 25 and known[-1] < 1.3 * known[0])
     # Growth of 3% a year moves a log of 9 by 0.3% of itself, and a larger log by less.
     if 12 < traits.middle < 35:
-        likely = traits.move < 0.0035 and (traits.rising > 0.7 or traits.years > 25)
+        likely = traits.move < 0.0035 and lasting
     elif _share_on(known, 1e-4) > 0.5:  # as levels are published
-        likely = traits.move < 0.01 and (traits.rising > 0.7 or traits.years > 25)
+        likely = traits.move < 0.01 and lasting
     else:
         # The log of a market price moves more, and less smoothly than a level that is as slow.
-        rough = traits.jump > traits.move / 3 and traits.years > 15
+        rough = traits.jump > traits.move / 3 and traits.years > 20
         likely = traits.move < (0.02 if rough else 0.01)
     return likely, traits.move < 0.06
 

@@ -23,7 +23,7 @@ from ..runtime import Seed
 from . import hindsight, outlook
 from .background import background
 from .briefing import Briefing, Options
-from .content import Section, Table
+from .content import Section, Table, Text
 from .workbook import write_workbook
 
 FILES = ("report.html", "tables.xlsx", "forecast.csv")
@@ -173,7 +173,13 @@ def contents(
     if previous is not None:
         sections.append(hindsight.changes(briefing, previous))
     if backtest is not None:
-        sections.append(hindsight.track_record(briefing, backtest))
+        sections.append(record := hindsight.track_record(briefing, backtest))
+        record.blocks[:] = [  # a model may be named by its file's path
+            each._replace(lines=[*map(without_folders, each.lines)])
+            if isinstance(each, Text)
+            else each
+            for each in record.blocks
+        ]
     said = map(reworded, map(without_folders, [*notices_in(briefing.fit.constants), *notices]))
     sections.append(background(briefing, list(dict.fromkeys(said)), command))
     tables = [block for each in sections for block in each.blocks if isinstance(block, Table)]

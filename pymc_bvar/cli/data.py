@@ -43,7 +43,7 @@ def _rows(frame: "pd.DataFrame") -> list[list[object]]:
     from ..data.automatic import chosen_rules
     from ..data.dates import containing
     from ..data.frames import as_frame
-    from ..data.incomplete.joining import slower_series
+    from ..data.incomplete.spacing import slower_series
     from ..data.transforms import AUTO
     from ..exceptions import DataError, ModelError, without_notices
 
@@ -63,7 +63,9 @@ def _rows(frame: "pd.DataFrame") -> list[list[object]]:
             rows.append([name, calendar.frequency_name(own), "", "", "", 0, "", ""])
             continue
         span = column.loc[known.index[0] : known.index[-1]].index
-        span = containing(span, own).unique() if name in slower else span
+        if name in slower:  # its value may be repeated through each period
+            span = containing(span, own).unique()
+            known = known.groupby(containing(known.index, own)).last()
         counts = [len(known), len(span) - len(known), f"{known.iloc[-1]:.10g}"]
         rows.append([name, calendar.frequency_name(own), rules[name], span[0], span[-1], *counts])
     return rows

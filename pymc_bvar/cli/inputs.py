@@ -13,7 +13,8 @@ from ..data.automatic import chosen_rules
 from ..data.calendar import INTEGER, frequency, periods_per_year, window
 from ..data.datasets import us_macro
 from ..data.incomplete.aggregation import subperiods, suggested_lags
-from ..data.incomplete.joining import Joined, joined, slower_series
+from ..data.incomplete.joining import Joined, joined
+from ..data.incomplete.spacing import slower_series
 from ..data.names import match_names
 from ..data.panel import cut
 from ..data.reading import read_by_frequency, read_data, read_with_codes

@@ -27,6 +27,14 @@ def test_each_series_is_described(capsys, monthly):
     ]
 
 
+def test_a_quarter_that_is_repeated_in_its_months_counts_once(capsys, monthly):
+    frame = pd.read_csv(monthly, index_col="date")[["prices", "gdp"]]
+    frame.bfill().to_csv(monthly)
+    assert "gdp quarterly annual_growth 2001Q1 2003Q4 12 0 1350" in lines(
+        run(capsys, "data", monthly)[1]
+    )
+
+
 def test_several_files_with_chosen_series_and_rows(capsys, monthly, tmp_path):
     (annual := tmp_path / "annual.csv").write_text("year,debt,tax\n2001,-1,\n2002,2,\n2003,3,5\n")
     arguments = ("data", monthly, annual, "--end", 2002, "--series")

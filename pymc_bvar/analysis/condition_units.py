@@ -114,7 +114,7 @@ def _far_likelier(implied: Array, stated: Array, history: Array) -> bool:
     move, whole_range = np.abs(stated.cumsum()).max(), np.ptp(history.cumsum())
     return (
         better(30, odds=3)
-        or better(6, persistence=past[1:] @ past[:-1] / (past @ past or 1))
+        or better(6, persistence=float(past[1:] @ past[:-1] / (past @ past or 1)))
         or (move > 0.75 * whole_range and better(4))
         or (move > 2 * whole_range and better(1.5))
     )

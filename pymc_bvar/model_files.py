@@ -132,7 +132,7 @@ def read_model_file(name_or_path: str | os.PathLike[str]) -> dict[str, Any]:
         names = [name.strip() for name in str(name_or_path).split("+")]
         if "" in names or len(set(names)) < len(names):
             raise ModelError(f"Name each member of a pool once, as in a+b, not {name_or_path!r}.")
-        members = dict(zip(short_names(names), map(read_model_file, names), strict=True))
+        members = {name: read_model_file(name) for name in names}
         transform = shared_transform(members.values())
         return {"kind": "Pool", "members": members} | (
             {"transform": transform} if transform else {}

@@ -222,7 +222,11 @@ def build_model(data: DataOptions, model: ModelOptions, defaults: Defaults = _US
             "covariance": None,
             "lags": max(lags, stated["lags"]),
         } | overrides
-    return from_spec(name, read.split(), transform=rules, **overrides, **data_overrides(data, freq))
+    overrides |= data_overrides(data, freq)
+    built = from_spec(name, read.split(), transform=rules, **overrides)
+    if hasattr(built, "models"):  # the fit keeps its members' names, which may be paths
+        built.models = dict(zip(short_names(built.models), built.models.values(), strict=True))
+    return built
 
 
 def fit_model(model: Any, sampling: SamplingOptions, draws: int) -> InferenceData:

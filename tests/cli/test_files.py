@@ -77,7 +77,8 @@ def test_the_page_names_no_folder_and_tilde_is_home(capsys, here, monkeypatch):
     (here / "path.csv").rename(home / "path.csv")
     (home / "labels.csv").write_text("gdp,Output\n")
     (home / "m.toml").write_text("lags = 1\n")
-    done(capsys, "fit", "us.csv", "--model", home / "m.toml", "--draws", 5, "--out=~/old")
+    done(capsys, "fit", "us.csv", "--model", "~/m.toml+flat", "--draws", 5, "--out=~/old")
+    assert b"~/m.toml" not in (home / "old/fit.nc").read_bytes()
     done(
         capsys,
         *("report", "~/old/fit.nc", f"--scenario=USD/EUR={home}/path.csv", "--steps", 2),

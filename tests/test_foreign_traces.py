@@ -11,12 +11,13 @@ from pymc_bvar.results.layout import draws_dataset
 DATA = bv.datasets.us_macro()[["unemployment", "tbill"]][:40]
 EXOG = pd.DataFrame({"x": np.arange(40.0) ** 0.5}, DATA.index)
 GAPS = DATA.mask(DATA.iloc[20, 0] == DATA)
+NOISE = 0 * DATA + np.random.default_rng(0).normal(10, 1, DATA.shape)
 OWN = {"data": DATA, "lags": 1, "exog": EXOG}
 
 FORMS = {
     "full": ("full", {}),
     "collapsed": ("collapsed", {}),
-    "rotated": ("rotated", {"prior": bv.Ridge(0.1)}),
+    "rotated": ("rotated", {"prior": bv.Ridge(0.1), "data": NOISE}),
     "gaps": ("full", {"data": GAPS}),
 }
 OTHERS = {

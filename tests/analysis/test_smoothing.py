@@ -53,13 +53,14 @@ def with_known_parameters(raw, draws):
     model = bv.BVAR(raw, 2, transform=RULES, standardize=False)
     idata, design = model.fit(**QUICK | {"draws": draws}), model.spec.design
     state = RegressionState(design.X.copy(), design.Y.copy(), 2)
-    state.B = np.vstack([*incomplete.COEFS.mT, incomplete.INTERCEPT])
+    centred = incomplete.INTERCEPT - design.mean + incomplete.COEFS.sum(axis=0) @ design.mean
+    state.B = np.vstack([*incomplete.COEFS.mT, centred])
     state.cov_factor = np.linalg.cholesky(incomplete.COV)
     chain = Chain(state, [ImputationStep(model.spec.missing, state)], np.random.default_rng(2))
     cells = []
     for _ in range(draws):
         chain.sweep()
-        cells.append(chain.outputs[0].live.copy())
+        cells.append(chain.outputs[0].live + design.mean[design.unknowns.cells % design.n_series])
     known = {"coefs": incomplete.COEFS, "intercept": incomplete.INTERCEPT, "cov": incomplete.COV}
     return with_posterior(idata, imputed=np.array(cells), **known)
 

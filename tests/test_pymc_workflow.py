@@ -50,8 +50,8 @@ CASES = {
     "steady sparse": ("gibbs", {"exog": EXOG, "sparsify": bv.SAVS(), **STEADY}),
     "jeffreys": ("gibbs", {"prior": bv.Ridge(), "covariance": bv.Jeffreys()}),
     "triangular": ("gibbs", {"prior": bv.SemiAutomatic(), "covariance": bv.Triangular()}),
-    "rotated": ("rotated", {"prior": bv.NormalInverseGamma(), "exog": EXOG}),
-    "plugged in": ("rotated", {"prior": bv.NormalJeffreys()}),
+    "rotated": ("rotated", {"prior": bv.NormalInverseGamma(), "exog": EXOG, "method": "rotated"}),
+    "plugged in": ("rotated", {"prior": bv.NormalJeffreys(), "method": "rotated"}),
     "two step": ("two_step", {"prior": bv.SpikeAndSlab()}),
     "custom": ("nuts", {"prior": bv.Custom(laplace), "covariance": bv.LKJ()}),
 }
@@ -189,7 +189,7 @@ def test_a_trace_and_its_fit(case):
     assert_right(model.to_idata(trace), model, pymc_model)
 
 
-@pytest.mark.parametrize(("form", "prior"), [("collapsed", None), ("rotated", bv.Ridge())])
+@pytest.mark.parametrize(("form", "prior"), [("collapsed", None), ("rotated", bv.Autoregressive())])
 def test_the_other_forms_go_through_to_idata(form, prior):
     model = bv.BVAR(DATA, 1, prior)
     trace = short_trace(model.to_pymc(form))

@@ -291,7 +291,7 @@ def test_what_only_the_grid_can_do_is_refused_elsewhere(example3):
 def test_the_large_base_takes_over_once_the_lags_pass_a_quarter_of_the_rows(example3, more):
     loose, tight = bv.Minnesota(10), bv.Minnesota(0.1)
     model = bv.BVAR(example3, 4, bv.Subspace(loose, 0.5, 2, large_base=tight, **more))
-    with pytest.warns(bv.Notice, match="12 lag columns for 47 rows.*large_base"):
+    with pytest.warns(bv.Notice, match="large_base, with 12 lag columns for 47 rows"):
         short = model.between(end=example3.index[50])
     for found, base in ((short, tight), (model.between(end=example3.index[51]), loose)):
         expected = bv.BVAR(found.data, 4, bv.Subspace(base, 0.5, 2, **more))

@@ -36,7 +36,9 @@ def refuse_unsound(spec: Spec, B: Array) -> None:
     with np.errstate(all="ignore"):
         # The variances' prior adds to the bands, which matters for a very smooth series.
         squares = average(_squared_errors(design, B), axis=1) + 2 * VARIANCE_PRIOR / design.n_rows
-        errors = np.sqrt(squares / _squared_errors(design, autoregressions(design)[None])[:, 0])
+    # In a short sample the autoregressions overfit, which `scales` allows for.
+    own = _squared_errors(design, autoregressions(design)[None])[:, 0]
+    errors = np.sqrt(squares / np.maximum(own, design.scales**2))
     is_within = errors <= (_SMALL_MAX_ERROR if is_small else _MAX_ERRORS)
     ratios = np.where(is_within, 0, np.where(np.isnan(errors), np.inf, errors)).max(axis=0)
     if poor := np.count_nonzero(ratios):

@@ -14,7 +14,8 @@ def sparsify(
     """Posterior sparsification: set small coefficients and partial correlations to exactly 0.
 
     This is the method of Hauzenberger, Huber and Onorante (2021), applied to each draw. It works on
-    the standardised scale, and assumes stationary data. To apply it after every fit, see `SAVS`.
+    the standardised scale, and solves by descent any equation that one pass would ruin. To apply it
+    after every fit, see `SAVS`.
 
     Parameters
     ----------

@@ -197,8 +197,8 @@ def track_record(briefing: Briefing, backtest: xr.Dataset) -> Section:
     )
     method += " Explosive draws were left out." * bool(backtest.attrs.get("stable_only"))
     accuracy = (
-        "The error of the whole forecast distribution (CRPS), and under it that of the mean "
-        "(RMSE), as ratios to the benchmark's. Below 1 is better."
+        "The error of the whole forecast distribution (CRPS), and under it that of the point "
+        "forecast (RMSE), as ratios to the benchmark's. Below 1 is better."
     )
     coverage = "The per cent of outcomes inside the 90% band, and under it inside the 68% band."
     scores_kept, bands = list(figures)[:5], list(figures)[5:]

@@ -125,7 +125,7 @@ def test_what_cannot_draw_the_values_refuses(idata):
         with pytest.raises(bv.ModelError, match=message):
             call()
     for make in (lambda: bv.FAVAR(DATA, 2, "rate", 1), lambda: bv.DFM(DATA, 1, 1)):
-        with pytest.raises(bv.DataError, match="has no value at"):
+        with pytest.raises(bv.DataError, match="'gdp' is of a lower frequency"):
             make()
 
 

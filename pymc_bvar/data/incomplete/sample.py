@@ -70,7 +70,7 @@ def _refuse_gaps(vintage: Vintage, gaps: np.ndarray, first: int) -> None:
     names, remedy = vintage.raw.columns, "or fit a BVAR with missing='gaps'"
     for name in vintage.slower:
         raise DataError(
-            f"{name!r} is of a lower frequency, so it has no value in most rows. Leave it out, "
+            f"{name!r} is of a lower frequency, so its finer values are unknown. Leave it out, "
             f"{remedy}."
         )
     for row, column in np.argwhere(gaps)[:1]:

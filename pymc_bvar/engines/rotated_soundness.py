@@ -17,7 +17,7 @@ from ..priors.independent.autoregressive import Autoregressive, autoregressions
 
 _STEPS = 8
 # The limits on any series' errors over an autoregression's, at the first and the last step. In the
-# paper's large systems a few series reach 2.0 and 3.6.
+# paper's large systems a few series reach 2.0 and 3.6. The default base gets the first at both.
 _MAX_ERRORS = np.array([[2.2], [5.0]])
 # Up to this many lag columns Gibbs is as quick, so a rough fit is not worth having.
 _SMALL, _SMALL_MAX_ERROR, _SMALL_MAX_EXPLOSIVE = 60, 1.3, 0.4
@@ -39,7 +39,9 @@ def refuse_unsound(spec: Spec, B: Array) -> None:
     # In a short sample the autoregressions overfit, which `scales` allows for.
     own = _squared_errors(design, autoregressions(design)[None])[:, 0]
     errors = np.sqrt(squares / np.maximum(own, design.scales**2))
-    is_within = errors <= (_SMALL_MAX_ERROR if is_small else _MAX_ERRORS)
+    is_default = isinstance(getattr(spec.prior, "base", spec.prior), Autoregressive)
+    limits = _MAX_ERRORS[0] if is_default else _MAX_ERRORS
+    is_within = errors <= (_SMALL_MAX_ERROR if is_small else limits)
     ratios = np.where(is_within, 0, np.where(np.isnan(errors), np.inf, errors)).max(axis=0)
     if poor := np.count_nonzero(ratios):
         names = listing((design.series[i] for i in np.argsort(-ratios)[:poor]), most=4)
@@ -52,7 +54,7 @@ def refuse_unsound(spec: Spec, B: Array) -> None:
         other = (
             "make the series stationary with transform and give a tighter IndependentMinnesota base"
         )
-    elif isinstance(getattr(spec.prior, "base", spec.prior), Autoregressive):
+    elif is_default:
         other = "difference the persistent series with transform"
     else:
         other = (

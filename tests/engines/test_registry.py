@@ -26,7 +26,7 @@ def test_every_engine_refuses_a_role_that_it_does_not_list(example3, monkeypatch
 @pytest.mark.parametrize(
     ("name", "options", "sweeps"),
     [
-        ("custom_laplace", {"covariance": bv.LKJ()}, 3),
+        ("custom_laplace", {"covariance": bv.LKJ()}, 8),
         ("custom_laplace", {}, 1),
         ("normal_gamma", {"sweeps": 2}, 2),
     ],

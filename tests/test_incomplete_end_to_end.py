@@ -6,8 +6,9 @@ import pandas as pd
 import pymc as pm
 import pytest
 from scipy import stats
-from support.agreement import assert_same_posterior, ranked, z_limit
+from support.agreement import z_limit
 from support.incomplete import RULES, mixed, monthly
+from support.nuts_references import assert_agrees_with_nuts
 
 import pymc_bvar as bv
 from pymc_bvar.priors.conjugate import samplers
@@ -148,15 +149,15 @@ def gamma(mean):
     ],
     ids=["minnesota", "dummies", "flat", "steady-state", "volatility"],
 )
-def test_gibbs_agrees_with_nuts(quarterly, options, monkeypatch):
+def test_gibbs_agrees_with_nuts(quarterly, options, monkeypatch, request):
     data = (mixed if quarterly else monthly)(45)[["gdp", "jobs"]]
     data.iloc[[0, 1, 30], 1] = np.nan
     monkeypatch.setattr(samplers, "_UPDATE_PAYS_FROM", 0 if "exog" in options else 20)
     model = bv.BVAR(data, 2, transform="growth", missing="all", **options)
     run = {"draws": 2000, "chains": 2, "cores": 1, "progressbar": False}
     gibbs = model.fit("gibbs", thin=8, random_seed=1, **run)
-    nuts = model.fit("nuts", tune=600, random_seed=2, sampler_kwargs={"target_accept": 0.9}, **run)
-    assert_same_posterior(*ranked(gibbs, nuts))
+    name = f"incomplete_{request.node.callspec.id}"
+    assert_agrees_with_nuts(name, model, gibbs, heavy_tails=True, tune=600, random_seed=2, **run)
 
 
 @pytest.mark.slow

@@ -8,9 +8,10 @@ import pandas as pd
 import pymc as pm
 import pytest
 from scipy import stats
-from support.agreement import assert_same_posterior, ranked, z_limit
+from support.agreement import z_limit
 from support.incomplete import RULES, mixed
 from support.notices import notices_of
+from support.nuts_references import assert_agrees_with_nuts
 from support.simulation import with_posterior
 from support.small_var import exog_for, small_var
 
@@ -181,12 +182,12 @@ def test_mistakes_and_other_engines_are_refused():
     ],
     ids=["conjugate", "local-mean"],
 )
-def test_gibbs_agrees_with_nuts(options):
+def test_gibbs_agrees_with_nuts(options, request):
     data = small_var(40, 2)
     data.iloc[25, 0] += 12
     data.iloc[10, 1] = np.nan
     model = bv.BVAR(data, 1, **options)
     run = {"draws": 2000, "chains": 2, "cores": 1, "progressbar": False}
     gibbs = model.fit("gibbs", thin=4, random_seed=1, **run)
-    nuts = model.fit("nuts", tune=600, random_seed=2, sampler_kwargs={"target_accept": 0.9}, **run)
-    assert_same_posterior(*ranked(gibbs, nuts))
+    name = f"outliers_{request.node.callspec.id}"
+    assert_agrees_with_nuts(name, model, gibbs, heavy_tails=True, tune=600, random_seed=2, **run)

@@ -6,12 +6,12 @@ import pytest
 from scipy import stats
 from scipy.special import logsumexp
 from support.agreement import assert_mean, assert_same_posterior, ranked
+from support.nuts_references import assert_agrees_with_nuts
 from support.simulation import simulate
 from support.small_var import exog_for, small_var
 
 import pymc_bvar as bv
 from inference import study_volatility
-from pymc_bvar.compatibility import to_groups
 from pymc_bvar.kernels.conjugate import niw
 
 START = "1998Q1"
@@ -144,10 +144,9 @@ def test_a_pandemic_fit_compiles_nothing():
 def test_each_volatility_agrees_with_nuts(arguments):
     model = bv.BVAR(DATA, 1, **arguments)
     fast = fit(model, draws=1500, tune=200)
-    nuts = fit(model, "nuts", 1000, tune=500, sampler_kwargs={"target_accept": 0.9})
-    labels = [to_groups(each)["posterior"].drop_vars("draw").coords for each in (fast, nuts)]
-    assert labels[0].equals(labels[1])
-    assert_same_posterior(*ranked(fast, nuts))
+    name = type(arguments["volatility"]).__name__.lower()
+    run = {"draws": 1000, "tune": 500, "chains": 2, "random_seed": 1}
+    assert_agrees_with_nuts(name, model, fast, heavy_tails=True, **run)
 
 
 @pytest.mark.slow

@@ -1,8 +1,7 @@
 """The Gibbs sampler against PyMC's own sampling of `to_pymc()`."""
 
-import numpy as np
 import pytest
-from support.agreement import assert_same_posterior
+from support.nuts_references import assert_agrees_with_nuts
 from support.small_var import exog_for, small_var
 
 import pymc_bvar as bv
@@ -84,15 +83,8 @@ MODELS = {
 
 @pytest.mark.parametrize("name", MODELS)
 def test_same_posterior(name):
-    model, quiet = MODELS[name](), {"chains": 1, "random_seed": 1, "progressbar": False}
-    gibbs = model.fit("gibbs", draws=10_000, tune=200, **quiet)
+    model, run = MODELS[name](), {"chains": 1, "random_seed": 1}
+    gibbs = model.fit("gibbs", draws=10_000, tune=200, progressbar=False, **run)
     # PyMC's compound step runs in Python, and is ten times slower than nutpie.
     draws = 2_000 if name == "spike_and_slab" else 10_000
-    nuts = model.fit("nuts", draws=draws, tune=500, sampler_kwargs={"target_accept": 0.9}, **quiet)
-
-    assert nuts.sample_stats["diverging"].mean() < 0.002
-    for key, variable in gibbs.posterior.data_vars.items():
-        assert variable.dtype == nuts.posterior[key].dtype
-    for dim in set(gibbs.posterior.dims) - {"draw"}:
-        np.testing.assert_array_equal(gibbs.posterior[dim], nuts.posterior[dim])
-    assert_same_posterior(gibbs, nuts)
+    assert_agrees_with_nuts(name, model, gibbs, draws=draws, tune=500, **run)

@@ -112,7 +112,7 @@ def prepare_folder(context: typer.Context, names: Iterable[str]) -> "Folder | No
         raise DataError(
             f"Cannot write to the folder {folder.path}: {error.strerror}. Choose another --out."
         ) from error
-    folder.check(name for name in names if name != "fit.nc" or not folder.continues)
+    folder.check([name for name in names if name != "fit.nc" or not folder.continues])
 
     @context.call_on_close
     def tell_of_the_fit() -> None:

@@ -102,6 +102,11 @@ def report(
     'report.html'
     """
     folder, names, shown = _place(path)
+    if not folder.prefix:
+        # A command's fit that is here stays if the report draws on it.
+        folder.continues = folder.spare(idata)
+        if previous is not None:
+            folder.spare(previous)
     folder.check(names)
     options = Options(
         steps,
@@ -120,11 +125,6 @@ def report(
         briefing = Briefing(idata, options)
         command = _call(briefing, shown, backtest=backtest, previous=previous)
         writers = contents(briefing, previous, backtest, notices, command)
-        if not folder.prefix:
-            # A command's fit that is here stays if the report draws on it.
-            folder.continues = folder.spare(idata)
-            if previous is not None:
-                folder.spare(previous)
         if removed := folder.write(dict(zip(names, writers.values(), strict=True))):
             mention(f"Removed the earlier run's {listing(each.name for each in removed)}.")
     return folder.path / (folder.prefix + names[0])

@@ -4,7 +4,7 @@ import itertools
 import json
 import os
 import signal
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -47,7 +47,7 @@ class Folder:
         self.inputs += [self.path / name for name in sources]
         return FIT in sources
 
-    def check(self, names: Iterable[str]) -> dict[str, Entry]:
+    def check(self, names: Collection[str]) -> dict[str, Entry]:
         """Refuse names that cannot be written without loss. Returns the files that are ours."""
         with _reporting(self.path):
             owned = owned_files(self.path, self.prefix)
@@ -64,6 +64,11 @@ class Folder:
                 else:
                     continue
                 raise DataError(f"{path} {why}. Move or rename it, or write to another folder.")
+            if FIT in self._stale(owned, names):
+                raise DataError(
+                    f"{self.path} holds another run, whose {FIT} would be lost with no new one in "
+                    "its place. Write to another folder, or move that file."
+                )
         return owned
 
     def keep(self, idata: InferenceData) -> None:
@@ -141,11 +146,11 @@ class Folder:
         settle(path, self._path(name))
         return path
 
-    def _stale(self, owned: dict[str, Entry], files: Mapping[str, Any]) -> list[str]:
+    def _stale(self, owned: dict[str, Entry], files: Collection[str]) -> list[str]:
         redone = {self.command, *(owned[name].command for name in files if name in owned)}
         return sorted(
             name
-            for name in self._spendable(owned) - files.keys()
+            for name in self._spendable(owned) - set(files)
             if (name != FIT and owned[name].command in redone) or not self.continues
             # An earlier release's bv.save may have written it.
             if name != FIT or owned[name].command

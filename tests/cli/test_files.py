@@ -102,6 +102,9 @@ def test_a_report_from_python_keeps_the_fit_that_it_is_of(capsys, here):
     other = bv.BVAR(bv.datasets.us_macro()[["gdp"]], 1).fit(draws=5)
     bv.report(bv.load("us/fit.nc"), "us", steps=1)
     assert "fit.nc" in names(here / "us")
+    with pytest.raises(bv.DataError, match="fit.nc would be lost"):
+        bv.report(other, "us", steps=1)
+    (here / "us/fit.nc").unlink()
     bv.report(other, "us", steps=1)
     assert names(here / "us") == {"report.html", "tables.xlsx", "forecast.csv"}
     for _ in range(2):  # a named report shares the folder, and is known without its record

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from ..analysis.structural.responses import Names, shock_size, usual_shock
 from ..data.calendar import period_name
 from ..data.names import match_names
-from ..exceptions import ModelError, listing, notify
+from ..exceptions import ModelError, listing, mention
 from ..results.labels import Labels, Texts
 from . import style
 from .canvas import Canvas, Panels
@@ -145,7 +145,7 @@ def _called(shocks: Iterable[str], label: Labels) -> str:
 
 def _for_grid(wanted: Names, names: list[str], what: str) -> list[str]:
     if wanted is None and len(names) > _MAX_IN_GRID:
-        notify(
+        mention(
             f"The figure shows the first {_MAX_IN_GRID} of {len(names)} {what} names. "
             "Name those that you want to see."
         )

@@ -10,8 +10,6 @@ PACKAGE = ROOT / "pymc_bvar"
 HEADER = "| The notice says |"
 HOLE = "\0"  # a part of a message that is only known at run time
 MIN_LETTERS = 12  # fewer would match by chance, and help no search
-#: Two calls whose messages a user cannot tell apart, and which so share a row.
-TWINS = {"plots/irf.py", "plots/style.py"}
 
 SOURCES = {
     path.relative_to(PACKAGE).as_posix(): path.read_text("utf-8")
@@ -136,7 +134,7 @@ def test_every_row_quotes_a_notice():
 def test_each_row_tells_its_notice_from_the_others():
     # Otherwise a vague row would pass for that of a new notice.
     shared = [[path for path, *_ in calls] for calls in FOUND.values() if len(calls) > 1]
-    assert shared == [sorted(TWINS)]
+    assert shared == []
     assert [each for each in FOUND if sum(map(str.isalpha, each)) < MIN_LETTERS] == []
     assert len(FOUND) == len(fragments())
 

@@ -50,7 +50,7 @@ DUMMY = pd.Series(np.arange(30) == 9, DATA.index, name="strike").astype(float)
 MODELS = {
     "analytic": lambda: bv.BVAR(DATA, 1),
     "gibbs": lambda: bv.BVAR(DATA, 1, bv.IndependentMinnesota(own_lag_mean=1)),
-    "rotated": lambda: bv.BVAR(DATA, 1, bv.IndependentMinnesota(own_lag_mean=1), method="rotated"),
+    "rotated": lambda: bv.BVAR(walks(3), 1, bv.Autoregressive(), method="rotated"),
     "student": lambda: bv.BVAR(DATA, 1, volatility=bv.StudentT()),
     "stochastic": lambda: bv.BVAR(DATA, 1, volatility=bv.StochasticVolatility(outliers=True)),
     "steady state": lambda: bv.BVAR(DATA, 1, steady_state=bv.SteadyState()),

@@ -13,6 +13,8 @@ from scipy import stats
 from scipy.special import softmax
 
 import pymc_bvar as bv
+from pymc_bvar.data.design import build_design
+from pymc_bvar.data.panel import build_panel
 from pymc_bvar.kernels.conjugate.subspace import SubspaceRegression
 from pymc_bvar.priors.hyperparameters import grid_axis
 from pymc_bvar.runtime import one_blas_thread
@@ -63,7 +65,7 @@ def simulate(series, factors, rng):
 
 def estimates(data):
     """The median factors and the mean weight (2, variants), without draws."""
-    design, m = bv.BVAR(data, 1, standardize=False).spec.design, data.shape[1]
+    design, m = build_design(build_panel(data), 1, standardize=False), data.shape[1]
     variances, weight, found = design.scales**2, np.array(WEIGHTS), []
     # A degree of freedom for each dummy row. The flat base's scale matrix ignores the data's units.
     for tightness, scatter in ((TIGHTNESS, variances), (100.0, np.full(m, 0.1))):

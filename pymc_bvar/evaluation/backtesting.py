@@ -10,6 +10,7 @@ import xarray as xr
 
 from ..engines.progress import progress
 from ..exceptions import gathered_notices, listing, notify, whole_number
+from ..priors.base import Spec
 from ..runtime import Seed, generator
 from .checkpoint import Checkpoint
 from .execution import check_executor, run_all
@@ -17,7 +18,7 @@ from .forecaster import Model, SharedSettings, checked_models, rules_of, stateme
 from .frequencies import on_one_calendar
 from .ledger import Ledger
 from .plan import Plan, planned
-from .pool import has_exog
+from .pool import specs_of
 from .tasks import PickledModel
 
 
@@ -115,10 +116,14 @@ def backtest(
         run = _run_statement(models, plan, settings, random_seed, entropy)
         store = Checkpoint(checkpoint, run, entropy)
         entropy = store.entropy
-        for record in store.finished():
+        for record in store.finished(_mended(models, plan)):
             ledger.enter(*record)
 
-    if with_exog := [repr(name) for name, model in models.items() if has_exog(model)]:
+    if with_exog := [
+        repr(name)
+        for name, model in models.items()
+        if any(spec.panel.exog is not None for spec in specs_of(model))
+    ]:
         notify(
             f"The forecasts of {listing(with_exog)} use the values that exog turned out to have, "
             "which flatters them unless those were known in advance. Otherwise move them from exog "
@@ -141,6 +146,17 @@ def backtest(
         ledger.report()
     rules = rules_of(next(iter(models.values())))
     return ledger.dataset({name: rules[name] for name in plan.series}, settings)
+
+
+def _mended(models: dict[str, Model], plan: Plan) -> set[str]:
+    """The models whose scores from before release 0.3.0 were wrong."""
+
+    def is_mended(spec: Spec) -> bool:
+        ragged = bool(plan.delays) or spec.panel.is_incomplete
+        outliers = spec.volatility is not None and spec.volatility._has_outliers
+        return spec.has_rescaled_defaults or (ragged and outliers)
+
+    return {name for name, model in models.items() if any(map(is_mended, specs_of(model)))}
 
 
 def _run_statement(

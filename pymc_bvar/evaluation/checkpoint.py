@@ -10,7 +10,7 @@ import base64
 import json
 import os
 import zlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -113,19 +113,28 @@ class Checkpoint:
             )
         return header
 
-    def finished(self) -> Iterator[tuple[str, str, Outcome]]:
-        """The model's name, the origin and the outcome of each intact record."""
-        damaged = 0
+    def finished(self, mended: Collection[str]) -> Iterator[tuple[str, str, Outcome]]:
+        """The model's name, the origin and the outcome of each intact record.
+
+        The `mended` models' records count only from the release that added the medians.
+        """
+        damaged, outdated, current = 0, set(), set()
         with self._reporting(), self.path.open("rb") as file:
             file.readline()
             for line in file:
                 try:
-                    record = self._decoded(line)
+                    name, origin, outcome = self._decoded(line)
                 except (ValueError, KeyError, TypeError):
                     # A line without its closing brace was cut off by a kill, which is routine.
                     damaged += line.rstrip().endswith(b"}")
+                    continue
+                if name in mended and outcome.medians is None:
+                    outdated.add((name, origin))
                 else:
-                    yield record
+                    current.add((name, origin))
+                    yield name, origin, outcome
+        if names := sorted({repr(name) for name, _ in outdated - current}):
+            mention(f"An earlier release's scores of {listing(names)} were wrong, and are redone.")
         if damaged:
             lines = f"{damaged} damaged line{'s' * (damaged > 1)}"
             mention(f"The checkpoint {self.path} has {lines}, whose work is done again.")
@@ -137,7 +146,8 @@ class Checkpoint:
         values = np.frombuffer(base64.b64decode(record["scores"]), "<f8")
         steps = self._shape[0]
         scores = Scores._make([*values[:-steps].reshape(4, *self._shape), values[-steps:]])
-        medians = {int(cell): value for cell, value in record.get("medians", {}).items()}
+        if (medians := record.get("medians")) is not None:
+            medians = {int(cell): value for cell, value in medians.items()}
         outcome = Outcome(scores, "", tuple(record["notices"]), medians)
         return record["model"], record["origin"], outcome
 

@@ -18,6 +18,7 @@ from ..engines.settings import Settings
 from ..exceptions import DataError, ModelError, listing
 from ..kernels.dynamics.predictive import Normals
 from ..model import BVAR
+from ..priors.base import Spec
 from ..priors.mean.intercept import mean_of
 from ..results.layout import draws_dataset, notices_in, with_name, with_notices
 from ..results.view import Fit
@@ -216,13 +217,13 @@ class Pool(Forecaster):
         return 1 + len(others)
 
 
-def has_exog(model: Model) -> bool:
-    """Whether the model, or any member of it, has exogenous terms."""
+def specs_of(model: Model) -> list[Spec]:
+    """Of the VAR, or of each among its members."""
     if isinstance(model, SlowerModel):
-        return has_exog(model.model)
+        return specs_of(model.model)
     if isinstance(model, Pool):
-        return any(map(has_exog, model.models.values()))
-    return isinstance(model, BVAR) and model.spec.panel.exog is not None
+        return [spec for member in model.models.values() for spec in specs_of(member)]
+    return [model.spec] if isinstance(model, BVAR) else []
 
 
 @contextmanager

@@ -58,8 +58,6 @@ def model_statement(model: BVAR) -> dict[str, Any]:
         stated["sweeps"] = int(model.sweeps)
     if model.exogenous_block:
         stated["exogenous_block"] = list(model.exogenous_block)
-    if model.spec.has_rescaled_defaults:
-        stated["default_priors"] = "in the data's own scale"
     if code := [digest(_contents(function)) for function in _functions(declarations)]:
         stated["code"] = code
     if foreign := list(_foreign(declarations)):

@@ -1,6 +1,7 @@
 import json
 import shutil
 import warnings
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 import xarray as xr
 from support.backtests import QUICK, Cued, exact_data, two_models
 from support.limits import limited
+from support.notices import notices_of
 
 import pymc_bvar as bv
 from pymc_bvar.evaluation.statement import model_statement
@@ -82,6 +84,21 @@ def test_a_damaged_line_is_done_again(tmp_path):
     path.write_bytes(content)
     with pytest.warns(bv.Notice, match="1 damaged line"):
         xr.testing.assert_identical(run(path), expected)
+
+
+def test_only_the_scores_that_an_earlier_release_got_wrong_are_done_again(tmp_path):
+    models = {"units": bv.BVAR(DATA, 1, standardize=False), "ar": bv.AR(DATA, 1)}
+    expected = run(path := tmp_path / "old.jsonl", models)
+    header, *records = map(json.loads, path.read_text().splitlines())
+    for record in records:
+        del record["medians"], record["checksum"]
+        record["checksum"] = zlib.crc32(json.dumps(record, sort_keys=True).encode())
+    path.write_text("\n".join(map(json.dumps, [header, *records])))
+    with pytest.warns(bv.Notice, match="scores of 'units' were wrong"):
+        xr.testing.assert_identical(run(path, models), expected)
+    assert not notices_of(run, path, models)
+    added = map(json.loads, path.read_text().splitlines()[1 + len(records) :])
+    assert [record["model"] for record in added] == ["units"] * 4
 
 
 def test_a_failure_is_tried_again_and_notices_are_kept(tmp_path):

@@ -1,0 +1,130 @@
+"""Conditions on a path, cut into spans of periods so that a filter can take them in turn.
+
+A condition belongs to the span in which its sum ends. What earlier periods add to sums that are
+still open is carried along, as the fewest numbers that do: one running total serves every later
+level of a growth rate.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.arrays import Array
+
+_NEGLIGIBLE = 1e-7  # of a condition's largest weight, which may come from numerical differences
+
+
+class Span(NamedTuple):
+    """Some periods, and the `rows` of the conditions that end in them.
+
+    Those sums, and then the totals to hand on, are `carried` times the totals that came in plus
+    `weights` times the `cells`, each of which is a period of the span and a series.
+    """
+
+    periods: slice
+    rows: Array
+    cells: tuple[Array, Array]
+    carried: Array
+    weights: Array
+    is_last: bool
+
+    @property
+    def length(self) -> int:
+        return self.periods.stop - self.periods.start
+
+    @property
+    def pattern(self) -> tuple[object, ...]:
+        """The same for spans that differ only in their dates."""
+        arrays = (*self.cells, self.carried, self.weights)
+        return self.length, self.is_last, *(each.tobytes() for each in arrays)
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """r statements that a weighted sum of one series' values, plus noise, equals a value.
+
+    `series`, `values`, the noise's `sd` and whether they are `published` are (r,). `weights` is
+    (r, before + t), over the last rows of the past and t periods. A span has about `size`
+    conditions and at least `lags` periods, and the published values lead the first.
+    """
+
+    series: Array
+    weights: Array
+    values: Array
+    sd: Array
+    published: Array
+    before: int
+    lags: int
+    size: int
+
+    @property
+    def steps(self) -> int:
+        return self.weights.shape[1] - self.before
+
+    def select(self, some: Array) -> "Conditions":
+        rows = {name: getattr(self, name)[some] for name in ("series", "values", "sd", "published")}
+        stop = np.flatnonzero(self.weights[some].any(axis=0))[-1] + 1
+        return replace(self, weights=self.weights[some, :stop], **rows)
+
+    @cached_property
+    def published_part(self) -> "Conditions":
+        return self.select(self.published)
+
+    def sums(self, paths: Array, past: Array | None = None) -> Array:
+        """(n, r) for paths (n, ≥ t, m) that follow the rows `past` (n, ≥ before, m), or else 0."""
+        sums, totals = np.empty((len(paths), len(self.sd))), np.zeros(len(self.earlier[0]))
+        totals = totals if past is None else past[:, *self.earlier]
+        for span in self.spans:
+            cells = paths[:, span.periods][:, *span.cells]
+            both = totals @ span.carried.T + cells @ span.weights.T
+            sums[:, span.rows], totals = np.hsplit(both, [len(span.rows)])
+        return sums
+
+    @cached_property
+    def earlier(self) -> tuple[Array, Array]:
+        """The cells of the past that enter the sums: their rows, from −1 back, and their series."""
+        (rows, series), _ = _cells(self.weights[:, : self.before], self.series)
+        return rows - self.before, series
+
+    @cached_property
+    def spans(self) -> list[Span]:
+        past, future = np.hsplit(self.weights, [self.before])
+        ends = self.steps - (future[:, ::-1] != 0).argmax(axis=1)
+        ends = np.maximum(ends, ends[self.published].max(initial=0))
+        left = np.lexsort((~self.published, ends))
+        carried, spans, start = _cells(past[left], self.series[left])[1], [], 0
+        while len(left):
+            stop = max(ends[left[: self.size][-1]], start + self.lags)
+            if (ends[left] > stop).sum() < self.size:
+                stop = self.steps
+            count = (ends[left] <= stop).sum()
+            cells, weights = _cells(future[left, start:stop], self.series[left])
+            both = np.hstack([carried, weights])
+            later, totals = _skeleton(both[count:])
+            parts = np.hsplit(np.vstack([both[:count], totals]), [carried.shape[1]])
+            spans.append(Span(slice(start, stop), left[:count], cells, *parts, stop == self.steps))
+            left, carried, start = left[count:], later, stop
+        return spans
+
+
+def _cells(weights: Array, series: Array) -> tuple[tuple[Array, Array], Array]:
+    """The periods and series of the cells that have a weight, and the weights (r, cells)."""
+    rows, periods = np.nonzero(weights)
+    cells, columns = np.unique([periods, series[rows]], axis=1, return_inverse=True)
+    table = np.zeros((len(weights), cells.shape[1]))
+    table[rows, columns.ravel()] = weights[rows, periods]
+    return (cells[0], cells[1]), table
+
+
+def _skeleton(matrix: Array) -> tuple[Array, Array]:
+    """Factors of least rank, by Gaussian elimination. Unlike an SVD, it never mixes two series."""
+    left, right = np.empty((len(matrix), 0)), matrix[:0]
+    floor = _NEGLIGIBLE * np.abs(matrix).max(axis=1, keepdims=True, initial=0)
+    while (sizes := np.abs(matrix) * (np.abs(matrix) > floor)).any():
+        row, column = np.unravel_index(sizes.argmax(), sizes.shape)
+        left = np.column_stack([left, matrix[:, column]])
+        right = np.vstack([right, matrix[row] / matrix[row, column]])
+        matrix = matrix - np.outer(left[:, -1], right[-1])
+    return left, right

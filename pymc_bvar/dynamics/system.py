@@ -1,0 +1,183 @@
+"""The one object that runs a VAR forward.
+
+    y_t = A_1t y_(t−1) + … + A_pt y_(t−p) + forcing_t + impact_t (scales_t × z_t),  z_t ~ N(0, I).
+
+Paths and responses follow this recursion. Moments and conditioning rest on the moving-average form,
+which has the effect of each z on each later value. Under constant coefficients that effect depends
+on the distance alone, so one recursion serves every period.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ..kernels.arrays import Array
+from .conditioning import Conditions, Span
+from .kalman import Block, Filter
+
+
+@dataclass(eq=False)
+class Dynamics:
+    """n draws of a VAR with m series, p lags and k shocks, over t periods.
+
+    A time axis of length 1 serves every period, and `coefs` and `impact` may be given without one.
+    `impact` is any matrix, and by default I. The other three may have one draw for all.
+    """
+
+    coefs: Array  # (n, t, p, m, m)
+    impact: Array = field(default_factory=lambda: np.empty(0))  # (n, t, m, k)
+    scales: Array = field(default_factory=lambda: np.ones((1, 1, 1)))  # (n, t, 1 or k)
+    forcing: Array = field(default_factory=lambda: np.zeros((1, 1, 1)))  # (n, t, m)
+    start: Array = field(default_factory=lambda: np.zeros((1, 1, 1)))  # (n, p, m), oldest first
+
+    def __post_init__(self) -> None:
+        self.coefs = self.coefs[:, None] if self.coefs.ndim == 4 else self.coefs
+        self.n, _, self.p, self.m, _ = self.coefs.shape
+        if not self.impact.size:
+            self.impact = np.broadcast_to(np.eye(self.m), (self.n, self.m, self.m))
+        self.impact = self.impact[:, None] if self.impact.ndim == 3 else self.impact
+
+    def __getitem__(self, periods: slice) -> "Dynamics":
+        """Over some of the periods, with the same `start`."""
+        parts = (self.coefs, self.impact, self.scales, self.forcing)
+        return Dynamics(*(x[:, periods] if x.shape[1] > 1 else x for x in parts), self.start)
+
+    def errors(self, z: Array) -> Array:
+        """The one-step errors (n, t, m) that the shocks z (n, t, k) make."""
+        if self.impact.shape[1] == 1:
+            return (self.scales * z) @ self.impact[:, 0].mT
+        return (self.impact @ (self.scales * z)[..., None])[..., 0]
+
+    def simulate(self, z: Array) -> Array:
+        """The paths (n, t, m) under the shocks z (n, t, k)."""
+        path = np.empty((self.n, self.p + z.shape[1], self.m))
+        path[:, : self.p], path[:, self.p :] = self.start, self.forcing + self.errors(z)
+        return self.propagate(path[..., None], self.p)[:, self.p :, :, 0]
+
+    def propagate(self, path: Array, given: int = 0) -> Array:
+        """Turn each column of impulses (n, t, m, ·), in place, into the path that they drive.
+
+        Any `given` rows come before the t periods and are their past, which is otherwise 0.
+        """
+        for now in range(max(given, 1), path.shape[1]):
+            path[:, now] += np.matmul(*self._lagged(path, now, now - given))
+        return path
+
+    def respond(self, steps: int, out: Array | None = None) -> Array:
+        """The responses (n, steps + 1, m, k) to the first period's shocks, from horizon 0."""
+        path = np.empty((self.n, steps + 1, *self.impact.shape[2:])) if out is None else out
+        np.multiply(self.impact[:, 0], self.scales[:, :1], out=path[:, 0])
+        for now in range(1, steps + 1):
+            np.matmul(*self._lagged(path, now, now), out=path[:, now])
+        return path
+
+    @cached_property
+    def _rows(self) -> Array:
+        """[A_p … A_1], (n, t, m, p m)."""
+        return self.coefs[:, :, ::-1].swapaxes(2, 3).reshape(self.n, -1, self.m, self.p * self.m)
+
+    def _lagged(self, path: Array, now: int, period: int) -> tuple[Array, Array]:
+        """The coefficients that have a past to act on, and that past, stacked."""
+        rows, reach = self._rows[:, period * (self.coefs.shape[1] > 1)], min(now, self.p)
+        past = path[:, now - reach : now].reshape(self.n, reach * self.m, -1)
+        return rows[:, :, -reach * self.m :], past
+
+    def loadings(self, readout: Array, steps: int) -> Array:
+        """`readout` (c, m) times `respond`: (n, steps + 1, c, k).
+
+        Constant coefficients obey their recursion from the right too, which costs c rows, not k.
+        """
+        if self.coefs.shape[1] > 1:
+            return readout @ self.respond(steps)
+        (n, _, p, m, _), c = self.coefs.shape, len(readout)
+        stacked = self.coefs.reshape(n, p * m, m)
+        rows = np.empty((n, c, (steps + 1) * m))  # newest first, so that each state is a slice
+        rows[:, :, -m:] = readout
+        for top in range(steps * m, 0, -m):
+            state = rows[:, :, top : top + p * m]
+            np.matmul(state, stacked[:, : state.shape[2]], out=rows[:, :, top - m : top])
+        paths = rows.reshape(n, -1, m) @ (self.impact[:, 0] * self.scales[:, :1])
+        return paths.reshape(n, c, steps + 1, -1).swapaxes(1, 2)[:, ::-1]
+
+    def long_run(self) -> Array:
+        """The sum (n, m, k) of the responses over all horizons, if the first period's VAR held."""
+        gap = np.eye(self.m) - self.coefs[:, 0].sum(axis=1)
+        return np.linalg.solve(gap, self.impact[:, 0] * self.scales[:, :1])
+
+    def _effects(self, readout: Array, t: int) -> Array:
+        """(n, t, c, t, k): how `readout` (c, m) y moves in each period with each scales × z."""
+        if self._drifts:
+            impulses = np.multiply(np.eye(t)[:, None, :, None], self.impact[:, :, :, None], order="C")
+            paths = readout @ self.propagate(impulses.reshape(self.n, t, self.m, -1))
+            return paths.reshape(*paths.shape[:3], t, -1)
+        by_distance = np.zeros((self.n, len(readout), 2 * t - 1, self.impact.shape[3]))
+        loadings = Dynamics(self.coefs, self.impact).loadings(readout, t - 1)
+        by_distance[:, :, :t] = loadings[:, ::-1].swapaxes(1, 2)
+        windows = np.lib.stride_tricks.sliding_window_view(by_distance, t, axis=2)
+        return windows[:, :, ::-1].transpose(0, 2, 1, 4, 3)
+
+    @property
+    def _drifts(self) -> bool:
+        return max(self.coefs.shape[1], self.impact.shape[1]) > 1
+
+    def moments(self, readout: Array, t: int) -> tuple[Array, Array]:
+        """The mean (n, t, c) and covariance (n, t, c, c) of `readout` (c, m) y in each period."""
+        mean = self.simulate(np.zeros((self.n, t, self.impact.shape[3]))) @ readout.T
+        if not self._drifts and self.scales.shape[1] == 1:
+            loadings = self.loadings(readout, t - 1)
+            return mean, (loadings @ loadings.mT).cumsum(axis=1)
+        effects, cov = self._effects(readout, t), np.empty((*mean.shape, len(readout)))
+        for now in range(t):
+            root = effects[:, now, :, : now + 1] * self.scales[:, None, : now + 1]
+            root = root.reshape(self.n, len(readout), -1)
+            cov[:, now] = root @ root.mT
+        return mean, cov
+
+    def condition(self, conditions: Conditions, root: Array | None = None) -> Filter:
+        """The filter that moves the shocks to meet the conditions.
+
+        If the rows (n, ·, m) before the first period are uncertain, `root` (n, ·, m, q) says how q
+        further shocks move them.
+        """
+        linked = root is not None or len(conditions.spans) > 1
+        made: dict[object, Block] = {}
+        blocks = []
+        for span in conditions.spans:
+            own, key = self[span.periods], span.periods.start if self._drifts else span.pattern
+            shape = (self.n, span.length, self.impact.shape[3])
+            scales = np.broadcast_to(own.scales, shape).reshape(self.n, 1, -1)
+            transition, effects = made[key][1:3] if key in made else own._block(span, linked)
+            if key not in made or self.scales.shape[1] > 1:
+                scaled = effects if (scales == 1).all() else effects * scales
+                made[key] = Block(span.rows, transition, effects, scales, scaled @ scaled.mT)
+            blocks.append(made[key]._replace(rows=span.rows))
+        if root is not None:
+            lags = root[:, -self.p :].reshape(self.n, self.p * self.m, -1)
+            root = np.hstack([root[:, *conditions.earlier], lags])
+        return Filter(blocks, conditions.sd, root)
+
+    def _block(self, span: Span, linked: bool) -> tuple[Array, Array]:
+        """How a span's sums, and then any lags that it hands on, depend on its state and shocks."""
+        (n, _, p, m, _), t, carried = self.coefs.shape, span.length, span.carried.shape[1]
+        periods, series = span.cells
+        if not span.is_last:
+            periods = np.r_[periods, np.repeat(np.arange(t - p, t), m)]
+            series = np.r_[series, np.tile(np.arange(m), p)]
+        used, columns = np.unique(series, return_inverse=True)
+
+        def read(effects: Array) -> Array:
+            sums, lags = np.split(effects.reshape(n, len(series), -1), [span.weights.shape[1]], 1)
+            return np.hstack([span.weights @ sums, lags])
+
+        effects = read(self._effects(np.eye(m)[used], t)[:, periods, columns])
+        transition = np.zeros((*effects.shape[:2], (carried + p * m) * linked))
+        if linked:
+            # The lags act as impulses to the first p periods.
+            direct = Dynamics(self.coefs)._effects(np.eye(m)[used], t)[:, periods, columns, :p]
+            direct = read(direct).reshape(*effects.shape[:2], -1, m)
+            transition[:, : len(span.carried), :carried] = span.carried
+            for now in range(min(p, t)):
+                rows = self._rows[:, now * (self.coefs.shape[1] > 1), :, : (p - now) * m]
+                transition[:, :, carried + now * m :] += direct[:, :, now] @ rows
+        return transition, effects

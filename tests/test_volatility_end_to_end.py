@@ -13,7 +13,7 @@ from support.small_var import small_var
 import pymc_bvar as bv
 from pymc_bvar.compatibility import to_groups
 from pymc_bvar.evaluation.forecaster import Request, SharedSettings, fit_normals
-from pymc_bvar.kernels.dynamics.predictive import mixture_scores
+from pymc_bvar.evaluation.mixtures import mixture_scores
 from pymc_bvar.results.view import Fit
 
 DATA = small_var(60, 2)  # to 2004Q4

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ..data.transforms import is_ratio
+from ..dynamics.conditioning import Conditions, Statement
 from ..exceptions import DataError, ModelError, listing, mention, notify
 from ..kernels.arrays import Array
-from ..kernels.dynamics.conditioning import Conditions
 from ..results.view import Fit
 from .condition_tables import checked_sd, filled, future_table
 from .condition_units import check_measured, check_stated
@@ -36,18 +36,17 @@ class Scenario:
     measured: list[MeasuredPath]
     names: list[str | None]
 
-    @property
-    def is_published(self) -> Array:
-        return np.array([name is None for name in self.names])
+    def misses(self, drawn: Array, latest: Array, paths: Array) -> tuple[Array, Array]:
+        """By how much (n, r) paths fall short of `linear`, and what that leaves out.
 
-    def remainder(self, drawn: Array, latest: Array, paths: Array) -> Array:
-        """What `linear` leaves out (n, r) of the misses of paths, which follow these values."""
-        remainder = np.zeros((len(paths), len(self.linear.sd)))
+        They follow the rows `latest`, and the fit's cells `drawn`.
+        """
+        misses = self.linear.values - self.linear.sums(paths, latest)
+        remainder = np.zeros(misses.shape)
         if self.measured:
             exact = np.hstack([each.misses(drawn, paths) for each in self.measured])
-            own = np.s_[:, -exact.shape[1] :]
-            remainder[own] = exact - self.linear.misses(paths, latest)[own]
-        return remainder
+            remainder[:, -exact.shape[1] :] = exact - misses[:, -exact.shape[1] :]
+        return misses, remainder
 
     def pin(self, paths: Array) -> None:
         """Take the rounding error out of the hard conditions on paths (n, t, m)."""
@@ -103,30 +102,21 @@ def build_scenario(
     for cell, (first, weight, value) in sums.items():
         weights[cell], values[cell] = (first, weight), value
     noise = np.nan_to_num(sd)
-    statements = [(cell[1], *own, values[cell], noise[cell]) for cell, own in weights.items()]
-    names = [
-        None if np.isnan(stated[step, column]) else f"{fit.series[column]!r} at {future[step]}"
-        for step, column in weights
-    ]
+    statements, names = [], []
+    for (step, column), (first, weight) in weights.items():
+        is_data = bool(np.isnan(stated[step, column]))
+        target = values[step, column], noise[step, column], is_data
+        statements.append(Statement(column, first - rows, weight, *target))
+        names.append(None if is_data else f"{fit.series[column]!r} at {future[step]}")
     for path in measured:
         names += [f"{path.conversion.name!r} at {period}" for period in path.values.index]
         for weight, spread in zip(path.weights, path.sd, strict=True):
             first = int(np.flatnonzero(weight)[0])
-            statements.append((path.column, first, weight[first:], 0.0, spread))
+            statements.append(Statement(path.column, first - rows, weight[first:], 0.0, spread))
     if not statements:
         return None
-    return Scenario(stated, sd, published, _linear(statements, rows), measured, names)
-
-
-def _linear(statements: list[tuple[int, int, Array, float, float]], rows: int) -> Conditions:
-    """From each one's series, first row, weights, value and sd, after a sample of these `rows`."""
-    columns, firsts, weights, values, sd = zip(*statements, strict=True)
-    start, stop = min(rows, *firsts), max(np.add(firsts, list(map(len, weights))))
-    used = np.zeros((len(statements), stop - start))
-    for own, first, weight in zip(used, firsts, weights, strict=True):
-        own[first - start : first - start + len(weight)] = weight
-    earlier, later = np.hsplit(used, [rows - start])
-    return Conditions(np.array(columns), later.copy(), np.array(values), np.array(sd), earlier)
+    linear = Conditions.of(statements, fit.lags, len(fit.series))
+    return Scenario(stated, sd, published, linear, measured, names)
 
 
 def _published_levels(

@@ -1,28 +1,31 @@
-"""Forecasts: one simulated path for each posterior draw."""
+"""Forecasts: one simulated path for each posterior draw.
+
+Each path first takes free shocks. Conditions then move any unpublished cells of its past, and its
+shocks, by the least that meets them. Conditions that are not linear take the chord method: the
+same linear solve, again and again on what is still missed.
+"""
 
 import json
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..compatibility import InferenceData
+from ..dynamics.system import Dynamics
 from ..exceptions import ModelError, gathered_notices, whole_number
 from ..kernels.arrays import Array, batches
-from ..kernels.dynamics.conditioning import Conditions, shock_changes
-from ..kernels.dynamics.paths import iterate
 from ..results.drawn import Completed
 from ..results.prediction import assemble_forecast
 from ..results.view import Fit
 from ..runtime import Seed, free_memory, generator, one_blas_thread
 from .conditions import Scenario, build_scenario
 from .explosive import check_influence, explosive_draws, report_left_out
+from .future import Future
 from .future_exog import MAX_STEPS, exog_path, forecast_periods, steps_past_edge
 from .measured_conditions import describe
-from .recent_outliers import future_scales
-from .smoothing import Smoother, WeightedSum
+from .smoothing import RecentCells
 from .structural.scenarios import Drivers
 
 _MAX_ITERATIONS = 60
@@ -119,7 +122,7 @@ def forecast(
         unstable = explosive_draws(fit)
         if stable_only:
             report_left_out(unstable)
-        past, paths, unmet = _simulate(fit, steps, future_exog, scenario, drivers, rng)
+        past, paths, unmet = _simulate(fit, future, future_exog, scenario, drivers, rng)
     kept = ~(unstable & bool(stable_only))
     if drivers is not None:
         drivers.check_reach(kept)
@@ -165,126 +168,74 @@ def periods_through(fit: Fit, last: Any) -> pd.Index:
 
 def _simulate(
     fit: Fit,
-    steps: int,
+    periods: pd.Index,
     exog: Array | None,
     scenario: Scenario | None,
     drivers: Drivers | None,
     rng: np.random.Generator,
 ) -> tuple[Completed, Array, Array]:
     """Each draw's past, whose drawn values the conditions may move, its path, and if it misses."""
-    coefs, m = fit.draws("coefs"), len(fit.series)
     # These come first, so that with one seed a scenario and its baseline share their free shocks.
-    paths = rng.standard_normal((fit.n_draws, steps, m))
-    multipliers = fit.future_volatility(steps, rng)
-    drift = fit.future_drift(steps, rng)
-    if fit.outlier_probability is not None:
-        published = np.empty((0, m)) if scenario is None else scenario.published
-        terms = np.broadcast_to(fit.forcing(steps, slice(None), exog, drift), paths.shape)
-        multipliers = multipliers * future_scales(fit, published, multipliers, terms, rng)
-    paths *= multipliers
-    floats_per_draw, reach, smoother = coefs[0].size, fit.lags, None
-    unmet = np.zeros(fit.n_draws, dtype=bool)
+    paths = rng.standard_normal((fit.n_draws, len(periods), len(fit.series)))
+    future, unmet = Future(fit, periods, exog, rng), np.zeros(fit.n_draws, dtype=bool)
+    future.notice_outlying_start()
     past = Completed(fit.completed.table, fit.completed.drawn.copy())
+    floats_per_draw, recent = fit.lags * len(fit.series) ** 2, None
     if scenario is not None:
         linear = scenario.linear
         noise = linear.sd * rng.standard_normal((fit.n_draws, len(linear.sd)))
-        floats_per_draw += linear.weights.size * m // 4
-        reach = max(reach, linear.earlier.shape[1])
+        floats_per_draw += linear.floats(len(fit.series))
+        reach = max(fit.lags, linear.before)
         told = np.full(len(linear.sd), True) if drivers is None else drivers.informative
         if told.any() and np.isnan(fit.observed[-reach:]).any():
-            smoother = _smoother(fit, linear[told], multipliers)
+            recent = RecentCells(fit, reach, linear.select(told))
     # An explosive draw may overflow. `check_influence` judges whether that matters.
-    with np.errstate(over="ignore", invalid="ignore"):
+    with np.errstate(all="ignore"):
         for batch in batches(fit.n_draws, floats_per_draw):
-            factor = fit.cov_factor(batch)
-            forcing = paths[batch] @ factor.mT + fit.forcing(steps, batch, exog, drift)
-            latest = past.rows(batch, -reach)
-            # In the order that `iterate` reads them, so that two runs need one copy.
-            by_row = coefs[batch].swapaxes(1, 2).copy().swapaxes(1, 2)
+            dynamics = future[batch]
             if scenario is not None:
-                last_step = linear.weights.shape[1]
-                free, sizes = forcing[:, :last_step], multipliers[batch, :last_step]
-                draws = _Draws(scenario, by_row, free, past.drawn[batch], latest)
-                misses, remainder = draws.misses(noise[batch])
-                if smoother is not None:
-                    moved = smoother.changes(batch, (misses + remainder)[:, told], linear.sd[told])
-                    past.drawn[batch] += moved[:, : past.drawn.shape[1]]
+                z, drawn = paths[batch, : linear.steps], past.drawn[batch]
+                early, latest = dynamics[: linear.steps], past.rows(batch, -reach)
+                if recent is not None:
+                    short = sum(scenario.misses(drawn, latest, early.simulate(z))) - noise[batch]
+                    drawn += recent.changes(batch, early, short[:, told])
                     latest = past.rows(batch, -reach)
-                    draws = draws._replace(latest=latest)
-                    misses, remainder = draws.misses(noise[batch])
-                solve: Callable[[Array], Array]
-                if drivers is None:
-                    solve = partial(shock_changes, linear, by_row, factor, sizes)
-                else:
-                    steering = drivers.steering(batch, by_row, factor, sizes)
-                    solve = steering.changes
-                added, met, unmet[batch] = draws.added_shocks(
-                    solve, factor, sizes, misses, remainder, fit.sd
+                    early.start = dynamics.start = latest[:, -fit.lags :]
+                solver = (
+                    early.condition(linear) if drivers is None else drivers.steering(batch, early)
+                )
+                change, met, unmet[batch] = _meet(
+                    scenario, early, solver.changes, z, (drawn, latest), noise[batch], fit.sd
                 )
                 if drivers is not None:
-                    z = paths[batch, :last_step] / sizes
-                    drivers.record(batch, steering, met + noise[batch], z)
-                free += added
-            paths[batch] = iterate(by_row, latest[:, -fit.lags :], forcing)
+                    drivers.record(batch, solver, met, z)
+                z += change
+            paths[batch] = dynamics.simulate(paths[batch])
     if scenario is not None:
         scenario.pin(paths)
     return past, paths, unmet
 
 
-class _Draws(NamedTuple):
-    """Some draws' `coefs`, the `forcing` with their free shocks, and what their past holds."""
-
-    scenario: Scenario
-    coefs: Array
-    forcing: Array
-    drawn: Array
-    latest: Array
-
-    def _paths(self, added: Array | float = 0) -> Array:
-        return iterate(self.coefs, self.latest[:, -self.coefs.shape[1] :], self.forcing + added)
-
-    def misses(self, noise: Array) -> tuple[Array, Array]:
-        """The linear part of the free paths' misses, and the remainder."""
-        paths = self._paths()
-        remainder = self.scenario.remainder(self.drawn, self.latest, paths)
-        return self.scenario.linear.misses(paths, self.latest) - noise, remainder
-
-    def added_shocks(
-        self,
-        solve: Callable[[Array], Array],
-        factor: Array,
-        scales: Array,
-        misses: Array,
-        remainder: Array,
-        sd: Array,
-    ) -> tuple[Array, Array, Array]:
-        """What to add to the forcing, the linear misses that it makes up, and which draws fail.
-
-        `solve` gives the change in z for some misses. Measured conditions take the chord method.
-        """
-        scenario, linear, worst = self.scenario, self.scenario.linear, np.inf
-
-        def meeting(wanted: Array) -> Array:
-            return (scales * solve(wanted)) @ factor.mT
-
-        if not scenario.measured:
-            return meeting(misses), misses, np.zeros(len(misses), dtype=bool)
-        size = np.maximum(np.abs(self._paths()).max(axis=1), sd)
-        usual = size[:, linear.series] * np.abs(linear.weights).sum(axis=1)
-        for _ in range(_MAX_ITERATIONS):
-            added, earlier = meeting(misses + remainder), remainder
-            remainder = scenario.remainder(self.drawn, self.latest, self._paths(added))
-            errors = np.nan_to_num(np.abs(remainder - earlier) / usual, nan=np.inf).max(axis=1)
-            last, worst = worst, errors[np.isfinite(errors)].max(initial=0)
-            if worst < _SETTLED or last <= worst < _MET:
-                break
-        return added, misses + earlier, errors > _MET
-
-
-def _smoother(fit: Fit, linear: Conditions, multipliers: Array) -> Smoother:
-    """For the conditions, given the sample alone."""
-    first, steps = len(fit.index) - linear.earlier.shape[1], linear.weights.shape[1]
-    weights = np.hstack([linear.earlier, linear.weights])
-    sums = [WeightedSum(j, first, own) for j, own in zip(linear.series, weights, strict=True)]
-    vintage = fit.vintage.through(fit.index[-1], forecast_periods(fit, steps))
-    return Smoother(fit, vintage, sums, multipliers)
+def _meet(
+    scenario: Scenario,
+    dynamics: Dynamics,
+    solve: Callable[[Array], Array],
+    z: Array,
+    past: tuple[Array, Array],
+    noise: Array,
+    sd: Array,
+) -> tuple[Array, Array, Array]:
+    """What to add to z, the linear misses that it and the noise make up, and which draws fail."""
+    free, linear, worst = dynamics.simulate(z), scenario.linear, np.inf
+    misses, remainder = scenario.misses(*past, free)
+    if not scenario.measured:
+        return solve(misses - noise), misses, np.zeros(len(misses), dtype=bool)
+    usual = np.maximum(np.abs(free).max(axis=1), sd)[:, linear.series] * linear.reach
+    for _ in range(_MAX_ITERATIONS):
+        change, earlier = solve(misses + remainder - noise), remainder
+        remainder = scenario.misses(*past, dynamics.simulate(z + change))[1]
+        errors = np.nan_to_num(np.abs(remainder - earlier) / usual, nan=np.inf).max(axis=1)
+        last, worst = worst, errors[np.isfinite(errors)].max(initial=0)
+        if worst < _SETTLED or last <= worst < _MET:
+            break
+    return change, misses + earlier, errors > _MET

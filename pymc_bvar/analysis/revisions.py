@@ -1,4 +1,9 @@
-"""Why a forecast changed between two vintages of the data."""
+"""Why a forecast changed between two vintages of the data.
+
+Given a draw and its `Future`, the target and the new values are jointly normal. So the target moves
+by its regression on their surprises, and the weights are averaged over the draws. How large an
+outlier a new value is, and so how little it weighs, is judged once it is known.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -20,8 +25,9 @@ from ..results.view import Fit
 from ..runtime import Seed, generator, one_blas_thread
 from .explosive import explosive_draws, stable_fit
 from .forecasting import periods_through
+from .future import Future
 from .future_exog import exog_path
-from .smoothing import Smoother, WeightedSum, figure_at, solve_scaled
+from .smoothing import Smoother, WeightedSum, figure_at
 
 REVISIONS, PARAMETERS = "revisions", "parameters"
 
@@ -48,7 +54,7 @@ def decompose_revision(
     exog : DataFrame, Series or array, optional
         For models with exogenous terms, their values after the new fit's sample.
     random_seed : int or numpy.random.Generator, optional
-        For the future path of a volatility. Nothing else is simulated.
+        For the future volatility, outliers and local means. The normal shocks are not simulated.
 
     Returns
     -------
@@ -91,23 +97,21 @@ def decompose_revisions(
     terms = exog_values(after, exog, periods)
     entropy = int(generator(random_seed, "revision").integers(2**63))
 
-    def smoother(fit: Fit, vintage: Vintage, news: list[WeightedSum]) -> Smoother:
+    def smoother(fit: Fit, vintage: Vintage, news: list[WeightedSum], seen: Vintage) -> Smoother:
         vintage = vintage.extended(periods)
         own = []
         for name, (target, last) in targets.items():
             own.append(figure_at(vintage, name, vintage.index.get_indexer([last])[0]))
             if own[-1].first < 0:
                 raise DataError(f"{target} is too early: the sample starts at {vintage.index[0]}.")
-        future = periods[periods > fit.index[-1]]
-        rng = np.random.default_rng(entropy)
-        multipliers = fit.future_multipliers(len(future), rng)
-        values = None
+        later, values = periods[periods > fit.index[-1]], None
         if terms is not None and fit.exog is not None:
-            values = terms.loc[future, fit.exog.columns].to_numpy()
-        return Smoother(fit, vintage, [*own, *news], multipliers, values)
+            values = terms.loc[later, fit.exog.columns].to_numpy()
+        future = Future(fit, later, values, np.random.default_rng(entropy), seen.cells)
+        return Smoother(fit, vintage, [*own, *news], future)
 
     def forecasts(fit: Fit) -> Array:
-        return np.array([each for each, _ in smoother(fit, fit.vintage, []).moments()])
+        return np.array([each for each, _ in smoother(fit, fit.vintage, [], fit.vintage).moments()])
 
     # The old cells with their revised values, on the rows that both fits have.
     start = max(before.vintage.raw.index[0], latest.raw.index[0])
@@ -119,8 +123,10 @@ def decompose_revisions(
         *draws, weights = (
             forecasts(before),
             forecasts(after),
-            *_expectations(smoother(before, revised, news), len(names)),
+            *_expectations(smoother(before, revised, news, revised), len(names)),
         )
+        if before.outlier_probability is not None:
+            weights = _expectations(smoother(before, revised, news, latest), len(names))[1]
         # Only means add up, so medians cannot stand in for them.
         unsound = any(np.isnan(sound_mean(each)).any() for each in draws)
         if unsound and (explosive_draws(before).any() or explosive_draws(after).any()):
@@ -226,5 +232,14 @@ def _expectations(smoother: Smoother, targets: int) -> tuple[Array, Array]:
     for mean, root in smoother.moments():
         news = root[:, targets:]
         means.append(mean)
-        weights.append(solve_scaled(news.T @ news, root[:, :targets].T @ news))
+        weights.append(_solve_scaled(news.T @ news, root[:, :targets].T @ news))
     return np.array(means), np.mean(weights, axis=0)
+
+
+def _solve_scaled(cov: Array, right: Array) -> Array:
+    """`right` (..., r) cov⁻¹, whatever the variables' units, by least squares if it is singular."""
+    sd = np.sqrt(cov.diagonal())
+    try:
+        return np.linalg.solve(cov / sd / sd[:, None], (right / sd).T).T / sd
+    except np.linalg.LinAlgError:
+        return np.linalg.lstsq(cov / sd / sd[:, None], (right / sd).T)[0].T / sd

@@ -1,5 +1,11 @@
-"""The distribution of unpublished values, past and future, given each draw's parameters."""
+"""The distribution of unpublished values, past and future, given each draw's parameters.
 
+Gaps may lie anywhere in the sample, so this takes the sampler's banded precision of the unknown
+cells (Chan, Poon and Zhu 2023), and extends it over the `Future`. The band is that of coefficients
+and impacts which are the same in every period.
+"""
+
+import copy
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -8,10 +14,13 @@ import numpy as np
 from ..data.design import lag_matrix
 from ..data.incomplete.unknowns import first_rows_prior, unknowns_of
 from ..data.incomplete.vintage import Vintage
+from ..dynamics.conditioning import Conditions
+from ..dynamics.system import Dynamics
 from ..exceptions import ModelError
-from ..kernels.arrays import Array
+from ..kernels.arrays import Array, batches
 from ..kernels.dynamics.stability import side_by_side
 from ..results.view import Fit
+from .future import Future
 
 
 class WeightedSum(NamedTuple):
@@ -33,24 +42,16 @@ def figure_at(vintage: Vintage, name: str, row: int) -> WeightedSum:
 class Smoother:
     """Weighted `sums` of the rows of `vintage`, given what it has published.
 
-    Those rows start in the fit's sample and run at least to its end. `multipliers` (n, steps, 1 or
-    m), `exog` (steps, d) and `drift` (n, steps, m) are for any later ones.
+    Those rows start in the fit's sample and run to its end, and then through any `future`.
     """
 
     def __init__(
-        self,
-        fit: Fit,
-        vintage: Vintage,
-        sums: Sequence[WeightedSum],
-        multipliers: Array,
-        exog: Array | None = None,
-        drift: Array | None = None,
+        self, fit: Fit, vintage: Vintage, sums: Sequence[WeightedSum], future: Future | None = None
     ) -> None:
         from ..kernels.dynamics.unknowns import BandedPrecision
 
-        self._fit, self._multipliers, self._later = fit, multipliers, (exog, drift)
+        self._fit, self._future = fit, future
         self._skipped = fit.index.get_loc(vintage.index[0])
-        self._steps = self._skipped + len(vintage.index) - len(fit.index)
         start = first_rows_prior(fit.vintage.through(fit.index[-1]), fit.constants["scales"].values)
         self.unknowns = unknowns = unknowns_of(vintage, start)
         m, Z = len(fit.series), unknowns.matrix
@@ -69,57 +70,65 @@ class Smoother:
         if precision is None:
             yield from [(self._constants, self._loadings)] * fit.n_draws
             return
-        values = self.unknowns.values
-        X, Y = (
-            each[precision.periods] for each in (lag_matrix(values, fit.lags), values[fit.lags :])
-        )
-        for draw in range(fit.n_draws):
-            one = slice(draw, draw + 1)
-            forcing = fit.forcing(batch=one)[0, self._skipped :]
-            if self._steps:
-                forcing = np.vstack([forcing, fit.forcing(self._steps, one, *self._later)[0]])
-            coefs = side_by_side(fit.draws("coefs")[one])[0]
-            if not self._factorize(draw, (Y - forcing[precision.periods]).T - coefs @ X.T):
-                raise ModelError(
-                    "Some draws are too explosive to condition on the published values. Use a "
-                    "tighter prior, or a shorter horizon."
-                )
-            root = precision.whiten(self._loadings)
-            yield self._constants + precision.whiten(precision.score)[-len(root) :] @ root, root
-
-    def changes(self, batch: slice, misses: Array, noise_sd: Array) -> Array:
-        """What to add (n, cells) to a draw of the unknown cells, to condition it on the sums too.
-
-        `misses` (n, r) are the observed sums less that draw's, with its own draw of their noise.
-        """
-        precision, Z = self._precision, self.unknowns.matrix
-        assert precision is not None
-        moves = np.zeros((len(misses), Z.shape[1]))
-        residuals = np.zeros((len(self._fit.series), len(precision.periods)))
-        for move, draw, miss in zip(moves, range(batch.start, batch.stop), misses, strict=True):
-            # An overflowing draw keeps its past, and its future shocks meet the conditions.
-            if np.isfinite(miss).all() and self._factorize(draw, residuals):
+        for batch in batches(
+            fit.n_draws, self.unknowns.values.size + fit.lags * len(fit.series) ** 2
+        ):
+            for factored in self._factorize(batch):
+                if not factored:
+                    raise ModelError(
+                        "Some draws are too explosive to condition on the published values. Use a "
+                        "tighter prior, or a shorter horizon."
+                    )
                 root = precision.whiten(self._loadings)
-                gram = root.T @ root + np.diag(noise_sd**2)
-                move[-len(root) :] = root @ solve_scaled(gram, miss)
-                move[:] = precision.colour(move)
-        return (Z[self.unknowns.cells] @ moves.T).T
+                yield self._constants + precision.whiten(precision.score)[-len(root) :] @ root, root
 
-    def _factorize(self, draw: int, residuals: Array) -> bool:
-        fit, one = self._fit, slice(draw, draw + 1)
-        assert self._precision is not None
-        past, future = fit.multipliers(one)[0], self._multipliers[draw, : self._steps]
-        past = np.broadcast_to(past, (len(fit.index) - fit.lags, future.shape[1]))
-        weights = np.vstack([past[self._skipped :], future]).T ** -2.0
-        coefs = side_by_side(fit.draws("coefs")[one])[0]
-        factor = np.linalg.inv(np.linalg.cholesky(fit.draws("cov")[draw]))
-        return self._precision.factorize(self.unknowns.values, coefs, factor, weights, residuals)
+    def _factorize(self, batch: slice) -> Iterator[bool]:
+        """Set the precision to each draw's in turn, and say whether it has a factor."""
+        fit, precision, values = self._fit, self._precision, self.unknowns.values
+        assert precision is not None
+        sample = fit.in_sample(batch)
+        parts = [(sample[self._skipped :], len(fit.index) - fit.lags - self._skipped)]
+        if self._future is not None and len(self._future.periods):
+            parts.append((self._future[batch], len(self._future.periods)))
+        scales, forcing = (
+            np.hstack(
+                [np.broadcast_to(vars(own)[name], (sample.n, t, sample.m)) for own, t in parts]
+            )
+            for name in ("scales", "forcing")
+        )
+        coefs, inverse = (
+            side_by_side(sample.coefs.squeeze(1)),
+            np.linalg.inv(sample.impact.squeeze(1)),
+        )
+        X, Y = lag_matrix(values, fit.lags), values[fit.lags :] - forcing
+        residuals = Y[:, precision.periods].mT - coefs @ X[precision.periods].T
+        for own in zip(coefs, inverse, 1 / scales.mT**2, residuals, strict=True):
+            yield precision.factorize(values, *own)
 
 
-def solve_scaled(cov: Array, right: Array) -> Array:
-    """`right` (..., r) cov⁻¹, whatever the variables' units, by least squares if it is singular."""
-    sd = np.sqrt(cov.diagonal())
-    try:
-        return np.linalg.solve(cov / sd / sd[:, None], (right / sd).T).T / sd
-    except np.linalg.LinAlgError:
-        return np.linalg.lstsq(cov / sd / sd[:, None], (right / sd).T)[0].T / sd
+class RecentCells(Smoother):
+    """How `conditions` on the future move the drawn cells, through those of the last `rows`."""
+
+    def __init__(self, fit: Fit, rows: int, conditions: Conditions) -> None:
+        self._empty, self._conditions = np.isnan(fit.observed[-rows:]), conditions
+        first = len(fit.index) - rows
+        cells = [WeightedSum(j, first + t, np.ones(1)) for t, j in np.argwhere(self._empty)]
+        super().__init__(fit, fit.vintage.through(fit.index[-1]), cells)
+
+    def changes(self, batch: slice, dynamics: Dynamics, misses: Array) -> Array:
+        """What to add (n, cells) to the draws, whose paths fall short by `misses` (n, r)."""
+        precision, Z = self._precision, self.unknowns.matrix[self.unknowns.cells]
+        if precision is None:
+            return np.zeros(1)
+        root, factors = np.zeros((dynamics.n, *self._empty.shape, len(self._loadings))), {}
+        for draw, factored in enumerate(self._factorize(batch)):
+            if factored:
+                root[draw, self._empty] = precision.whiten(self._loadings).T
+                factors[draw], precision.band = copy.copy(precision), precision.band.copy()
+        moves = np.zeros((dynamics.n, Z.shape[1]))
+        normals = dynamics.condition(self._conditions, root).solve(misses)[1]
+        # An overflowing draw keeps its past, and its future shocks meet the conditions.
+        moves[:, -root.shape[3] :] = np.where(np.isfinite(normals), normals, 0)
+        for draw, factor in factors.items():
+            moves[draw] = factor.colour(moves[draw])
+        return (Z @ moves.T).T

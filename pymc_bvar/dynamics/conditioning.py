@@ -5,6 +5,7 @@ still open is carried along, as the fewest numbers that do: one running total se
 level of a growth rate.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -13,7 +14,19 @@ import numpy as np
 
 from ..kernels.arrays import Array
 
+_SPAN = 24
 _NEGLIGIBLE = 1e-7  # of a condition's largest weight, which may come from numerical differences
+
+
+class Statement(NamedTuple):
+    """That `weights` times a series' values, plus noise, is `value`. Period 0 follows the past."""
+
+    series: int
+    first: int
+    weights: Array
+    value: float
+    sd: float = 0.0
+    published: bool = False
 
 
 class Span(NamedTuple):
@@ -43,11 +56,10 @@ class Span(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Conditions:
-    """r statements that a weighted sum of one series' values, plus noise, equals a value.
+    """r `Statement`s as arrays (r,). `weights` (r, before + t) starts with some rows of the past.
 
-    `series`, `values`, the noise's `sd` and whether they are `published` are (r,). `weights` is
-    (r, before + t), over the last rows of the past and t periods. A span has about `size`
-    conditions and at least `lags` periods, and the published values lead the first.
+    A span has about `size` conditions and at least `lags` periods. The first holds all that are
+    `published`, ahead of the others.
     """
 
     series: Array
@@ -59,9 +71,32 @@ class Conditions:
     lags: int
     size: int
 
+    @classmethod
+    def of(cls, statements: Sequence[Statement], lags: int, m: int) -> "Conditions":
+        series, firsts, own, *rest = zip(*statements, strict=True)
+        before, steps = -min(0, *firsts), max(np.add(firsts, list(map(len, own))))
+        weights = np.zeros((len(own), before + steps))
+        for row, first, each in zip(weights, np.add(firsts, before), own, strict=True):
+            row[first : first + len(each)] = each
+        values, sd, published = map(np.array, rest)
+        # Each span pays for its state, so a large state takes long ones.
+        size = max(_SPAN, lags * m // 3)
+        return cls(np.array(series), weights, values, sd, published, before, lags, size)
+
     @property
     def steps(self) -> int:
         return self.weights.shape[1] - self.before
+
+    @cached_property
+    def reach(self) -> Array:
+        """How far (r,) each sum can move if no future value moves by more than 1."""
+        return np.abs(self.weights[:, self.before :]).sum(axis=1)
+
+    def floats(self, m: int) -> int:
+        """What a draw counts for in a batch. A long horizon must not leave each draw on its own."""
+        rows = min(len(self.sd), 2 * self.size) + self.lags * m * (len(self.spans) > 1)
+        stored = rows * (self.steps * m + 2 * rows * len(self.spans))
+        return max(min(stored // 4, 2**10), stored // 2**7)
 
     def select(self, some: Array) -> "Conditions":
         rows = {name: getattr(self, name)[some] for name in ("series", "values", "sd", "published")}

@@ -34,6 +34,7 @@ class Block(NamedTuple):
     """
 
     rows: Array
+    steps: int
     transition: Array
     effects: Array
     scales: Array
@@ -55,6 +56,7 @@ class Filter:
         n, _, s = blocks[0].transition.shape
         self.blocks, self._sd = blocks, np.broadcast_to(sd, (n, sd.shape[-1]))
         self._root = np.zeros((n, s, 0)) if root is None else root
+        self.steps = sum(block.steps for block in blocks)
         try:
             self._factorize(by_qr)
         except np.linalg.LinAlgError:
@@ -82,8 +84,12 @@ class Filter:
             self._columns.append(columns)
             root = lower[:, r:, r:]
 
-    def changes(self, misses: Array) -> tuple[Array, Array]:
-        """What to add to z (n, t k) and to the first state's normals (n, q), for misses (n, r)."""
+    def changes(self, misses: Array) -> Array:
+        """What to add (n, t, k) to z, for paths that fall short by `misses` (n, r)."""
+        return self.solve(misses)[0].reshape(len(misses), self.steps, -1)
+
+    def solve(self, misses: Array) -> tuple[Array, Array]:
+        """The same as (n, t k), and what to add (n, q) to the normals of the first state."""
         n, innovations, changes = len(misses), [], []
         mean = np.zeros((n, self._root.shape[1], 1))
         for block, lower in zip(self.blocks, self.factors, strict=True):
@@ -110,9 +116,9 @@ class Filter:
             changes.append(z[..., 0])
         z, state = np.hstack(changes[::-1]), state[..., 0]
         if inaccurate.any():
-            some = [Block(b.rows, *(each[inaccurate] for each in b[1:])) for b in self.blocks]
+            some = [Block(*b[:2], *(each[inaccurate] for each in b[2:])) for b in self.blocks]
             again = Filter(some, self._sd[inaccurate], self._root[inaccurate], by_qr=True)
-            z[inaccurate], state[inaccurate] = again.changes(misses[inaccurate])
+            z[inaccurate], state[inaccurate] = again.solve(misses[inaccurate])
         return z, state
 
 

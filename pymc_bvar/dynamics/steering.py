@@ -92,15 +92,14 @@ class Steering:
 
     def _split(self, misses: Array) -> tuple[Array, Array]:
         """The change in z that meets the published values, and then (n, t, k, 1) along the basis."""
-        published, shape = self._conditions.published, (len(misses), self._conditions.steps, -1)
-        data = np.zeros((*shape[:2], self._basis.shape[2]))
+        published = self._conditions.published
+        data = np.zeros((len(misses), self._conditions.steps, self._basis.shape[2]))
         if self._soft is not None:
-            misses = self._sums(self._soft.changes(misses)[0].reshape(shape))
+            misses = self._sums(self._soft.changes(misses))
         if self._data is not None:
-            early = self._data.changes(misses[:, published])[0]
-            data.reshape(len(data), -1)[:, : early.shape[1]] = early
+            data[:, : self._data.steps] = self._data.changes(misses[:, published])
             misses = np.where(published, 0, misses - self._sums(data))
-        return data, self._driven.changes(misses)[0].reshape(*shape, 1)
+        return data, self._driven.changes(misses)[..., None]
 
     def _floor(self) -> Array:
         held, n = self._conditions.published.sum(), self._moves.n

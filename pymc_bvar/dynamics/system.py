@@ -12,6 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..data.design import lag_matrix
 from ..kernels.arrays import Array
 from .conditioning import Conditions, Span
 from .kalman import Block, Filter
@@ -41,7 +42,15 @@ class Dynamics:
     def __getitem__(self, periods: slice) -> "Dynamics":
         """Over some of the periods, with the same `start`."""
         parts = (self.coefs, self.impact, self.scales, self.forcing)
-        return Dynamics(*(x[:, periods] if x.shape[1] > 1 else x for x in parts), self.start)
+        some = Dynamics(*(x[:, periods] if x.shape[1] > 1 else x for x in parts), self.start)
+        if self.coefs.shape[1] == 1:
+            some._rows = self._rows
+        return some
+
+    def in_units_of(self, sd: Array) -> "Dynamics":
+        """Of the series divided by `sd` (m,)."""
+        coefs, impact = self.coefs * (sd / sd[:, None]), self.impact / sd[:, None]
+        return Dynamics(coefs, impact, self.scales, self.forcing / sd, self.start / sd)
 
     def errors(self, z: Array) -> Array:
         """The one-step errors (n, t, m) that the shocks z (n, t, k) make."""
@@ -54,6 +63,14 @@ class Dynamics:
         path = np.empty((self.n, self.p + z.shape[1], self.m))
         path[:, : self.p], path[:, self.p :] = self.start, self.forcing + self.errors(z)
         return self.propagate(path[..., None], self.p)[:, self.p :, :, 0]
+
+    def carried(self, rows: Array) -> Array:
+        """What the lags contribute (n, t, m) to each period of `rows` (n or 1, p + t, m)."""
+        lags = lag_matrix(rows, self.p)
+        stacked = self.coefs.mT.reshape(self.n, -1, self.p * self.m, self.m)
+        if stacked.shape[1] == 1:
+            return lags @ stacked[:, 0]
+        return (lags[:, :, None] @ stacked)[:, :, 0]
 
     def propagate(self, path: Array, given: int = 0) -> Array:
         """Turn each column of impulses (n, t, m, ·), in place, into the path that they drive.
@@ -108,7 +125,9 @@ class Dynamics:
     def _effects(self, readout: Array, t: int) -> Array:
         """(n, t, c, t, k): how `readout` (c, m) y moves in each period with each scales × z."""
         if self._drifts:
-            impulses = np.multiply(np.eye(t)[:, None, :, None], self.impact[:, :, :, None], order="C")
+            impulses = np.multiply(
+                np.eye(t)[:, None, :, None], self.impact[:, :, :, None], order="C"
+            )
             paths = readout @ self.propagate(impulses.reshape(self.n, t, self.m, -1))
             return paths.reshape(*paths.shape[:3], t, -1)
         by_distance = np.zeros((self.n, len(readout), 2 * t - 1, self.impact.shape[3]))
@@ -147,10 +166,11 @@ class Dynamics:
             own, key = self[span.periods], span.periods.start if self._drifts else span.pattern
             shape = (self.n, span.length, self.impact.shape[3])
             scales = np.broadcast_to(own.scales, shape).reshape(self.n, 1, -1)
-            transition, effects = made[key][1:3] if key in made else own._block(span, linked)
+            transition, effects = made[key][2:4] if key in made else own._block(span, linked)
             if key not in made or self.scales.shape[1] > 1:
                 scaled = effects if (scales == 1).all() else effects * scales
-                made[key] = Block(span.rows, transition, effects, scales, scaled @ scaled.mT)
+                gram = scaled @ scaled.mT
+                made[key] = Block(span.rows, span.length, transition, effects, scales, gram)
             blocks.append(made[key]._replace(rows=span.rows))
         if root is not None:
             lags = root[:, -self.p :].reshape(self.n, self.p * self.m, -1)

@@ -18,9 +18,9 @@ from typing import Any
 import numpy as np
 
 from ..exceptions import DataError, ModelError, listing, mention, notify
-from ..kernels.dynamics.predictive import Scores
 from ..priors.serialization import from_plain, to_plain
 from ..results.storage import atomic_path
+from .mixtures import Scores
 from .tasks import Outcome
 
 FORMAT = "pymc-bvar backtest checkpoint"

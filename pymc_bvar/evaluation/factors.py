@@ -14,16 +14,17 @@ from ..analysis.explosive import report_left_out
 from ..data.design import lag_matrix
 from ..data.names import match_names
 from ..data.panel import Panel, build_panel
+from ..dynamics.system import Dynamics
 from ..exceptions import ModelError, listing, notify, whole_number
 from ..kernels.arrays import Array
 from ..kernels.autoregression import Autoregressions, principal_components, schwarz_lags
 from ..kernels.conjugate import niw
-from ..kernels.dynamics.predictive import Normals, var_normals
 from ..kernels.dynamics.stability import explosive
 from ..model import BVAR, MAX_LAGS
 from ..priors.base import CoefficientPrior, Spec
 from ..priors.conjugate.flat import Flat
 from .forecaster import Forecaster, Request, fit_normals, notice_few_stable, only_series
+from .mixtures import Normals, var_normals
 from .statement import data_digest, model_statement
 
 Choices = int | Sequence[int]
@@ -265,8 +266,12 @@ class DFM(Forecaster):
         scored = self.panel.y.to_numpy()[:, columns]
         mean, sd = scored.mean(axis=0), scored.std(axis=0, ddof=1)
         readout = sd[:, None] * np.hstack([loadings[columns], np.eye(k)])
-        history = np.hstack([factors, noise])[-order:]
-        part = var_normals(coefs, cov, history, forcing, None, readout, request.actual - mean)
+        impact, start = np.linalg.cholesky(cov), np.hstack([factors, noise])[None, -order:]
+
+        def dynamics(batch: slice) -> Dynamics:
+            return Dynamics(coefs[batch], impact[batch], forcing=forcing[batch], start=start)
+
+        part = var_normals(dynamics, len(coefs), readout, request.actual - mean)
         return [part._replace(mean=part.mean + mean)]
 
     def statement(self) -> dict[str, Any]:

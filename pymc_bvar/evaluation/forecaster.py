@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..analysis.explosive import stable_fit
 from ..analysis.forecasting import periods_through
+from ..analysis.future import Future
 from ..analysis.smoothing import Smoother, figure_at
 from ..data.calendar import BUSINESS
 from ..data.incomplete.aggregation import ends_period
@@ -19,14 +20,14 @@ from ..data.panel import Panel
 from ..engines.settings import Settings
 from ..exceptions import DataError, ModelError, listing, notify
 from ..kernels.arrays import Array
-from ..kernels.dynamics.predictive import (
+from ..model import BVAR
+from ..results.view import Fit
+from .mixtures import (
     Normals,
     conditional_normals,
     var_normals,
     with_student_first_step,
 )
-from ..model import BVAR
-from ..results.view import Fit
 from .statement import model_statement
 
 
@@ -185,14 +186,12 @@ def fit_normals(model: BVAR, request: Request) -> list[Normals]:
     slower = panel.slower.keys() & request.series
     if slower or len(panel.ragged) or not future.equals(request.future):
         return [_conditional_normals(fit, panel, future, request)]
-    steps, exog = len(future), _exog_path(panel, future)
-    multipliers = fit.future_multipliers(steps, request.rng) if fit.volatility else None
+    later = Future(fit, future, _exog_path(panel, future), request.rng)
     readout = np.equal.outer(request.series, fit.series).astype(float)
-    draws = (fit.draws("coefs"), fit.draws("cov"))
-    forcing = fit.forcing(steps, exog=exog, drift=fit.future_drift(steps, request.rng))
-    part = var_normals(*draws, fit.latest(), forcing, multipliers, readout, request.actual)
+    part = var_normals(later.__getitem__, fit.n_draws, readout, request.actual)
     if (dof := fit.student_dof()) is not None:
-        part = with_student_first_step(part, readout @ draws[1] @ readout.T, dof, request.actual)
+        scale = readout @ fit.draws("cov") @ readout.T
+        part = with_student_first_step(part, scale, dof, request.actual)
     return [part]
 
 
@@ -222,9 +221,7 @@ def _conditional_normals(fit: Fit, panel: Panel, future: pd.Index, request: Requ
     sums = [
         figure_at(vintage, request.series[j], rows[h]) for h, j in zip(steps, columns, strict=True)
     ]
-    multipliers = fit.future_multipliers(max(len(future), 1), request.rng)
-    drift = fit.future_drift(len(future), request.rng)
-    moments = Smoother(fit, vintage, sums, multipliers, exog, drift).moments()
+    moments = Smoother(fit, vintage, sums, Future(fit, future, exog, request.rng)).moments()
     return conditional_normals(moments, fit.n_draws, wanted, request.actual)
 
 

@@ -13,8 +13,8 @@ from ..data.calendar import frequency
 from ..data.dates import containing
 from ..data.incomplete.aggregation import ends_period, last_rows, subperiods
 from ..exceptions import DataError
-from ..kernels.dynamics.predictive import Normals, no_normals
 from .forecaster import Forecaster, Model, Request, normals_of, rules_of, statement_of
+from .mixtures import Normals, no_normals
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,9 +10,9 @@ import xarray as xr
 
 from ..data import calendar
 from ..exceptions import SUMMARY, ModelError, listing, mention, notify
-from ..kernels.dynamics.predictive import Scores
 from .forecaster import SharedSettings
 from .losses import DIMS
+from .mixtures import Scores
 from .plan import Plan
 from .tasks import Outcome
 

@@ -16,7 +16,6 @@ from ..compatibility import InferenceData, from_groups
 from ..data.incomplete.unknowns import cell_labels
 from ..engines.settings import Settings
 from ..exceptions import DataError, ModelError, listing
-from ..kernels.dynamics.predictive import Normals
 from ..model import BVAR
 from ..priors.base import Spec
 from ..priors.mean.intercept import mean_of
@@ -36,6 +35,7 @@ from .forecaster import (
     statement_of,
 )
 from .frequencies import SlowerModel
+from .mixtures import Normals
 
 _ONLY_BACKTEST = "Such a pool can be backtested; to forecast, fit its members one by one."
 _POOLED_VARIABLES = (

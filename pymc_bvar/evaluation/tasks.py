@@ -13,10 +13,10 @@ import pandas as pd
 
 from ..exceptions import SUMMARY, DataError, ModelError, Notice
 from ..kernels.arrays import Array
-from ..kernels.dynamics.predictive import Normals, Scores, mixture_scores
 from ..results.means import sound_mean
 from ..runtime import one_blas_thread
 from .forecaster import Model, Request, SharedSettings, normals_of
+from .mixtures import Normals, Scores, mixture_scores
 from .statement import digest
 
 

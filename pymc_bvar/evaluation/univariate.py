@@ -15,12 +15,12 @@ from ..data.panel import Panel, build_panel
 from ..exceptions import ModelError, listing
 from ..kernels.arrays import Array, batches
 from ..kernels.autoregression import Autoregressions
-from ..kernels.dynamics.predictive import Normals, no_normals
 from ..model import BVAR
 from ..priors.base import Batch, CoefficientPrior, ExactPosterior, SamplerFactory, Spec
 from ..priors.conjugate.samplers import exact_sampler
 from .forecaster import Forecaster, Request, fit_normals, only_series
 from .frequencies import SlowerModel
+from .mixtures import Normals, no_normals
 from .statement import model_statement
 
 

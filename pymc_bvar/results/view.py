@@ -11,15 +11,14 @@ import xarray as xr
 
 from ..compatibility import InferenceData, from_groups, to_groups
 from ..data.calendar import to_index, to_times
-from ..data.design import lag_matrix
 from ..data.incomplete.unknowns import cell_labels
 from ..data.incomplete.vintage import Vintage
 from ..data.transforms import Rule
+from ..dynamics.system import Dynamics
 from ..exceptions import ModelError
 from ..kernels.arrays import Array
 from ..priors.base import Mean, Volatility
 from ..priors.mean.intercept import mean_of
-from ..priors.mean.steady_state import with_shifted_mean
 from ..priors.serialization import from_plain
 from ..priors.volatility import outliers
 from .drawn import Completed, stored_vintage
@@ -158,7 +157,7 @@ class Fit:
         return from_plain(self.model.get("volatility"), "volatility")
 
     @cached_property
-    def _mean(self) -> Mean:
+    def mean(self) -> Mean:
         return mean_of(from_plain(self.model.get("steady_state"), "steady_state"))
 
     def history(self, batch: slice = slice(None)) -> Array:
@@ -169,28 +168,20 @@ class Fit:
         """The last p rows of `history`."""
         return self.completed.rows(batch, len(self.index) - self.lags)
 
-    def forcing(
-        self,
-        steps: int = 0,
-        batch: slice = slice(None),
-        exog: Array | None = None,
-        drift: Array | None = None,
-    ) -> Array:
-        """The deterministic terms (n, t, m): what each period adds to the lags and the shocks.
+    def dynamics(self, some: slice | Array, *parts: Array) -> Dynamics:
+        """Some draws' coefficients, with the other `parts` of a `Dynamics` that a use needs."""
+        return Dynamics(self.draws("coefs")[some], *parts)
 
-        That is for the T periods of the sample, or else for `steps` periods after it, which need
-        the future values `exog` (steps, d) of any exogenous terms, and take any `future_drift`.
-        """
-        terms = None if self.exog is None else self.exog.to_numpy()
-        if steps and terms is not None:
-            assert exog is not None
-            terms = np.vstack([terms[-self.lags :], exog])
-        values = self._mean._forcing(lambda name: self.draws(name)[batch], terms, self.lags, steps)
-        if drift is not None:
-            shifts = np.pad(drift[batch, :steps], ((0, 0), (self.lags, 0), (0, 0)))
-            values = with_shifted_mean(values, shifts, self.draws("coefs")[batch], self.lags)
-        periods = steps or len(self.index) - self.lags
-        return np.broadcast_to(values, (len(values), periods, len(self.series)))
+    def in_sample(self, batch: slice) -> Dynamics:
+        """Over the T periods of the sample, with their own volatility, outliers and means."""
+        shocks, start = (self.cov_factor(batch), self.multipliers(batch)), self.history(batch)
+        return self.dynamics(batch, *shocks, self.forcing(batch), start[:, : self.lags])
+
+    def forcing(self, batch: slice = slice(None)) -> Array:
+        """What each period of the sample adds (n, T, m) to the lags and the shocks."""
+        exog = None if self.exog is None else self.exog.to_numpy()
+        values = self.mean._forcing(lambda name: self.draws(name)[batch], exog, self.lags)
+        return np.broadcast_to(values, (len(values), len(self.index) - self.lags, len(self.series)))
 
     def cov_factor(self, batch: slice | Array = slice(None)) -> Array:
         """The lower Cholesky factor (n, m, m) of each draw's `cov`."""
@@ -208,10 +199,8 @@ class Fit:
 
     def residuals(self, batch: slice = slice(None)) -> Array:
         """The one-step errors (n, T, m) in the sample."""
-        coefs, history = self.draws("coefs")[batch], self.history(batch)
-        stacked = coefs.mT.reshape(len(coefs), -1, len(self.series))
-        fitted = lag_matrix(history, self.lags) @ stacked + self.forcing(batch=batch)
-        return history[:, self.lags :] - fitted
+        history = self.history(batch)
+        return history[:, self.lags :] - self.dynamics(batch).carried(history) - self.forcing(batch)
 
     def multipliers(self, batch: slice = slice(None)) -> Array:
         """The size of the sample's shocks: `volatilities`, times any outliers' scales."""
@@ -225,10 +214,6 @@ class Fit:
             return np.ones((1, 1, 1))
         return np.atleast_3d(self.draws("volatility")[batch])
 
-    def future_multipliers(self, steps: int, rng: np.random.Generator) -> Array:
-        """The volatility simulated forward, (n, steps, 1) or (n, steps, m). 1 if it is constant."""
-        return self.future_volatility(steps, rng) * self.future_outliers(steps, rng)
-
     @cached_property
     def outlier_probability(self) -> Array | None:
         """In each draw, (n, 1) or (n, m), if the volatility has outliers."""
@@ -240,26 +225,6 @@ class Fit:
     def likely_outliers(self) -> Array:
         """Whether each shock (T, 1 or m) is more likely an outlier than not."""
         return (np.atleast_3d(self.draws("outlier_scale")) > 1).mean(axis=0) > 0.5
-
-    def future_outliers(self, steps: int, rng: np.random.Generator) -> Array:
-        """The part of `future_multipliers` that passes at once."""
-        chance = self.outlier_probability
-        return np.ones((1, steps, 1)) if chance is None else outliers.simulate(chance, steps, rng)
-
-    def future_volatility(self, steps: int, rng: np.random.Generator) -> Array:
-        """The rest of `future_multipliers`."""
-        if self.volatility is None:
-            return np.ones((self.n_draws, steps, 1))
-        if self.is_cut and not self.volatility._latent and (self.multipliers() == 1).all():
-            raise ModelError(
-                f"This fit was cut at {self.index[-1]}, before its volatility starts. To forecast "
-                "from there, fit model.between(end=…)."
-            )
-        return self.volatility._simulate(self.draws, self.index, steps, rng)
-
-    def future_drift(self, steps: int, rng: np.random.Generator) -> Array | None:
-        """How far (n, steps, m) any local means move after the sample, simulated."""
-        return self._mean._simulate(self.draws, self.series, self.freq, steps, rng)
 
     def student_dof(self) -> Array | None:
         """The degrees of freedom (n, 1) if the shocks are Student t, and else None."""

@@ -5,7 +5,6 @@ import numpy as np
 from ...compatibility import InferenceData
 from ...exceptions import ModelError, mention
 from ...kernels.arrays import batches
-from ...kernels.dynamics.paths import iterate
 from ...results.layout import PRIOR
 from ...results.view import Fit
 from ...runtime import Seed, free_memory, generator, one_blas_thread
@@ -54,15 +53,12 @@ def posterior_predictive(
     values = np.empty((fit.n_draws, *fit.observed.shape))
     with one_blas_thread(), np.errstate(over="ignore", invalid="ignore"):
         for batch in batches(fit.n_draws, size):
-            rows, history = values[batch, p:], fit.history(batch)
-            shocks = fit.multipliers(batch) * rng.standard_normal(rows.shape)
-            errors = shocks @ fit.cov_factor(batch).mT
-            values[batch, :p] = history[:, :p]
+            sample, rows = fit.in_sample(batch), values[batch, p:]
+            values[batch, :p], z = sample.start, rng.standard_normal(rows.shape)
             if dynamic:
-                forcing = fit.forcing(batch=batch) + errors
-                rows[:] = iterate(fit.draws("coefs")[batch], history[:, :p], forcing)
+                rows[:] = sample.simulate(z)
             else:
-                rows[:] = history[:, p:] - fit.residuals(batch) + errors
+                rows[:] = sample.carried(fit.history(batch)) + sample.forcing + sample.errors(z)
     if overflowed := (~np.isfinite(values).all(axis=(1, 2))).sum():
         mention(f"{overflowed:,} of {fit.n_draws:,} replicates explode until they overflow.")
     observed = fit.groups["observed_data"]["y"]

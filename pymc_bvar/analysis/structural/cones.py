@@ -7,14 +7,9 @@ import numpy as np
 
 from ...exceptions import ModelError, listing
 from ...kernels.arrays import Array, batches
-from ...kernels.identification.restrictions import (
-    Response,
-    last_horizon,
-    log_weights,
-    response_rows,
-)
 from ...kernels.identification.rotations import Cone
 from .bounds import Limit
+from .restricted_responses import Response, last_horizon, log_weights, response_rows
 from .restrictions import Restriction
 from .structure import ReducedForm
 
@@ -75,7 +70,7 @@ class Cones:
         responses = [self._response(each) for each in stated]
         rows = np.empty((reduced.fit.n_draws, len(stated), m))
         for batch in reduced.batches(last_horizon(responses) * min(m, len(stated)) * m):
-            rows[batch] = response_rows(*reduced.scaled(batch), responses)
+            rows[batch] = response_rows(reduced.scaled(batch), responses)
 
         def signed(each: Restriction) -> Array:
             """The response times its sign, in the data's units."""
@@ -109,11 +104,10 @@ class Cones:
         size = (len(zeros) + 1) * (last_horizon(zeros) + reduced.fit.lags + 1)
         for batch in batches(len(logs), size * free.size):
             own = draws[batch]
-            if data_units:
-                coefs, root = reduced.fit.draws("coefs")[own], reduced.root(own)
-            else:
-                coefs, root = reduced.scaled(own)
-            logs[batch] = log_weights(coefs, root, vectors[batch], zeros, self._supports, free)
+            var = (
+                reduced.fit.dynamics(own, reduced.root(own)) if data_units else reduced.scaled(own)
+            )
+            logs[batch] = log_weights(var, vectors[batch], zeros, self._supports, free)
         return logs
 
 

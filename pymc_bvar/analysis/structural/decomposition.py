@@ -7,8 +7,6 @@ from ...compatibility import InferenceData
 from ...data.calendar import to_times
 from ...exceptions import ModelError
 from ...kernels.arrays import Array
-from ...kernels.dynamics.paths import iterate
-from ...kernels.dynamics.responses import propagate
 from ...kernels.dynamics.shock_density import standardized_shocks
 from ...runtime import one_blas_thread
 from .exogenous import exog_effects, exog_names
@@ -74,10 +72,10 @@ def historical_decomposition(
     with one_blas_thread():
         # Each period is one small product, so batches larger than the cache pay here.
         for batch in structure.reduced.batches(len(periods) * m * len(labels) // 16):
-            coefs = fit.draws("coefs")[batch]
-            parts = propagate(coefs, _residuals_by_shock(structure, batch, columns)[:, first:])
-            before = fit.history(batch)[:, first : first + fit.lags]
-            baseline = iterate(coefs, before, fit.forcing(batch=batch)[:, first:])
+            sample = fit.in_sample(batch)[first:]
+            sample.start = fit.history(batch)[:, first : first + fit.lags]
+            parts = sample.propagate(_residuals_by_shock(structure, batch, columns)[:, first:])
+            baseline = sample.simulate(np.zeros(parts.shape[:3]))
             if exog and fit.exog is not None:
                 effects = exog_effects(fit, batch, fit.exog.to_numpy()[-len(periods) :])
                 parts, baseline = np.concatenate([parts, effects], 3), baseline - effects.sum(3)

@@ -9,7 +9,6 @@ from ...compatibility import InferenceData
 from ...data.transforms import describe_rule
 from ...exceptions import ModelError, whole_number
 from ...kernels.arrays import Array, batches
-from ...kernels.dynamics.responses import propagate
 from ...results.view import Fit
 from ...runtime import one_blas_thread
 from ..future_exog import MAX_STEPS
@@ -52,7 +51,7 @@ def multipliers(idata: InferenceData, steps: int, *, cumulative: bool = False) -
     path[0] = 1
     values = empty_result(fit, steps + 1, len(fit.series), len(names))
     with one_blas_thread(), np.errstate(over="ignore", invalid="ignore"):
-        for batch in batches(fit.n_draws, values[0].size + fit.draws("coefs")[0].size):
+        for batch in batches(fit.n_draws, values[0].size + fit.lags * len(fit.series) ** 2):
             values[batch] = exog_effects(fit, batch, path)
     coords = {"horizon": np.arange(steps + 1), "response": fit.series, "exog": names}
     result = fit.labelled({"multipliers": values}, {"multipliers": tuple(coords)}, coords)
@@ -72,4 +71,4 @@ def exog_effects(fit: Fit, batch: slice, path: Array) -> Array:
     """What (n, t, m, d) each term's `path` (t, d) adds to the series."""
     direct = np.multiply(fit.draws("exog_coefs")[batch, None], path[:, None], order="C")
     # A shift in the mean enters the lags too, where it cancels its own propagation.
-    return direct if fit.model.get("steady_state") else propagate(fit.draws("coefs")[batch], direct)
+    return direct if fit.model.get("steady_state") else fit.dynamics(batch).propagate(direct)

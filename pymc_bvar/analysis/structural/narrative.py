@@ -8,7 +8,6 @@ import numpy as np
 
 from ...data.names import match_names
 from ...exceptions import ModelError
-from ...kernels.dynamics.responses import loadings
 from ...kernels.dynamics.shock_density import standardized_shocks
 from ...kernels.identification.narrative import Claim, Episode
 from ...results.view import Fit
@@ -149,6 +148,6 @@ def _claim(stated: Statement, start: int, reduced: ReducedForm) -> Claim:
     periods = slice(stated.first - start, stated.last - start + 1)
     if stated.series is None:
         return Claim(stated.shock, periods, stated.sign)
-    steps, series = stated.last - stated.first, np.array([stated.series])
-    effects = [loadings(*reduced.scaled(batch), series, steps) for batch in reduced.batches()]
+    steps, readout = stated.last - stated.first, np.eye(len(reduced.series))[[stated.series]]
+    effects = [reduced.scaled(batch).loadings(readout, steps) for batch in reduced.batches()]
     return Claim(stated.shock, periods, 0, np.vstack(effects)[:, ::-1, 0], stated.overwhelming)

@@ -11,7 +11,6 @@ from ...compatibility import InferenceData
 from ...data.names import match_names
 from ...exceptions import ModelError, notify, whole_number
 from ...kernels.arrays import Array
-from ...kernels.dynamics.responses import loadings, respond
 from ...runtime import one_blas_thread
 from ..future_exog import MAX_STEPS
 from .schemes import check_flag, check_number
@@ -75,7 +74,7 @@ def irf(
     steps = whole_number("steps", steps, 0, MAX_STEPS)
     check_size(size)
     structure = _structure(idata, at, generalized)
-    series, coefs = structure.fit.series, structure.fit.draws("coefs")
+    fit, series = structure.fit, structure.fit.series
     columns, rows = structure.chosen(shocks, responses)
     coords = _coords(structure, np.arange(steps + 1), rows, structure.labels(columns))
     summed = np.isin(coords["response"], summed_series(cumulative, series))
@@ -90,11 +89,11 @@ def irf(
                 own = _anchor_impacts(impact, anchors, series)
                 impact = impact / own[:, None]
                 reversed_draws += (own < 0).sum(axis=0)
-            impact = impact * size
+            dynamics = fit.dynamics(batch, impact * size)
             if coords["response"] == series:
-                respond(coefs[batch], impact, steps, out=values[batch])
+                dynamics.respond(steps, out=values[batch])
             else:
-                values[batch] = respond(coefs[batch], impact, steps)[:, :, rows]
+                values[batch] = dynamics.respond(steps)[:, :, rows]
             _cumulate(values[batch], summed)
     _check_reversals(structure, anchors, reversed_draws, size)
     attrs = {"cumulative": _names(coords, summed), "unit": json.dumps(anchors)}
@@ -148,19 +147,19 @@ def fevd(
     """
     steps = whole_number("steps", steps, most=MAX_STEPS)
     structure = _structure(idata, at, generalized)
-    series, coefs = structure.fit.series, structure.fit.draws("coefs")
+    fit, series = structure.fit, structure.fit.series
     columns, rows = structure.chosen(shocks, responses)
     k, partial = len(columns), bool(generalized) or len(columns) < len(series)
     labels = structure.labels(columns, *["other"] * (partial and not generalized))
     coords = _coords(structure, np.arange(1, steps + 1), rows, labels)
     summed = np.isin(coords["response"], summed_series(cumulative, series))
-    values = empty_result(structure.fit, steps, len(rows), len(labels))
+    values, readout = empty_result(fit, steps, len(rows), len(labels)), np.eye(len(series))[rows]
     with one_blas_thread(), np.errstate(over="ignore", invalid="ignore"):
         for batch in structure.reduced.batches(steps * len(rows) * len(series)):
             basis = structure.impact(batch)[:, :, columns]
             if partial:
                 basis = np.concatenate([basis, structure.reduced.factor(batch)], axis=2)
-            paths = _cumulate(loadings(coefs[batch], basis, rows, steps - 1), summed)
+            paths = _cumulate(fit.dynamics(batch, basis).loadings(readout, steps - 1), summed)
             variances = np.square(paths, out=paths).cumsum(axis=1)
             total = variances[..., k * partial :].sum(axis=3, keepdims=True)
             values[batch, :, :, :k] = shares = variances[..., :k] / total

@@ -1,16 +1,17 @@
 """Structural scenarios: conditional forecasts in which only some identified shocks move."""
 
 import json
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ...compatibility import InferenceData
+from ...dynamics.steering import Steering, plausibility
+from ...dynamics.system import Dynamics
 from ...exceptions import ModelError, listing, notify
 from ...kernels.arrays import Array
-from ...kernels.dynamics.conditioning import shock_effects
-from ...kernels.dynamics.steering import Steering, plausibility
 from ..conditions import Scenario
 from .structure import Structure, positions
 
@@ -22,7 +23,7 @@ class Drivers:
     """The `shocks` that move to meet a scenario's conditions, and what that takes in each draw."""
 
     def __init__(self, idata: InferenceData, shocks: object, scenario: Scenario | None) -> None:
-        if scenario is None or scenario.is_published.all():
+        if scenario is None or scenario.linear.published.all():
             raise ModelError(
                 "shocks needs conditions for them to meet. Give some, or leave it out."
             )
@@ -30,25 +31,27 @@ class Drivers:
         self._columns, self._scenario = positions(shocks, structure.shocks, "shock"), scenario
         self.names = structure.labels(self._columns)
         n, self._m = structure.fit.n_draws, len(structure.fit.series)
+        linear = scenario.linear
+        # The plausibility of soft conditions has no recursion, and takes them all at once.
+        self._linear = replace(linear, size=len(linear.sd)) if linear.sd.any() else linear
         #: The conditions that tell of the past. What some shocks bring about later tells nothing.
-        self.informative = scenario.is_published | (len(self.names) == self._m)
+        self.informative = linear.published | (len(self.names) == self._m)
         self._shocks = np.zeros((n, len(scenario.stated), len(self.names)))
         self._largest, self._divergence, self._floor = np.empty((3, n))
-        self._unreachable = np.empty((n, (~scenario.is_published).sum()), dtype=bool)
+        self._unreachable = np.empty((n, (~linear.published).sum()), dtype=bool)
         structure.mention_fixed_impacts()
 
-    def steering(self, batch: slice, coefs: Array, factor: Array, multipliers: Array) -> Steering:
-        """For some draws, whose shocks are `factor` (`multipliers` × z)."""
-        structure, linear = self._structure, self._scenario.linear
+    def steering(self, batch: slice, dynamics: Dynamics) -> Steering:
+        structure = self._structure
         directions = structure.rotation(batch)[:, None][..., self._columns]
         if not structure.lasting:
-            directions = directions * (structure.origin.multipliers(batch) / multipliers)[..., None]
-        effects = shock_effects(linear, coefs, factor, multipliers)
-        return Steering(effects, linear.sd, self._scenario.is_published, directions)
+            change = structure.origin.multipliers(batch) / dynamics.scales
+            directions = directions * change[..., None]
+        return Steering(dynamics, self._linear, directions)
 
     def record(self, batch: slice, steering: Steering, misses: Array, z: Array) -> None:
         """`misses` (n, r) are those of the free paths, which have the shocks `z` (n, t, m)."""
-        shocks, *figures = steering.assess(misses, z.reshape(len(z), -1))
+        shocks, *figures = steering.assess(misses, z)
         self._largest[batch], self._divergence[batch], self._floor[batch] = figures
         self._shocks[batch, : z.shape[1]], self._unreachable[batch] = shocks, steering.unreachable
 

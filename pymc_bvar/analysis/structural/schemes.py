@@ -10,8 +10,7 @@ import numpy as np
 from ...data.names import match_names
 from ...exceptions import ModelError, listing, whole_number
 from ...kernels.arrays import Array
-from ...kernels.dynamics.responses import long_run
-from ...kernels.identification.restrictions import Response, response_rows
+from .restricted_responses import Response, response_rows
 from .structure import ReducedForm, block_first
 
 MAX_HORIZON = 1_000
@@ -153,9 +152,9 @@ class LongRun(_Ordered):
         order = [reduced.series.index(name) for name in names]
         impact = np.empty_like(reduced.fit.draws("cov"), order="C")
         for batch in reduced.batches():
-            coefs, factor = reduced.scaled(batch)
-            rotation, upper = np.linalg.qr(long_run(coefs, factor)[:, order].mT)
-            impact[batch] = factor @ rotation * np.sign(np.diagonal(upper, 0, 1, 2))[:, None]
+            var = reduced.scaled(batch)
+            rotation, upper = np.linalg.qr(var.long_run()[:, order].mT)
+            impact[batch] = var.errors(rotation.mT).mT * np.sign(upper.diagonal(0, 1, 2))[:, None]
         impact[:, reduced.in_block, len(reduced.block) :] = 0  # but for rounding, they are
         return Identified(impact, names)
 
@@ -218,9 +217,9 @@ class News(Scheme):
         n = reduced.fit.n_draws
         impact, found = np.empty((n, len(reduced.series), 2)), np.empty(n, dtype=bool)
         for batch in reduced.batches(self.horizon * len(reduced.series)):
-            coefs, factor = reduced.scaled(batch)
-            rotation, upper = np.linalg.qr(response_rows(coefs, factor, wanted).mT)
-            impact[batch] = factor @ rotation * np.sign(np.diagonal(upper, 0, 1, 2))[:, None]
+            var = reduced.scaled(batch)
+            rotation, upper = np.linalg.qr(response_rows(var, wanted).mT)
+            impact[batch] = var.errors(rotation.mT).mT * np.sign(upper.diagonal(0, 1, 2))[:, None]
             # In a sparse draw the target may depend on no other series, so that there is no news.
             found[batch] = np.abs(upper[:, 1, 1]) > 1e-12 * np.abs(upper[:, 0, 1])
         if not found.any():

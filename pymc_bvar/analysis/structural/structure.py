@@ -11,6 +11,7 @@ from ...compatibility import InferenceData
 from ...data.calendar import locate, span
 from ...data.names import match_names
 from ...data.transforms import describe_rule
+from ...dynamics.system import Dynamics
 from ...exceptions import DataError, ModelError, mention
 from ...kernels.arrays import Array, batches
 from ...results.view import Fit
@@ -43,7 +44,7 @@ class ReducedForm:
         return self.fit.volatilities().shape[2] > 1
 
     def batches(self, floats_each: int = 0) -> Iterator[slice]:
-        return batches(self.fit.n_draws, floats_each + self.fit.draws("coefs")[0].size)
+        return batches(self.fit.n_draws, floats_each + self.fit.lags * len(self.series) ** 2)
 
     def multipliers(self, some: DrawIndex) -> Array:
         """The period's multipliers, which broadcast against (n, any, m)."""
@@ -73,10 +74,9 @@ class ReducedForm:
         """Which columns (…, m) of `root` a shock mixes, if it is the block's own or if not."""
         return self.in_block == np.asarray(in_block)[..., None]
 
-    def scaled(self, some: DrawIndex) -> tuple[Array, Array]:
-        """The coefficients and `root`, for series of standard deviation 1."""
-        sd = self.sd
-        return self.fit.draws("coefs")[some] * (sd / sd[:, None]), self.root(some) / sd[:, None]
+    def scaled(self, some: DrawIndex) -> Dynamics:
+        """With `root` as the impact, for series of standard deviation 1."""
+        return self.fit.dynamics(some, self.root(some)).in_units_of(self.sd)
 
 
 def _row(fit: Fit, at: object) -> int:

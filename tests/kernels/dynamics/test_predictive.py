@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from pymc_bvar.kernels.dynamics.predictive import Normals, mixture_scores, var_normals
+from pymc_bvar.evaluation.mixtures import Normals, mixture_scores, var_normals
 from pymc_bvar.kernels.dynamics.stability import companion
 
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
+from pymc_bvar.kernels.identification.restrictions import Response, log_weights, response_rows
 from scipy import linalg
 from support.structural import moving_average
 
-from pymc_bvar.kernels.identification.restrictions import Response, log_weights, response_rows
 from pymc_bvar.kernels.identification.rotations import Cone, resample, search
 
 M, P = 4, 2

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..dynamics.responses import loadings, long_run, respond
+from ...dynamics.system import Dynamics
+from ...kernels.arrays import Array
 
 
 class Response(NamedTuple):
@@ -22,12 +22,11 @@ def last_horizon(responses: Sequence[Response]) -> int:
     return max(each.horizon or 0 for each in responses)
 
 
-def response_rows(coefs: Array, factor: Array, responses: Sequence[Response]) -> Array:
-    """Rows (n, r, m) such that each response to the impulse `factor` q is its row times q."""
+def response_rows(var: Dynamics, responses: Sequence[Response]) -> Array:
+    """Rows (n, r, m) such that each response to the shocks q is its row times q."""
     series, position = np.unique([each.series for each in responses], return_inverse=True)
-    steps = last_horizon(responses)
-    paths = loadings(coefs, factor, series, steps) if steps else factor[:, None, series]
-    total = _total(coefs, factor, responses)
+    paths = var.loadings(np.eye(var.m)[series], last_horizon(responses))
+    total = _total(var, responses)
     rows = []
     for each, column in zip(responses, position, strict=True):
         if each.horizon is None:
@@ -38,15 +37,14 @@ def response_rows(coefs: Array, factor: Array, responses: Sequence[Response]) ->
     return np.stack(rows, axis=1)
 
 
-def _total(coefs: Array, factor: Array, responses: Sequence[Response]) -> Array:
+def _total(var: Dynamics, responses: Sequence[Response]) -> Array:
     """The long-run responses, if any are asked for: a unit root leaves them undefined."""
     needed = any(each.horizon is None for each in responses)
-    return long_run(coefs, factor) if needed else np.empty(0)
+    return var.long_run() if needed else np.empty(0)
 
 
 def log_weights(
-    coefs: Array,
-    factor: Array,
+    var: Dynamics,
     vectors: Array,
     zeros: Sequence[Response],
     supports: Array | None = None,
@@ -62,9 +60,9 @@ def log_weights(
     Under an exogenous block, `supports` (k, m) marks the entries that each vector may use, and
     `free` (m, m) the structural parameters that are not fixed at 0, by equation and series.
     """
-    gradients = _gradients(coefs, factor, vectors, zeros) * free
-    total = _log_volume(gradients.reshape(len(coefs), len(zeros), -1))
-    rows, shocks = response_rows(coefs, factor, zeros), np.array([each.shock for each in zeros])
+    gradients = _gradients(var, vectors, zeros) * free
+    total = _log_volume(gradients.reshape(var.n, len(zeros), -1))
+    rows, shocks = response_rows(var, zeros), np.array([each.shock for each in zeros])
     if supports is not None:
         rows *= supports[shocks]
     for shock in np.unique(shocks):
@@ -76,17 +74,15 @@ def _log_volume(rows: Array) -> Array:
     return np.log(np.abs(np.diagonal(np.linalg.qr(rows.mT, mode="r"), 0, 1, 2))).sum(axis=1)
 
 
-def _gradients(coefs: Array, factor: Array, vectors: Array, zeros: Sequence[Response]) -> Array:
+def _gradients(var: Dynamics, vectors: Array, zeros: Sequence[Response]) -> Array:
     """(n, z, p + 1, m, m): each response's gradient in the structural lag polynomial D(L).
 
     The responses are Θ(L) = D(L)⁻¹, so dΘ = -Θ dD Θ. The rows of Θ are taken before the rotation,
     which rotates all gradients alike and so changes no volume.
     """
-    n, p, m, _ = coefs.shape
-    steps = last_horizon(zeros)
-    rows = loadings(coefs, factor, np.array([each.series for each in zeros]), steps)
-    columns = respond(coefs, factor @ vectors.mT, steps)
-    total = _total(coefs, factor, zeros)
+    n, p, m, steps = var.n, var.p, var.m, last_horizon(zeros)
+    rows = var.loadings(np.eye(m)[[each.series for each in zeros]], steps)
+    columns, total = Dynamics(var.coefs, var.errors(vectors).mT).respond(steps), _total(var, zeros)
     gradients = np.zeros((n, len(zeros), p + 1, m, m))
     for z, (series, shock, horizon, cumulative) in enumerate(zeros):
         if horizon is None:

@@ -1,14 +1,14 @@
 """A VAR's predictive density as a mixture of normals, one for each draw, and its scores."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import erf, ndtr
 
-from ..arrays import Array, batches
-from .paths import iterate
-from .shock_density import student_log_density
+from ..dynamics.system import Dynamics
+from ..kernels.arrays import Array, batches
+from ..kernels.dynamics.shock_density import student_log_density
 
 _LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
 _MAX_SQUARED_DISTANCE = 1e300
@@ -35,39 +35,25 @@ class Scores(NamedTuple):
 
 
 def var_normals(
-    coefs: Array,
-    cov: Array,
-    history: Array,
-    forcing: Array,
-    multipliers: Array | None,
-    readout: Array,
-    actual: Array,
+    dynamics: Callable[[slice], Dynamics], draws: int, readout: Array, actual: Array
 ) -> Normals:
-    """The distribution of readout × y at each horizon, by draw. `actual` enters `joint` alone.
-
-    `coefs` is (n, p, m, m), `cov` (n, m, m), `readout` (k, m), `actual` (h, k), and the volatility
-    `multipliers` (n, h, 1 or m). `history` broadcasts to (n, p, m), and `forcing` to (n, h, m).
-    """
-    (n, p, m, _), (h, k) = coefs.shape, actual.shape
-    history, forcing = np.broadcast_to(history, (n, p, m)), np.broadcast_to(forcing, (n, h, m))
-    mean, variance, joint = np.empty((n, h, k)), np.empty((n, h, k)), np.empty((n, h))
+    """Of `readout` (k, m) y, from each batch's `dynamics`. `actual` (h, k) enters `joint` alone."""
+    mean, variance, joint, *_ = part = no_normals(draws, *actual.shape)
     known = ~np.isnan(actual)
     # An explosive draw may overflow, and then has no density anywhere.
     with np.errstate(over="ignore", invalid="ignore"):
-        for batch in batches(n, max(coefs[0].size, h * k * m)):
-            mean[batch] = iterate(coefs[batch], history[batch], forcing[batch]) @ readout.T
-            responses = _responses(coefs[batch], readout, h)
-            scales = None if multipliers is None else multipliers[batch]
-            errors_cov = _error_covariances(responses, cov[batch], scales)
-            variance[batch] = np.diagonal(errors_cov, 0, 2, 3)
+        for batch in batches(draws, max(dynamics(slice(1)).coefs.size, len(actual) * readout.size)):
+            mean[batch], cov = dynamics(batch).moments(readout, len(actual))
+            variance[batch] = np.diagonal(cov, 0, 2, 3)
             errors = np.nan_to_num(actual) - mean[batch]
-            joint[batch] = _log_density(errors, errors_cov)
+            joint[batch] = _log_density(errors, cov)
             for step in np.flatnonzero(known.any(axis=1) & ~known.all(axis=1)):
                 own = known[step]
-                part = errors_cov[:, step, own][:, :, own]
-                joint[batch, step] = _log_density(errors[:, step, own], part)
+                joint[batch, step] = _log_density(
+                    errors[:, step, own], cov[:, step, own][:, :, own]
+                )
     joint[:, ~known.any(axis=1)] = np.nan
-    return Normals(mean, variance, joint)
+    return part
 
 
 def no_normals(draws: int, horizons: int, series: int) -> Normals:
@@ -112,37 +98,6 @@ def with_student_first_step(part: Normals, scale: Array, dof: Array, actual: Arr
     if own.any():
         joint[:, :1] = student_log_density(errors[:, :, own], scale[:, own][:, :, own], dof)
     return part._replace(joint=joint, first_step=np.hstack(single))
-
-
-def _responses(coefs: Array, readout: Array, steps: int) -> Array:
-    """readout × Ψ_j as (n, k, steps, m), the latest j first, so that each state is a slice."""
-    (n, p, m, _), k = coefs.shape, len(readout)
-    stacked = coefs.reshape(n, p * m, m)
-    rows = np.empty((n, k, steps * m))
-    rows[:, :, -m:] = readout
-    for j in range(1, steps):
-        first, width = (steps - j) * m, min(j, p) * m
-        rows[:, :, first - m : first] = rows[:, :, first : first + width] @ stacked[:, :width]
-    return rows.reshape(n, k, steps, m)
-
-
-def _error_covariances(responses: Array, cov: Array, multipliers: Array | None) -> Array:
-    """(n, h, k, k): the covariance of the forecast errors at each horizon."""
-    n, k, h, m = responses.shape
-    flat = responses.reshape(n, k * h, m)
-    total = np.empty((n, h, k, k))
-    if multipliers is None:
-        weighted = (flat @ cov).reshape(responses.shape)
-        for j in range(h):
-            total[:, j] = weighted[:, :, -1 - j] @ responses[:, :, -1 - j].mT
-            if j:
-                total[:, j] += total[:, j - 1]
-        return total
-    impacts = (flat @ np.linalg.cholesky(cov)).reshape(responses.shape)
-    for j in range(h):
-        scaled = (impacts[:, :, -1 - j :] * multipliers[:, None, : j + 1]).reshape(n, k, -1)
-        total[:, j] = scaled @ scaled.mT
-    return total
 
 
 def _log_density(errors: Array, cov: Array) -> Array:

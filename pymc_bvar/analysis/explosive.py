@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ..dynamics.stability import explosive
 from ..exceptions import ModelError, mention, notify
 from ..kernels.arrays import Array
-from ..kernels.dynamics.stability import explosive
 from ..results.layout import PRIOR
 from ..results.quantiles import quantiles_of
 from ..results.view import Fit

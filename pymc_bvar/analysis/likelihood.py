@@ -7,9 +7,9 @@ import numpy as np
 from ..compatibility import InferenceData
 from ..data.calendar import to_times
 from ..data.design import first_scored_row
+from ..dynamics.shock_density import log_density, student_log_density
 from ..exceptions import ModelError
 from ..kernels.arrays import batches
-from ..kernels.dynamics.shock_density import log_density, student_log_density
 from ..results.view import Fit
 
 

@@ -15,10 +15,10 @@ from ..data.design import lag_matrix
 from ..data.incomplete.unknowns import first_rows_prior, unknowns_of
 from ..data.incomplete.vintage import Vintage
 from ..dynamics.conditioning import Conditions
+from ..dynamics.stability import side_by_side
 from ..dynamics.system import Dynamics
 from ..exceptions import ModelError
 from ..kernels.arrays import Array, batches
-from ..kernels.dynamics.stability import side_by_side
 from ..results.view import Fit
 from .future import Future
 
@@ -48,7 +48,7 @@ class Smoother:
     def __init__(
         self, fit: Fit, vintage: Vintage, sums: Sequence[WeightedSum], future: Future | None = None
     ) -> None:
-        from ..kernels.dynamics.unknowns import BandedPrecision
+        from ..kernels.unknowns import BandedPrecision
 
         self._fit, self._future = fit, future
         self._skipped = fit.index.get_loc(vintage.index[0])

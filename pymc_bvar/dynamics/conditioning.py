@@ -95,8 +95,8 @@ class Conditions:
     def floats(self, m: int) -> int:
         """What a draw counts for in a batch. A long horizon must not leave each draw on its own."""
         rows = min(len(self.sd), 2 * self.size) + self.lags * m * (len(self.spans) > 1)
-        stored = rows * (self.steps * m + 2 * rows * len(self.spans))
-        return max(min(stored // 4, 2**10), stored // 2**7)
+        stored = rows * (max(span.length for span in self.spans) * m + rows * len(self.spans))
+        return max(min(stored // 4, 2**12), stored // 2**7)
 
     def select(self, some: Array) -> "Conditions":
         rows = {name: getattr(self, name)[some] for name in ("series", "values", "sd", "published")}

@@ -6,9 +6,9 @@ changed z is a draw from its conditional distribution (Waggoner and Zha 1999).
 
 RR' + D is factored a block of periods at a time, so the cost grows as the horizon does. A block's
 conditions and the state that it leaves are M u, where u holds the standard normals of the state
-that it finds, of its noise and of its own z. In M = LQ', the triangular L has the innovations' root,
-the gain and the next state's root. The pass backwards takes Q times the innovations and the next
-state's normals, which is u. A single block is the dense formula.
+that it finds, of its noise and of its own z. In M = LQ', the triangular L has the innovations'
+root, the gain and the next state's root. The pass backwards takes Q times the innovations and the
+next state's normals, which is u. A single block is the dense formula.
 
 L comes from the Cholesky factor of MM', which is quick but squares the condition number. Draws that
 this leaves inaccurate, such as explosive ones, are done again by QR.
@@ -17,20 +17,21 @@ this leaves inaccurate, such as explosive ones, are done again by QR.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import blas
 
 from ..kernels.arrays import Array
+from .shock_density import solve_triangular
 
-_TOLERANCE = 1e-13
+_TOLERANCE = 1e-12
 # Hard conditions leave some of a state no variance, and Cholesky's method needs a little.
 _JITTER = 2e-14
+_FAR = 1e3  # standard deviations: a path that misses by more explodes, and would amplify the jitter
 
 
 class Block(NamedTuple):
     """The conditions `rows`, and then the next state, as `transition` × state + `effects` × z.
 
-    The arrays are (n, ·, s) and (n, ·, z). `scales` (n, 1, z) multiply the `effects`, so that blocks
-    can share those, and also their product `gram` unless the scales differ.
+    The arrays are (n, ·, s) and (n, ·, z). `scales` (n, 1, z) multiply the `effects`, so that
+    blocks can share those, and also their product `gram` unless the scales differ.
     """
 
     rows: Array
@@ -78,7 +79,7 @@ class Filter:
                     lower = np.pad(lower, ((0, 0), (0, 0), (0, r - lower.shape[2])))
             else:
                 gram = block.gram + columns @ columns.mT if columns.size else block.gram.copy()
-                gram[:, range(r, size), range(r, size)] *= 1 + _JITTER
+                np.einsum("nii->ni", gram)[:, r:] *= 1 + _JITTER
                 lower = np.linalg.cholesky(gram)
             self.factors.append(lower)
             self._columns.append(columns)
@@ -107,11 +108,14 @@ class Filter:
             else:
                 weights = solve_triangular(lower, normals, transposed=True)
                 state, z = columns.mT @ weights, block.scales.mT * (block.effects.mT @ weights)
-                reached = columns @ state + block.effects @ (block.scales.mT * z)
-                sizes = np.sqrt(np.einsum("nij,nij->ni", lower, lower))[..., None]
-                wanted = lower @ normals / sizes
-                errors = np.abs(reached / sizes - wanted).max(axis=(1, 2))
-                inaccurate |= errors > _TOLERANCE * np.abs(wanted).max(axis=(1, 2))
+                r, sizes = len(block.rows), np.sqrt(block.gram.diagonal(0, 1, 2))[..., None]
+                reached = columns[:, :r] @ state + block.effects[:, :r] @ (block.scales.mT * z)
+                wanted = lower[:, :r, :r] @ innovations[at]
+                errors, size, distance = (
+                    np.abs(each / sizes[:, :r]).max(axis=(1, 2))
+                    for each in (reached - wanted, wanted, misses[:, block.rows, None])
+                )
+                inaccurate |= (errors > _TOLERANCE * size) | (distance > _FAR)
             state = state[:, : state.shape[1] - self._sd[:, block.rows].any(axis=0).sum()]
             changes.append(z[..., 0])
         z, state = np.hstack(changes[::-1]), state[..., 0]
@@ -120,11 +124,3 @@ class Filter:
             again = Filter(some, self._sd[inaccurate], self._root[inaccurate], by_qr=True)
             z[inaccurate], state[inaccurate] = again.solve(misses[inaccurate])
         return z, state
-
-
-def solve_triangular(lower: Array, right: Array, transposed: bool = False) -> Array:
-    """L⁻¹ or L'⁻¹ times `right` (n, r, c), for lower triangular L (n, r, r)."""
-    solved = np.array(right, dtype=float, order="C")
-    for each, own in zip(solved.mT, np.ascontiguousarray(lower).mT, strict=True):
-        blas.dtrsm(1.0, own, each, 1, 0, transposed, 0, True)
-    return solved

@@ -16,7 +16,8 @@ import numpy as np
 
 from ..kernels.arrays import Array
 from .conditioning import Conditions
-from .kalman import Filter, solve_triangular
+from .kalman import Filter
+from .shock_density import solve_triangular
 from .system import Dynamics
 
 _NEGLIGIBLE = 1e-10  # of the effect that all shocks together have on a condition
@@ -91,7 +92,7 @@ class Steering:
         return self._conditions.sums(self._moves.simulate(z))
 
     def _split(self, misses: Array) -> tuple[Array, Array]:
-        """The change in z that meets the published values, and then (n, t, k, 1) along the basis."""
+        """The change in z that meets the published values, and the k shocks' (n, t, k, 1)."""
         published = self._conditions.published
         data = np.zeros((len(misses), self._conditions.steps, self._basis.shape[2]))
         if self._soft is not None:

@@ -187,17 +187,21 @@ class Dynamics:
         used, columns = np.unique(series, return_inverse=True)
 
         def read(effects: Array) -> Array:
-            sums, lags = np.split(effects.reshape(n, len(series), -1), [span.weights.shape[1]], 1)
+            cells = effects[np.arange(n)[:, None], periods, columns].reshape(n, len(series), -1)
+            if np.array_equal(span.weights, np.eye(len(span.weights))):
+                return cells
+            sums, lags = np.split(cells, [span.weights.shape[1]], axis=1)
             return np.hstack([span.weights @ sums, lags])
 
-        effects = read(self._effects(np.eye(m)[used], t)[:, periods, columns])
+        effects = read(self._effects(np.eye(m)[used], t))
         transition = np.zeros((*effects.shape[:2], (carried + p * m) * linked))
         if linked:
             # The lags act as impulses to the first p periods.
-            direct = Dynamics(self.coefs)._effects(np.eye(m)[used], t)[:, periods, columns, :p]
-            direct = read(direct).reshape(*effects.shape[:2], -1, m)
+            direct = read(Dynamics(self.coefs)._effects(np.eye(m)[used], t)[:, :, :, :p])
             transition[:, : len(span.carried), :carried] = span.carried
             for now in range(min(p, t)):
                 rows = self._rows[:, now * (self.coefs.shape[1] > 1), :, : (p - now) * m]
-                transition[:, :, carried + now * m :] += direct[:, :, now] @ rows
+                transition[:, :, carried + now * m :] += (
+                    direct[:, :, now * m : (now + 1) * m] @ rows
+                )
         return transition, effects

@@ -8,9 +8,9 @@ that are worse than an autoregression's, which an exact posterior's hardly are.
 import numpy as np
 
 from ..data.design import Design
+from ..dynamics.stability import explosive
 from ..exceptions import ModelError, listing
 from ..kernels.arrays import Array
-from ..kernels.dynamics.stability import explosive
 from ..kernels.rotated.moments import VARIANCE_PRIOR
 from ..priors.base import Spec
 from ..priors.independent.autoregressive import Autoregressive, autoregressions

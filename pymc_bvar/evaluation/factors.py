@@ -14,12 +14,12 @@ from ..analysis.explosive import report_left_out
 from ..data.design import lag_matrix
 from ..data.names import match_names
 from ..data.panel import Panel, build_panel
+from ..dynamics.stability import explosive
 from ..dynamics.system import Dynamics
 from ..exceptions import ModelError, listing, notify, whole_number
 from ..kernels.arrays import Array
 from ..kernels.autoregression import Autoregressions, principal_components, schwarz_lags
 from ..kernels.conjugate import niw
-from ..kernels.dynamics.stability import explosive
 from ..model import BVAR, MAX_LAGS
 from ..priors.base import CoefficientPrior, Spec
 from ..priors.conjugate.flat import Flat

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import erf, ndtr
 
+from ..dynamics.shock_density import student_log_density
 from ..dynamics.system import Dynamics
 from ..kernels.arrays import Array, batches
-from ..kernels.dynamics.shock_density import student_log_density
 
 _LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
 _MAX_SQUARED_DISTANCE = 1e300

@@ -7,7 +7,7 @@ import pytest
 from support.simulation import simulate
 
 import pymc_bvar as bv
-from pymc_bvar.kernels.dynamics.stability import companion
+from pymc_bvar.dynamics.stability import companion
 
 DATA = bv.datasets.us_macro()[["gdp", "inflation", "tbill"]]
 RUN = {"draws": 1000, "chains": 1, "random_seed": 1, "progressbar": False}

@@ -5,9 +5,9 @@ import xarray as xr
 
 from ...compatibility import InferenceData
 from ...data.calendar import to_times
+from ...dynamics.shock_density import standardized_shocks
 from ...exceptions import ModelError
 from ...kernels.arrays import Array
-from ...kernels.dynamics.shock_density import standardized_shocks
 from ...runtime import one_blas_thread
 from .exogenous import exog_effects, exog_names
 from .responses import Names

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ...compatibility import InferenceData
+from ...dynamics.stability import explosive
 from ...exceptions import ModelError, gathered_notices, mention
-from ...kernels.dynamics.stability import explosive
 from ...results.view import Fit
 from ...runtime import Seed, generator, one_blas_thread
 from ..explosive import stable_fit

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...data.names import match_names
+from ...dynamics.shock_density import standardized_shocks
 from ...exceptions import ModelError
-from ...kernels.dynamics.shock_density import standardized_shocks
 from ...kernels.identification.narrative import Claim, Episode
 from ...results.view import Fit
 from .restrictions import SIGN_WORDS, parsed_sign, signed_shock

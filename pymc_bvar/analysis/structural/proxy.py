@@ -8,9 +8,9 @@ import numpy as np
 
 from ...data.calendar import span, to_index
 from ...data.side_tables import Rows, side_table
+from ...dynamics.shock_density import standardized_shocks
 from ...exceptions import DataError, listing, notify
 from ...kernels.arrays import Array
-from ...kernels.dynamics.shock_density import standardized_shocks
 from ...results.view import Fit
 from .schemes import Identified, Scheme, check_flag, target_position
 from .structure import ReducedForm

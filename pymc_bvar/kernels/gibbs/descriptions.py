@@ -26,7 +26,7 @@ from ..hyperparameters.densities import Density
 from . import laws
 
 if TYPE_CHECKING:
-    from ..dynamics.unknowns import Layout
+    from ..unknowns import Layout
 
 
 @dataclass(frozen=True, eq=False)

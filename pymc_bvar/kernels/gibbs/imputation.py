@@ -5,7 +5,7 @@ import numpy as np
 from ...exceptions import ModelError
 from ..arrays import Array
 from ..compiled import Stream, kernel
-from ..dynamics.unknowns import BandedPrecision
+from ..unknowns import BandedPrecision
 from . import descriptions
 from .chain import Output, State
 

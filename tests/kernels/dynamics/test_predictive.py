@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
+from pymc_bvar.dynamics.stability import companion
 from pymc_bvar.evaluation.mixtures import Normals, mixture_scores, var_normals
-from pymc_bvar.kernels.dynamics.stability import companion
 
 
 @pytest.mark.parametrize("seed", range(9))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import pymc_bvar as bv
-from pymc_bvar.kernels.dynamics.stability import companion, explosive
+from pymc_bvar.dynamics.stability import companion, explosive
 
 
 def radius(coefs):

@@ -11,7 +11,7 @@ from scipy.linalg import blas
 
 from ...arrays import Array
 from ...compiled import Stream
-from ...dynamics.unknowns import BandedPrecision
+from ...unknowns import BandedPrecision
 from .. import descriptions
 from ..chain import Output
 from ..imputation import shift

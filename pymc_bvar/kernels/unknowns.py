@@ -11,8 +11,8 @@ from typing import Any, Protocol
 import numpy as np
 from scipy.linalg import lapack
 
-from ..arrays import Array
-from ..compiled import inner, kernel
+from .arrays import Array
+from .compiled import inner, kernel
 
 
 class Layout(Protocol):

@@ -6,7 +6,7 @@ a few power and Arnoldi iterations settle nearly every draw. The rest get the fu
 
 import numpy as np
 
-from ..arrays import Array, batches
+from ..kernels.arrays import Array, batches
 
 # An exact unit root counts as explosive, whichever way it is rounded.
 _UNIT = 1 - 1e-12

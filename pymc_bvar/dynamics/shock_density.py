@@ -4,15 +4,23 @@ import numpy as np
 from scipy.linalg import blas
 from scipy.special import gammaln
 
-from ..arrays import Array
+from ..kernels.arrays import Array
+
+
+def solve_triangular(lower: Array, right: Array, transposed: bool = False) -> Array:
+    """L⁻¹ or L'⁻¹ times `right` (n, r, c), for lower triangular L (n, r, r)."""
+    solved = np.array(right.mT, dtype=float, order="C")
+    for each, upper in zip(solved.mT, np.ascontiguousarray(lower).mT, strict=True):
+        if right.shape[2] == 1:  # which dtrsm would take several times as long over
+            blas.dtrsv(upper, each, trans=not transposed, overwrite_x=True)
+        else:
+            blas.dtrsm(1.0, upper, each, trans_a=not transposed, overwrite_b=True)
+    return solved.mT
 
 
 def standardized_shocks(errors: Array, factor: Array) -> Array:
     """factor⁻¹ e for each row e of errors (n, t, m), with lower factors (n, m, m)."""
-    shocks = np.array(errors, dtype=float, order="C")
-    for each, lower in zip(shocks, factor, strict=True):
-        blas.dtrsm(1.0, lower.T, each.T, trans_a=1, overwrite_b=True)
-    return shocks
+    return solve_triangular(factor, errors.mT).mT
 
 
 def log_density(errors: Array, cov: Array, multipliers: Array) -> Array:

@@ -1,1 +1,0 @@
-"""What a VAR's coefficients imply: paths, responses, stability and predictive densities."""

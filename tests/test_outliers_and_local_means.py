@@ -16,6 +16,7 @@ from support.simulation import with_posterior
 from support.small_var import exog_for, small_var
 
 import pymc_bvar as bv
+from pymc_bvar.analysis.future import Future
 from pymc_bvar.priors.serialization import to_plain
 from pymc_bvar.results.view import Fit
 
@@ -115,7 +116,8 @@ def test_forecasts_draw_new_outliers_and_start_from_the_persistent_part():
     still = bv.StochasticVolatility(0.5, 1e-12, outliers=True)
     idata = bv.BVAR(DATA, 1, volatility=still).fit(**QUICK)
     values = {"volatility": 4.0, "outlier_scale": 20.0, "volatility_outlier_probability": 0.25}
-    future = Fit(with_posterior(idata, **values)).future_multipliers(200, np.random.default_rng(0))
+    fit, periods = Fit(with_posterior(idata, **values)), DATA.index[-1] + np.arange(1, 201)
+    future = Future(fit, pd.Index(periods), None, np.random.default_rng(0))[:].scales
     scales = future / 4 ** (0.5 ** np.arange(1, 201))[:, None]
     np.testing.assert_allclose(scales, scales.round(), rtol=1e-4)
     assert abs((scales > 1.5).mean() - 0.25) < z_limit(1) * np.sqrt(0.25 * 0.75 / scales.size)

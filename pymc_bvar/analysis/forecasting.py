@@ -189,6 +189,7 @@ def _simulate(
         told = np.full(len(linear.sd), True) if drivers is None else drivers.informative
         if told.any() and np.isnan(fit.observed[-reach:]).any():
             recent = RecentCells(fit, reach, linear.select(told))
+            floats_per_draw += recent.floats // 16
     # An explosive draw may overflow. `check_influence` judges whether that matters.
     with np.errstate(all="ignore"):
         for batch in batches(fit.n_draws, floats_per_draw):

@@ -63,6 +63,8 @@ class Smoother:
         used = np.flatnonzero(loadings.any(axis=1))
         self._loadings = np.asfortranarray(loadings[used[0] if len(used) else len(loadings) :])
         self._precision = BandedPrecision(unknowns, fit.lags) if len(used) else None
+        #: What the work on one draw holds.
+        self.floats = unknowns.values.size + fit.lags * m**2
 
     def moments(self) -> Iterator[tuple[Array, Array]]:
         """Each draw's mean (r,), and R (·, r) such that R'R is the covariance."""
@@ -70,9 +72,7 @@ class Smoother:
         if precision is None:
             yield from [(self._constants, self._loadings)] * fit.n_draws
             return
-        for batch in batches(
-            fit.n_draws, self.unknowns.values.size + fit.lags * len(fit.series) ** 2
-        ):
+        for batch in batches(fit.n_draws, self.floats):
             for factored in self._factorize(batch):
                 if not factored:
                     raise ModelError(
@@ -86,20 +86,19 @@ class Smoother:
         """Set the precision to each draw's in turn, and say whether it has a factor."""
         fit, precision, values = self._fit, self._precision, self.unknowns.values
         assert precision is not None
-        sample = fit.in_sample(batch)
-        parts = [(sample[self._skipped :], len(fit.index) - fit.lags - self._skipped)]
-        if self._future is not None and len(self._future.periods):
-            parts.append((self._future[batch], len(self._future.periods)))
-        scales, forcing = (
-            np.hstack(
-                [np.broadcast_to(vars(own)[name], (sample.n, t, sample.m)) for own, t in parts]
-            )
-            for name in ("scales", "forcing")
+        sample = fit.in_sample(batch)[self._skipped :]
+        shape = (sample.n, *values[fit.lags :].shape)
+        scales, forcing, end = (
+            np.empty(shape),
+            np.empty(shape),
+            len(fit.index) - fit.lags - self._skipped,
         )
-        coefs, inverse = (
-            side_by_side(sample.coefs.squeeze(1)),
-            np.linalg.inv(sample.impact.squeeze(1)),
-        )
+        scales[:, :end], forcing[:, :end] = sample.scales, sample.forcing
+        if self._future is not None and end < shape[1]:
+            later = self._future[batch]
+            scales[:, end:], forcing[:, end:] = later.scales, later.forcing
+        coefs = side_by_side(sample.coefs.squeeze(1))
+        inverse = np.linalg.inv(sample.impact.squeeze(1))
         X, Y = lag_matrix(values, fit.lags), values[fit.lags :] - forcing
         residuals = Y[:, precision.periods].mT - coefs @ X[precision.periods].T
         for own in zip(coefs, inverse, 1 / scales.mT**2, residuals, strict=True):
@@ -114,6 +113,7 @@ class RecentCells(Smoother):
         first = len(fit.index) - rows
         cells = [WeightedSum(j, first + t, np.ones(1)) for t, j in np.argwhere(self._empty)]
         super().__init__(fit, fit.vintage.through(fit.index[-1]), cells)
+        self.floats += 0 if self._precision is None else self._precision.band.size
 
     def changes(self, batch: slice, dynamics: Dynamics, misses: Array) -> Array:
         """What to add (n, cells) to the draws, whose paths fall short by `misses` (n, r)."""

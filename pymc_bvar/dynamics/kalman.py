@@ -49,6 +49,8 @@ class Filter:
     ----------
     factors : list of (n, ·, ·)
         Each block's L.
+    innovation_sd : (n, r)
+        Of each condition, given those before it.
     """
 
     def __init__(
@@ -66,6 +68,7 @@ class Filter:
     def _factorize(self, by_qr: bool) -> None:
         self._by_qr, root = by_qr, self._root
         self.factors: list[Array] = []
+        self.innovation_sd = np.zeros(self._sd.shape)
         self._columns: list[Array] = []  # Q', or else the part of M that is not the shocks'
         for block in self.blocks:
             r, size, sd = len(block.rows), block.effects.shape[1], self._sd[:, None, block.rows]
@@ -83,6 +86,7 @@ class Filter:
                 lower = np.linalg.cholesky(gram)
             self.factors.append(lower)
             self._columns.append(columns)
+            self.innovation_sd[:, block.rows] = np.abs(lower.diagonal(0, 1, 2)[:, :r])
             root = lower[:, r:, r:]
 
     def changes(self, misses: Array) -> Array:

@@ -55,25 +55,28 @@ class Steering:
         self._data = dynamics.condition(conditions.published_part) if published.any() else None
         unit = directions / np.linalg.norm(directions, axis=2, keepdims=True)
         self._basis, self._overlap = np.linalg.qr(unit)
-        every, self._soft = dynamics.condition(conditions), None
+        self._every, self._soft = dynamics.condition(conditions), None
         if conditions.sd.any():
-            every, self._soft = Filter(every.blocks, 0 * conditions.sd), every
-        sizes, reach = np.empty((2, dynamics.n, len(published)))
-        blocks = []
-        for span, block, lower in zip(conditions.spans, every.blocks, every.factors, strict=True):
+            self._every, self._soft = Filter(self._every.blocks, 0 * conditions.sd), self._every
+        blocks, sizes = [], np.empty((dynamics.n, len(published)))
+        for span, block, lower in zip(
+            conditions.spans, self._every.blocks, self._every.factors, strict=True
+        ):
             sizes[:, span.rows] = np.linalg.norm(lower[:, : len(span.rows)], axis=2)
             basis = self._basis[:, span.periods] if directions.shape[1] > 1 else self._basis
-            by_period = (*block.effects.shape[:2], span.length, -1)
             basis = block.scales.reshape(dynamics.n, span.length, -1, 1) * basis
-            effects = (block.effects.reshape(by_period).swapaxes(1, 2) @ basis).swapaxes(1, 2)
-            effects = effects.reshape(*by_period[:2], -1)
+            by_period = block.effects.reshape(*block.effects.shape[:2], span.length, -1)
+            effects = (by_period.swapaxes(1, 2) @ basis).swapaxes(1, 2)
+            effects = effects.reshape(*effects.shape[:2], -1)
             blocks.append(block._replace(effects=effects, scales=np.ones((1, 1, 1))))
-        # With a trace of noise, a published value that the k shocks cannot move binds none of them.
-        self._every = every
-        self._driven = Filter(blocks, sizes * published * _NEGLIGIBLE / 10, by_qr=True)
-        for block, lower in zip(blocks, self._driven.factors, strict=True):
-            reach[:, block.rows] = np.abs(lower.diagonal(0, 1, 2)[:, : len(block.rows)])
-        self.unreachable = (reach <= _NEGLIGIBLE * sizes)[:, ~published]
+        # A published value that the k shocks cannot move apart from the others binds none of them.
+        # A trace of noise finds those, and then their own size of noise leaves them out.
+        noise = sizes * published
+        if published.any():
+            left = Filter(blocks[:1], noise * _NEGLIGIBLE / 100, by_qr=True).innovation_sd
+            noise *= left <= _NEGLIGIBLE * sizes
+        self._driven = Filter(blocks, noise, by_qr=True)
+        self.unreachable = (self._driven.innovation_sd <= _NEGLIGIBLE * sizes)[:, ~published]
 
     def changes(self, misses: Array) -> Array:
         """What to add (n, t, m) to z, for a path that falls short by `misses` (n, r)."""
@@ -103,18 +106,22 @@ class Steering:
         return data, self._driven.changes(misses)[..., None]
 
     def _floor(self) -> Array:
-        held, n = self._conditions.published.sum(), self._moves.n
+        published, n = self._conditions.published, self._moves.n
+        held = published.sum()
         if self._soft is not None:
             # In one block, since these share no recursion. B is the share of a miss that is met.
             every, soft, own = (
-                each.factors[0][:, held:, held : len(self._conditions.sd)]
+                each.factors[0][:, held:, held : len(published)]
                 for each in (self._every, self._soft, self._driven)
             )
             B = (B := solve_triangular(soft, every)).mT @ B
             gain = solve_triangular(own, every @ B)
             root = np.linalg.qr(np.hstack([np.eye(B.shape[1]) - B, gain]), mode="r")
-            return np.square(gain).sum(axis=(1, 2)) - B.trace(0, 1, 2) - _log_determinant(root)
-        floor, error = np.zeros(n), np.zeros((n, self._every.blocks[0].transition.shape[2], 0))
+            trace = np.square(gain).sum(axis=(1, 2)) - B.trace(0, 1, 2)
+            return trace - np.log(np.abs(root.diagonal(0, 1, 2))).sum(axis=1)
+        ratios = (self._driven.innovation_sd / self._every.innovation_sd)[:, ~published]
+        floor = (np.log(ratios) - 1).sum(axis=1)
+        error = np.zeros((n, self._every.blocks[0].transition.shape[2], 0))  # its state's root
         factors = zip(self._every.blocks, self._every.factors, self._driven.factors, strict=True)
         for block, every, own in factors:
             if error.shape[2] > 2 * error.shape[1]:
@@ -123,8 +130,7 @@ class Steering:
             every, own, u = every[:, held:, held:r], own[:, held:, held:r], r - held
             root = np.dstack([block.transition[:, held:] @ error, every])
             innovations = solve_triangular(own[:, :u], root[:, :u])
-            floor += np.square(innovations).sum(axis=(1, 2)) - u
-            floor += _log_determinant(own) - _log_determinant(every)
+            floor += np.square(innovations).sum(axis=(1, 2))
             error, held = root[:, u:] - own[:, u:] @ innovations, 0
         return floor
 
@@ -133,7 +139,3 @@ def plausibility(divergence: Array, n_shocks: int) -> Array:
     """The bias q of a coin that is as far from a fair one, in one toss for each shock."""
     each = np.nan_to_num(divergence / n_shocks, nan=np.inf).clip(min=0)
     return (1 + np.sqrt(1 - np.exp(-each) ** 2)) / 2
-
-
-def _log_determinant(triangular: Array) -> Array:
-    return np.log(np.abs(triangular.diagonal(0, 1, 2))).sum(axis=1)

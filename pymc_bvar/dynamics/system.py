@@ -8,7 +8,7 @@ on the distance alone, so one recursion serves every period.
 """
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -27,10 +27,10 @@ class Dynamics:
     """
 
     coefs: Array  # (n, t, p, m, m)
-    impact: Array = field(default_factory=lambda: np.empty(0))  # (n, t, m, k)
-    scales: Array = field(default_factory=lambda: np.ones((1, 1, 1)))  # (n, t, 1 or k)
-    forcing: Array = field(default_factory=lambda: np.zeros((1, 1, 1)))  # (n, t, m)
-    start: Array = field(default_factory=lambda: np.zeros((1, 1, 1)))  # (n, p, m), oldest first
+    impact: Array = field(default_factory=partial(np.empty, 0))  # (n, t, m, k)
+    scales: Array = field(default_factory=partial(np.ones, (1, 1, 1)))  # (n, t, 1 or k)
+    forcing: Array = field(default_factory=partial(np.zeros, (1, 1, 1)))  # (n, t, m)
+    start: Array = field(default_factory=partial(np.zeros, (1, 1, 1)))  # (n, p, m), oldest first
 
     def __post_init__(self) -> None:
         self.coefs = self.coefs[:, None] if self.coefs.ndim == 4 else self.coefs
@@ -46,11 +46,6 @@ class Dynamics:
         if self.coefs.shape[1] == 1:
             some._rows = self._rows
         return some
-
-    def in_units_of(self, sd: Array) -> "Dynamics":
-        """Of the series divided by `sd` (m,)."""
-        coefs, impact = self.coefs * (sd / sd[:, None]), self.impact / sd[:, None]
-        return Dynamics(coefs, impact, self.scales, self.forcing / sd, self.start / sd)
 
     def errors(self, z: Array) -> Array:
         """The one-step errors (n, t, m) that the shocks z (n, t, k) make."""
@@ -125,10 +120,8 @@ class Dynamics:
     def _effects(self, readout: Array, t: int) -> Array:
         """(n, t, c, t, k): how `readout` (c, m) y moves in each period with each scales × z."""
         if self._drifts:
-            impulses = np.multiply(
-                np.eye(t)[:, None, :, None], self.impact[:, :, :, None], order="C"
-            )
-            paths = readout @ self.propagate(impulses.reshape(self.n, t, self.m, -1))
+            impulses = np.eye(t)[:, None, :, None] * self.impact[:, :, :, None]
+            paths = readout @ self.propagate(impulses.reshape(self.n, t, self.m, -1).copy())
             return paths.reshape(*paths.shape[:3], t, -1)
         by_distance = np.zeros((self.n, len(readout), 2 * t - 1, self.impact.shape[3]))
         loadings = Dynamics(self.coefs, self.impact).loadings(readout, t - 1)
@@ -199,9 +192,7 @@ class Dynamics:
             # The lags act as impulses to the first p periods.
             direct = read(Dynamics(self.coefs)._effects(np.eye(m)[used], t)[:, :, :, :p])
             transition[:, : len(span.carried), :carried] = span.carried
-            for now in range(min(p, t)):
+            for now, own in enumerate(np.split(direct, min(p, t), axis=2)):
                 rows = self._rows[:, now * (self.coefs.shape[1] > 1), :, : (p - now) * m]
-                transition[:, :, carried + now * m :] += (
-                    direct[:, :, now * m : (now + 1) * m] @ rows
-                )
+                transition[:, :, carried + now * m :] += own @ rows
         return transition, effects

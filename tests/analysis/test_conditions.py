@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -79,7 +81,8 @@ def test_a_condition_at_step_4_moves_step_1(many):
 @pytest.mark.parametrize("columns", [1, 3])
 def test_each_draw_is_conditioned_under_its_own_volatility(many, columns, monkeypatch):
     sizes = np.random.default_rng(0).lognormal(0, 0.7, (2, STEPS, columns))
-    monkeypatch.setattr(Fit, "future_volatility", lambda *_: np.tile(sizes, (4000, 1, 1)))
+    stated = SimpleNamespace(_simulate=lambda *_: np.tile(sizes, (4000, 1, 1)))
+    monkeypatch.setattr(Fit, "volatility", stated)
     paths = paths_of(many, STEPS, conditions=TABLE)
     for kind in (0, 1):
         rows = np.eye(3 * STEPS)[KNOWN]

@@ -9,6 +9,7 @@ from support.incomplete import RULES, conditioned, dense, mixed, monthly, slower
 from support.simulation import with_posterior
 
 import pymc_bvar as bv
+from pymc_bvar.analysis.future import Future
 from pymc_bvar.analysis.smoothing import Smoother, WeightedSum
 from pymc_bvar.kernels.gibbs.chain import Chain
 from pymc_bvar.kernels.gibbs.conjugate_chain import RegressionState
@@ -34,15 +35,15 @@ def test_any_pattern_has_the_moments_of_dense_conditioning(seed):
     model = bv.BVAR([quarters, raw[["jobs", "rate"]]], lags, volatility=volatility, **options)
     idata = model.fit(**QUICK)
     fit, steps = Fit(idata), 5
-    multipliers = fit.future_multipliers(steps, rng)
-    whole = np.vstack([fit.multipliers()[0], multipliers[0]]) if volatility else None
+    future = Future(fit, pd.period_range(fit.index[-1] + 1, periods=steps), None, rng)
+    whole = np.vstack([fit.multipliers()[0], future[:1].scales[0]]) if volatility else None
     raw["gdp"] = quarters.set_axis(quarters.index.asfreq("M", "end")) / (3 if kind == "sum" else 1)
     widths = {"gdp": 1 if kind == "last" else 3}
     mean, cov = dense(idata, raw, rules, steps, widths, multipliers=whole)
 
-    vintage = fit.vintage.extended(pd.period_range(fit.index[-1] + 1, periods=steps))
+    vintage = fit.vintage.extended(future.periods)
     cells = [WeightedSum(j, t, np.ones(1)) for t in range(len(vintage.index)) for j in range(3)]
-    found, root = next(Smoother(fit, vintage, cells, multipliers).moments())
+    found, root = next(Smoother(fit, vintage, cells, future).moments())
     sd = np.tile(fit.constants["scales"].values, len(vintage.index))
     np.testing.assert_allclose(found / sd, mean / sd, atol=1e-5)
     np.testing.assert_allclose((root.T @ root - cov) / np.outer(sd, sd), 0, atol=1e-5)

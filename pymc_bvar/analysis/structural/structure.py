@@ -76,7 +76,8 @@ class ReducedForm:
 
     def scaled(self, some: DrawIndex) -> Dynamics:
         """With `root` as the impact, for series of standard deviation 1."""
-        return self.fit.dynamics(some, self.root(some)).in_units_of(self.sd)
+        sd = self.sd[:, None]
+        return Dynamics(self.fit.dynamics(some).coefs * (self.sd / sd), self.root(some) / sd)
 
 
 def _row(fit: Fit, at: object) -> int:

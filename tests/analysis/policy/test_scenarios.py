@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.linalg import null_space
 from support.incomplete import RULES, mixed, monthly
 from support.simulation import quick_fit, simulate, with_posterior
 from support.structural import (
@@ -138,23 +137,6 @@ def test_moments_and_plausibility_are_those_of_the_stacked_formulas(data):
     gaps, root = flat(found["y"]).reshape(-1, 12) - mean - theta @ free @ mu, theta @ free @ rest
     assert_sample_mean(gaps, 0)
     assert_sample_mean(gaps[:, :, None] * gaps[:, None], root @ root.T)
-
-
-def test_steering_is_the_least_change_that_spares_the_published_values():
-    from pymc_bvar.kernels.dynamics.steering import Steering
-
-    rng = np.random.default_rng(0)
-    for k in range(1, 4):
-        effects, misses = rng.standard_normal((1, 4, 5, 3)), rng.standard_normal((1, 4))
-        directions, published = rng.standard_normal((3, k)), rng.permutation(4) < 2
-        steering = Steering(effects, np.zeros(4), published, directions[None, None])
-        R, g = effects.reshape(4, 15), misses[0]
-        first = np.linalg.pinv(R[published]) @ g[published]
-        allowed = null_space(
-            np.vstack([R[published], np.kron(np.eye(5), null_space(directions.T).T)])
-        )
-        second = allowed @ np.linalg.pinv(R[~published] @ allowed) @ (g - R @ first)[~published]
-        np.testing.assert_allclose(steering.changes(misses).ravel(), first + second, atol=1e-9)
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
-from pymc_bvar.kernels.identification.restrictions import Response, log_weights, response_rows
 from scipy import linalg
 from support.structural import moving_average
 
+from pymc_bvar.analysis.structural.restricted_responses import Response, log_weights, response_rows
+from pymc_bvar.dynamics.system import Dynamics
 from pymc_bvar.kernels.identification.rotations import Cone, resample, search
 
 M, P = 4, 2
@@ -70,7 +71,7 @@ def test_closed_form_weights_equal_the_papers_numerical_ones(zeros):
     factor = np.tril(0.5 * rng.standard_normal((n, M, M)), -1) + np.eye(M) * rng.uniform(
         0.5, 2, (n, 1, M)
     )
-    rows, shocks = response_rows(coefs, factor, zeros), np.array([z.shock for z in zeros])
+    rows, shocks = response_rows(Dynamics(coefs, factor), zeros), np.array([z.shock for z in zeros])
     np.testing.assert_allclose(rows[0], rows_by_hand(coefs[0], factor[0], zeros), atol=1e-12)
     cones = [Cone(factor[:, [3]], np.linalg.qr(rows[:, shocks == j].mT)[0].mT) for j in range(M)]
     vectors = search(cones, 1, rng).vectors
@@ -81,7 +82,7 @@ def test_closed_form_weights_equal_the_papers_numerical_ones(zeros):
     ]
     assert np.ptp(expected) > 0.1
     # The shocks without zeros do not enter, so they need not be drawn.
-    ours = log_weights(coefs, factor, vectors[:, : shocks.max() + 1], zeros)
+    ours = log_weights(Dynamics(coefs, factor), vectors[:, : shocks.max() + 1], zeros)
     assert np.ptp(ours - expected) < 1e-6
 
 

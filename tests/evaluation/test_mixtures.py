@@ -3,6 +3,7 @@ import pytest
 from scipy import integrate, stats
 
 from pymc_bvar.dynamics.stability import companion
+from pymc_bvar.dynamics.system import Dynamics
 from pymc_bvar.evaluation.mixtures import Normals, mixture_scores, var_normals
 
 
@@ -15,7 +16,9 @@ def test_the_moments_are_those_of_the_companion_form(seed):
     cov, history, forcing = roots @ roots.mT, rng.normal(size=(p, m)), rng.normal(size=(n, h, m))
     multipliers = [None, rng.lognormal(size=(n, h, 1)), rng.lognormal(size=(n, h, m))][seed % 3]
     readout, actual = rng.normal(size=(k, m)), rng.normal(size=(h, k))
-    part = var_normals(coefs, cov, history, forcing, multipliers, readout, actual)
+    scales = np.ones((1, 1, 1)) if multipliers is None else multipliers
+    var = Dynamics(coefs, np.linalg.cholesky(cov), scales, forcing, history[None])
+    part = var_normals(lambda _: var, n, readout, actual)
 
     for i, F in enumerate(companion(coefs)):
         state, V = history[::-1].ravel(), np.zeros(F.shape)
@@ -33,9 +36,12 @@ def test_the_moments_are_those_of_the_companion_form(seed):
 @pytest.mark.filterwarnings("error")
 def test_an_explosive_draw_leaves_the_others_densities_alone():
     coefs = np.array([0.5 * np.eye(2), [[30, 1], [1, 2]]])[:, None]
-    cov, actual = np.tile([[1, 0.3], [0.3, 2]], (2, 1, 1)), np.ones((150, 2))
-    rest = (np.ones((1, 2)), np.zeros((1, 1, 2)), None, np.eye(2), actual)
-    both, alone = var_normals(coefs, cov, *rest), var_normals(coefs[:1], cov[:1], *rest)
+    impact = np.tile([[1, 0], [0.3, 1.4]], (2, 1, 1))
+
+    def some(batch):
+        return Dynamics(coefs[batch], impact[batch], start=np.ones((1, 1, 2)))
+
+    both, alone = (var_normals(some, n, np.eye(2), np.ones((150, 2))) for n in (2, 1))
     np.testing.assert_allclose(both.joint[0], alone.joint[0])
     assert both.joint[1, -1] == -np.inf
 

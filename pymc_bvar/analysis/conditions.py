@@ -78,7 +78,7 @@ def build_scenario(
         sd = checked_sd(condition_sd, stated, fit, future, measures)
         if np.isnan(stated).all():
             mention("conditions holds no value, so it leaves the forecast free.")
-        for column in np.flatnonzero(~np.isnan(stated).all(axis=0)):
+        for column in np.flatnonzero(~np.isnan(stated).all(axis=0)).tolist():
             name = fit.series[column]
             own = pd.DataFrame({"value": stated[:, column], "sd": sd[:, column]}, future)
             if name not in measures:

@@ -202,14 +202,13 @@ def _simulate(
                     drawn += recent.changes(batch, early, short[:, told])
                     latest = past.rows(batch, -reach)
                     early.start = dynamics.start = latest[:, -fit.lags :]
-                solver = (
-                    early.condition(linear) if drivers is None else drivers.steering(batch, early)
-                )
+                steering = None if drivers is None else drivers.steering(batch, early)
+                solve = (steering or early.condition(linear)).changes
                 change, met, unmet[batch] = _meet(
-                    scenario, early, solver.changes, z, (drawn, latest), noise[batch], fit.sd
+                    scenario, early, solve, z, (drawn, latest), noise[batch], fit.sd
                 )
-                if drivers is not None:
-                    drivers.record(batch, solver, met, z)
+                if drivers and steering:
+                    drivers.record(batch, steering, met, z)
                 z += change
             paths[batch] = dynamics.simulate(paths[batch])
     if scenario is not None:

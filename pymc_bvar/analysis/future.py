@@ -42,7 +42,8 @@ class Future:
         rng: np.random.Generator,
         published: pd.DataFrame | None = None,
     ) -> None:
-        self.fit, self.periods, self._exog = fit, periods, exog
+        self.fit, self.periods = fit, periods
+        self._exog = None if exog is None else np.vstack([np.asarray(fit.exog)[-fit.lags :], exog])
         steps, self._scales = len(periods), np.ones((fit.n_draws, 1, 1))
         if fit.volatility is not None:
             if fit.is_cut and not fit.volatility._latent and (fit.multipliers() == 1).all():
@@ -60,8 +61,7 @@ class Future:
             self._scales = self._scales * self._outliers
 
     def __getitem__(self, batch: slice) -> Dynamics:
-        fit, p = self.fit, self.fit.lags
-        exog = None if fit.exog is None else np.vstack([fit.exog.to_numpy()[-p:], self._exog])
+        fit, p, exog = self.fit, self.fit.lags, self._exog
         forcing = fit.mean._forcing(lambda name: fit.draws(name)[batch], exog, p, len(self.periods))
         own = fit.dynamics(batch, fit.cov_factor(batch), self._scales[batch], forcing)
         if self._drift is not None:
@@ -72,7 +72,7 @@ class Future:
     def _redraw_outliers(self, published: Array, chance: Array, rng: np.random.Generator) -> None:
         fit, m = self.fit, len(self.fit.series)
         rows, columns = np.nonzero(~np.isnan(published))
-        cells = zip(columns, rows, published[rows, columns], strict=True)
+        cells = zip(columns.tolist(), rows.tolist(), published[rows, columns], strict=True)
         known = Conditions.of([Statement(j, t, np.ones(1), x) for j, t, x in cells], fit.lags, m)
         scales, common = self._outliers[:, : known.steps], chance.shape[1] < m
         scales[:] = 1

@@ -38,10 +38,10 @@ class Span(NamedTuple):
 
     periods: slice
     rows: Array
+    is_last: bool
     cells: tuple[Array, Array]
     carried: Array
     weights: Array
-    is_last: bool
 
     @property
     def length(self) -> int:
@@ -139,7 +139,7 @@ class Conditions:
             both = np.hstack([carried, weights])
             later, totals = _skeleton(both[count:])
             parts = np.hsplit(np.vstack([both[:count], totals]), [carried.shape[1]])
-            spans.append(Span(slice(start, stop), left[:count], cells, *parts, stop == self.steps))
+            spans.append(Span(slice(start, stop), left[:count], stop == self.steps, cells, *parts))
             left, carried, start = left[count:], later, stop
         return spans
 

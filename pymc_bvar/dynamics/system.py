@@ -42,7 +42,8 @@ class Dynamics:
     def __getitem__(self, periods: slice) -> "Dynamics":
         """Over some of the periods, with the same `start`."""
         parts = (self.coefs, self.impact, self.scales, self.forcing)
-        some = Dynamics(*(x[:, periods] if x.shape[1] > 1 else x for x in parts), self.start)
+        some = Dynamics(*(x[:, periods] if x.shape[1] > 1 else x for x in parts))
+        some.start = self.start
         if self.coefs.shape[1] == 1:
             some._rows = self._rows
         return some

@@ -1,5 +1,5 @@
 """Example data: two bundled sets, and FRED-QD and FRED-MD by download."""
 
-from .data.datasets import fred_md, fred_qd, us_macro, us_monthly
+from .readers.datasets import fred_md, fred_qd, us_macro, us_monthly
 
 __all__ = ["fred_md", "fred_qd", "us_macro", "us_monthly"]

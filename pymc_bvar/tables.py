@@ -9,18 +9,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .analysis.checking.diagnosis import diagnosis
-from .analysis.structural.responses import shock_size, usual_shock
+from .checking.diagnosis import diagnosis
 from .data.calendar import to_index
 from .data.transforms import describe_rule
 from .exceptions import ModelError, listing
+from .forecasting.prediction import Forecast
 from .kernels.arrays import Array
 from .results.convergence import is_large
 from .results.labels import Labels
 from .results.layout import DIMS, INTEGRATIONS, element_labels
-from .results.prediction import Forecast
 from .results.quantiles import summary_columns
 from .results.view import Fit
+from .structural.responses import shock_size, usual_shock
 
 #: With more series or responses than this, one table of medians replaces those with bands.
 MAX_FULL_TABLES = 12

@@ -1,4 +1,4 @@
-"""The peers' side of study_nowcast: PEER QUARTERLY.csv MONTHLY.csv LEVELS FIRST LAST, to JSON.
+"""The peers' side of studies.nowcast: PEER QUARTERLY.csv MONTHLY.csv LEVELS FIRST LAST, to JSON.
 
 The files hold transformed data, and LEVELS lists the monthly series that are no growth rates. The
 result has the error and the PIT of the nowcast for each quarter and number of months known.

@@ -19,7 +19,7 @@ def fit(
     rank.png.
     """
     from .. import tables
-    from ..analysis.checking.diagnosis import can_be_judged
+    from ..checking.diagnosis import can_be_judged
     from ..exceptions import DataError, gathered_notices
     from ..results.view import Fit
     from . import inputs, output

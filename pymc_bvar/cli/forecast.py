@@ -83,14 +83,14 @@ def forecast(
     its level.
     """
     from .. import tables
-    from ..analysis import forecasting
-    from ..analysis.conversion import convert
-    from ..analysis.structural.identification import identify
-    from ..analysis.summary import summarize_forecast
     from ..data.names import match_names
+    from ..forecasting import forecasting
+    from ..forecasting.conversion import convert
+    from ..forecasting.prediction import Forecast
+    from ..forecasting.summary import summarize_forecast
     from ..results.labels import Labels
-    from ..results.prediction import Forecast
     from ..results.view import Fit
+    from ..structural.identification import identify
     from . import inputs, output, presentation, schemes
 
     forecasting.checked_steps(steps, 1)
@@ -178,8 +178,8 @@ def forecast(
 
 def _nowcasts(result: Any, slower: Mapping[str, Any], levels: bool) -> list[Any]:
     """A summary for each frequency of the slower series, at which they are published."""
-    from ..analysis.conversion import convert
-    from ..analysis.summary import summarize_forecast
+    from ..forecasting.conversion import convert
+    from ..forecasting.summary import summarize_forecast
 
     summaries = []
     for freq in dict.fromkeys(each.freq for each in slower.values()):

@@ -11,17 +11,17 @@ import pandas as pd
 from ..compatibility import InferenceData
 from ..data.automatic import chosen_rules
 from ..data.calendar import INTEGER, frequency, periods_per_year, window
-from ..data.datasets import us_macro
 from ..data.incomplete.aggregation import subperiods, suggested_lags
 from ..data.incomplete.joining import Joined, joined
 from ..data.incomplete.spacing import slower_series
 from ..data.names import match_names
 from ..data.panel import cut
-from ..data.reading import read_by_frequency, read_data, read_with_codes
 from ..data.transforms import AUTO, Rule, resolve_rules, rows_lost
 from ..exceptions import DataError, ModelError, listing, mention, recorded_notices, suggestion
 from ..model_files import from_spec, read_model_file, short_names
 from ..priors.serialization import from_plain
+from ..readers import read_by_frequency, read_data, read_with_codes
+from ..readers.datasets import us_macro
 from ..results.folders import Folder
 from ..results.layout import with_notices
 from ..results.storage import load

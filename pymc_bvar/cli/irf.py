@@ -65,12 +65,12 @@ def irf(
 ) -> None:
     """Impulse responses from a table of series, or from a saved fit."""
     from .. import tables
-    from ..analysis.forecasting import checked_steps
-    from ..analysis.structural import exogenous, responses
-    from ..analysis.structural.identification import identify
-    from ..analysis.structural.schemes import Cholesky
     from ..data.names import match_names
+    from ..forecasting.forecasting import checked_steps
     from ..results.view import Fit
+    from ..structural import exogenous, responses
+    from ..structural.identification import identify
+    from ..structural.schemes import Cholesky
     from . import inputs, output, presentation, schemes
 
     checked_steps(steps, 1)
@@ -144,9 +144,9 @@ def irf(
 def _decomposition_files(
     idata: Any, shocks: list[str] | None, shown: list[str] | None, texts: dict[str, str]
 ) -> dict[str, Any]:
-    from ..analysis.structural.decomposition import historical_decomposition
     from ..plots.decompositions import plot_historical_decomposition
     from ..results.view import Fit
+    from ..structural.decomposition import historical_decomposition
     from ..tables import summarize_responses
 
     parts = historical_decomposition(idata, shocks=shocks, exog=Fit(idata).exog is not None)

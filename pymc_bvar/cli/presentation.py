@@ -6,15 +6,15 @@ from typing import Any
 
 import pandas as pd
 
-from ..analysis.condition_tables import dated_table, future_table
-from ..analysis.forecasting import checked_steps
-from ..analysis.measures import stated_measures
 from ..data.calendar import BUSINESS, INTEGER, future_index
 from ..data.dates import MAX_HOLIDAY_DAYS
 from ..data.names import present
-from ..data.reading.texts import read_texts
 from ..exceptions import DataError, listing, mention
+from ..forecasting.condition_tables import dated_table, future_table
+from ..forecasting.forecasting import checked_steps
+from ..forecasting.measures import stated_measures
 from ..model_files import is_file
+from ..readers.texts import read_texts
 from ..results.labels import Labels
 from .inputs import read_conditions_file, split_pairs
 from .options import DataOptions

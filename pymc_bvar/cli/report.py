@@ -89,13 +89,13 @@ def report(
 ) -> None:
     """A briefing as one HTML page. By default: outlook, on monthly US data."""
     from .. import tables
-    from ..analysis.forecasting import checked_steps
-    from ..analysis.structural.identification import identify
-    from ..data.datasets import us_monthly
+    from ..forecasting.forecasting import checked_steps
+    from ..readers.datasets import us_monthly
     from ..reporting import hindsight, writing
     from ..reporting.briefing import Briefing, Options, scenario_shocks
     from ..results.storage import load
     from ..results.view import Fit
+    from ..structural.identification import identify
     from . import inputs, output, presentation, schemes
 
     if steps is not None:

@@ -5,12 +5,12 @@ from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
 
-from ..analysis.structural.proxy import Proxy
-from ..analysis.structural.schemes import Cholesky, LongRun, News, Scheme
-from ..analysis.structural.signs import Signs
 from ..data.names import match_names
 from ..exceptions import DataError, ModelError, listing, suggestion
 from ..model_files import read_toml
+from ..structural.proxy import Proxy
+from ..structural.schemes import Cholesky, LongRun, News, Scheme
+from ..structural.signs import Signs
 from .inputs import Source, read_side_table, split_list
 from .options import DataOptions, SchemeOptions, given
 from .paths import expanded

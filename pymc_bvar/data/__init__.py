@@ -1,1 +1,1 @@
-"""Reading, checking and transforming series, and their lag matrices."""
+"""From a table to a design: calendars, transformations, vintages and scales."""

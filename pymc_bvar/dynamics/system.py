@@ -17,6 +17,8 @@ from ..kernels.arrays import Array
 from .conditioning import Conditions, Span
 from .kalman import Block, Filter
 
+MAX_STEPS = 10_000
+
 
 @dataclass(eq=False)
 class Dynamics:

@@ -10,7 +10,6 @@ from typing import Any, NoReturn, Self
 import numpy as np
 import pandas as pd
 
-from ..analysis.explosive import report_left_out
 from ..data.design import lag_matrix
 from ..data.names import match_names
 from ..data.panel import Panel, build_panel
@@ -23,6 +22,7 @@ from ..kernels.conjugate import niw
 from ..model import BVAR, MAX_LAGS
 from ..priors.base import CoefficientPrior, Spec
 from ..priors.conjugate.flat import Flat
+from ..results.explosive import report_left_out
 from .forecaster import Forecaster, Request, fit_normals, notice_few_stable, only_series
 from .mixtures import Normals, var_normals
 from .statement import data_digest, model_statement

@@ -10,17 +10,17 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..analysis.explosive import stable_fit
-from ..analysis.forecasting import periods_through
-from ..analysis.future import Future
-from ..analysis.smoothing import Smoother, figure_at
 from ..data.calendar import BUSINESS
 from ..data.incomplete.aggregation import ends_period
 from ..data.panel import Panel
 from ..engines.settings import Settings
 from ..exceptions import DataError, ModelError, listing, notify
+from ..forecasting.forecasting import periods_through
+from ..forecasting.future import Future
+from ..forecasting.smoothing import Smoother, figure_at
 from ..kernels.arrays import Array
 from ..model import BVAR
+from ..results.explosive import stable_fit
 from ..results.view import Fit
 from .mixtures import (
     Normals,

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis.forecasting import checked_steps
 from ..data import calendar
 from ..data.names import match_names
 from ..exceptions import DataError, ModelError, listing, mention, whole_number
+from ..forecasting.forecasting import checked_steps
 from ..kernels.arrays import Array
 from .forecaster import Model, SharedSettings, rules_of, shared_data
 from .tasks import PickledModel, Task

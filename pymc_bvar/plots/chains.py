@@ -7,7 +7,7 @@ import scipy  # which loads scipy.stats only once it is used
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..analysis.checking.diagnosis import draws_of
+from ..checking.diagnosis import draws_of
 from ..compatibility import InferenceData
 from ..exceptions import ModelError
 from ..kernels.arrays import Array

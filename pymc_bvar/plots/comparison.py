@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..analysis.comparison import compare_posteriors
+from ..checking.comparison import compare_posteriors
 from ..compatibility import InferenceData, to_groups
 from ..exceptions import ModelError
 from . import style

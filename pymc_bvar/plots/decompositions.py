@@ -6,13 +6,13 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..analysis.structural.responses import Names
-from ..analysis.structural.structure import GENERALIZED
 from ..data.calendar import to_index, window
 from ..exceptions import ModelError
 from ..kernels.arrays import Array
 from ..results.labels import Labels, Texts
 from ..results.selection import SAMPLE
+from ..structural.responses import Names
+from ..structural.structure import GENERALIZED
 from . import style
 from .canvas import Canvas, Panels
 from .scales import clip_extremes, time_axis

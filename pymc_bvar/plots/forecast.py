@@ -12,10 +12,10 @@ from matplotlib.figure import Figure
 from ..compatibility import InferenceData
 from ..data.calendar import period_name, to_times
 from ..exceptions import ModelError, whole_number
+from ..forecasting.prediction import Forecast
 from ..kernels.arrays import Array
 from ..results.labels import Texts
 from ..results.layout import PRIOR
-from ..results.prediction import Forecast
 from ..results.quantiles import quantiles_of
 from . import style
 from .canvas import Canvas, Panels

@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from ..analysis.structural.responses import Names, shock_size, usual_shock
 from ..data.calendar import period_name
 from ..data.names import match_names
 from ..exceptions import ModelError, listing, mention
 from ..results.labels import Labels, Texts
+from ..structural.responses import Names, shock_size, usual_shock
 from . import style
 from .canvas import Canvas, Panels
 from .structural import (

@@ -7,7 +7,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..analysis.checking.residuals import standardised_residuals
+from ..checking.residuals import standardised_residuals
 from ..compatibility import InferenceData
 from ..data.calendar import to_times
 from ..exceptions import whole_number

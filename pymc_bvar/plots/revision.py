@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..analysis.revisions import PARAMETERS, REVISIONS
 from ..exceptions import ModelError, whole_number
+from ..forecasting.revisions import PARAMETERS, REVISIONS
 from ..results.labels import Texts
 from . import style
 from .canvas import Canvas, Panels

@@ -6,11 +6,11 @@ import xarray as xr
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from ..analysis.structural.structure import GENERALIZED, is_unchanged
 from ..data.calendar import period_name
 from ..exceptions import ModelError, notify
 from ..results.labels import Labels
 from ..results.selection import SAMPLE, ascending, reduced_dims, refuse_repeats
+from ..structural.structure import GENERALIZED, is_unchanged
 
 
 def checked(result: object, function: str, along: str) -> xr.DataArray:

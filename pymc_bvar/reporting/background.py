@@ -11,9 +11,9 @@ from ..data.calendar import period_name
 from ..data.incomplete.aggregation import at_own_frequency
 from ..data.notices import OUTLIER_IQRS, distances
 from ..exceptions import listing
+from ..forecasting.prediction import Forecast
 from ..kernels.arrays import Array
 from ..results.convergence import MAX_R_HAT, MIN_DRAWS, MIN_ESS, worst_element
-from ..results.prediction import Forecast
 from ..results.view import Fit
 from .briefing import Briefing
 from .content import Block, Cell, Row, Section, Table, Text

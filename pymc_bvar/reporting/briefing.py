@@ -12,12 +12,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis.condition_tables import dated_table
-from ..analysis.conversion import convert
-from ..analysis.explosive import RuinedForecast
-from ..analysis.forecasting import checked_steps, forecast, periods_through
-from ..analysis.future_exog import forecast_periods, steps_past_edge
-from ..analysis.measures import Stretch, stated_measures
 from ..compatibility import InferenceData, to_groups
 from ..data.calendar import INTEGER, period_alias, period_name
 from ..data.dates import containing
@@ -25,9 +19,15 @@ from ..data.incomplete.aggregation import coarser
 from ..data.names import match_names
 from ..data.transforms import describe_rule
 from ..exceptions import DataError, ModelError, mention, without_notices
+from ..forecasting.condition_tables import dated_table
+from ..forecasting.conversion import convert
+from ..forecasting.forecasting import checked_steps, forecast, periods_through
+from ..forecasting.future_exog import forecast_periods, steps_past_edge
+from ..forecasting.measures import Stretch, stated_measures
+from ..forecasting.prediction import Forecast
+from ..results.explosive import RuinedForecast
 from ..results.labels import Labels
 from ..results.layout import PRIOR
-from ..results.prediction import Forecast
 from ..results.view import Fit
 from ..runtime import Seed, generator
 

@@ -11,8 +11,8 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from ..exceptions import without_notices
+from ..forecasting.prediction import Forecast
 from ..plots.forecast import plot_forecast
-from ..results.prediction import Forecast
 from .briefing import Briefing
 from .content import Chart, Charts
 

@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..analysis.forecasting import periods_through
-from ..analysis.future_exog import forecast_periods
-from ..analysis.revisions import PARAMETERS, REVISIONS, decompose_revisions, exog_values
 from ..compatibility import InferenceData, from_groups, to_groups
 from ..data.calendar import period_name, to_index
 from ..evaluation.losses import Record
 from ..evaluation.scoring import score
 from ..exceptions import DataError, ModelError, listing, mention, without_notices
+from ..forecasting.forecasting import periods_through
+from ..forecasting.future_exog import forecast_periods
+from ..forecasting.prediction import Forecast
+from ..forecasting.revisions import PARAMETERS, REVISIONS, decompose_revisions, exog_values
 from ..plots.revision import plot_revision
-from ..results.prediction import Forecast
 from ..results.view import Fit
 from .briefing import Briefing
 from .charts import wide_chart

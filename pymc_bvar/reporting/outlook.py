@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..analysis.conversion import convert
-from ..analysis.summary import compare_forecasts, probability, summarize_forecast
 from ..compatibility import InferenceData, to_groups
 from ..data.calendar import period_name
 from ..exceptions import DataError, listing, mention, without_notices
-from ..results.prediction import Forecast
+from ..forecasting.conversion import convert
+from ..forecasting.prediction import Forecast
+from ..forecasting.summary import compare_forecasts, probability, summarize_forecast
 from ..results.quantiles import quantiles_of
 from ..tables import describe_plausibility, summarize_shocks
 from .briefing import Briefing, Outlook

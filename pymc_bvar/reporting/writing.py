@@ -16,9 +16,9 @@ import xarray as xr
 from ..compatibility import InferenceData
 from ..data.writing import write_csv
 from ..exceptions import ModelError, gathered_notices, listing, mention, recorded_notices
+from ..forecasting.prediction import Forecast
 from ..results.folders import Folder
 from ..results.layout import notices_in
-from ..results.prediction import Forecast
 from ..runtime import Seed
 from . import hindsight, outlook
 from .background import background

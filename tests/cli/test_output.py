@@ -8,8 +8,8 @@ import pytest
 from support.command_line import contents, names, run
 from support.limits import limited
 
-from pymc_bvar.analysis import forecasting
 from pymc_bvar.cli import inputs
+from pymc_bvar.forecasting import forecasting
 
 QUICK = ("--series", "gdp,tbill", "--draws", 20)
 COMMANDS = [

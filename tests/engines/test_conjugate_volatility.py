@@ -11,7 +11,7 @@ from support.simulation import simulate
 from support.small_var import exog_for, small_var
 
 import pymc_bvar as bv
-from inference import study_volatility
+from inference.studies import volatility as study_volatility
 from pymc_bvar.kernels.conjugate import niw
 
 START = "1998Q1"

@@ -1,0 +1,1 @@
+"""Studies of accuracy, and the searches that chose the defaults."""

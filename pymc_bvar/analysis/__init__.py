@@ -1,1 +1,0 @@
-"""Forecasting and structural analysis from posterior draws, whichever engine made them."""

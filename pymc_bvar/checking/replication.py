@@ -1,0 +1,68 @@
+"""Replicates of the data that a model was fitted to."""
+
+import numpy as np
+
+from ..compatibility import InferenceData
+from ..exceptions import ModelError, mention
+from ..kernels.arrays import batches
+from ..results.layout import PRIOR
+from ..results.view import Fit
+from ..runtime import Seed, free_memory, generator, one_blas_thread
+
+
+def posterior_predictive(
+    idata: InferenceData, *, dynamic: bool = False, random_seed: Seed = None
+) -> InferenceData:
+    """Posterior predictive check: a new result with one replicate of the data for each draw.
+
+    A replicate has its draw's own volatility, outliers and local means. The model is conditional
+    on the first `lags` rows, so those are the data's own.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        A fit, or the result of `sample_prior` for a prior predictive check. The group
+        `prior_predictive` then has the replicates too.
+    dynamic : bool
+        Whether each row is drawn given the replicate's own lags, and not the observed ones. That
+        tests the model's long-run behaviour, such as persistence and cycles.
+    random_seed : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    InferenceData
+        `posterior_predictive["y"]` has the coordinates of `observed_data["y"]`. It has values in
+        that one's gaps too, and a lag that is missing is the draw's imputed one.
+
+    Examples
+    --------
+    >>> import pymc_bvar as bv
+    >>> idata = bv.BVAR(bv.datasets.us_macro(), lags=2).fit(draws=50, random_seed=1)
+    >>> bv.posterior_predictive(idata, random_seed=1).posterior_predictive["y"].dims
+    ('chain', 'draw', 'time', 'series')
+    """
+    if not isinstance(dynamic, bool | np.bool_):
+        raise ModelError(f"dynamic must be True or False, not {dynamic!r}.")
+    fit, rng = Fit(idata), generator(random_seed, "replicates")
+    p, size = fit.lags, fit.observed.size
+    if (most := free_memory() // (10 * size)) < fit.n_draws:
+        raise ModelError(
+            f"The free memory holds {most:,} replicates, and the fit has {fit.n_draws:,} draws. "
+            "Select fewer, as with idata.sel(draw=slice(None, None, 10))."
+        )
+    values = np.empty((fit.n_draws, *fit.observed.shape))
+    with one_blas_thread(), np.errstate(over="ignore", invalid="ignore"):
+        for batch in batches(fit.n_draws, size):
+            sample, rows = fit.in_sample(batch), values[batch, p:]
+            values[batch, :p], z = sample.start, rng.standard_normal(rows.shape)
+            if dynamic:
+                rows[:] = sample.simulate(z)
+            else:
+                rows[:] = sample.carried(fit.history(batch)) + sample.forcing + sample.errors(z)
+    if overflowed := (~np.isfinite(values).all(axis=(1, 2))).sum():
+        mention(f"{overflowed:,} of {fit.n_draws:,} replicates explode until they overflow.")
+    observed = fit.groups["observed_data"]["y"]
+    coords = {str(dim): observed[dim].values for dim in observed.dims}
+    replicates = fit.labelled({"y": values}, {"y": ("time", "series")}, coords)
+    also = {"prior_predictive": replicates} if fit.method == PRIOR else {}
+    return fit.replaced(posterior_predictive=replicates, **also)

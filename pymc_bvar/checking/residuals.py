@@ -1,0 +1,40 @@
+"""Standardised residuals, which are white noise under a model that fits."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.arrays import Array, batches
+from ..results.view import Fit
+from ..runtime import one_blas_thread
+
+_MAX_DRAWS = 400  # enough for a median
+
+
+class Residuals(NamedTuple):
+    """Posterior medians for s series, at the autocorrelations' lags 1 to L."""
+
+    shocks: Array  # (T, s)
+    autocorrelations: Array  # (L, s)
+    of_squares: Array  # (L, s)
+
+
+def standardised_residuals(fit: Fit, columns: list[int], max_lag: int) -> Residuals:
+    """Each one-step error over its sd, given the draw and its volatility in that period."""
+    if fit.n_draws > _MAX_DRAWS:
+        fit = Fit(fit.selected(np.linspace(0, fit.n_draws - 1, _MAX_DRAWS).astype(int)))
+    shocks = np.empty((fit.n_draws, len(fit.index) - fit.lags, len(columns)))
+    with one_blas_thread():
+        for batch in batches(fit.n_draws, fit.observed.size):
+            errors = fit.residuals(batch)
+            squares = np.broadcast_to(fit.multipliers(batch) ** 2, errors.shape)
+            variances = squares @ (fit.cov_factor(batch)[:, columns] ** 2).mT
+            shocks[batch] = errors[..., columns] / np.sqrt(variances)
+    figures = shocks, _autocorrelations(shocks, max_lag), _autocorrelations(shocks**2, max_lag)
+    return Residuals(*(np.median(each, axis=0) for each in figures))
+
+
+def _autocorrelations(values: Array, max_lag: int) -> Array:
+    gaps = values - values.mean(axis=1, keepdims=True)
+    products = [(gaps[:, lag:] * gaps[:, :-lag]).sum(axis=1) for lag in range(1, max_lag + 1)]
+    return np.stack(products, axis=1) / (gaps**2).sum(axis=1, keepdims=True)

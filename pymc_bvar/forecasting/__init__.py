@@ -1,0 +1,1 @@
+"""From a fit to forecasts: their conditions, measures, summaries and revisions."""

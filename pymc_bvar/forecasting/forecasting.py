@@ -1,0 +1,241 @@
+"""Forecasts: one simulated path for each posterior draw.
+
+Each path first takes free shocks. Conditions then move any unpublished cells of its past, and its
+shocks, by the least that meets them. Conditions that are not linear take the chord method: the
+same linear solve, again and again on what is still missed.
+"""
+
+import json
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..compatibility import InferenceData
+from ..dynamics.system import MAX_STEPS, Dynamics
+from ..exceptions import ModelError, gathered_notices, whole_number
+from ..kernels.arrays import Array, batches
+from ..results.drawn import Completed
+from ..results.explosive import check_influence, explosive_draws, report_left_out
+from ..results.view import Fit
+from ..runtime import Seed, free_memory, generator, one_blas_thread
+from .conditions import Scenario, build_scenario
+from .future import Future
+from .future_exog import exog_path, forecast_periods, steps_past_edge
+from .measured_conditions import describe
+from .prediction import assemble_forecast
+from .smoothing import RecentCells
+from .structural_scenarios import Drivers
+
+_MAX_ITERATIONS = 60
+_SETTLED, _MET = 1e-11, 1e-6  # misses, as shares of their conditions' usual size
+
+
+@gathered_notices()
+def forecast(
+    idata: InferenceData,
+    steps: int,
+    *,
+    conditions: Any = None,
+    condition_sd: Any = None,
+    condition_measure: str | Mapping[str, str] | None = None,
+    shocks: str | Sequence[str] | None = None,
+    exog: Any = None,
+    levels: bool = False,
+    stable_only: bool = False,
+    random_seed: Seed = None,
+) -> InferenceData:
+    """Posterior predictive forecast, unconditional or conditional: one path for each draw.
+
+    The paths are simulated with future shocks. Where the data end in partly published rows (a
+    ragged edge), they pass through the values that are known. Each draw starts from its own values
+    of any cells that were not published. A slower series' path is at the finest frequency too, and
+    `convert` takes it to its own.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        A fit.
+    steps : int
+        Periods after the last complete row. If they would end within a ragged edge, the forecast
+        runs on to the first period after it.
+    conditions : DataFrame or mapping by series, optional
+        Future values, by date or one row a step, and empty where free. They hold jointly, so a
+        late one moves the earlier steps too. They are in the units of the transformed data, with
+        `levels` too, unless `condition_measure` says otherwise. Values that look like levels, or
+        lie absurdly far outside the series' history, are refused.
+    condition_sd : float, mapping by series or DataFrame, optional
+        Makes conditions soft: each is then an observation of the future value, with normal noise
+        of this standard deviation. Where it is 0 or not given, the condition holds exactly.
+    condition_measure : str or mapping by series, optional
+        The measure of the conditions and of their sd, as in `convert`. Such conditions may also be
+        dated by quarter or year, and those on a slower series hold for its own periods.
+        "transformed" takes them in the units of the transformed data, whatever they look like.
+    shocks : str or list of str, optional
+        Makes it a structural scenario: only these shocks, of those that `identify` stored, move to
+        meet the conditions. A plain fit has Cholesky shocks. By default every shock adjusts.
+    exog : DataFrame, Series or array, optional
+        The future values of a model's exogenous terms: by date, or one row a step.
+    levels : bool
+        Invert the model's `transform`, and any that `read_fred` or `us_macro` applied. A notice
+        names the series whose levels are not known.
+    stable_only : bool
+        Leave out the explosive draws, which ``predictions.attrs["explosive_draws"]`` counts either
+        way. The result is then a single chain.
+    random_seed : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    InferenceData
+        `predictions["y"]` holds the paths, and `observed_data["y"]` their history. With `shocks`,
+        `predictions["shocks"]` holds those that it takes, in standard deviations. The attributes
+        `largest_shock` and `plausibility` are medians. The latter runs from 0.5 to 1 (implausible),
+        and `baseline_plausibility` is what the expected path would score.
+
+    References
+    ----------
+    Waggoner and Zha (1999). Conditional forecasts in dynamic multivariate models. Review of
+    Economics and Statistics 81(4).
+
+    Antolín-Díaz, Petrella and Rubio-Ramírez (2021). Structural scenario analysis with SVARs.
+    Journal of Monetary Economics 117.
+
+    Examples
+    --------
+    >>> import pymc_bvar as bv
+    >>> idata = bv.BVAR(bv.datasets.us_macro(), lags=2).fit(draws=50, random_seed=1)
+    >>> dict(bv.forecast(idata, steps=8).predictions["y"].sizes)
+    {'chain': 4, 'draw': 50, 'time': 8, 'series': 7}
+    >>> scenario = bv.forecast(idata, steps=3, conditions={"tbill": [1.0, 1.5, 2.0]})
+    >>> scenario.predictions["y"].sel(series="tbill").mean(("chain", "draw")).values
+    array([1. , 1.5, 2. ])
+    """
+    fit = Fit(idata)
+    steps = steps_past_edge(fit, checked_steps(steps, 3 * fit.n_draws * len(fit.series)))
+    future = forecast_periods(fit, steps, exog)
+    future_exog = exog_path(fit, exog, future)
+    scenario = build_scenario(fit, future, conditions, condition_sd, condition_measure)
+    drivers = None if shocks is None else Drivers(idata, shocks, scenario)
+    rng = generator(random_seed, "forecast")
+    with one_blas_thread():
+        unstable = explosive_draws(fit)
+        if stable_only:
+            report_left_out(unstable)
+        past, paths, unmet = _simulate(fit, future, future_exog, scenario, drivers, rng)
+    kept = ~(unstable & bool(stable_only))
+    if drivers is not None:
+        drivers.check_reach(kept)
+    if count := (unmet & kept).sum():
+        remedy = "Make them less extreme" if drivers is None else "Name more shocks"
+        remedy = "Use stable_only" if unstable[unmet].all() else remedy
+        raise ModelError(
+            f"{count:,} of the paths cannot meet the conditions in their measure. {remedy}, or "
+            "state them as growth rates or levels."
+        )
+    if stable_only:
+        past, paths = past._replace(drawn=past.drawn[~unstable]), paths[~unstable]
+    else:
+        check_influence(fit, paths, unstable)
+    known = None if scenario is None else scenario.tables()
+    attrs: dict[str, Any] = {"explosive_draws": int(unstable.sum())}
+    if scenario is not None and scenario.measured:
+        attrs["measured_conditions"] = json.dumps(describe(scenario.measured))
+    taken, judged = (None, {}) if drivers is None else drivers.results(kept, steps)
+    return assemble_forecast(
+        fit, future, past, paths, levels, stable_only, known, taken, **attrs, **judged
+    )
+
+
+def checked_steps(steps: object, floats_per_step: int) -> int:
+    """`steps`, if it is within the limit and the memory can hold that many floats for each."""
+    count = whole_number("steps", steps, most=MAX_STEPS)
+    if count > (most := free_memory() // (8 * floats_per_step)):
+        raise ModelError(
+            f"{count:,} steps do not fit in the free memory. Ask for at most steps={most}, or use "
+            "fewer draws."
+        )
+    return count
+
+
+def periods_through(fit: Fit, last: Any) -> pd.Index:
+    """The periods after the fit's sample, up to `last`. There may be none."""
+    end = fit.index[-1]
+    most = last.ordinal - end.ordinal if isinstance(end, pd.Period) else int(last - end)
+    future = forecast_periods(fit, checked_steps(max(most, 1), fit.n_draws))
+    return future[future <= last]
+
+
+def _simulate(
+    fit: Fit,
+    periods: pd.Index,
+    exog: Array | None,
+    scenario: Scenario | None,
+    drivers: Drivers | None,
+    rng: np.random.Generator,
+) -> tuple[Completed, Array, Array]:
+    """Each draw's past, whose drawn values the conditions may move, its path, and if it misses."""
+    # These come first, so that with one seed a scenario and its baseline share their free shocks.
+    paths = rng.standard_normal((fit.n_draws, len(periods), len(fit.series)))
+    future, unmet = Future(fit, periods, exog, rng), np.zeros(fit.n_draws, dtype=bool)
+    future.notice_outlying_start()
+    past = Completed(fit.completed.table, fit.completed.drawn.copy())
+    floats_per_draw, recent = fit.lags * len(fit.series) ** 2, None
+    if scenario is not None:
+        linear = scenario.linear
+        noise = linear.sd * rng.standard_normal((fit.n_draws, len(linear.sd)))
+        floats_per_draw += linear.floats(len(fit.series))
+        reach = max(fit.lags, linear.before)
+        told = np.full(len(linear.sd), True) if drivers is None else drivers.informative
+        if told.any() and np.isnan(fit.observed[-reach:]).any():
+            recent = RecentCells(fit, reach, linear.select(told))
+            floats_per_draw += recent.floats // 16
+    # An explosive draw may overflow. `check_influence` judges whether that matters.
+    with np.errstate(all="ignore"):
+        for batch in batches(fit.n_draws, floats_per_draw):
+            dynamics = future[batch]
+            if scenario is not None:
+                z, drawn = paths[batch, : linear.steps], past.drawn[batch]
+                early, latest = dynamics[: linear.steps], past.rows(batch, -reach)
+                if recent is not None:
+                    short = sum(scenario.misses(drawn, latest, early.simulate(z))) - noise[batch]
+                    drawn += recent.changes(batch, early, short[:, told])
+                    latest = past.rows(batch, -reach)
+                    early.start = dynamics.start = latest[:, -fit.lags :]
+                steering = None if drivers is None else drivers.steering(batch, early)
+                solve = (steering or early.condition(linear)).changes
+                change, met, unmet[batch] = _meet(
+                    scenario, early, solve, z, (drawn, latest), noise[batch], fit.sd
+                )
+                if drivers and steering:
+                    drivers.record(batch, steering, met, z)
+                z += change
+            paths[batch] = dynamics.simulate(paths[batch])
+    if scenario is not None:
+        scenario.pin(paths)
+    return past, paths, unmet
+
+
+def _meet(
+    scenario: Scenario,
+    dynamics: Dynamics,
+    solve: Callable[[Array], Array],
+    z: Array,
+    past: tuple[Array, Array],
+    noise: Array,
+    sd: Array,
+) -> tuple[Array, Array, Array]:
+    """What to add to z, the linear misses that it and the noise make up, and which draws fail."""
+    free, linear, worst = dynamics.simulate(z), scenario.linear, np.inf
+    misses, remainder = scenario.misses(*past, free)
+    if not scenario.measured:
+        return solve(misses - noise), misses, np.zeros(len(misses), dtype=bool)
+    usual = np.maximum(np.abs(free).max(axis=1), sd)[:, linear.series] * linear.reach
+    for _ in range(_MAX_ITERATIONS):
+        change, earlier = solve(misses + remainder - noise), remainder
+        remainder = scenario.misses(*past, dynamics.simulate(z + change))[1]
+        errors = np.nan_to_num(np.abs(remainder - earlier) / usual, nan=np.inf).max(axis=1)
+        last, worst = worst, errors[np.isfinite(errors)].max(initial=0)
+        if worst < _SETTLED or last <= worst < _MET:
+            break
+    return change, misses + earlier, errors > _MET

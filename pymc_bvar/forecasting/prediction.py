@@ -1,0 +1,255 @@
+"""The layout of a forecast, and reading one."""
+
+import json
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..compatibility import InferenceData, from_groups, to_groups
+from ..data.calendar import first_skipped, future_index, to_index, to_times
+from ..data.incomplete.unknowns import cell_labels
+from ..data.transforms import describe_rule
+from ..exceptions import ModelError
+from ..kernels.arrays import Array
+from ..results.drawn import Completed
+from ..results.layout import table
+from ..results.levels import Levels
+from ..results.quantiles import quantiles_of
+from ..results.selection import SAMPLE, ascending, reduced_dims, refuse_repeats, with_sample_dims
+from ..results.view import Fit
+
+_KNOWN = "predictions_constant_data"
+_DRAWN = "predictions_history"
+_SHOCK_DIMS = (*SAMPLE, "time", "shock")
+_IDENTITIES = ("none", "level", 1)
+
+
+def assemble_forecast(
+    fit: Fit,
+    periods: pd.Index,
+    past: Completed,
+    paths: Array,
+    levels: bool,
+    stacked: bool = False,
+    known: Mapping[str, Array] | None = None,
+    taken: xr.DataArray | None = None,
+    **attrs: Any,
+) -> InferenceData:
+    """A forecast from paths (n, steps, m) of the transformed series, beside their `past`.
+
+    With `stacked`, for when draws may have been dropped, it is a single chain. `known` holds the
+    tables (steps, m) that the paths were conditioned on, in the transformed data's units.
+    `taken` (n, steps, k) holds the shocks of a structural scenario.
+    """
+    rules, constants = fit.rules, fit.stored_levels.copy(deep=True)
+    if levels:
+        behind = fit.levels
+        behind.notice_unknown()
+        (past, paths), rules = behind.undone(past, paths), behind.rules
+        applied = (fit.model["transform"], fit.source_rules)
+        undone = {name for each in applied for name in each if each[name] not in _IDENTITIES}
+        attrs["undone"] = json.dumps(sorted(undone))
+    if not stacked:
+        sample = {dim: fit.posterior[dim].values for dim in SAMPLE}
+    else:
+        sample = {"chain": np.zeros(1, dtype=int), "draw": np.arange(len(paths))}
+    own = {"transform": json.dumps(rules), "undone": "[]", "levels": int(levels)}
+    attrs = fit.posterior.attrs | own | {"first_step": str(periods[0]), **attrs}
+    groups = forecast_groups(sample, periods, past, paths, known, attrs)
+    if taken is not None:
+        values = taken.values.reshape(len(sample["chain"]), -1, *taken.shape[1:])
+        groups["predictions"]["shocks"] = xr.DataArray(values, taken.coords, _SHOCK_DIMS)
+    return from_groups(groups | {"constant_data": constants})
+
+
+def forecast_groups(
+    sample: Mapping[str, Array],
+    periods: pd.Index,
+    past: Completed,
+    paths: Array,
+    known: Mapping[str, Array] | None,
+    attrs: Mapping[str, Any],
+) -> dict[str, xr.Dataset]:
+    """`sample` has the labels of the chains and of the draws."""
+    shape = [len(sample[dim]) for dim in SAMPLE]
+    future = {"time": to_times(periods), "series": list(past.table)}
+    coords = {**sample, **future}
+    y = paths.reshape(*shape, *paths.shape[1:])
+    groups = {
+        "predictions": xr.Dataset({"y": (tuple(coords), y)}, coords, attrs),
+        "observed_data": xr.Dataset({"y": table(past.table)}),
+    }
+    if known is not None:
+        tables = {name: (("time", "series"), values) for name, values in known.items()}
+        groups[_KNOWN] = xr.Dataset(tables, future)
+    if not np.isnan(past.drawn).all():
+        cells = {**sample, "cell": cell_labels(past.table)}
+        imputed = (tuple(cells), past.drawn.reshape(*shape, -1))
+        groups[_DRAWN] = xr.Dataset({"imputed": imputed}, cells)
+    return groups
+
+
+class Forecast:
+    """A read-only view of what `forecast` returns, with the n draws of all chains stacked.
+
+    It may be any selection of the draws, periods and series. The periods come out in order.
+    """
+
+    def __init__(self, idata: InferenceData) -> None:
+        self._groups = groups = to_groups(idata)
+        if "transform" not in getattr(groups.get("predictions"), "attrs", {}):
+            raise ModelError(
+                "This is not a forecast. Pass the result of bv.forecast(idata, steps)."
+            )
+        self.attrs = groups["predictions"].attrs
+        self.freq: str = self.attrs["freq"]
+        y = groups["predictions"]["y"]
+        if len(reduced_dims(y)) == len(SAMPLE):
+            raise ModelError(
+                "This forecast has no chain and no draw, as after a mean over them, so it has no "
+                "quantiles. Pass it whole, or select with lists, as in .isel(draw=[0])."
+            )
+        y = _by_time_and_series(with_sample_dims(y, "forecast"), *SAMPLE)
+        self.series = [str(name) for name in y["series"].values]
+        self.index = to_index(y["time"].values, self.freq)
+        self.paths: Array = y.values.reshape(-1, *y.shape[2:])
+        rules = json.loads(self.attrs["transform"])
+        for name in set(self.series) - set(rules):
+            raise ModelError(f"The forecast was made without {name!r}. Keep its series' names.")
+        #: What each series measures, such as "annualised growth, %".
+        units = json.loads(self.attrs.get("units", "{}"))
+        self.units = {name: units.get(name, describe_rule(rules[name])) for name in self.series}
+        self.sample = {dim: y[dim].values for dim in SAMPLE}
+        #: The shocks that drive a structural scenario. Other forecasts have none.
+        self.drivers: list[str] = json.loads(self.attrs.get("shocks", "[]"))
+        #: The series whose transformation was undone. Older files do not list them.
+        self.undone: list[str] = json.loads(self.attrs.get("undone", "[]"))
+        if "undone" not in self.attrs:
+            fitted = json.loads(self.attrs["model"])["transform"]
+            self.undone = [
+                name for name in rules if fitted[name] not in (rules[name], *_IDENTITIES)
+            ]
+
+    @cached_property
+    def history(self) -> pd.DataFrame:
+        """The data that lead up to the first period. There are none if a cut has parted them."""
+        nothing = pd.DataFrame(np.empty((0, len(self.series))), self.index[:0], self.series)
+        past = self._groups.get("observed_data", xr.Dataset()).get("y")
+        if past is None or not past.sizes.get("time"):
+            return nothing
+        history = self._frame(past)
+        follows = future_index(history.index, self.freq, 1)[0] == self.index[0]
+        return history if follows else nothing
+
+    def completed(self, history: pd.DataFrame) -> Completed:
+        """Some rows of the history, with each draw's values of their empty cells, or else NaN."""
+        labels = cell_labels(history)
+        stored = self._groups.get(_DRAWN, xr.Dataset()).get("imputed")
+        drawn = np.full((len(self.paths), len(labels)), np.nan)
+        if stored is not None and labels:
+            stored = with_sample_dims(stored, "forecast")
+            if all(np.isin(self.sample[dim], stored[dim]).all() for dim in SAMPLE):
+                stored = stored.sel(self.sample).reindex(cell=labels).transpose(*SAMPLE, "cell")
+                drawn = stored.values.reshape(drawn.shape)
+        return Completed(history, drawn)
+
+    @cached_property
+    def behind(self) -> Levels | None:
+        """The published levels. A converted forecast has none, nor has one of an older release."""
+        constants = self._groups.get("constant_data", xr.Dataset())
+        if "untransformed" not in constants:
+            return None
+        return Levels(constants, json.loads(self.attrs["model"]), self.freq)
+
+    def in_levels(self) -> tuple[Completed, Array]:
+        """The whole history and the paths, untransformed."""
+        if "units" in self.attrs:
+            raise ModelError("This forecast is converted already. Convert the original one.")
+        if self.behind is None or "observed_data" not in self._groups:
+            raise ModelError(
+                "This forecast lacks its data's levels, as one from an earlier release does. "
+                "Call bv.forecast on the fit again."
+            )
+        past, rows = self._groups["observed_data"]["y"], self.behind.published.index
+        history = self._frame(past) if past.sizes.get("time") else None
+        whole = history is not None and str(self.index[0]) == self.attrs["first_step"]
+        if history is not None and whole:
+            known = rows[rows < self.index[0]]
+            lost = 0 if self.attrs["levels"] else self.behind.given.lost
+            whole = history.index.equals(known[known >= history.index[0]])
+            whole &= len(history) >= len(known) - lost or not history.isna().any(axis=None)
+            whole &= first_skipped(self.index) is None
+        if history is None or not whole:
+            raise ModelError(
+                "This forecast was cut in time, and levels build on every period before them. "
+                "Convert it whole, and select from the result."
+            )
+        completed = self.completed(history)
+        if np.isnan(completed.drawn).all() and completed.drawn.size and not self.attrs["levels"]:
+            raise ModelError(f"This forecast has lost its group {_DRAWN}. Pass it whole.")
+        if self.attrs["levels"]:
+            return completed, self.paths
+        return self.behind.undone(completed, self.paths)
+
+    @cached_property
+    def shocks(self) -> Array:
+        """Those (n, steps, k) that a structural scenario takes, in standard deviations."""
+        taken = self._groups["predictions"].get("shocks")
+        if taken is None or taken["shock"].size != len(self.drivers):
+            raise ModelError("This scenario has lost some of its shocks. Pass it whole.")
+        taken = taken.expand_dims([dim for dim in _SHOCK_DIMS if dim not in taken.dims])
+        taken = taken.sortby("time").sel(shock=self.drivers).transpose(*_SHOCK_DIMS)
+        return taken.values.reshape(*self.paths.shape[:2], -1)
+
+    def of(self, name: str) -> Array:
+        """One series' paths (n, steps)."""
+        return self.paths[:, :, self.series.index(name)]
+
+    def check_comparable(self, other: "Forecast", names: Iterable[str], what: str) -> None:
+        """Refuse `other`, which is called `what`, unless it measures these series alike."""
+        if other.index.dtype != self.index.dtype:
+            raise ModelError(f"{what} has another frequency. Forecast both from the same data.")
+        for name in names:
+            if name not in other.series:
+                raise ModelError(f"{what} has no {name!r}. Name series that both forecasts hold.")
+            if other.units[name] != self.units[name]:
+                raise ModelError(
+                    f"{name!r} has other units in {what[0].lower()}{what[1:]}. Give both the same "
+                    "`levels` or measure."
+                )
+
+    def known(self, kind: str, name: str) -> Array:
+        """One series' "conditions" or "published" values (steps,), with NaN where it is free.
+
+        Where the forecast has undone a transformation, the paths' median stands in for them.
+        """
+        if _KNOWN not in self._groups:
+            return np.full(len(self.index), np.nan)
+        values = self._frame(self._groups[_KNOWN][kind])[name].reindex(self.index).to_numpy()
+        if name not in self.undone:
+            return values
+        median = quantiles_of(self.of(name), 0.5)
+        return np.where(np.isnan(values), np.nan, median)
+
+    def _frame(self, values: xr.DataArray) -> pd.DataFrame:
+        values = _by_time_and_series(values)
+        index = to_index(values["time"].values, self.freq)
+        frame = pd.DataFrame(values.values, index, values["series"].values)
+        return frame.reindex(columns=self.series)
+
+
+def _by_time_and_series(values: xr.DataArray, *leading: str) -> xr.DataArray:
+    """`values` over `leading`, `time` and `series`, even if one label of each was selected."""
+    dims = (*leading, "time", "series")
+    if not {"time", "series"} <= set(values.coords) or not set(values.dims) <= set(dims):
+        raise ModelError(
+            "This forecast has lost its time or its series, as after a mean over them. Pass it "
+            "whole, or a selection by label."
+        )
+    values = values.expand_dims([dim for dim in dims if dim not in values.dims])
+    refuse_repeats(values, "series", "forecast")
+    return ascending(values, "time", "forecast").transpose(*dims)

@@ -1,0 +1,92 @@
+"""Structural scenarios: conditional forecasts in which only some identified shocks move."""
+
+import json
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..compatibility import InferenceData
+from ..dynamics.steering import Steering, plausibility
+from ..dynamics.system import Dynamics
+from ..exceptions import ModelError, listing, notify
+from ..kernels.arrays import Array
+from ..structural.structure import Structure, positions
+from .conditions import Scenario
+
+_HUGE_SD = 20
+_BEYOND_BANDS = 0.05  # the share of the draws that a 90% band leaves out on each side
+
+
+class Drivers:
+    """The `shocks` that move to meet a scenario's conditions, and what that takes in each draw."""
+
+    def __init__(self, idata: InferenceData, shocks: object, scenario: Scenario | None) -> None:
+        if scenario is None or scenario.linear.published.all():
+            raise ModelError(
+                "shocks needs conditions for them to meet. Give some, or leave it out."
+            )
+        self._structure = structure = Structure(idata)
+        self._columns, self._scenario = positions(shocks, structure.shocks, "shock"), scenario
+        self.names = structure.labels(self._columns)
+        n, self._m = structure.fit.n_draws, len(structure.fit.series)
+        linear = scenario.linear
+        # The plausibility of soft conditions has no recursion, and takes them all at once.
+        self._linear = replace(linear, size=len(linear.sd)) if linear.sd.any() else linear
+        #: The conditions that tell of the past. What some shocks bring about later tells nothing.
+        self.informative = linear.published | (len(self.names) == self._m)
+        self._shocks = np.zeros((n, len(scenario.stated), len(self.names)))
+        self._largest, self._divergence, self._floor = np.empty((3, n))
+        self._unreachable = np.empty((n, (~linear.published).sum()), dtype=bool)
+        structure.mention_fixed_impacts()
+
+    def steering(self, batch: slice, dynamics: Dynamics) -> Steering:
+        structure = self._structure
+        directions = structure.rotation(batch)[:, None][..., self._columns]
+        if not structure.lasting:
+            change = structure.origin.multipliers(batch) / dynamics.scales
+            directions = directions * change[..., None]
+        return Steering(dynamics, self._linear, directions)
+
+    def record(self, batch: slice, steering: Steering, misses: Array, z: Array) -> None:
+        """`misses` (n, r) are those of the free paths, which have the shocks `z` (n, t, m)."""
+        shocks, *figures = steering.assess(misses, z)
+        self._largest[batch], self._divergence[batch], self._floor[batch] = figures
+        self._shocks[batch, : z.shape[1]], self._unreachable[batch] = shocks, steering.unreachable
+
+    def check_reach(self, kept: Array) -> None:
+        """Refuse the first condition that the shocks cannot meet in any of the draws `kept`."""
+        unreachable = self._unreachable[kept]
+        if not unreachable.any():
+            return
+        first = unreachable.any(axis=0).argmax()
+        name, count = list(filter(None, self._scenario.names))[first], unreachable[:, first].sum()
+        where = "" if count == len(unreachable) else f" in {count:,} of {len(unreachable):,} draws"
+        raise ModelError(
+            f"The condition on {name} is out of the reach of {listing(map(repr, self.names))}"
+            f"{where}. Such shocks do not move it by then, or other conditions or published values "
+            "already fix them. Name more shocks, or leave that condition out."
+        )
+
+    def results(self, kept: Array, steps: int) -> tuple[xr.DataArray, dict[str, Any]]:
+        """The shocks (n, steps, k) that the draws `kept` take, and a forecast's attributes."""
+        shocks = self._shocks[kept, :steps]
+        largest = np.nan_to_num(np.abs(shocks).max(axis=(1, 2)), nan=np.inf)
+        if (count := (~(self._largest[kept] <= _HUGE_SD)).sum()) > _BEYOND_BANDS * len(largest):
+            bound = ", bound their impact away from 0," * (self._structure.scheme == "Signs")
+            notify(
+                f"In {count:,} of {len(largest):,} draws the scenario takes a shock of over "
+                f"{_HUGE_SD} standard deviations, so the model finds it implausible. Name "
+                f"more shocks{bound} or set fewer values."
+            )
+        attrs = {
+            "shocks": json.dumps(self.names),
+            "scheme": self._structure.scheme,
+            "plausibility": float(np.median(plausibility(self._divergence[kept], steps * self._m))),
+            "baseline_plausibility": float(
+                np.median(plausibility(self._floor[kept], steps * self._m))
+            ),
+            "largest_shock": float(np.median(largest)),
+        }
+        return xr.DataArray(shocks, {"shock": self.names}, ("draw", "time", "shock")), attrs

@@ -114,7 +114,7 @@ class Conditions:
         for span in self.spans:
             cells = paths[:, span.periods][:, *span.cells]
             both = totals @ span.carried.T + cells @ span.weights.T
-            sums[:, span.rows], totals = np.hsplit(both, [len(span.rows)])
+            sums[:, span.rows], totals = both[:, : len(span.rows)], both[:, len(span.rows) :]
         return sums
 
     @cached_property
@@ -147,10 +147,11 @@ class Conditions:
 def _cells(weights: Array, series: Array) -> tuple[tuple[Array, Array], Array]:
     """The periods and series of the cells that have a weight, and the weights (r, cells)."""
     rows, periods = np.nonzero(weights)
-    cells, columns = np.unique([periods, series[rows]], axis=1, return_inverse=True)
-    table = np.zeros((len(weights), cells.shape[1]))
-    table[rows, columns.ravel()] = weights[rows, periods]
-    return (cells[0], cells[1]), table
+    width = series.max() + 1
+    cells, columns = np.unique(periods * width + series[rows], return_inverse=True)
+    table = np.zeros((len(weights), len(cells)))
+    table[rows, columns] = weights[rows, periods]
+    return np.divmod(cells, width), table
 
 
 def _skeleton(matrix: Array) -> tuple[Array, Array]:

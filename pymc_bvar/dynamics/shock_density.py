@@ -10,8 +10,15 @@ from ..kernels.arrays import Array
 def solve_triangular(lower: Array, right: Array, transposed: bool = False) -> Array:
     """L⁻¹ or L'⁻¹ times `right` (n, r, c), for lower triangular L (n, r, r)."""
     solved = np.array(right.mT, dtype=float, order="C")
+    (n, c, r), rows = solved.shape, lower.mT if transposed else lower
+    if n > 8 * r * c:  # many small systems: substitute in all of them at once
+        for at in reversed(range(r)) if transposed else range(r):
+            done = slice(at + 1, r) if transposed else slice(at)
+            solved[..., at] -= np.einsum("ncj,nj->nc", solved[..., done], rows[:, at, done])
+            solved[..., at] /= lower[:, at, at, None]
+        return solved.mT
     for each, upper in zip(solved.mT, np.ascontiguousarray(lower).mT, strict=True):
-        if right.shape[2] == 1:  # which dtrsm would take several times as long over
+        if c == 1:  # which dtrsm would take several times as long over
             blas.dtrsv(upper, each, trans=not transposed, overwrite_x=True)
         else:
             blas.dtrsm(1.0, upper, each, trans_a=not transposed, overwrite_b=True)

@@ -126,11 +126,13 @@ class Dynamics:
             impulses = np.eye(t)[:, None, :, None] * self.impact[:, :, :, None]
             paths = readout @ self.propagate(impulses.reshape(self.n, t, self.m, -1).copy())
             return paths.reshape(*paths.shape[:3], t, -1)
-        by_distance = np.zeros((self.n, len(readout), 2 * t - 1, self.impact.shape[3]))
         loadings = Dynamics(self.coefs, self.impact).loadings(readout, t - 1)
-        by_distance[:, :, :t] = loadings[:, ::-1].swapaxes(1, 2)
-        windows = np.lib.stride_tricks.sliding_window_view(by_distance, t, axis=2)
-        return windows[:, :, ::-1].transpose(0, 2, 1, 4, 3)
+        padded = np.zeros((self.n, len(readout), 2 * t - 1, loadings.shape[3]))
+        padded[:, :, :t] = loadings[:, ::-1].swapaxes(1, 2)
+        # A view, in which each later period starts one row earlier.
+        draw, series, row, shock = padded.strides
+        shape = (self.n, t, len(readout), t, loadings.shape[3])
+        return np.ndarray(shape, float, padded, (t - 1) * row, (draw, -row, series, row, shock))
 
     @property
     def _drifts(self) -> bool:
@@ -180,7 +182,8 @@ class Dynamics:
         if not span.is_last:
             periods = np.r_[periods, np.repeat(np.arange(t - p, t), m)]
             series = np.r_[series, np.tile(np.arange(m), p)]
-        used, columns = np.unique(series, return_inverse=True)
+        used = np.bincount(series, minlength=m) > 0
+        columns = used.cumsum()[series] - 1
 
         def read(effects: Array) -> Array:
             cells = effects[np.arange(n)[:, None], periods, columns].reshape(n, len(series), -1)

@@ -18,6 +18,7 @@ FIT = "fit.nc"
 #: A new fit, until the rest of its run is written. The number is for when that name is taken.
 UNFINISHED = re.compile(r"fit\.unfinished(-\d+)?\.nc")
 _RECORD = ".{}pymc-bvar.json"
+_RUN_SECONDS = 60  # that a run may take to write its tables after its last chart
 #: What each command wrote before there were records.
 _UNRECORDED = {
     "report": "report.html html htm tables.xlsx forecast.csv",  # may.html is "html" after "may."
@@ -83,12 +84,16 @@ def owned_files(folder: Path, prefix: str) -> dict[str, Entry]:
 
 
 def _recognised(files: dict[str, Path]) -> dict[str, Entry]:
-    """With no record, a file must look like ours and stand beside another of its run."""
+    """With no record, a file must look like ours and stand beside others of its run and age."""
     record: dict[str, Entry] = {}
     for command, names in _UNRECORDED.items():
         found = [name for name in names.split() if name in files and _looks_like_ours(files[name])]
-        if len(found) > 1 and not all(name.endswith(".csv") for name in found):
-            record |= {name: Entry(command, [digest(files[name], name)]) for name in found}
+        written = {name: files[name].stat().st_mtime for name in found}
+        # Tables get edited, and pages and charts do not.
+        shown = [written[name] for name in found if not name.endswith((".csv", ".xlsx"))]
+        if len(found) > 1 and shown:
+            kept = [name for name in found if written[name] < max(shown) + _RUN_SECONDS]
+            record |= {name: Entry(command, [digest(files[name], name)]) for name in kept}
     return record
 
 

@@ -1,5 +1,6 @@
 """What the commands do to a folder, and what they tell of the user's own."""
 
+import os
 import warnings
 
 import numpy as np
@@ -59,6 +60,17 @@ def test_a_folder_with_no_record_is_known_by_its_files(capsys, here):
     assert names(here / "old") == {"forecast.csv", "forecast.png", "fit.nc", "nowcast.csv"}
     (here / "old/forecast.csv").rename("forecast.csv")  # alone, it is the user's copy
     assert "may be your own" in run(capsys, "forecast", "us.csv", *QUICK, "--out", ".")[2]
+
+
+def test_a_table_edited_in_a_folder_with_no_record_is_the_user_s(capsys, here):
+    done(capsys, "forecast", "us.csv", *QUICK, "--out", "old")
+    (here / "old/.pymc-bvar.json").unlink()
+    table = here / "old/forecast.csv"
+    table.write_text(edited := table.read_text() + "judgement,2010Q1,2.5\n")
+    os.utime(table, (table.stat().st_mtime + 300,) * 2)
+    assert "may be your own" in run(capsys, "forecast", "us.csv", *QUICK, "--out", "old")[2]
+    done(capsys, "fit", "us.csv", *QUICK, "--out", "old")
+    assert names(here / "old") == {"forecast.csv", "fit.nc"} and table.read_text() == edited
 
 
 @pytest.mark.parametrize(

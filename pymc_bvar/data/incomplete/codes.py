@@ -13,7 +13,7 @@ _SIZES = [
     *(2.0**bits - less for bits in (15, 31, 63) for less in (0, 1)),
     *(float(f"1e{power}") for power in range(10, 31)),
 ]
-_STATED = np.r_[_SIZES, np.negative(_SIZES), -9.99, -9.999, -88, -77, -98]
+_STATED = np.r_[_SIZES, np.negative(_SIZES), -9.99, -9.999, -999.25, -88, -77, -98]
 _USUAL = np.r_[_STATED, _STATED.astype(np.float32)]  # as Stata and Parquet may store them
 _HUGE = 1e30  # the fill values of NetCDF, GAUSS and the like lie beyond it
 _PLAIN = (0, -1, -9)  # codes that are often real values too
@@ -64,19 +64,20 @@ def _code_in(values: np.ndarray, switched: bool) -> np.ndarray | None:
 
 
 def _distances(values: np.ndarray, code: float, real: np.ndarray) -> pd.DataFrame:
-    """For each cell with the `code`, the `real` values on either side and their usual change."""
+    """For each cell with the `code`, the `real` values on either side, and how they change."""
     cells, kept = np.flatnonzero(values == code), values[real]
     after = np.searchsorted(np.flatnonzero(real), cells)
     # A rate that rests is judged by the steps that it takes.
     moves = np.flatnonzero(np.diff(kept))
     changes = np.abs(np.diff(kept))[moves]
-    step = np.full(len(cells), np.inf)
+    step = most = np.full(len(cells), np.inf)
     if len(moves) >= _FEWEST // 2:
         width = min(2 * _NEARBY, len(moves))
         first = (np.searchsorted(moves, after) - _NEARBY).clip(0, len(moves) - width)
-        step = np.quantile(changes[first[:, None] + np.arange(width)], 0.75, axis=1)
+        step, most = np.quantile(changes[first[:, None] + np.arange(width)], [0.75, 1], axis=1)
     padded = np.r_[np.nan, kept, np.nan]
-    return pd.DataFrame({"before": padded[after], "after": padded[after + 1], "step": step}, cells)
+    sides = {"before": padded[after], "after": padded[after + 1]}
+    return pd.DataFrame({**sides, "step": step, "most": most}, cells)
 
 
 def _is_far_code(code: float, around: pd.DataFrame, others: np.ndarray) -> bool:
@@ -105,4 +106,6 @@ def _placeholders(values: np.ndarray, code: float, real: np.ndarray) -> np.ndarr
         return around.index.to_numpy()
     # Where zeros come and go, as in the changes of a rounded index, they are real.
     rare = code == 0 and (np.diff(around.index) > 1).sum() < 4
-    return around.index[(steps > 15) & (level > 2) & rare].to_numpy()
+    # So is one in a series that takes both signs, and that makes such jumps itself.
+    jumps = (level <= around["most"]) & (least < 0 < values.max())
+    return around.index[(steps > 15) & (level > 2) & rare & ~jumps].to_numpy()

@@ -82,8 +82,21 @@ WAVE = np.sin(np.arange(40)).round(2)
         np.r_[50 + 5 * WAVE, 20, -37, 10, 25],
         np.r_[40 + WAVE, -15, -99, -187, 0, 168, 999, 1100],
         np.arange(40.0),
+        np.r_[WAVE[1:], -900.5, 0],
     ],
-    ids=["cuts", "floor", "dummy", "large_dummy", "2020", "99", "999", "oil", "reserves", "trend"],
+    ids=[
+        "cuts",
+        "floor",
+        "dummy",
+        "large_dummy",
+        "2020",
+        "99",
+        "999",
+        "oil",
+        "reserves",
+        "trend",
+        "wild",
+    ],
 )
 def test_real_values_pass(values):
     refuse_missing_codes(pd.DataFrame({"x": values}), modelled=True)

@@ -17,6 +17,8 @@ _MISSING = re.compile(
     r"|#n/?[abvd](?: n/a)?|#(?:value|valeur|valore?|wert|div/0|num|ref|null)!",
     re.IGNORECASE,
 )
+# What a spreadsheet shows in place of a value: #REF!, #NAME?, #N/A, ####.
+SPREADSHEET_ERROR = re.compile(r"#(?:#*$|\S+[!?]$|N/?[ABDV]\b|[A-Z_]+$)|Err:\d+")
 # The letters by which statistical offices mark a figure as provisional, revised and so on.
 # "bn" would be a unit.
 _FLAG = r" (?!bn)[bcdefinprsuzEPR]{1,3}|[pre]| ?[(\[][A-Za-z]{1,3}[)\]]| ?\*{1,3}"

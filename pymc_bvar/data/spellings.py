@@ -105,7 +105,8 @@ _TIME_OF_DAY = re.compile(
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
 _FOOTNOTE = re.compile(
     # In brackets, a letter and a number may be a period instead, as (m13) is.
-    r"(?: ?[*†‡#]\d{0,2}| ?[(\[](?![qmhstkw] ?\d)(?:[a-z][a-z. ]{0,15}(?:\d\d?)?|\d\d?[pref]?)"
+    r"(?: ?[*†‡#]\d{0,2}| ?[(\[](?![qmhstkw] ?\d)"
+    r"(?:(?:\d(?:st|nd|rd|th) )?[a-z][a-z. ]{0,15}(?:\d\d?)?|\d\d?[pref]?)"
     r"(?:[,;] ?[a-z\d]{1,2})*[)\]]\d?| \d\d?[)/]|(?<=q\d) [a-p]?\d"
     r"|(?:,? |(?<=\d))(?:[pref]\.?|(?:prov|prel|rev|est|vorl|note)[a-z]*\.?)(?: ?\d\d?)?){1,3}$|\.$"
 )
@@ -190,6 +191,11 @@ def _fields(unit: str, fields: dict[str, str]) -> Stamp | None:
             return None
         unit, first = "Q", first // 3
     return Stamp(unit, int(fields["y"]), first, int(fields.get("b", 1)))
+
+
+def unmarked(label: str) -> str:
+    """A `label` without the status marks and footnotes that follow it."""
+    return _FOOTNOTE.sub("", _SUPERSCRIPTS.sub("", label).lower())
 
 
 def part_of_year(text: str) -> Stamp | None:

@@ -8,6 +8,7 @@ from pymc_bvar.data.frames import as_label, is_spelled_date
 from pymc_bvar.data.headings import names_time, says
 from pymc_bvar.data.names import repeated
 from pymc_bvar.data.numbers import Cell, is_number
+from pymc_bvar.exceptions import mention
 from pymc_bvar.readers.grid import MAX_HEADER_ROWS, Grid
 
 _CODES = re.compile(r"(?:transform(?:ation)?s?(?:[ _]codes?)?|t[-_ ]?codes?):?", re.IGNORECASE)
@@ -157,13 +158,18 @@ def _aligned(grid: Grid, row: int, first: int, time: int | None) -> list[str]:
     labels = [as_label(cells[0]) for cells in body]
     if time == 0:  # unless the dates have their heading, and another is lacking
         words = re.split(r"[\W_]+", names[0])
-        shifts = not (names_time(names[0]) or names_time(words[0]) or says(names[0], *_LABELS))
+        timed = names[0] in ("t", "when") or names_time(names[0]) or names_time(words[0])
+        shifts = not (timed or says(names[0], *_LABELS))
     else:
         shifts = all(label.isdecimal() or not is_number(label) for label in labels)
         shifts = shifts and not (time and names_time(names[time]))
     # A separator at the end of each row is no further column.
     shifts = shifts and any(cells[grid.widths[row]] != "" for cells in grid.rows[first:])
-    return ["", *names[:-1]] if shifts and len(set(labels)) == len(labels) else names
+    if not shifts or len(set(labels)) < len(labels):
+        return names
+    if time == 0 and grid.separator != " ":  # not R's default, so perhaps a word for the dates
+        mention(f"The header is one name short, as R's are, so {names[0]!r} names {grid.line(1)}.")
+    return ["", *names[:-1]]
 
 
 def _last_contiguous_rows(grid: Grid, rows: list[int]) -> list[int]:

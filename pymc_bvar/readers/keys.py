@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from pymc_bvar.data.frames import is_spelled_date
 from pymc_bvar.data.headings import names_time, says
-from pymc_bvar.data.numbers import Cell, is_missing, is_number
+from pymc_bvar.data.numbers import SPREADSHEET_ERROR, Cell, is_missing, is_number
 from pymc_bvar.exceptions import DataError, listing, mention
 from pymc_bvar.readers import limits
 from pymc_bvar.readers.header import as_name
@@ -142,6 +142,10 @@ def _pivot(
     rows: dict[str, dict[str, int]] = {}
     faults: dict[str, str] = {}
     for row, (name, label) in enumerate(zip(names, labels, strict=True)):
+        if name not in rows and (not name or SPREADSHEET_ERROR.match(name)):
+            faults[name] = (
+                f"A row for {label} has {name!r} in place of its series' name. Correct it."
+            )
         if rows.setdefault(name, {}).setdefault(label, row) != row:
             faults.setdefault(
                 name, f"{name!r} has more than one row for {label}. Keep one row a period."

@@ -8,7 +8,7 @@ from pymc_bvar.data.dates import HALF_YEARS
 from pymc_bvar.data.frames import as_label
 from pymc_bvar.data.headings import CALENDAR_PARTS, names_time, says
 from pymc_bvar.data.names import match_names, repeated
-from pymc_bvar.data.numbers import Cell, is_missing, is_number
+from pymc_bvar.data.numbers import SPREADSHEET_ERROR, Cell, is_missing, is_number
 from pymc_bvar.data.spellings import part_of_year, plain, stamp
 from pymc_bvar.exceptions import DataError, listing, mention, notify
 from pymc_bvar.readers import leftovers, tables
@@ -42,6 +42,11 @@ def _tables(timeline: Timeline, request: Request) -> list[RawTable]:
         names = names_from_keys(timeline, cells, dates)
     else:
         names = _names(grid, first, needed, time)
+    if time - 1 in needed and not any(names[time:]) and says(names[time - 1], "date"):
+        raise DataError(
+            f"{names[time - 1]!r} heads {grid.line(time - 1)}, but the dates are in "
+            f"{grid.line(time)}, which has no name. Add the name that is lacking."
+        )
     named = [at for at in needed if names[at]]
     wanted = [at for at in named if request.wants(names[at])]
     # The only value of a series in a side table may be in a row without a date.
@@ -137,7 +142,7 @@ def _meant_as_dates(column: Column, first: bool) -> bool:
     if not any(map(is_number, column.cells)):
         with_digits = sum(any(map(str.isdigit, str(cell))) for cell in set(column.cells))
         lost = says(column.name, "date") and all(map(is_missing, column.cells))
-        lost |= first and bool(leftovers.SPREADSHEET_ERROR.match(str(column.cells[0])))
+        lost |= first and bool(SPREADSHEET_ERROR.match(str(column.cells[0])))
         return lost or with_digits > len(column.cells) / 2
     return names_time(column.name) and len(column.name) > 3 and plain(column.name) != "data"
 

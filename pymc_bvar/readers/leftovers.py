@@ -10,7 +10,7 @@ from pymc_bvar.data.dates import regularity
 from pymc_bvar.data.frames import as_label
 from pymc_bvar.data.headings import names_time, says
 from pymc_bvar.data.names import present
-from pymc_bvar.data.numbers import is_missing, is_number, rough_values
+from pymc_bvar.data.numbers import SPREADSHEET_ERROR, is_missing, is_number, rough_values
 from pymc_bvar.data.spellings import stamp
 from pymc_bvar.exceptions import DataError, listing, mention
 from pymc_bvar.readers.grid import Grid
@@ -18,8 +18,6 @@ from pymc_bvar.readers.header import as_name, is_codes_row
 from pymc_bvar.readers.tables import Request
 from pymc_bvar.readers.timeline import Timeline
 
-# What a spreadsheet shows in place of a value: #REF!, #NAME?, #N/A, ####.
-SPREADSHEET_ERROR = re.compile(r"#(?:#*$|\S+[!?]$|N/?[ABDV]\b|[A-Z_]+$)|Err:\d+")
 _WORD = re.compile(r"[^\W\d]{2}")
 
 
@@ -87,10 +85,16 @@ def _continues(timeline: Timeline, row: int, filled: list[int], heads: bool, few
     alike = sum(len(c) < 4 or abs(x - c[0]) <= max(2 * np.ptp(c), abs(c[0]) / 2) for x, c in pairs)
     close = all(c and abs(x - c[0]) < 0.03 * abs(x) for x, c in pairs)
     # Codes and counts are whole. The numbers of columns, and maturities, rise evenly.
-    coded = _are_whole(own) and not all(map(_are_whole, columns)) and (heads or label)
+    whole = _are_whole(own) and not all(map(_are_whole, columns))
+    coded = whole and (heads or label)
     rising = len(own) > 1 and own == sorted(set(own)) and own[0] <= 3
     coded = (coded and (heads or not close)) or (rising and _are_whole([4 * x for x in own]))
-    return (few or alike >= len(own) / 2) and not (before and coded)
+    # An error cell of a workbook is empty. However odd its numbers, such a row must add up.
+    sums = [sum(rough_values(rows[each][at] for each in timeline.labels)) for at in filled]
+    edge = timeline.grid.numbers[data[0]] + (-1 if before else 1)
+    bare = not (label or heads or whole) and timeline.grid.numbers[row] == edge
+    lost = bare and not np.allclose(own, sums, rtol=0.01)
+    return (few or lost or alike >= len(own) / 2) and not (before and coded)
 
 
 def _are_whole(values: Sequence[float]) -> bool:

@@ -9,7 +9,7 @@ from pymc_bvar.data.frames import as_label, is_spelled_date
 from pymc_bvar.data.headings import names_time, says
 from pymc_bvar.data.names import match_names
 from pymc_bvar.data.numbers import Cell, is_number
-from pymc_bvar.data.spellings import stamp
+from pymc_bvar.data.spellings import stamp, unmarked
 from pymc_bvar.exceptions import DataError
 from pymc_bvar.readers.grid import MAX_HEADER_ROWS, Grid
 from pymc_bvar.readers.split_dates import with_whole_dates
@@ -17,6 +17,7 @@ from pymc_bvar.readers.split_dates import with_whole_dates
 _NUMERIC_DATE = re.compile(r"\d{4,8}(?:[.,]\d{1,20})?|\d\d?\.[12]\d{2,3}", re.ASCII)
 _SCIENTIFIC = re.compile(r"\d\.\d+[eE]\+0*[3-7]", re.ASCII)  # as MATLAB saves every number
 _YEAR = re.compile(r"[12]\d{3}", re.ASCII)
+_MARKED_DIGITS = re.compile(r"[12]\d{4,7}\D", re.ASCII)
 _NOTED_YEAR = re.compile(r"^(\d{4}) ?\(\d\)$")  # among plain years, it is no quarter
 _DAY_COUNT = re.compile(r"-?\d{1,6}", re.ASCII)
 
@@ -108,6 +109,8 @@ def _numeric_label(cell: Cell) -> str | None:
         label = as_label(float(label))
     if _NUMERIC_DATE.fullmatch(label):
         return label
+    if _MARKED_DIGITS.match(label) and (bare := unmarked(label)).isdecimal():
+        return bare  # 200501 p1
     return label[:4] if _YEAR.match(label) and stamp(label) else None  # 2005 (p)
 
 

@@ -272,7 +272,17 @@ def test_a_guessed_code_page_is_named_and_can_be_set(read):
         assert "Löhne €" in read(PLAIN.replace("gdp", "Löhne €").encode("cp1252"))
     assert "Płace" in read(PLAIN.replace("gdp", "Płace").encode("cp1250"), encoding="cp1250")
     russian = "Валовой внутренний продукт"
-    assert russian in read(PLAIN.replace("gdp", russian).encode("cp1251"))
+    assert russian in read(PLAIN.replace("gdp", russian).encode("cp1251"), encoding="cp1251")
+    with pytest.raises(DataError, match="encoding option.*utf-16-le"):
+        read(PLAIN.encode("utf-16-le"))
+    assert read(PLAIN.encode("utf-16-le"), encoding="utf-16-le").equals(read(PLAIN))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
+@pytest.mark.parametrize("name", ["Løn", "Größe", "Inflación", "GDP – real", "Temp °C", "ÅÄÖ"])
+def test_a_few_accents_and_symbols_do_not_mislead(read, name, encoding):
+    frame = read(f"date\t{name}\n2001\t€1.5\n2002\t–\n2003\t–2.5\n".encode(encoding))
+    assert frame[name].dropna().tolist() == [1.5, -2.5]
 
 
 @pytest.mark.parametrize(

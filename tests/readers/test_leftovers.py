@@ -58,6 +58,22 @@ def test_error_cells_in_a_workbook_s_dates(tmp_path):
         read_data(write_xlsx(tmp_path, [["date", "a"], *(["#REF!", row[1]] for row in rows)]))
 
 
+@pytest.mark.parametrize("row", [0, 11])
+def test_a_crash_whose_date_is_an_error_cell_is_no_total(tmp_path, row):
+    rows = body(2)
+    rows[row] = ["#REF!", -32.9, -47.1]
+    with pytest.raises(DataError, match=f"Row {row + 2} has no date"):
+        read_data(write_xlsx(tmp_path, [["date", "a", "b"], *rows]))
+
+
+@pytest.mark.parametrize("name", ["", "#REF!"])
+def test_a_row_of_a_long_table_that_has_lost_its_series(file, name):
+    rows = [[when, own, value] for own in "ab" for when, value in body(1)]
+    rows[-1][1] = name
+    with pytest.raises(DataError, match="row for 2003Q4 .* in place of its series' name"):
+        read_data(file(lines([["date", "series", "value"], *rows])))
+
+
 def test_a_first_row_with_a_damaged_date_is_no_header(file):
     with pytest.raises(DataError, match="Row 1 has 'n/a'"):
         read_data(file(lines([["n/a", 99.5], *body(1)])))
@@ -71,12 +87,22 @@ def test_comments_and_totals_are_no_data(file, other):
     assert_whole(read_data(file(f"date,a,b\n{other}\n{lines(body(2))}")), ["a", "b"])
 
 
-@pytest.mark.parametrize("mark", [" p1", "r2", " (r2)", " [note 3]", " 1)", " (p) 12)", " [1,2]"])
+@pytest.mark.parametrize(
+    "mark", [" p1", "r2", " (r2)", " [note 3]", " 1)", " (p) 12)", " [1,2]", " (2nd est.)"]
+)
 def test_a_mark_after_a_date_may_hold_a_digit(file, mark):
     rows = body(1)
     for row in (0, 5, 11):
         rows[row][0] = f'"{rows[row][0]}{mark}"'
     assert_whole(read_data(file(lines([["date", "a"], *rows]))), ["a"])
+
+
+@pytest.mark.parametrize("mark", [" p1", "r", " (r2)", " 1)", "¹"])
+def test_a_mark_after_a_month_in_digits(file, mark):
+    months = pd.period_range("2001-01", periods=12, freq="M")
+    rows = [[f"{p.strftime('%Y%m')}{mark * (p.month > 10)}", p.month + 0.5] for p in months]
+    frame = read_data(file(lines([["date", "a"], *rows])))
+    assert frame["a"].to_dict() == {p: p.month + 0.5 for p in months}
 
 
 def test_a_footnote_after_a_year_is_no_quarter(file):
@@ -92,6 +118,7 @@ def test_a_footnote_after_a_year_is_no_quarter(file):
         "date,a,c",
         "date,a,c,",
         "Quarter end,a,c",
+        "t,a,c",
         "date,a,c,\nTransform:,5,6,2",
         "date,a,c\nfactors,1,0,1\ntransform,5,6,2",
         "date,a,c,\nunit,bn,%,index",
@@ -101,6 +128,12 @@ def test_a_header_that_is_one_name_short(file, header):
     for series in (None, "c"):
         with pytest.raises(DataError, match=r"Column 4 has numbers.* no name"):
             read_data(file(f"{header}\n{lines(body(3))}"), series=series)
+
+
+def test_a_short_header_over_dates_in_the_last_column(file):
+    rows = [[*values, when] for when, *values in body(3)]
+    with pytest.raises(DataError, match="'date' heads column 3, but the dates are in column 4"):
+        read_data(file(lines([["a", "c", "date"], *rows])))
 
 
 def test_names_codes_and_cells_that_do_not_match(file):
@@ -120,6 +153,8 @@ def test_names_codes_and_cells_that_do_not_match(file):
 
 def test_r_leaves_out_the_name_of_the_row_labels(file):
     assert_whole(read_data(file("a,b\n" + lines(body(2)))), ["a", "b"])
+    (summary,) = notices_of(read_data, file("a,b\n" + lines(body(2))))
+    assert "'a' names column 2" in summary
     numbered = lines([at, *row] for at, row in enumerate(body(2), 1))
     assert_whole(read_data(file("date,a,b\n" + numbered)), ["a", "b"])
 

@@ -81,9 +81,8 @@ def random_file(table, rng):
         quoting=rng.choice([csv.QUOTE_ALL, csv.QUOTE_MINIMAL]),
         lineterminator=rng.choice(["\n", "\r\n"]),
     ).writerows(rows)
-    return text.getvalue().encode(
-        rng.choice(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
-    )
+    encoding = rng.choice(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+    return ("\ufeff" * (encoding == "utf-16-be") + text.getvalue()).encode(encoding)
 
 
 def test_any_table_in_any_layout_reads_back_exactly(tmp_path):

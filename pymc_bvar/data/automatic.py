@@ -75,6 +75,9 @@ def _perhaps_logs(
     frame: pd.DataFrame, rules: Mapping[str, Rule], chosen: Mapping[str, str], per_year: float
 ) -> list[str]:
     """The series that were `chosen` for growth rates, and may be logs already."""
+    # Logs of ratios can lie anywhere, so beside a negative one no size is free of doubt.
+    if any(_is_negative_log(frame[name].to_numpy(dtype=np.float64), per_year) for name in rules):
+        return [name for name, rule in chosen.items() if rule != "level"]
     # Logs come together, so one that the user has answered for still casts doubt on the others.
     signs = {
         name: _signs_of_logs(frame[name].to_numpy(dtype=np.float64), per_year)
@@ -84,6 +87,15 @@ def _perhaps_logs(
     if not any(likely for likely, _ in signs.values()):
         return []
     return [name for name in signs if name in chosen and any(signs[name])]
+
+
+def _is_negative_log(values: np.ndarray, per_year: float) -> bool:
+    """Whether `values` stay far below 0, and move too little for a balance or a real rate."""
+    known = np.unique(values[np.isfinite(values)])
+    if len(known) < _FEWEST_CHANGES or known[-1] > -2:
+        return False
+    traits = _traits(-values, per_year)
+    return traits.years >= 10 and traits.move < 0.01
 
 
 def _signs_of_logs(values: np.ndarray, per_year: float) -> tuple[bool, bool]:

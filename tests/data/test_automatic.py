@@ -132,6 +132,14 @@ def test_volatile_logs_are_known_by_their_digits_or_their_company(levels):
         chosen_rules(logs, {"gdp": "diff", "oil": "auto"})
 
 
+def test_a_log_of_any_size_is_asked_about_beside_a_negative_one(levels):
+    prices = 100 * np.log(levels[["cpi"]] / 25)  # from 15 to 216, as an index might run
+    with pytest.raises(bv.DataError, match=r"^'cpi' may already be in logs"):
+        choices(prices.assign(output=100 * np.log(levels["gdp"] / 1e6)))
+    deficit = levels[["cpi"]].assign(balance=-levels["gdp"] * levels["unemployment"] / 100)
+    assert choices(deficit) == {"cpi": GROWTH, "balance": "level"}
+
+
 def test_a_second_run_changes_nothing(levels):
     once = bv.BVAR(levels, 1, transform="auto").data
     pd.testing.assert_frame_equal(bv.BVAR(once, 1, transform="auto").data, once)

@@ -24,8 +24,8 @@ def notice_collinear(values: np.ndarray, names: list[str]) -> None:
     if involved and len(values) > 2:
         notify(
             f"{listing(names[position] for position in involved)} are collinear: some are copies "
-            "or exact combinations of the rest, which can undo a prior's learned shrinkage. Leave "
-            "those out, or give the prior a fixed tightness."
+            "or exact combinations of the rest, which add nothing and can stall a sampler. Leave "
+            "out one series of each identity."
         )
 
 

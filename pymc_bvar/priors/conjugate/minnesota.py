@@ -9,6 +9,7 @@ import numpy as np
 
 from ...data.design import Design
 from ...data.exogenous import require_exog
+from ...exceptions import listing, mention
 from ...kernels.arrays import Array, batches
 from ...kernels.conjugate.exogenous_block import Subsystem, spliced
 from ...kernels.conjugate.spectral import SpectralRegression
@@ -29,6 +30,7 @@ from ..hyperparameters import (
     variable,
 )
 from .base import ROW_DIMS, ConjugatePrior
+from .identities import identity_shift
 from .interpolation import can_interpolate, held_under_identities, without_interpolation
 from .regressions import PriorMoments
 
@@ -114,7 +116,15 @@ class Minnesota(ConjugatePrior):
     def _prior_mean(self, design: Design) -> Array:
         """B0 (K, m)."""
         first_lag = own_lag_means(self.own_lag_mean, design)
-        return np.eye(design.n_regressors, design.n_series) * first_lag
+        own = np.eye(design.n_regressors, design.n_series) * first_lag
+        return own + self._shift(design)
+
+    def _shift(self, design: Design) -> Array:
+        """What identities add to B0 (K, m), where they would mislead a learned tightness."""
+        if not is_learned(self.tightness):
+            return np.zeros((design.n_regressors, design.n_series))
+        dummies = tuple(name for name, *_ in self._dummies(design))
+        return _identity_shift(design, tuple(own_lag_means(self.own_lag_mean, design)), dummies)
 
     def _fixed_variances(self, design: Design) -> Array:
         """The row variances of the intercept and the exogenous terms."""
@@ -211,6 +221,8 @@ class Minnesota(ConjugatePrior):
 
     def _adapted(self, spec: Spec) -> Spec:
         spec = held_under_identities(spec)
+        if derived := np.array(spec.design.series)[self._shift(spec.design).any(axis=0)].tolist():
+            mention(f"The prior is centred on the identity that gives {listing(derived)}.")
         if not (is_learned(self.tightness) and can_interpolate(spec)):
             return spec
         # Close enough to tell the two modes apart, whatever else the prior learns.
@@ -254,7 +266,15 @@ class Minnesota(ConjugatePrior):
         return ExactPosterior(sample, grid.log_evidence + design.log_jacobian)
 
 
-@lru_cache(maxsize=1)  # a sampler asks at every step
+@lru_cache(maxsize=2)  # a sampler asks at every step
+def _identity_shift(
+    design: Design, first_lag: tuple[float, ...], dummies: tuple[str, ...]
+) -> Array:
+    mean = np.eye(design.n_regressors, design.n_series) * first_lag
+    return identity_shift(design, mean, [_unit_dummies(design)[name] for name in dummies])
+
+
+@lru_cache(maxsize=1)  # likewise
 def _unit_dummies(design: Design) -> dict[str, tuple[Array, Array]]:
     """Each dummy prior's rows X and Y at a value of 1."""
     m, p = design.n_series, design.lags

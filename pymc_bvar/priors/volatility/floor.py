@@ -65,12 +65,17 @@ def _resolution(values: Array) -> Array:
     return np.where(gaps > _tie(values), gaps, np.inf).min(axis=0)
 
 
-def _unexplained_sd(design: Design) -> Array:
-    """Of each series (m,), given the earlier ones and the regressors; infinite if too few rows."""
+def rows_without_gaps(design: Design) -> Array:
+    """Whether each row (T,) of Y and X can show an identity."""
     # A stand-in for a gap would hide an identity. That for a long stretch is harmless noise.
     unknown = np.isnan(design.published)
     gaps = unknown[:, unknown.mean(axis=0) < _FEW_GAPS].any(axis=1)
-    rows = ~sliding_window_view(gaps, design.lags + 1).any(axis=1)
+    return ~sliding_window_view(gaps, design.lags + 1).any(axis=1)
+
+
+def _unexplained_sd(design: Design) -> Array:
+    """Of each series (m,), given the earlier ones and the regressors; infinite if too few rows."""
+    rows = rows_without_gaps(design)
     (T, m), Y = design.Y[rows].shape, design.Y[rows]
     for X in (design.X[rows], design.X[rows, design.n_lagged :]):
         dof = T - X.shape[1] - np.arange(m)

@@ -31,8 +31,9 @@ def sparsify(
     """Posterior sparsification: set small coefficients and partial correlations to exactly 0.
 
     This is the method of Hauzenberger, Huber and Onorante (2021), applied to each draw. It works on
-    the standardised scale, and solves by descent any equation that one pass would ruin. To apply it
-    after every fit, see `SAVS`.
+    the standardised scale, and solves by descent any equation that one pass would ruin. If an
+    equation's residuals are still over twice both the dense fit's and an autoregression's, it
+    raises a `ModelError`. To apply it after every fit, see `SAVS`.
 
     Parameters
     ----------

@@ -11,6 +11,7 @@ import xarray as xr
 from ..engines.progress import progress
 from ..exceptions import gathered_notices, listing, notify, whole_number
 from ..priors.base import Spec
+from ..priors.conjugate.minnesota import Minnesota
 from ..runtime import Seed, generator
 from .checkpoint import Checkpoint
 from .execution import check_executor, run_all
@@ -154,7 +155,8 @@ def _mended(models: dict[str, Model], plan: Plan) -> set[str]:
     def is_mended(spec: Spec) -> bool:
         ragged = bool(plan.delays) or spec.panel.is_incomplete
         outliers = spec.volatility is not None and spec.volatility._has_outliers
-        return spec.has_rescaled_defaults or (ragged and outliers)
+        identities = spec.prior._conjugate and bool(Minnesota()._shift(spec.design).any())
+        return spec.has_rescaled_defaults or (ragged and outliers) or identities
 
     return {name for name, model in models.items() if any(map(is_mended, specs_of(model)))}
 

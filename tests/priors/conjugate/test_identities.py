@@ -1,5 +1,8 @@
 """A series that the others give must not switch off a conjugate prior's learned shrinkage."""
 
+import json
+import zlib
+
 import numpy as np
 import pytest
 from support.notices import notices_of
@@ -62,3 +65,17 @@ def test_other_priors_keep_their_mean(data, prior):
     design = bv.BVAR(data, 4, prior).spec.design
     expected = np.eye(design.n_regressors, design.n_series) * (data.columns == "tbill")
     np.testing.assert_array_equal(prior._prior_mean(design), expected)
+
+
+def test_an_earlier_release_s_checkpoint_is_redone_under_an_identity(tmp_path):
+    def run():
+        options = {"start": "2009Q3", "steps": 1, "draws": 20, "random_seed": 1}
+        return bv.backtest({"var": model}, checkpoint=path, **options)
+
+    model, path = bv.BVAR(DATA.assign(real=REAL_RATE), 1), tmp_path / "old.jsonl"
+    run()
+    header, record = map(json.loads, path.read_text().splitlines())
+    del record["medians"], record["checksum"]
+    record["checksum"] = zlib.crc32(json.dumps(record, sort_keys=True).encode())
+    path.write_text("\n".join(map(json.dumps, [header, record])))
+    assert any("scores of 'var' were wrong" in each for each in notices_of(run))

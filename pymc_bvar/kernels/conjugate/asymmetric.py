@@ -3,6 +3,9 @@
 Every equation is the symmetric prior at λ = tightness × cross, with the variance of its p own lags
 raised by δ = tightness² - λ². So one factorisation at λ serves them all, and each adds a p × p
 problem. See `recursive` for H and Φ.
+
+Given the hyperparameters, the equations are independent and conjugate (Chan 2022), so their draws
+are exact.
 """
 
 from functools import cached_property

@@ -1,4 +1,9 @@
-"""The inverse Wishart's scale hyperparameter, drawn by griddy Gibbs with B and Σ integrated out."""
+"""The inverse Wishart's scale hyperparameter, drawn by griddy Gibbs with B and Σ integrated out.
+
+Given the other hyperparameters, the marginal likelihood at any scale follows from the eigenvalues
+of one m × m matrix. The scale is drawn from that times its prior, on a fine grid. With the others
+from their marginal posterior before it, and Σ and B after it, this is one independent joint draw.
+"""
 
 import numpy as np
 

@@ -1,7 +1,10 @@
 """Independence Metropolis on a conjugate model's hyperparameters, with B and Σ integrated out.
 
-Each kept point is completed by an exact draw of B and Σ. The same proposal gives the marginal
-likelihood, by importance sampling.
+The target is their prior times the closed-form marginal likelihood. Proposals come from one fixed
+Student t, and are accepted by the ratio of importance weights. Every third is followed by a
+random-walk step on the same target. Each kept point is completed by an exact draw of B and Σ given
+it, so the three have their joint posterior. The same proposal gives the marginal likelihood, by
+importance sampling.
 """
 
 import math

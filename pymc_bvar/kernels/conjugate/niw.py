@@ -2,6 +2,9 @@
 
 The prior is Σ ~ IW(S0, ν0) and vec B | Σ ~ N(vec B0, Σ ⊗ P0⁻¹), for Y (T, m) = X (T, K) B + E.
 `scatter` is an inverse Wishart's scale matrix S, and a `root` is a Cholesky factor.
+
+The posterior has the same form. So a draw takes Σ from its inverse Wishart marginal, by Bartlett's
+decomposition, and then B from its normal given Σ. Such draws are exact and independent.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,10 @@
-"""A conjugate posterior at every tightness and covariance scale, from one SVD."""
+"""A conjugate posterior at every tightness and covariance scale, from one SVD.
+
+The tightness multiplies the prior sd of every shrunk coefficient alike. So the singular vectors of
+those regressors, scaled and net of the others, make the prior and the likelihood diagonal at once.
+The scale only shifts the eigenvalues of the scale matrix. Given both, Σ and then B are drawn
+exactly, as in `niw`. X'X is never formed, so data in levels lose no accuracy.
+"""
 
 import numpy as np
 from scipy.linalg import solve_triangular

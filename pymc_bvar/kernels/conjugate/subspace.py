@@ -4,6 +4,8 @@ Divide the lag coefficients by the base's standard deviations, and rotate them b
 centred lags. In those coordinates θ the base, the data and the penalty with no factor exempt are
 all diagonal. Each factor is then a rank-one downdate of the penalty, and each deterministic term
 a rank-one update of the data's cross-product.
+
+The prior (Huber and Koop 2023) stays conjugate, so given those four, Σ and B are drawn exactly.
 """
 
 from collections.abc import Iterator

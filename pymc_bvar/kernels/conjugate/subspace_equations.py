@@ -1,4 +1,9 @@
-"""The subspace prior with a tightness, a weight and a number of factors for each equation."""
+"""The subspace prior with a tightness, a weight and a number of factors for each equation.
+
+In the form of `recursive`, the marginal likelihood is a product over the equations. So given the
+covariance scale, their hyperparameters are independent, each with a posterior on its own grid.
+Given those, each equation's columns of H and then of Φ are drawn exactly.
+"""
 
 from collections.abc import Iterator
 from itertools import pairwise

@@ -2,6 +2,9 @@
 
 The other rows and the prior are factorised once for each value of the prior's hyperparameters. The
 J changing rows then enter by the Woodbury identity, at J K² operations in place of K³ / 3.
+
+Σ is drawn given all the rows. B is drawn without the changing rows, and then moved by its misses of
+them with fresh noise (Matheron's rule), which is an exact draw given them too.
 """
 
 from collections.abc import Callable, Mapping

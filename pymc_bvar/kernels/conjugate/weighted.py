@@ -1,5 +1,7 @@
 """The conjugate regression with weighted rows, at one Cholesky factorisation a fit.
 
+If row t has the covariance Σ / w_t, multiplying it by √w_t gives the regression of `niw`. So given
+the weights, Σ and B are drawn exactly, and the marginal likelihood gains the Jacobian ∏ w_t^(m/2).
 The rows enter through their cross-products, which serve every value of the hyperparameters.
 """
 

@@ -1,4 +1,9 @@
-"""A Markov chain as a list of steps that update one shared state."""
+"""A Markov chain as a list of steps that update one shared state.
+
+Each step leaves the posterior of all the unknowns in place, and so a sweep does too. A step that
+integrates an unknown out draws it again before any other step conditions on it. Steps adapt during
+burn-in alone, so the kept draws come from one fixed kernel.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

@@ -1,8 +1,9 @@
 """Sweeps over the coefficients: equation by equation, and regressor by regressor.
 
-A block's full conditional uses every shock that it enters, as in Carriero, Chan, Clark and
-Marcellino (2022). Equation blocks cope with correlated regressors, and regressor blocks with
-correlated equations.
+Given Σ, the volatility, its prior variances and the other coefficients, a block is normal. That is
+its full conditional only if it uses every shock that it enters, as in Carriero, Chan, Clark and
+Marcellino (2022), and as here. `regression` draws it together with its local scales. Equation
+blocks cope with correlated regressors, and regressor blocks with correlated equations.
 """
 
 import numpy as np

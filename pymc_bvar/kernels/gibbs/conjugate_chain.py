@@ -1,12 +1,12 @@
 """The Gibbs sampler for a conjugate prior with latent weights (after Chan 2020) or unknown cells.
 
-A sweep draws the hyperparameters with B and Σ integrated out, then B and Σ, then the weights, and
-then the cells.
+Given the weights and the cells, the model is conjugate. So a sweep moves the hyperparameters by
+Metropolis with B and Σ integrated out, and at once draws B and Σ exactly, which makes one valid
+block. Then it draws the weights, and then the cells.
 
 Multiplying every period's variance by x, dividing `cov_scale` by x and multiplying the tightness by
-√x leaves the likelihood almost alone. Given the weights, the hyperparameters would mix slowly along
-that ridge. So where the level is free, as under Student t shocks, log x joins them as one more
-coordinate. A common stochastic volatility is centred, and has no such ridge.
+√x leaves the likelihood almost alone. So where the level is free, as under Student t shocks, log x
+joins the hyperparameters. A common stochastic volatility is centred, and has no such ridge.
 """
 
 import math

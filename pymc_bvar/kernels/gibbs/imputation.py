@@ -1,4 +1,10 @@
-"""The unknown cells given the parameters: one joint draw, under exact aggregation."""
+"""The unknown cells given the parameters: one joint draw, under exact aggregation.
+
+The shocks are linear in the cells, so the cells are normal, with a banded precision (Chan, Poon and
+Zhu 2023); see `unknowns`. They move only in directions that keep every published value and
+aggregate. The other steps then treat the completed data as observed, which is data augmentation:
+the parameters' draws have the posterior given the published values alone.
+"""
 
 import numpy as np
 

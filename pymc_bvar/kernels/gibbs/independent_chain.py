@@ -1,4 +1,9 @@
-"""The Gibbs sampler for the independent priors: one step for each part of a model."""
+"""The Gibbs sampler for the independent priors: one step for each part of a model.
+
+A sweep draws the coefficients with their prior's parameters, the steady state, Σ, the volatility
+and the unknown cells. Each step conditions on the present values of all the other parts, which it
+reads from one shared state. So any set of these steps has its model's posterior as its target.
+"""
 
 from collections.abc import Callable
 from typing import Any

@@ -1,4 +1,10 @@
-"""The update of one local scale λ_j under each law, with its coefficient integrated out."""
+"""The update of one local scale λ_j under each law, with its coefficient integrated out.
+
+With the log likelihood s x − p x² / 2 for x ~ N(0, λ), the target is λ's prior times
+(1 + p λ)^−½ exp(s² λ / (2 + 2 p λ)). An indicator has two values, so its probability is exact. A
+continuous scale takes a Metropolis proposal from its prior, and a random-walk step in log λ where
+such proposals are poor. That choice does not depend on λ, and so keeps the target.
+"""
 
 import math
 

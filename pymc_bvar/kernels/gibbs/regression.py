@@ -2,9 +2,10 @@
 
 Eliminating the coefficients one by one, as a Cholesky factorisation does, integrates them out one
 by one. So when coefficient j is the pivot, the likelihood of its λ_j comes at no extra cost, with
-β_j and all earlier coefficients integrated out. λ_j is updated there, the elimination goes on under
-its new value, and back-substitution draws the coefficients. The order is random, so on average
-half of the other coefficients are integrated out when a scale is updated.
+β_j and all earlier coefficients integrated out. λ_j is updated there, and the elimination goes on
+under its new value. No update conditions on an eliminated coefficient, and back-substitution then
+draws them all given the new scales, so the joint conditional stays in place. The order is random,
+so on average half of the other coefficients are integrated out when a scale is updated.
 """
 
 import math

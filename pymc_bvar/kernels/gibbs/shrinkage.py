@@ -1,4 +1,11 @@
-"""The state of a shrinkage prior, β_j ~ N(b_j, λ_j V_j), and the update of its hyperparameters."""
+"""The state of a shrinkage prior, β_j ~ N(b_j, λ_j V_j), and the update of its hyperparameters.
+
+A hyperparameter of the scales' prior is drawn given the λ_j or the indicators alone, since the rest
+of the model depends on it only through them. One that multiplies variances is drawn given the
+coefficients, whose normal density is its likelihood. Each value takes a slice step on that full
+conditional, or an exact draw if it is a gamma. A proposal that takes a variance below `TINY` is
+rejected, which truncates the prior there.
+"""
 
 import math
 from typing import NamedTuple

@@ -1,4 +1,12 @@
-"""The covariance under a shrinkage prior on its triangular factor, or on its inverse's."""
+"""The covariance under a shrinkage prior on its triangular factor, or on its inverse's.
+
+With Σ⁻¹ = F'F, the shocks F e_t are independent, so given its diagonal each row of F is a normal
+regression of one residual on the earlier ones (George, Sun and Ni 2008). The whole row is then
+rescaled by a draw from its conditional, a gamma in the squared factor. With Σ = Γ diag(σ²) Γ', the
+innovations are linear in each row of Γ, so that row is normal too, and each 1 / σ² is gamma.
+`regression` draws the rows with their local scales. A draw past `max_sd` is rejected, which is a
+Metropolis step on the truncated conditional.
+"""
 
 import math
 from typing import NamedTuple

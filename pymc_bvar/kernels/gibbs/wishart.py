@@ -1,4 +1,10 @@
-"""The covariance under an inverse Wishart prior. Its state is F, lower triangular: Σ⁻¹ = F'F."""
+"""The covariance under an inverse Wishart prior. Its state is F, lower triangular: Σ⁻¹ = F'F.
+
+Given the residuals e_t and their weights w_t, the prior IW(S, ν) becomes
+IW(S + ∑ w_t e_t e_t', ν + T), which is drawn exactly by Bartlett's decomposition. A learned scale
+of S is then drawn given Σ, on which alone it depends. `rescale` is this prior's side of the move of
+the volatility's level; see `volatility.base`.
+"""
 
 import math
 

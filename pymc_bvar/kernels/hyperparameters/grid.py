@@ -1,4 +1,9 @@
-"""Axes of hyperparameters, and a posterior on their product. `spline_grid` finds it."""
+"""Axes of hyperparameters, and a posterior on their product. `spline_grid` finds it.
+
+A cell's mass is the prior times the marginal likelihood at its centre, times its width. A draw
+picks a cell by its mass, and is uniform within it on the log or logit scale. So the draws are
+independent, and exact but for the width of the cells and the mass beyond the axes' ends.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,7 +1,8 @@
 """The learned parameters of a hyperparameter's prior, to any depth.
 
-Each is drawn given its own prior and the values that it governs, by a slice step that suits any
-family. So one compiled function serves every hierarchy.
+Each is drawn given its own prior and the values that it governs. The rest of the model depends on
+it only through those, so that is its full conditional. The slice step suits any family, and so one
+compiled function serves every hierarchy.
 """
 
 import math

@@ -1,4 +1,10 @@
-"""Adaptive importance sampling in a few dimensions, with a Student t proposal."""
+"""Adaptive importance sampling in a few dimensions, with a Student t proposal.
+
+The proposal is fitted to the target once, and then stays fixed. The mean of target / proposal over
+its points estimates the target's mass, which is the marginal likelihood. An independence sampler
+accepts by the ratio of the same weights. Both are right under any proposal that covers the target,
+but precise only if the weights are even, which `fits` reports.
+"""
 
 import itertools
 import math

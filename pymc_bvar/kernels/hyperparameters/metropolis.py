@@ -2,6 +2,9 @@
 
 Real coordinates move along directions that whiten the Laplace approximation. A jump on a grid
 shifts them by the difference between their conditional modes at the two grid points.
+
+Each proposal is symmetric, and a jump's shift is undone by the jump back and keeps volume. So the
+ratio of the target's densities decides, and a poor approximation costs only efficiency.
 """
 
 import math

@@ -1,4 +1,9 @@
-"""Slice sampling of positive scalars (Neal 2003), on u = log x. See `basis` for the terms."""
+"""Slice sampling of positive scalars (Neal 2003), on u = log x. See `basis` for the terms.
+
+A step draws a level under the density at u, steps an interval out, and shrinks it until a point
+lies above that level. The limit on stepping out is split at random between the two sides, so the
+step is reversible, and leaves any density in place without tuning. A gamma is drawn directly.
+"""
 
 import math
 from collections.abc import Callable

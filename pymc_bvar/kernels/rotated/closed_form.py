@@ -1,4 +1,9 @@
-"""Priors under which each coefficient's posterior is one normal, or a mixture of two."""
+"""Priors under which each coefficient's posterior is one normal, or a mixture of two.
+
+Under m_j ~ N(β_j, v_j), a normal prior gives a normal posterior. A spike and a slab give one each,
+weighted by its prior probability times the density of m_j under it. A draw picks the component and
+then the coefficient, so it is exact given the hyperparameters.
+"""
 
 from typing import NamedTuple
 

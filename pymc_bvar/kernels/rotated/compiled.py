@@ -1,4 +1,8 @@
-"""The loops over coefficients, nodes and hyperparameters, compiled with Numba."""
+"""The loops over coefficients, nodes and hyperparameters, compiled with Numba.
+
+`draw` and `marginals` serve `quadrature`, and `sweep` serves `learning`. Those modules say what is
+drawn, and why that is valid.
+"""
 
 import math
 from typing import NamedTuple

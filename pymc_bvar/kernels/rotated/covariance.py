@@ -1,4 +1,9 @@
-"""Draws of Σ from draws of the coefficients γ on earlier equations' residuals."""
+"""Draws of Σ from draws of the coefficients γ on earlier equations' residuals.
+
+With the γ in a unit lower triangular Γ, and each σ_i² from its inverse gamma posterior,
+Γ diag(σ²) Γ' gives the correlations. Each variance comes from the posterior of that series'
+one-step error, by the same gamma variate. This is an approximation, and no conditional of the VAR.
+"""
 
 from typing import NamedTuple
 

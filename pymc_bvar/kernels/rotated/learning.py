@@ -1,4 +1,10 @@
-"""A Markov chain on the learned hyperparameters alone, with every β_j and λ_j integrated out."""
+"""A Markov chain on the learned hyperparameters alone, with every β_j and λ_j integrated out.
+
+Its target is their prior times the density of the estimates m_j, which are independent given them.
+Those that share their groups take one generalised elliptical slice step together (Nishihara, Murray
+and Adams 2014). Its Student t approximation affects only the mixing, and is refitted during burn-in
+alone, so the kept draws come from one fixed kernel.
+"""
 
 from collections.abc import Iterator
 from typing import cast

@@ -1,4 +1,10 @@
-"""The posterior of one block of coefficients under the rotated likelihood."""
+"""The posterior of one block of coefficients under the rotated likelihood.
+
+That likelihood treats the estimates m_j as independent N(β_j, v_j) (Korobilis and Pettenuzzo 2019).
+Any learned hyperparameters are drawn first, with the coefficients integrated out, and then each
+coefficient by itself given them. So the draws are from the posterior under that likelihood, which
+approximates each coefficient's marginal in the VAR, and has none of their correlations.
+"""
 
 from collections.abc import Generator
 from typing import TYPE_CHECKING

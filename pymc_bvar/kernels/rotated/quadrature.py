@@ -3,6 +3,8 @@
 The integrand is smooth and falls to zero on both sides, so the error falls exponentially with the
 number of nodes. The nodes hold λ times the base's learned factors, and so one table of likelihoods
 serves every value of every hyperparameter.
+
+A draw picks a node by prior × likelihood, and then β_j from its normal posterior given that λ.
 """
 
 from functools import lru_cache

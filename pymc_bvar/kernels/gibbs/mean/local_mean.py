@@ -1,7 +1,10 @@
 """Means that follow random walks, given the other parameters (Bańbura and van Vlodrop 2018).
 
-The paths τ have the banded precision of unknown cells, plus the random walk's. Each step's sd ω is
-then drawn given the standardised path, which does not stick near 0, and again given the path.
+The shocks are linear in the paths τ, so those are normal and are drawn at once, with the banded
+precision of unknown cells plus the random walk's. Each step's sd ω is then drawn given the
+standardised path, which does not stick near 0. There ω is a regression coefficient, and its
+half-normal prior is a normal one once it may take either sign. It is drawn again given the path, by
+Metropolis. Both are conditionals of one posterior, in two coordinates (Yu and Meng 2011).
 """
 
 from typing import NamedTuple

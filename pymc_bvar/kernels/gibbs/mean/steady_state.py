@@ -1,4 +1,10 @@
-"""The steady state given the other parameters (Villani 2009)."""
+"""The steady state given the other parameters (Villani 2009).
+
+With the mean φ'd_t, the shocks F A(L) (y_t − φ'd_t) are linear in φ, where A(L) is the lag
+polynomial and Σ⁻¹ = F'F. So under its normal prior φ is normal, and is drawn exactly in one block.
+Given φ, the data less their mean follow a VAR with no intercept, which is all that the other steps
+see.
+"""
 
 import numpy as np
 

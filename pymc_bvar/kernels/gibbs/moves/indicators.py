@@ -1,9 +1,10 @@
 """Cheap extra sweeps over the indicators of a spike-and-slab prior.
 
-A sparse posterior can have several modes, such as one regressor that enters a whole set of
-correlated equations or none of them. Moving between them takes many flips. These sweeps work as
-`regression.draw_block` does, but leave a coefficient where it is while it stays in the spike. Only
-the slab's coefficients are then pivots, so a sweep costs little when they are few.
+A sparse posterior can have several modes, and moving between them takes many flips. These sweeps
+draw each indicator with its coefficient integrated out, as `regression.draw_block` does, but leave
+the coefficient where it is while it stays in the spike. That is valid, since the old value is
+already a draw from the spike's conditional. Only the slab's coefficients are then pivots, so a
+sweep costs little when they are few.
 """
 
 import math

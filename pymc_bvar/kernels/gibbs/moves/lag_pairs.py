@@ -1,7 +1,10 @@
 """Joint moves of the local scales at two neighbouring lags of one series.
 
 The lags of a persistent series stand in for each other, or enter as a difference. One scale can
-then seldom shrink, or grow back, while the other stays where it is.
+then seldom shrink, or grow back, while the other stays where it is. So Metropolis steps swap the
+two variances, move both scales together or draw both from their prior, with both coefficients
+integrated out. Those are then drawn from their normal conditional, which completes a valid block.
+The pairs are chosen by the likelihood's precision, which none of these moves changes.
 """
 
 import math

@@ -1,4 +1,10 @@
-"""Hyperparameters that multiply no variance: a t's degrees of freedom, a decay, and idle ones."""
+"""Hyperparameters that multiply no variance: a t's degrees of freedom, a decay, and idle ones.
+
+The degrees of freedom take a slice step given the coefficients, with the local scales integrated
+out. The scales are then drawn from their inverse gamma conditionals, which completes the block. The
+decay takes a slice step given the coefficients and their scales. An idle value governs no
+coefficient, so its conditional is its prior.
+"""
 
 import math
 

@@ -1,4 +1,10 @@
-"""What the steps of all volatilities share."""
+"""What the steps of all volatilities share: a draw given the shocks, and a move of the level.
+
+The weights meet the data only through the squared shocks, so their conditional needs no more.
+Multiplying Σ⁻¹ and every period's variance by one x leaves the likelihood alone. So x is drawn from
+the two priors along that line, times the Jacobian, which is a Gibbs step in other coordinates. The
+volatility gives its part of that density, and the covariance's step adds its own.
+"""
 
 from abc import ABC, abstractmethod
 

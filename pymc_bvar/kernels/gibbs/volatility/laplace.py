@@ -2,6 +2,9 @@
 
 A period with c shocks and the sum of squares q has the log likelihood −(c h + q exp(−h)) / 2.
 Expanding that around the path's conditional mode gives a normal with a tridiagonal precision.
+
+It only proposes. It does not depend on the present path, so the Metropolis ratio of a proposal from
+it needs just the log likelihood less that expansion, at the new path and at the old.
 """
 
 import math

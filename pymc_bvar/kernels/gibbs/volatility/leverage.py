@@ -1,7 +1,10 @@
 """Student t weights of high-leverage rows, drawn with B and Σ integrated out.
 
 B fits such a row almost exactly whatever its weight, and given B the weight can then hardly move.
-Changing one weight is a rank-one update of the cross-products, so it needs no factorisation.
+So each log weight takes symmetric Metropolis steps on its gamma prior times the marginal
+likelihood. That is valid because the rows are fixed after burn-in, and B and Σ are drawn afresh
+before any step uses them. Changing one weight is a rank-one update of the cross-products, so it
+needs no factorisation.
 """
 
 import math

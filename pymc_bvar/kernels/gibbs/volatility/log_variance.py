@@ -2,7 +2,9 @@
 
 The Laplace approximation proposes one segment of the path at a time, and a Metropolis step corrects
 it (Shephard and Pitt 1997). The sampler is thus exact, and needs no mixture of normals and no
-offset.
+offset. The persistence and the innovation's variance take slice steps given the path. The variance
+takes another given the standardised path, which is a conditional of the same posterior in other
+coordinates (Kastner and Frühwirth-Schnatter 2014).
 """
 
 import math

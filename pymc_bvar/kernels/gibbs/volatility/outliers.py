@@ -1,4 +1,10 @@
-"""Outlier scales given the shocks and their persistent volatility (Carriero et al. 2024)."""
+"""Outlier scales given the shocks and their persistent volatility (Carriero et al. 2024).
+
+Each scale is 1 or one of a few sizes, and given the rest the scales are independent. So each is
+drawn exactly from its discrete conditional, and then their probability from its beta conditional.
+`trade_with` moves the log variances by symmetric Metropolis proposals with the scales summed out,
+which is valid because the scales are drawn next.
+"""
 
 import math
 

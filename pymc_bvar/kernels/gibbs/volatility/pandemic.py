@@ -1,4 +1,9 @@
-"""The scales of the pandemic's first periods, and their decay (Lenza and Primiceri 2022)."""
+"""The scales of the pandemic's first periods, and their decay (Lenza and Primiceri 2022).
+
+The shocks of period t are multiplied by s_t. Three scales are free, and after them s_t − 1 decays
+geometrically. Given q_t = e_t'Σ⁻¹e_t for m series, the likelihood is ∏ s_t^−m exp(−q_t / (2 s_t²)).
+Each learned value takes a slice step on that times its prior, which is its full conditional.
+"""
 
 import math
 

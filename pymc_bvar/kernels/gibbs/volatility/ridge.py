@@ -2,7 +2,9 @@
 
 The data tell how far a path strays, and much less how smoothly, so the two hyperparameters lie
 along a ridge. Given the path, or the standardised path, they creep along it. This Metropolis step
-holds the path's z-scores under its Laplace approximation, which nearly integrates the path out.
+holds the path's z-scores under its Laplace approximation, which nearly integrates the path out. The
+map from z-scores to paths is linear and its Jacobian is in the ratio, so the step is exact however
+rough the approximation.
 """
 
 import math

@@ -1,4 +1,10 @@
-"""The weights of Student t shocks, and their degrees of freedom."""
+"""The weights of Student t shocks, and their degrees of freedom.
+
+A Student t shock in m series is a normal one with the covariance Σ / w_t, for
+w_t ~ Gamma(ν / 2, ν / 2). Given q_t = e_t'Σ⁻¹e_t, ν takes a slice step with the weights integrated
+out. Each w_t is then drawn from its conditional, Gamma((ν + m) / 2, (ν + q_t) / 2), so the two are
+one block, and the old weights do not hold ν back.
+"""
 
 import math
 

@@ -47,7 +47,7 @@ def test_a_closed_pipe_costs_no_file(capsys, monkeypatch, tmp_path, command, fil
 
 @pytest.mark.parametrize("command", [each for each, _ in COMMANDS])
 def test_a_full_disk_keeps_the_earlier_run_and_the_tables(capsys, tmp_path, command):
-    assert run(capsys, "fit", *QUICK, "--out", tmp_path)[0] == 0
+    assert run(capsys, *command, *QUICK, "--out", tmp_path)[0] == 0
     before = contents(tmp_path)
     with limited("RLIMIT_FSIZE", 5000):  # enough for the small tables
         code, out, err = run(capsys, *command, *QUICK, "--out", tmp_path)

@@ -103,7 +103,7 @@ def test_thinning_keeps_every_third_state():
 
 def test_the_gibbs_sampler_refuses_sampler_kwargs():
     with pytest.raises(bv.ModelError, match="sampler_kwargs"):
-        fit(bv.BVAR(DATA, 1, volatility=bv.StudentT()), sampler_kwargs={"target_accept": 0.9})
+        fit(bv.BVAR(DATA, 1, volatility=bv.StudentT()), "gibbs", sampler_kwargs={"init": "auto"})
 
 
 def test_the_level_stays_in_place_in_a_large_system():

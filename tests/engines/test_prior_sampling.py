@@ -119,7 +119,7 @@ def test_a_vague_hyperprior_is_drawn_whole_with_a_notice():
 
 def test_prior_draws_pass_for_no_fit(tmp_path):
     prior = bv.BVAR(DATA, 1).sample_prior(50, 1, fixed=HELD)
-    assert "explosive under the prior" in notices_of(bv.forecast, prior, 2)[0]
+    assert bv.forecast(prior, 40).predictions.attrs["explosive_draws"] > 0  # shown, not refused
     assert bv.posterior_predictive(prior).prior_predictive["y"].shape[:2] == (1, 50)
     with pytest.raises(bv.ModelError, match="draws from the prior"):
         bv.report(prior, tmp_path / "report.html")

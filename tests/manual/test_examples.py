@@ -86,6 +86,6 @@ def test_a_faulty_page_fails(tmp_path, text, fault):
 
 
 def test_a_deprecated_name_fails(tmp_path):
-    text = "```python\nimport pymc_bvar as bv\nbv.Minnesota().hyperparameters\n```"
+    text = "```python\nimport warnings\nwarnings.warn('It is going.', DeprecationWarning)\n```"
     with pytest.raises(DeprecationWarning):
         manual.check(page_of(tmp_path, text))

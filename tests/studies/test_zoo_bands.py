@@ -60,7 +60,9 @@ def widest_band(name, data, draws=40, **overrides):
     model, run = bv.from_spec(name, data, **overrides), {"chains": 1, "progressbar": False}
     try:
         idata = model.fit(draws=draws, tune=draws, random_seed=1, **run)
-    except bv.ModelError:  # independent draws take no burn-in
+    except bv.ModelError as error:
+        if "independent" not in str(error):  # such draws take no burn-in
+            raise
         idata = model.fit(draws=draws, random_seed=1, **run)
     paths = bv.forecast(idata, 8, random_seed=1).predictions["y"].values[0]
     low, high = np.quantile(paths, [0.05, 0.95], axis=0)
@@ -89,4 +91,5 @@ def test_korobilis_and_pettenuzzos_do_with_40_series(name):
 
 def test_the_papers_fixed_scale_is_caught():
     fixed = bv.InverseWishart(scale=1)
-    assert widest_band("huber_koop_minnesota1", stationary(78, SHORT), covariance=fixed) > 100
+    with pytest.raises(bv.ModelError, match="ruin the forecast"):
+        widest_band("huber_koop_minnesota1", stationary(78, SHORT), covariance=fixed)

@@ -36,7 +36,8 @@ def rows(study: Study, replicates: int) -> Iterator[str]:
         digits = max(quantity.decimals, -math.floor(math.log10(error)))
         reference = f"{quantity.reference:.{quantity.decimals}f}"
         figures = f"{value:z.{digits}f} | {error:.{digits}f} | {reference}".replace("-", "−")
-        verdict = "Yes" if agrees else "**No**"
+        # The other references are single simulations, whose own error is unknown.
+        verdict = ("Yes" if agrees else "**No**") * quantity.source.startswith("Published")
         source = "Likewise" if quantity.source == last_source else quantity.source
         yield f"| {title} | {quantity.name} | {figures} | {verdict} | {source} |"
         title, last_source = "", quantity.source

@@ -1,4 +1,4 @@
-"""Responses, a sign search and a conditional forecast beside Impulso; memory; narratives."""
+"""Responses, signs and conditions beside Impulso; long horizons; memory; narratives."""
 
 import argparse
 import itertools
@@ -6,6 +6,7 @@ import json
 import tempfile
 import tracemalloc
 import warnings
+from functools import partial
 from pathlib import Path
 
 import pymc_bvar as bv
@@ -59,6 +60,24 @@ def speed(draws: int, with_peers: bool) -> None:
         print(line)
 
 
+def horizons(draws: int, pairs: list[tuple[int, int]]) -> None:
+    """What ten times the steps cost, with a condition on each, once explosive draws are known."""
+    for name in ("small3", "medium7", "medium20"):
+        data, lags = workloads.load(name)
+        idata = bv.BVAR(data, lags).fit(draws=draws, chains=1, random_seed=1, progressbar=False)
+        for kind, shocks in {"conditions": None, "structural scenario": "FEDFUNDS"}.items():
+            stated = {"conditions": {"FEDFUNDS": 0.0}, "shocks": shocks, "stable_only": True}
+            for pair in pairs:
+                short, long = (
+                    cpu_seconds(partial(bv.forecast, idata, steps, **stated)) for steps in pair
+                )
+                ratio = long / short
+                print(
+                    f"{name}, {kind}: {short:.3f} CPU s for {pair[0]} steps and {long:.3f} for "
+                    f"{pair[1]}, {ratio:.1f} times (at most 15, {verdict(ratio <= 15)})"
+                )
+
+
 def memory(draws: int) -> None:
     data, lags = workloads.load("huge166")
     idata = bv.BVAR(data, lags).fit(draws=draws, chains=1, random_seed=1, progressbar=False)
@@ -99,6 +118,7 @@ def main() -> None:
     warnings.simplefilter("ignore", bv.Notice)
     draws = 20 if quick else 1000
     speed(draws, with_peers=not quick)
+    horizons(draws, [(8, 80)] if quick else [(8, 80), (20, 200), (40, 400)])
     memory(draws)
     narrative(draws)
 

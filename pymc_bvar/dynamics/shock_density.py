@@ -11,7 +11,7 @@ def solve_triangular(lower: Array, right: Array, transposed: bool = False) -> Ar
     """L⁻¹ or L'⁻¹ times `right` (n, r, c), for lower triangular L (n, r, r)."""
     solved = np.array(right.mT, dtype=float, order="C")
     (n, c, r), rows = solved.shape, lower.mT if transposed else lower
-    if n > 8 * r * c:  # many small systems: substitute in all of them at once
+    if n > 16 * r * c:  # many small systems: substitute in all of them at once
         for at in reversed(range(r)) if transposed else range(r):
             done = slice(at + 1, r) if transposed else slice(at)
             solved[..., at] -= np.einsum("ncj,nj->nc", solved[..., done], rows[:, at, done])

@@ -44,6 +44,7 @@ class Future:
     ) -> None:
         self.fit, self.periods = fit, periods
         self._exog = None if exog is None else np.vstack([np.asarray(fit.exog)[-fit.lags :], exog])
+        self._start = np.broadcast_to(fit.latest(), (fit.n_draws, fit.lags, len(fit.series)))
         steps, self._scales = len(periods), np.ones((fit.n_draws, 1, 1))
         if fit.volatility is not None:
             if fit.is_cut and not fit.volatility._latent and (fit.multipliers() == 1).all():
@@ -67,7 +68,7 @@ class Future:
         if self._drift is not None:
             shifts = np.pad(self._drift[batch], ((0, 0), (p, 0), (0, 0)))
             forcing = with_shifted_mean(forcing, shifts, own.coefs[:, 0], p)
-        return replace(own, forcing=forcing, start=fit.latest(batch))
+        return replace(own, forcing=forcing, start=self._start[batch])
 
     def _redraw_outliers(self, published: Array, chance: Array, rng: np.random.Generator) -> None:
         fit, m = self.fit, len(self.fit.series)

@@ -143,7 +143,10 @@ class Dynamics:
         mean = self.simulate(np.zeros((self.n, t, self.impact.shape[3]))) @ readout.T
         if not self._drifts and self.scales.shape[1] == 1:
             loadings = self.loadings(readout, t - 1)
-            return mean, (loadings @ loadings.mT).cumsum(axis=1)
+            cov = loadings @ loadings.mT
+            for now in range(1, t):  # cumsum is several times slower along this axis
+                cov[:, now] += cov[:, now - 1]
+            return mean, cov
         effects, cov = self._effects(readout, t), np.empty((*mean.shape, len(readout)))
         for now in range(t):
             root = effects[:, now, :, : now + 1] * self.scales[:, None, : now + 1]

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ..compatibility import InferenceData
-from ..data.calendar import locate, span
+from ..data.calendar import locate, periods_per_year, span
 from ..data.names import match_names
 from ..data.transforms import describe_rule
 from ..dynamics.system import Dynamics
@@ -196,6 +196,9 @@ class Structure:
         """`values` (n, …) with the fit's chains and draws, and with what a plot needs to know."""
         fit = self.fit
         units = {each: describe_rule(fit.rules[each]) for each in coords["response"]}
+        for each in json.loads(attrs.get("cumulative", "[]")) if name == "irf" else ():
+            if fit.rules[each] == "annual_growth" and (rows := periods_per_year(fit.freq)) > 1:
+                units[each] += f"; ÷ {rows:g} for the level"
         attrs |= {"scheme": self.scheme, "units": json.dumps(units), "freq": fit.freq}
         if self.reduced.row is not None:
             attrs["at"] = str(fit.index[fit.lags + self.reduced.row])

@@ -1,4 +1,5 @@
 import tracemalloc
+import json
 import warnings
 
 import numpy as np
@@ -169,6 +170,12 @@ def test_parts_that_mostly_explode_are_refused_and_stable_only_drops_them(idata)
         bv.historical_decomposition(mixed)
     kept = bv.identify(mixed, bv.Cholesky(), stable_only=True).posterior["coefs"]
     np.testing.assert_array_equal(kept, np.tile(COEFS, (1, 8, 1, 1, 1)))
+
+
+def test_summed_annualised_growth_says_how_it_gives_the_level(example3):
+    paths = bv.irf(bv.BVAR(example3, 1).fit(draws=2), 2, cumulative=["gdp", "tbill"])
+    units = json.loads(paths.attrs["units"])
+    assert [name for name in units if "÷ 4 for the level" in units[name]] == ["gdp"]
 
 
 def test_a_rotated_fit_points_to_two_step(idata):

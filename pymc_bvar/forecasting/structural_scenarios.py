@@ -15,8 +15,8 @@ from ..kernels.arrays import Array
 from ..structural.structure import Structure, positions
 from .conditions import Scenario
 
-_HUGE_SD = 20
-_BEYOND_BANDS = 0.05  # the share of the draws that a 90% band leaves out on each side
+_HUGE_SD, _ABSURD_SD = 20, 1000
+_BEYOND_68, _BEYOND_90 = 0.16, 0.05  # the shares of the draws that lie to each side of these bands
 
 
 class Drivers:
@@ -73,12 +73,17 @@ class Drivers:
         """The shocks (n, steps, k) that the draws `kept` take, and a forecast's attributes."""
         shocks = self._shocks[kept, :steps]
         largest = np.nan_to_num(np.abs(shocks).max(axis=(1, 2)), nan=np.inf)
-        if (count := (~(self._largest[kept] <= _HUGE_SD)).sum()) > _BEYOND_BANDS * len(largest):
-            bound = ", bound their impact away from 0," * (self._structure.scheme == "Signs")
+        bound = ", bound their impact away from 0," * (self._structure.scheme == "Signs")
+        remedy, needed = f"Name more shocks{bound} or set fewer values.", self._largest[kept]
+        if (count := (~(needed <= _ABSURD_SD)).sum()) > _BEYOND_68 * len(needed):
+            raise ModelError(
+                f"In {count:,} of {len(needed):,} draws the scenario takes a shock of over "
+                f"{_ABSURD_SD:,} standard deviations, which would ruin its bands. {remedy}"
+            )
+        if (count := (~(needed <= _HUGE_SD)).sum()) > _BEYOND_90 * len(needed):
             notify(
-                f"In {count:,} of {len(largest):,} draws the scenario takes a shock of over "
-                f"{_HUGE_SD} standard deviations, so the model finds it implausible. Name "
-                f"more shocks{bound} or set fewer values."
+                f"In {count:,} of {len(needed):,} draws the scenario takes a shock of over "
+                f"{_HUGE_SD} standard deviations, so the model finds it implausible. {remedy}"
             )
         attrs = {
             "shocks": json.dumps(self.names),

@@ -163,10 +163,15 @@ def test_rounding_error_is_no_reach(idata):
 
 def test_growing_shocks_are_noticed_and_the_result_can_be_saved(idata, tmp_path):
     with pytest.warns(bv.Notice, match="a shock of over 20 standard deviations"):
-        result = bv.forecast(idata, 4, conditions={"c": 40}, shocks="a", stable_only=True)
+        result = bv.forecast(idata, 4, conditions={"c": [40]}, shocks="a", stable_only=True)
     bv.save(result, tmp_path / "scenario.nc")
     loaded = bv.load(tmp_path / "scenario.nc").predictions
     assert loaded.attrs["plausibility"] > 0.99 and loaded["shocks"].shape == (1, 40, 4, 1)
+
+
+def test_shocks_that_grow_without_bound_are_refused(idata):
+    with pytest.raises(bv.ModelError, match="over 1,000 standard deviations.*Name more shocks"):
+        bv.forecast(idata, 4, conditions={"c": 40}, shocks="a", stable_only=True)
 
 
 EXOG = pd.Series(np.arange(206) % 7.0, pd.period_range("1950Q1", periods=206, freq="Q"), name="x")

@@ -1,5 +1,5 @@
-import tracemalloc
 import json
+import tracemalloc
 import warnings
 
 import numpy as np

@@ -1,6 +1,9 @@
 import re
 import runpy
+import subprocess
+import sys
 from collections import Counter
+from importlib.util import module_from_spec
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +15,7 @@ from support.small_var import small_var
 import pymc_bvar as bv
 from pymc_bvar.engines.analytic import collapsed_posterior
 from pymc_bvar.kernels.gibbs import conjugate_chain, independent_chain
+from pymc_bvar.kernels.gibbs.volatility.steps import VOLATILITY_STEPS
 from pymc_bvar.priors.conjugate.base import ConjugatePrior
 from pymc_bvar.priors.serialization import kinds
 
@@ -41,8 +45,12 @@ def variance_break(tmp_path, monkeypatch):
         "\n".join([IMPORTS, *re.findall(r"(?s)```python(.*?)```", page)])
     )
     example = runpy.run_path(str(tmp_path / "example.py"))
-    for steps in (independent_chain.STEPS, conjugate_chain._VOLATILITY_STEPS):
-        monkeypatch.setitem(steps, example["Break"], example["BreakStep"])
+    monkeypatch.setitem(VOLATILITY_STEPS, example["Break"], example["BreakStep"])
+    # The chains read that table as they are imported.
+    for chain, table in ((independent_chain, "STEPS"), (conjugate_chain, "_VOLATILITY_STEPS")):
+        anew = module_from_spec(chain.__spec__)
+        chain.__spec__.loader.exec_module(anew)
+        monkeypatch.setattr(chain, table, getattr(anew, table))
     monkeypatch.setitem(kinds(), "VarianceBreak", example["VarianceBreak"])
     return example["VarianceBreak"]
 
@@ -80,6 +88,39 @@ def test_the_manuals_step_reaches_forecasts_and_backtests(variance_break):
     assert (spread["break"] > 1.2 * spread["constant"]).all()
     scores = bv.backtest(models, start=data.index[-3], steps=1, draws=100, random_seed=1)
     assert np.isfinite(scores["log_score"]).all()
+
+
+NEW_PATH = """
+import numpy as np, pytest, pymc_bvar as bv
+from pymc_bvar.priors.volatility.pandemic import Pandemic
+
+Pandemic._paths = {**Pandemic._paths, "jump": ("time", "series")}
+from pymc_bvar.builder.likelihood import stored_dims
+from pymc_bvar.compatibility import from_groups, to_groups
+from pymc_bvar.evaluation.pool import _pooled_result
+from pymc_bvar.results.view import Fit
+
+model = bv.BVAR(bv.datasets.us_macro()[["gdp"]], 1, volatility=Pandemic("2008Q4"))
+assert stored_dims(model.spec)["jump"] == ("time",)
+groups = to_groups(model.fit(draws=4, chains=2, random_seed=1, progressbar=False))
+posterior = groups["posterior"]
+jump = posterior["volatility"].cumsum("time")
+
+def read(values):
+    return Fit(from_groups(groups | {"posterior": posterior.assign(jump=values)}))
+
+fit = read(jump.transpose("time", "draw", "chain"))
+assert np.array_equal(fit.draws("jump"), jump.values.reshape(8, -1))
+assert np.array_equal(_pooled_result({"a": fit}, 4).posterior["jump"], jump)
+with pytest.raises(bv.ModelError, match="jump has lost its dimension time"):
+    read(jump.mean("time"))
+"""
+
+
+def test_a_declared_variable_over_time_is_read_by_label_and_pooled():
+    """In a fresh process, since the layout reads the declarations as it is imported."""
+    done = subprocess.run([sys.executable, "-c", NEW_PATH], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
 
 
 def test_a_conjugate_prior_with_its_pymc_form_alone_is_served_by_nuts():

@@ -18,12 +18,10 @@ def stored_dims(spec: Spec) -> dict[str, tuple[str, ...]]:
     dims = {**COEFFICIENT_DIMS, "cov": COV_DIMS}
     if not spec.design.exog_labels:
         del dims["exog_coefs"]
-    if spec.volatility is not None:
-        dims["volatility"] = ("time",) if spec.volatility._common else ("time", "series")
-        if spec.volatility._has_outliers:
-            dims["outlier_scale"] = dims["volatility"]
+    for declaration in reversed(spec.declarations.values()):
+        dims |= declaration._own_paths()
     if mean_of(spec.steady_state)._drifts:
-        dims |= {"local_mean": ("time", "series"), "steady_state": ("series",)}
+        dims["steady_state"] = ("series",)
     return dims
 
 

@@ -12,7 +12,7 @@ from ..compatibility import Call
 from ..exceptions import ModelError, listing
 from ..priors.base import Spec
 from ..priors.roles import ROLES
-from ..priors.serialization import to_plain
+from ..priors.serialization import declared_paths, to_plain
 from .likelihood import stored_dims
 
 _OWN_MODEL = "Call to_pymc() on the BVAR that gave these draws"
@@ -34,7 +34,7 @@ def check_origin(spec: Spec, call: Call) -> None:
     """Raise a `ModelError` if the draws are of another model, of other rows, or reordered."""
     if is_fit(call.groups):
         _check_declarations(spec, json.loads(call.groups["posterior"].attrs["model"]))
-    for name in ("exog_coefs", "steady_state", "local_mean", "volatility", "outlier_scale"):
+    for name in ("exog_coefs", "steady_state", *declared_paths(*ROLES)):
         if name in call.names and name not in reported_names(spec):
             raise ModelError(f"The draws have {name}, and this model has none. {_OWN_MODEL}.")
     if "posterior" in call.groups:

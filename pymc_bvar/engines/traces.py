@@ -15,7 +15,6 @@ from ..builder import build_collapsed
 from ..compatibility import InferenceData, to_groups
 from ..exceptions import ModelError, listing
 from ..priors.base import Batch, Spec
-from ..priors.mean.intercept import mean_of
 from ..results.layout import assemble, with_labels
 from ..runtime import generator, one_blas_thread
 from .chains import run_chains
@@ -145,11 +144,8 @@ def floats_per_draw(spec: Spec) -> int:
     design = spec.design
     floats = (design.n_regressors + design.n_series) * design.n_series
     floats += 0 if design.unknowns is None else len(design.unknowns.cells)
-    floats += design.Y.size if mean_of(spec.steady_state)._drifts else 0
-    if spec.volatility is None:
-        return floats
-    path = design.n_rows if spec.volatility._common else design.Y.size
-    return floats + path * (1 + spec.volatility._has_outliers)
+    paths = (dims for each in spec.declarations.values() for dims in each._own_paths().values())
+    return floats + sum(design.Y.size if "series" in dims else design.n_rows for dims in paths)
 
 
 def refuse_excess_memory(spec: Spec, settings: Settings, sweeps: int = 1) -> None:

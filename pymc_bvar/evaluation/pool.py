@@ -19,7 +19,7 @@ from ..exceptions import DataError, ModelError, listing
 from ..model import BVAR
 from ..priors.base import Spec
 from ..priors.mean.intercept import mean_of
-from ..results.layout import draws_dataset, notices_in, with_name, with_notices
+from ..results.layout import PATHS, draws_dataset, notices_in, with_name, with_notices
 from ..results.view import Fit
 from ..runtime import Seed, generators
 from .factors import FAVAR
@@ -38,15 +38,7 @@ from .frequencies import SlowerModel
 from .mixtures import Normals
 
 _ONLY_BACKTEST = "Such a pool can be backtested; to forecast, fit its members one by one."
-_POOLED_VARIABLES = (
-    "coefs",
-    "intercept",
-    "exog_coefs",
-    "cov",
-    "steady_state",
-    "imputed",
-    "outlier_scale",
-)
+_POOLED_VARIABLES = ("coefs", "intercept", "exog_coefs", "cov", "steady_state", "imputed")
 _LEVEL = "volatility_level"
 _COMMON_CONSTANTS = (
     "untransformed",
@@ -275,7 +267,7 @@ def _pooled_result(fits: dict[str, Fit], draws: int) -> InferenceData:
     kept = [
         name
         for name in map(str, template.data_vars)
-        if (name in _POOLED_VARIABLES or name.startswith(("volatility", "local_mean")))
+        if (name in _POOLED_VARIABLES or name.startswith(tuple(PATHS)))
         and all(name in each for each in posteriors)
     ]
     template = template[kept]

@@ -47,6 +47,12 @@ class Declaration:
     _role: ClassVar[str]
     #: False if it has no finite mass, and so no draws without the data.
     _proper: ClassVar[bool] = True
+    #: The variables over time that this kind can add to the posterior, with their dimensions.
+    _paths: ClassVar[Dims] = {}
+
+    def _own_paths(self) -> Dims:
+        """Those that it adds with these settings."""
+        return self._paths
 
     def _set(self, **fields: Any) -> None:
         """Store checked and normalised fields, from `__post_init__`."""
@@ -230,6 +236,10 @@ class Volatility(Declaration):
     _common: ClassVar[bool] = True
     #: Whether each period has a latent multiplier, which only a sampler can integrate out.
     _latent: ClassVar[bool] = True
+    _paths: ClassVar[Dims] = {"volatility": ("time", "series")}
+
+    def _own_paths(self) -> Dims:
+        return {name: dims[:1] if self._common else dims for name, dims in self._paths.items()}
 
     @property
     def _has_outliers(self) -> bool:

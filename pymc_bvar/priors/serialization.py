@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..exceptions import ModelError, listing, suggestion
-from .base import Declaration, stated_fields
+from .base import Declaration, Dims, stated_fields
 from .distribution import Prior, VariableFactory
 
 
@@ -34,6 +34,12 @@ def kinds() -> dict[str, type[Declaration]]:
         import_module(module.name)
     public = set(import_module("pymc_bvar").__all__)
     return {kind.__name__: kind for kind in _descendants(Declaration) if kind.__name__ in public}
+
+
+def declared_paths(*roles: str) -> Dims:
+    """The variables over time of every declaration in these roles, with their dimensions."""
+    chosen = (kind for role in roles for kind in kinds().values() if kind._role == role)
+    return {name: dims for kind in chosen for name, dims in kind._paths.items()}
 
 
 def _descendants(parent: type[Declaration]) -> Iterator[type[Declaration]]:

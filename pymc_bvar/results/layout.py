@@ -14,13 +14,15 @@ from ..data.calendar import to_times
 from ..data.design import COEFFICIENT_DIMS
 from ..kernels.arrays import Array
 from ..priors.base import Dims, Spec
-from ..priors.serialization import to_plain
+from ..priors.roles import ROLES
+from ..priors.serialization import declared_paths, to_plain
 
 #: The newest that this release reads. A result has the oldest whose readers get it right.
 FORMAT_VERSION = 2
 #: The `method` of draws from the prior, and the group that repeats them for ArviZ.
 PRIOR = "prior"
-_SINCE_FORMAT_2 = {"imputed", "outlier_scale", "local_mean", PRIOR, "exog_mean", "exog_sd"}
+PATHS = declared_paths(*reversed(ROLES))
+_SINCE_FORMAT_2 = {"imputed", *PATHS, PRIOR, "exog_mean", "exog_sd"} - {"volatility"}
 
 #: The dimensions after `chain` and `draw`. `volatility` has `series` only where it varies by it.
 DIMS: dict[str, tuple[str, ...]] = {
@@ -29,9 +31,7 @@ DIMS: dict[str, tuple[str, ...]] = {
     "steady_state": ("series",),
     "included": ("lag", "equation", "regressor"),
     "cov_included": ("equation", "equation_bis"),
-    "volatility": ("time", "series"),
-    "outlier_scale": ("time", "series"),
-    "local_mean": ("time", "series"),
+    **PATHS,
     "imputed": ("cell",),
     "impact": ("response", "shock"),
 }

@@ -11,8 +11,9 @@ from ..data.names import match_names
 from ..data.transforms import rows_lost
 from ..exceptions import ModelError, listing
 from ..kernels.arrays import Array
+from ..priors.serialization import declared_paths
 from ..priors.volatility.pandemic import FREE_PERIODS
-from .layout import DIMS
+from .layout import DIMS, PATHS
 
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 
@@ -29,7 +30,7 @@ _LAYOUTS: dict[str, Mapping[str, tuple[str, ...]]] = {
         "source_levels": ("source_time", "series"),
     },
 }
-_OPTIONAL = {("volatility", "series"), ("outlier_scale", "series")}
+_OPTIONAL = {(name, "series") for name in declared_paths("volatility")}
 _WHOLE = "Pass the whole fit and select from the result, or fit a model of the part that you want."
 
 
@@ -206,7 +207,7 @@ def _on_observed_rows(
         raise ModelError(f"This fit's source_levels were cut in time. {_WHOLE}")
     if "exog_data" in constants:
         constants = _at_times(constants, times, "exog_data")
-    for name in {"volatility", "local_mean"} & set(posterior.data_vars):
+    for name in [each for each in PATHS if each in posterior]:
         posterior = _at_times(posterior, times[lags:], name)
     changed = {"posterior": posterior, "constant_data": constants}
     return groups | changed, bool(starts_late or ends_early)

@@ -10,7 +10,7 @@ from ...data.names import column_name, match_names
 from ...exceptions import ModelError
 from ...kernels.arrays import Array
 from ...kernels.gibbs import descriptions
-from ..base import Batch, Draws, Mean, Spec, rows_a_year
+from ..base import Batch, Dims, Draws, Mean, Spec, rows_a_year
 from ..hyperparameters import PerSeries, checked_per_series, per_series
 from .steady_state import SteadyState, with_shifted_mean
 
@@ -52,6 +52,7 @@ class LocalMean(Mean):
 
     _exog_shifts_mean: ClassVar[bool] = True
     _drifts: ClassVar[bool] = True
+    _paths: ClassVar[Dims] = {"local_mean": ("time", "series")}
 
     def __post_init__(self) -> None:
         if self.drift is not None:

@@ -10,7 +10,7 @@ import xarray as xr
 from ...exceptions import ModelError, listing
 from ...kernels.arrays import Array
 from ...kernels.gibbs import descriptions
-from ..base import Covariance, Draws, Spec, Volatility, added, stated_fields
+from ..base import Covariance, Dims, Draws, Spec, Volatility, added, stated_fields
 from ..covariance.triangular import Triangular
 from ..distribution import Prior, VariableFactory
 from ..hyperparameters import Hyper, checked_number, for_gibbs
@@ -38,6 +38,8 @@ class _LogVariances(Volatility):
     outliers: bool = added(False)
     outlier_interval: float = added(4.0)
 
+    _paths: ClassVar[Dims] = {**Volatility._paths, "outlier_scale": ("time", "series")}
+
     def __post_init__(self) -> None:
         if not isinstance(self.outliers, bool):
             raise ModelError(f"outliers must be True or False, not {self.outliers!r}.")
@@ -57,6 +59,10 @@ class _LogVariances(Volatility):
     @property
     def _has_outliers(self) -> bool:
         return self.outliers
+
+    def _own_paths(self) -> Dims:
+        paths = super()._own_paths()
+        return paths if self.outliers else {"volatility": paths["volatility"]}
 
     @property
     def _dims(self) -> tuple[str, ...]:

@@ -48,6 +48,11 @@ def to_groups(idata: InferenceData) -> dict[str, xr.Dataset]:
     return {}
 
 
+def is_dict_of_results(given: object) -> bool:
+    """Whether this maps names to results. One result is a mapping too, of groups or variables."""
+    return isinstance(given, Mapping) and not hasattr(given, "attrs")
+
+
 def ignore_arviz_announcement() -> None:
     """ArviZ 0.23 announces its refactoring as it is imported, once a day."""
     warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing a major refactor", FutureWarning)

@@ -171,7 +171,7 @@ def _build_models(
         files = {name: {"transform": transform} | file for name, file in files.items()}
     transforms = {repr(file.get("transform")): file.get("transform") for file in files.values()}
     tables = {key: inputs.read_series(data, stated) for key, stated in transforms.items()}
-    given = _overrides(data, models, frequency(next(iter(tables.values()))[0].table.index))
+    given = inputs.overrides_of(data, models, frequency(next(iter(tables.values()))[0].table.index))
     built = {}
     used: set[str] = set()
     for name, stated in files.items():
@@ -188,18 +188,6 @@ def _build_models(
             f"None of {listing(names)} takes --{option.replace('_', '-')}. Leave it out."
         )
     return built, labels[models.benchmark]
-
-
-def _overrides(data: DataOptions, models: CandidateOptions, freq: str) -> dict[str, Any]:
-    from . import inputs
-
-    given: dict[str, Any] = {"lags": models.lags, "method": models.method}
-    if models.volatility is not None:
-        given["volatility"] = inputs.parsed_volatility(models.volatility)
-    if models.exogenous_block is not None:
-        given["exogenous_block"] = inputs.split_list(models.exogenous_block, "--exogenous-block")
-    given |= inputs.data_overrides(data, freq)
-    return {option: value for option, value in given.items() if value is not None}
 
 
 def _labels(names: list[str]) -> list[str]:

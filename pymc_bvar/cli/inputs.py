@@ -142,14 +142,19 @@ def _fineness(frame: pd.DataFrame) -> float:
     return 1 if (freq := frequency(frame.index)) == INTEGER else periods_per_year(freq)
 
 
-def data_overrides(options: DataOptions, freq: str) -> dict[str, Any]:
-    """The model's arguments that the data options set."""
-    given: dict[str, Any] = {} if options.missing is None else {"missing": options.missing}
-    if options.aggregate is not None:
-        given["aggregate"] = split_pairs(options.aggregate, "--aggregate", "A=sum,B=last")
-    if options.exog is not None:
-        given["exog"] = read_side_table(options.exog, options, freq)
-    return given
+def overrides_of(data: DataOptions, model: Any, freq: str) -> dict[str, Any]:
+    """The arguments that the flags set, from the options of one `model` or of a backtest's."""
+    given = {key: getattr(model, key, None) for key in ("lags", "method", "sweeps")}
+    if model.volatility is not None:
+        given["volatility"] = parsed_volatility(model.volatility)
+    if model.exogenous_block is not None:
+        given["exogenous_block"] = split_list(model.exogenous_block, "--exogenous-block")
+    given["missing"] = data.missing
+    if data.aggregate is not None:
+        given["aggregate"] = split_pairs(data.aggregate, "--aggregate", "A=sum,B=last")
+    if data.exog is not None:
+        given["exog"] = read_side_table(data.exog, data, freq)
+    return {key: value for key, value in given.items() if value is not None}
 
 
 def _quarterly_example(wanted: list[str] | None) -> pd.DataFrame:
@@ -205,15 +210,7 @@ def build_model(data: DataOptions, model: ModelOptions, defaults: Defaults = _US
     stated = read_model_file(name)
     read, rules = read_series(data, stated.get("transform", defaults.transform), defaults.example)
     freq = frequency(read.table.index)
-    overrides: dict[str, Any] = {
-        "lags": model.lags,
-        "method": model.method,
-        "sweeps": model.sweeps,
-        "volatility": None if model.volatility is None else parsed_volatility(model.volatility),
-    }
-    if model.exogenous_block is not None:
-        overrides["exogenous_block"] = split_list(model.exogenous_block, "--exogenous-block")
-    overrides = {key: value for key, value in overrides.items() if value is not None}
+    overrides = overrides_of(data, model, freq)
     if model.model is None and name == DEFAULT_MODEL:
         # With no file, the prior can suit itself to the volatility, and the lags to the data.
         lags = suggested_lags(subperiods(freq, each) or 1 for each in read.slower.values())
@@ -222,7 +219,6 @@ def build_model(data: DataOptions, model: ModelOptions, defaults: Defaults = _US
             "covariance": None,
             "lags": max(lags, stated["lags"]),
         } | overrides
-    overrides |= data_overrides(data, freq)
     built = from_spec(name, read.split(), transform=rules, **overrides)
     if hasattr(built, "models"):  # the fit keeps its members' names, which may be paths
         built.models = dict(zip(short_names(built.models), built.models.values(), strict=True))

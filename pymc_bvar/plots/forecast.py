@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..compatibility import InferenceData
+from ..compatibility import InferenceData, is_dict_of_results
 from ..data.calendar import period_name, to_times
 from ..exceptions import ModelError, whole_number
 from ..forecasting.prediction import Forecast
@@ -73,9 +73,7 @@ def plot_forecast(
     >>> len(bv.plot_forecast(bv.forecast(idata, 8), series=["gdp", "tbill"]).axes)
     2
     """
-    # A forecast is itself a mapping, of its groups.
-    several = isinstance(forecast, Mapping) and not hasattr(forecast, "attrs")
-    given: Any = forecast if several else {"": forecast}
+    given: Any = forecast if is_dict_of_results(forecast) else {"": forecast}
     colours = style.COLOURS[baseline is not None :]
     if not 0 < len(given) <= len(colours):
         raise ModelError(

@@ -2,11 +2,13 @@
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from ..compatibility import is_dict_of_results
 from ..data.calendar import period_name
 from ..data.names import match_names
 from ..exceptions import ModelError, listing, mention
@@ -68,8 +70,8 @@ def plot_irf(
     >>> len(bv.plot_irf(bv.irf(idata, 12), shocks="tbill", responses=["gdp", "tbill"]).axes)
     2
     """
-    given = irf if type(irf) is dict or not hasattr(irf, "attrs") else {"": irf}
-    if not isinstance(given, Mapping) or not 0 < len(given) <= len(style.COLOURS):
+    given: Any = {"": irf} if hasattr(irf, "attrs") else irf
+    if not is_dict_of_results(given) or not 0 < len(given) <= len(style.COLOURS):
         raise ModelError(
             f"Pass what bv.irf returns, or a dict of up to {len(style.COLOURS)} of those."
         )

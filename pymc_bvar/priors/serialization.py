@@ -90,19 +90,22 @@ def from_plain(value: Any, path: str) -> Any:
 def _declaration(name: str, stated: dict[str, Any], path: str) -> Declaration:
     if name not in kinds():
         raise ModelError(f"{path}.kind: there is no {name!r}. {suggestion(name, kinds())}")
-    accepted = {each.name: each for each in fields(kinds()[name]) if each.init}
-    for key in stated:
+    check_keys(kinds()[name], stated, path)
+    return _constructed(kinds()[name], stated, path)
+
+
+def check_keys(kind: Any, table: Mapping[str, Any], path: str = "") -> None:
+    """Refuse a table that is not this dataclass's arguments. `path` is its place in a file."""
+    name, accepted = kind.__name__, {each.name: each for each in fields(kind) if each.init}
+    for key in table:
         if key not in accepted:
             hint = suggestion(key, accepted) if accepted else "It takes no settings."
-            raise ModelError(f"{path}.{key}: {name} has no such setting. {hint}")
-    required = [
-        key
-        for key, each in accepted.items()
-        if each.default is MISSING and each.default_factory is MISSING
-    ]
-    if missing := [key for key in required if key not in stated]:
-        raise ModelError(f"{path}: {name} needs {listing(missing)}. Add it to the table.")
-    return _constructed(kinds()[name], stated, path)
+            text = f"{path}.{key}: {name} has no such setting" if path else f"{name} has no {key!r}"
+            raise ModelError(f"{text}. {hint}")
+    required = (key for key, x in accepted.items() if x.default is x.default_factory is MISSING)
+    if missing := [key for key in required if key not in table]:
+        text = f"{name} needs {listing(missing)}"
+        raise ModelError(f"{path}: {text}. Add it to the table." if path else f"{text}. Add that.")
 
 
 def _constructed(kind: Any, stated: dict[str, Any], path: str) -> Any:

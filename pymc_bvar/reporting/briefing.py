@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..compatibility import InferenceData, to_groups
+from ..compatibility import InferenceData, is_dict_of_results, to_groups
 from ..data.calendar import INTEGER, period_alias, period_name
 from ..data.dates import containing
 from ..data.incomplete.aggregation import coarser
@@ -222,7 +222,7 @@ def _is_forecast(given: Any) -> bool:
 
 def _checked_scenarios(options: Options) -> dict[str, Any]:
     given = {} if options.scenarios is None else options.scenarios
-    if not isinstance(given, Mapping) or hasattr(given, "attrs"):
+    if not is_dict_of_results(given):
         raise ModelError("scenarios must map names to conditions or forecasts. Give each a name.")
     if options.condition_measure is not None and all(map(_is_forecast, given.values())):
         raise ModelError(

@@ -1,7 +1,6 @@
 """Parsing and validation of sign and zero restrictions."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import MISSING, fields
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -10,6 +9,7 @@ import pandas as pd
 
 from ..data.names import column_name, match_names
 from ..exceptions import DataError, ModelError, listing, suggestion, whole_number
+from ..priors.serialization import check_keys
 from .schemes import MAX_HORIZON
 
 LONG_RUN = "long_run"
@@ -87,15 +87,10 @@ def zero_entries(zeros: Any) -> list[Entry]:
 def declared(given: Any, kind: Any, argument: str) -> list[Any]:
     """A list of `kind`, from one of them or several, or from tables of their arguments."""
     items = [given] if isinstance(given, kind | Mapping) else () if given is None else given
-    name, arguments = kind.__name__, {each.name: each.default for each in fields(kind)}
     if not isinstance(items, list | tuple) or not all(isinstance(x, kind | Mapping) for x in items):
-        raise ModelError(f"{argument} must be a list of bv.{name}, not {given!r}.")
+        raise ModelError(f"{argument} must be a list of bv.{kind.__name__}, not {given!r}.")
     for table in (each for each in items if isinstance(each, Mapping)):
-        for key in table:
-            if key not in arguments:
-                raise ModelError(f"{name} has no {key!r}. {suggestion(key, arguments)}")
-        if missing := [key for key in arguments if arguments[key] is MISSING and key not in table]:
-            raise ModelError(f"{name} needs {listing(missing)}. Add that.")
+        check_keys(kind, table)
     return [kind(**each) if isinstance(each, Mapping) else each for each in items]
 
 

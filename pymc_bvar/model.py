@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 from . import builder
@@ -18,15 +18,7 @@ from .engines import evidence, prior_sampling, registry
 from .engines.diagnostics import NOT_CONVERGED
 from .engines.settings import Settings
 from .exceptions import ModelError, gathered_notices, listing, recorded_notices, whole_number
-from .priors.base import (
-    AdvisedSweeps,
-    CoefficientPrior,
-    Covariance,
-    Declaration,
-    Mean,
-    Spec,
-    Volatility,
-)
+from .priors.base import CoefficientPrior, Covariance, Declaration, Mean, Spec, Volatility
 from .priors.conjugate.base import conjugacy_conflict
 from .priors.conjugate.minnesota import Minnesota
 from .priors.covariance.inverse_wishart import InverseWishart
@@ -107,6 +99,7 @@ class BVAR:
     _source: Source | None = None
     #: What was said of the data and the declarations. Each fit keeps it.
     _notices: tuple[str, ...] = ()
+    _sweeps_advised = False
     sweeps: int | None = None
     exogenous_block: Sequence[str] | None = None
 
@@ -167,7 +160,7 @@ class BVAR:
         )
         if method != "auto":
             registry.choose(self.spec, method)
-        if sweeps is not None and not isinstance(sweeps, AdvisedSweeps):
+        if sweeps is not None:
             registry.refuse_idle_sweeps(self.spec, method)
 
     def _notice_doubts(self, panel: Panel) -> None:
@@ -196,14 +189,17 @@ class BVAR:
             robust_scales=robust,
             exogenous_block=self.exogenous_block,
         )
-        spec = Spec(
-            panel, design, self.standardize, source=self._source, sweeps=self.sweeps, **parts
-        )
+        parts |= {"sweeps": self.sweeps, "sweeps_advised": self._sweeps_advised}
+        spec = Spec(panel, design, self.standardize, source=self._source, **parts)
         if design.exogenous_block:
             _check_exogenous_block(spec.prior, self.sparsify)
         for declaration in spec.declarations.values():
             declaration._check(spec)
         return spec.prior._adapted(spec)
+
+    def _advise(self, sweeps: int) -> None:
+        spec = replace(self.spec, sweeps=sweeps, sweeps_advised=True)
+        vars(self).update(spec=spec, sweeps=sweeps, _sweeps_advised=True)
 
     def __setattr__(self, name: str, value: Any) -> None:
         # The declarations are checked against the data once, so a later change would be ignored.

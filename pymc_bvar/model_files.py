@@ -144,12 +144,9 @@ def read_model_file(name_or_path: str | os.PathLike[str]) -> dict[str, Any]:
             f"{path} has format_version {table['format_version']!r}, and this release reads "
             f"{FORMAT_VERSION}. Upgrade pymc-bvar to open it."
         )
-    if "sweeps" in table and path.parent == _ZOO:
-        from .priors.base import AdvisedSweeps
-
-        table["sweeps"] = AdvisedSweeps(table["sweeps"])
+    advice = {"advised": table.pop("sweeps")} if "sweeps" in table and path.parent == _ZOO else {}
     try:
-        return _stated({key: value for key, value in table.items() if key not in _METADATA_KEYS})
+        return _stated({key: table[key] for key in table if key not in _METADATA_KEYS}) | advice
     except ModelError as error:
         raise ModelError(f"{path}: {error}") from error
 
@@ -314,14 +311,14 @@ def _at_its_size(stated: dict[str, Any], data: Any, overrides: dict[str, Any]) -
     given: dict[str, Any] = {"missing": "gaps"} | stated | overrides
     with without_notices():
         count = build_panel(data, **{key: given[key] for key in given.keys() & _OF_DATA}).y.shape[1]
-    return sizes[max(size for size in sizes if size <= count)]
+    return smallest | sizes[max(size for size in sizes if size <= count)]
 
 
 def _built(name: str, stated: dict[str, Any], data: Any, overrides: dict[str, Any]) -> Any:
     stated = _at_its_size(stated, data, overrides)
     valid = arguments_of(stated)
     arguments = stated | {key: value for key, value in overrides.items() if key in valid}
-    kind = arguments.pop("kind", "BVAR")
+    kind, advised = arguments.pop("kind", "BVAR"), arguments.pop("advised", None)
     for key in _KINDS[kind][1]:
         if key not in arguments:
             what = f"how many {key}" if key in ("lags", "factors") else f"its {key}"
@@ -331,9 +328,12 @@ def _built(name: str, stated: dict[str, Any], data: Any, overrides: dict[str, An
             )
     make = getattr(import_module(__package__), kind)
     try:
-        if kind != "Pool":
-            return make(data, **arguments)
-        members = arguments.pop("members")
-        return make({each: _built(each, members[each], data, arguments) for each in members})
+        if kind == "Pool":
+            members = arguments.pop("members")
+            return make({each: _built(each, members[each], data, arguments) for each in members})
+        model = make(data, **arguments)
     except ModelError as error:
         raise ModelError(f"{name}: {error}") from error
+    if advised and "sweeps" not in arguments:
+        model._advise(advised)
+    return model

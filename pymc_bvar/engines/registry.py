@@ -10,7 +10,7 @@ from dataclasses import replace
 from ..builder.matching import check_trace
 from ..compatibility import InferenceData, to_groups
 from ..exceptions import ModelError, suggestion
-from ..priors.base import AdvisedSweeps, Spec
+from ..priors.base import Spec
 from ..priors.rotated import FREE_ROWS
 from ..results.sizes import sparse_floats_per_draw
 from ..runtime import announces_compilation
@@ -67,8 +67,7 @@ def fit(spec: Spec, method: str, settings: Settings, sparsify: bool = False) -> 
     engine = choose(spec, method)
     if method == "auto" and engine == "gibbs" and settings.sampler_kwargs:
         engine = choose(spec, "nuts")  # they are arguments of pm.sample
-    advised = isinstance(spec.sweeps, AdvisedSweeps)
-    if advised and engine == "nuts" and choose(spec, "auto") != "nuts":
+    if spec.sweeps_advised and engine == "nuts" and choose(spec, "auto") != "nuts":
         spec = replace(spec, sweeps=None)  # the advice was for Gibbs
     floats = traces.floats_per_draw(spec)
     if sparsify:

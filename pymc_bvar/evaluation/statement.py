@@ -15,7 +15,7 @@ import pandas as pd
 
 from ..data.panel import Panel
 from ..model import BVAR
-from ..priors.base import AdvisedSweeps, Declaration
+from ..priors.base import Declaration
 from ..priors.distribution import Prior, VariableFactory
 from ..priors.roles import ROLES
 from ..priors.serialization import to_plain
@@ -54,7 +54,7 @@ def model_statement(model: BVAR) -> dict[str, Any]:
     if (panel := model.spec.panel).is_incomplete:
         stated["missing"] = panel.missing
         stated["aggregate"] = {name: list(each) for name, each in panel.slower.items()}
-    if model.sweeps is not None and not isinstance(model.sweeps, AdvisedSweeps):
+    if model.sweeps is not None and not model.spec.sweeps_advised:
         stated["sweeps"] = int(model.sweeps)
     if model.exogenous_block:
         stated["exogenous_block"] = list(model.exogenous_block)

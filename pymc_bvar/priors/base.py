@@ -324,10 +324,6 @@ class SamplerFactory:
         return self if sweeps is None else replace(self, sweeps=sweeps)
 
 
-class AdvisedSweeps(int):
-    """Those of a zoo file. They count as a default, so any other model or engine may take them."""
-
-
 @dataclass(frozen=True, eq=False)
 class Scaling:
     """Multipliers `path(values)` (T,), which are 1 before the row `first`."""
@@ -360,6 +356,8 @@ class Spec:
     source: Source | None = None
     #: Gibbs sweeps or NUTS transitions a draw, in place of the sampler's own number.
     sweeps: int | None = None
+    #: Whether those are a zoo file's. They count as a default, which any engine may ignore.
+    sweeps_advised: bool = False
 
     @property
     def declarations(self) -> dict[str, Declaration]:

@@ -20,7 +20,7 @@ def stored_dims(spec: Spec) -> dict[str, tuple[str, ...]]:
         del dims["exog_coefs"]
     for declaration in reversed(spec.declarations.values()):
         dims |= declaration._own_paths()
-    if mean_of(spec.steady_state)._drifts:
+    if mean_of(spec.steady_state)._paths:
         dims["steady_state"] = ("series",)
     return dims
 

@@ -34,7 +34,7 @@ def check_origin(spec: Spec, call: Call) -> None:
     """Raise a `ModelError` if the draws are of another model, of other rows, or reordered."""
     if is_fit(call.groups):
         _check_declarations(spec, json.loads(call.groups["posterior"].attrs["model"]))
-    for name in ("exog_coefs", "steady_state", *declared_paths(*ROLES)):
+    for name in ("exog_coefs", "steady_state", *declared_paths()):
         if name in call.names and name not in reported_names(spec):
             raise ModelError(f"The draws have {name}, and this model has none. {_OWN_MODEL}.")
     if "posterior" in call.groups:

@@ -248,7 +248,7 @@ def _layout(model: BVAR) -> dict[str, Any]:
         "volatility": model.spec.volatility,
         "exogenous_block": model.exogenous_block,
         # Its path starts after the lags.
-        "local means or their lags": mean_of(model.steady_state)._drifts
+        "local means or their lags": mean_of(model.steady_state)._paths
         and (model.steady_state, model.lags),
     }
 

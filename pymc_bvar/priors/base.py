@@ -191,8 +191,6 @@ class Mean(Declaration):
     _role: ClassVar[str] = "steady_state"
     #: Whether `exog` shifts the series' mean, and so enters at every lag, or only the intercept.
     _exog_shifts_mean: ClassVar[bool]
-    #: Whether the posterior has `local_mean`, which `steady_state` is the last row of.
-    _drifts: ClassVar[bool] = False
 
     def _persistent_own_lag(self, spec: Spec) -> Array | float:
         """The default prior mean of a persistent series' own first lag."""
@@ -244,7 +242,7 @@ class Volatility(Declaration):
     @property
     def _has_outliers(self) -> bool:
         """Whether the multiplier is `volatility` times `outlier_scale`."""
-        return False
+        return "outlier_scale" in self._own_paths()
 
     def _applies(self, panel: Panel) -> bool:
         """False if it changes nothing in this sample."""

@@ -1,7 +1,7 @@
 """Declarations as plain data, for model files and saved fits. Reading one never runs code."""
 
 import pkgutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Reversible
 from dataclasses import MISSING, dataclass, fields
 from functools import cache
 from importlib import import_module
@@ -13,6 +13,7 @@ import numpy as np
 from ..exceptions import ModelError, listing, suggestion
 from .base import Declaration, Dims, stated_fields
 from .distribution import Prior, VariableFactory
+from .roles import ROLES
 
 
 @dataclass(frozen=True)
@@ -36,9 +37,9 @@ def kinds() -> dict[str, type[Declaration]]:
     return {kind.__name__: kind for kind in _descendants(Declaration) if kind.__name__ in public}
 
 
-def declared_paths(*roles: str) -> Dims:
+def declared_paths(roles: Reversible[str] = ROLES) -> Dims:
     """The variables over time of every declaration in these roles, with their dimensions."""
-    chosen = (kind for role in roles for kind in kinds().values() if kind._role == role)
+    chosen = (x for role in reversed(roles) for x in kinds().values() if x._role == role)
     return {name: dims for kind in chosen for name, dims in kind._paths.items()}
 
 

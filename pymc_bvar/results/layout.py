@@ -14,14 +14,13 @@ from ..data.calendar import to_times
 from ..data.design import COEFFICIENT_DIMS
 from ..kernels.arrays import Array
 from ..priors.base import Dims, Spec
-from ..priors.roles import ROLES
 from ..priors.serialization import declared_paths, to_plain
 
 #: The newest that this release reads. A result has the oldest whose readers get it right.
 FORMAT_VERSION = 2
 #: The `method` of draws from the prior, and the group that repeats them for ArviZ.
 PRIOR = "prior"
-PATHS = declared_paths(*reversed(ROLES))
+PATHS = declared_paths()
 _SINCE_FORMAT_2 = {"imputed", *PATHS, PRIOR, "exog_mean", "exog_sd"} - {"volatility"}
 
 #: The dimensions after `chain` and `draw`. `volatility` has `series` only where it varies by it.

@@ -30,7 +30,7 @@ _LAYOUTS: dict[str, Mapping[str, tuple[str, ...]]] = {
         "source_levels": ("source_time", "series"),
     },
 }
-_OPTIONAL = {(name, "series") for name in declared_paths("volatility")}
+_OPTIONAL = {(name, "series") for name in declared_paths(["volatility"])}
 _WHOLE = "Pass the whole fit and select from the result, or fit a model of the part that you want."
 
 

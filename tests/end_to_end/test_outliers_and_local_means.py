@@ -49,7 +49,7 @@ def test_everything_works_on_the_fit(name, incomplete, tmp_path):
     if model.volatility:
         assert idata.posterior["outlier_scale"].dims == idata.posterior["volatility"].dims
         plt.close(bv.plot_volatility(idata))
-    if model.steady_state and model.steady_state._drifts:
+    if model.steady_state and model.steady_state._paths:
         assert idata.posterior["local_mean"].dims[2:] == ("time", "series")
         plt.close(bv.plot_local_mean(idata))
     scenario = bv.forecast(idata, 4, conditions={"rate": 6.0}, exog=exog)

@@ -11,10 +11,10 @@ from ...data.design import lag_matrix
 from ...exceptions import ModelError, listing, suggestion
 from ...kernels.arrays import Array
 from ..distribution import align
+from ..serialization import declared_paths
 from .block import Block
 
-_RESERVED = {"intercept", "exog_coefs", "cov", "y", "steady_state", "volatility", "impact"}
-_RESERVED |= {"imputed", "outlier_scale", "local_mean"}
+_RESERVED = {"intercept", "exog_coefs", "cov", "y", "steady_state", "imputed", "impact"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +105,7 @@ def call(function: Callable[..., Any], block: Block) -> Any:
 
 def free_reserved_names(model: Any, created: set[str]) -> None:
     """Refuse names that the result needs, except the natural `coefs`, which becomes auxiliary."""
-    if taken := sorted(created & _RESERVED):
+    if taken := sorted(created & {*_RESERVED, *declared_paths()}):
         raise ModelError(
             f"A custom prior cannot name a variable {listing(taken)}: the model adds that itself. "
             "State the lag coefficients alone, and use other names."

@@ -51,7 +51,6 @@ class LocalMean(Mean):
     drift: PerSeries | None = None
 
     _exog_shifts_mean: ClassVar[bool] = True
-    _drifts: ClassVar[bool] = True
     _paths: ClassVar[Dims] = {"local_mean": ("time", "series")}
 
     def __post_init__(self) -> None:

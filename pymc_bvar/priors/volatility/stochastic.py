@@ -56,10 +56,6 @@ class _LogVariances(Volatility):
         settings = ", ".join(f"{name}={value!r}" for name, value in stated_fields(self).items())
         return f"{type(self).__name__}({settings})"
 
-    @property
-    def _has_outliers(self) -> bool:
-        return self.outliers
-
     def _own_paths(self) -> Dims:
         paths = super()._own_paths()
         return paths if self.outliers else {"volatility": paths["volatility"]}

@@ -21,7 +21,10 @@ POINTS = 4
 
 
 def assert_agrees_with_nuts(name, model, fit, *, heavy_tails=False, **settings):
-    """Every parameter of `fit` has the labels, the mean and the variance that NUTS gives it."""
+    """Every parameter of `fit` has the labels, the mean and the variance that NUTS gives it.
+
+    Returns the share of NUTS's draws that diverged.
+    """
     posterior, at_points = to_groups(fit)["posterior"], _at_points(model)
     for key, variable in posterior.items():
         assert (variable.dims, variable.dtype) == (at_points[key].dims, at_points[key].dtype)
@@ -30,11 +33,11 @@ def assert_agrees_with_nuts(name, model, fit, *, heavy_tails=False, **settings):
         np.testing.assert_array_equal(posterior[dim], at_points[dim])
 
     stored = _reference(name, model, _digest(at_points), heavy_tails, settings)
-    assert stored["diverging"] < 0.002
     ours, errors = _moments(_columns(posterior), stored["centre"], stored["scale"], heavy_tails)
     # A variable that is constant differs by its rounding in the file.
     z = (ours - stored["moments"]) / np.hypot(errors, stored["errors"]).clip(1e-5)
     assert np.abs(z).max() < z_limit(z.size)
+    return stored["diverging"]
 
 
 def _reference(name, model, digest, heavy_tails, settings):

@@ -87,4 +87,5 @@ def test_same_posterior(name):
     gibbs = model.fit("gibbs", draws=10_000, tune=200, progressbar=False, **run)
     # PyMC's compound step runs in Python, and is ten times slower than nutpie.
     draws = 2_000 if name == "spike_and_slab" else 10_000
-    assert_agrees_with_nuts(name, model, gibbs, draws=draws, tune=500, **run)
+    diverging = assert_agrees_with_nuts(name, model, gibbs, draws=draws, tune=500, **run)
+    assert diverging < 0.002

@@ -5,6 +5,7 @@ import pymc as pm
 import pytest
 from scipy import stats
 from support.agreement import assert_mean, assert_same_posterior
+from support.nuts_references import assert_agrees_with_nuts
 from support.small_var import exog_for, small_var
 
 import pymc_bvar as bv
@@ -205,9 +206,10 @@ def test_later_steps_that_would_lose_the_block_are_refused():
     ],
     ids=["minnesota", "lasso"],
 )
-def test_gibbs_agrees_with_nuts(options):
+def test_gibbs_agrees_with_nuts(options, request):
     stated = model(lags=1, **options)
     settings = {"chains": 2, "cores": 1, "random_seed": 1, "progressbar": False}
-    fits = [stated.fit(method, draws=2000, **settings) for method in ("gibbs", "nuts")]
-    assert not left_out(fits[1]).any()
-    assert_same_posterior(*fits)
+    gibbs = stated.fit("gibbs", draws=2000, **settings)
+    assert not left_out(gibbs).any()
+    name = f"block_{request.node.callspec.id}"
+    assert_agrees_with_nuts(name, stated, gibbs, draws=2000, sampler_kwargs=None, **settings)

@@ -69,15 +69,23 @@ def widest_band(name, data, draws=40, **overrides):
     return ((high - low) / (3.29 * data.std().to_numpy())).max()
 
 
+def marks(name):
+    widest = name.startswith(("huber_koop_", "hauzenberger_")) or name in ("subspace", "minnesota")
+    return [pytest.mark.large] * widest
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("name", bv.zoo().index)
+@pytest.mark.parametrize("name", [pytest.param(name, marks=marks(name)) for name in bv.zoo().index])
 def test_the_bands_stay_on_the_scale_of_the_data(name):
     data, overrides = next(build for pattern, build in SIZES.items() if fnmatch(name, pattern))()
     assert widest_band(name, data, **overrides) < WIDEST
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("count", "end"), [(22, SHORT), (78, SHORT), (166, SHORT), (30, None)])
+@pytest.mark.parametrize(
+    ("count", "end"),
+    [(22, SHORT), (78, SHORT), (30, None), pytest.param(166, SHORT, marks=pytest.mark.large)],
+)
 @pytest.mark.parametrize("name", bv.zoo().filter(like="huber_koop", axis=0).index)
 def test_huber_and_koops_do_with_few_rows_and_just_below_the_large_base(name, count, end):
     assert widest_band(name, stationary(count, end)) < WIDEST

@@ -152,8 +152,8 @@ class Folder:
             name
             for name in self._spendable(owned) - set(files)
             if (name != FIT and owned[name].command in redone) or not self.continues
-            # An earlier release's bv.save may have written it.
-            if name != FIT or owned[name].command
+            # An earlier release's bv.save may have written it, and no backtest claims to be of it.
+            if name != FIT or (owned[name].command and self.command != "backtest")
         )
 
     def _exchange(self, staged: dict[str, Path], stale: list[str]) -> None:

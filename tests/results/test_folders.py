@@ -97,10 +97,11 @@ def test_a_fit_goes_only_if_a_new_one_takes_its_place(tmp_path, example3):
     Folder(tmp_path, "fit").write({"fit.nc": quick_fit(example3, draws=2)})
     before = contents(tmp_path)
     with pytest.raises(bv.DataError, match="fit.nc would be lost"):
-        Folder(tmp_path, "backtest").check(["scores.csv"])
-    with pytest.raises(bv.DataError, match="fit.nc would be lost"):
         bv.report(quick_fit(example3[:-1], draws=2), tmp_path)
     assert contents(tmp_path) == before
+    Folder(tmp_path, "forecast").write(texts("old", "fit.nc", "forecast.csv"))
+    Folder(tmp_path, "backtest").write(texts("new", "scores.csv"))
+    assert names(tmp_path) == {"fit.nc", "scores.csv"}
 
 
 def test_a_fit_that_the_user_saved_is_theirs(tmp_path, example3):

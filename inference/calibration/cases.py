@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 import pymc_bvar as bv
-from pymc_bvar.kernels.gibbs import descriptions as b
-from pymc_bvar.kernels.hyperparameters.densities import Density
+from pymc_bvar.kernels.gibbs import components as b
+from pymc_bvar.kernels.hyperparameters.densities import Hyperprior
 from pymc_bvar.priors.independent.base import gibbs_model
 
 SERIES, LAGS, PERIODS = 3, 2, 12
@@ -27,14 +27,14 @@ _BY = {
 
 
 def learned(name, family, *parameters, by=None):
-    return b.Learned(name, Density(family, parameters), *_BY[by])
+    return b.RandomVariable(name, Hyperprior(family, parameters), *_BY[by])
 
 
-def coefs(law, *factors):
+def coefs(mixing, *factors):
     mean = np.zeros((LAGS, SERIES, SERIES))
     mean[0] = 0.5 * np.eye(SERIES)
     variance = 0.3 * (1 - 0.5 * _OTHER) / np.arange(1, LAGS + 1)[:, None, None]
-    return b.Shrinkage(mean, variance, law, factors, unshrunk_variance=0.5)
+    return b.Shrinkage(mean, variance, mixing, factors, unshrunk_variance=0.5)
 
 
 def with_block(prior):
@@ -42,8 +42,8 @@ def with_block(prior):
     return replace(prior, excluded=(_OTHER * [[0], [1], [0]]).astype(bool))
 
 
-def triangular(law, *factors, of="precision"):
-    prior = b.Shrinkage(np.zeros((SERIES, SERIES)), np.full((SERIES, SERIES), 0.7), law, factors)
+def triangular(mixing, *factors, of="precision"):
+    prior = b.Shrinkage(np.zeros((SERIES, SERIES)), np.full((SERIES, SERIES), 0.7), mixing, factors)
     return b.Triangular(prior, rate=np.array([2.0, 3.0, 5.0]), shape=3.0, of=of)
 
 

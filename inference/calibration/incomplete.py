@@ -10,7 +10,7 @@ import pandas as pd
 from pymc_bvar.data.design import lag_matrix
 from pymc_bvar.data.incomplete.unknowns import Autoregression, unknowns_of
 from pymc_bvar.data.panel import build_panel
-from pymc_bvar.kernels.gibbs import descriptions as b
+from pymc_bvar.kernels.gibbs import components as b
 from pymc_bvar.kernels.gibbs.independent_chain import IndependentChain
 
 from . import cases

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy import stats
 
-from pymc_bvar.kernels.gibbs import descriptions
+from pymc_bvar.kernels.gibbs import components
 from pymc_bvar.kernels.hyperparameters import basis
-from pymc_bvar.kernels.hyperparameters.catalogue import Declared, Parent
+from pymc_bvar.kernels.hyperparameters.catalogue import HierarchicalPrior, Parent
 
 #: SciPy's distribution for the first form of each family that a case declares.
 _FAMILIES = {
@@ -30,14 +30,14 @@ class PriorDraws:
         self.visible, self.hidden = {}, {}
         lags, m, _ = model.prior.variance.shape
         coefs = self._shrunk(model.prior, "prior")
-        if isinstance(model.prior.law, descriptions.TwoScales | descriptions.Selection):
+        if isinstance(model.prior.mixing, components.TwoScales | components.Selection):
             self.visible["included"] = self.hidden["prior"]["included"]
         lag_rows = coefs.swapaxes(2, 3).reshape(count, lags * m, m)
         if steady := model.steady_state:
             phi = rng.normal(steady.mean, steady.variance**0.5, (count, *steady.mean.shape))
             self.hidden["phi"], self.visible["steady_state"] = phi, phi[:, 0]
             self.visible["B"], self.visible["exog_effects"] = lag_rows, phi[:, 1:]
-            if isinstance(steady, descriptions.LocalMean):
+            if isinstance(steady, components.LocalMean):
                 sd = np.abs(rng.normal(0, steady.step_sd, (count, len(steady.series))))
                 steps = rng.standard_normal((count, periods, len(steady.series)))
                 path = sd[:, None] * (steps.cumsum(axis=1) - steps[:, :1])
@@ -59,13 +59,13 @@ class PriorDraws:
 
     def _value(self, hyper):
         """(count, elements)."""
-        if not isinstance(hyper, descriptions.Learned):
+        if not isinstance(hyper, components.RandomVariable):
             return np.tile(np.ravel(hyper), (self.count, 1))
         return self._drawn(hyper.name, hyper.density, hyper.shape)
 
     def _drawn(self, name, density, shape):
         shares = self.rng.random((self.count, math.prod(shape)))
-        if isinstance(density, Declared):
+        if isinstance(density, HierarchicalPrior):
             given = [
                 self._drawn(each.name, each.prior, each.shape)[:, each.positions]
                 if isinstance(each, Parent)
@@ -82,33 +82,33 @@ class PriorDraws:
         return drawn
 
     def _by_coefficient(self, hyper, shape):
-        if not isinstance(hyper, descriptions.Learned):
+        if not isinstance(hyper, components.RandomVariable):
             return np.broadcast_to(hyper, (self.count, *shape))
         return self._value(hyper)[:, np.broadcast_to(hyper.groups, shape)]
 
     def _shrunk(self, prior, key):
-        rng, law, shape = self.rng, prior.law, prior.variance.shape
+        rng, mixing, shape = self.rng, prior.mixing, prior.variance.shape
         size = (self.count, *shape)
-        given = [self._by_coefficient(hyper, shape) for hyper in law.hypers]
+        given = [self._by_coefficient(hyper, shape) for hyper in mixing.hypers]
         variance = np.broadcast_to(prior.variance, size)
         for factor in prior.factors:
             variance = variance * self._by_coefficient(factor.hyper, shape) ** factor.power
         if prior.decay:
             variance = variance / prior.decay.lags ** self._by_coefficient(prior.decay.hyper, shape)
         included, log_scale, mean = np.ones(size, dtype=bool), np.zeros(size), prior.mean
-        if isinstance(law, descriptions.GammaScales):
+        if isinstance(mixing, components.GammaScales):
             log_scale = stats.loggamma.rvs(given[0], random_state=rng)
             log_scale -= np.log(given[0] * given[1] / 2)
-        elif isinstance(law, descriptions.InverseGammaScales):
+        elif isinstance(mixing, components.InverseGammaScales):
             log_scale = np.log(given[1] / rng.gamma(given[0]))
-        elif isinstance(law, descriptions.StudentScales):
+        elif isinstance(mixing, components.StudentScales):
             log_scale = np.log(given[0] / rng.chisquare(given[0]))
-        elif isinstance(law, descriptions.HalfCauchyScales):
+        elif isinstance(mixing, components.HalfCauchyScales):
             log_scale = np.log((given[0] * rng.standard_cauchy(size)) ** 2)
-        elif isinstance(law, descriptions.TwoScales):
+        elif isinstance(mixing, components.TwoScales):
             included = rng.random(size) < given[0]
             log_scale = 2 * np.log(np.where(included, given[2], given[1]))
-        elif isinstance(law, descriptions.Selection):
+        elif isinstance(mixing, components.Selection):
             included = rng.random(size) < given[0]
             log_scale, mean = np.where(included, 0, -np.inf), mean * included
         enters = ~np.asarray(prior.excluded)
@@ -123,13 +123,13 @@ class PriorDraws:
         return coefs
 
     def _covariance_root(self, covariance, m):
-        if isinstance(covariance, descriptions.InverseWishart):
+        if isinstance(covariance, components.InverseWishart):
             inverse = np.diag(1 / covariance.diagonal)
             precision = stats.wishart.rvs(covariance.dof, inverse, self.count, self.rng)
             unit = np.linalg.inv(precision.reshape(self.count, m, m))
             return np.linalg.cholesky(unit * self._value(covariance.scale)[:, :, None])
         below = np.tril(self._shrunk(covariance.prior, "covariance"), -1)
-        if isinstance(covariance.prior.law, descriptions.TwoScales | descriptions.Selection):
+        if isinstance(covariance.prior.mixing, components.TwoScales | components.Selection):
             included = np.tril(self.hidden["covariance"]["included"], -1)
             self.visible["cov_included"] = included + included.swapaxes(1, 2) + np.eye(m)
         diagonal = self.rng.gamma(covariance.shape, 1 / covariance.rate, (self.count, m)) ** 0.5
@@ -139,20 +139,20 @@ class PriorDraws:
 
     def _volatility(self, volatility, periods, m):
         rng, count = self.rng, self.count
-        if isinstance(volatility, descriptions.StudentT):
+        if isinstance(volatility, components.StudentT):
             half = self._value(volatility.dof) / 2
             return rng.gamma(half, 1 / half, (count, periods)) ** -0.5
-        if isinstance(volatility, descriptions.Pandemic):
+        if isinstance(volatility, components.Pandemic):
             scales, decay = self._value(volatility.scales), self._value(volatility.decay)
             elapsed = np.arange(periods) - volatility.start
             later = 1 + (scales[:, 2:] - 1) * decay ** np.maximum(elapsed - 2, 0)
             path = np.where(elapsed < 3, scales[:, np.clip(elapsed, 0, 2)], later)
             return np.where(elapsed < 0, 1, path)
         persistence = self._value(volatility.persistence)
-        if isinstance(learned := volatility.persistence, descriptions.Learned):
+        if isinstance(learned := volatility.persistence, components.RandomVariable):
             persistence = 2 * persistence - 1
             self.visible[learned.name] = persistence.reshape(count, *learned.shape)
-        common = isinstance(volatility, descriptions.CommonVolatility)
+        common = isinstance(volatility, components.CommonVolatility)
         h = rng.standard_normal((periods, count, 1 if common else m))
         h *= self._value(volatility.variance) ** 0.5
         h[0] /= np.sqrt(1 - persistence**2)

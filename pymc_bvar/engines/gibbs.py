@@ -3,13 +3,13 @@
 from dataclasses import fields
 
 from ..compatibility import InferenceData
-from ..kernels.gibbs import descriptions
+from ..kernels.gibbs import components
 from ..priors.base import Spec
 from ..results.layout import assemble
 from .chains import run_sampler
 from .settings import Settings
 
-ROLES = (*(field.name for field in fields(descriptions.Model)), "exogenous_block")
+ROLES = (*(field.name for field in fields(components.Model)), "exogenous_block")
 
 
 def check(spec: Spec) -> None:

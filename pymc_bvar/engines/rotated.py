@@ -9,7 +9,7 @@ from ..builder import build_model
 from ..compatibility import InferenceData, to_groups
 from ..data.design import Design
 from ..kernels.arrays import Array, batches
-from ..kernels.gibbs.descriptions import Shrinkage
+from ..kernels.gibbs.components import Shrinkage
 from ..kernels.rotated.covariance import Variances, draw_covariance
 from ..kernels.rotated.moments import FREE_VARIANCE, RotatedMoments
 from ..kernels.rotated.posterior import BlockPosterior
@@ -163,9 +163,9 @@ def _marginals(design: Design, parts: list[BlockPosterior], found: list[Marginal
     values = design.to_data_units(_stacked(design, lagged.mean, free.mean))
     sd = as_coefs(design, np.sqrt(lagged.variance))
     values["coefs_sd"] = sd * design.sd[:, None] / design.sd
-    if parts[0].problem.law.selects:
+    if parts[0].problem.mixing.selects:
         values["included"] = as_coefs(design, lagged.inclusion)
-    if parts[2].problem.law.selects:
+    if parts[2].problem.mixing.selects:
         values["cov_included"] = _mirrored(design, gamma.inclusion)
     return labelled(design, values)
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 from ..compatibility import InferenceData
 from ..exceptions import ModelError
 from ..kernels.arrays import Array
-from ..kernels.gibbs import descriptions
+from ..kernels.gibbs import components
 from ..priors.base import Spec
 from ..priors.covariance.inverse_wishart import InverseWishart
 from ..priors.independent.base import gibbs_model, gibbs_sampler
@@ -35,7 +35,7 @@ def _selecting(spec: Spec) -> RotatedModel:
 def check(spec: Spec) -> None:
     _selecting(spec)
     prior = gibbs_model(spec).prior
-    if not isinstance(prior.law, descriptions.Selection):
+    if not isinstance(prior.mixing, components.Selection):
         raise ModelError(
             f"it selects with SpikeAndSlab, and the prior is {type(spec.prior).__name__}"
         )
@@ -55,7 +55,7 @@ def run(spec: Spec, settings: Settings) -> InferenceData:
         prior,
         mean=inclusion * prior.mean,
         variance=inclusion**2 * prior.variance,
-        law=descriptions.Normal(),
+        mixing=components.Normal(),
     )
     sampler = gibbs_sampler(spec.design, replace(described, prior=weighted))
     posterior, stats = run_sampler(spec, settings, sampler.with_sweeps(spec.sweeps))

@@ -19,7 +19,7 @@ from ..data.panel import Panel
 from ..data.source import Source
 from ..exceptions import ModelError, mention
 from ..kernels.arrays import Array
-from ..kernels.gibbs.descriptions import Missing
+from ..kernels.gibbs.components import Missing
 from .roles import ROLES
 
 if TYPE_CHECKING:
@@ -87,8 +87,8 @@ class Declaration:
         """As `_recover`, for draws from the prior."""
         return self._recover(spec, drawn, rng)
 
-    def _gibbs_description(self, spec: Spec) -> Any:
-        """This part's description for the Gibbs sampler, or a `ModelError` that says why not."""
+    def _gibbs_component(self, spec: Spec) -> Any:
+        """This part's component for the Gibbs sampler, or a `ModelError` that says why not."""
         raise ModelError(f"{type(self).__name__} has no Gibbs step")
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..data.names import match_names
 from ..exceptions import ModelError, listing, suggestion
-from ..kernels.hyperparameters.densities import FAMILIES, Density
+from ..kernels.hyperparameters.densities import FAMILIES, Hyperprior
 
 _POSITIVE = {"alpha", "beta", "lam", "m", "sigma"}
 
@@ -84,7 +84,7 @@ class Prior:
         optional = {name: value for name in ("dims", "grid") if (value := getattr(self, name))}
         return {"distribution": self.distribution, **self.parameters, **optional}
 
-    def _density(self) -> Density | None:
+    def _density(self) -> Hyperprior | None:
         """Each element's density, if it is a common family with plain numbers for parameters."""
         given = self._pymc_parameters()
         family = FAMILIES.get(self.distribution)
@@ -95,7 +95,9 @@ class Prior:
             given = {"alpha": given["mu"] * rate, "beta": rate}
         if set(given) != set(family.parameters):
             return None
-        return Density(self.distribution, tuple(float(given[name]) for name in family.parameters))
+        return Hyperprior(
+            self.distribution, tuple(float(given[name]) for name in family.parameters)
+        )
 
     def _grid_log_weights(self) -> np.ndarray:
         """The normalised log probability of each point of `grid`."""

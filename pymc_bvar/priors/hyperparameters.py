@@ -12,13 +12,13 @@ from ..data.names import match_names
 from ..data.scales import PERSISTENT
 from ..exceptions import ModelError, listing, notify
 from ..kernels.arrays import Array
-from ..kernels.gibbs import descriptions
-from ..kernels.hyperparameters.catalogue import Declared
+from ..kernels.gibbs import components
+from ..kernels.hyperparameters.catalogue import HierarchicalPrior
 from ..kernels.hyperparameters.grid import Axis, Cells, Grid, Points
 from .distribution import Prior, VariableFactory, aligned_variable, grid_points, grid_variable
-from .nesting import declared, without_grid
+from .nesting import hierarchical_prior, without_grid
 
-Hyper: TypeAlias = float | Sequence[float] | VariableFactory
+Hyperparameter: TypeAlias = float | Sequence[float] | VariableFactory
 PerSeries: TypeAlias = float | Mapping[str, float]
 
 
@@ -45,7 +45,7 @@ def _range(lower: float, upper: float, closed: bool) -> str:
 
 def checked_hyper(
     name: str, value: Any, lower: float = 0, upper: float = math.inf, *, closed: bool = False
-) -> Hyper:
+) -> Hyperparameter:
     """A float, a tuple of floats or a distribution, all of whose values lie within the bounds."""
     if isinstance(value, list | tuple | range | np.ndarray):
         points = grid_points(name, value)
@@ -65,11 +65,11 @@ def checked_hyper(
     return value
 
 
-def is_learned(hyper: Hyper | None) -> bool:
+def is_learned(hyper: Hyperparameter | None) -> bool:
     return isinstance(hyper, tuple | VariableFactory)
 
 
-def variable(name: str, hyper: Hyper, dims: tuple[str, ...] = ()) -> Any:
+def variable(name: str, hyper: Hyperparameter, dims: tuple[str, ...] = ()) -> Any:
     """The number itself, or a new PyMC variable that broadcasts against `dims`."""
     if isinstance(hyper, VariableFactory):
         return aligned_variable(name, hyper, dims)
@@ -82,7 +82,7 @@ def _equal_weights(points: Sequence[float]) -> Array:
     return np.full(len(points), -np.log(len(points)))
 
 
-def grid_axis(hyper: Hyper) -> Axis | None:
+def grid_axis(hyper: Hyperparameter) -> Axis | None:
     """The hyperparameter as an axis of a grid, or None if a grid cannot serve it."""
     if isinstance(hyper, Sequence):
         return Points(np.array(hyper), _equal_weights(hyper))
@@ -98,14 +98,14 @@ def grid_axis(hyper: Hyper) -> Axis | None:
 
 def for_gibbs(
     name: str,
-    hyper: Hyper,
+    hyper: Hyperparameter,
     dims: tuple[str, ...] = (),
     shape: tuple[int, ...] = (),
     groups: Array | int = 0,
     coords: Mapping[str, Any] | None = None,
     is_scale: bool = False,
 ) -> Any:
-    """The number itself, or its description for the Gibbs sampler.
+    """The number itself, or its component for the Gibbs sampler.
 
     `coords` has the labels of `dims`. A `ModelError` says why there is no Gibbs step.
     PyMC cuts the prior of a distribution's own scale (`is_scale`) off at 0, as the sampler does.
@@ -116,10 +116,10 @@ def for_gibbs(
     prior = without_grid(name, hyper)
     if extra := set(prior.dims) - set(dims):
         raise ModelError(f"{name} has no Gibbs step with the dims {listing(extra)}")
-    density = prior._density() or declared(name, prior, dims, coords or {})
-    if isinstance(density, Declared) and not (density.is_positive or is_scale):
+    density = prior._density() or hierarchical_prior(name, prior, dims, coords or {})
+    if isinstance(density, HierarchicalPrior) and not (density.is_positive or is_scale):
         raise ModelError(f"{name} has no Gibbs step under {hyper!r}, which reaches below 0")
-    return descriptions.Learned(name, density, dims, shape, groups)
+    return components.RandomVariable(name, density, dims, shape, groups)
 
 
 def notice_piled_edges(grid: Grid, names: Sequence[str]) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..exceptions import ModelError
 from ..kernels.arrays import Array
-from ..kernels.hyperparameters.catalogue import Declared, Parent, form_of
+from ..kernels.hyperparameters.catalogue import HierarchicalPrior, Parent, parameterisation_of
 from .distribution import Prior, VariableFactory, align
 
 
@@ -20,10 +20,12 @@ def without_grid(name: str, hyper: Any) -> Prior:
     return hyper
 
 
-def declared(name: str, prior: Prior, dims: tuple[str, ...], coords: Mapping[str, Any]) -> Declared:
+def hierarchical_prior(
+    name: str, prior: Prior, dims: tuple[str, ...], coords: Mapping[str, Any]
+) -> HierarchicalPrior:
     """For the variable `name` over `dims`. Its parents have the names that PyMC's form gives."""
     stated = {key: each for key, each in prior._pymc_parameters().items() if each is not None}
-    if (form := form_of(prior.distribution, stated)) is None:
+    if (form := parameterisation_of(prior.distribution, stated)) is None:
         raise ModelError(
             f"{name} has no Gibbs step under {prior.distribution}, which is not a continuous "
             "family with a density in closed form"
@@ -40,11 +42,13 @@ def declared(name: str, prior: Prior, dims: tuple[str, ...], coords: Mapping[str
         positions = align(path, np.arange(prod(own)).reshape(own), inner.dims, dims)
         return Parent(
             path,
-            declared(path, inner, inner.dims, coords),
+            hierarchical_prior(path, inner, inner.dims, coords),
             inner.dims,
             own,
             np.broadcast_to(positions, shape).ravel(),
             key in form.signed,
         )
 
-    return Declared(form.code, tuple(parameter(*each) for each in (form.defaults | stated).items()))
+    return HierarchicalPrior(
+        form.code, tuple(parameter(*each) for each in (form.defaults | stated).items())
+    )

@@ -8,7 +8,7 @@ import numpy as np
 from ..data.design import COEFFICIENT_DIMS
 from ..exceptions import ModelError, mention
 from ..kernels.arrays import Array
-from ..kernels.gibbs import descriptions
+from ..kernels.gibbs import components
 from ..kernels.rotated.moments import (
     AUXILIARY_SHRINKAGE,
     FREE_VARIANCE,
@@ -119,7 +119,7 @@ class RotatedModel:
         shape = (design.lags, design.n_series, design.n_series)
         return Preconditioner(*(each[: design.n_lagged].reshape(shape).mT for each in moments[:2]))
 
-    def describe(self) -> tuple[descriptions.Shrinkage, descriptions.Shrinkage] | None:
+    def describe(self) -> tuple[components.Shrinkage, components.Shrinkage] | None:
         """The priors on the lag coefficients and on the γ, or None if they need PyMC."""
         priors = (self.prior, self.gamma_prior)
         plugged_in = [prior for prior in priors if isinstance(prior, NormalJeffreys)]
@@ -138,13 +138,13 @@ class RotatedModel:
             return None
 
 
-def _described(prior: IndependentPrior, block: Block) -> descriptions.Shrinkage:
-    description = prior._describe(block)
-    if not description.is_plain or isinstance(prior, Custom | LaplaceMixture):
+def _described(prior: IndependentPrior, block: Block) -> components.Shrinkage:
+    component = prior._describe(block)
+    if not component.is_plain or isinstance(prior, Custom | LaplaceMixture):
         raise ModelError(f"{type(prior).__name__} needs PyMC under the rotated likelihood")
     if isinstance(prior, NormalJeffreys):
-        return replace(description, law=descriptions.FittedScales())
-    return description
+        return replace(component, mixing=components.FittedScales())
+    return component
 
 
 def _as_rows(coefs: Any) -> Any:

@@ -1,1 +1,1 @@
-"""Gibbs samplers. `descriptions` states a model, and `chain` runs one step for each part."""
+"""Gibbs samplers. `components` states a model, and `chain` runs one step for each part."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..compiled import Stream, kernel
-from . import descriptions, laws
+from . import components, mixtures
 from .chain import Output
 from .moves.concentration import draw_concentrations
 from .moves.indicators import passes_for, sweep_indicators
@@ -38,20 +38,20 @@ class CoefficientStep:
 
     needs_periods = False
 
-    def __init__(self, prior: descriptions.Shrinkage, state: IndependentState) -> None:
+    def __init__(self, prior: components.Shrinkage, state: IndependentState) -> None:
         coefs = state.coefs
         mean, deviation = (
             flat.reshape(state.series, -1).T for flat in (coefs.scales.mean, coefs.scales.deviation)
         )
         self.outputs = [Output("B", (), deviation, lambda drawn: drawn + mean), *coefs.outputs]
-        if prior.law.selects:
+        if prior.mixing.selects:
             dims, live = ("lag", "equation", "regressor"), coefs.scales.included
             self.outputs.append(Output("included", dims, live, lambda flat: flat[:, coefs.where]))
-        self._indicator_passes = int(prior.law.selects)
+        self._indicator_passes = int(prior.mixing.selects)
         self._groups, self._tally = groups_of(coefs), state.tally("hyperparameters")
         self._work = workspace(max(state.regressors, state.series), state.tally("local_scales"))
         self._learns = bool(coefs.learning.spans.any())
-        self._concentrations = int(coefs.spans[0, 1]) * (prior.law.code == laws.GAMMA)
+        self._concentrations = int(coefs.spans[0, 1]) * (prior.mixing.code == mixtures.GAMMA)
         if self._concentrations:
             self._concentration_tally = state.tally("concentration")
 

@@ -21,7 +21,7 @@ from ..conjugate.weighted import WeightedRegression
 from ..hyperparameters import basis
 from ..hyperparameters.metropolis import Point, RandomWalk, Target, find_mode
 from ..hyperparameters.unconstrained import MAX_COORDINATE, Positions, Space
-from . import descriptions
+from . import components
 from .chain import Chain, Output, State, Step
 from .imputation import ImputationStep
 from .volatility.base import VolatilityStep
@@ -30,7 +30,7 @@ from .volatility.leverage import draw_levered_weights, high_leverage_rows
 from .volatility.steps import VOLATILITY_STEPS
 
 _REFITS = (5, 25, 100, 300)  # the sweeps of burn-in at which the random walk is fitted anew
-_VOLATILITY_STEPS = {**VOLATILITY_STEPS, descriptions.CommonVolatility: CentredStep}
+_VOLATILITY_STEPS = {**VOLATILITY_STEPS, components.CommonVolatility: CentredStep}
 
 
 class RegressionState(State):
@@ -170,9 +170,9 @@ def conjugate_chain(
     regression: WeightedRegression,
     space: Space,
     learned: tuple[str, ...],
-    volatility: descriptions.Volatility | None,
+    volatility: components.Volatility | None,
     rng: np.random.Generator,
-    missing: descriptions.Missing | None = None,
+    missing: components.Missing | None = None,
 ) -> Chain:
     """A chain before its first sweep. `learned` names the hyperparameters of `space` to record."""
     state = ConjugateState(regression, missing.lags if missing else 0)
@@ -204,7 +204,7 @@ class ExactStep:
 
 
 def exact_chain(
-    draw: ExactDraw, X: Array, Y: Array, missing: descriptions.Missing, rng: np.random.Generator
+    draw: ExactDraw, X: Array, Y: Array, missing: components.Missing, rng: np.random.Generator
 ) -> Chain:
     """A chain that alternates `draw` with the unknown cells."""
     state = RegressionState(X.copy(), Y.copy(), missing.lags)

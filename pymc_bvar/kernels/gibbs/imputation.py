@@ -12,7 +12,7 @@ from ...exceptions import ModelError
 from ..arrays import Array
 from ..compiled import Stream, kernel
 from ..unknowns import BandedPrecision
-from . import descriptions
+from . import components
 from .chain import Output, State
 
 _MAX_FAILURES = 20  # sweeps running
@@ -23,7 +23,7 @@ class ImputationStep:
 
     needs_periods = False
 
-    def __init__(self, missing: descriptions.Missing, state: State) -> None:
+    def __init__(self, missing: components.Missing, state: State) -> None:
         layout = self._layout = missing.layout
         self.values = np.array(layout.values, order="C")
         self._precision = BandedPrecision(layout, missing.lags)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from . import descriptions
+from . import components
 from .chain import Chain, Step
 from .coefficients import CoefficientStep
 from .imputation import ImputationStep
@@ -23,17 +23,17 @@ from .volatility.log_variance import StochasticVolatilityStep
 from .volatility.steps import VOLATILITY_STEPS
 from .wishart import WishartStep
 
-#: The step of each description, made from it and the state. A sweep follows this order.
+#: The step of each component, made from it and the state. A sweep follows this order.
 STEPS: dict[type, Callable[[Any, IndependentState], Step]] = {
-    descriptions.Shrinkage: CoefficientStep,
-    descriptions.SteadyState: SteadyStateStep,
-    descriptions.LocalMean: LocalMeanStep,
-    descriptions.InverseWishart: WishartStep,
-    descriptions.Jeffreys: WishartStep,
-    descriptions.Triangular: TriangularStep,
-    descriptions.StochasticVolatility: StochasticVolatilityStep,
+    components.Shrinkage: CoefficientStep,
+    components.SteadyState: SteadyStateStep,
+    components.LocalMean: LocalMeanStep,
+    components.InverseWishart: WishartStep,
+    components.Jeffreys: WishartStep,
+    components.Triangular: TriangularStep,
+    components.StochasticVolatility: StochasticVolatilityStep,
     **VOLATILITY_STEPS,
-    descriptions.Missing: ImputationStep,
+    components.Missing: ImputationStep,
 }
 
 
@@ -46,7 +46,7 @@ class IndependentChain(Chain):
     state: IndependentState
 
     def __init__(
-        self, model: descriptions.Model, Y: Array, X: Array, scales: Array, rng: np.random.Generator
+        self, model: components.Model, Y: Array, X: Array, scales: Array, rng: np.random.Generator
     ) -> None:
         lags, m, _ = model.prior.variance.shape
         regressors = lags * m if model.steady_state else X.shape[1]

@@ -1,4 +1,4 @@
-"""The update of one local scale λ_j under each law, with its coefficient integrated out.
+"""The update of one local scale λ_j under each mixture, with its coefficient integrated out.
 
 With the log likelihood s x − p x² / 2 for x ~ N(0, λ), the target is λ's prior times
 (1 + p λ)^−½ exp(s² λ / (2 + 2 p λ)). An indicator has two values, so its probability is exact. A
@@ -14,7 +14,7 @@ from ..arrays import Array
 from ..compiled import leaf
 from ..hyperparameters import basis
 from ..hyperparameters.slice_sampler import is_gamma, log_density, log_gamma_variate
-from . import laws
+from . import mixtures
 from .shrinkage import NEGLIGIBLE
 
 _STRONG_SIGNAL = 3.0  # a squared t-statistic from which draws from the prior are poor proposals
@@ -55,36 +55,36 @@ def _accepts(
 
 
 @leaf
-def draw_log_scale(law: int, first: float, second: float, rng: np.random.Generator) -> float:
+def draw_log_scale(mixing: int, first: float, second: float, rng: np.random.Generator) -> float:
     """log λ from its prior, whose parameters are `first` and `second`."""
-    if law == laws.HALF_CAUCHY:
+    if mixing == mixtures.HALF_CAUCHY:
         return 2 * math.log(first * math.tan(0.5 * math.pi * rng.random()))
-    if law == laws.GAMMA:
+    if mixing == mixtures.GAMMA:
         return log_gamma_variate(first, first * second / 2, rng)
-    if law == laws.INVERSE_GAMMA:
+    if mixing == mixtures.INVERSE_GAMMA:
         return -log_gamma_variate(first, second, rng)
-    if law == laws.STUDENT:
+    if mixing == mixtures.STUDENT:
         return -log_gamma_variate(first / 2, first / 2, rng)
-    raise ValueError(laws.UNKNOWN)
+    raise ValueError(mixtures.UNKNOWN)
 
 
 @leaf
-def log_prior(law: int, first: float, second: float, log_scale: float, scale: float) -> float:
+def log_prior(mixing: int, first: float, second: float, log_scale: float, scale: float) -> float:
     """The log density of log λ, up to a constant."""
-    if law == laws.HALF_CAUCHY:
+    if mixing == mixtures.HALF_CAUCHY:
         return 0.5 * log_scale - math.log(first * first + scale)
-    if law == laws.GAMMA:
+    if mixing == mixtures.GAMMA:
         return first * (log_scale - 0.5 * second * scale)
-    if law == laws.INVERSE_GAMMA:
+    if mixing == mixtures.INVERSE_GAMMA:
         return -first * log_scale - second * math.exp(-log_scale)
-    if law == laws.STUDENT:
+    if mixing == mixtures.STUDENT:
         return -first / 2 * (log_scale + math.expm1(-log_scale))
-    raise ValueError(laws.UNKNOWN)
+    raise ValueError(mixtures.UNKNOWN)
 
 
 @leaf
 def next_scale(
-    law: int,
+    mixing: int,
     first: float,
     second: float,
     log_scale: float,
@@ -97,16 +97,18 @@ def next_scale(
     `precision` and `score` are for a coefficient in units of its base's standard deviation.
     """
     scale = visible(log_scale)
-    proposal = draw_log_scale(law, first, second, rng)
+    proposal = draw_log_scale(mixing, first, second, rng)
     proposed = visible(proposal)
     if _accepts(proposed, scale, precision, score, 0.0, rng) and proposal <= MAX_LOG_SCALE:
         log_scale, scale = proposal, proposed
-    if law == laws.INVERSE_GAMMA or score * score > _STRONG_SIGNAL * precision:
-        step_size = _STEP_SIZE if law == laws.HALF_CAUCHY else _STEP_SIZE / math.sqrt(0.5 + first)
+    if mixing == mixtures.INVERSE_GAMMA or score * score > _STRONG_SIGNAL * precision:
+        step_size = (
+            _STEP_SIZE if mixing == mixtures.HALF_CAUCHY else _STEP_SIZE / math.sqrt(0.5 + first)
+        )
         proposal = log_scale + step_size * rng.standard_normal()
         proposed = visible(proposal)
-        odds = log_prior(law, first, second, proposal, proposed)
-        odds -= log_prior(law, first, second, log_scale, scale)
+        odds = log_prior(mixing, first, second, proposal, proposed)
+        odds -= log_prior(mixing, first, second, log_scale, scale)
         if _accepts(proposed, scale, precision, score, odds, rng) and proposal <= MAX_LOG_SCALE:
             log_scale, scale = proposal, proposed
     return log_scale, scale

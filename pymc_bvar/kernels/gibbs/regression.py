@@ -15,7 +15,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..compiled import leaf
-from . import laws
+from . import mixtures
 from .local_scales import inclusion_probability, next_own_factor, next_scale, visible
 from .shrinkage import Scales
 from .tiles import eliminate, padded
@@ -70,7 +70,7 @@ def draw_block(
     The log likelihood of a change d is gradient'd − multiplier × d' precision d / 2, with
     `precision` (n, n) and `gradient` (n,). The first `shrunk` coefficients have local scales.
     """
-    law, mean, variance, deviation, log_scales, included, cells, slots, values = scales[:9]
+    mixing, mean, variance, deviation, log_scales, included, cells, slots, values = scales[:9]
     change, order, rows, vectors, tally = work
     # Each coefficient's variance given the later ones, and its mean while those stay put.
     scores, pivots, centres, moves = vectors[0], vectors[1], vectors[2], vectors[3]
@@ -107,15 +107,15 @@ def draw_block(
                 tally[1] += 1
 
         base, centre = variance[at], 0.0
-        if law != laws.NORMAL and order[j] < shrunk and slots[0, cells[at]] >= 0:
+        if mixing != mixtures.NORMAL and order[j] < shrunk and slots[0, cells[at]] >= 0:
             one, two = values[slots[0, cells[at]]], values[slots[1, cells[at]]]
-            if law == laws.SELECTION:
+            if mixing == mixtures.SELECTION:
                 probability = inclusion_probability(one, base, 0.0, -mean[at], information, score)
                 included[at] = rng.random() < probability
                 log_scales[at] = 0.0 if included[at] else -math.inf
                 if not included[at]:
                     base, centre = 0.0, -mean[at]
-            elif law == laws.TWO_SCALES:
+            elif mixing == mixtures.TWO_SCALES:
                 three = values[slots[2, cells[at]]]
                 spike, slab = base * two * two, base * three * three
                 probability = inclusion_probability(one, slab, spike, 0.0, information, score)
@@ -125,7 +125,7 @@ def draw_block(
             else:
                 old = log_scales[at]
                 log_scales[at], scale = next_scale(
-                    law, one, two, old, information * base, score * math.sqrt(base), rng
+                    mixing, one, two, old, information * base, score * math.sqrt(base), rng
                 )
                 base *= scale
                 tally[0] += log_scales[at] != old

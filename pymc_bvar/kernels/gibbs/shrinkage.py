@@ -16,10 +16,10 @@ from ..arrays import Array
 from ..compiled import Stream, inner, kernel, leaf
 from ..hyperparameters import basis
 from ..hyperparameters.slice_sampler import log_density, next_value, slice_step
-from . import descriptions, laws
+from . import components, mixtures
 from .table import HyperTable, tabulate
 
-LAW_PLACES = 3  # the most hyperparameters that a law has
+MIXING_PLACES = 3  # the most hyperparameters that a mixture has
 
 # Below this log λ a coefficient is its mean to machine precision. Steps that condition on the
 # coefficients leave it out, which integrates it out, so that β² never underflows.
@@ -34,16 +34,16 @@ _ROUNDS = 20
 class Scales(NamedTuple):
     """A flat block of n coefficients.
 
-    Each of the H hyperparameters has a place: first the law's, then the base's. A cell is a set of
-    coefficients that share their value of every hyperparameter.
+    Each of the H hyperparameters has a place: first the mixture's, then the base's. A cell is a
+    set of coefficients that share their value of every hyperparameter.
     """
 
-    law: int
+    mixing: int
     mean: Array  # (n,) b
     variance: Array  # (n,) V, at the current values of the base's hyperparameters
     deviation: Array  # (n,) β − b
     log_scale: Array  # (n,) log λ
-    included: Array  # (n,) the indicator, under a law that has one
+    included: Array  # (n,) the indicator, under a mixture that has one
     cell: Array  # (n,)
     slots: Array  # (H, cells) positions in `values`; −1 where one does not apply
     values: Array
@@ -60,9 +60,9 @@ class Learning(NamedTuple):
 
 
 class ShrinkagePrior:
-    """A `descriptions.Shrinkage` laid into a flat block at the positions `where`.
+    """A `components.Shrinkage` laid into a flat block at the positions `where`.
 
-    `where` has the description's shape, and −1 for its entries that do not count. The block's other
+    `where` has the component's shape, and −1 for its entries that do not count. The block's other
     entries are N(0, `unshrunk_variance`), which may differ between its equations.
 
     Attributes
@@ -75,7 +75,7 @@ class ShrinkagePrior:
         (n,), if the last place is that of a learned decay. Its power is 0.
     """
 
-    def __init__(self, prior: descriptions.Shrinkage, where: Array, size: int) -> None:
+    def __init__(self, prior: components.Shrinkage, where: Array, size: int) -> None:
         excluded = np.broadcast_to(prior.excluded, where.shape)
         counts = (where >= 0) & ~excluded
         self.where = where
@@ -85,17 +85,17 @@ class ShrinkagePrior:
             flat[where[counts]] = np.broadcast_to(values, where.shape)[counts]
             return flat
 
-        hypers = prior.law.hypers
+        hypers = prior.mixing.hypers
         of_base = [each.hyper for each in (*prior.factors, prior.decay) if each]
-        places = [*range(len(hypers)), *range(LAW_PLACES, LAW_PLACES + len(of_base))]
+        places = [*range(len(hypers)), *range(MIXING_PLACES, MIXING_PLACES + len(of_base))]
         hypers += of_base
-        table, starts, self.outputs = tabulate(hypers, [0] if prior.law.selects else [])
+        table, starts, self.outputs = tabulate(hypers, [0] if prior.mixing.selects else [])
 
-        slots = np.full((LAW_PLACES + len(of_base), size), -1, dtype=np.int32)
+        slots = np.full((MIXING_PLACES + len(of_base), size), -1, dtype=np.int32)
         powers = np.full(len(slots), 2)
         spans = np.zeros((len(slots), 2), dtype=np.int64)
         for place, hyper, start in zip(places, hypers, starts, strict=True):
-            if isinstance(hyper, descriptions.Learned):
+            if isinstance(hyper, components.RandomVariable):
                 spans[place] = start, start + math.prod(hyper.shape)
                 groups = hyper.groups
             else:
@@ -104,7 +104,7 @@ class ShrinkagePrior:
 
         unshrunk = np.repeat(prior.unshrunk_variance, size // np.size(prior.unshrunk_variance))
         variance, own_places = spread(prior.variance, unshrunk), []
-        for place, factor in enumerate(prior.factors, LAW_PLACES):
+        for place, factor in enumerate(prior.factors, MIXING_PLACES):
             power = spread(factor.power, 0)
             slots[place, power == 0] = -1
             powers[place] = np.ravel(factor.power)[np.argmax(np.abs(factor.power))]
@@ -122,7 +122,7 @@ class ShrinkagePrior:
             keys = cell * (len(table.values) + 1) + by_coefficient
             _, examples, cell = np.unique(keys, return_index=True, return_inverse=True)
         self.scales = Scales(
-            prior.law.code,
+            prior.mixing.code,
             spread(prior.mean, 0),
             variance,
             np.zeros(size),
@@ -138,7 +138,7 @@ class ShrinkagePrior:
         own = [np.setdiff1d(np.arange(*spans[place]), slots[place]) for place in own_places]
         self.idle = np.concatenate([np.empty(0, dtype=np.int64), *own])
         self.spans, centred = spans, spans * (powers != 0)[:, None]
-        centred[own_places + [0] * (prior.law.code == laws.STUDENT)] = 0
+        centred[own_places + [0] * (prior.mixing.code == mixtures.STUDENT)] = 0
         self.learning = Learning(table, centred)
 
 
@@ -147,7 +147,7 @@ class _Statistics(NamedTuple):
 
     members: Array  # (cells, 2)
     log_scale: Array  # (cells,)
-    scale: Array  # (cells,) of λ, or of 1 / λ under the inverse gamma law
+    scale: Array  # (cells,) of λ, or of 1 / λ under the inverse gamma mixture
     normals: Array  # (cells, 2) the count of coefficients that are not negligible
     squares: Array  # (cells, 2) of their (β − b)² / (λ V)
 
@@ -162,9 +162,11 @@ def _summarise(scales: Scales, with_squares: bool) -> _Statistics:
     for j in range(len(scales.mean)):
         cell, included, log_scale = scales.cell[j], scales.included[j], scales.log_scale[j]
         sums.members[cell, included] += 1
-        if scales.law == laws.GAMMA or scales.law == laws.INVERSE_GAMMA:
+        if scales.mixing == mixtures.GAMMA or scales.mixing == mixtures.INVERSE_GAMMA:
             sums.log_scale[cell] += log_scale
-            sums.scale[cell] += math.exp(log_scale if scales.law == laws.GAMMA else -log_scale)
+            sums.scale[cell] += math.exp(
+                log_scale if scales.mixing == mixtures.GAMMA else -log_scale
+            )
         if with_squares and log_scale > NEGLIGIBLE and scales.variance[j] > 0:
             precision = math.exp(-log_scale) / scales.variance[j]
             sums.normals[cell, included] += 1
@@ -173,37 +175,37 @@ def _summarise(scales: Scales, with_squares: bool) -> _Statistics:
 
 
 @leaf
-def _add_law_terms(scales: Scales, sums: _Statistics, place: int, terms: Array) -> None:
+def _add_mixing_terms(scales: Scales, sums: _Statistics, place: int, terms: Array) -> None:
     """Add to `terms` (values, TERMS) the local scales' log likelihood of a hyperparameter."""
     for cell in range(len(sums.scale)):
         slot, count = scales.slots[place, cell], sums.members[cell, 1]
         if slot < 0:
             continue
         other = scales.values[scales.slots[1 - place, cell]]
-        if scales.law == laws.GAMMA and place == 0:
+        if scales.mixing == mixtures.GAMMA and place == 0:
             terms[slot, basis.X_LOG_X] += count
             terms[slot, basis.LOG_GAMMA] -= count
             terms[slot, basis.LINEAR] += count * math.log(0.5 * other) + sums.log_scale[cell]
             terms[slot, basis.LINEAR] -= 0.5 * other * sums.scale[cell]
-        elif scales.law == laws.GAMMA:
+        elif scales.mixing == mixtures.GAMMA:
             terms[slot, basis.LOG] += count * other
             terms[slot, basis.LINEAR] -= 0.5 * other * sums.scale[cell]
-        elif scales.law == laws.INVERSE_GAMMA and place == 0:
+        elif scales.mixing == mixtures.INVERSE_GAMMA and place == 0:
             terms[slot, basis.LOG_GAMMA] -= count
             terms[slot, basis.LINEAR] += count * math.log(other) - sums.log_scale[cell]
-        elif scales.law == laws.INVERSE_GAMMA:
+        elif scales.mixing == mixtures.INVERSE_GAMMA:
             terms[slot, basis.LOG] += count * other
             terms[slot, basis.LINEAR] -= sums.scale[cell]
-        elif scales.law in laws.SELECTING:
+        elif scales.mixing in mixtures.SELECTING:
             terms[slot, basis.LOG] += count
             terms[slot, basis.LOG_REST] += sums.members[cell, 0]
         else:
-            raise ValueError(laws.UNKNOWN)
+            raise ValueError(mixtures.UNKNOWN)
 
 
 @leaf
-def _multiplies_variance(law: int, place: int) -> bool:
-    return place >= LAW_PLACES or (law == laws.TWO_SCALES and place > 0)
+def _multiplies_variance(mixing: int, place: int) -> bool:
+    return place >= MIXING_PLACES or (mixing == mixtures.TWO_SCALES and place > 0)
 
 
 @leaf
@@ -220,13 +222,13 @@ def _add_variance_terms(
     for cell in range(len(sums.scale)):
         slot = scales.slots[place, cell]
         for included in range(2):
-            if slot < 0 or (place < LAW_PLACES and place - 1 != included):
+            if slot < 0 or (place < MIXING_PLACES and place - 1 != included):
                 continue
             squares = sums.squares[cell, included]
             for other in range(1, len(powers)):
                 at = scales.slots[other, cell]
-                applies = other >= LAW_PLACES or (
-                    scales.law == laws.TWO_SCALES and other - 1 == included
+                applies = other >= MIXING_PLACES or (
+                    scales.mixing == mixtures.TWO_SCALES and other - 1 == included
                 )
                 if applies and at >= 0:
                     now = 1.0 if other == place else scales.values[at]
@@ -264,30 +266,30 @@ def _draw_global_scales(
 def draw_hyperparameters(scales: Scales, learning: Learning, stream: Stream) -> None:
     """Update the learned values given the local scales and the coefficients."""
     (table, spans), powers = learning, scales.powers
-    law, values, rng = scales.law, table.values, stream[0]
+    mixing, values, rng = scales.mixing, table.values, stream[0]
     multipliers = 0
     for place in range(len(spans)):
-        multipliers += _multiplies_variance(law, place) and spans[place, 0] < spans[place, 1]
+        multipliers += _multiplies_variance(mixing, place) and spans[place, 0] < spans[place, 1]
     sums, start = _summarise(scales, multipliers > 0), values.copy()
     for turn in range(_ROUNDS if multipliers > 1 else 1):
         for place in range(len(spans)):
             first, last = spans[place, 0], spans[place, 1]
-            if first == last or (turn > 0 and not _multiplies_variance(law, place)):
+            if first == last or (turn > 0 and not _multiplies_variance(mixing, place)):
                 continue
-            if law == laws.HALF_CAUCHY and place == 0:
+            if mixing == mixtures.HALF_CAUCHY and place == 0:
                 _draw_global_scales(scales, table, last, rng)
                 continue
             terms = table.terms[:last].copy()
-            if _multiplies_variance(law, place):
+            if _multiplies_variance(mixing, place):
                 _add_variance_terms(scales, sums, start, place, terms)
             else:
-                _add_law_terms(scales, sums, place, terms)
+                _add_mixing_terms(scales, sums, place, terms)
             for slot in range(first, last):
                 values[slot] = next_value(values[slot], terms[slot], rng)
 
     growth = np.ones(scales.slots.shape[1])
     for cell in range(len(growth) if multipliers else 0):
-        for place in range(LAW_PLACES, len(spans)):
+        for place in range(MIXING_PLACES, len(spans)):
             slot = scales.slots[place, cell]
             if slot >= 0:
                 growth[cell] *= (values[slot] / start[slot]) ** powers[place]
@@ -299,5 +301,5 @@ def draw_hyperparameters(scales: Scales, learning: Learning, stream: Stream) -> 
     for j in range(len(scales.mean) if multipliers else 0):
         scales.variance[j] *= growth[scales.cell[j]]
         slot = scales.slots[1 + scales.included[j], scales.cell[j]]
-        if law == laws.TWO_SCALES and slot >= 0:
+        if mixing == mixtures.TWO_SCALES and slot >= 0:
             scales.log_scale[j] = 2 * math.log(values[slot])

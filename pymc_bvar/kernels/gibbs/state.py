@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from ..arrays import Array
-from . import descriptions
+from . import components
 from .chain import Output, State
 from .rows import Rows, update_residuals
 from .shrinkage import ShrinkagePrior
@@ -30,7 +30,7 @@ class IndependentState(State):
     precision_factor
         F (m, m), lower triangular, with Σ⁻¹ = F'F. The residual sds start from `scales` (m,).
     floor, max_sd
-        Those of `descriptions.StochasticVolatility`, each (m,). They apply if `by_shock`.
+        Those of `components.StochasticVolatility`, each (m,). They apply if `by_shock`.
     rows
         The data and their residuals, which each step leaves up to date.
     """
@@ -38,7 +38,7 @@ class IndependentState(State):
     rows: Rows
 
     def __init__(
-        self, prior: descriptions.Shrinkage, periods: int, regressors: int, scales: Array
+        self, prior: components.Shrinkage, periods: int, regressors: int, scales: Array
     ) -> None:
         lags, m, _ = prior.variance.shape
         super().__init__(periods, m)

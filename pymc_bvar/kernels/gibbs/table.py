@@ -9,10 +9,10 @@ import numpy as np
 from ...exceptions import ModelError
 from ..arrays import Array
 from ..hyperparameters import basis
-from ..hyperparameters.catalogue import Declared
+from ..hyperparameters.catalogue import HierarchicalPrior
 from ..hyperparameters.hierarchy import Hierarchy
 from .chain import Output
-from .descriptions import Hyper, Learned
+from .components import FixedOrRandom, RandomVariable
 
 
 class HyperTable(NamedTuple):
@@ -24,27 +24,27 @@ class HyperTable(NamedTuple):
 
 
 def tabulate(
-    hypers: Sequence[Hyper], probabilities: Sequence[int] = ()
+    hypers: Sequence[FixedOrRandom], probabilities: Sequence[int] = ()
 ) -> tuple[HyperTable, list[int], list[Output]]:
     """One table for `hypers`, where each of them starts in it, and outputs for the learned ones.
 
     `probabilities` lists the positions in `hypers` of those that lie below 1.
     """
-    sizes = [prod(h.shape) if isinstance(h, Learned) else np.size(h) for h in hypers]
+    sizes = [prod(h.shape) if isinstance(h, RandomVariable) else np.size(h) for h in hypers]
     starts = [sum(sizes[:position]) for position in range(len(sizes))]
     count = sum(sizes)
     table = HyperTable(np.ones(count), np.zeros(count, dtype=bool), basis.flat_terms(count))
     outputs = []
     for position, (hyper, start, size) in enumerate(zip(hypers, starts, sizes, strict=True)):
         span = slice(start, start + size)
-        if not isinstance(hyper, Learned):
+        if not isinstance(hyper, RandomVariable):
             table.values[span] = np.ravel(hyper)
             continue
         values, upper = table.values[span], 1 if position in probabilities else np.inf
         table.learned[span] = True
         if not hyper.name.startswith("aux_"):
             outputs.append(Output(hyper.name, hyper.dims, values.reshape(hyper.shape)))
-        if isinstance(hyper.density, Declared):
+        if isinstance(hyper.density, HierarchicalPrior):
             table.terms[span, basis.UPPER] = upper
             outputs += _parents(Hierarchy(hyper.name, hyper.density, values, table.terms[span]))
             continue

@@ -17,7 +17,7 @@ from ..arrays import Array
 from ..compiled import Stream, kernel, leaf
 from ..hyperparameters import basis
 from ..hyperparameters.slice_sampler import next_value
-from . import descriptions
+from . import components
 from .chain import Output
 from .moves.shapes import draw_shapes
 from .regression import Workspace, draw_block, workspace
@@ -51,12 +51,12 @@ class TriangularStep:
 
     needs_periods = False
 
-    def __init__(self, prior: descriptions.Triangular, state: IndependentState) -> None:
+    def __init__(self, prior: components.Triangular, state: IndependentState) -> None:
         m, self.precision_factor = state.series, state.precision_factor
         where = np.where(np.tri(m, k=-1, dtype=bool), np.arange(m * m).reshape(m, m), -1)
         self.entries = ShrinkagePrior(prior.prior, where, m * m)
         self.outputs = [state.cov_output(), *self.entries.outputs]
-        if prior.prior.law.selects:
+        if prior.prior.mixing.selects:
             live = self.entries.scales.included.reshape(m, m)
             dims = ("equation", "equation_bis")
             self.outputs.append(Output("cov_included", dims, live, _mirrored))

@@ -15,7 +15,7 @@ from ..arrays import Array
 from ..compiled import Stream, kernel
 from ..hyperparameters import basis
 from ..hyperparameters.slice_sampler import next_value, step_scalar
-from . import descriptions
+from . import components
 from .rows import Rows
 from .state import IndependentState
 from .table import HyperTable, tabulate
@@ -28,10 +28,10 @@ class WishartStep:
     needs_periods = False
 
     def __init__(
-        self, prior: descriptions.InverseWishart | descriptions.Jeffreys, state: IndependentState
+        self, prior: components.InverseWishart | components.Jeffreys, state: IndependentState
     ) -> None:
-        if isinstance(prior, descriptions.Jeffreys):
-            prior = descriptions.InverseWishart(np.zeros(state.series), dof=0)
+        if isinstance(prior, components.Jeffreys):
+            prior = components.InverseWishart(np.zeros(state.series), dof=0)
         self.precision_factor = state.precision_factor
         self._diagonal = np.array(prior.diagonal, dtype=float)
         self._dof = float(prior.dof)

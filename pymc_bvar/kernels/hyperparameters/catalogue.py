@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .densities import FAMILIES, Density
+from .densities import FAMILIES, Hyperprior
 
 #: Each family's ways to state its parameters, under PyMC's names. "=" gives a default, and a
 #: leading "±" marks a parameter that may be negative. `families.log_density` follows this order.
@@ -59,7 +59,7 @@ POSITIVE = {
 _LOWER_BOUNDS = {"TruncatedNormal": 2, "Wald": 2, "Uniform": 0, "Triangular": 0}
 
 
-class Form(NamedTuple):
+class Parameterisation(NamedTuple):
     """One way to state a family. `code` is its family's position × `MAX_FORMS`, plus its own."""
 
     code: int
@@ -68,7 +68,7 @@ class Form(NamedTuple):
     signed: frozenset[str]
 
 
-def form_of(family: str, stated: Collection[str]) -> Form | None:
+def parameterisation_of(family: str, stated: Collection[str]) -> Parameterisation | None:
     """The form that takes these parameters, if there is one."""
     family = "LogNormal" if family == "Lognormal" else family
     for position, text in enumerate(_FORMS.get(family, ())):
@@ -76,12 +76,12 @@ def form_of(family: str, stated: Collection[str]) -> Form | None:
         defaults = {name: float(value) if value else None for name, _, value in words}
         if {name for name in defaults if defaults[name] is None} <= set(stated) <= set(defaults):
             signed = frozenset(word[1:].partition("=")[0] for word in text.split() if "±" in word)
-            return Form(NAMES.index(family) * MAX_FORMS + position, defaults, signed)
+            return Parameterisation(NAMES.index(family) * MAX_FORMS + position, defaults, signed)
     return None
 
 
 @dataclass(frozen=True, eq=False)
-class Declared:
+class HierarchicalPrior:
     """A prior of any form, for each of n elements. Its parameters are in the form's order.
 
     Each is a number, an array (n,) or a `Parent`.
@@ -112,21 +112,21 @@ class Parent:
     """
 
     name: str
-    prior: Declared
+    prior: HierarchicalPrior
     dims: tuple[str, ...] = ()
     shape: tuple[int, ...] = ()
     positions: Array | int = 0
     signed: bool = False
 
 
-def gamma(shape: "float | Array | Parent", rate: "float | Array | Parent") -> Declared:
-    return Declared(NAMES.index("Gamma") * MAX_FORMS, (shape, rate))
+def gamma(shape: "float | Array | Parent", rate: "float | Array | Parent") -> HierarchicalPrior:
+    return HierarchicalPrior(NAMES.index("Gamma") * MAX_FORMS, (shape, rate))
 
 
-def as_declared(density: Density | Declared) -> Declared:
-    if isinstance(density, Declared):
+def as_hierarchical(density: Hyperprior | HierarchicalPrior) -> HierarchicalPrior:
+    if isinstance(density, HierarchicalPrior):
         return density
     stated = dict(zip(FAMILIES[density.family].parameters, density.parameters, strict=True))
-    form = form_of(density.family, stated)
+    form = parameterisation_of(density.family, stated)
     assert form is not None
-    return Declared(form.code, tuple(stated[name] for name in form.defaults))
+    return HierarchicalPrior(form.code, tuple(stated[name] for name in form.defaults))

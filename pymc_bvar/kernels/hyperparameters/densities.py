@@ -121,7 +121,7 @@ FAMILIES = {
 
 
 @dataclass(frozen=True)
-class Density:
+class Hyperprior:
     """One family of `FAMILIES`, with numbers for its parameters."""
 
     family: str

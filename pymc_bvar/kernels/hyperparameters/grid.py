@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import expit, logit, logsumexp
 
 from ..arrays import Array
-from .densities import Density
+from .densities import Hyperprior
 
 LIMIT = 25.0  # on the log or logit scale
 _SEARCH_CELLS = 13
@@ -34,13 +34,13 @@ class Points:
 class Cells:
     """An axis of equal cells from `low` to `high`, on the log or logit scale of a density."""
 
-    density: Density
+    density: Hyperprior
     low: float
     high: float
     count: int = _SEARCH_CELLS
 
     @classmethod
-    def covering(cls, density: Density) -> "Cells":
+    def covering(cls, density: Hyperprior) -> "Cells":
         """The bulk of a density whose support has a lower bound."""
         lower, upper = density.support()
         ends = density.quantile(np.array([1e-4, 1 - 1e-4])) - lower

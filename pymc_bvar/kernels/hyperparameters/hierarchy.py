@@ -14,7 +14,7 @@ from ...exceptions import ModelError
 from ..arrays import Array
 from ..compiled import Runner, Stream, kernel, leaf
 from . import basis, families
-from .catalogue import MAX_PARAMETERS, Declared, Parent, gamma
+from .catalogue import MAX_PARAMETERS, HierarchicalPrior, Parent, gamma
 from .slice_sampler import call, log_density, slice_real
 
 _GAMMA = gamma(1.0, 1.0).code
@@ -40,7 +40,7 @@ class Hierarchy:
     `parents` has each `Parent` with its live values.
     """
 
-    def __init__(self, name: str, prior: Declared, values: Array, terms: Array) -> None:
+    def __init__(self, name: str, prior: HierarchicalPrior, values: Array, terms: Array) -> None:
         self._values, self._terms, self._run = values, terms, Runner()
         levels = [(Parent(name, prior, shape=values.shape), 0)]
         constants: list[float] = []

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .densities import FAMILIES, Density
+from .densities import FAMILIES, Hyperprior
 from .grid import Axis, Points
 
 Positions = tuple[int, ...]
@@ -19,7 +19,7 @@ MAX_COORDINATE = 30.0
 class _Coordinate:
     """A density with a lower bound, on the log scale, or on the logit scale if it has two."""
 
-    def __init__(self, density: Density) -> None:
+    def __init__(self, density: Hyperprior) -> None:
         self._log_kernel, self._parameters = FAMILIES[density.family].log_kernel, density.parameters
         self._lower, upper = density.support()
         self._width = upper - self._lower

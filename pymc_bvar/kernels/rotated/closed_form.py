@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import expit
 
 from ..arrays import Array
-from ..gibbs import laws
+from ..gibbs import mixtures
 from .problem import FACTOR, Marginals, Problem
 
 
@@ -33,9 +33,9 @@ class ClosedForm:
     """The posterior of a `Problem`, given S draws (S, C, 4) of its cells' parameters."""
 
     def __init__(self, problem: Problem) -> None:
-        if problem.law.code not in (laws.NORMAL, laws.FITTED, *laws.SELECTING):
-            raise ValueError(laws.UNKNOWN)
-        self.law, self.scalars = problem.law, problem.scalars
+        if problem.mixing.code not in (mixtures.NORMAL, mixtures.FITTED, *mixtures.SELECTING):
+            raise ValueError(mixtures.UNKNOWN)
+        self.mixing, self.scalars = problem.mixing, problem.scalars
         self._fixed = None if problem.learned else self._solved(problem.links.fixed[None])
 
     def _component(self, centre: Array | float, variance: Array) -> _Component:
@@ -55,12 +55,12 @@ class ClosedForm:
             return spread(np.exp(2 * log_sd + parameters[..., FACTOR])) * scalars.variance
 
         in_slab = variance(parameters[..., 2])
-        if self.law.code == laws.FITTED:
+        if self.mixing.code == mixtures.FITTED:
             in_slab *= np.maximum(0, scalars.gap**2 - scalars.noise)
         slab = self._component(scalars.mean, in_slab)
-        if not self.law.selects:
+        if not self.mixing.selects:
             return _Mixture(slab, slab, np.ones_like(in_slab))
-        if self.law.code == laws.SELECTION:
+        if self.mixing.code == mixtures.SELECTION:
             spike = self._component(0.0, np.zeros_like(in_slab))
         else:
             spike = self._component(scalars.mean, variance(parameters[..., 1]))
@@ -83,8 +83,8 @@ class ClosedForm:
         """The coefficients (count, n), and any indicators. S is 1 or `count`."""
         slab, spike, inclusion = self._fixed or self._solved(parameters)
         shape = (count, len(self.scalars.mean))
-        included = rng.random(shape) < inclusion if self.law.selects else None
-        if included is not None and self.law.code == laws.SELECTION:
+        included = rng.random(shape) < inclusion if self.mixing.selects else None
+        if included is not None and self.mixing.code == mixtures.SELECTION:
             # Most coefficients of a large system are zero, and need no normal draw.
             values, where = np.zeros(shape), np.flatnonzero(included)
             mean, sd = (each.take(where % each.size) for each in (slab.mean, slab.sd))

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..compiled import inner, kernel
-from ..gibbs import laws
+from ..gibbs import mixtures
 from ..hyperparameters.slice_sampler import log_density
 from .problem import FACTOR, Links, Scalars
 
@@ -50,9 +50,9 @@ class Units(NamedTuple):
 @inner
 def _log_prior(code: int, shape: float, distance: float) -> float:
     """The log density of log λ at a `distance` from its mode, up to a constant."""
-    if code == laws.HALF_CAUCHY:
+    if code == mixtures.HALF_CAUCHY:
         return -abs(distance) / 2 - math.log1p(math.exp(-abs(distance)))
-    s = distance if code == laws.GAMMA else -distance
+    s = distance if code == mixtures.GAMMA else -distance
     return shape * (s - math.expm1(min(s, 300.0)))
 
 
@@ -82,14 +82,14 @@ def _prior_weights(
     The first node also stands for all smaller λ, which no likelihood tells apart from it.
     """
     shape, step = min(math.exp(parameters[0]), _MAX_SHAPE), log_nodes[1] - log_nodes[0]
-    if code == laws.GAMMA:
+    if code == mixtures.GAMMA:
         mode = math.log(2) - parameters[1]
-    elif code == laws.HALF_CAUCHY:
+    elif code == mixtures.HALF_CAUCHY:
         mode = 2 * parameters[0]
-    elif code == laws.INVERSE_GAMMA:
+    elif code == mixtures.INVERSE_GAMMA:
         mode = parameters[1] - parameters[0]
     else:
-        raise ValueError(laws.UNKNOWN)
+        raise ValueError(mixtures.UNKNOWN)
     mode += parameters[FACTOR]
     nearest = (log_nodes[0] - mode) % step
     top = max(_log_prior(code, shape, nearest), _log_prior(code, shape, nearest - step))
@@ -237,7 +237,7 @@ def _two_normal_log_likelihood(
     code: int, scalars: Scalars, members: Array, parameters: Array
 ) -> float:
     inclusion, exclusion = math.exp(parameters[0]), -math.expm1(parameters[0])
-    spike = 0.0 if code == laws.SELECTION else math.exp(2 * parameters[1] + parameters[FACTOR])
+    spike = 0.0 if code == mixtures.SELECTION else math.exp(2 * parameters[1] + parameters[FACTOR])
     slab = math.exp(2 * parameters[2] + parameters[FACTOR])
     result, running = 0.0, 1.0
     means, gaps, noises, variances = scalars.mean, scalars.gap, scalars.noise, scalars.variance
@@ -246,7 +246,9 @@ def _two_normal_log_likelihood(
         wide, narrow = noise + slab * variances[j], noise + spike * variances[j]
         fit, weight = -(gap**2) / (2 * wide), inclusion * math.sqrt(noise / wide)
         if exclusion > 0:
-            other_fit = -((means[j] + gap if code == laws.SELECTION else gap) ** 2) / (2 * narrow)
+            other_fit = -((means[j] + gap if code == mixtures.SELECTION else gap) ** 2) / (
+                2 * narrow
+            )
             other_weight = exclusion * math.sqrt(noise / narrow)
             if other_fit > fit:
                 fit, weight, other_fit, other_weight = other_fit, other_weight, fit, weight
@@ -266,7 +268,7 @@ def _cell_log_likelihood(
     for h in range(len(links.slot)):
         parameters[links.slot[h]] += links.power[c, h] * u[links.element[c, h]]
     members = scalars.members[scalars.first[c] : scalars.first[c + 1]]
-    if code in laws.CONTINUOUS:
+    if code in mixtures.CONTINUOUS:
         return _mixed_log_likelihood(code, scalars, table, members, parameters)
     return _two_normal_log_likelihood(code, scalars, members, parameters)
 

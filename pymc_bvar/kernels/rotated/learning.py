@@ -12,7 +12,7 @@ from typing import cast
 import numpy as np
 
 from ..arrays import Array, batches
-from ..hyperparameters.densities import Density
+from ..hyperparameters.densities import Hyperprior
 from . import compiled
 from .problem import Problem
 
@@ -35,7 +35,9 @@ class HyperChain:
         self.problem, self.table, self.rng = problem, table or _NO_TABLE, rng
         sizes = np.diff(problem.starts)
         priors = [
-            cast(Density, hyper.density).terms(1.0 if problem.law.selects and slot == 0 else np.inf)
+            cast(Hyperprior, hyper.density).terms(
+                1.0 if problem.mixing.selects and slot == 0 else np.inf
+            )
             for hyper, slot in zip(problem.learned, problem.links.slot, strict=True)
         ]
         terms, typical = (np.repeat(each, sizes, axis=0) for each in zip(*priors, strict=True))
@@ -46,7 +48,7 @@ class HyperChain:
         problem = self.problem
         cost = len(problem.scalars.mean) + _CELL_COST * len(problem.links.fixed)
         for batch in batches(len(out), cost // _SWEEPS_PER_BATCH):
-            given = (problem.law.code, problem.scalars, self.table, problem.links, self.units)
+            given = (problem.mixing.code, problem.scalars, self.table, problem.links, self.units)
             compiled.sweep(*given, self.u, self.rng, out[batch])
             yield batch.stop - batch.start
 

@@ -1,7 +1,7 @@
 """A block of n scalar problems: m_j ~ N(β_j, v_j), with β_j ~ N(b_j, λ_j V_j).
 
 Coefficients that share all their hyperparameters form one of C cells. A cell's `parameters` are the
-logs of up to three numbers of the law of λ, and then of the base's learned factor on V.
+logs of up to three numbers of the mixture of λ, and then of the base's learned factor on V.
 """
 
 from math import prod
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..gibbs import descriptions
+from ..gibbs import components
 
 # The place of the base's factor among a cell's parameters.
 FACTOR = 3
@@ -62,21 +62,21 @@ class Problem:
     """The entries at the flat `positions` (n,) of a block, given m and v over its whole shape."""
 
     def __init__(
-        self, block: descriptions.Shrinkage, estimate: Array, noise: Array, positions: Array
+        self, block: components.Shrinkage, estimate: Array, noise: Array, positions: Array
     ) -> None:
         def flat(values: Array | float) -> Array:
             return np.broadcast_to(values, block.mean.shape).ravel()[positions]
 
-        self.law = block.law
-        stated: list[tuple[int, descriptions.Hyper, Array | int]] = []
-        stated += [(slot, hyper, 1) for slot, hyper in enumerate(self.law.hypers)]
+        self.mixing = block.mixing
+        stated: list[tuple[int, components.FixedOrRandom, Array | int]] = []
+        stated += [(slot, hyper, 1) for slot, hyper in enumerate(self.mixing.hypers)]
         stated += [(FACTOR, factor.hyper, factor.power) for factor in block.factors]
         fixed, elements, powers, slots = np.zeros((len(positions), 4)), [], [], []
-        self.learned: list[descriptions.Learned] = []
+        self.learned: list[components.RandomVariable] = []
         #: Where the elements of each learned hyperparameter start in u, and then E.
         self.starts = [0]
         for slot, hyper, power in stated:
-            if isinstance(hyper, descriptions.Learned):
+            if isinstance(hyper, components.RandomVariable):
                 elements.append(self.starts[-1] + flat(hyper.groups))
                 powers.append(flat(power))
                 slots.append(slot)

@@ -12,8 +12,8 @@ from functools import lru_cache
 import numpy as np
 
 from ..arrays import Array, batches
-from ..gibbs import laws
-from ..gibbs.descriptions import Learned
+from ..gibbs import mixtures
+from ..gibbs.components import RandomVariable
 from . import compiled
 from .problem import Marginals, Problem
 
@@ -33,7 +33,7 @@ class Quadrature:
     """The posterior of a `Problem`, given S draws (S, C, 4) of its cells' parameters."""
 
     def __init__(self, problem: Problem) -> None:
-        self.code, self.scalars = problem.law.code, problem.scalars
+        self.code, self.scalars = problem.mixing.code, problem.scalars
         self.table = _tabulated(problem, _log_nodes(problem))
 
     def marginals(self, parameters: Array) -> Marginals:
@@ -50,7 +50,7 @@ class Quadrature:
 
 def _log_nodes(problem: Problem) -> Array:
     """Evenly spaced values (G,) of log λ that cover and resolve every coefficient's posterior."""
-    scalars, code = problem.scalars, problem.law.code
+    scalars, code = problem.scalars, problem.mixing.code
     free = scalars.variance > 0
     noise, variance = scalars.noise[free], scalars.variance[free]
     gap = np.abs(scalars.gap[free])
@@ -59,19 +59,19 @@ def _log_nodes(problem: Problem) -> Array:
 
     first, second = problem.links.fixed[scalars.cell[free], :2].T
     shape = np.exp(first)
-    if isinstance(hyper := problem.law.hypers[0], Learned):
+    if isinstance(hyper := problem.mixing.hypers[0], RandomVariable):
         # Under a vague hyperprior the data cannot tell larger shapes apart anyway.
         shape = np.array([min(_quantile(hyper.density), 100)])
-    curvature = 0 if code == laws.HALF_CAUCHY else np.max(shape, initial=0)
+    curvature = 0 if code == mixtures.HALF_CAUCHY else np.max(shape, initial=0)
     if not problem.learned and free.any():
-        if code == laws.GAMMA:
+        if code == mixtures.GAMMA:
             rate = shape * np.exp(second) / 2
             # rate × λ at the mode, when the likelihood drags λ into the prior's tail.
             pull = np.maximum(0, gap * np.sqrt(rate / (2 * variance)) - rate * noise / variance)
             curvature += 2 * pull.max()
             low = min(low, np.log(np.min(shape / rate)) - _BELOW)
             high = np.log(np.max(_tail_end(shape + pull) / rate))
-        elif code == laws.HALF_CAUCHY:
+        elif code == mixtures.HALF_CAUCHY:
             low, high = min(low, 2 * first.min() - _BELOW), max(high, 2 * first.max() + _ABOVE)
         else:
             low = np.min(second - np.log(_tail_end(shape + 0.5)))

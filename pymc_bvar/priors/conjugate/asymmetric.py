@@ -17,7 +17,7 @@ from ..base import Batch, CoefficientPrior, Completion, ExactPosterior, Spec
 from ..covariance.inverse_wishart import inverse_wishart_of
 from ..distribution import Prior
 from ..hyperparameters import (
-    Hyper,
+    Hyperparameter,
     PerSeries,
     checked_hyper,
     grid_axis,
@@ -63,9 +63,9 @@ class AsymmetricMinnesota(CoefficientPrior):
     True
     """
 
-    tightness: Hyper = LEARNED_TIGHTNESS
-    cross: Hyper = _LEARNED_CROSS
-    decay: Hyper = 2.0
+    tightness: Hyperparameter = LEARNED_TIGHTNESS
+    cross: Hyperparameter = _LEARNED_CROSS
+    decay: Hyperparameter = 2.0
     own_lag_mean: PerSeries | str = "auto"
 
     _conjugate: ClassVar[bool] = True

@@ -19,7 +19,7 @@ from ...kernels.hyperparameters.unconstrained import Space
 from ..base import Batch, CoefficientPrior, Completion, Sampler, SamplerFactory, Spec
 from ..covariance.inverse_wishart import inverse_wishart_of
 from ..distribution import dims_of
-from ..hyperparameters import Hyper, variable
+from ..hyperparameters import Hyperparameter, variable
 from .regressions import BlockSystem, PriorMoments, Regression, point_function
 from .samplers import (
     Hyperparameters,
@@ -49,7 +49,7 @@ class ConjugatePrior(CoefficientPrior):
         """Add the hyperpriors to the current PyMC model, and return the moments given them."""
         raise NotImplementedError
 
-    def _hyperparameters(self, design: Design) -> dict[str, Hyper]:
+    def _hyperparameters(self, design: Design) -> dict[str, Hyperparameter]:
         """Those in use, fixed or learned, by name."""
         raise ModelError(f"{type(self).__name__} has a PyMC form alone")
 
@@ -151,7 +151,7 @@ class ConjugatePrior(CoefficientPrior):
             return super()._gibbs_sampler(spec)
         hypers = Hyperparameters(self._hyperparameters(spec.design), integers=self._integers)
         space, learned = space_of(spec, hypers)
-        volatility = spec.volatility._gibbs_description(spec) if spec.volatility else None
+        volatility = spec.volatility._gibbs_component(spec) if spec.volatility else None
 
         def start(rng: np.random.Generator) -> Sampler:
             from ...kernels.gibbs.conjugate_chain import conjugate_chain

@@ -18,7 +18,7 @@ from ..base import Batch, ExactPosterior, Spec
 from ..covariance.inverse_wishart import inverse_wishart_of
 from ..distribution import Prior, align, dims_of
 from ..hyperparameters import (
-    Hyper,
+    Hyperparameter,
     PerSeries,
     checked_hyper,
     checked_number,
@@ -82,11 +82,11 @@ class Minnesota(ConjugatePrior):
     Prior('Gamma', mode=1, sigma=1)
     """
 
-    tightness: Hyper = LEARNED_TIGHTNESS
-    decay: Hyper = 2.0
+    tightness: Hyperparameter = LEARNED_TIGHTNESS
+    decay: Hyperparameter = 2.0
     own_lag_mean: PerSeries | str = "auto"
-    sum_of_coefficients: Hyper | bool | None = None
-    initial_observation: Hyper | bool | None = None
+    sum_of_coefficients: Hyperparameter | bool | None = None
+    initial_observation: Hyperparameter | bool | None = None
     intercept_variance: float = 1e7
 
     _takes_exogenous_block: ClassVar[bool] = True
@@ -130,7 +130,7 @@ class Minnesota(ConjugatePrior):
         """The row variances of the intercept and the exogenous terms."""
         return np.full(design.n_regressors - design.n_lagged, self.intercept_variance)
 
-    def _dummies(self, design: Design) -> list[tuple[str, Hyper, Array, Array]]:
+    def _dummies(self, design: Design) -> list[tuple[str, Hyperparameter, Array, Array]]:
         """The name and value of each dummy prior in use, and its rows X and Y at a value of 1."""
         return [
             (name, value, X, Y)
@@ -146,7 +146,7 @@ class Minnesota(ConjugatePrior):
         rows = np.flatnonzero([row for name, *_ in self._dummies(design) for row in own[name]])
         return Subsystem(np.flatnonzero(inside), design.block_regressors, rows, (~inside).sum())
 
-    def _hyperparameters(self, design: Design) -> dict[str, Hyper]:
+    def _hyperparameters(self, design: Design) -> dict[str, Hyperparameter]:
         dummies = {name: value for name, value, _, _ in self._dummies(design)}
         return {"tightness": self.tightness, "decay": self.decay, **dummies}
 
@@ -296,7 +296,7 @@ def lag_variances(design: Design, decay: Any) -> Any:
     return 1 / (lag**decay * design.scales**2)
 
 
-def _checked_dummy(name: str, value: Any) -> Hyper | None:
+def _checked_dummy(name: str, value: Any) -> Hyperparameter | None:
     if value is None or isinstance(value, bool):
         return _LEARNED_DUMMY if value else None
     return checked_hyper(name, value)

@@ -13,7 +13,7 @@ from ...kernels.hyperparameters.unconstrained import Setting, Space
 from ..base import Dims, Sampler, SamplerFactory, Spec
 from ..covariance.inverse_wishart import inverse_wishart_of
 from ..distribution import Prior
-from ..hyperparameters import Hyper, grid_axis, is_learned
+from ..hyperparameters import Hyperparameter, grid_axis, is_learned
 
 if TYPE_CHECKING:
     from ...kernels.gibbs.conjugate_chain import ExactDraw
@@ -32,7 +32,7 @@ _UPDATE_PAYS_FROM = 8
 class Hyperparameters(NamedTuple):
     """Those of a prior, fixed or learned, by name."""
 
-    stated: Mapping[str, Hyper]
+    stated: Mapping[str, Hyperparameter]
     #: The length of each dimension of those that are arrays.
     dims: Mapping[str, Mapping[str, int]] = {}
     integers: Collection[str] = ()
@@ -90,7 +90,7 @@ def space_of(spec: Spec, hypers: Hyperparameters) -> tuple[Space, Dims]:
     return Space(settings), learned
 
 
-def _element_axis(hyper: Hyper, dims: Collection[str]) -> Axis | None:
+def _element_axis(hyper: Hyperparameter, dims: Collection[str]) -> Axis | None:
     if not (isinstance(hyper, Prior) and hyper.dims):
         return grid_axis(hyper)
     density = hyper._density() if hyper.grid is None and set(hyper.dims) == set(dims) else None

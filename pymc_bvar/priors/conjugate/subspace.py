@@ -19,7 +19,7 @@ from ...kernels.hyperparameters.grid import Points
 from ..base import Batch, Completion, ExactPosterior, Spec, added
 from ..covariance.inverse_wishart import inverse_wishart_of
 from ..distribution import Prior, VariableFactory, dims_of, grid_variable
-from ..hyperparameters import Hyper, checked_hyper, grid_axis, is_learned, variable
+from ..hyperparameters import Hyperparameter, checked_hyper, grid_axis, is_learned, variable
 from .base import (
     ConjugatePrior,
     PriorMoments,
@@ -76,7 +76,7 @@ class Subspace(ConjugatePrior):
     """
 
     base: Minnesota = field(default_factory=Minnesota)
-    weight: Hyper | None = None
+    weight: Hyperparameter | None = None
     factors: int | Sequence[int] | Prior | None = None
     focus: str | Sequence[str] | None = None
     per_equation: bool = False
@@ -149,7 +149,7 @@ class Subspace(ConjugatePrior):
     def _constants(self, spec: Spec) -> dict[str, Any]:
         return self.base._constants(spec)
 
-    def _hyperparameters(self, design: Design) -> dict[str, Hyper]:
+    def _hyperparameters(self, design: Design) -> dict[str, Hyperparameter]:
         """The base's and its own, fixed or learned, with the defaults filled in."""
         m, k = design.n_series, design.n_lagged
         alpha, beta = (1, 1) if self.per_equation else (8 * m, 6 * m)
@@ -266,7 +266,7 @@ class Subspace(ConjugatePrior):
             int(self._factor_axis(design).values.max()),
         )
 
-    def _on_grid(self, spec: Spec) -> dict[str, Hyper]:
+    def _on_grid(self, spec: Spec) -> dict[str, Hyperparameter]:
         hypers = self._hyperparameters(spec.design) | {"cov_scale": inverse_wishart_of(spec).scale}
         return {name: hypers[name] for name in ("tightness", "weight", "cov_scale", "factors")}
 
@@ -303,7 +303,7 @@ def _scaled_components(design: Design) -> Array:
     return np.pad(singular[:, None] * Vt, ((0, 0), (0, design.n_regressors - design.n_lagged)))
 
 
-def _checked_weight(value: Any) -> Hyper | None:
+def _checked_weight(value: Any) -> Hyperparameter | None:
     if value is None:
         return None
     weight = checked_hyper("weight", value, 0, 1, closed=True)

@@ -8,10 +8,10 @@ import numpy as np
 from ...data.design import Design
 from ...exceptions import ModelError
 from ...kernels.arrays import Array
-from ...kernels.gibbs import descriptions
+from ...kernels.gibbs import components
 from ..base import Covariance, Spec
 from ..distribution import Prior
-from ..hyperparameters import Hyper, checked_hyper, checked_number, for_gibbs, variable
+from ..hyperparameters import Hyperparameter, checked_hyper, checked_number, for_gibbs, variable
 
 LEARNED_SCALE = Prior("LogNormal", mu=0, sigma=1.5)
 
@@ -38,7 +38,7 @@ class InverseWishart(Covariance):
     InverseWishart(scale=1.0, dof=None)
     """
 
-    scale: Hyper = LEARNED_SCALE
+    scale: Hyperparameter = LEARNED_SCALE
     dof: float | None = None
 
     _conjugate: ClassVar[bool] = True
@@ -70,9 +70,9 @@ class InverseWishart(Covariance):
         scale = variable("cov_scale", self.scale)
         return bartlett_factor(unit_root, scale, self._degrees(spec.design), spec.design.n_series)
 
-    def _gibbs_description(self, spec: Spec) -> descriptions.InverseWishart:
+    def _gibbs_component(self, spec: Spec) -> components.InverseWishart:
         scale = for_gibbs("cov_scale", self.scale)
-        return descriptions.InverseWishart(
+        return components.InverseWishart(
             self._unit_scatter(spec.design), self._degrees(spec.design), scale
         )
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...data.design import Design
 from ...exceptions import ModelError
-from ...kernels.gibbs import descriptions
+from ...kernels.gibbs import components
 from ..base import Covariance, Spec
 
 
@@ -41,8 +41,8 @@ class Jeffreys(Covariance):
     def _build(self, spec: Spec) -> Any:
         return jeffreys_factor(spec.design)
 
-    def _gibbs_description(self, spec: Spec) -> descriptions.Jeffreys:
-        return descriptions.Jeffreys()
+    def _gibbs_component(self, spec: Spec) -> components.Jeffreys:
+        return components.Jeffreys()
 
 
 def jeffreys_factor(design: Design) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 from ...exceptions import ModelError
 from ..base import Covariance, Spec
 from ..distribution import Prior, dims_of
-from ..hyperparameters import Hyper, checked_hyper, variable
+from ..hyperparameters import Hyperparameter, checked_hyper, variable
 from ..independent.block import Block
 
 _RELATIVE_SD = Prior("LogNormal", mu=0, sigma=1)
@@ -37,7 +37,7 @@ class LKJ(Covariance):
     LKJ(eta=4.0, sd=Prior('LogNormal', mu=0, sigma=1))
     """
 
-    eta: Hyper = 2.0
+    eta: Hyperparameter = 2.0
     sd: Prior = _RELATIVE_SD
 
     def __post_init__(self) -> None:

@@ -11,7 +11,7 @@ from scipy.special import gammaincc
 from ...data.design import Design
 from ...exceptions import ModelError, suggestion
 from ...kernels.arrays import Array
-from ...kernels.gibbs import descriptions
+from ...kernels.gibbs import components
 from ..base import Covariance, Spec
 from ..hyperparameters import checked_number
 from ..independent.base import IndependentPrior, ScaleMixture
@@ -134,10 +134,10 @@ class Triangular(Covariance):
             return posterior
         return self.prior._recover_on(Block(spec, triangular=True), posterior, rng)
 
-    def _gibbs_description(self, spec: Spec) -> descriptions.Triangular:
+    def _gibbs_component(self, spec: Spec) -> components.Triangular:
         # One series has no off-diagonal terms, and so nothing to learn about them.
         prior = self.prior if spec.design.n_series > 1 else Ridge()
         shrinkage = prior._describe(Block(spec, triangular=True))
-        return descriptions.Triangular(
+        return components.Triangular(
             shrinkage, self.rate * spec.design.scales**2, self.shape, self.of
         )

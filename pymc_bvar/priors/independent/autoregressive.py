@@ -8,7 +8,7 @@ import numpy as np
 
 from ...data.design import Design
 from ...kernels.arrays import Array
-from ..hyperparameters import Hyper, checked_hyper
+from ..hyperparameters import Hyperparameter, checked_hyper
 from .base import NormalPrior
 from .block import Block
 
@@ -34,7 +34,7 @@ class Autoregressive(NormalPrior):
     Autoregressive(tightness=0.1)
     """
 
-    tightness: Hyper = TIGHTNESS
+    tightness: Hyperparameter = TIGHTNESS
 
     _hyperparameters: ClassVar[tuple[str, ...]] = ("tightness",)
 

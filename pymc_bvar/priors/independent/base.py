@@ -10,10 +10,10 @@ import xarray as xr
 from ...data.design import Design
 from ...exceptions import ModelError, suggestion
 from ...kernels.arrays import Array
-from ...kernels.gibbs import descriptions
+from ...kernels.gibbs import components
 from ..base import CoefficientPrior, Sampler, SamplerFactory, Spec
 from ..distribution import Prior
-from ..hyperparameters import Hyper, is_learned
+from ..hyperparameters import Hyperparameter, is_learned
 from .block import GROUPS, Block
 from .preconditioning import lag_preconditioner
 
@@ -42,7 +42,7 @@ class IndependentPrior(CoefficientPrior):
         raise NotImplementedError
 
     @property
-    def _learned(self) -> dict[str, Hyper]:
+    def _learned(self) -> dict[str, Hyperparameter]:
         """Its own learned hyperparameters, without those of a base."""
         stated = {name: getattr(self, name) for name in self._hyperparameters}
         return {name: hyper for name, hyper in stated.items() if is_learned(hyper)}
@@ -51,7 +51,7 @@ class IndependentPrior(CoefficientPrior):
         """Add the prior to the current PyMC model, and return the block's entries."""
         raise NotImplementedError
 
-    def _describe(self, block: Block) -> descriptions.Shrinkage:
+    def _describe(self, block: Block) -> components.Shrinkage:
         """The prior as plain data, or a `ModelError` if it has no Gibbs step."""
         raise ModelError(f"{type(self).__name__} has no Gibbs step")
 
@@ -78,7 +78,7 @@ class IndependentPrior(CoefficientPrior):
     def _recover(self, spec: Spec, posterior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
         return self._recover_on(Block(spec), posterior, rng)
 
-    def _gibbs_description(self, spec: Spec) -> descriptions.Shrinkage:
+    def _gibbs_component(self, spec: Spec) -> components.Shrinkage:
         design = spec.design
         return replace(
             self._describe(Block(spec)),
@@ -110,28 +110,25 @@ class IndependentPrior(CoefficientPrior):
         return gibbs_sampler(spec.design, gibbs_model(spec))
 
 
-def gibbs_model(spec: Spec) -> descriptions.Model:
+def gibbs_model(spec: Spec) -> components.Model:
     """What the sampler needs to know of the declarations, or a `ModelError` from one of them."""
     parts = spec.declarations.items()
-    described = {role: part._gibbs_description(spec) for role, part in parts}
-    return descriptions.Model(**described, missing=spec.missing)
+    described = {role: part._gibbs_component(spec) for role, part in parts}
+    return components.Model(**described, missing=spec.missing)
 
 
-def gibbs_sampler(design: Design, model: descriptions.Model) -> SamplerFactory:
+def gibbs_sampler(design: Design, model: components.Model) -> SamplerFactory:
     def start(rng: np.random.Generator) -> Sampler:
         from ...kernels.gibbs.independent_chain import IndependentChain
 
         return IndependentChain(model, design.Y, design.X, design.scales, rng)
 
     tune, sweeps = None, 1
-    concentration = getattr(model.prior.law, "concentration", None)
-    if isinstance(concentration, descriptions.Learned) and concentration.shape:
+    concentration = getattr(model.prior.mixing, "concentration", None)
+    if isinstance(concentration, components.RandomVariable) and concentration.shape:
         # Each group passes slowly between a sparse and a dense posterior.
         sweeps = int(np.clip(_COEFFICIENTS_A_DRAW // model.prior.variance.size, 1, _MAX_SWEEPS))
-    if (
-        isinstance(model.volatility, descriptions.StochasticVolatility)
-        and model.volatility.outliers
-    ):
+    if isinstance(model.volatility, components.StochasticVolatility) and model.volatility.outliers:
         # Each series' spikes pass slowly between its outliers and its path, but the start is soon
         # forgotten. So these sweeps go to the draws, and not to the burn-in.
         tune, sweeps = 500 if model.missing else 200, max(sweeps, 2)
@@ -171,12 +168,16 @@ class NormalPrior(IndependentPrior):
     def _normal_base(self) -> "NormalPrior":
         return self
 
-    def _moments_with(self, block: Block, stand_in: Callable[[str, Hyper], Any]) -> tuple[Any, Any]:
+    def _moments_with(
+        self, block: Block, stand_in: Callable[[str, Hyperparameter], Any]
+    ) -> tuple[Any, Any]:
         fixed = {name: getattr(self, name) for name in self._hyperparameters}
         learned = {name: stand_in(name, hyper) for name, hyper in self._learned.items()}
         return self._moments(block, fixed | learned)
 
-    def _arrays(self, block: Block, stand_in: Callable[[str, Hyper], float]) -> tuple[Array, Array]:
+    def _arrays(
+        self, block: Block, stand_in: Callable[[str, Hyperparameter], float]
+    ) -> tuple[Array, Array]:
         mean, variance = self._moments_with(block, stand_in)
         variance = variance * block.units**2
         return np.full(block.shape, mean, float), np.full(block.shape, variance, float)
@@ -207,25 +208,25 @@ class NormalPrior(IndependentPrior):
         return block.normal(mean, variance**0.5)
 
     def _describe(
-        self, block: Block, law: descriptions.Law | None = None
-    ) -> descriptions.Shrinkage:
+        self, block: Block, mixing: components.MixingDistribution | None = None
+    ) -> components.Shrinkage:
         powers, factors, decay = self._powers(block), [], None
         for name, hyper in self._learned.items():
             learned = block.gibbs_hyper(name, hyper)
             if name in powers:
-                factors.append(descriptions.Factor(learned, powers[name]))
+                factors.append(components.Factor(learned, powers[name]))
             elif name == "decay":
                 lags = np.arange(1.0, block.shape[0] + 1)[:, None, None]
-                decay = descriptions.Decay(learned, lags)
+                decay = components.Decay(learned, lags)
             else:
                 raise ModelError(f"a learned {name} has no Gibbs step")
         moments = self._arrays(block, lambda name, hyper: float(name in powers))
-        return descriptions.Shrinkage(
-            *moments, law or descriptions.Normal(), tuple(factors), decay=decay
+        return components.Shrinkage(
+            *moments, mixing or components.Normal(), tuple(factors), decay=decay
         )
 
 
-def _median(hyper: Hyper, default: float) -> float:
+def _median(hyper: Hyperparameter, default: float) -> float:
     """The prior median if it is at hand, kept near the default since a vague one may be 1e300."""
     points = hyper if isinstance(hyper, tuple) else getattr(hyper, "grid", None)
     if points:
@@ -243,7 +244,7 @@ class ScaleMixture(IndependentPrior):
         """The entries in PyMC, given b, √V and each hyperparameter."""
         raise NotImplementedError
 
-    def _law(self, **hypers: Any) -> descriptions.Law:
+    def _mixing(self, **hypers: Any) -> components.MixingDistribution:
         """The mixing distribution of λ for the Gibbs sampler, given each hyperparameter."""
         raise NotImplementedError
 
@@ -288,8 +289,8 @@ class ScaleMixture(IndependentPrior):
         mean, variance = self._normal_base._tensor_moments(block)
         return self._mixture(block, mean, variance**0.5, **self._each(block.variable))
 
-    def _describe(self, block: Block) -> descriptions.Shrinkage:
-        return self._normal_base._describe(block, self._law(**self._each(block.gibbs_hyper)))
+    def _describe(self, block: Block) -> components.Shrinkage:
+        return self._normal_base._describe(block, self._mixing(**self._each(block.gibbs_hyper)))
 
 
 def checked_base(owner: str, base: Any, what: str = "base") -> NormalPrior:

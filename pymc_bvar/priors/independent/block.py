@@ -10,11 +10,11 @@ import xarray as xr
 
 from ...exceptions import ModelError, listing
 from ...kernels.arrays import Array
-from ...kernels.gibbs import descriptions
+from ...kernels.gibbs import components
 from ...kernels.hyperparameters import catalogue
 from ..base import Spec
 from ..distribution import Prior, VariableFactory, align, dims_of, grid_variable
-from ..hyperparameters import Hyper, for_gibbs, is_learned
+from ..hyperparameters import Hyperparameter, for_gibbs, is_learned
 
 COEFS_DIMS = ("lag", "equation", "regressor")
 GROUPS = (*COEFS_DIMS, "own")
@@ -90,7 +90,9 @@ class Block:
 
         return pt.set_subtensor(pt.diag(diagonal)[self._below], entries)
 
-    def grouping(self, name: str, hyper: Hyper, by: Sequence[str] | None = None) -> tuple[str, ...]:
+    def grouping(
+        self, name: str, hyper: Hyperparameter, by: Sequence[str] | None = None
+    ) -> tuple[str, ...]:
         """The dimensions of a learned hyperparameter: `by`, and any that its prior names."""
         own = dims_of(hyper)
         dims = tuple(dict.fromkeys((*(by or ()), *own)))
@@ -130,7 +132,7 @@ class Block:
         groups = self.entries(self.groups(dims)[1])
         return values.ravel()[groups.ravel()].reshape(groups.shape)
 
-    def variable(self, name: str, hyper: Hyper, by: Sequence[str] | None = None) -> Any:
+    def variable(self, name: str, hyper: Hyperparameter, by: Sequence[str] | None = None) -> Any:
         """The number itself, or a new PyMC variable that broadcasts against the entries."""
         if not is_learned(hyper):
             return hyper
@@ -145,14 +147,18 @@ class Block:
         return self.spread(name, created, dims)
 
     def gibbs_hyper(
-        self, name: str, hyper: Hyper, by: Sequence[str] | None = None, is_scale: bool = False
+        self,
+        name: str,
+        hyper: Hyperparameter,
+        by: Sequence[str] | None = None,
+        is_scale: bool = False,
     ) -> Any:
-        """The number itself, or its description for the Gibbs sampler."""
+        """The number itself, or its component for the Gibbs sampler."""
         dims = self.grouping(name, hyper, by) if is_learned(hyper) else ()
         shape, groups = self.groups(dims) if dims else ((), 0)
         return for_gibbs(self.prefix + name, hyper, dims, shape, groups, self.spec.coords, is_scale)
 
-    def local_gamma(self, name: str, shape: Any, rate: Any) -> descriptions.Learned:
+    def local_gamma(self, name: str, shape: Any, rate: Any) -> components.RandomVariable:
         """For the Gibbs sampler, a Gamma(`shape`, `rate`) variable for each entry, not recorded.
 
         Each parameter is what `gibbs_hyper` returns.
@@ -161,9 +167,9 @@ class Block:
         counted = self.entries(positions).ravel()
 
         def parameter(hyper: Any) -> Any:
-            if not isinstance(hyper, descriptions.Learned):
+            if not isinstance(hyper, components.RandomVariable):
                 return hyper
-            prior = catalogue.as_declared(hyper.density)
+            prior = catalogue.as_hierarchical(hyper.density)
             groups = self.entries(hyper.groups).ravel()
             return catalogue.Parent(hyper.name, prior, hyper.dims, hyper.shape, groups)
 
@@ -171,7 +177,9 @@ class Block:
             catalogue.gamma(parameter(shape), parameter(rate)),
             np.searchsorted(counted, positions),
         )
-        return descriptions.Learned(f"aux_{self.prefix}{name}", prior, (), counted.shape, groups)
+        return components.RandomVariable(
+            f"aux_{self.prefix}{name}", prior, (), counted.shape, groups
+        )
 
     def log_gamma(self, shape: Any) -> Any:
         """For PyMC, the logarithm of a Gamma(`shape`, 1) variable for each entry.

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...data.names import match_names
 from ...exceptions import ModelError
-from ...kernels.gibbs import descriptions
+from ...kernels.gibbs import components
 from ..base import Declaration, Spec, added
 from ..distribution import Prior, VariableFactory, dims_of
 from .base import IndependentPrior, NormalPrior, checked_base
@@ -100,7 +100,7 @@ class Custom(IndependentPrior):
         elif block.triangular:
             raise ModelError("Inside Triangular, Custom takes only a bv.Prior.")
 
-    def _describe(self, block: Block) -> descriptions.Shrinkage:
+    def _describe(self, block: Block) -> components.Shrinkage:
         if not isinstance(self.prior, Prior):
             raise ModelError("Custom has a Gibbs step only for a bv.Prior")
         return as_scale_mixture(

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from ...exceptions import ModelError, listing
-from ...kernels.gibbs import descriptions
+from ...kernels.gibbs import components
 from ..distribution import Prior, VariableFactory
 from .base import NormalPrior
 from .block import Block
 from .normal import Ridge
 
-#: Each outer law's location, and the power with which its variance holds each kind of scale.
-_OUTER_LAWS = {
+#: Each outer family's location, and the power with which its variance holds each kind of scale.
+_OUTER_FAMILIES = {
     "Normal": ("mu", {"sigma": 2, "tau": -1}),
     "Laplace": ("mu", {"b": 2}),
     "StudentT": ("mu", {"sigma": 2, "lam": -1}),
@@ -23,13 +23,13 @@ _OUTER_LAWS = {
 
 def as_scale_mixture(
     prior: Prior, spread: Prior, around: NormalPrior | None, block: Block
-) -> descriptions.Shrinkage:
+) -> components.Shrinkage:
     """`spread` is `prior` with anything that is stated by "own" laid over the block."""
-    if prior.distribution not in _OUTER_LAWS or prior.grid:
+    if prior.distribution not in _OUTER_FAMILIES or prior.grid:
         raise ModelError(
-            f"{prior!r} is no normal scale mixture that it knows, as {listing(_OUTER_LAWS)} are"
+            f"{prior!r} is no normal scale mixture that it knows, as {listing(_OUTER_FAMILIES)} are"
         )
-    location, scales = _OUTER_LAWS[prior.distribution]
+    location, scales = _OUTER_FAMILIES[prior.distribution]
     stated = {key: each for key, each in prior.parameters.items() if each is not None}
 
     def setting(key: str) -> Any:
@@ -43,11 +43,11 @@ def as_scale_mixture(
 
     if isinstance(stated.get(location), VariableFactory):
         raise ModelError(f"a learned location, coefs_{location}, has no Gibbs step")
-    laws = {"Normal": descriptions.Normal(), "Laplace": descriptions.GammaScales(1.0, 1.0)}
-    law = laws.get(prior.distribution) or descriptions.StudentScales(
+    mixtures = {"Normal": components.Normal(), "Laplace": components.GammaScales(1.0, 1.0)}
+    mixing = mixtures.get(prior.distribution) or components.StudentScales(
         setting("nu") if "nu" in stated else 1.0
     )
-    base = (around or Ridge())._describe(block, law)
+    base = (around or Ridge())._describe(block, mixing)
     shift = setting(location) if location in stated else 0.0
     if np.any(shift) and block.triangular:
         raise ModelError("inside Triangular, a location other than 0 has no Gibbs step")
@@ -56,7 +56,7 @@ def as_scale_mixture(
 
     base = replace(base, mean=base.mean + np.sqrt(base.variance) * shift)
     for key in scales.keys() & stated:
-        if isinstance(scale := setting(key), descriptions.Learned):
-            return replace(base, factors=(*base.factors, descriptions.Factor(scale, scales[key])))
+        if isinstance(scale := setting(key), components.RandomVariable):
+            return replace(base, factors=(*base.factors, components.Factor(scale, scales[key])))
         return replace(base, variance=base.variance * np.power(scale, float(scales[key])))
     return base

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from ..distribution import Prior
-from ..hyperparameters import Hyper, checked_hyper
+from ..hyperparameters import Hyperparameter, checked_hyper
 from .base import NormalPrior
 from .block import Block
 from .laplace_mixture import LaplaceMixture
@@ -43,7 +43,7 @@ class DirichletLaplace(LaplaceMixture):
     Prior('Uniform', lower=0.001, upper=0.5)
     """
 
-    concentration: Hyper | None = None
+    concentration: Hyperparameter | None = None
     by: str | Sequence[str] | None = None
     base: NormalPrior = _RIDGE
 
@@ -57,7 +57,7 @@ class DirichletLaplace(LaplaceMixture):
             self._set(concentration=_BY_GROUP)
         super().__post_init__()
 
-    def _gamma(self, block: Block) -> tuple[tuple[str, Hyper], tuple[str, Hyper]]:
+    def _gamma(self, block: Block) -> tuple[tuple[str, Hyperparameter], tuple[str, Hyperparameter]]:
         design = block.spec.design
         usual = 1 / (design.n_series if block.triangular else design.n_lagged)
         return ("concentration", self.concentration or usual), ("rate", 0.5)

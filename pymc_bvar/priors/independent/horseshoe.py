@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from ...kernels.gibbs import descriptions
+from ...kernels.gibbs import components
 from ..distribution import Prior
-from ..hyperparameters import Hyper, checked_hyper
+from ..hyperparameters import Hyperparameter, checked_hyper
 from .base import NormalPrior, ScaleMixture
 from .block import Block
 from .normal import Ridge
@@ -40,7 +40,7 @@ class Horseshoe(ScaleMixture):
 
     by: str | Sequence[str] | None = None
     base: NormalPrior = _RIDGE
-    global_scale: Hyper = _LEARNED_SCALE
+    global_scale: Hyperparameter = _LEARNED_SCALE
 
     _hyperparameters: ClassVar[tuple[str, ...]] = ("global_scale",)
 
@@ -54,5 +54,5 @@ class Horseshoe(ScaleMixture):
         local = pm.HalfCauchy(f"aux_{block.prefix}local_scale", 1, **block.size)
         return block.normal(mean, sd * hypers["global_scale"] * local)
 
-    def _law(self, **hypers: Any) -> descriptions.Law:
-        return descriptions.HalfCauchyScales(**hypers)
+    def _mixing(self, **hypers: Any) -> components.MixingDistribution:
+        return components.HalfCauchyScales(**hypers)

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
-from ...kernels.gibbs import descriptions
-from ..hyperparameters import Hyper
+from ...kernels.gibbs import components
+from ..hyperparameters import Hyperparameter
 from .base import ScaleMixture
 from .block import Block
 
@@ -19,7 +19,7 @@ class LaplaceMixture(ScaleMixture):
     _constant: ClassVar[float] = 1.0
     _power: ClassVar[int] = 1
 
-    def _gamma(self, block: Block) -> tuple[tuple[str, Hyper], tuple[str, Hyper]]:
+    def _gamma(self, block: Block) -> tuple[tuple[str, Hyperparameter], tuple[str, Hyperparameter]]:
         """The shape and the rate of λ, each with the name that it has if it is learned."""
         raise NotImplementedError
 
@@ -31,10 +31,10 @@ class LaplaceMixture(ScaleMixture):
         local = pt.exp(self._power * (block.log_gamma(shape) - pt.log(rate)) / 2)
         return block.laplace(mean, (self._constant * variance) ** 0.5 * local)
 
-    def _describe(self, block: Block) -> descriptions.Shrinkage:
-        base = self._normal_base._describe(block, descriptions.GammaScales(1.0, 1.0))
+    def _describe(self, block: Block) -> components.Shrinkage:
+        base = self._normal_base._describe(block, components.GammaScales(1.0, 1.0))
         given = (block.gibbs_hyper(*each, self._by) for each in self._gamma(block))
-        local = descriptions.Factor(block.local_gamma("local_scale", *given), self._power)
+        local = components.Factor(block.local_gamma("local_scale", *given), self._power)
         return replace(
             base, variance=self._constant * base.variance, factors=(*base.factors, local)
         )

@@ -10,7 +10,13 @@ from scipy.linalg import solve_triangular
 from ...exceptions import ModelError
 from ...kernels.arrays import Array
 from ..base import Spec
-from ..hyperparameters import Hyper, PerSeries, checked_hyper, checked_own_lag_mean, own_lag_means
+from ..hyperparameters import (
+    Hyperparameter,
+    PerSeries,
+    checked_hyper,
+    checked_own_lag_mean,
+    own_lag_means,
+)
 from .base import NormalPrior
 from .block import Block
 
@@ -44,9 +50,9 @@ class IndependentMinnesota(NormalPrior):
     IndependentMinnesota(tightness=0.2, cross=0.1, decay=2.0, own_lag_mean={'tbill': 0.8})
     """
 
-    tightness: Hyper = 0.2
-    cross: Hyper = 0.5
-    decay: Hyper = 2.0
+    tightness: Hyperparameter = 0.2
+    cross: Hyperparameter = 0.5
+    decay: Hyperparameter = 2.0
     own_lag_mean: PerSeries | str = "auto"
 
     _hyperparameters: ClassVar[tuple[str, ...]] = ("tightness", "cross", "decay")
@@ -93,7 +99,7 @@ class Ridge(NormalPrior):
     Ridge(variance=9.0)
     """
 
-    variance: Hyper = 1.0
+    variance: Hyperparameter = 1.0
 
     _hyperparameters: ClassVar[tuple[str, ...]] = ("variance",)
 

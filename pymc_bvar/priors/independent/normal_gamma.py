@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from ...kernels.gibbs import descriptions
+from ...kernels.gibbs import components
 from ..distribution import Prior
-from ..hyperparameters import Hyper, checked_hyper
+from ..hyperparameters import Hyperparameter, checked_hyper
 from .base import NormalPrior, ScaleMixture
 from .block import Block
 from .normal import Ridge
@@ -48,8 +48,8 @@ class NormalGamma(ScaleMixture):
     ('lag',)
     """
 
-    concentration: Hyper = _LEARNED_CONCENTRATION
-    shrinkage: Hyper = _LEARNED_SHRINKAGE
+    concentration: Hyperparameter = _LEARNED_CONCENTRATION
+    shrinkage: Hyperparameter = _LEARNED_SHRINKAGE
     by: str | Sequence[str] | None = None
     base: NormalPrior = _RIDGE
 
@@ -68,8 +68,8 @@ class NormalGamma(ScaleMixture):
         a, g = hypers["concentration"], hypers["shrinkage"]
         return block.normal(mean, sd * pt.sqrt(2 / (a * g)) * pt.exp(block.log_gamma(a) / 2))
 
-    def _law(self, **hypers: Any) -> descriptions.Law:
-        return descriptions.GammaScales(**hypers)
+    def _mixing(self, **hypers: Any) -> components.MixingDistribution:
+        return components.GammaScales(**hypers)
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ class Lasso(ScaleMixture):
     Lasso(shrinkage=100.0, by=None, base=Ridge(variance=1.0))
     """
 
-    shrinkage: Hyper = _LEARNED_SHRINKAGE
+    shrinkage: Hyperparameter = _LEARNED_SHRINKAGE
     by: str | Sequence[str] | None = None
     base: NormalPrior = _RIDGE
 
@@ -111,5 +111,5 @@ class Lasso(ScaleMixture):
 
         return block.direct(pm.Laplace, mu=mean, b=sd / hypers["shrinkage"] ** 0.5)
 
-    def _law(self, **hypers: Any) -> descriptions.Law:
-        return descriptions.GammaScales(1.0, **hypers)
+    def _mixing(self, **hypers: Any) -> components.MixingDistribution:
+        return components.GammaScales(1.0, **hypers)

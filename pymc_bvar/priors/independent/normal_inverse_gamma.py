@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from ...kernels.gibbs import descriptions
-from ..hyperparameters import Hyper, checked_hyper
+from ...kernels.gibbs import components
+from ..hyperparameters import Hyperparameter, checked_hyper
 from .base import NormalPrior, ScaleMixture
 from .block import Block
 from .normal import Ridge
@@ -34,8 +34,8 @@ class NormalInverseGamma(ScaleMixture):
     NormalInverseGamma(alpha=1.5, beta=0.01, base=Ridge(variance=1.0), by=None)
     """
 
-    alpha: Hyper = 1.5
-    beta: Hyper = 1.5
+    alpha: Hyperparameter = 1.5
+    beta: Hyperparameter = 1.5
     base: NormalPrior = _RIDGE
     by: str | Sequence[str] | None = None
 
@@ -48,8 +48,8 @@ class NormalInverseGamma(ScaleMixture):
     def _mixture(self, block: Block, mean: Any, sd: Any, **hypers: Any) -> Any:
         return _student_t(block, mean, sd, **hypers)
 
-    def _law(self, **hypers: Any) -> descriptions.Law:
-        return descriptions.InverseGammaScales(**hypers)
+    def _mixing(self, **hypers: Any) -> components.MixingDistribution:
+        return components.InverseGammaScales(**hypers)
 
 
 @dataclass(frozen=True)
@@ -81,8 +81,8 @@ class NormalJeffreys(ScaleMixture):
     def _mixture(self, block: Block, mean: Any, sd: Any, **hypers: Any) -> Any:
         return _student_t(block, mean, sd, _NEARLY_JEFFREYS, _NEARLY_JEFFREYS)
 
-    def _law(self, **hypers: Any) -> descriptions.Law:
-        return descriptions.InverseGammaScales(_NEARLY_JEFFREYS, _NEARLY_JEFFREYS)
+    def _mixing(self, **hypers: Any) -> components.MixingDistribution:
+        return components.InverseGammaScales(_NEARLY_JEFFREYS, _NEARLY_JEFFREYS)
 
 
 def _student_t(block: Block, mean: Any, sd: Any, alpha: Any, beta: Any) -> Any:

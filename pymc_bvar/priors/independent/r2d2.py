@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from ..distribution import Prior
-from ..hyperparameters import Hyper, checked_hyper
+from ..hyperparameters import Hyperparameter, checked_hyper
 from .base import NormalPrior
 from .block import Block
 from .laplace_mixture import LaplaceMixture
@@ -46,8 +46,8 @@ class R2D2(LaplaceMixture):
     Prior('Gamma', alpha=0.5, beta=1)
     """
 
-    concentration: Hyper = 0.1
-    shrinkage: Hyper = _LEARNED_SHRINKAGE
+    concentration: Hyperparameter = 0.1
+    shrinkage: Hyperparameter = _LEARNED_SHRINKAGE
     by: str | Sequence[str] | None = None
     base: NormalPrior = _RIDGE
 
@@ -60,5 +60,5 @@ class R2D2(LaplaceMixture):
         )
         super().__post_init__()
 
-    def _gamma(self, block: Block) -> tuple[tuple[str, Hyper], tuple[str, Hyper]]:
+    def _gamma(self, block: Block) -> tuple[tuple[str, Hyperparameter], tuple[str, Hyperparameter]]:
         return ("concentration", self.concentration), ("shrinkage", self.shrinkage)

@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from ...exceptions import ModelError
-from ...kernels.gibbs import descriptions
-from ..hyperparameters import Hyper, checked_hyper
+from ...kernels.gibbs import components
+from ..hyperparameters import Hyperparameter, checked_hyper
 from .base import NormalPrior, ScaleMixture
 from .block import Block
 from .normal import IndependentMinnesota, SemiAutomatic
@@ -47,9 +47,9 @@ class SSVS(ScaleMixture):
     SSVS(spike=0.01, slab=100.0, inclusion=0.5, base=SemiAutomatic(), by=None)
     """
 
-    spike: Hyper = 0.1
-    slab: Hyper = 10.0
-    inclusion: Hyper = 0.5
+    spike: Hyperparameter = 0.1
+    slab: Hyperparameter = 10.0
+    inclusion: Hyperparameter = 0.5
     base: NormalPrior = _SEMI_AUTOMATIC
     by: str | Sequence[str] | None = None
 
@@ -89,8 +89,8 @@ class SSVS(ScaleMixture):
         log_odds = block.drawn(posterior, f"aux_{block.prefix}log_odds")
         return block.with_indicators(posterior, rng.logistic(size=log_odds.shape) < log_odds)
 
-    def _law(self, **hypers: Any) -> descriptions.Law:
-        return descriptions.TwoScales(**hypers)
+    def _mixing(self, **hypers: Any) -> components.MixingDistribution:
+        return components.TwoScales(**hypers)
 
 
 def _component_log_densities(
@@ -153,7 +153,7 @@ class SpikeAndSlab(ScaleMixture):
     IndependentMinnesota(tightness=1.0, cross=0.2, decay=2.0, own_lag_mean='auto')
     """
 
-    inclusion: Hyper = 0.5
+    inclusion: Hyperparameter = 0.5
     base: NormalPrior = _LOOSE_MINNESOTA
     by: str | Sequence[str] | None = None
 
@@ -174,13 +174,13 @@ class SpikeAndSlab(ScaleMixture):
     ) -> xr.Dataset:
         return block.with_indicators(posterior, block.drawn(posterior, _indicator_name(block)))
 
-    def _law(self, **hypers: Any) -> descriptions.Law:
-        return descriptions.Selection(**hypers)
+    def _mixing(self, **hypers: Any) -> components.MixingDistribution:
+        return components.Selection(**hypers)
 
 
 def _indicator_name(block: Block) -> str:
     return "aux_cov_included" if block.triangular else "included"
 
 
-def _checked_inclusion(value: Any) -> Hyper:
+def _checked_inclusion(value: Any) -> Hyperparameter:
     return checked_hyper("inclusion", value, upper=1)

@@ -9,7 +9,7 @@ import numpy as np
 from ...data.names import column_name, match_names
 from ...exceptions import ModelError
 from ...kernels.arrays import Array
-from ...kernels.gibbs import descriptions
+from ...kernels.gibbs import components
 from ..base import Batch, Dims, Draws, Mean, Spec, rows_a_year
 from ..hyperparameters import PerSeries, checked_per_series, per_series
 from .steady_state import SteadyState, with_shifted_mean
@@ -143,9 +143,9 @@ class LocalMean(Mean):
         paths = sd[:, None] * rng.standard_normal((len(sd), steps, sd.shape[1])).cumsum(axis=1)
         return paths @ np.eye(len(series))[self._columns(series)]
 
-    def _gibbs_description(self, spec: Spec) -> descriptions.LocalMean:
+    def _gibbs_component(self, spec: Spec) -> components.LocalMean:
         own = {"series": self._columns(spec.design.series), "step_sd": self._step_sd(spec)}
-        return descriptions.LocalMean(**vars(_CONSTANT._gibbs_description(spec)), **own)
+        return components.LocalMean(**vars(_CONSTANT._gibbs_component(spec)), **own)
 
 
 def _century(freq: str) -> float:

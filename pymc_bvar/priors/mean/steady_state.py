@@ -11,7 +11,7 @@ from ...data.exogenous import require_exog
 from ...data.names import match_names
 from ...exceptions import ModelError, listing
 from ...kernels.arrays import Array
-from ...kernels.gibbs import descriptions
+from ...kernels.gibbs import components
 from ..base import Batch, Draws, Mean, Spec, added, stated_fields
 from ..hyperparameters import PerSeries, checked_per_series, per_series
 from ..independent.base import UNSHRUNK_VARIANCE
@@ -147,13 +147,13 @@ class SteadyState(Mean):
     def _stationary_series(self, spec: Spec) -> list[str]:
         return list(spec.design.series)
 
-    def _gibbs_description(self, spec: Spec) -> descriptions.SteadyState:
+    def _gibbs_component(self, spec: Spec) -> components.SteadyState:
         design = spec.design
         mean, sd = self._moments(spec)
         shift_mean, shift_sd = self._shift_moments(design)
         # exog is scaled but not centred, so that row 0 is the steady state where it is 0.
         centre = design.exog_mean / design.exog_sd
-        return descriptions.SteadyState(
+        return components.SteadyState(
             np.vstack([(mean - design.mean) / design.sd, shift_mean]),
             np.vstack([sd / design.sd, shift_sd]) ** 2,
             np.hstack([np.ones((len(design.exog), 1)), design.exog + centre]),

@@ -8,7 +8,7 @@ from scipy.special import softmax
 
 from ...exceptions import ModelError
 from ...kernels.arrays import Array
-from ...kernels.gibbs import descriptions
+from ...kernels.gibbs import components
 from ..base import Spec
 
 PROBABILITY = "volatility_outlier_probability"
@@ -23,10 +23,10 @@ _PRIOR_OUTLIERS = 2.5  # what the prior of their probability is worth
 SQUARES = "aux_squared_shocks"
 
 
-def description(spec: Spec, interval: float) -> descriptions.Outliers:
+def component(spec: Spec, interval: float) -> components.Outliers:
     """Where the prior expects an outlier every `interval` years, or at most every other row."""
     ordinary = _PRIOR_OUTLIERS * max(interval * spec.rows_a_year - 1, 1)
-    return descriptions.Outliers(_SIZES, _SHARES, _PRIOR_OUTLIERS, ordinary)
+    return components.Outliers(_SIZES, _SHARES, _PRIOR_OUTLIERS, ordinary)
 
 
 def _log_odds(squares: Any, probability: Any, shocks: int, log: Any) -> Any:
@@ -35,7 +35,7 @@ def _log_odds(squares: Any, probability: Any, shocks: int, log: Any) -> Any:
     return fit + log(probability)[..., None, :, None]
 
 
-def sum_out(spec: Spec, prior: descriptions.Outliers, squares: Any, dims: tuple[str, ...]) -> None:
+def sum_out(spec: Spec, prior: components.Outliers, squares: Any, dims: tuple[str, ...]) -> None:
     """Turn the current model's normal likelihood into the mixture, from `squares` (T, paths)."""
     import pymc as pm
     import pytensor.tensor as pt

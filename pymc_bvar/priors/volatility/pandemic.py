@@ -15,10 +15,10 @@ from ...data import calendar
 from ...data.panel import Panel
 from ...exceptions import ModelError
 from ...kernels.arrays import Array
-from ...kernels.gibbs import descriptions
+from ...kernels.gibbs import components
 from ..base import Draws, Scaling, Spec, Volatility
 from ..distribution import Prior
-from ..hyperparameters import Hyper, for_gibbs
+from ..hyperparameters import Hyperparameter, for_gibbs
 from .settings import checked_setting, drawn, each_variable
 
 FREE_PERIODS = 3
@@ -63,8 +63,8 @@ class Pandemic(Volatility):
     """
 
     start: Any = None
-    scales: Hyper = _LEARNED_SCALES
-    decay: Hyper = _LEARNED_DECAY
+    scales: Hyperparameter = _LEARNED_SCALES
+    decay: Hyperparameter = _LEARNED_DECAY
 
     _latent: ClassVar[bool] = False
 
@@ -117,8 +117,8 @@ class Pandemic(Volatility):
         elapsed = len(sample) - self._position(sample) + np.arange(steps)
         return pandemic_path(scales, drawn(draws, "decay", self.decay), elapsed)[:, :, None]
 
-    def _gibbs_description(self, spec: Spec) -> descriptions.Pandemic:
-        return descriptions.Pandemic(
+    def _gibbs_component(self, spec: Spec) -> components.Pandemic:
+        return components.Pandemic(
             self._first_row(spec),
             for_gibbs("volatility_scales", self.scales, (_DIM,), (FREE_PERIODS,), 0, spec.coords),
             for_gibbs("volatility_decay", self.decay),

@@ -8,19 +8,19 @@ from ...exceptions import ModelError
 from ...kernels.arrays import Array
 from ..base import Draws
 from ..distribution import Prior, dims_of
-from ..hyperparameters import Hyper, checked_hyper, is_learned, variable
+from ..hyperparameters import Hyperparameter, checked_hyper, is_learned, variable
 
 
 def checked_setting(
     name: str, value: Any, lower: float = 0, upper: float = np.inf, dims: tuple[str, ...] = ()
-) -> Hyper:
+) -> Hyperparameter:
     """A hyperparameter within the bounds, which varies over no dimension but `dims`."""
     if extra := [dim for dim in dims_of(value) if dim not in dims]:
         raise ModelError(f"The volatility's {name} cannot vary over {extra[0]}. Leave dims out.")
     return checked_hyper(name, value, lower, upper)
 
 
-def each_variable(name: str, hyper: Hyper, dims: tuple[str, ...], path: str = "") -> Any:
+def each_variable(name: str, hyper: Hyperparameter, dims: tuple[str, ...], path: str = "") -> Any:
     """The number itself, or a PyMC variable with an independent element at each label of `dims`.
 
     Any priors nested in it are named after `path`, by default its own name.
@@ -32,7 +32,7 @@ def each_variable(name: str, hyper: Hyper, dims: tuple[str, ...], path: str = ""
     return variable(name, hyper, dims)
 
 
-def drawn(draws: Draws, name: str, hyper: Hyper) -> Array:
+def drawn(draws: Draws, name: str, hyper: Hyperparameter) -> Array:
     """A setting's value in each of the n draws: (n, 1), or (n, k) if it has k elements."""
     n = len(draws("volatility"))
     values = draws(f"volatility_{name}") if is_learned(hyper) else np.full(n, hyper)

@@ -9,11 +9,11 @@ import xarray as xr
 
 from ...exceptions import ModelError, listing
 from ...kernels.arrays import Array
-from ...kernels.gibbs import descriptions
+from ...kernels.gibbs import components
 from ..base import Covariance, Dims, Draws, Spec, Volatility, added, stated_fields
 from ..covariance.triangular import Triangular
 from ..distribution import Prior, VariableFactory
-from ..hyperparameters import Hyper, checked_number, for_gibbs
+from ..hyperparameters import Hyperparameter, checked_number, for_gibbs
 from . import outliers
 from .floor import exact_identities, variance_floor
 from .resting import check_resting, check_standstill
@@ -33,8 +33,8 @@ _LEARNED_VARIANCE = Prior("Gamma", alpha=0.5, beta=0.5)
 class _LogVariances(Volatility):
     """h_t = log volatility_t² is a zero-mean AR(1), started at its stationary distribution."""
 
-    persistence: Hyper = _LEARNED_PERSISTENCE
-    variance: Hyper = _LEARNED_VARIANCE
+    persistence: Hyperparameter = _LEARNED_PERSISTENCE
+    variance: Hyperparameter = _LEARNED_VARIANCE
     outliers: bool = added(False)
     outlier_interval: float = added(4.0)
 
@@ -122,8 +122,8 @@ class _LogVariances(Volatility):
         scales = outliers.simulate(chance, path.sizes["time"], rng).reshape(path.shape)
         return drawn.assign(outlier_scale=(path.dims, scales))
 
-    def _outliers(self, spec: Spec) -> descriptions.Outliers | None:
-        return outliers.description(spec, self.outlier_interval) if self.outliers else None
+    def _outliers(self, spec: Spec) -> components.Outliers | None:
+        return outliers.component(spec, self.outlier_interval) if self.outliers else None
 
     def _described(self, spec: Spec) -> list[Any]:
         shape = () if self._common else (spec.design.n_series,)
@@ -188,9 +188,9 @@ class CommonVolatility(_LogVariances):
         if prior := self._outliers(spec):
             outliers.sum_out(spec, prior, (shocks**2).sum(axis=1, keepdims=True), ())
 
-    def _gibbs_description(self, spec: Spec) -> descriptions.CommonVolatility:
+    def _gibbs_component(self, spec: Spec) -> components.CommonVolatility:
         persistence, variance = self._described(spec)
-        return descriptions.CommonVolatility(persistence, variance, self._outliers(spec))
+        return components.CommonVolatility(persistence, variance, self._outliers(spec))
 
 
 @dataclass(frozen=True, repr=False)
@@ -268,9 +268,9 @@ class StochasticVolatility(_LogVariances):
             return {}
         return spec.covariance._bounded_diagonal(spec, _MAX_RELATIVE_SD)
 
-    def _gibbs_description(self, spec: Spec) -> descriptions.StochasticVolatility:
+    def _gibbs_component(self, spec: Spec) -> components.StochasticVolatility:
         persistence, variance = self._described(spec)
         floor, max_sd = variance_floor(spec.design), _MAX_RELATIVE_SD * spec.design.scales
-        return descriptions.StochasticVolatility(
+        return components.StochasticVolatility(
             persistence, variance, floor, max_sd, self._outliers(spec)
         )

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ...kernels.arrays import Array
-from ...kernels.gibbs import descriptions
+from ...kernels.gibbs import components
 from ..base import Draws, Spec, Volatility
 from ..distribution import Prior
-from ..hyperparameters import Hyper, for_gibbs, variable
+from ..hyperparameters import Hyperparameter, for_gibbs, variable
 from .resting import check_resting
 from .settings import checked_setting, drawn
 
@@ -42,7 +42,7 @@ class StudentT(Volatility):
     StudentT(dof=5.0)
     """
 
-    dof: Hyper = _LEARNED_DOF
+    dof: Hyperparameter = _LEARNED_DOF
 
     def __post_init__(self) -> None:
         self._set(dof=checked_setting("dof", self.dof))
@@ -78,5 +78,5 @@ class StudentT(Volatility):
     def _student_dof(self, draws: Draws) -> Array:
         return drawn(draws, "dof", self.dof)
 
-    def _gibbs_description(self, spec: Spec) -> descriptions.StudentT:
-        return descriptions.StudentT(for_gibbs("volatility_dof", self.dof))
+    def _gibbs_component(self, spec: Spec) -> components.StudentT:
+        return components.StudentT(for_gibbs("volatility_dof", self.dof))

@@ -8,7 +8,7 @@ from support import large_priors as plain
 from pymc_bvar.kernels.conjugate import low_rank, niw, subspace_equations
 from pymc_bvar.kernels.conjugate.cov_scale import draw_scale
 from pymc_bvar.kernels.conjugate.subspace import SubspaceRegression
-from pymc_bvar.kernels.hyperparameters.densities import Density
+from pymc_bvar.kernels.hyperparameters.densities import Hyperprior
 from pymc_bvar.kernels.hyperparameters.grid import Cells, Points
 from pymc_bvar.kernels.hyperparameters.spline_grid import integrate
 
@@ -109,7 +109,7 @@ def test_leading_minors_follow_every_change():
 def test_the_scale_is_drawn_from_its_posterior(series):
     rng, rows, n = np.random.default_rng(5), 60, 1500
     Y, unit, dof = 3 * rng.normal(size=(rows, series)), rng.uniform(0.5, 2, series), series + 2
-    prior = Density("LogNormal", (0, 1.5))
+    prior = Hyperprior("LogNormal", (0, 1.5))
     drawn = draw_scale(np.tile(Y.T @ Y, (n, 1, 1)), unit, dof, rows, Cells.covering(prior), rng)
     u = np.linspace(-5, 6, 8000)
     S0 = np.exp(u)[:, None, None] * np.diag(unit)
@@ -128,7 +128,7 @@ def test_the_smooth_grid_finds_a_correlated_posterior_wherever_it_lies(centre, s
         mesh = np.stack(np.meshgrid(np.log(a), np.log(b), indexing="ij"), axis=-1)
         return np.reshape(peak.logpdf(mesh), (len(a), len(b), 1)) + np.log(c)
 
-    axis = Cells.covering(Density("LogNormal", (0, 1.5)))
+    axis = Cells.covering(Hyperprior("LogNormal", (0, 1.5)))
     grid = integrate(log_likelihood, [axis, axis, Points(np.array([1, 3]), np.log([0.5] * 2))])
     exact = stats.multivariate_normal([0, 0], cov + 2.25 * np.eye(2)).logpdf([centre, 0.5])
     assert grid.log_evidence == pytest.approx(exact + np.log(2), abs=1e-3)

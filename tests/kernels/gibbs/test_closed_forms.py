@@ -7,7 +7,7 @@ import pytest
 from scipy import special, stats
 
 from pymc_bvar.kernels.compiled import stream_of
-from pymc_bvar.kernels.gibbs import descriptions as b
+from pymc_bvar.kernels.gibbs import components as b
 from pymc_bvar.kernels.gibbs.chain import State
 from pymc_bvar.kernels.gibbs.independent_chain import IndependentChain
 from pymc_bvar.kernels.gibbs.volatility.log_variance import LogVarianceStep
@@ -61,21 +61,21 @@ def test_a_long_equation_has_its_normal_posterior(rows):
     assert_mean(white[:, :, None] * white[:, None], np.eye(39))
 
 
-@pytest.mark.parametrize("law", [b.Selection(0.1), b.TwoScales(0.1, 0.05, 2.0)])
-def test_inclusion_probabilities_match_the_sum_over_all_models(law):
+@pytest.mark.parametrize("mixing", [b.Selection(0.1), b.TwoScales(0.1, 0.05, 2.0)])
+def test_inclusion_probabilities_match_the_sum_over_all_models(mixing):
     Y, X = regression(40, lags=2, m=2)
     mean, variance = np.full((2, 2, 2), 0.1), np.full((2, 2, 2), 0.2)
-    model = b.Model(b.Shrinkage(mean, variance, law), known_covariance(2))
+    model = b.Model(b.Shrinkage(mean, variance, mixing), known_covariance(2))
     included = draws_of(model, Y, X, 8000)["included"]
 
     choices, evidence = np.array(list(itertools.product([0, 1], repeat=8))).reshape(-1, 2, 2, 2), []
     for choice in choices:
-        if isinstance(law, b.Selection):
+        if isinstance(mixing, b.Selection):
             centres, variances = as_rows(mean * choice), as_rows(variance * choice)
         else:
             centres = as_rows(mean)
-            variances = as_rows(variance * np.where(choice, law.slab, law.spike) ** 2)
-        total = choice.sum() * special.logit(law.inclusion)
+            variances = as_rows(variance * np.where(choice, mixing.slab, mixing.spike) ** 2)
+        total = choice.sum() * special.logit(mixing.inclusion)
         for y, centre, spread in zip(Y.T, centres.T, variances.T, strict=True):
             cov = np.eye(len(y)) + X * np.append(spread, 100) @ X.T
             total += stats.multivariate_normal.logpdf(y, X[:, :-1] @ centre, cov)

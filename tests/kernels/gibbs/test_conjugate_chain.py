@@ -9,10 +9,10 @@ from scipy import stats
 from inference.calibration.geweke import _compare as compare
 from pymc_bvar.kernels.conjugate.independence_sampler import CollapsedPosterior, IndependenceSampler
 from pymc_bvar.kernels.conjugate.weighted import WeightedRegression
-from pymc_bvar.kernels.gibbs import descriptions
+from pymc_bvar.kernels.gibbs import components
 from pymc_bvar.kernels.gibbs.conjugate_chain import conjugate_chain
 from pymc_bvar.kernels.hyperparameters import basis
-from pymc_bvar.kernels.hyperparameters.densities import Density
+from pymc_bvar.kernels.hyperparameters.densities import Hyperprior
 from pymc_bvar.kernels.hyperparameters.grid import Cells, Points
 from pymc_bvar.kernels.hyperparameters.unconstrained import Setting, Space
 
@@ -22,20 +22,22 @@ T, K, M, DOF = 6, 2, 2, 5.0
 SCATTER, GRID, SHARES = np.array([1.0, 3.0]), np.array([0.5, 1.0, 2.0]), np.array([0.2, 0.5, 0.3])
 X = np.random.default_rng(0).standard_normal((T, K))
 NAMES = ("tightness", "cov_scale", "dummy")
-LOG_NORMAL = Cells.covering(Density("LogNormal", (0.0, 0.7)))
+LOG_NORMAL = Cells.covering(Hyperprior("LogNormal", (0.0, 0.7)))
 SETTINGS = {
     "tightness": Setting(LOG_NORMAL),
     "cov_scale": Setting(LOG_NORMAL),
     "dummy": Setting(Points(GRID, np.log(SHARES))),
 }
 BLOCKS = {
-    "student": descriptions.StudentT(descriptions.Learned("dof", Density("Uniform", (2.0, 12.0)))),
-    "common": descriptions.CommonVolatility(
-        descriptions.Learned("persistence", Density("Beta", (5.0, 2.0))),
-        descriptions.Learned("variance", Density("Gamma", (2.0, 4.0))),
+    "student": components.StudentT(
+        components.RandomVariable("dof", Hyperprior("Uniform", (2.0, 12.0)))
+    ),
+    "common": components.CommonVolatility(
+        components.RandomVariable("persistence", Hyperprior("Beta", (5.0, 2.0))),
+        components.RandomVariable("variance", Hyperprior("Gamma", (2.0, 4.0))),
     ),
 }
-OUTLIERS = descriptions.Outliers(np.array([2.0, 6.0]), np.array([0.6, 0.4]), 2.0, 6.0)
+OUTLIERS = components.Outliers(np.array([2.0, 6.0]), np.array([0.6, 0.4]), 2.0, 6.0)
 BLOCKS["outliers"] = replace(BLOCKS["common"], outliers=OUTLIERS)
 
 
@@ -162,8 +164,8 @@ def test_the_independence_sampler_is_calibrated():
     rng, ranks = np.random.default_rng(2), []
     settings = SETTINGS | {
         "dummy": Setting(Points.fixed(1.0)),
-        "scales": Setting(Cells.covering(Density("Pareto", (2.0, 1.0))), (3,)),
-        "decay": Setting(Cells.covering(Density("Beta", (3.0, 2.0)))),
+        "scales": Setting(Cells.covering(Hyperprior("Pareto", (2.0, 1.0))), (3,)),
+        "decay": Setting(Cells.covering(Hyperprior("Beta", (3.0, 2.0)))),
     }
     learned = ("tightness", "cov_scale", "scales", "decay")
     while len(ranks) < 40:

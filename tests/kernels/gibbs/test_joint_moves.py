@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from pymc_bvar.kernels.compiled import stream_of
-from pymc_bvar.kernels.gibbs import laws
+from pymc_bvar.kernels.gibbs import mixtures
 from pymc_bvar.kernels.gibbs.moves.lag_pairs import draw_lag_pairs
 from pymc_bvar.kernels.gibbs.shrinkage import Scales
 from pymc_bvar.kernels.gibbs.volatility.outliers import draw_humps
@@ -48,14 +48,14 @@ def test_humps_keep_the_paths_distribution_with_the_scales_summed_out():
 
 
 @numba.njit
-def move_pairs(law, states, variance, values, precision, score, rng):
+def move_pairs(mixing, states, variance, values, precision, score, rng):
     cells, slots = np.zeros(2, np.uint32), np.arange(3).astype(np.int32).reshape(3, 1)
     none, change = np.zeros(0, np.int64), np.empty(2)
     for state in states:
         log_scale, deviation = state[:2].copy(), state[2:].copy()
         included, mean = np.ones(2, np.int8), np.zeros(2)
         scales = Scales(
-            law, mean, variance, deviation, log_scale, included, cells, slots, values,
+            mixing, mean, variance, deviation, log_scale, included, cells, slots, values,
             np.zeros((0, 0)), none, none,
         )  # fmt: skip
         gradient = score - precision @ deviation
@@ -65,15 +65,15 @@ def move_pairs(law, states, variance, values, precision, score, rng):
 
 
 @pytest.mark.parametrize(
-    ("law", "values", "log_scales"),
+    ("mixing", "values", "log_scales"),
     [
-        (laws.HALF_CAUCHY, [0.4], lambda u: 2 * np.log(0.4 * np.tan(np.pi / 2 * u))),
-        (laws.GAMMA, [0.2, 3.0], lambda u: np.log(stats.gamma.ppf(u, 0.2) / 0.3)),
-        (laws.STUDENT, [3.0], lambda u: -np.log(stats.chi2.ppf(u, 3) / 3)),
+        (mixtures.HALF_CAUCHY, [0.4], lambda u: 2 * np.log(0.4 * np.tan(np.pi / 2 * u))),
+        (mixtures.GAMMA, [0.2, 3.0], lambda u: np.log(stats.gamma.ppf(u, 0.2) / 0.3)),
+        (mixtures.STUDENT, [3.0], lambda u: -np.log(stats.chi2.ppf(u, 3) / 3)),
     ],
     ids=["horseshoe", "normal-gamma", "student-t"],
 )
-def test_lag_pairs_keep_the_posterior(law, values, log_scales):
+def test_lag_pairs_keep_the_posterior(mixing, values, log_scales):
     rng, variance = np.random.default_rng(0), np.array([1.0, 0.125])
     precision, score = np.array([[9.0, 8.5], [8.5, 9.0]]), np.array([3.0, 1.5])
     logs = log_scales(rng.random((400_000, 2)))
@@ -81,6 +81,6 @@ def test_lag_pairs_keep_the_posterior(law, values, log_scales):
     draws = np.hstack([logs, beta])
     start, weights = resampled(draws, beta @ score - (beta @ precision * beta).sum(axis=1) / 2, rng)
     states = start.copy()
-    move_pairs(law, states, variance, np.resize(values, 3), precision, score, rng)
+    move_pairs(mixing, states, variance, np.resize(values, 3), precision, score, rng)
     assert np.corrcoef(states[:, 0], start[:, 0])[0, 1] < 0.7
     assert_alike(states, draws, weights)

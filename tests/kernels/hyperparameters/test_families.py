@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from pymc_bvar.kernels.hyperparameters import catalogue, families
-from pymc_bvar.kernels.hyperparameters.densities import FAMILIES, Density
+from pymc_bvar.kernels.hyperparameters.densities import FAMILIES, Hyperprior
 
 VALUES = {"mu": 0.4, "sigma": 0.3, "lower": 0.1, "upper": 2.5, "c": 0.7, "q": 0.3, "kappa": 30.0}
 POINTS = np.array([-4.0, -0.7, 0.02, 0.35, 0.9, 1.6, 2.9, 9.0])
@@ -27,10 +27,10 @@ def test_each_form_has_pymcs_density_and_defaults(family, names):
     given = {name: VALUES.get(name, 1.3 + 0.4 * at) for at, name in enumerate(names)}
     if family == "SkewNormal":
         given["alpha"] = 0.2  # or PyMC's own left tail is lost to rounding
-    form = catalogue.form_of(family, given)
+    form = catalogue.parameterisation_of(family, given)
     required = {name: given[name] for name in names if form.defaults[name] is None}
     for stated in [given] + [required] * (required != given):
-        form = catalogue.form_of(family, stated)
+        form = catalogue.parameterisation_of(family, stated)
         parameters = np.resize([*(form.defaults | stated).values(), 0.0], 4).astype(float)
         ours = [families.log_density(float(form.code), x, *parameters) for x in POINTS]
         with np.errstate(all="ignore"):
@@ -57,7 +57,10 @@ IN_SCIPY = {
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_common_families_are_scipys(family):
-    ours, theirs = Density(family, (1.5, 2.5)[: len(FAMILIES[family].parameters)]), IN_SCIPY[family]
+    ours, theirs = (
+        Hyperprior(family, (1.5, 2.5)[: len(FAMILIES[family].parameters)]),
+        IN_SCIPY[family],
+    )
     shares, points = np.array([1e-9, 0.3, 0.5, 1 - 1e-6]), np.r_[POINTS, 2.5]
     np.testing.assert_allclose(ours.quantile(shares), theirs.ppf(shares), rtol=1e-6)
     np.testing.assert_allclose(ours.logpdf(points), theirs.logpdf(points))

@@ -4,7 +4,7 @@ from scipy import stats
 from scipy.interpolate import make_interp_spline
 from scipy.special import betaln, gammaln
 
-from pymc_bvar.kernels.hyperparameters.densities import Density
+from pymc_bvar.kernels.hyperparameters.densities import Hyperprior
 from pymc_bvar.kernels.hyperparameters.grid import Cells, Points
 from pymc_bvar.kernels.hyperparameters.importance import Proposal
 from pymc_bvar.kernels.hyperparameters.metropolis import Point
@@ -15,7 +15,7 @@ FINE = {"cells": 40, "split": 6, "tolerance": PRECISE}
 
 @pytest.mark.parametrize(("count", "exposure"), [(0, 0.1), (5, 2), (2500, 5e4), (4000, 10)])
 def test_grid_finds_a_gamma_posterior_however_narrow_or_far_from_the_prior(count, exposure):
-    axis = Cells.covering(Density("Gamma", (2, 3)))
+    axis = Cells.covering(Hyperprior("Gamma", (2, 3)))
     grid = integrate(lambda rate: count * np.log(rate) - exposure * rate, [axis], **FINE)
     shape, rate = 2 + count, 3 + exposure
     evidence = 2 * np.log(3) + gammaln(shape) - shape * np.log(rate)
@@ -27,7 +27,7 @@ def test_grid_finds_a_gamma_posterior_however_narrow_or_far_from_the_prior(count
 
 def test_bounded_axis_beside_given_points():
     heads = np.array([3.0, 30.0])
-    axes = [Cells.covering(Density("Beta", (2, 5))), Points(heads, np.log([0.25, 0.75]))]
+    axes = [Cells.covering(Hyperprior("Beta", (2, 5))), Points(heads, np.log([0.25, 0.75]))]
     grid = integrate(
         lambda p, k: k * np.log(p)[:, None] + (33 - k) * np.log1p(-p)[:, None], axes, **FINE
     )
@@ -59,7 +59,7 @@ def test_a_narrow_diagonal_ridge_is_covered_whole(centre, width):
         u, v = np.log(x)[:, None], np.log(y)
         return -(((u - centre) / 0.1) ** 2 + ((v + 2 * u) / width) ** 2) / 2
 
-    grid = integrate(log_likelihood, [Cells.covering(Density("LogNormal", (0, 2)))] * 2, **FINE)
+    grid = integrate(log_likelihood, [Cells.covering(Hyperprior("LogNormal", (0, 2)))] * 2, **FINE)
     # u and v + 2u are normal under the prior, and are observed with noise.
     cov = 4 * np.array([[1, 2], [2, 5]]) + np.diag([0.1**2, width**2])
     exact = stats.multivariate_normal(cov=cov).logpdf([centre, 0]) + np.log(0.2 * np.pi * width)

@@ -4,9 +4,9 @@ from scipy import stats
 
 from pymc_bvar.exceptions import ModelError
 from pymc_bvar.kernels.compiled import stream_of
-from pymc_bvar.kernels.gibbs import descriptions
+from pymc_bvar.kernels.gibbs import components
 from pymc_bvar.kernels.gibbs.table import tabulate
-from pymc_bvar.kernels.hyperparameters.densities import FAMILIES, Density
+from pymc_bvar.kernels.hyperparameters.densities import FAMILIES, Hyperprior
 from pymc_bvar.kernels.hyperparameters.slice_sampler import log_density, step_scalar
 
 PARAMETERS = {
@@ -25,7 +25,7 @@ PARAMETERS = {
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_terms_give_scipys_density_of_the_log(family):
-    density = Density(family, PARAMETERS[family])
+    density = Hyperprior(family, PARAMETERS[family])
     terms, _ = density.terms()
     x = density.quantile(np.linspace(0.01, 0.99, 9))
     ours = [log_density.py_func(u, terms) for u in np.log(x)]
@@ -34,7 +34,7 @@ def test_the_terms_give_scipys_density_of_the_log(family):
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_one_slice_step_moves_and_keeps_the_distribution(family):
-    density, rng = Density(family, PARAMETERS[family]), np.random.default_rng(0)
+    density, rng = Hyperprior(family, PARAMETERS[family]), np.random.default_rng(0)
     terms, stream = density.terms()[0], stream_of(rng)
     before = density.quantile(rng.random(5000))
     after = np.array([step_scalar(x, terms, stream) for x in before])
@@ -44,20 +44,20 @@ def test_one_slice_step_moves_and_keeps_the_distribution(family):
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_log_kernel_is_scipys_density_up_to_a_constant(family):
-    density = Density(family, PARAMETERS[family])
+    density = Hyperprior(family, PARAMETERS[family])
     x = density.quantile(np.linspace(0.01, 0.99, 9))
     ours = [FAMILIES[family].log_kernel(each, *density.parameters) for each in x]
     assert np.ptp(ours - density.logpdf(x)) < 1e-9
 
 
 def test_a_probability_stays_below_one_under_any_prior():
-    inclusion = descriptions.Learned("inclusion", Density("Exponential", (0.1,)))
+    inclusion = components.RandomVariable("inclusion", Hyperprior("Exponential", (0.1,)))
     table, _, _ = tabulate([inclusion], probabilities=[0])
     x, stream = table.values[0], stream_of(np.random.default_rng(0))
     assert max(x := step_scalar(x, table.terms[0], stream) for _ in range(200)) < 1
 
 
 def test_a_prior_outside_the_possible_values_is_an_error():
-    inclusion = descriptions.Learned("inclusion", Density("Uniform", (2.0, 3.0)))
+    inclusion = components.RandomVariable("inclusion", Hyperprior("Uniform", (2.0, 3.0)))
     with pytest.raises(ModelError, match="Uniform prior of inclusion"):
         tabulate([inclusion], probabilities=[0])

@@ -33,7 +33,7 @@ PRIORS = [
 
 def gibbs_block(prior, data=DATA, **options):
     spec = bv.BVAR(data, 2, prior, **options).spec
-    return spec.prior._gibbs_description(spec)
+    return spec.prior._gibbs_component(spec)
 
 
 def prior_draws(model, name, draws=4000):
@@ -52,17 +52,17 @@ def prior_draws(model, name, draws=4000):
     ],
 )
 def test_each_coefficient_is_in_the_group_that_by_names(by, label):
-    law = gibbs_block(bv.NormalGamma(by=by)).law
-    for learned in (law.concentration, law.shrinkage):
+    mixing = gibbs_block(bv.NormalGamma(by=by)).mixing
+    for learned in (mixing.concentration, mixing.shrinkage):
         groups = np.broadcast_to(learned.groups, (2, 3, 3))
         for index in np.ndindex(groups.shape):
             assert np.unravel_index(groups[index], learned.shape) == label(*index)
 
 
 def test_a_hyperprior_adds_its_own_dims_to_by():
-    law = gibbs_block(bv.NormalGamma(shrinkage=BY_LAG, by="equation")).law
-    assert law.concentration.dims == ("equation",)
-    assert (law.shrinkage.dims, law.shrinkage.shape) == (("equation", "lag"), (3, 2))
+    mixing = gibbs_block(bv.NormalGamma(shrinkage=BY_LAG, by="equation")).mixing
+    assert mixing.concentration.dims == ("equation",)
+    assert (mixing.shrinkage.dims, mixing.shrinkage.shape) == (("equation", "lag"), (3, 2))
 
 
 def test_learned_factors_rebuild_the_variances():
@@ -85,7 +85,7 @@ def test_the_automatic_own_lag_mean_is_used_and_recorded(steady_state, expected)
     spec = bv.BVAR(data, 2, bv.SpikeAndSlab(), steady_state=steady_state).spec
     np.testing.assert_array_equal(spec.prior._constants(spec)["own_lag_mean"][1], [0, 0, expected])
     np.testing.assert_array_equal(
-        spec.prior._gibbs_description(spec).mean[0], np.diag([0, 0, expected])
+        spec.prior._gibbs_component(spec).mean[0], np.diag([0, 0, expected])
     )
 
 

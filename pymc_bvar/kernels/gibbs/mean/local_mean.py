@@ -15,7 +15,7 @@ from scipy.linalg import blas
 from ...arrays import Array
 from ...compiled import Stream
 from ...unknowns import BandedPrecision
-from .. import descriptions
+from .. import components
 from ..chain import Output
 from ..imputation import shift
 from ..rows import Rows
@@ -42,7 +42,7 @@ class LocalMeanStep(SteadyStateStep):
 
     needs_periods = True
 
-    def __init__(self, prior: descriptions.LocalMean, state: IndependentState) -> None:
+    def __init__(self, prior: components.LocalMean, state: IndependentState) -> None:
         super().__init__(prior, state)
         self._tally = state.tally("local_mean_drift")
         T, m, p, d = state.periods, state.series, state.lags, len(prior.series)

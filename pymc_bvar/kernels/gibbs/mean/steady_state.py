@@ -10,7 +10,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...compiled import Stream, kernel
-from .. import descriptions
+from .. import components
 from ..chain import Output
 from ..regression import Workspace, draw_block, workspace
 from ..rows import Rows, set_residuals, weighted_shocks
@@ -27,10 +27,10 @@ class SteadyStateStep:
 
     needs_periods = False
 
-    def __init__(self, prior: descriptions.SteadyState, state: IndependentState) -> None:
+    def __init__(self, prior: components.SteadyState, state: IndependentState) -> None:
         self.shape, lags = np.shape(prior.mean), state.lags
         where = np.arange(np.size(prior.mean)).reshape(self.shape)
-        normal = descriptions.Shrinkage(prior.mean, prior.variance)
+        normal = components.Shrinkage(prior.mean, prior.variance)
         self.scales = ShrinkagePrior(normal, where, where.size).scales
         d = np.asarray(prior.deterministic, dtype=float)
         # (T, (p + 1) q): d_t, then d_(t−1), ...

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...compiled import Stream, inner, kernel, leaf
-from .. import laws
+from .. import mixtures
 from ..local_scales import inclusion_probability
 from ..regression import ROUNDING, shuffle
 from ..rows import Rows, set_residuals, weighted_shocks
@@ -48,7 +48,7 @@ def _scan(
     Returns the number of coefficients that moved. `moved` (n,) lists them, and the first row of
     `work` (n + 4, n) holds their changes.
     """
-    law, mean, variance, deviation, log_scales, included, cells, slots, values = scales[:9]
+    mixing, mean, variance, deviation, log_scales, included, cells, slots, values = scales[:9]
     n, count = len(scores), 0
     changes, diagonal, pivots, centres, rows = work[0], work[1], work[2], work[3], work[4:]
     for j in range(n):
@@ -61,7 +61,7 @@ def _scan(
         if j < shrunk:
             if slots[0, cells[at]] < 0:  # excluded from its equation
                 continue
-            if law == laws.SELECTION:
+            if mixing == mixtures.SELECTION:
                 shift = -mean[at]
             else:
                 spike, slab = values[slots[1, cells[at]]] ** 2, values[slots[2, cells[at]]] ** 2

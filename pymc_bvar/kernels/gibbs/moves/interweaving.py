@@ -15,7 +15,7 @@ import numpy as np
 from ...arrays import Array
 from ...compiled import Stream, kernel, leaf
 from ...hyperparameters.slice_sampler import log_density
-from .. import laws
+from .. import mixtures
 from ..local_scales import visible
 from ..rows import (
     Rows,
@@ -25,7 +25,7 @@ from ..rows import (
     shift_shocks,
     weighted_shocks,
 )
-from ..shrinkage import LAW_PLACES, TINY, Scales, ShrinkagePrior
+from ..shrinkage import MIXING_PLACES, TINY, Scales, ShrinkagePrior
 
 # Low, since the rare long steps are those that pass between a sparse and a dense posterior.
 _TARGET_ACCEPTANCE = 0.15
@@ -48,13 +48,13 @@ class Groups(NamedTuple):
     log_lags: Array  # as in `ShrinkagePrior`
 
 
-#: The power for each hyperparameter of a law that has such a move, by the law and the place.
+#: The power for each hyperparameter of a mixture that has such a move, by mixture and place.
 _POWERS = {
-    (laws.GAMMA, 0): 0,
-    (laws.GAMMA, 1): -1,
-    (laws.INVERSE_GAMMA, 1): 1,
-    (laws.HALF_CAUCHY, 0): 2,
-    (laws.STUDENT, 0): 0,
+    (mixtures.GAMMA, 0): 0,
+    (mixtures.GAMMA, 1): -1,
+    (mixtures.INVERSE_GAMMA, 1): 1,
+    (mixtures.HALF_CAUCHY, 0): 2,
+    (mixtures.STUDENT, 0): 0,
 }
 
 
@@ -62,7 +62,9 @@ def groups_of(prior: ShrinkagePrior) -> Groups | None:
     """None if the prior learns nothing that has such a move."""
     scales, found, members = prior.scales, [], []
     for place, span in enumerate(prior.spans):
-        power = _POWERS.get((scales.law, place)) if place < LAW_PLACES else scales.powers[place]
+        power = (
+            _POWERS.get((scales.mixing, place)) if place < MIXING_PLACES else scales.powers[place]
+        )
         if power is None or place in scales.own_places:
             continue
         by_coefficient = scales.slots[place, scales.cell]
@@ -170,7 +172,7 @@ def _propose(
 
     Returns the log of the priors' ratio times the Jacobian.
     """
-    slot, power, of_base = groups.slots[g], groups.powers[g], groups.places[g] >= LAW_PLACES
+    slot, power, of_base = groups.slots[g], groups.powers[g], groups.places[g] >= MIXING_PLACES
     members = groups.members[groups.starts[g] : groups.starts[g + 1]]
     old, terms, growth = scales.values[slot], scales.terms[slot], math.exp(power * step)
     new = old * math.exp(step)
@@ -186,14 +188,14 @@ def _propose(
     of_shape = power == 0 and not of_base and ratio > -math.inf
     if of_shape and max(old, new) > _MAX_SHAPE:
         return -math.inf
-    if of_shape and scales.law == laws.STUDENT:
+    if of_shape and scales.mixing == mixtures.STUDENT:
         # 1 / λ is Gamma(dof / 2), with a mean of 1.
         for k in range(n):
             log_scales[k] *= -1
         ratio += _to_concentration(log_scales[:n], old / 2, new / 2, 2.0)
         for k in range(n):
             log_scales[k] *= -1
-    for k in range(1, n + 1 if of_shape and scales.law == laws.GAMMA else 0):
+    for k in range(1, n + 1 if of_shape and scales.mixing == mixtures.GAMMA else 0):
         # Each run of coefficients that share their shrinkage.
         at = scales.slots[1, scales.cell[members[first]]]
         if k == n or scales.slots[1, scales.cell[members[k]]] != at:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...compiled import leaf
-from .. import laws
+from .. import mixtures
 from ..local_scales import MAX_LOG_SCALE, draw_log_scale, log_prior, visible
 from ..shrinkage import Scales
 
@@ -45,10 +45,10 @@ def draw_lag_pairs(
     rng: np.random.Generator,
 ) -> None:
     """As `draw_block`, for the equation at `offset`. It sets `change`, and updates `gradient`."""
-    law, _, variance, deviation, log_scale, _, cells, slots, values = scales[:9]
+    mixing, _, variance, deviation, log_scale, _, cells, slots, values = scales[:9]
     for j in range(len(change)):
         change[j] = 0.0
-    for j in range(lagged - series if law in laws.CONTINUOUS else 0):
+    for j in range(lagged - series if mixing in mixtures.CONTINUOUS else 0):
         k = j + series
         a, b = multiplier * precision[j, j], multiplier * precision[k, k]
         c, one, two = multiplier * precision[j, k], offset + j, offset + k
@@ -64,7 +64,7 @@ def draw_lag_pairs(
         now = _log_likelihood(variance[one] * scale, variance[two] * other_scale, pair)
         for proposal in _PROPOSALS:
             if proposal == _FRESH:
-                x, y = draw_log_scale(law, *first, rng), draw_log_scale(law, *second, rng)
+                x, y = draw_log_scale(mixing, *first, rng), draw_log_scale(mixing, *second, rng)
             elif proposal == _SWAP:
                 step = rng.standard_normal()
                 x, y = v + apart + step, u - apart - step
@@ -77,9 +77,11 @@ def draw_lag_pairs(
             new = _log_likelihood(variance[one] * new_scale, variance[two] * new_other, pair)
             ratio = new - now
             if proposal != _FRESH:
-                ratio += log_prior(law, *first, x, new_scale) - log_prior(law, *first, u, scale)
-                ratio += log_prior(law, *second, y, new_other)
-                ratio -= log_prior(law, *second, v, other_scale)
+                ratio += log_prior(mixing, *first, x, new_scale) - log_prior(
+                    mixing, *first, u, scale
+                )
+                ratio += log_prior(mixing, *second, y, new_other)
+                ratio -= log_prior(mixing, *second, v, other_scale)
             if ratio > -rng.standard_exponential():
                 u, v, scale, other_scale, now = x, y, new_scale, new_other, new
         log_scale[one], log_scale[two] = u, v

@@ -13,7 +13,7 @@ import numpy as np
 from ...arrays import Array
 from ...compiled import Runner, Stream, inner, kernel, leaf
 from ...hyperparameters.slice_sampler import log_density, log_gamma_variate, slice_step
-from .. import laws
+from .. import mixtures
 from ..local_scales import next_own_factor
 from ..shrinkage import NEGLIGIBLE, TINY, Scales, ShrinkagePrior
 from ..volatility.student_t import dof_density
@@ -21,7 +21,7 @@ from ..volatility.student_t import dof_density
 
 def draw_shapes(prior: ShrinkagePrior, run: Runner, stream: Stream) -> None:
     """Each that the prior learns, given the coefficients."""
-    if prior.scales.law == laws.STUDENT and prior.spans[0, 1]:
+    if prior.scales.mixing == mixtures.STUDENT and prior.spans[0, 1]:
         run(draw_dof, prior.scales, prior.spans[0], stream)
     if len(prior.idle):
         run(draw_idle, prior.scales, prior.idle, stream)

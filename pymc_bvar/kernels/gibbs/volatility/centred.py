@@ -11,7 +11,7 @@ import numpy as np
 from ...arrays import Array
 from ...compiled import Stream, inner, kernel
 from ...hyperparameters.slice_sampler import slice_step
-from .. import descriptions
+from .. import components
 from ..chain import Output, State
 from ..table import HyperTable
 from .laplace import Expansion, expand, remainder, solve
@@ -22,7 +22,7 @@ from .ridge import move_along_ridge
 class CentredStep(LogVarianceStep):
     """`paths` holds h itself. It records exp(−mean(h) / 2) as "volatility_level"."""
 
-    def __init__(self, prior: descriptions.CommonVolatility, state: State) -> None:
+    def __init__(self, prior: components.CommonVolatility, state: State) -> None:
         super().__init__(prior, state)
         self._level = np.ones(())
         self.outputs.append(Output("volatility_level", (), self._level))

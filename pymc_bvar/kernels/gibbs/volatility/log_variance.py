@@ -17,7 +17,7 @@ from ...compiled import Stream, inner, kernel, leaf
 from ...elementary import set_exp
 from ...hyperparameters import basis
 from ...hyperparameters.slice_sampler import log_density, next_value, slice_step
-from .. import descriptions
+from .. import components
 from ..chain import State
 from ..state import IndependentState
 from ..table import HyperTable, tabulate
@@ -33,20 +33,20 @@ _SEGMENT_LENGTHS = (48, 12)  # long ones move far, and short ones are nearly alw
 class LogVarianceStep(VolatilityStep):
     def __init__(
         self,
-        prior: descriptions.CommonVolatility | descriptions.StochasticVolatility,
+        prior: components.CommonVolatility | components.StochasticVolatility,
         state: State,
     ) -> None:
-        super().__init__(state, isinstance(prior, descriptions.StochasticVolatility))
+        super().__init__(state, isinstance(prior, components.StochasticVolatility))
         self.paths = np.zeros(self.weights.shape)
         persistence, variance = prior.persistence, prior.variance
-        if not isinstance(persistence, descriptions.Learned):
+        if not isinstance(persistence, components.RandomVariable):
             persistence = (np.broadcast_to(persistence, len(self.paths)) + 1) / 2
-        if not isinstance(variance, descriptions.Learned):
+        if not isinstance(variance, components.RandomVariable):
             variance = np.broadcast_to(variance, len(self.paths))
         self.table, _, outputs = tabulate([persistence, variance], probabilities=[0])
         if len(self.table.values) != 2 * len(self.paths):
             raise ValueError("A learned persistence or variance needs one element for each path.")
-        if isinstance(persistence, descriptions.Learned):
+        if isinstance(persistence, components.RandomVariable):
             outputs[0] = replace(outputs[0], convert=lambda share: 2 * share - 1)
         self.outputs += outputs
         self.tallies = (state.tally("volatility"), state.tally("volatility_variance"))
@@ -90,7 +90,7 @@ class LogVarianceStep(VolatilityStep):
 
 
 class StochasticVolatilityStep(LogVarianceStep):
-    def __init__(self, prior: descriptions.StochasticVolatility, state: IndependentState) -> None:
+    def __init__(self, prior: components.StochasticVolatility, state: IndependentState) -> None:
         super().__init__(prior, state)
         state.floor[:], state.max_sd[:] = prior.floor, prior.max_sd
         self._humps = state.tally("outliers")

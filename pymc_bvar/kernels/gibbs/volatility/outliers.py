@@ -12,7 +12,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...compiled import Stream, kernel, leaf
-from .. import descriptions
+from .. import components
 from ..chain import Output
 
 _SPIKE, _CALM = 25.0, 12  # a square is a spike at this many times the mean of so many before it
@@ -23,7 +23,7 @@ class OutlierScales:
     """The `scales` (paths, T), and each path's `probability` of one above 1."""
 
     def __init__(
-        self, prior: descriptions.Outliers, paths: int, periods: int, by_shock: bool
+        self, prior: components.Outliers, paths: int, periods: int, by_shock: bool
     ) -> None:
         self.prior = prior
         self.scales = np.ones((paths, periods))

@@ -12,7 +12,7 @@ import numpy as np
 from ...arrays import Array
 from ...compiled import Stream, inner, kernel
 from ...hyperparameters.slice_sampler import log_density, slice_step
-from .. import descriptions
+from .. import components
 from ..chain import State
 from ..table import HyperTable, tabulate
 from .base import VolatilityStep
@@ -21,11 +21,11 @@ _FREE_PERIODS = 3
 
 
 class PandemicStep(VolatilityStep):
-    def __init__(self, prior: descriptions.Pandemic, state: State) -> None:
+    def __init__(self, prior: components.Pandemic, state: State) -> None:
         super().__init__(state)
         self._start = int(prior.start)
         scales = prior.scales
-        if not isinstance(scales, descriptions.Learned):
+        if not isinstance(scales, components.RandomVariable):
             scales = np.broadcast_to(scales, _FREE_PERIODS)
         self.table, _, outputs = tabulate([scales, prior.decay], probabilities=[1])
         self.outputs += outputs

@@ -13,14 +13,14 @@ from ...compiled import Stream, kernel, leaf
 from ...elementary import log_gamma_ratio
 from ...hyperparameters import basis
 from ...hyperparameters.slice_sampler import log_density, slice_step
-from .. import descriptions
+from .. import components
 from ..chain import State
 from ..table import HyperTable, tabulate
 from .base import VolatilityStep
 
 
 class StudentTStep(VolatilityStep):
-    def __init__(self, prior: descriptions.StudentT, state: State) -> None:
+    def __init__(self, prior: components.StudentT, state: State) -> None:
         super().__init__(state)
         self.table, _, outputs = tabulate([prior.dof])
         self.outputs += outputs

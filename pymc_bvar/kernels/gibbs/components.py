@@ -1,6 +1,6 @@
-"""Plain descriptions of a model's parts, which declarations hand to the Gibbs sampler.
+"""A model's components as plain data, which declarations hand to the Gibbs sampler.
 
-A declaration's `_gibbs_description(spec)` returns one of these, or raises `ModelError` when it has
+A declaration's `_gibbs_component(spec)` returns one of these, or raises `ModelError` when it has
 no Gibbs step. Everything is on the standardised scale, with m series, p lags and T rows.
 
 =============  ==================================================================
@@ -11,8 +11,8 @@ volatility     `StudentT`, `CommonVolatility`, `StochasticVolatility`, `Pandemic
 missing        `Missing`, where some cells of the data are to be drawn
 =============  ==================================================================
 
-Every field of the type `Hyper` may be learned, under a `Density` or a `Declared` prior. Other
-settings, such as the inverse Wishart's `dof`, and grids have no Gibbs step.
+Every field of the type `FixedOrRandom` may be learned, as a `RandomVariable`. Other settings, such
+as the inverse Wishart's `dof`, and grids have no Gibbs step.
 """
 
 from dataclasses import dataclass, field, fields
@@ -21,16 +21,16 @@ from typing import TYPE_CHECKING, ClassVar
 
 from ...exceptions import ModelError
 from ..arrays import Array
-from ..hyperparameters.catalogue import Declared
-from ..hyperparameters.densities import Density
-from . import laws
+from ..hyperparameters.catalogue import HierarchicalPrior
+from ..hyperparameters.densities import Hyperprior
+from . import mixtures
 
 if TYPE_CHECKING:
     from ..unknowns import Layout
 
 
 @dataclass(frozen=True, eq=False)
-class Learned:
+class RandomVariable:
     """A positive hyperparameter that the sampler learns, or an array of independent ones.
 
     Attributes
@@ -48,95 +48,95 @@ class Learned:
     """
 
     name: str
-    density: Density | Declared
+    density: Hyperprior | HierarchicalPrior
     dims: tuple[str, ...] = ()
     shape: tuple[int, ...] = ()
     groups: Array | int = 0
 
 
 # In a `Shrinkage`, a fixed value may be an array that broadcasts to the block.
-Hyper = float | Array | Learned
+FixedOrRandom = float | Array | RandomVariable
 
 
 @dataclass(frozen=True, eq=False)
-class Law:
+class MixingDistribution:
     """A mixing distribution of the local scales λ_j. Its fields are its hyperparameters."""
 
     code: ClassVar[int]
 
     @property
-    def hypers(self) -> list[Hyper]:
+    def hypers(self) -> list[FixedOrRandom]:
         return [getattr(self, each.name) for each in fields(self)]
 
     @property
     def selects(self) -> bool:
-        return self.code in laws.SELECTING
+        return self.code in mixtures.SELECTING
 
 
 @dataclass(frozen=True, eq=False)
-class Normal(Law):
+class Normal(MixingDistribution):
     """λ = 1: the base is the prior."""
 
-    code = laws.NORMAL
+    code = mixtures.NORMAL
 
 
 @dataclass(frozen=True, eq=False)
-class FittedScales(Law):
+class FittedScales(MixingDistribution):
     """λ_j = max(0, (m_j − b_j)² − v_j): the rotated likelihood's plug-in for normal-Jeffreys."""
 
-    code = laws.FITTED
+    code = mixtures.FITTED
 
 
 @dataclass(frozen=True, eq=False)
-class GammaScales(Law):
+class GammaScales(MixingDistribution):
     """λ ~ Gamma(concentration, rate concentration × shrinkage / 2). The lasso has 1."""
 
-    code = laws.GAMMA
-    concentration: Hyper
-    shrinkage: Hyper
+    code = mixtures.GAMMA
+    concentration: FixedOrRandom
+    shrinkage: FixedOrRandom
 
 
 @dataclass(frozen=True, eq=False)
-class InverseGammaScales(Law):
+class InverseGammaScales(MixingDistribution):
     """λ ~ InverseGamma(alpha, beta). The normal-Jeffreys prior has 0.001 for both."""
 
-    code = laws.INVERSE_GAMMA
-    alpha: Hyper
-    beta: Hyper
+    code = mixtures.INVERSE_GAMMA
+    alpha: FixedOrRandom
+    beta: FixedOrRandom
 
 
 @dataclass(frozen=True, eq=False)
-class StudentScales(Law):
+class StudentScales(MixingDistribution):
     """λ ~ InverseGamma(dof / 2, dof / 2), which makes a coefficient a Student t."""
 
-    code = laws.STUDENT
-    dof: Hyper
+    code = mixtures.STUDENT
+    dof: FixedOrRandom
 
 
 @dataclass(frozen=True, eq=False)
-class HalfCauchyScales(Law):
+class HalfCauchyScales(MixingDistribution):
     """√λ ~ HalfCauchy(global_scale). The horseshoe learns it under a HalfCauchy(1)."""
 
-    code = laws.HALF_CAUCHY
-    global_scale: Hyper
+    code = mixtures.HALF_CAUCHY
+    global_scale: FixedOrRandom
 
 
 @dataclass(frozen=True, eq=False)
-class TwoScales(Law):
+class TwoScales(MixingDistribution):
     """λ is slab² with probability `inclusion`, and else spike². Records `included`."""
 
-    code = laws.TWO_SCALES
-    inclusion: Hyper
-    spike: Hyper
-    slab: Hyper
+    code = mixtures.TWO_SCALES
+    inclusion: FixedOrRandom
+    spike: FixedOrRandom
+    slab: FixedOrRandom
 
 
 @dataclass(frozen=True, eq=False)
-class Selection(Law):
+class Selection(MixingDistribution):
     """λ = 1 with probability `inclusion`; else the coefficient is exactly 0. Records `included`."""
 
-    code = laws.SELECTION
-    inclusion: Hyper
+    code = mixtures.SELECTION
+    inclusion: FixedOrRandom
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +147,7 @@ class Factor:
     for a ridge's variance, and for `cross` 2 on other series' lags and 0 on own lags.
     """
 
-    hyper: Learned
+    hyper: RandomVariable
     power: Array | int
 
 
@@ -155,7 +155,7 @@ class Factor:
 class Decay:
     """A learned hyperparameter of the base, which divides the variances by lags ** hyper."""
 
-    hyper: Learned
+    hyper: RandomVariable
     lags: Array
 
 
@@ -171,7 +171,7 @@ class Shrinkage:
     mean, variance
         The base's b and V, each of the block's full shape. `variance` is taken with every one of
         `factors` at 1, and any `decay` at 0. A variance of 0 fixes the coefficient at its mean.
-    law
+    mixing
         The mixing distribution of the local scales λ_j.
     factors, decay
         The base's learned hyperparameters.
@@ -181,7 +181,7 @@ class Shrinkage:
 
     mean: Array
     variance: Array
-    law: Law = field(default_factory=Normal)
+    mixing: MixingDistribution = field(default_factory=Normal)
     factors: tuple[Factor, ...] = ()
     unshrunk_variance: Array | float = 100.0
     decay: Decay | None = None
@@ -189,10 +189,12 @@ class Shrinkage:
 
     @property
     def is_plain(self) -> bool:
-        """Whether it learns no decay, and nothing under a `Declared` prior."""
-        hypers = [*self.law.hypers, *(each.hyper for each in self.factors)]
-        priors = [each.density for each in hypers if isinstance(each, Learned)]
-        return self.decay is None and not any(isinstance(each, Declared) for each in priors)
+        """Whether it learns no decay, and nothing under a `HierarchicalPrior`."""
+        hypers = [*self.mixing.hypers, *(each.hyper for each in self.factors)]
+        priors = [each.density for each in hypers if isinstance(each, RandomVariable)]
+        return self.decay is None and not any(
+            isinstance(each, HierarchicalPrior) for each in priors
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -201,7 +203,7 @@ class InverseWishart:
 
     diagonal: Array
     dof: float
-    scale: float | Learned = 1.0
+    scale: float | RandomVariable = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -211,7 +213,7 @@ class Jeffreys:
 
 @dataclass(frozen=True, eq=False)
 class Triangular:
-    """Shrinkage on a triangular factor. Under an indicator law it records `cov_included`.
+    """Shrinkage on a triangular factor. Under a prior with indicators it records `cov_included`.
 
     `prior` describes an (m, m) block with mean 0, of which only the entries [i, j] with j < i
     count. `cov_included` mirrors their indicators, and has ones on its diagonal.
@@ -266,7 +268,7 @@ class LocalMean(SteadyState):
 class StudentT:
     """volatility_t² ~ InverseGamma(dof / 2, dof / 2)."""
 
-    dof: float | Learned
+    dof: float | RandomVariable
 
 
 @dataclass(frozen=True, eq=False)
@@ -290,8 +292,8 @@ class CommonVolatility:
     its density is that of (persistence + 1) / 2. `variance` is the innovation's variance.
     """
 
-    persistence: float | Learned
-    variance: float | Learned
+    persistence: float | RandomVariable
+    variance: float | RandomVariable
     outliers: Outliers | None = None
 
 
@@ -309,8 +311,8 @@ class StochasticVolatility:
         (m,): the prior is cut off where a shock's sd at h = 0 exceeds this.
     """
 
-    persistence: Hyper
-    variance: Hyper
+    persistence: FixedOrRandom
+    variance: FixedOrRandom
     floor: Array | float = 0.0
     max_sd: Array | float = inf
     outliers: Outliers | None = None
@@ -324,8 +326,8 @@ class Pandemic:
     """
 
     start: int
-    scales: Hyper
-    decay: float | Learned
+    scales: FixedOrRandom
+    decay: float | RandomVariable
 
 
 Volatility = StudentT | CommonVolatility | StochasticVolatility | Pandemic

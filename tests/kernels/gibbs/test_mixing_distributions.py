@@ -1,26 +1,26 @@
 import numpy as np
 import pytest
 
-from pymc_bvar.kernels.gibbs import descriptions
+from pymc_bvar.kernels.gibbs import components
 from pymc_bvar.kernels.gibbs.independent_chain import IndependentChain
 from pymc_bvar.kernels.rotated.posterior import BlockPosterior
 from pymc_bvar.kernels.rotated.problem import Problem
 
 
-class Unknown(descriptions.InverseGammaScales):
+class Unknown(components.InverseGammaScales):
     code = 99
 
 
-PRIOR = descriptions.Shrinkage(np.zeros((1, 1, 1)), np.ones((1, 1, 1)), Unknown(1.5, 1.5))
+PRIOR = components.Shrinkage(np.zeros((1, 1, 1)), np.ones((1, 1, 1)), Unknown(1.5, 1.5))
 
 
-def test_the_gibbs_sampler_refuses_an_unknown_law():
-    rng, model = np.random.default_rng(0), descriptions.Model(PRIOR, descriptions.Jeffreys())
+def test_the_gibbs_sampler_refuses_an_unknown_mixture():
+    rng, model = np.random.default_rng(0), components.Model(PRIOR, components.Jeffreys())
     chain = IndependentChain(model, rng.normal(size=(9, 1)), rng.normal(size=(9, 2)), [1], rng)
     with pytest.raises(ValueError, match="does not know that law"):
         chain.sweep()
 
 
-def test_the_rotated_likelihood_refuses_an_unknown_law():
+def test_the_rotated_likelihood_refuses_an_unknown_mixture():
     with pytest.raises(ValueError, match="does not know that law"):
         BlockPosterior(Problem(PRIOR, PRIOR.mean, PRIOR.variance, np.arange(1)))

@@ -17,10 +17,10 @@ PRIOR = components.Shrinkage(np.zeros((1, 1, 1)), np.ones((1, 1, 1)), Unknown(1.
 def test_the_gibbs_sampler_refuses_an_unknown_mixture():
     rng, model = np.random.default_rng(0), components.Model(PRIOR, components.Jeffreys())
     chain = IndependentChain(model, rng.normal(size=(9, 1)), rng.normal(size=(9, 2)), [1], rng)
-    with pytest.raises(ValueError, match="does not know that law"):
+    with pytest.raises(ValueError, match="does not know that mixture"):
         chain.sweep()
 
 
 def test_the_rotated_likelihood_refuses_an_unknown_mixture():
-    with pytest.raises(ValueError, match="does not know that law"):
+    with pytest.raises(ValueError, match="does not know that mixture"):
         BlockPosterior(Problem(PRIOR, PRIOR.mean, PRIOR.variance, np.arange(1)))

@@ -2,20 +2,26 @@
 
 import contextlib
 import difflib
+import json
 import os
+import shlex
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from numbers import Integral
 from types import FrameType
+from typing import TypeVar
 
 _INSIDE = (os.path.dirname(__file__) + os.sep, contextlib.__file__)
 _RECORDS: ContextVar[tuple[list[str], ...]] = ContextVar("notices", default=())
 #: Inside `gathered_notices`, each message so far and whether it is a choice.
 _HELD: ContextVar[dict[str, bool] | None] = ContextVar("held", default=None)
+#: The flags of the command that is running. Under Python there are none.
+FLAGS: ContextVar[frozenset[str]] = ContextVar("flags", default=frozenset())
 SUMMARY = "Read and chosen:"
+_T = TypeVar("_T")
 
 
 class DataError(ValueError):
@@ -28,6 +34,9 @@ class ModelError(ValueError):
 
 class Notice(UserWarning):
     """Warning category for what the user should know, although the work goes on."""
+
+    #: What was read and chosen, if this is the summary of that.
+    lines: Sequence[str] = ()
 
 
 def notify(message: str) -> None:
@@ -46,26 +55,32 @@ def _give(messages: dict[str, bool]) -> None:
     if (held := _HELD.get()) is not None:
         held.update(messages)
         return
-    texts = [message for message, is_choice in messages.items() if not is_choice]
+    notices = [Notice(message) for message, is_choice in messages.items() if not is_choice]
     if choices := [message for message, is_choice in messages.items() if is_choice]:
-        texts.insert(0, "\n- ".join([SUMMARY, *choices]))
+        notices.insert(0, Notice("\n- ".join([SUMMARY, *choices])))
+        notices[0].lines = choices
     # The warning points at the user's own line of code.
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame is not None and frame.f_code.co_filename.startswith(_INSIDE):
         frame, level = frame.f_back, level + 1
-    for text in texts:
-        warnings.warn(text, Notice, stacklevel=level)
+    for notice in notices:
+        warnings.warn(notice, stacklevel=level)
+
+
+@contextmanager
+def _holding(variable: ContextVar[_T], value: _T) -> Iterator[_T]:
+    token = variable.set(value)
+    try:
+        yield value
+    finally:
+        variable.reset(token)
 
 
 @contextmanager
 def _diverted(held: dict[str, bool]) -> Iterator[None]:
-    records, holder = _RECORDS.set(()), _HELD.set(held)
-    try:
+    with _holding(_RECORDS, ()), _holding(_HELD, held):
         yield
-    finally:
-        _HELD.reset(holder)
-        _RECORDS.reset(records)
 
 
 @contextmanager
@@ -81,16 +96,66 @@ def gathered_notices() -> Iterator[None]:
 def recorded_notices() -> Iterator[list[str]]:
     """A list that receives the notices of the `with` body, whether they are shown or not."""
     record: list[str] = []
-    token = _RECORDS.set((*_RECORDS.get(), record))
-    try:
+    with _holding(_RECORDS, (*_RECORDS.get(), record)):
         yield record
-    finally:
-        _RECORDS.reset(token)
 
 
 def without_notices() -> AbstractContextManager[None]:
     """For work that repeats what has just given its notices."""
     return _diverted({})
+
+
+def asked_with(flags: Iterable[str]) -> AbstractContextManager[object]:
+    """The body's messages are for the user of a command that has these flags."""
+    return _holding(FLAGS, frozenset(flags))
+
+
+def flag_of(argument: str) -> str:
+    return "--" + argument.replace("_", "-")
+
+
+def spelt(argument: str, *values: object, python: str | None = None) -> str:
+    """An argument, with any of these values, as whoever is asking would write it.
+
+    `python` is what Python's messages call it, if not by its name.
+
+    Examples
+    --------
+    >>> spelt("method", "gibbs", "nuts")
+    "method='gibbs' or 'nuts'"
+    >>> with asked_with(["--condition-measure"]):
+    ...     spelt("condition_measure", {"gdp": "level"})
+    '--condition-measure gdp=level'
+    """
+    if flag_of(argument) in FLAGS.get():
+        name, sign, texts = flag_of(argument), " ", list(map(_as_typed, values))
+    else:
+        name, sign = python or argument, "="
+        texts = [repr(each) if isinstance(each, str) else str(each) for each in values]
+    return name + sign + " or ".join(texts) if values else name
+
+
+def _as_typed(value: object) -> str:
+    """One word for the shell. A mapping's item that holds a comma goes in double quotes."""
+    if isinstance(value, Mapping):
+        items = [f"{key}={each}".replace('"', '""') for key, each in value.items()]
+        value = ",".join(f'"{item}"' if {",", '"'} & set(item) else item for item in items)
+    return shlex.quote(str(value))
+
+
+def option(argument: str) -> str:
+    """An argument of the readers, whose names are plain words too."""
+    return spelt(argument, python=f"the {argument} option")
+
+
+def file_key(argument: str, value: object) -> str:
+    """A setting that has no flag."""
+    return either(spelt(argument, value), f"{argument} = {json.dumps(value)} in a model file")
+
+
+def either(python: _T, command_line: _T) -> _T:
+    """For advice that differs by more than an argument's spelling."""
+    return command_line if FLAGS.get() else python
 
 
 def listing(names: Iterable[object], most: int = 8) -> str:
@@ -116,4 +181,4 @@ def whole_number(name: str, value: object, least: int = 1, most: int | None = No
         if number >= least and (most is None or number <= most):
             return number
     allowed = f"of at least {least}" if most is None else f"from {least} to {most:,}"
-    raise ModelError(f"{name} must be a whole number {allowed}, not {value!r}.")
+    raise ModelError(f"{spelt(name)} must be a whole number {allowed}, not {value!r}.")

@@ -17,7 +17,7 @@ from .data.source import Source, source_of
 from .engines import evidence, prior_sampling, registry
 from .engines.diagnostics import NOT_CONVERGED
 from .engines.settings import Settings
-from .exceptions import ModelError, gathered_notices, listing, recorded_notices, whole_number
+from .exceptions import ModelError, gathered_notices, listing, recorded_notices, spelt, whole_number
 from .priors.base import CoefficientPrior, Covariance, Declaration, Mean, Spec, Volatility
 from .priors.conjugate.base import conjugacy_conflict
 from .priors.conjugate.minnesota import Minnesota
@@ -465,8 +465,8 @@ class BVAR:
 def _check_exogenous_block(prior: CoefficientPrior, sparsify: SAVS | None) -> None:
     if not prior._takes_exogenous_block:
         raise ModelError(
-            f"{type(prior).__name__} cannot keep an exogenous_block. Use Minnesota, or an "
-            "independent prior such as IndependentMinnesota or NormalGamma."
+            f"{type(prior).__name__} cannot keep an {spelt('exogenous_block')}. Use Minnesota, or "
+            "an independent prior such as IndependentMinnesota or NormalGamma."
         )
     if sparsify is not None:
         sparsify._check_exogenous_block()

@@ -7,7 +7,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .exceptions import ModelError, suggestion, without_notices
+from .exceptions import FLAGS, ModelError, asked_with, either, flag_of, suggestion, without_notices
 from .priors.roles import ROLES
 
 if TYPE_CHECKING:
@@ -314,6 +314,10 @@ def _at_its_size(stated: dict[str, Any], data: Any, overrides: dict[str, Any]) -
     return smallest | sizes[max(size for size in sizes if size <= count)]
 
 
+def _keys(stated: dict[str, Any]) -> set[str]:
+    return set(stated).union(*map(_keys, stated.get("members", {}).values()))
+
+
 def _built(name: str, stated: dict[str, Any], data: Any, overrides: dict[str, Any]) -> Any:
     stated = _at_its_size(stated, data, overrides)
     valid = arguments_of(stated)
@@ -323,15 +327,20 @@ def _built(name: str, stated: dict[str, Any], data: Any, overrides: dict[str, An
         if key not in arguments:
             what = f"how many {key}" if key in ("lags", "factors") else f"its {key}"
             raise ModelError(
-                f"{name} does not say {what}. Add a line such as {key} = {_EXAMPLES[key]}, or "
-                "pass it to from_spec."
+                f"{name} does not say {what}. Add a line such as {key} = {_EXAMPLES[key]}"
+                f"{either(', or pass it to from_spec', '')}."
             )
     make = getattr(import_module(__package__), kind)
+    # What the user's own file states is named by its key there.
+    own = _keys(stated) - overrides.keys() if is_file(name) else ()
     try:
-        if kind == "Pool":
-            members = arguments.pop("members")
-            return make({each: _built(each, members[each], data, arguments) for each in members})
-        model = make(data, **arguments)
+        with asked_with(FLAGS.get() - set(map(flag_of, own))):
+            if kind == "Pool":
+                members = arguments.pop("members")
+                return make(
+                    {each: _built(each, members[each], data, arguments) for each in members}
+                )
+            model = make(data, **arguments)
     except ModelError as error:
         raise ModelError(f"{name}: {error}") from error
     if advised and "sweeps" not in arguments:

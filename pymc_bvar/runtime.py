@@ -15,7 +15,7 @@ import psutil
 import scipy.linalg  # noqa: F401  Its own BLAS must be loaded before the controller looks.
 from threadpoolctl import ThreadpoolController
 
-from .exceptions import whole_number
+from .exceptions import either, whole_number
 
 Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
 
@@ -145,7 +145,7 @@ def generators(seed: Seed, count: int) -> list[np.random.Generator]:
         root = np.random.SeedSequence(seed.entropy, spawn_key=seed.spawn_key)
     else:
         root = np.random.SeedSequence(
-            None if seed is None else whole_number("random_seed", seed, 0)
+            None if seed is None else whole_number(either("random_seed", "--seed"), seed, 0)
         )
     return [np.random.default_rng(child) for child in root.spawn(count)]
 

@@ -4,7 +4,7 @@ import pandas as pd
 import xarray as xr
 
 from ..compatibility import InferenceData, to_groups
-from ..exceptions import ModelError
+from ..exceptions import ModelError, spelt
 from ..results.convergence import Verdict, is_large, judge
 
 _MIN_DRAWS = 4  # two in each half of a chain
@@ -57,8 +57,8 @@ def draws_of(idata: InferenceData) -> xr.Dataset:
         )
     if not can_be_judged(draws):
         raise ModelError(
-            f"{draws.sizes['draw']} draws a chain are too few to judge. Use draws={_MIN_DRAWS} at "
-            "the very least."
+            f"{draws.sizes['draw']} draws a chain are too few to judge. Use "
+            f"{spelt('draws', _MIN_DRAWS)} at the very least."
         )
     return draws[[name for name, each in draws.items() if {"chain", "draw"} <= set(each.dims)]]
 

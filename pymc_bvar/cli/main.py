@@ -13,17 +13,15 @@ import typer
 
 from .. import __version__
 from ..compatibility import ignore_arviz_announcement
-from ..exceptions import SUMMARY, DataError, ModelError, Notice
+from ..exceptions import SUMMARY, DataError, ModelError, Notice, asked_with
 from .backtest import backtest
 from .data import data
 from .fit import fit
 from .forecast import forecast
 from .irf import irf
 from .models import models
-from .options import Invocation
 from .output import say, show
 from .report import report
-from .wording import with_flags
 
 _ALLOCATIONS_A_COLLECTION = 200_000
 
@@ -68,23 +66,21 @@ def _spare_the_process() -> None:
     atexit.register(gc.freeze)
 
 
-def _warning_printer(flags: set[str]) -> Callable[..., None]:
+def _warning_printer() -> Callable[..., None]:
     """Prints one summary, before the fit, and any choice that is made later as a plain note."""
     said: set[str] = set()
 
-    def print_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
-        if not issubclass(category, Notice):
+    def print_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+        if not isinstance(message, Notice):
             say(f"Warning: {message}")
             return
-        lines, lead = [str(message)], "Note:"
-        if lines[0].startswith(SUMMARY):
-            lines = lines[0].split("\n- ")[1:]
-            if SUMMARY not in said:
-                say(SUMMARY)
-                said.add(SUMMARY)
-                lead = "-"
-        for line in (each for each in lines if each not in said):
-            say(f"{lead} {with_flags(line, flags)}")
+        lead = "Note:"
+        if message.lines and SUMMARY not in said:
+            say(SUMMARY)
+            said.add(SUMMARY)
+            lead = "-"
+        for line in (each for each in message.lines or [str(message)] if each not in said):
+            say(f"{lead} {line}")
             said.add(line)
 
     return print_warning
@@ -101,15 +97,15 @@ def main(arguments: Sequence[str] | None = None) -> None:
     given = sys.argv[1:] if arguments is None else arguments
     flags = _flags(given)
 
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), asked_with(flags):
         warnings.simplefilter("default", Notice)
-        warnings.showwarning = _warning_printer(flags)
+        warnings.showwarning = _warning_printer()
         ignore_arviz_announcement()
         try:
             _refuse_horizon(given, flags)
-            app(arguments, prog_name="pymc-bvar", obj=Invocation(given, flags))
+            app(arguments, prog_name="pymc-bvar", obj=given)
         except (DataError, ModelError) as error:
-            say(f"Error: {with_flags(str(error), flags)}")
+            say(f"Error: {error}")
             sys.exit(2)
         except MemoryError as error:
             cause = f" ({str(error).rstrip('.')})" if str(error) else ""

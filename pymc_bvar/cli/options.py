@@ -2,13 +2,14 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 import typer
 
+from ..exceptions import flag_of
 from .paths import expanded
 
 VOLATILITIES = {
@@ -17,13 +18,6 @@ VOLATILITIES = {
     "stochastic": "StochasticVolatility",
     "pandemic": "Pandemic",
 }
-
-
-class Invocation(NamedTuple):
-    """The `arguments` as they were typed, and the `flags` that their command has."""
-
-    arguments: Sequence[str]
-    flags: set[str]
 
 
 def option_in(panel: str, text: str, metavar: str | None = None, *names: str) -> Any:
@@ -187,8 +181,11 @@ ConditionMeasure = Annotated[
 
 def given(options: Any) -> list[str]:
     """The flags of a group that the user has set."""
-    changed = [each.name for each in fields(options) if getattr(options, each.name) != each.default]
-    return ["--" + name.replace("_", "-") for name in changed]
+    return [
+        flag_of(each.name)
+        for each in fields(options)
+        if getattr(options, each.name) != each.default
+    ]
 
 
 def _with_home(value: Any) -> Any:

@@ -49,7 +49,7 @@ def command_line(context: typer.Context, *more: str) -> str:
     for text in _given(context, "model"):
         short[text] = "+".join(map(name, [text] if is_file(text) else text.split("+")))
     words, flag = [], ""
-    for word in context.obj.arguments:
+    for word in context.obj:
         head, value = (
             re.split(r"(?<==)", word, maxsplit=1) if re.match(r"--\S+=", word) else ("", word)
         )

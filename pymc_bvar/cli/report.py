@@ -29,7 +29,6 @@ from .options import (
     with_groups,
 )
 from .paths import command_line, expanded, split_scenario
-from .wording import with_flags
 
 _MANY_VALUES, _FEWER_DRAWS = 4_000, 500  # a volatility's time and memory grow with the values
 _ORIGINS, _RECORD_DRAWS, _RECORD_TUNE = 40, 250, 200
@@ -156,14 +155,7 @@ def report(
         if track_record:
             record = _track_record(source, data, sampling, defaults, stable_only)
         output.say("Drawing the charts…")
-        written: dict[str, Any] = writing.contents(
-            briefing,
-            old,
-            record,
-            notices,
-            command,
-            lambda text: with_flags(text, context.obj.flags),
-        )
+        written: dict[str, Any] = writing.contents(briefing, old, record, notices, command)
     with output.shown_afterwards(f"{tables.describe_fit(briefing.fit)}\n"):
         output.write_files(folder, written | folder.fits(fitted, idata))
     output.show(f"Open {out / 'report.html'}\n")

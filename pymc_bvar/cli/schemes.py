@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..data.names import match_names
-from ..exceptions import DataError, ModelError, listing, suggestion
+from ..exceptions import FLAGS, DataError, ModelError, asked_with, listing, suggestion
 from ..model_files import read_toml
 from ..structural.proxy import Proxy
 from ..structural.schemes import Cholesky, LongRun, News, Scheme
@@ -55,7 +55,9 @@ def build_scheme(options: SchemeOptions, data: DataOptions, freq: str) -> Scheme
         file = folder / expanded(settings["instrument"])
         settings["instrument"] = read_side_table(file, data, freq)
     try:
-        return kind(**settings)
+        # A file's keys are named like the flags.
+        with asked_with(() if source else FLAGS.get()):
+            return kind(**settings)
     except ModelError as error:
         raise ModelError(f"{source}{error}") from error
 

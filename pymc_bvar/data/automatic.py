@@ -13,7 +13,7 @@ import pandas as pd
 from pymc_bvar.data import calendar
 from pymc_bvar.data.frames import as_frame, with_dated_index
 from pymc_bvar.data.transforms import AUTO, Rule, is_logarithmic
-from pymc_bvar.exceptions import DataError, listing, mention
+from pymc_bvar.exceptions import DataError, either, listing, mention, spelt
 
 _HIGHEST_RATE = 30  # few interest or unemployment rates stay above it
 _HIGHEST_SURVEY = 200  # survey indices stand around 50 or 100
@@ -53,21 +53,22 @@ def chosen_rules(frame: pd.DataFrame, rules: Mapping[str, Rule]) -> dict[str, Ru
         for name in names
     }
     if doubtful := _perhaps_logs(frame, rules, chosen, per_year):
-        # A mapping leaves the series that it does not name in levels.
-        answer = {name: chosen.get(name, rule) for name, rule in rules.items()}
-        answer = {name: rule for name, rule in answer.items() if chosen.get(name) != "level"}
+        # A mapping leaves the series that it does not name in levels. The flag does not.
+        stated = {name: chosen.get(name, rule) for name, rule in rules.items()}
+        answer = {name: rule for name, rule in stated.items() if chosen.get(name) != "level"}
         raise DataError(
             f"{listing(map(repr, doubtful), most=_MOST_NAMED)} may already be in logs, so "
-            "transform='auto' does not take logs again. For logs, give "
-            f"transform={answer | dict.fromkeys(doubtful, 'diff')}, or 'level' in place of "
-            f"'diff' to model the logs themselves. For levels, give transform={answer}."
+            f"{spelt('transform', AUTO)} does not take logs again. For logs, give "
+            f"{spelt('transform', answer | dict.fromkeys(doubtful, 'diff'))}, or 'level' in place "
+            "of 'diff' to model the logs themselves. For levels, give "
+            f"{spelt('transform', either(answer, stated))}."
         )
     groups = [
         f"{rule!r} for {listing(own, most=_MOST_NAMED)}"
         for rule in (growth, "level")
         if (own := [name for name in names if chosen[name] == rule])
     ]
-    mention(f"transform='auto' chose {'; and '.join(groups)}.")
+    mention(f"{spelt('transform', AUTO)} chose {'; and '.join(groups)}.")
     return {**rules, **chosen}
 
 

@@ -15,7 +15,7 @@ from pymc_bvar.data.dates import (
     parse_dates,
     weekdays,
 )
-from pymc_bvar.exceptions import DataError, notify
+from pymc_bvar.exceptions import DataError, notify, spelt
 
 INTEGER = "integer"
 BUSINESS = "B"
@@ -76,7 +76,9 @@ def named_frequency(freq: str) -> str:
     try:
         return from_ordinals([], alias).freqstr
     except ValueError:
-        raise DataError(f"freq must be such as 'Y', 'Q', 'M' or 'W-FRI', not {freq!r}.") from None
+        raise DataError(
+            f"{spelt('freq')} must be such as 'Y', 'Q', 'M' or 'W-FRI', not {freq!r}."
+        ) from None
 
 
 def period_name(freq: str) -> str:

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_bvar.data.spellings import Stamp, stamp
-from pymc_bvar.exceptions import DataError, notify
+from pymc_bvar.exceptions import DataError, either, notify, option, spelt
 
 HALF_YEARS = "2Q-DEC"
 REGULAR = 0.75  # the `regularity` from which dates are taken for a calendar
@@ -127,7 +127,7 @@ def parse_dates(
     if len(counts) > 1 and best >= len(readings) - len(counts) and scores[best] >= REGULAR:
         days = " or ".join(f"{one[0]} ({name!r})" for name, one in counts.items())
         raise AmbiguousDates(
-            f"As a count of days, {distinct[0]} can be {days}. Say which with the origin option."
+            f"As a count of days, {distinct[0]} can be {days}. Say which with {option('origin')}."
         )
     chosen = readings[best] if freq else calendars[best]
     return chosen[pd.Index(distinct).get_indexer(list(labels))]
@@ -141,7 +141,7 @@ def _refuse_ambiguous_order(
     example = next((text for text in labels if len(set(re.split(r"\D+", text)[:2])) > 1), labels[0])
     raise AmbiguousDates(
         f"Dates such as {example!r} can be read with the day or the month first. "
-        "Say which with the dayfirst option."
+        f"Say which with {option('dayfirst')}."
     )
 
 
@@ -267,7 +267,7 @@ def _of_day_counts(labels: list[str], origin: str | None) -> dict[str, pd.Period
         # Stata's first days are always Excel's last days, 60 years earlier.
         notify(
             f"The dates are taken for Stata's counts of days, from {found['stata'].min()}. If they "
-            f"are Excel's, from {found.pop('excel').min()}, set origin='excel'."
+            f"are Excel's, from {found.pop('excel').min()}, set {spelt('origin', 'excel')}."
         )
     return found
 
@@ -292,9 +292,8 @@ def _unreadable(labels: list[str], stamps: list[Stamp], dayfirst: bool | None) -
         return f"The numbers {labels[0]} to {labels[-1]} are not dates. {_EXAMPLES}."
     for label, one in zip(labels, stamps, strict=True):
         if next(_of_stamps([one], dayfirst, None), None) is None:
-            order = (
-                f" with dayfirst={dayfirst}" if one.unit == "D?" and dayfirst is not None else ""
-            )
+            stated = either(f"dayfirst={dayfirst}", "--dayfirst" if dayfirst else "--monthfirst")
+            order = f" with {stated}" if one.unit == "D?" and dayfirst is not None else ""
             return f"{label!r} is not a date{order}. Correct it."
     kinds = {
         (one.unit, one.unit == "D?" and one.first > 12): label

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..exceptions import DataError, ModelError, listing
+from ..exceptions import DataError, ModelError, listing, spelt
 from .calendar import span, window
 from .exogenous import estimable_terms
 from .incomplete.aggregation import at_own_frequency
@@ -218,7 +218,7 @@ def build_design(
         raise DataError(
             f"{listing(np.array(series)[exact])} can be predicted exactly from its own past "
             f"between {y.index[lags]} and {y.index[-1]}, like a trend or a dummy, so it has no "
-            "shock to model. Leave it out, or pass it as exog."
+            f"shock to model. Leave it out, or pass it as {spelt('exog')}."
         )
     values, unknowns = published, None
     if panel.is_incomplete:
@@ -248,15 +248,17 @@ def build_design(
 
 def _block_of(names: object, series: tuple[str, ...]) -> tuple[str, ...]:
     if isinstance(names, Mapping | bool):
-        raise ModelError(f"exogenous_block takes a list of series' names, not {names!r}.")
+        raise ModelError(
+            f"{spelt('exogenous_block')} takes a list of series' names, not {names!r}."
+        )
     try:
         block = [] if names is None else match_names(names, series)
     except DataError as error:
-        raise DataError(f"exogenous_block: {error}") from error
+        raise DataError(f"{spelt('exogenous_block')}: {error}") from error
     if set(block) == set(series):
         raise ModelError(
-            "exogenous_block names every series, so it restricts nothing. Name only those that "
-            "the others cannot move, such as the world's."
+            f"{spelt('exogenous_block')} names every series, so it restricts nothing. Name only "
+            "those that the others cannot move, such as the world's."
         )
     return tuple(name for name in series if name in block)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_bvar.data.calendar import span
-from pymc_bvar.exceptions import DataError, listing, mention
+from pymc_bvar.exceptions import DataError, listing, mention, spelt
 
 _CONSTANT_TOLERANCE = 1e-11  # differences of an exact trend vary by about this share
 _RANK_TOLERANCE = 1e-9  # the share of a column's norm that the columns before it must leave
@@ -21,8 +21,8 @@ def require_exog(rows: pd.DataFrame | None, user: str) -> None:
         return
     for row, column in np.argwhere(np.isnan(rows.to_numpy()))[:1]:
         raise DataError(
-            f"exog {rows.columns[column]!r} has no value at {rows.index[row]}. {user} needs it "
-            f"{span(rows.index)}. Fill it in, or leave such rows out of the data."
+            f"{spelt('exog')} {rows.columns[column]!r} has no value at {rows.index[row]}. {user} "
+            f"needs it {span(rows.index)}. Fill it in, or leave such rows out of the data."
         )
 
 
@@ -55,7 +55,7 @@ def estimable_terms(exog: pd.DataFrame, lags: int) -> pd.DataFrame:
     for reason, terms in reasons.items():
         if terms.any():
             mention(
-                f"exog {listing(map(repr, exog.columns[terms]))} "
+                f"{spelt('exog')} {listing(map(repr, exog.columns[terms]))} "
                 f"{'is' if terms.sum() == 1 else 'are'} {reason} in the rows that are fitted, "
                 f"{span(fitted.index)}, so the effect cannot be estimated and is set to 0."
             )

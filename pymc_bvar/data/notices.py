@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pymc_bvar.exceptions import listing, notify
+from pymc_bvar.exceptions import either, listing, notify, spelt
 
 OUTLIER_IQRS = 10  # the rule of McCracken and Ng (2016)
 _COLLINEARITY_TOLERANCE = 1e-10  # the 1 - R² below which a series is redundant
@@ -63,7 +63,7 @@ def notice_outliers(frame: pd.DataFrame) -> None:
         notify(
             f"Outliers of more than ten interquartile ranges: {', '.join(named)}{more}. "
             "Correct any that is an error. If they are right, use a model with volatility, such as "
-            "StudentT or Pandemic."
+            f"{either('StudentT or Pandemic', '--volatility student-t or pandemic')}."
         )
 
 
@@ -99,6 +99,6 @@ def notice_nonstationary(frame: pd.DataFrame, exog: pd.DataFrame | None = None) 
     if nonstationary:
         notify(
             f"A steady state needs stationary series, and these do not look so: "
-            f"{listing(nonstationary)}. Give them a transform such as 'growth' or 'diff', "
-            "unless you know them to be stationary."
+            f"{listing(nonstationary)}. Give them a {spelt('transform')} such as 'growth' or "
+            "'diff', unless you know them to be stationary."
         )

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from pymc_bvar.exceptions import DataError, listing, mention, notify, without_notices
+from pymc_bvar.exceptions import DataError, listing, mention, notify, option, without_notices
 
 Cell = str | float
 
@@ -117,7 +117,7 @@ def _decimal_marks(
         elif ambiguous and len(proven) != 1:
             raise DataError(
                 f"In {name!r}, {ambiguous!r} may have a decimal mark or a thousands separator. "
-                "Set the decimal option to '.' or ','."
+                f"Set {option('decimal')} to '.' or ','."
             )
         chosen.append(min(marks or proven or {"."}))
     return chosen

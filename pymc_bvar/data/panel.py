@@ -27,7 +27,7 @@ from pymc_bvar.data.notices import notice_collinear, notice_outliers
 from pymc_bvar.data.side_tables import Rows, data_rows, side_table
 from pymc_bvar.data.source import untransformed
 from pymc_bvar.data.transforms import Rule, is_ratio, resolve_rules, rows_lost
-from pymc_bvar.exceptions import DataError, ModelError, listing, mention
+from pymc_bvar.exceptions import DataError, ModelError, listing, mention, spelt
 
 _MAX_MAGNITUDE = 1e150  # squares of larger values overflow
 
@@ -223,7 +223,7 @@ def _aggregations(
     for name in (name for name in freqs if is_ratio(rules[name])):
         raise ModelError(
             f"{name!r} is of a lower frequency, and code 7 is not linear in its levels or their "
-            "logs. Give it another transform, such as 'diff', or leave it out."
+            f"logs. Give it another {spelt('transform')}, such as 'diff', or leave it out."
         )
     return {
         name: Aggregation(freq, subperiods(fine, freq) or 1, kinds.get(name, "mean"))
@@ -302,11 +302,13 @@ def _notice_collinear(y: pd.DataFrame, exog: pd.DataFrame | None) -> None:
 
 def _exog(exog: object, rows: Rows, y: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """The exogenous series on the rows of `y`, and after them."""
-    table = side_table(exog, "exog", rows)
+    table = side_table(exog, spelt("exog"), rows)
     if table.columns.empty:
-        raise DataError("exog is empty. Give it a series, or leave it out.")
+        raise DataError(f"{spelt('exog')} is empty. Give it a series, or leave it out.")
     if shared := [name for name in table.columns if name in y.columns]:
-        raise DataError(f"{shared[0]!r} is in both data and exog. Keep it in one, or rename it.")
+        raise DataError(
+            f"{shared[0]!r} is in both data and {spelt('exog')}. Keep it in one, or rename it."
+        )
     sample, later = table.reindex(y.index), table[table.index > y.index[-1]].dropna(how="all")
-    _refuse_false_values(table[table.index >= y.index[0]], "exog ")
+    _refuse_false_values(table[table.index >= y.index[0]], f"{spelt('exog')} ")
     return sample, later if len(later) else None

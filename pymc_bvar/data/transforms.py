@@ -10,7 +10,7 @@ import pandas as pd
 
 from pymc_bvar.data.calendar import frequency, periods_per_year
 from pymc_bvar.data.names import match_names
-from pymc_bvar.exceptions import DataError, ModelError, suggestion
+from pymc_bvar.exceptions import DataError, ModelError, spelt, suggestion
 
 Rule = str | int
 AUTO = "auto"  # stands for a rule until `automatic.chosen_rules` has seen the values
@@ -62,7 +62,7 @@ def _rule(given: object) -> Rule:
     except KeyError:
         ours = _OTHER_SPELLINGS.get(re.sub(r"[\W_]", "", text.lower()))
         hint = suggestion(given if ours is None else ours, _BY_TEXT)
-        raise ModelError(f"transform has no rule {given!r}. {hint}") from None
+        raise ModelError(f"{spelt('transform')} has no rule {given!r}. {hint}") from None
 
 
 def resolve_rules(columns: Iterable[object], transform: object) -> dict[str, Rule]:

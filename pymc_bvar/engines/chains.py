@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextvars import copy_context
 from dataclasses import replace
 from typing import Any, TypeAlias
 
@@ -129,7 +130,7 @@ def _in_threads(
 ) -> None:
     pool = ThreadPoolExecutor(workers)
     try:
-        pending = {pool.submit(run, *each) for each in arguments}
+        pending = {pool.submit(copy_context().run, run, *each) for each in arguments}
         while pending:
             # Without a timeout, Windows does not deliver Ctrl-C.
             finished, pending = wait(pending, timeout=0.2, return_when=FIRST_EXCEPTION)

@@ -4,7 +4,7 @@ import math
 
 import xarray as xr
 
-from ..exceptions import notify
+from ..exceptions import either, notify, spelt
 from ..results.convergence import MIN_DRAWS, worst_element
 
 NOT_CONVERGED = "The chains may not have converged"
@@ -16,13 +16,16 @@ def check_convergence(posterior: xr.Dataset, divergences: int = 0, thin: int = 1
     problems, remedies, draws = [], [], posterior.sizes["draw"]
     if draws < MIN_DRAWS:
         problems.append(f"{draws} draws a chain are too few to judge")
-        remedies.append("more draws")
+        remedies.append(f"more {spelt('draws')}")
     elif (worst := worst_element(posterior)) and worst.failures:
         problems.append(str(worst))
         times = math.ceil(min(worst.lengthening, 100))
-        remedies.append(f"more draws: thin={thin * times}, or draws={draws * times}")
+        longer = f"{spelt('thin', thin * times)}, or {spelt('draws', draws * times)}"
+        remedies.append(either(f"more draws: {longer}", longer))
         if worst.r_hat > _APART:
-            remedies.append("a longer tune or a tighter prior, since the chains hardly overlap")
+            remedies.append(
+                f"a longer {spelt('tune')} or a tighter prior, since the chains hardly overlap"
+            )
     if divergences:
         problems.append(f"{divergences} draws diverged")
         remedies.append("sampler_kwargs={'target_accept': 0.95}")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..builder import build_collapsed
-from ..exceptions import ModelError
+from ..exceptions import ModelError, either
 from ..kernels.arrays import Array
 from ..kernels.hyperparameters.importance import Proposal
 from ..kernels.hyperparameters.metropolis import Point
@@ -26,12 +26,14 @@ def log_marginal_likelihood(spec: Spec) -> float:
     if spec.missing:
         raise ModelError(
             "The marginal likelihood cannot be had with missing values or mixed frequencies. "
-            "Compare models by their log scores in bv.backtest, or on complete rows."
+            f"Compare models by their log scores in {either('bv.', 'pymc-bvar ')}backtest, or on "
+            "complete rows."
         )
     if spec.prior._conjugate and spec.volatility and spec.volatility._latent:
         raise ModelError(
             f"{type(spec.volatility).__name__} has a latent multiplier in every period, so the "
-            "marginal likelihood cannot be had. Compare models by their log scores in bv.backtest."
+            "marginal likelihood cannot be had. Compare models by their log scores in "
+            f"{either('bv.', 'pymc-bvar ')}backtest."
         )
     with one_blas_thread():
         exact = spec.prior._exact_posterior(spec)

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from ..builder.matching import check_trace
 from ..compatibility import InferenceData, to_groups
-from ..exceptions import ModelError, suggestion
+from ..exceptions import ModelError, spelt, suggestion
 from ..priors.base import Spec
 from ..priors.rotated import FREE_ROWS
 from ..results.sizes import sparse_floats_per_draw
@@ -45,9 +45,9 @@ def choose(spec: Spec, method: str) -> str:
     if not isinstance(method, str) or method not in ENGINES:
         raise ModelError(f"There is no method {method!r}. {suggestion(method, ('auto', *ENGINES))}")
     if reason := refusal(spec, method):
-        other = " or ".join(repr(name) for name in ENGINES if refusal(spec, name) is None)
+        others = [name for name in ENGINES if refusal(spec, name) is None]
         raise ModelError(
-            f"The {method} engine cannot fit this model: {reason}. Use method={other}."
+            f"The {method} engine cannot fit this model: {reason}. Use {spelt('method', *others)}."
         )
     return method
 
@@ -55,10 +55,12 @@ def choose(spec: Spec, method: str) -> str:
 def refuse_idle_sweeps(spec: Spec, method: str) -> None:
     """For a model that states its `sweeps`."""
     if (engine := choose(spec, method)) not in ("gibbs", "two_step", "nuts"):
-        other = ", or state the model with method='gibbs'" * (refusal(spec, "gibbs") is None)
+        other = f", or state the model with {spelt('method', 'gibbs')}" * (
+            refusal(spec, "gibbs") is None
+        )
         raise ModelError(
             f"Gibbs and NUTS alone have sweeps, and this model's engine is {engine}. Leave "
-            f"sweeps out{other}."
+            f"{spelt('sweeps')} out{other}."
         )
 
 

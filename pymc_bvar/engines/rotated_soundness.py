@@ -9,7 +9,7 @@ import numpy as np
 
 from ..data.design import Design
 from ..dynamics.stability import explosive
-from ..exceptions import ModelError, listing
+from ..exceptions import ModelError, listing, spelt
 from ..kernels.arrays import Array
 from ..kernels.rotated.moments import VARIANCE_PRIOR
 from ..priors.base import Spec
@@ -52,19 +52,20 @@ def refuse_unsound(spec: Spec, B: Array) -> None:
         return
     if not is_small:
         other = (
-            "make the series stationary with transform and give a tighter IndependentMinnesota base"
+            f"make the series stationary with {spelt('transform')} and give a tighter "
+            "IndependentMinnesota base"
         )
     elif is_default:
-        other = "difference the persistent series with transform"
+        other = f"difference the persistent series with {spelt('transform')}"
     else:
         other = (
-            "state the model with method='rotated' and a prior left at its defaults, such as "
-            "SpikeAndSlab(), which then gets a base that suits this engine"
+            f"state the model with {spelt('method', 'rotated')} and a prior left at its defaults, "
+            "such as SpikeAndSlab(), which then gets a base that suits this engine"
         )
     raise ModelError(
         f"The rotated approximation fails for these data and this prior: {fault}. It takes one "
-        f"coefficient at a time, and these regressors are too closely related. Use method='gibbs', "
-        f"or {other}."
+        "coefficient at a time, and these regressors are too closely related. Use "
+        f"{spelt('method', 'gibbs')}, or {other}."
     )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ..exceptions import ModelError, whole_number
+from ..exceptions import ModelError, either, spelt, whole_number
 from ..runtime import Seed, free_memory, usable_cores
 
 MAX_DRAWS = 100_000_000
@@ -59,10 +59,11 @@ class Settings:
         """For an engine whose draws are independent."""
         self.refuse_sampler_kwargs(method)
         if self.tune or self.thin > 1:
+            gibbs = either("'gibbs'", "--method gibbs")
             raise ModelError(
                 f"The {method} engine's draws are independent here, so it cannot honour "
-                f"{'tune' if self.tune else 'thin'}. Leave it out, or use a sampler: "
-                "method='nuts', or 'gibbs' for an independent prior."
+                f"{spelt('tune' if self.tune else 'thin')}. Leave it out, or use a sampler: "
+                f"{spelt('method', 'nuts')}, or {gibbs} for an independent prior."
             )
 
     def refuse_excess_memory(self, floats_per_draw: int) -> None:
@@ -72,7 +73,7 @@ class Settings:
         free -= free % 10 ** max(0, len(str(free)) - 2)
         if each * self.draws > free:
             most = int(free / each)
-            remedy = f"Ask for at most draws={most}, or use" if most else "Use"
+            remedy = f"Ask for at most {spelt('draws', most)}, or use" if most else "Use"
             several = self.chains > 1
             raise ModelError(
                 f"{f'{self.chains} chains of ' * several}{self.draws:,} draws need "

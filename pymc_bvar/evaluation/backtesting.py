@@ -9,7 +9,7 @@ from typing import Any
 import xarray as xr
 
 from ..engines.progress import progress
-from ..exceptions import gathered_notices, listing, notify, whole_number
+from ..exceptions import gathered_notices, listing, notify, spelt, whole_number
 from ..priors.base import Spec
 from ..priors.conjugate.minnesota import Minnesota
 from ..runtime import Seed, generator
@@ -126,9 +126,9 @@ def backtest(
         if any(spec.panel.exog is not None for spec in specs_of(model))
     ]:
         notify(
-            f"The forecasts of {listing(with_exog)} use the values that exog turned out to have, "
-            "which flatters them unless those were known in advance. Otherwise move them from exog "
-            "to the data."
+            f"The forecasts of {listing(with_exog)} use the values that {spelt('exog')} turned out "
+            "to have, which flatters them unless those were known in advance. Otherwise move them "
+            f"from {spelt('exog')} to the data."
         )
     pickled = {name: PickledModel(model) for name, model in models.items()}
     left = int((~ledger.done).sum())

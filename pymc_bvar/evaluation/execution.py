@@ -19,7 +19,7 @@ from typing import Any, TypeAlias
 
 import psutil
 
-from ..exceptions import ModelError, mention, notify
+from ..exceptions import ModelError, either, mention, notify, spelt
 from ..runtime import usable_cores
 from .tasks import Outcome, PickledModel, Task, failed, run_task
 
@@ -43,7 +43,10 @@ def check_executor(executor: Any, cores: int | None) -> None:
             "dask.distributed.Client; for local processes, leave it out or set cores."
         )
     if cores is not None:
-        raise ModelError("An executor has its own number of workers. Leave cores out.")
+        raise ModelError(
+            f"{either('An executor', '--scheduler')} has its own number of workers. Leave "
+            f"{spelt('cores')} out."
+        )
 
 
 def run_all(
@@ -60,7 +63,9 @@ def run_all(
     workers = min(cores or usable_cores(), count)
     if workers > 1 and multiprocessing.current_process().daemon:
         if cores is not None:
-            raise ModelError("This process is a worker, and cannot start others. Use cores=1.")
+            raise ModelError(
+                f"This process is a worker, and cannot start others. Use {spelt('cores', 1)}."
+            )
         workers = 1
     if cores is None:
         started = time.monotonic()
@@ -74,7 +79,9 @@ def run_all(
             return
     if workers > 1 and (reason := _pickling_failure(pickled)):
         if cores is not None:
-            raise ModelError(f"{reason} Use cores=1, or keep such objects out of its prior.")
+            raise ModelError(
+                f"{reason} Use {spelt('cores', 1)}, or keep such objects out of its prior."
+            )
         mention(f"{reason} The backtest runs on one core.")
         workers = 1
     if workers > 1:
@@ -96,7 +103,10 @@ def _on_executor(
     tasks: Iterator[Task], pickled: Mapping[str, PickledModel], executor: Any
 ) -> Results:
     if not isinstance(executor, ThreadPoolExecutor) and (reason := _pickling_failure(pickled)):
-        raise ModelError(f"{reason} Leave executor out, or keep such objects out of its prior.")
+        raise ModelError(
+            f"{reason} Leave {either('executor', '--scheduler')} out, or keep such objects out of "
+            "its prior."
+        )
     if isinstance(executor, Executor):
         workers = getattr(executor, "_max_workers", _MIN_QUEUED)
     else:
@@ -109,10 +119,13 @@ def _on_executor(
     try:
         yield from _streamed(tasks, executor, max(_MIN_QUEUED, 4 * workers), pending)
     except _Stopped as error:
-        raise ModelError(
-            f"The executor stopped working ({error}). Run again, with a checkpoint to keep "
-            "finished work. A ProcessPoolExecutor needs `if __name__ == '__main__':` in a script; "
+        guard = (
+            " A ProcessPoolExecutor needs `if __name__ == '__main__':` in a script; "
             "the default executor does not."
+        )
+        raise ModelError(
+            f"The executor stopped working ({error}). Run again, with "
+            f"{either('a checkpoint', '--checkpoint')} to keep finished work.{either(guard, '')}"
         ) from error
     finally:
         for future in pending:

@@ -14,7 +14,7 @@ from ..data.calendar import BUSINESS
 from ..data.incomplete.aggregation import ends_period
 from ..data.panel import Panel
 from ..engines.settings import Settings
-from ..exceptions import DataError, ModelError, listing, notify
+from ..exceptions import DataError, ModelError, listing, notify, spelt
 from ..forecasting.forecasting import periods_through
 from ..forecasting.future import Future
 from ..forecasting.smoothing import Smoother, figure_at
@@ -198,8 +198,8 @@ def fit_normals(model: BVAR, request: Request) -> list[Normals]:
 def notice_few_stable(kept: int, request: Request) -> None:
     if kept < request.settings.draws / 10:
         notify(
-            "Under a tenth of the draws are stable, so the scores rest on few. Use more draws, or "
-            "transform trending series to growth rates."
+            "Under a tenth of the draws are stable, so the scores rest on few. Use more "
+            f"{spelt('draws')}, or transform trending series to growth rates."
         )
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..data import calendar
 from ..data.names import match_names
-from ..exceptions import DataError, ModelError, listing, mention, whole_number
+from ..exceptions import DataError, ModelError, either, listing, mention, spelt, whole_number
 from ..forecasting.forecasting import checked_steps
 from ..kernels.arrays import Array
 from .forecaster import Model, SharedSettings, rules_of, shared_data
@@ -68,8 +68,8 @@ def planned(
     targets = calendar.window(index, start, end)
     if targets.start == 0:
         raise DataError(
-            f"start={start} leaves no rows to fit: the models' data runs {calendar.span(index)}. "
-            "Start later."
+            f"{either('start=', '--from ')}{start} leaves no rows to fit: the models' data runs "
+            f"{calendar.span(index)}. Start later."
         )
     rows = range(targets.start - 1, targets.stop - 1, whole_number("every", every))
     delays = _checked_delays(delays, models, rows.start)
@@ -77,8 +77,8 @@ def planned(
     steps = checked_steps(steps, (kept + 12 * draws) * data.shape[1])
     if window is not None and (window := whole_number("window", window, 2)) > targets.start:
         raise DataError(
-            f"window={window} is longer than the {targets.start} rows that the models share "
-            f"before {index[targets.start]}. Shorten it, or start later."
+            f"{spelt('window', window)} is longer than the {targets.start} rows that the models "
+            f"share before {index[targets.start]}. Shorten it, or start later."
         )
     periods = index.append(calendar.future_index(index, freq, steps))
     _check_ends(models, periods, len(index), rows, end)

@@ -15,7 +15,7 @@ import xarray as xr
 from ..compatibility import InferenceData, from_groups
 from ..data.incomplete.unknowns import cell_labels
 from ..engines.settings import Settings
-from ..exceptions import DataError, ModelError, listing
+from ..exceptions import DataError, ModelError, listing, spelt
 from ..model import BVAR
 from ..priors.base import Spec
 from ..priors.mean.intercept import mean_of
@@ -163,7 +163,9 @@ class Pool(Forecaster):
         InferenceData
         """
         if method not in (None, "auto"):
-            raise ModelError("Each member of a Pool has its own method. Leave method out here.")
+            raise ModelError(
+                f"Each member of a Pool has its own method. Leave {spelt('method')} out here."
+            )
         settings = SharedSettings(
             draws, tune, chains, thin, cores, random_seed, progressbar, sampler_kwargs
         )
@@ -178,7 +180,7 @@ class Pool(Forecaster):
         self._check_fittable()
         count, m = len(self.models), self._data.shape[1]
         if settings.draws < count:
-            raise ModelError(f"A Pool of {count} models needs at least draws={count}.")
+            raise ModelError(f"A Pool of {count} models needs at least {spelt('draws', count)}.")
         settings.refuse_excess_memory(2 * (self.lags + 1) * m**2)
         share = -(-settings.draws // count)
         streams, fits = generators(settings.random_seed, count), {}

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..exceptions import SUMMARY, DataError, ModelError, Notice
+from ..exceptions import FLAGS, SUMMARY, DataError, ModelError, Notice, asked_with, spelt
 from ..kernels.arrays import Array
 from ..results.means import sound_mean
 from ..runtime import one_blas_thread
@@ -76,6 +76,8 @@ class Task:
     settings: SharedSettings
     entropy: int
     until: dict[str, Any] = field(default_factory=dict)
+    #: Another process or thread must word its messages for whoever asked.
+    flags: frozenset[str] = field(default_factory=FLAGS.get)
 
 
 def run_task(task: Task) -> Outcome:
@@ -83,16 +85,19 @@ def run_task(task: Task) -> Outcome:
     # The random stream depends on no other model or origin, nor on the order of the work.
     rng = np.random.default_rng(int(digest(task.entropy, task.name, str(task.origin)), 16))
     request = Request(task.series, task.future, task.actual, task.settings, rng)
-    with _TASK_CONTEXT.collecting() as notices:
+    with _TASK_CONTEXT.collecting() as notices, asked_with(task.flags):
         try:
             model = task.pickled.model.between(task.first, task.origin)
             parts = normals_of(model._as_known(task.until) if task.until else model, request)
             scores = mixture_scores(parts, task.actual)
+            if np.isnan(np.array(scores[:4])[:, ~np.isnan(task.actual)]).any():
+                raise ModelError(
+                    f"The forecasts overflowed. Use a tighter prior or fewer {spelt('steps')}."
+                )
         except Exception as error:
             return failed(error)
-    if np.isnan(np.array(scores[:4])[:, ~np.isnan(task.actual)]).any():
-        return Outcome(None, "The forecasts overflowed. Use a tighter prior or fewer steps.")
-    return Outcome(scores, "", tuple(dict.fromkeys(notices)), _medians(parts))
+    lines = dict.fromkeys(" ".join(each.split()) for each in notices)
+    return Outcome(scores, "", tuple(lines), _medians(parts))
 
 
 def _medians(parts: list[Normals]) -> dict[int, float]:
@@ -147,11 +152,10 @@ class _TaskContext:
         def show(message: Warning | str, category: type[Warning], *more: Any, **named: Any) -> None:
             if (own := self._by_thread.get(threading.get_ident())) is None:
                 usual(message, category, *more, **named)
+            elif isinstance(message, Notice):
+                own.extend([f"{SUMMARY} {line}" for line in message.lines] or [str(message)])
             else:
-                kind = "" if issubclass(category, Notice) else f"{category.__name__}: "
-                first, *choices = f"{kind}{message}".split("\n- ")
-                texts = [f"{SUMMARY} {each}" for each in choices] if first == SUMMARY else [first]
-                own.extend(" ".join(each.split()) for each in texts)
+                own.append(f"{category.__name__}: {message}")
 
         warnings.simplefilter("always", Notice)
         warnings.showwarning = show

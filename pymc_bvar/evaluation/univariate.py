@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..data.incomplete.aggregation import at_own_frequency
 from ..data.panel import Panel, build_panel
-from ..exceptions import ModelError, listing
+from ..exceptions import ModelError, listing, spelt
 from ..kernels.arrays import Array, batches
 from ..kernels.autoregression import Autoregressions
 from ..model import BVAR
@@ -117,7 +117,7 @@ class _Univariate(BVAR, Forecaster):
         if panel.slower and panel.exog is not None:
             raise ModelError(
                 f"An AR models {listing(panel.slower)} at a lower frequency than exog has. Leave "
-                "exog out, or give the AR series of one frequency."
+                f"{spelt('exog')} out, or give the AR series of one frequency."
             )
 
     def normals(self, request: Request) -> list[Normals]:

@@ -12,7 +12,7 @@ from ..data.frames import as_pandas
 from ..data.incomplete.aggregation import last_rows, subperiods
 from ..data.names import match_names
 from ..data.side_tables import Rows, side_table
-from ..exceptions import DataError, ModelError
+from ..exceptions import DataError, ModelError, spelt
 from ..kernels.arrays import Array
 from ..priors.hyperparameters import checked_number
 from ..results.view import Fit
@@ -42,7 +42,7 @@ def future_table(
             period = table[name].first_valid_index()
             raise DataError(
                 f"{what}: {period.asfreq(dated[name])} is not a single {period_name(freq)}. Write "
-                f"periods such as {period}, or give condition_measure for {name!r}."
+                f"periods such as {period}, or give {spelt('condition_measure')} for {name!r}."
             )
     outside = table[~table.index.isin(future)]
     for row, column in filled(outside.to_numpy())[:1]:
@@ -52,7 +52,7 @@ def future_table(
                 f"{what} has a value of {name!r} for {period.asfreq(dated[name])}, which is over "
                 f"before the forecast starts in {future[0]}. Put it in the data, and fit again."
             )
-        remedy = "Raise steps, or remove it" if period > future[-1] else "Remove it"
+        remedy = f"Raise {spelt('steps')}, or remove it" if period > future[-1] else "Remove it"
         skipped = " but skips that date" if future[0] < period < future[-1] else ""
         raise DataError(
             f"{what} has a value of {table.columns[column]!r} at {period}, outside the forecast, "
@@ -114,18 +114,19 @@ def checked_sd(
     free = np.isnan(stated)
     given = as_pandas(given, "condition_sd")
     if not (isinstance(given, Mapping | pd.DataFrame | pd.Series) or _is_matrix(given)):
-        number = 0 if given is None else checked_number("condition_sd", given, closed=True)
+        number = 0 if given is None else checked_number(spelt("condition_sd"), given, closed=True)
         return np.where(free, np.nan, number)
     if isinstance(given, pd.Series) and given.name is None:
         given = given.to_dict()
-    sd, _ = future_table(given, "condition_sd", fit.series, future, fit.freq, measures)
+    sd, _ = future_table(given, spelt("condition_sd"), fit.series, future, fit.freq, measures)
     for row, column in np.argwhere(sd < 0)[:1]:
         raise ModelError(
-            f"condition_sd is negative for {fit.series[column]!r} at {future[row]}. Use 0 or more."
+            f"{spelt('condition_sd')} is negative for {fit.series[column]!r} at {future[row]}. Use "
+            "0 or more."
         )
     for column in np.flatnonzero((sd > 0).any(axis=0) & (free | np.isnan(sd)).all(axis=0))[:1]:
         raise ModelError(
-            f"condition_sd has values for {fit.series[column]!r} only where conditions has none. "
-            "Add the condition, or remove them."
+            f"{spelt('condition_sd')} has values for {fit.series[column]!r} only where "
+            f"{spelt('conditions')} has none. Add the condition, or remove them."
         )
     return np.where(free, np.nan, np.nan_to_num(sd))

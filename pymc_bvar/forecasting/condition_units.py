@@ -5,7 +5,7 @@ import pandas as pd
 
 from ..data.calendar import period_name
 from ..data.transforms import apply_rules, describe_rule, is_logarithmic, rows_lost, undo_rule
-from ..exceptions import DataError, mention, notify
+from ..exceptions import DataError, mention, notify, spelt
 from ..kernels.arrays import Array
 from ..results.view import Fit
 from .measured_conditions import MeasuredPath
@@ -14,7 +14,6 @@ from .measures import TRANSFORMED
 # Standard deviations outside a series' range. April 2020 took US payrolls 195 outside the 2010s'.
 _FAR, _ABSURD = 10, 250
 _MAX_FACTOR = 50  # by which a level may move, once it is far. Jobless claims rose 30-fold in 2020.
-_CONFIRM = f"condition_measure='{TRANSFORMED}'"
 
 
 def check_stated(fit: Fit, name: str, path: pd.Series) -> None:
@@ -26,7 +25,8 @@ def check_stated(fit: Fit, name: str, path: pd.Series) -> None:
         notify(
             f"The conditions on {name!r} hold for single {period_name(fit.freq)}s, and not for "
             f"the {period_name(fit.vintage.slower[name].freq)}s in which it is published. For "
-            f"those, name their measure, as in condition_measure='growth'. Else give {_CONFIRM}."
+            f"those, name their measure, as in {spelt('condition_measure', 'growth')}. Else give "
+            f"{spelt('condition_measure', TRANSFORMED)}."
         )
     _check_not_levels(fit, name, path, reading)
     _check_distance(fit, name, path, reading)
@@ -58,8 +58,8 @@ def _check_distance(fit: Fit, name: str, path: pd.Series, reading: str) -> None:
     text = (
         f"The conditions on {name!r} {reading}, and so take it far outside its history: by "
         f"{distance:,.0f} standard deviations at {outside.idxmax()}. Correct their units, or name "
-        "their measure with condition_measure. If you mean them, state them as transformed values "
-        f"with {_CONFIRM}."
+        f"their measure with {spelt('condition_measure')}. If you mean them, state them as "
+        f"transformed values with {spelt('condition_measure', TRANSFORMED)}."
     )
     if distance * max(1, swing) > _ABSURD or swing > np.log(_MAX_FACTOR):
         raise DataError(text)
@@ -88,9 +88,9 @@ def _check_not_levels(fit: Fit, name: str, path: pd.Series, reading: str) -> Non
         first = path.first_valid_index()
         raise DataError(
             f"The conditions on {name!r}, from {path[first]:g} at {first}, look like levels: the "
-            f"last was {levels.iloc[-1]:g}. But conditions {reading}, also with levels. If they "
-            f"are levels, give condition_measure={{{name!r}: 'level'}}, and if not, "
-            f"condition_measure={{{name!r}: '{TRANSFORMED}'}}."
+            f"last was {levels.iloc[-1]:g}. But conditions {reading}, also with {spelt('levels')}. "
+            f"If they are levels, give {spelt('condition_measure', {name: 'level'})}, and if not, "
+            f"{spelt('condition_measure', {name: TRANSFORMED})}."
         )
     if np.square(implied).sum() < np.square(stated).sum():
         mention(f"The conditions on {name!r} {reading}, and not as its levels.")

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..data.transforms import is_ratio
 from ..dynamics.conditioning import Conditions, Statement
-from ..exceptions import DataError, ModelError, listing, mention, notify
+from ..exceptions import DataError, ModelError, listing, mention, notify, spelt
 from ..kernels.arrays import Array
 from ..results.view import Fit
 from .condition_tables import checked_sd, filled, future_table
@@ -63,7 +63,9 @@ def build_scenario(
     """All that is known of the `future`, which covers any ragged edge, or None."""
     for name, given in (("condition_sd", condition_sd), ("condition_measure", measure)):
         if conditions is None and given is not None:
-            raise ModelError(f"{name} needs conditions. Give them, or leave it out.")
+            raise ModelError(
+                f"{spelt(name)} needs {spelt('conditions')}. Give them, or leave it out."
+            )
     ragged = ragged_edge(fit)
     if conditions is None and not len(ragged):
         return None
@@ -73,11 +75,11 @@ def build_scenario(
     if conditions is not None:
         measures = stated_measures(measure, fit.series, conditions=True)
         stated, dated = future_table(
-            conditions, "conditions", fit.series, future, fit.freq, measures
+            conditions, spelt("conditions"), fit.series, future, fit.freq, measures
         )
         sd = checked_sd(condition_sd, stated, fit, future, measures)
         if np.isnan(stated).all():
-            mention("conditions holds no value, so it leaves the forecast free.")
+            mention(f"{spelt('conditions')} holds no value, so it leaves the forecast free.")
         for column in np.flatnonzero(~np.isnan(stated).all(axis=0)).tolist():
             name = fit.series[column]
             own = pd.DataFrame({"value": stated[:, column], "sd": sd[:, column]}, future)

@@ -11,7 +11,7 @@ from ..data import calendar
 from ..data.dates import containing
 from ..data.incomplete.aggregation import coarser, subperiods
 from ..data.transforms import is_logarithmic, is_ratio
-from ..exceptions import DataError, ModelError
+from ..exceptions import DataError, ModelError, spelt
 from ..kernels.arrays import Array
 from ..results.drawn import Completed
 from ..results.layout import FORMAT_VERSION
@@ -69,7 +69,7 @@ def convert(
     if not len(future := periods[periods >= first]):
         raise ModelError(
             f"The forecast ends at {view.index[-1]}, and so does not complete {first}. "
-            "Forecast more steps."
+            f"Forecast more {spelt('steps')}."
         )
     earlier = periods[periods < first]
     measures = _usual_measures(view, behind, paths) | stated_measures(measure, view.series)
@@ -120,7 +120,9 @@ def _fixed(values: Array, published: pd.DataFrame) -> Array:
 
 def _target(own: str, freq: object) -> str:
     if own == calendar.INTEGER:
-        raise DataError("The data has no dates, so it has no quarters or years. Leave freq out.")
+        raise DataError(
+            f"The data has no dates, so it has no quarters or years. Leave {spelt('freq')} out."
+        )
     try:
         target = calendar.named_frequency(str(freq))
     except DataError:
@@ -130,7 +132,7 @@ def _target(own: str, freq: object) -> str:
     nests = subperiods(own, target) if own[0] in "YQM" else target[:1] in ("M", "Q", "Y")
     if not (nests or target == own or (own[0] == "2" and own[1] == "Q" and target == "Y-DEC")):
         raise ModelError(
-            f"freq must be 'Q' or 'Y', and no shorter than the forecast's "
+            f"{spelt('freq')} must be 'Q' or 'Y', and no shorter than the forecast's "
             f"{calendar.period_name(own)}, not {freq!r}."
         )
     return target

@@ -14,7 +14,7 @@ import pandas as pd
 
 from ..compatibility import InferenceData
 from ..dynamics.system import MAX_STEPS, Dynamics
-from ..exceptions import ModelError, gathered_notices, whole_number
+from ..exceptions import ModelError, gathered_notices, spelt, whole_number
 from ..kernels.arrays import Array, batches
 from ..results.drawn import Completed
 from ..results.explosive import check_influence, explosive_draws, report_left_out
@@ -128,7 +128,7 @@ def forecast(
         drivers.check_reach(kept)
     if count := (unmet & kept).sum():
         remedy = "Make them less extreme" if drivers is None else "Name more shocks"
-        remedy = "Use stable_only" if unstable[unmet].all() else remedy
+        remedy = f"Use {spelt('stable_only')}" if unstable[unmet].all() else remedy
         raise ModelError(
             f"{count:,} of the paths cannot meet the conditions in their measure. {remedy}, or "
             "state them as growth rates or levels."
@@ -152,8 +152,8 @@ def checked_steps(steps: object, floats_per_step: int) -> int:
     count = whole_number("steps", steps, most=MAX_STEPS)
     if count > (most := free_memory() // (8 * floats_per_step)):
         raise ModelError(
-            f"{count:,} steps do not fit in the free memory. Ask for at most steps={most}, or use "
-            "fewer draws."
+            f"{count:,} steps do not fit in the free memory. Ask for at most "
+            f"{spelt('steps', most)}, or use fewer {spelt('draws')}."
         )
     return count
 

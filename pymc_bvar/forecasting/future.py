@@ -15,7 +15,7 @@ import pandas as pd
 
 from ..dynamics.conditioning import Conditions, Statement
 from ..dynamics.system import Dynamics
-from ..exceptions import ModelError, listing, notify
+from ..exceptions import ModelError, listing, notify, spelt
 from ..kernels.arrays import Array, batches
 from ..priors.mean.steady_state import with_shifted_mean
 from ..priors.volatility import outliers
@@ -99,5 +99,5 @@ class Future:
             notify(
                 f"The forecast starts from large outliers, in {listing(periods)}. They weigh "
                 "little in the estimates, but the VAR carries them forward like any value, and "
-                "expects no rebound. If you expect one, state it in conditions."
+                f"expects no rebound. If you expect one, state it in {spelt('conditions')}."
             )

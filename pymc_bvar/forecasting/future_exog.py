@@ -11,7 +11,7 @@ from ..data.dates import MAX_HOLIDAY_DAYS
 from ..data.exogenous import estimable
 from ..data.names import match_names
 from ..data.side_tables import Rows, side_table
-from ..exceptions import DataError, ModelError, listing, mention, notify
+from ..exceptions import DataError, ModelError, either, listing, mention, notify, spelt
 from ..kernels.arrays import Array
 from ..results.drawn import stored_table
 from ..results.view import Fit
@@ -64,15 +64,21 @@ def exog_path(fit: Fit, exog: Any, future: pd.Index) -> Array | None:
     """The future values (steps, d) of the exogenous terms."""
     if fit.exog is None:
         if exog is not None:
-            raise ModelError("This model has no exog. Fit it with exog, or leave exog out here.")
+            raise ModelError(
+                f"This model has no exog. Fit it with {spelt('exog')}, or leave {spelt('exog')} "
+                "out here."
+            )
         return None
     names = list(fit.exog.columns)
     if exog is None:
-        raise ModelError(f"The forecast needs {listing(names)} {span(future)}. Pass them as exog.")
+        raise ModelError(
+            f"The forecast needs {listing(names)} {span(future)}. "
+            f"{either('Pass them as exog', 'Give them with --exog FILE')}."
+        )
     values = _exog_table(fit, exog, future).reindex(index=future, columns=names).to_numpy()
     for row, column in np.argwhere(~np.isfinite(values))[:1]:
         raise DataError(
-            f"exog has no finite value of {names[column]!r} at {future[row]}. "
+            f"{spelt('exog')} has no finite value of {names[column]!r} at {future[row]}. "
             f"Give one {span(future)}."
         )
     if len(holidays := forecast_periods(fit, len(future)).difference(future)):
@@ -80,8 +86,9 @@ def exog_path(fit: Fit, exog: Any, future: pd.Index) -> Array | None:
     moves = estimable(np.vstack([fit.exog.to_numpy()[fit.lags :], values]))
     if (idle := moves & ~fit.draws("exog_coefs").any(axis=(0, 1))).any():
         notify(
-            f"exog {listing(map(repr, fit.exog.columns[idle]))} does not move the forecast, since "
-            "the sample could not estimate its effect. To impose one, use conditions."
+            f"{spelt('exog')} {listing(map(repr, fit.exog.columns[idle]))} does not move the "
+            "forecast, since the sample could not estimate its effect. To impose one, use "
+            f"{spelt('conditions')}."
         )
     return values
 
@@ -91,5 +98,5 @@ def _exog_table(fit: Fit, exog: Any, future: pd.Index) -> pd.DataFrame:
     names = list(fit.exog.columns)
     if isinstance(exog, Real):
         exog = dict.fromkeys(names, exog)
-    table = side_table(exog, "exog", Rows(future, fit.freq, steps=True), names)
+    table = side_table(exog, spelt("exog"), Rows(future, fit.freq, steps=True), names)
     return table.set_axis(match_names(table.columns, names, "exog series"), axis=1)

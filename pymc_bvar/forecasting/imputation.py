@@ -5,7 +5,7 @@ import xarray as xr
 
 from ..compatibility import InferenceData
 from ..data.calendar import to_times
-from ..exceptions import ModelError
+from ..exceptions import ModelError, spelt
 from ..results.view import Fit
 from ..runtime import free_memory
 
@@ -45,7 +45,8 @@ def imputed(idata: InferenceData) -> xr.DataArray:
     if fit.is_incomplete and size > 0.8 * free:
         raise ModelError(
             f"The result needs {size / 1e9:,.1f} GB of memory, and {free / 1e9:.1f} GB are free. "
-            "Select fewer draws, or read idata.posterior['imputed'], which has the drawn cells."
+            f"Select fewer {spelt('draws')}, or read idata.posterior['imputed'], which has the "
+            "drawn cells."
         )
     values = fit.history()
     if not fit.is_incomplete:

@@ -16,7 +16,7 @@ from ..data.calendar import period_name
 from ..data.dates import containing
 from ..data.incomplete.aggregation import last_rows, subperiods
 from ..data.transforms import is_ratio
-from ..exceptions import DataError
+from ..exceptions import DataError, spelt
 from ..kernels.arrays import Array
 from ..results.drawn import Completed
 from ..results.view import Fit
@@ -168,7 +168,7 @@ def measured_path(
     if ends[-1] > future[-1]:
         raise DataError(
             f"The condition on {name!r} holds for all of {stated.index[-1]}, and the forecast ends "
-            f"at {future[-1]}. Raise steps to {len(future) + (ends[-1] - future[-1]).n}."
+            f"at {future[-1]}. Raise {spelt('steps')} to {len(future) + (ends[-1] - future[-1]).n}."
         )
     rows = future[future <= ends[-1]]
     return MeasuredPath(fit, conversion, stated["value"], stated["sd"].to_numpy(), rows)

@@ -11,7 +11,7 @@ from ..data.dates import containing
 from ..data.incomplete.aggregation import at_own_frequency, subperiods
 from ..data.names import match_names
 from ..data.transforms import is_logarithmic
-from ..exceptions import DataError, ModelError, suggestion
+from ..exceptions import DataError, ModelError, spelt, suggestion
 from ..kernels.arrays import Array
 from ..results.levels import Levels
 
@@ -158,7 +158,7 @@ class Conversion(NamedTuple):
         if self.measure not in ("level", "change") and not self.in_logs and (used <= 0).any():
             raise DataError(
                 f"{self.name!r} is not positive in every path, so it has no {self.measure}. Use "
-                f"measure={{{self.name!r}: 'change'}} or 'level', or model it in logs."
+                f"{spelt('measure', {self.name: 'change'})} or 'level', or model it in logs."
             )
         return self._measured(levels)
 

@@ -10,7 +10,7 @@ import xarray as xr
 from ..compatibility import InferenceData
 from ..dynamics.steering import Steering, plausibility
 from ..dynamics.system import Dynamics
-from ..exceptions import ModelError, listing, notify
+from ..exceptions import ModelError, listing, notify, spelt
 from ..kernels.arrays import Array
 from ..structural.structure import Structure, positions
 from .conditions import Scenario
@@ -25,7 +25,7 @@ class Drivers:
     def __init__(self, idata: InferenceData, shocks: object, scenario: Scenario | None) -> None:
         if scenario is None or scenario.linear.published.all():
             raise ModelError(
-                "shocks needs conditions for them to meet. Give some, or leave it out."
+                f"{spelt('shocks')} needs conditions for them to meet. Give some, or leave it out."
             )
         self._structure = structure = Structure(idata)
         self._columns, self._scenario = positions(shocks, structure.shocks, "shock"), scenario

@@ -10,7 +10,7 @@ from ..compatibility import InferenceData
 from ..data.calendar import first_skipped, span
 from ..data.names import match_names
 from ..data.transforms import difference_units
-from ..exceptions import DataError, ModelError, whole_number
+from ..exceptions import DataError, ModelError, spelt, whole_number
 from ..kernels.arrays import Array
 from ..priors.hyperparameters import checked_number
 from ..results.means import sound_mean
@@ -152,7 +152,7 @@ def compare_forecasts(scenario: InferenceData, baseline: InferenceData) -> pd.Da
     if not len(periods := view.index[view.index.isin(base.index)]):
         raise ModelError(
             f"The scenario runs {span(view.index)}, and the baseline {span(base.index)}. Forecast "
-            "more steps, so that they share a period."
+            f"more {spelt('steps')}, so that they share a period."
         )
     columns: dict[str, Array] = {}
     for suffix, centre in ((" median", partial(quantiles_of, levels=0.5)), ("", sound_mean)):

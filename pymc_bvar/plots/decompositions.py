@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..data.calendar import to_index, window
-from ..exceptions import ModelError
+from ..exceptions import ModelError, spelt
 from ..kernels.arrays import Array
 from ..results.labels import Labels, Texts
 from ..results.selection import SAMPLE
@@ -196,7 +196,10 @@ def _means(result: xr.DataArray, kept: xr.DataArray) -> tuple[xr.DataArray, str]
     """The means over the draws `kept`, which add up as medians would not, and words for them."""
     count = int(kept.sum())
     if not count:
-        raise ModelError("Every draw explodes. Use fewer steps, or identify with stable_only.")
+        raise ModelError(
+            f"Every draw explodes. Use fewer {spelt('steps')}, or identify with "
+            f"{spelt('stable_only')}."
+        )
     if count == kept.size:
         return result.mean(SAMPLE, skipna=False), "posterior means" if count > 1 else "single path"
     words = f"means of the {count:,} of {kept.size:,} draws that do not explode"

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..data.calendar import INTEGER, periods_per_year, to_index, to_times
-from ..exceptions import ModelError
+from ..exceptions import ModelError, spelt
 from ..kernels.arrays import Array
 from .style import INK
 
@@ -30,7 +30,9 @@ def time_axis(ax: Axes, times: Array, freq: str) -> None:
         ax.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True))
     elif times.max().astype(_LAST_DATE.dtype) > _LAST_DATE:
         plt.close(cast(Figure, ax.figure))
-        raise ModelError(f"A figure cannot show dates after {_LAST_DATE}. Plot fewer steps.")
+        raise ModelError(
+            f"A figure cannot show dates after {_LAST_DATE}. Plot fewer {spelt('steps')}."
+        )
     elif freq[0] in _WITHIN_A_YEAR:
         first, last = to_index(np.array([times.min(), times.max()]), freq)
         ticks, labels = _ticks(pd.period_range(first, last), freq)

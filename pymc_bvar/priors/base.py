@@ -17,7 +17,7 @@ from ..data.design import Design
 from ..data.incomplete.unknowns import cell_labels
 from ..data.panel import Panel
 from ..data.source import Source
-from ..exceptions import ModelError, mention
+from ..exceptions import ModelError, mention, spelt
 from ..kernels.arrays import Array
 from ..kernels.gibbs.components import Missing
 from .roles import ROLES
@@ -370,7 +370,7 @@ class Spec:
         if self.missing and "missing" not in handled:
             raise ModelError("it assumes complete data of one frequency")
         if self.design.exogenous_block and "exogenous_block" not in handled:
-            raise ModelError("it assumes no exogenous_block")
+            raise ModelError(f"it assumes no {spelt('exogenous_block')}")
 
     @property
     def missing(self) -> Missing | None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..data.design import COEFFICIENT_DIMS
-from ..exceptions import ModelError, mention
+from ..exceptions import ModelError, file_key, mention
 from ..kernels.arrays import Array
 from ..kernels.gibbs import components
 from ..kernels.rotated.moments import (
@@ -75,7 +75,7 @@ class RotatedModel:
         if not isinstance(prior, IndependentPrior):
             raise ModelError(f"{type(prior).__name__} is not an independent prior")
         if not spec.standardize:
-            raise ModelError("its auxiliary prior needs standardize=True")
+            raise ModelError(f"its auxiliary prior needs {file_key('standardize', True)}")
         if covariance == InverseWishart():
             return cls(spec, prior, _FREE, VARIANCE_PRIOR, np.full(design.n_series, VARIANCE_PRIOR))
         if not (isinstance(covariance, Triangular) and covariance.of == "covariance"):

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..exceptions import ModelError, suggestion
+from ..exceptions import ModelError, file_key, spelt, suggestion
 from .base import Sparsifier
 from .hyperparameters import checked_number
 
@@ -53,6 +53,7 @@ class SAVS(Sparsifier):
     def _check_exogenous_block(self) -> None:
         if self.algorithm == "descent":
             raise ModelError(
-                "algorithm='descent' would bring back the lags that exogenous_block leaves out. "
-                "Use 'savs' or 'median', which keep them at 0."
+                f"{file_key('algorithm', 'descent')} would bring back the lags that "
+                f"{spelt('exogenous_block')} leaves out. Use 'savs' or 'median', which keep them "
+                "at 0."
             )

@@ -11,7 +11,7 @@ from pymc_bvar.data.frames import as_label, is_spelled_date
 from pymc_bvar.data.names import present
 from pymc_bvar.data.numbers import Cell, is_number
 from pymc_bvar.data.spellings import part_of_year, stamp
-from pymc_bvar.exceptions import DataError, listing
+from pymc_bvar.exceptions import DataError, listing, option
 from pymc_bvar.readers.grid import MAX_HEADER_ROWS, Grid
 from pymc_bvar.readers.tables import Request
 from pymc_bvar.readers.timeline import Timeline, crosswise, find_timeline, is_calendar
@@ -115,7 +115,7 @@ def check_sense(reading: Reading, names: list[str], index: pd.Index, short: bool
         return
     raise Nonsense(
         f"Its layout is not understood: {seen}. Give it a column of dates and a row of names. "
-        "If that reading is right, name the series with the series option."
+        f"If that reading is right, name the series with {option('series')}."
     )
 
 

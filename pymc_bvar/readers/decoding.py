@@ -9,7 +9,7 @@ from pathlib import Path
 
 from charset_normalizer import from_bytes
 
-from pymc_bvar.exceptions import DataError, suggestion
+from pymc_bvar.exceptions import DataError, option, suggestion
 from pymc_bvar.readers import limits
 
 _ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]
@@ -60,7 +60,7 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, str | None]:
     if text is None or "\0" in (text := text.rstrip("\0")):
         raise DataError(
             "The file is not text in a usual encoding, nor Excel, Parquet or Stata. Save it as one "
-            "of these, or set the encoding option, as to 'cp932' or 'utf-16-le'."
+            f"of these, or set {option('encoding')}, as to 'cp932' or 'utf-16-le'."
         )
     text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
     if text.lstrip()[:1] in ("<", "{") and re.match(

@@ -10,7 +10,7 @@ from pymc_bvar.data.headings import CALENDAR_PARTS, names_time, says
 from pymc_bvar.data.names import match_names, repeated
 from pymc_bvar.data.numbers import SPREADSHEET_ERROR, Cell, is_missing, is_number
 from pymc_bvar.data.spellings import part_of_year, plain, stamp
-from pymc_bvar.exceptions import DataError, listing, mention, notify
+from pymc_bvar.exceptions import DataError, listing, mention, notify, option
 from pymc_bvar.readers import leftovers, tables
 from pymc_bvar.readers.grid import MAX_HEADER_ROWS, Grid
 from pymc_bvar.readers.header import find_names, is_codes_row
@@ -153,7 +153,7 @@ def _row_numbers(column: Column) -> list[int]:
         if not (text.removeprefix("-").isdecimal() and len(text) < 18):
             raise DataError(
                 f"{text[:60]!r} under {column.name!r} is not a date. Write dates as 2005, 2005Q1, "
-                "2005-01 or 2005-01-31, or name their column with the date option."
+                f"2005-01 or 2005-01-31, or name their column with {option('date')}."
             )
     return list(map(int, texts))
 

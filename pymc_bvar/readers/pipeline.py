@@ -19,7 +19,15 @@ from pymc_bvar.data.headings import says
 from pymc_bvar.data.incomplete.codes import refuse_missing_codes
 from pymc_bvar.data.names import column_name, match_names, present, repeated
 from pymc_bvar.data.numbers import Cell, is_missing, is_number, parse_numbers, rough_values
-from pymc_bvar.exceptions import DataError, gathered_notices, listing, mention, notify
+from pymc_bvar.exceptions import (
+    DataError,
+    gathered_notices,
+    listing,
+    mention,
+    notify,
+    option,
+    spelt,
+)
 from pymc_bvar.readers import binary
 from pymc_bvar.readers.choice import Nonsense, Reading, check_sense, readings
 from pymc_bvar.readers.decoding import decode, read_bytes
@@ -138,11 +146,13 @@ def _read(
     if not isinstance(path, str | os.PathLike):
         raise DataError(f"path must be the name of a file, not a {type(path).__name__}.")
     if decimal not in (None, ".", ","):
-        raise DataError(f"decimal must be '.' or ',', not {decimal!r}.")
+        raise DataError(f"{spelt('decimal')} must be '.' or ',', not {decimal!r}.")
     if dayfirst not in (None, True, False):
         raise DataError(f"dayfirst must be True or False, not {dayfirst!r}.")
     if origin is not None and (origin := str(origin).lower()) not in ORIGINS:
-        raise DataError(f"origin must be one of {listing(map(repr, ORIGINS))}, not {origin!r}.")
+        raise DataError(
+            f"{spelt('origin')} must be one of {listing(map(repr, ORIGINS))}, not {origin!r}."
+        )
     freq = None if freq is None else calendar.named_frequency(freq)
     codes = _missing_codes(na_values)
     if isinstance(series, Iterator):
@@ -168,7 +178,7 @@ def _read(
         error.args = (f"{os.fspath(path)}: {error}",)
         raise
     if guess and (odd := [name for name in columns if not name.isascii()]):
-        mention(f"The file is read as {guess}. Set the encoding option if {odd[0]!r} is wrong.")
+        mention(f"The file is read as {guess}. Set {option('encoding')} if {odd[0]!r} is wrong.")
     return frame
 
 
@@ -203,9 +213,9 @@ def _grids(
     workbook, parquet = binary.is_workbook(content), content.startswith(b"PAR1")
     stata = content.startswith(b"<stata_dta>") or path.suffix.lower() == ".dta"
     if sheet is not None and not workbook:
-        raise DataError("It is not a workbook, so it has no sheets. Leave out the sheet option.")
+        raise DataError(f"It is not a workbook, so it has no sheets. Leave out {option('sheet')}.")
     if encoding is not None and (workbook or parquet or stata):
-        raise DataError("It is not a text file. Leave out the encoding option.")
+        raise DataError(f"It is not a text file. Leave out {option('encoding')}.")
     if workbook:
         return binary.workbook_grids(content, sheet), None
     if parquet or stata:
@@ -230,7 +240,9 @@ def _first_sensible(
             failures.append(error)
             continue
         if others := listing(map(repr, reading.others)):
-            mention(f"The sheet {reading.sheet!r} is read, and not {others}. See the sheet option.")
+            mention(
+                f"The sheet {reading.sheet!r} is read, and not {others}. See {option('sheet')}."
+            )
         return reading.grid, table, index
     raise DataError(*failures[0].args)
 
@@ -305,7 +317,7 @@ def _chosen(columns: list[Column], series: object, sparse: bool) -> dict[str, An
         _without_empty(columns[-1:], sparse)  # a last name over nothing may be one too many
         names = match_names(series, (column.name for column in columns))
     if not names:
-        raise DataError("There are no series to read. Check the file and the series option.")
+        raise DataError(f"There are no series to read. Check the file and {option('series')}.")
     if twice := set(names).intersection(repeated(column.name for column in columns)):
         raise DataError(f"More than one series is named {min(twice)!r}. Rename or remove one.")
     by_name = {column.name: column for column in columns}

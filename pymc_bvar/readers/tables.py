@@ -13,7 +13,7 @@ from pymc_bvar.data.headings import says
 from pymc_bvar.data.incomplete.aggregation import subperiods
 from pymc_bvar.data.names import present
 from pymc_bvar.data.numbers import Cell, is_missing, is_number
-from pymc_bvar.exceptions import DataError, mention
+from pymc_bvar.exceptions import DataError, mention, option
 from pymc_bvar.readers.keys import Column
 from pymc_bvar.readers.timeline import Timeline
 
@@ -148,7 +148,7 @@ def side_by_side(
         if clash and (len(headings) > 1 or stray or len(set(texts)) < len(texts)):
             raise DataError(
                 f"Two columns of dates disagree: {clash}. Put the series on one column of dates, "
-                "or name the right one with the date option."
+                f"or name the right one with {option('date')}."
             )
         columns = [one._replace(cells=[one.cells[row] for row in rows]) for one in series]
         tables.append(RawTable(texts, columns))
@@ -181,7 +181,7 @@ def merged(tables: list[RawTable], request: Request) -> RawTable:
         if unrelated and labels.keys().isdisjoint(periods) and freq in {p.freqstr for p in labels}:
             raise DataError(
                 f"At {table.labels[0]} another table starts, with other series and other dates. "
-                "Keep one table in the file, or choose with the series option."
+                f"Keep one table in the file, or choose with {option('series')}."
             )
         labels = dict(zip(periods, texts, strict=True)) | labels
         for name, own, fault in columns:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pymc_bvar.data.frames import as_label
 from pymc_bvar.data.names import repeated
-from pymc_bvar.exceptions import DataError, mention
+from pymc_bvar.exceptions import DataError, mention, option
 from pymc_bvar.readers import binary
 from pymc_bvar.readers.decoding import decode, read_bytes
 
@@ -36,7 +36,7 @@ def _rows(content: bytes, encoding: str | None) -> list[list[str]]:
         return [[as_label(cell) for cell in row] for row in next(filter(None, sheets), [])]
     text, guess = decode(content, encoding)
     if guess:
-        mention(f"The texts are read as {guess}. If that is wrong, set the encoding option.")
+        mention(f"The texts are read as {guess}. If that is wrong, set {option('encoding')}.")
     text = re.sub(r"\Asep=.\s", "", text)  # Excel's hint
     separator = re.search(r"[\t;,=]", re.sub(r'"[^"]*"', "", text))
     lines = io.StringIO(text, newline=None)

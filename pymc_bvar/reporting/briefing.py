@@ -18,7 +18,7 @@ from ..data.dates import containing
 from ..data.incomplete.aggregation import coarser
 from ..data.names import match_names
 from ..data.transforms import describe_rule
-from ..exceptions import DataError, ModelError, mention, without_notices
+from ..exceptions import DataError, ModelError, mention, spelt, without_notices
 from ..forecasting.condition_tables import dated_table
 from ..forecasting.conversion import convert
 from ..forecasting.forecasting import checked_steps, forecast, periods_through
@@ -209,7 +209,9 @@ def scenario_shocks(shocks: Any, names: list[str]) -> dict[str, Any]:
     if shocks is None:
         return {}
     if not names:
-        raise ModelError("shocks needs a scenario's conditions. Add one, or leave it out.")
+        raise ModelError(
+            f"{spelt('shocks')} needs a scenario's conditions. Add one, or leave it out."
+        )
     if not isinstance(shocks, Mapping):
         return dict.fromkeys(names, shocks)
     known = match_names(shocks, names, "scenario of conditions")

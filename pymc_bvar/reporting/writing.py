@@ -166,7 +166,6 @@ def contents(
     backtest: xr.Dataset | None,
     notices: list[str],
     command: str,
-    reworded: Callable[[str], str] = str,
 ) -> dict[str, Callable[[Path], object]]:
     """For each of `FILES`, what writes it to a path. `notices` may grow during the call."""
     sections = [outlook.headline(briefing), outlook.risks(briefing), *outlook.scenarios(briefing)]
@@ -180,7 +179,7 @@ def contents(
             else each
             for each in record.blocks
         ]
-    said = map(reworded, map(without_folders, [*notices_in(briefing.fit.constants), *notices]))
+    said = map(without_folders, [*notices_in(briefing.fit.constants), *notices])
     sections.append(background(briefing, list(dict.fromkeys(said)), command))
     tables = [block for each in sections for block in each.blocks if isinstance(block, Table)]
     page, headlines = _page(briefing, sections), tables[: len(sections[0].blocks)]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..dynamics.stability import explosive
-from ..exceptions import ModelError, mention, notify
+from ..exceptions import ModelError, mention, notify, spelt
 from ..kernels.arrays import Array
 from ..runtime import one_blas_thread
 from .layout import PRIOR
@@ -40,8 +40,8 @@ def report_left_out(unstable: Array) -> None:
     """Count the draws that `stable_only` drops, and refuse to keep none."""
     if unstable.all():
         raise ModelError(
-            "Every draw is explosive, so stable_only leaves none. Transform trending series to "
-            "growth rates, or keep all draws."
+            f"Every draw is explosive, so {spelt('stable_only')} leaves none. Transform trending "
+            "series to growth rates, or keep all draws."
         )
     if unstable.any():
         mention(f"{_count(unstable)}, and are left out.")
@@ -67,8 +67,11 @@ def check_influence(fit: Fit, paths: Array, unstable: Array) -> None:
     reach, kept = np.abs(np.array(inner) - centre).max(axis=0), cells[~unstable]
     # Where the stable draws go as far, as to a scenario's own values, the others are not to blame.
     limit = np.fmax(_RUINED * usual, _WIDER * np.abs(kept - centre).max(axis=0, initial=0))
-    remedy = "Transform trending series to growth rates, tighten the prior, or ask for fewer steps."
-    remedy += " Or leave those draws out with stable_only." * bool(len(kept))
+    remedy = (
+        "Transform trending series to growth rates, tighten the prior, or ask for fewer "
+        f"{spelt('steps')}."
+    )
+    remedy += f" Or leave those draws out with {spelt('stable_only')}." * bool(len(kept))
     for step, column in np.argwhere(~(reach <= limit))[:1]:
         raise RuinedForecast(
             f"{_count(unstable)}, and ruin the forecast of {fit.series[column]!r}: by step "

@@ -10,7 +10,7 @@ import xarray as xr
 
 from ..data.incomplete.vintage import Vintage
 from ..data.transforms import Rule, undo_rule
-from ..exceptions import ModelError, listing, mention, notify
+from ..exceptions import ModelError, either, listing, mention, notify, spelt
 from ..kernels.arrays import Array
 from .drawn import Completed, stored_table, stored_vintage
 
@@ -92,10 +92,11 @@ class Levels:
                 "give the model their transform."
             )
         if unknown := [name for name, rule in self.rules.items() if rule == "none"]:
+            how = either(" (transform=False in read_fred and the datasets)", "")
             notify(
-                f"The model has no transform to undo for {listing(unknown)}, so levels changes "
-                "nothing there. If the data were transformed, fit their levels instead "
-                "(transform=False in read_fred and the datasets), and give the model the transform."
+                f"The model has no {spelt('transform')} to undo for {listing(unknown)}, so "
+                f"{spelt('levels')} changes nothing there. If the data were transformed, fit their "
+                f"levels instead{how}, and give the model the {spelt('transform')}."
             )
 
     def notice_changed(self) -> None:

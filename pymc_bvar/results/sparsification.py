@@ -7,7 +7,7 @@ import xarray as xr
 
 from ..compatibility import InferenceData, from_groups
 from ..data.design import lag_matrix
-from ..exceptions import ModelError, gathered_notices, listing, mention
+from ..exceptions import ModelError, either, file_key, gathered_notices, listing, mention, spelt
 from ..kernels.arrays import Array, batches
 from ..kernels.sparse import savs as kernel
 from ..priors.savs import SAVS
@@ -76,7 +76,7 @@ def sparsified(idata: InferenceData, savs: SAVS) -> InferenceData:
     if "sparsify" in fit.model:
         raise ModelError(
             "This result is sparse already, and a second pass would shrink it twice. Sparsify the "
-            "original fit, from a model without sparsify=."
+            f"original fit, from a model {either('without sparsify=', 'file without [sparsify]')}."
         )
     if fit.is_cut:
         raise ModelError(
@@ -125,7 +125,8 @@ def _sound_coefficients(fit: Fit, dense: dict[str, Array], savs: SAVS) -> dict[s
         raise ModelError(
             f"Sparsifying would make the residuals of {listing(names[ruined])} up to "
             f"{ratios.max():.1f} times an autoregression's, since it drops lags that matter. Lower "
-            f"penalty from {savs.penalty:g}, or make the series stationary with transform."
+            f"penalty from {savs.penalty:g}, or make the series stationary with "
+            f"{spelt('transform')}."
         )
     return sparse
 
@@ -163,7 +164,8 @@ def _sparse_coefficients(
     if failures:
         raise ModelError(
             f"The lasso did not converge in {failures} equations, whose lags are collinear. "
-            f"Raise penalty from {savs.penalty:g}, or make the series stationary with transform."
+            f"Raise penalty from {savs.penalty:g}, or make the series stationary with "
+            f"{spelt('transform')}."
         )
     return {"coefs": coefs, "intercept": intercept, "included": included}
 
@@ -181,7 +183,7 @@ def _sparse_covariances(fit: Fit, dense: Array, penalty: float) -> dict[str, Arr
     except np.linalg.LinAlgError as error:
         raise ModelError(
             "A draw of cov is too close to singular for the graphical lasso. Leave out series "
-            "that others determine exactly, or skip this step with cov_penalty=0."
+            f"that others determine exactly, or skip this step with {file_key('cov_penalty', 0)}."
         ) from error
     return {"cov": cov, "cov_included": included}
 

@@ -12,7 +12,7 @@ import psutil
 import xarray as xr
 
 from ..compatibility import InferenceData, from_groups, to_groups
-from ..exceptions import DataError, ModelError
+from ..exceptions import DataError, ModelError, either
 from .layout import FORMAT_VERSION
 from .netcdf import open_netcdf, verify_checksum, with_dates_in, write_netcdf
 
@@ -162,7 +162,9 @@ def _format_version(groups: dict[str, xr.Dataset]) -> object:
 
 def _check_version(path: object, version: object) -> None:
     if not isinstance(version, Integral):
-        raise DataError(f"{path} was not written by bv.save. Try arviz.from_netcdf.")
+        raise DataError(
+            f"{path} was not written by bv.save.{either(' Try arviz.from_netcdf.', '')}"
+        )
     if int(version) > FORMAT_VERSION:
         raise DataError(
             f"{path} has format version {version}, newer than the {FORMAT_VERSION} that this "

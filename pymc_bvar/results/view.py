@@ -15,7 +15,7 @@ from ..data.incomplete.unknowns import cell_labels
 from ..data.incomplete.vintage import Vintage
 from ..data.transforms import Rule
 from ..dynamics.system import Dynamics
-from ..exceptions import ModelError
+from ..exceptions import ModelError, either
 from ..kernels.arrays import Array
 from ..priors.base import Mean, Volatility
 from ..priors.mean.intercept import mean_of
@@ -44,11 +44,12 @@ class Fit:
         groups = to_groups(idata)
         complete = {"posterior", "observed_data", "constant_data"} <= set(groups)
         if not complete or "model" not in groups["posterior"].attrs:
-            raise ModelError(
-                f"This {type(idata).__name__} is not a fitted BVAR. Pass the result of model.fit() "
-                "or bv.load(), with its groups and attributes; for your own pm.sample() trace, "
-                "call model.to_idata(trace) first."
+            remedy = either(
+                "Pass the result of model.fit() or bv.load(), with its groups and attributes; for "
+                "your own pm.sample() trace, call model.to_idata(trace) first.",
+                "Give the fit.nc that a command wrote.",
             )
+            raise ModelError(f"This {type(idata).__name__} is not a fitted BVAR. {remedy}")
         self.model: dict[str, Any] = json.loads(groups["posterior"].attrs["model"])
         #: `is_cut` says whether rows were cut from the sample after the fit.
         self.groups, self.is_cut = as_fitted(groups, self.model)

@@ -6,7 +6,7 @@ import xarray as xr
 from ..compatibility import InferenceData
 from ..data.calendar import to_times
 from ..dynamics.shock_density import standardized_shocks
-from ..exceptions import ModelError
+from ..exceptions import ModelError, spelt
 from ..kernels.arrays import Array
 from ..runtime import one_blas_thread
 from .exogenous import exog_effects, exog_names
@@ -87,7 +87,7 @@ def historical_decomposition(
         raise ModelError(
             f"In {exploded.sum():,} of {fit.n_draws:,} draws the parts explode and cancel. "
             "Transform trending series to growth rates, give a later start, or identify with "
-            "stable_only."
+            f"{spelt('stable_only')}."
         )
     coords = {
         "time": to_times(periods),

@@ -8,7 +8,7 @@ import xarray as xr
 from ..compatibility import InferenceData
 from ..data.transforms import describe_rule
 from ..dynamics.system import MAX_STEPS
-from ..exceptions import ModelError, whole_number
+from ..exceptions import ModelError, spelt, whole_number
 from ..kernels.arrays import Array, batches
 from ..results.view import Fit
 from ..runtime import one_blas_thread
@@ -63,7 +63,9 @@ def multipliers(idata: InferenceData, steps: int, *, cumulative: bool = False) -
 
 def exog_names(fit: Fit) -> list[str]:
     if fit.exog is None:
-        raise ModelError("This model has no exogenous terms, so they have no effects. Add exog.")
+        raise ModelError(
+            f"This model has no exogenous terms, so they have no effects. Add {spelt('exog')}."
+        )
     return list(fit.exog)
 
 

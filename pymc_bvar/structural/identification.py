@@ -7,7 +7,7 @@ import numpy as np
 
 from ..compatibility import InferenceData
 from ..dynamics.stability import explosive
-from ..exceptions import ModelError, gathered_notices, mention
+from ..exceptions import ModelError, gathered_notices, mention, spelt
 from ..results.explosive import stable_fit
 from ..results.view import Fit
 from ..runtime import Seed, generator, one_blas_thread
@@ -101,7 +101,8 @@ def _with_a_long_run(fit: Fit) -> Fit:
     if lacking.mean() > 0.5:
         raise ModelError(
             f"{count}, so they have no long-run response to restrict. Transform trending series "
-            f"to growth rates{'' if lacking.all() else ', or keep the rest with stable_only'}."
+            "to growth "
+            f"rates{'' if lacking.all() else ', or keep the rest with ' + spelt('stable_only')}."
         )
     mention(f"{count}. They have no long run, and are left out.")
     return Fit(fit.selected(np.flatnonzero(~lacking)))

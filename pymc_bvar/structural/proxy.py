@@ -9,7 +9,7 @@ import numpy as np
 from ..data.calendar import span, to_index
 from ..data.side_tables import Rows, side_table
 from ..dynamics.shock_density import standardized_shocks
-from ..exceptions import DataError, listing, notify
+from ..exceptions import DataError, listing, notify, spelt
 from ..kernels.arrays import Array
 from ..results.view import Fit
 from .schemes import Identified, Scheme, check_flag, target_position
@@ -105,7 +105,9 @@ class Proxy(Scheme):
         """The rows of the residuals at which the instrument has a value, and those values."""
         table = side_table(self.instrument, "instrument", _given_rows(fit))
         if table.shape[1] != 1:
-            raise DataError(f"instrument has the columns {listing(table.columns)}. Give just one.")
+            raise DataError(
+                f"{spelt('instrument')} has the columns {listing(table.columns)}. Give just one."
+            )
         given, periods = table.iloc[:, 0].dropna(), fit.index[fit.lags :]
         name = "The instrument" + ("" if given.name == "y1" else f" {given.name!r}")
         values = given.reindex(periods).to_numpy()

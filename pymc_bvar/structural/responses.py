@@ -10,7 +10,7 @@ import xarray as xr
 from ..compatibility import InferenceData
 from ..data.names import match_names
 from ..dynamics.system import MAX_STEPS
-from ..exceptions import ModelError, notify, whole_number
+from ..exceptions import ModelError, either, notify, spelt, whole_number
 from ..kernels.arrays import Array
 from ..runtime import one_blas_thread
 from .schemes import check_flag, check_number
@@ -212,9 +212,11 @@ def connectedness(idata: InferenceData, steps: int, *, at: Any = None) -> xr.Dat
 
 
 def check_size(size: object) -> None:
-    check_number("size", size)
+    check_number(spelt("size"), size)
     if size == 0:
-        raise ModelError("size must not be 0, which is no shock. Give one such as 0.25.")
+        raise ModelError(
+            f"{spelt('size')} must not be 0, which is no shock. Give one such as 0.25."
+        )
 
 
 def shock_size(result: xr.DataArray) -> float:
@@ -269,7 +271,7 @@ def _anchors(structure: Structure, unit: object, shocks: list[str]) -> dict[str,
         if shock not in anchors:
             raise ModelError(
                 f"The shock {shock!r} has no series of its own. Name the one that it should raise "
-                f"by 1, as in unit={series[-1]!r}."
+                f"by 1, as in {spelt('unit', series[-1])}."
             )
     return {shock: anchors[shock] for shock in shocks}
 
@@ -307,5 +309,6 @@ def _check_reversals(
         if count and signed and size > 0:
             notify(
                 f"{lowers}, so these are the responses to its opposite, with every restricted "
-                f"sign reversed. Give size={-size:g} for the shock as it was stated."
+                f"sign reversed. Give {either('size=', '--size ')}{-size:g} for the shock as it "
+                "was stated."
             )

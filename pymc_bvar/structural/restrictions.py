@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.names import column_name, match_names
-from ..exceptions import DataError, ModelError, listing, suggestion, whole_number
+from ..exceptions import DataError, ModelError, listing, spelt, suggestion, whole_number
 from ..priors.serialization import check_keys
 from .schemes import MAX_HORIZON
 
@@ -60,7 +60,7 @@ def sign_entries(signs: Any, horizons: Any) -> list[Entry]:
             stated = [(horizon, sign) for horizon in (default if sign else [0])]
         entries += [(outer, inner, horizon, sign) for horizon, sign in stated if sign is not None]
     if not any(sign for *_, sign in entries):
-        raise ModelError(f"signs holds no '+' and no '-'. Give a mapping {_SHAPE}.")
+        raise ModelError(f"{spelt('signs')} holds no '+' and no '-'. Give a mapping {_SHAPE}.")
     return entries
 
 
@@ -139,7 +139,7 @@ def parsed_horizon(value: Any) -> Any:
         if not (text.isdecimal() and len(text) < 10):
             raise ModelError(f"A horizon is a whole number from 0, or {LONG_RUN!r}, not {value!r}.")
         value = int(text)
-    return whole_number("Each horizon", value, 0, MAX_HORIZON)
+    return whole_number(spelt("horizon", python="Each horizon"), value, 0, MAX_HORIZON)
 
 
 def _horizons(value: Any) -> list[int | None]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..data.names import match_names
-from ..exceptions import ModelError, listing, whole_number
+from ..exceptions import ModelError, listing, spelt, whole_number
 from ..kernels.arrays import Array
 from .restricted_responses import Response, response_rows
 from .structure import ReducedForm, block_first
@@ -69,15 +69,17 @@ class _Ordered(Scheme):
     def shock_names(self, series: Sequence[str]) -> list[str]:
         names = list(series) if self.order is None else match_names(self.order, series)
         if missing := [name for name in series if name not in names]:
-            raise ModelError(f"order leaves out {listing(missing)}. List every series once.")
+            raise ModelError(
+                f"{spelt('order')} leaves out {listing(missing)}. List every series once."
+            )
         return names
 
     def _names(self, reduced: ReducedForm) -> list[str]:
         names = self.shock_names(reduced.order)
         if names != (allowed := block_first(names, reduced.block)):
             raise ModelError(
-                f"order must start with the exogenous block, {listing(reduced.block)}, or other "
-                f"shocks would move it on impact. Write {listing(allowed)}."
+                f"{spelt('order')} must start with the exogenous block, {listing(reduced.block)}, "
+                f"or other shocks would move it on impact. Write {listing(allowed)}."
             )
         return names
 
@@ -194,7 +196,7 @@ class News(Scheme):
     cumulative: bool = False
 
     def __post_init__(self) -> None:
-        whole_number("The horizon of News", self.horizon, most=MAX_HORIZON)
+        whole_number(spelt("horizon", python="The horizon of News"), self.horizon, most=MAX_HORIZON)
         check_flag("cumulative", self.cumulative)
 
     def shock_names(self, series: Sequence[str]) -> list[str]:

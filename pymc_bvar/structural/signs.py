@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..exceptions import ModelError, notify, whole_number
+from ..exceptions import ModelError, either, notify, spelt, whole_number
 from ..kernels.arrays import Array, batches
 from ..kernels.identification.narrative import MAX_SIMULATIONS, Episode, told
 from ..kernels.identification.rotations import Found, resample, search
@@ -174,7 +174,8 @@ def _infeasible_error(signs: list[object], stuck: int) -> ModelError:
     others = f" and the {stuck - 1} restrictions before that" if stuck > 1 else ""
     return ModelError(
         f"No rotation that was tried gives {signs[stuck]}{together}{others}. The restrictions "
-        "contradict each other or the data: relax them, or raise `tries`."
+        "contradict each other or the data: relax them, or raise "
+        f"{either('`tries`', 'tries in a --scheme file')}."
     )
 
 
@@ -195,7 +196,7 @@ def _resampled(draws: Array, logs: Array, n: int, rng: np.random.Generator) -> t
     if ess < _MIN_ESS_SHARE * n:
         notify(
             f"The weights leave about {ess:,.0f} effective draws of {n:,}. "
-            "Fit more draws, or relax the restrictions."
+            f"Fit more {spelt('draws')}, or relax the restrictions."
         )
     return resample(weights, min(n, round(_effective_sample_size(weights))), rng), ess
 

@@ -12,7 +12,7 @@ from ..data.calendar import locate, periods_per_year, span
 from ..data.names import match_names
 from ..data.transforms import describe_rule
 from ..dynamics.system import Dynamics
-from ..exceptions import DataError, ModelError, mention
+from ..exceptions import DataError, ModelError, either, mention, spelt
 from ..kernels.arrays import Array, batches
 from ..results.view import Fit
 from ..runtime import free_memory
@@ -84,8 +84,8 @@ def _row(fit: Fit, at: object) -> int:
     """The position of a period among those that have a volatility."""
     if "volatility" not in fit.posterior:
         raise ModelError(
-            "This fit's volatility is constant, so every period is alike. Leave `at` out, or fit "
-            "a model with a volatility."
+            "This fit's volatility is constant, so every period is alike. Leave "
+            f"{spelt('at', python='`at`')} out, or fit a model with a volatility."
         )
     return sample_row(fit, at, "at", "volatility")
 
@@ -93,9 +93,11 @@ def _row(fit: Fit, at: object) -> int:
 def sample_row(fit: Fit, value: object, argument: str, what: str = "shocks") -> int:
     """The position of a user's period among those after the first lags."""
     periods = fit.index[fit.lags :]
-    period = locate(value, fit.freq, argument)
+    period = locate(value, fit.freq, spelt(argument))
     if period not in periods:
-        raise DataError(f"{argument}={period} has no {what}. Choose a period {span(periods)}.")
+        raise DataError(
+            f"{spelt(argument, period)} has no {what}. Choose a period {span(periods)}."
+        )
     return int(periods.get_loc(period))
 
 
@@ -126,14 +128,17 @@ class Structure:
             raise ModelError(
                 "This fit's volatility differs by series, so the shocks that "
                 f"{self.scheme} identified do not carry over to {at}. Identify them for that "
-                "period: bv.identify(idata, scheme, at=…), or a scheme with --at."
+                "period: "
+                f"{either('bv.identify(idata, scheme, at=…), or a scheme', 'give --scheme')} with "
+                "--at."
             )
         if self.stored:
             self._check_impact_matches_cov()
         if "rotated" in fit.model.get("methods", [fit.method]):
             raise ModelError(
                 "The rotated engine draws each coefficient on its own, which suits forecasts and "
-                "distorts responses. Fit with method='two_step' (SpikeAndSlab) or 'gibbs'."
+                f"distorts responses. Fit with {spelt('method', 'two_step')} (SpikeAndSlab) or "
+                "'gibbs'."
             )
 
     def mention_fixed_impacts(self) -> None:
@@ -143,7 +148,8 @@ class Structure:
             where = "the usual volatility" if row is None else str(fit.index[fit.lags + row])
             mention(
                 f"In every period, the shocks keep the impacts that {self.scheme} gives them at "
-                f"{where}. At other volatilities the shocks are correlated. `at` picks the period."
+                f"{where}. At other volatilities the shocks are correlated. "
+                f"{spelt('at', python='`at`')} picks the period."
             )
 
     def _check_impact_matches_cov(self) -> None:
@@ -151,7 +157,7 @@ class Structure:
         if not np.allclose(rotation.mT @ rotation, np.eye(len(self.shocks)), atol=1e-5):
             raise ModelError(
                 "This result's `impact` does not fit its `cov`, which has changed since. "
-                "Call bv.identify on it again."
+                f"{either('Call bv.identify on it', 'State its --scheme')} again."
             )
 
     def rotation(self, some: DrawIndex) -> Array:
@@ -232,7 +238,8 @@ def empty_result(fit: Fit, *shape: int) -> Array:
     if size > 0.8 * free:
         raise ModelError(
             f"The result needs {size / 1e9:,.1f} GB of memory, and {free / 1e9:.1f} GB are "
-            "free. Name only some shocks and responses, or use fewer draws or steps."
+            f"free. Name only some shocks {either('and responses', 'with --shocks')}, or use fewer "
+            f"{spelt('draws')} or {spelt('steps')}."
         )
     return np.empty((fit.n_draws, *shape))
 
@@ -272,7 +279,7 @@ def _stored_period(fit: Fit, attrs: dict[str, Any]) -> object:
             return period
     raise ModelError(
         f"The shocks were identified at the volatility of {attrs['at']}, which was cut from this "
-        "fit. Keep that period, or call bv.identify again."
+        f"fit. Keep that period, or {either('call bv.identify', 'state its --scheme')} again."
     )
 
 

@@ -1,48 +1,71 @@
+import shlex
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
-from support.command_line import run
+from support.command_line import FLAGS, python_arguments, run
 
-from pymc_bvar.cli.wording import with_flags
-
-FLAGS = [
-    *("--stable-only", "--levels", "--method", "--draws", "--transform", "--tune", "--scheme"),
-    *("--at", "--dayfirst", "--volatility", "--exog", "--seed", "--lags", "--series"),
-]
+import pymc_bvar as bv
+from pymc_bvar.cli.inputs import split_pairs
+from pymc_bvar.cli.main import main
+from pymc_bvar.exceptions import asked_with, file_key, option, spelt
 
 
 @pytest.mark.parametrize(
-    ("python", "command_line"),
+    ("wording", "python", "command_line"),
     [
-        ("Use levels=True, or stable_only.", "Use --levels, or --stable-only."),
-        ("Use method='gibbs' or 'nuts'.", "Use --method gibbs or nuts."),
-        ("Ask for at most draws=200.", "Ask for at most --draws 200."),
-        ("bv.identify(idata, scheme, stable_only=True) drops them.", "--stable-only drops them."),
-        ("Use bv.identify(...) first.", "Use --scheme first."),
-        ("Use transform, or a longer tune.", "Use --transform, or a longer --tune."),
-        ("Use transform={'a': 'log', 'b': 'diff'}.", "Use --transform a=log,b=diff."),
-        ("Leave `at` out, or set the dayfirst option.", "Leave --at out, or set --dayfirst."),
-        ("It fails with dayfirst=False.", "It fails with --monthfirst."),
-        ("Add volatility=bv.StudentT().", "Add --volatility student-t."),
-        ("Use standardize=True.", "Use standardize = true in a model file."),
-        ("flat: lags must be 1 or more.", "flat: --lags must be 1 or more."),
+        (lambda: spelt("stable_only"), "stable_only", "--stable-only"),
+        (lambda: spelt("draws", 200), "draws=200", "--draws 200"),
+        (lambda: spelt("method", "a", "b"), "method='a' or 'b'", "--method a or b"),
+        (lambda: spelt("measure", {"a": "level"}), "measure={'a': 'level'}", "--measure a=level"),
+        (lambda: option("sheet"), "the sheet option", "--sheet"),
+        (lambda: spelt("cores", 1), "cores=1", "cores=1"),
+        (
+            lambda: file_key("standardize", True),
+            "standardize=True",
+            "standardize = true in a model file",
+        ),
     ],
 )
-def test_arguments_become_flags(python, command_line):
-    assert with_flags(python, FLAGS) == command_line
+def test_an_argument_is_spelt_for_whoever_asks(wording, python, command_line):
+    with asked_with(FLAGS["forecast"]):
+        assert wording() == command_line
+    assert wording() == python
+    assert bool(python_arguments(python, "forecast")) == command_line.startswith("--")
 
 
-@pytest.mark.parametrize(
-    "message",
-    [
-        "There is no series named 'stable_only'. Did you mean 'draws=2'?",
-        "Cannot write /data/tune/stable_only.csv, nor transform.csv or C:\\tune.",
-        "mine.toml: lags must be 1 or more.",
-        "Transform trending series, not levels. 3 of 9 draws are explosive at 4 lags.",
-        "--transform draws=log,diff gives a series two rules.",
-        "Use cores=1, which is no flag here.",
-    ],
-)
-def test_names_paths_file_keys_and_prose_stay(message):
-    assert with_flags(message, FLAGS) == message
+@pytest.mark.parametrize("name", ["a} or b", "it's", 'GDP, "real"', "draws=2", "$(x) {y: z}"])
+def test_advice_can_be_typed_as_it_stands(name):
+    with asked_with(["--measure"]):
+        flag, value = shlex.split(spelt("measure", {name: "change", "b": "level"}))
+    assert split_pairs(value, flag, "") == {name: "change", "b": "level"}
+
+
+@pytest.mark.parametrize("name", ["stable_only", "use tune. Or method='gibbs'", "bv.forecast"])
+def test_users_text_is_never_rewritten(capsys, tmp_path, name):
+    data = bv.datasets.us_macro()[["gdp", "tbill"]]
+    data.assign(**{name: data["gdp"].where(data.index != data.index[9])}).to_csv(tmp_path / "a.csv")
+    with pytest.raises(SystemExit):
+        main(["fit", str(tmp_path / "a.csv"), "--drop-incomplete", "--draws", "2"])
+    assert f"are left out: {name}." in capsys.readouterr().err
+
+
+def test_a_files_keys_are_not_called_flags(capsys, tmp_path):
+    (file := tmp_path / "mine.toml").write_text("lags = 0")
+    assert "mine.toml: lags must be" in run(capsys, "fit", "--model", file)[2]
+    assert "mine.toml: --lags must be" in run(capsys, "fit", "--model", file, "--lags", -1)[2]
+
+
+def test_a_backtests_workers_name_flags():
+    data = bv.datasets.us_macro()[["gdp", "tbill"]]
+    # Only the fit at the origin finds that this dummy is constant.
+    model = bv.BVAR(data, 1, exog=(data["gdp"] * 0 + (data.index == "2009Q3")).rename("last"))
+    with (
+        ThreadPoolExecutor(1) as executor,
+        asked_with(FLAGS["backtest"]),
+        pytest.warns(bv.Notice) as notices,
+    ):
+        bv.backtest({"a": model}, "2009Q3", 1, draws=5, executor=executor, progressbar=False)
+    assert any("origins: --exog 'last'" in str(each.message) for each in notices)
 
 
 @pytest.mark.parametrize(

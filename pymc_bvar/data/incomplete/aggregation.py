@@ -8,7 +8,7 @@ import pandas as pd
 
 from pymc_bvar.data.dates import containing, from_ordinals
 from pymc_bvar.data.names import match_names
-from pymc_bvar.exceptions import ModelError, listing, notify, suggestion
+from pymc_bvar.exceptions import ModelError, listing, notify, spelt, suggestion
 
 KINDS = ("mean", "sum", "last")
 _MONTHS = {"M": 1, "Q": 3, "Y": 12}
@@ -70,7 +70,7 @@ def notice_few_lags(slower: Mapping[str, Aggregation], lags: int) -> None:
     if lags < (wanted := suggested_lags(averaged.values())):
         notify(
             f"{lags} lags are few to tell the path of {listing(averaged)} within its periods. "
-            f"Use lags={wanted}."
+            f"Use {spelt('lags', wanted)}."
         )
 
 
@@ -85,6 +85,8 @@ def checked_kinds(aggregate: object, names: Sequence[str]) -> dict[str, str]:
         )
     for kind in aggregate.values():
         if not isinstance(kind, str) or kind.strip().lower() not in KINDS:
-            raise ModelError(f"aggregate has no rule {kind!r}. {suggestion(kind, KINDS)}")
+            raise ModelError(
+                f"{spelt('aggregate')} has no rule {kind!r}. {suggestion(kind, KINDS)}"
+            )
     matched = match_names(list(aggregate), names, "series to aggregate")
     return dict(zip(matched, (kind.strip().lower() for kind in aggregate.values()), strict=True))

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pymc_bvar.exceptions import DataError, listing
+from pymc_bvar.exceptions import DataError, either, listing
 
 _SIZES = [
     *(float("9" * whole + "." + "9" * part) for whole in range(2, 13) for part in range(5)),
@@ -35,7 +35,8 @@ def refuse_missing_codes(frame: pd.DataFrame, role: str = "", *, modelled: bool 
         code, where = f"{values[found][0]:.15g}", listing(frame.index[rows[found]], most=3)
         # The option holds for the whole file, in which other series may have real zeros.
         shared = values[found][0] in _PLAIN and (table == values[found][0]).any(axis=0).sum() > 1
-        option = "" if shared else f", or read the file with na_values={code}"
+        setting = either(f"na_values={code}", f"--na {code}")
+        option = "" if shared else f", or read the file with {setting}"
         raise DataError(
             f"{role}{name!r} is {code} at {where}, far from its other values. If that stands for "
             f"a missing value, leave such cells empty{option}. If it is real, add 0.001 to it."

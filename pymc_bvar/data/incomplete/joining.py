@@ -13,7 +13,7 @@ from pymc_bvar.data.dates import containing, from_ordinals
 from pymc_bvar.data.frames import as_frame, as_pandas, as_table, is_spelled_date
 from pymc_bvar.data.incomplete.aggregation import at_own_frequency, last_rows, subperiods
 from pymc_bvar.data.incomplete.spacing import own_values, slower_series
-from pymc_bvar.exceptions import DataError, listing, mention, notify
+from pymc_bvar.exceptions import DataError, listing, mention, notify, spelt
 
 # A table that skips more of its periods has probably been given the wrong dates.
 _MAX_SKIPPED_SHARE = 0.1
@@ -144,7 +144,8 @@ def _mention_slower(slower: Mapping[str, str]) -> None:
         unit, kind = calendar.period_name(freq), "quarterly" if freq[0] == "Q" else "annual"
         mention(
             f"With one value a {unit}, {listing(names)} {'is' if len(names) == 1 else 'are'} "
-            f"taken as {kind}: the mean over each calendar {unit}, unless you set aggregate."
+            f"taken as {kind}: the mean over each calendar {unit}, unless you set "
+            f"{spelt('aggregate')}."
         )
 
 

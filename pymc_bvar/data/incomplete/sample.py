@@ -6,7 +6,7 @@ import pandas as pd
 from pymc_bvar.data import calendar
 from pymc_bvar.data.incomplete.vintage import Vintage
 from pymc_bvar.data.transforms import differences, is_ratio
-from pymc_bvar.exceptions import DataError, ModelError, listing, mention, suggestion
+from pymc_bvar.exceptions import DataError, ModelError, listing, mention, spelt, suggestion
 
 MISSING = ("gaps", "all", "error")
 _LONGEST_DELAY = 2  # years, beyond which a series is not late but discontinued
@@ -67,7 +67,7 @@ def refuse_stopped(vintage: Vintage) -> None:
 
 
 def _refuse_gaps(vintage: Vintage, gaps: np.ndarray, first: int) -> None:
-    names, remedy = vintage.raw.columns, "or fit a BVAR with missing='gaps'"
+    names, remedy = vintage.raw.columns, f"or fit a BVAR with {spelt('missing', 'gaps')}"
     for name in vintage.slower:
         raise DataError(
             f"{name!r} is of a lower frequency, so its finer values are unknown. Leave it out, "
@@ -92,7 +92,9 @@ def mention_sample(vintage: Vintage, first: int, stop: int, missing: str) -> Non
         some = not lacking[:first].all() and missing == "gaps"
         mention(
             f"The fit starts at {index[first]}, not {index[0]}: earlier rows lack "
-            f"{listing(names[lacking[first - 1]])}." + " To keep them, use missing='all'." * some
+            f"{listing(names[lacking[first - 1]])}."
+            + f" To keep them, use {spelt('missing', 'all')}."
+            * some
         )
     if stop < len(index):
         used = " Forecasts are conditioned on the values that are known."

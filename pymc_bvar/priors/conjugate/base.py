@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...data.design import Design
-from ...exceptions import ModelError
+from ...exceptions import ModelError, spelt
 from ...kernels.arrays import Array
 from ...kernels.conjugate import niw
 from ...kernels.conjugate.exogenous_block import BlockRegression, Subsystem
@@ -193,7 +193,7 @@ def weighted_rows(spec: Spec) -> tuple[Any, Any, Any]:
     if spec.volatility._has_outliers:
         raise ModelError(
             "Outliers have no collapsed model, since they are summed out given the shocks. Use "
-            "method='gibbs' or 'nuts', or to_pymc('full')."
+            f"{spelt('method', 'gibbs', 'nuts')}, or to_pymc('full')."
         )
     multiplier = pt.specify_broadcastable(spec.volatility._build(spec), 1)
     log_jacobian = design.log_jacobian - design.n_series * pt.log(multiplier).sum()

@@ -11,7 +11,7 @@ from scipy.special import softmax
 
 from ...data.design import Design
 from ...data.names import column_name, match_names
-from ...exceptions import ModelError, mention, whole_number
+from ...exceptions import ModelError, either, file_key, mention, spelt, whole_number
 from ...kernels.arrays import Array
 from ...kernels.conjugate import niw
 from ...kernels.conjugate.subspace import SubspaceRegression
@@ -88,11 +88,14 @@ class Subspace(ConjugatePrior):
     def __post_init__(self) -> None:
         if not isinstance(self.base, Minnesota):
             raise ModelError(
-                f"The base of Subspace cannot be {self.base!r}. Use a bv.Minnesota(…): with "
-                "tightness=10 for a flat base, or with per_equation=True for an asymmetric one."
+                f"The base of Subspace cannot be {self.base!r}. Use a "
+                f"{either('bv.', '')}Minnesota(…): with tightness=10 for a flat base, or with "
+                f"{file_key('per_equation', True)} for an asymmetric one."
             )
         if not isinstance(self.large_base, Minnesota | None):
-            raise ModelError(f"large_base cannot be {self.large_base!r}. Use a bv.Minnesota(…).")
+            raise ModelError(
+                f"large_base cannot be {self.large_base!r}. Use a {either('bv.', '')}Minnesota(…)."
+            )
         if not isinstance(self.per_equation, bool):
             raise ModelError(f"per_equation must be True or False, not {self.per_equation!r}.")
         self._set(
@@ -185,7 +188,7 @@ class Subspace(ConjugatePrior):
         if reason := self._why_no_pymc_form():
             raise ModelError(
                 f"{reason}{', and no marginal likelihood' if self.focus else ''}. "
-                f"Fit it with method='analytic', or leave {self._grid_only} out."
+                f"Fit it with {spelt('method', 'analytic')}, or leave {self._grid_only} out."
             )
         base, rows = self.base._moments(spec), _scaled_components(spec.design)
         weight = variable("weight", self._hyperparameters(spec.design)["weight"])
@@ -311,7 +314,9 @@ def _checked_weight(value: Any) -> Hyperparameter | None:
     if points is not None and 1 in np.atleast_1d(points):
         raise ModelError("A weight of 1 leaves the prior no variance. Use one below 1, like 0.99.")
     if dims_of(weight):
-        raise ModelError("weight takes no dims. For one in each equation, use per_equation=True.")
+        raise ModelError(
+            f"weight takes no dims. For one in each equation, use {file_key('per_equation', True)}."
+        )
     return weight
 
 
@@ -321,8 +326,9 @@ def _checked_factors(value: Any) -> int | tuple[int, ...] | Prior | None:
     if isinstance(value, VariableFactory):
         if not isinstance(value, Prior) or value.grid is None or value.dims:
             raise ModelError(
-                "A prior on factors needs a grid and no dims, as in bv.Prior('Poisson', mu=3, "
-                "grid=range(1, 11)). A list of numbers gives them equal weights."
+                "A prior on factors needs a grid and no dims, as in "
+                f"{either('bv.', '')}Prior('Poisson', mu=3, grid=range(1, 11)). A list of numbers "
+                "gives them equal weights."
             )
         _checked_factors([int(each) if each.is_integer() else each for each in value.grid])
         return value

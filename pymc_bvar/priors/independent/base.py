@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ...data.design import Design
-from ...exceptions import ModelError, suggestion
+from ...exceptions import ModelError, either, suggestion
 from ...kernels.arrays import Array
 from ...kernels.gibbs import components
 from ..base import CoefficientPrior, Sampler, SamplerFactory, Spec
@@ -263,7 +263,7 @@ class ScaleMixture(IndependentPrior):
         if self._by and not self._learned:
             raise ModelError(
                 f"`by` groups learned hyperparameters, and this {type(self).__name__} has none. "
-                f"Leave `by` out, or give {self._hyperparameters[-1]} a bv.Prior."
+                f"Leave `by` out, or give {self._hyperparameters[-1]} a {either('bv.', '')}Prior."
             )
 
     def _with_default_base(self, base: NormalPrior) -> "ScaleMixture":

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...data.names import match_names
-from ...exceptions import ModelError
+from ...exceptions import ModelError, either, spelt
 from ...kernels.gibbs import components
 from ..base import Declaration, Spec, added
 from ..distribution import Prior, VariableFactory, dims_of
@@ -70,8 +70,8 @@ class Custom(IndependentPrior):
             isinstance(self.prior, VariableFactory) or callable(self.prior)
         ):
             raise ModelError(
-                f"Custom takes a function, or a distribution such as bv.Prior('Laplace', mu=0, "
-                f"b=0.1), not {self.prior!r}."
+                "Custom takes a function, or a distribution such as "
+                f"{either('bv.', '')}Prior('Laplace', mu=0, b=0.1), not {self.prior!r}."
             )
         if not isinstance(self.prior, VariableFactory):
             arguments_for(self.prior)
@@ -144,8 +144,8 @@ class Custom(IndependentPrior):
         flat = any(isinstance(each.owner.op, pm.Flat | pm.HalfFlat) for each in model.free_RVs)
         if flat and spec.design.exogenous_block:
             raise ModelError(
-                "exogenous_block needs a proper prior, and this Custom one is flat. State a wide "
-                "one, such as Ridge(100)."
+                f"{spelt('exogenous_block')} needs a proper prior, and this Custom one is flat. "
+                "State a wide one, such as Ridge(100)."
             )
         unbounded = stated in model.free_RVs and model.rvs_to_transforms[stated] is None
         if unbounded and not isinstance(stated.owner.op, Discrete) and not _has_events(stated):

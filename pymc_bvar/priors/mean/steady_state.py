@@ -9,7 +9,7 @@ import numpy as np
 from ...data.design import Design, lag_matrix
 from ...data.exogenous import require_exog
 from ...data.names import match_names
-from ...exceptions import ModelError, listing
+from ...exceptions import ModelError, listing, spelt
 from ...kernels.arrays import Array
 from ...kernels.gibbs import components
 from ..base import Batch, Draws, Mean, Spec, added, stated_fields
@@ -180,7 +180,7 @@ def _rows_of(setting: str, stated: Mapping[str, PerSeries], design: Design) -> l
     if stated and not design.exog_labels:
         raise ModelError(
             f"{setting} names {listing(stated)}, and the model has no exog. Pass that term as "
-            f"exog, or leave {setting} out."
+            f"{spelt('exog')}, or leave {setting} out."
         )
     names = match_names(list(stated), design.exog_labels, "exog")
     if idle := [name for name in names if name not in design.exog_names]:

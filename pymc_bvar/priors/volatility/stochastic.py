@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...exceptions import ModelError, listing
+from ...exceptions import ModelError, listing, spelt
 from ...kernels.arrays import Array
 from ...kernels.gibbs import components
 from ..base import Covariance, Dims, Draws, Spec, Volatility, added, stated_fields
@@ -244,7 +244,8 @@ class StochasticVolatility(_LogVariances):
         if block != spec.design.series[: len(block)]:
             raise ModelError(
                 "Under StochasticVolatility each series' volatility moves those after it, so the "
-                f"exogenous_block must come first. Put {listing(block)} first in the data."
+                f"{spelt('exogenous_block')} must come first. Put {listing(block)} first in the "
+                "data."
             )
 
     def _constants(self, spec: Spec) -> dict[str, Any]:

@@ -55,16 +55,17 @@ def _give(messages: dict[str, bool]) -> None:
     if (held := _HELD.get()) is not None:
         held.update(messages)
         return
-    notices = [Notice(message) for message, is_choice in messages.items() if not is_choice]
-    if choices := [message for message, is_choice in messages.items() if is_choice]:
-        notices.insert(0, Notice("\n- ".join([SUMMARY, *choices])))
-        notices[0].lines = choices
+    choices = [message for message, is_choice in messages.items() if is_choice]
+    texts = {"\n- ".join([SUMMARY, *choices]): choices} if choices else {}
+    texts |= {message: [] for message, is_choice in messages.items() if not is_choice}
     # The warning points at the user's own line of code.
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame is not None and frame.f_code.co_filename.startswith(_INSIDE):
         frame, level = frame.f_back, level + 1
-    for notice in notices:
+    for text, lines in texts.items():
+        notice = Notice(text)
+        notice.lines = lines
         warnings.warn(notice, stacklevel=level)
 
 

@@ -47,7 +47,6 @@ from .priors.covariance.inverse_wishart import InverseWishart as InverseWishart
 from .priors.covariance.jeffreys import Jeffreys as Jeffreys
 from .priors.covariance.lkj import LKJ as LKJ
 from .priors.covariance.triangular import Triangular as Triangular
-from .priors.distribution import Prior as Prior
 from .priors.independent.autoregressive import Autoregressive as Autoregressive
 from .priors.independent.custom import Custom as Custom
 from .priors.independent.dirichlet_laplace import DirichletLaplace as DirichletLaplace
@@ -75,6 +74,7 @@ from .reporting.writing import report as report
 from .results.sparsification import sparsify as sparsify
 from .results.storage import load as load
 from .results.storage import save as save
+from .specification.distribution import Prior as Prior
 from .structural.bounds import Bound as Bound
 from .structural.decomposition import historical_decomposition as historical_decomposition
 from .structural.exogenous import multipliers as multipliers

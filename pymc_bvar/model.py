@@ -8,6 +8,7 @@ from dataclasses import fields, replace
 from typing import Any
 
 from . import builder
+from .builder.rotated import suited_to_rotation
 from .compatibility import InferenceData
 from .data.design import build_design, first_scored_row
 from .data.incomplete.aggregation import notice_few_lags, suggested_lags
@@ -18,18 +19,18 @@ from .engines import evidence, prior_sampling, registry
 from .engines.diagnostics import NOT_CONVERGED
 from .engines.settings import Settings
 from .exceptions import ModelError, gathered_notices, listing, recorded_notices, spelt, whole_number
-from .priors.base import CoefficientPrior, Covariance, Declaration, Mean, Spec, Volatility
 from .priors.conjugate.base import conjugacy_conflict
 from .priors.conjugate.minnesota import Minnesota
 from .priors.covariance.inverse_wishart import InverseWishart
 from .priors.independent.normal import IndependentMinnesota
-from .priors.roles import ROLES
-from .priors.rotated import suited_to_rotation
 from .priors.savs import SAVS
-from .priors.serialization import kinds
 from .results.layout import with_name, with_notices
 from .results.sparsification import sparsified
 from .runtime import Seed
+from .specification.declaration import Declaration
+from .specification.roles import ROLES
+from .specification.serialization import kinds
+from .specification.spec import CoefficientPrior, Covariance, Mean, Spec, Volatility
 
 MAX_LAGS = 1_000
 MAX_REGRESSORS = 20_000
@@ -312,22 +313,9 @@ class BVAR:
         settings = Settings(
             draws, tune, chains, thin, cores, random_seed, progressbar, sampler_kwargs
         )
-        return self.fit_with(settings, method)
+        return self._fit_with(settings, method)
 
-    def fit_with(self, settings: Settings, method: str | None = None) -> InferenceData:
-        """Posterior sampling as in `fit`, with its arguments gathered in one object.
-
-        Parameters
-        ----------
-        settings : pymc_bvar.engines.settings.Settings
-        method : str, optional
-            The engine. By default the model's own.
-
-        Returns
-        -------
-        InferenceData
-            As from `fit`.
-        """
+    def _fit_with(self, settings: Settings, method: str | None = None) -> InferenceData:
         method = self.method if method is None else method
         sparsify = self.sparsify is not None
         with recorded_notices() as notices:

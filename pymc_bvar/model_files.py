@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .exceptions import FLAGS, ModelError, asked_with, either, flag_of, suggestion, without_notices
-from .priors.roles import ROLES
+from .specification.roles import ROLES
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -158,7 +158,7 @@ def shared_transform(files: Iterable[dict[str, Any]]) -> Any:
 
 
 def _stated(table: dict[str, Any]) -> dict[str, Any]:
-    from .priors.serialization import from_plain
+    from .specification.serialization import from_plain
 
     if "from_series" in table:
         shared = {key: value for key, value in table.items() if key != "from_series"}

@@ -17,7 +17,7 @@ from pymc_bvar.engines.analytic import collapsed_posterior
 from pymc_bvar.kernels.gibbs import conjugate_chain, independent_chain
 from pymc_bvar.kernels.gibbs.volatility.steps import VOLATILITY_STEPS
 from pymc_bvar.priors.conjugate.base import ConjugatePrior
-from pymc_bvar.priors.serialization import kinds
+from pymc_bvar.specification.serialization import kinds
 
 ROOT = Path(__file__).parents[1]
 MAX_FILES = 20
@@ -26,7 +26,7 @@ from dataclasses import dataclass
 import numpy as np
 from pymc_bvar.kernels.compiled import kernel
 from pymc_bvar.kernels.gibbs.volatility.base import VolatilityStep
-from pymc_bvar.priors.base import Volatility
+from pymc_bvar.specification.spec import Volatility
 """
 RUN = {"tune": 50, "chains": 1, "random_seed": 1, "progressbar": False}
 

@@ -12,7 +12,7 @@ from support import stored_fits
 from support.interface import interface
 
 import pymc_bvar as bv
-from pymc_bvar.priors.serialization import kinds
+from pymc_bvar.specification.serialization import kinds
 
 FIXTURES = Path(__file__).parent / "fixtures"
 RELEASED = json.loads((FIXTURES / "interface_release_1.json").read_text())

@@ -6,7 +6,7 @@ import numpy as np
 
 import pymc_bvar as bv
 from pymc_bvar.engines import registry
-from pymc_bvar.priors.serialization import kinds
+from pymc_bvar.specification.serialization import kinds
 
 from .markdown import table
 

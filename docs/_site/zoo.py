@@ -6,7 +6,7 @@ from typing import Any
 import pymc_bvar as bv
 from pymc_bvar.engines import registry
 from pymc_bvar.model_files import benchmark_files, read_toml, zoo_files
-from pymc_bvar.priors.base import Spec
+from pymc_bvar.specification.spec import Spec
 
 from .markdown import table
 

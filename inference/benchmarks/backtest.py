@@ -43,7 +43,7 @@ def _overhead(model: Any, series: list[str], steps: int, origins: int, draws: in
 
     def alone() -> None:
         for each in known:
-            bv.forecast(each.fit_with(settings), steps)
+            bv.forecast(each._fit_with(settings), steps)
 
     def whole() -> None:
         with tempfile.TemporaryDirectory() as folder:

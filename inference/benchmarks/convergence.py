@@ -32,7 +32,7 @@ def worst_of(models: list[bv.BVAR], seeds: int, draws: int) -> tuple[float, floa
         for seed in range(1, seeds + 1):
             start = time.process_time()
             tune = None if draws == 1000 else draws
-            fit = model.fit_with(Settings(draws, tune, 4, 1, 1, seed, progressbar=False))
+            fit = model._fit_with(Settings(draws, tune, 4, 1, 1, seed, progressbar=False))
             seconds = time.process_time() - start
             table = bv.diagnose(fit).drop(list(INDICATORS), errors="ignore")
             fewest = table[["ess_bulk", "ess_tail"]].min(axis=None)

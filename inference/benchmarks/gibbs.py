@@ -47,7 +47,7 @@ PEER_LARGE_SWEEP_MS = 2375
 
 def _fit(model, draws, chains=2, cores=1):
     settings = Settings(draws, draws // 4, chains, 1, cores, 1, progressbar=False, diagnose=False)
-    return model.fit_with(settings)
+    return model._fit_with(settings)
 
 
 def _efficiency(coefs, seconds):

@@ -8,9 +8,9 @@ import numpy as np
 import pymc_bvar as bv
 from inference import workloads
 from inference.timing import cpu_seconds, peak_bytes, verdict
+from pymc_bvar.builder.rotated import RotatedModel
 from pymc_bvar.kernels.gibbs.independent_chain import IndependentChain
 from pymc_bvar.priors.independent.base import gibbs_model
-from pymc_bvar.priors.rotated import RotatedModel
 from tests.support.literal_rotation import algorithm_one
 
 LAWS = ("spike_and_slab", "normal_gamma", "normal_jeffreys")

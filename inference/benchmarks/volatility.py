@@ -74,7 +74,7 @@ def report_fits(fits: tuple, draws: int) -> None:
         tune = draws // 2 if volatility._latent else None
         settings = Settings(draws, tune, 1, random_seed=1, progressbar=False, diagnose=False)
         start = time.process_time()
-        posterior = model.fit_with(settings).posterior
+        posterior = model._fit_with(settings).posterior
         seconds = time.process_time() - start
         sizes = {key: effective(posterior[key]) for key in posterior.data_vars}
         worst = min(sizes, key=lambda key: sizes[key].min(initial=np.inf))

@@ -16,8 +16,8 @@ import pymc_bvar as bv
 from pymc_bvar.data.design import build_design
 from pymc_bvar.data.panel import build_panel
 from pymc_bvar.kernels.conjugate.subspace import SubspaceRegression
-from pymc_bvar.priors.hyperparameters import grid_axis
 from pymc_bvar.runtime import one_blas_thread
+from pymc_bvar.specification.hyperparameters import grid_axis
 
 from .huber_koop import TIGHTNESS, WEIGHTS
 

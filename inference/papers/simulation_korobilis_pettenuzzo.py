@@ -11,12 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 
 import pymc_bvar as bv
+from pymc_bvar.builder.rotated import RotatedModel
 from pymc_bvar.data.design import lag_matrix
 from pymc_bvar.engines import rotated
 from pymc_bvar.engines.settings import Settings
 from pymc_bvar.kernels.arrays import Array
 from pymc_bvar.priors.independent.block import Block
-from pymc_bvar.priors.rotated import RotatedModel
 
 ROWS, LAGS, BURN_IN = 150, 2, 100
 OWN_LAG_MEAN = 0.9
@@ -86,7 +86,7 @@ def posterior_mean(y: Array, arguments: dict, draws: int, rng: np.random.Generat
         progressbar=False,
         diagnose=False,
     )
-    return model.fit_with(settings).posterior["coefs"].values.mean(axis=(0, 1))
+    return model._fit_with(settings).posterior["coefs"].values.mean(axis=(0, 1))
 
 
 def replicate(m: int, draws: int, rng: np.random.Generator) -> list[float]:

@@ -6,11 +6,12 @@ import numpy as np
 
 from ..data.design import COEFFICIENT_DIMS
 from ..exceptions import ModelError, suggestion
-from ..priors.base import Completion, Spec
 from ..priors.mean.intercept import mean_of
-from ..priors.rotated import build_rotated
+from ..specification.sampling import Completion
+from ..specification.spec import Spec
 from .imputation import add_unknowns
 from .likelihood import COV_DIMS, add_likelihood, add_observations, shock_log_density
+from .rotated import build_rotated
 
 FORMS = ("full", "collapsed", "rotated", "likelihood")
 #: The roles that the full model has.

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..priors.base import Spec
+from ..specification.spec import Spec
 
 
 def add_unknowns(spec: Spec) -> tuple[Any, Any]:

@@ -7,8 +7,8 @@ import numpy as np
 from ..compatibility import PREDICTIVE, running_call
 from ..data.design import COEFFICIENT_DIMS, lag_matrix
 from ..exceptions import ModelError
-from ..priors.base import Spec
 from ..priors.mean.intercept import mean_of
+from ..specification.spec import Spec
 
 COV_DIMS = ("equation", "equation_bis")
 

@@ -10,9 +10,9 @@ import pandas as pd
 
 from ..compatibility import Call
 from ..exceptions import ModelError, listing
-from ..priors.base import Spec
-from ..priors.roles import ROLES
-from ..priors.serialization import declared_paths, to_plain
+from ..specification.roles import ROLES
+from ..specification.serialization import declared_paths, to_plain
+from ..specification.spec import Spec
 from .likelihood import stored_dims
 
 _OWN_MODEL = "Call to_pymc() on the BVAR that gave these draws"

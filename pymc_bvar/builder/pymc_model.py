@@ -15,7 +15,7 @@ from pytensor.graph.basic import clone_get_equiv
 
 from ..compatibility import LOG_PRIOR, PREDICTIVE, Call, running_call
 from ..exceptions import ModelError, listing
-from ..priors.base import Spec
+from ..specification.spec import Spec
 from .likelihood import add_likelihood
 from .matching import check_origin, is_fit, origin_name, reported_names
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from ..engines.traces import floats_per_draw
 from ..exceptions import ModelError, mention, recorded_notices, without_notices
-from ..priors.serialization import to_plain
 from ..results.sizes import sparse_floats_per_draw
+from ..specification.serialization import to_plain
 
 USUAL_DRAWS, USUAL_CHAINS = 1000, 4
 _BUDGET_BYTES, _ROUNDED_TO, _MIN_DRAWS = 1e9, 50, 4

@@ -19,13 +19,13 @@ from ..data.panel import cut
 from ..data.transforms import AUTO, Rule, resolve_rules, rows_lost
 from ..exceptions import DataError, ModelError, listing, mention, recorded_notices, suggestion
 from ..model_files import from_spec, read_model_file, short_names
-from ..priors.serialization import from_plain
 from ..readers import read_by_frequency, read_data, read_with_codes
 from ..readers.datasets import us_macro
 from ..results.folders import Folder
 from ..results.layout import with_notices
 from ..results.storage import load
 from ..results.view import Fit
+from ..specification.serialization import from_plain
 from .budget import USUAL_CHAINS, USUAL_DRAWS, affordable_draws
 from .options import VOLATILITIES, DataOptions, FileOptions, ModelOptions, SamplingOptions, given
 

@@ -9,10 +9,11 @@ from ..builder import build_collapsed
 from ..compatibility import InferenceData
 from ..exceptions import ModelError
 from ..kernels.conjugate.independence_sampler import CollapsedPosterior, IndependenceSampler
-from ..priors.base import SamplerFactory, Spec
 from ..priors.conjugate.samplers import threads_pay
 from ..results.layout import assemble
 from ..runtime import one_blas_thread
+from ..specification.sampling import SamplerFactory
+from ..specification.spec import Spec
 from . import traces
 from .chains import run_chains, run_sampler
 from .settings import Settings

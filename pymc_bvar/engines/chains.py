@@ -13,10 +13,11 @@ import xarray as xr
 
 from ..kernels.arrays import Array
 from ..kernels.convergence import ACCEPTANCE_RATE
-from ..priors.base import Batch, Dims, SamplerFactory, Spec
 from ..priors.mean.intercept import mean_of
 from ..results.layout import draws_dataset
 from ..runtime import generators, one_blas_thread
+from ..specification.sampling import Batch, Dims, SamplerFactory
+from ..specification.spec import Spec
 from .diagnostics import check_convergence
 from .progress import progress
 from .settings import Settings

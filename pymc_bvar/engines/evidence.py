@@ -12,8 +12,8 @@ from ..kernels.arrays import Array
 from ..kernels.hyperparameters.importance import Proposal
 from ..kernels.hyperparameters.metropolis import Point
 from ..kernels.hyperparameters.unconstrained import Positions
-from ..priors.base import Spec
 from ..runtime import one_blas_thread
+from ..specification.spec import Spec
 from .analytic import collapsed_posterior
 
 _MAX_DIMENSIONS = 30

@@ -4,8 +4,8 @@ from dataclasses import fields
 
 from ..compatibility import InferenceData
 from ..kernels.gibbs import components
-from ..priors.base import Spec
 from ..results.layout import assemble
+from ..specification.spec import Spec
 from .chains import run_sampler
 from .settings import Settings
 

@@ -3,7 +3,7 @@
 from ..builder import FULL_ROLES, build_model
 from ..compatibility import InferenceData
 from ..exceptions import ModelError
-from ..priors.base import Spec
+from ..specification.spec import Spec
 from . import traces
 from .settings import Settings
 

@@ -12,11 +12,11 @@ from ..builder.matching import origin_name
 from ..compatibility import InferenceData, from_groups, to_groups
 from ..exceptions import ModelError, listing, notify, suggestion
 from ..kernels.arrays import Array
-from ..priors.base import Spec
 from ..priors.covariance.inverse_wishart import InverseWishart
 from ..priors.volatility import outliers
 from ..results.layout import PRIOR, assemble, draws_dataset
 from ..runtime import generator, one_blas_thread
+from ..specification.spec import Spec
 from . import traces
 from .settings import Settings
 

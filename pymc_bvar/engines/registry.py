@@ -8,12 +8,12 @@ refused for it. `check(spec)` raises a `ModelError` that says why else it cannot
 from dataclasses import replace
 
 from ..builder.matching import check_trace
+from ..builder.rotated import FREE_ROWS
 from ..compatibility import InferenceData, to_groups
 from ..exceptions import ModelError, spelt, suggestion
-from ..priors.base import Spec
-from ..priors.rotated import FREE_ROWS
 from ..results.sizes import sparse_floats_per_draw
 from ..runtime import announces_compilation
+from ..specification.spec import Spec
 from . import analytic, gibbs, nuts, rotated, traces, two_step
 from .settings import Settings
 

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ..builder import build_model
+from ..builder.rotated import FREE_ROWS, GAMMA, ROTATED_ROLES, RotatedModel
 from ..compatibility import InferenceData, to_groups
 from ..data.design import Design
 from ..kernels.arrays import Array, batches
@@ -14,11 +15,11 @@ from ..kernels.rotated.covariance import Variances, draw_covariance
 from ..kernels.rotated.moments import FREE_VARIANCE, RotatedMoments
 from ..kernels.rotated.posterior import BlockPosterior
 from ..kernels.rotated.problem import Marginals, Problem, pooled
-from ..priors.base import Batch, Spec
 from ..priors.independent.block import Block
-from ..priors.rotated import FREE_ROWS, GAMMA, ROTATED_ROLES, RotatedModel
 from ..results.layout import DIMS, assemble
 from ..runtime import generator, one_blas_thread
+from ..specification.sampling import Batch
+from ..specification.spec import Spec
 from . import traces
 from .chains import run_chains, sweep_counts
 from .diagnostics import check_convergence

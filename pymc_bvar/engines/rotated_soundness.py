@@ -12,8 +12,8 @@ from ..dynamics.stability import explosive
 from ..exceptions import ModelError, listing, spelt
 from ..kernels.arrays import Array
 from ..kernels.rotated.moments import VARIANCE_PRIOR
-from ..priors.base import Spec
 from ..priors.independent.autoregressive import Autoregressive, autoregressions
+from ..specification.spec import Spec
 
 _STEPS = 8
 # The limits on any series' errors over an autoregression's, at the first and the last step. In the

@@ -14,9 +14,10 @@ import xarray as xr
 from ..builder import build_collapsed
 from ..compatibility import InferenceData, to_groups
 from ..exceptions import ModelError, listing
-from ..priors.base import Batch, Spec
 from ..results.layout import assemble, with_labels
 from ..runtime import generator, one_blas_thread
+from ..specification.sampling import Batch
+from ..specification.spec import Spec
 from .chains import run_chains
 from .diagnostics import check_convergence
 from .settings import Settings

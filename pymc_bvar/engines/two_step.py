@@ -7,16 +7,16 @@ In the original regressors, that is the prior N(π b, π² V).
 from collections.abc import Generator
 from dataclasses import replace
 
+from ..builder.rotated import ROTATED_ROLES, RotatedModel
 from ..compatibility import InferenceData
 from ..exceptions import ModelError
 from ..kernels.arrays import Array
 from ..kernels.gibbs import components
-from ..priors.base import Spec
 from ..priors.covariance.inverse_wishart import InverseWishart
 from ..priors.independent.base import gibbs_model, gibbs_sampler
-from ..priors.rotated import ROTATED_ROLES, RotatedModel
 from ..results.layout import assemble
 from ..runtime import generator, one_blas_thread
+from ..specification.spec import Spec
 from . import rotated
 from .chains import run_sampler
 from .settings import Settings

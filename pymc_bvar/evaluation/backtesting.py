@@ -10,9 +10,9 @@ import xarray as xr
 
 from ..engines.progress import progress
 from ..exceptions import gathered_notices, listing, notify, spelt, whole_number
-from ..priors.base import Spec
 from ..priors.conjugate.minnesota import Minnesota
 from ..runtime import Seed, generator
+from ..specification.spec import Spec
 from .checkpoint import Checkpoint
 from .execution import check_executor, run_all
 from .forecaster import Model, SharedSettings, checked_models, rules_of, statement_of

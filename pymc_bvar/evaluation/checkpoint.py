@@ -18,8 +18,8 @@ from typing import Any
 import numpy as np
 
 from ..exceptions import DataError, ModelError, listing, mention, notify
-from ..priors.serialization import from_plain, to_plain
 from ..results.storage import atomic_path
+from ..specification.serialization import from_plain, to_plain
 from .mixtures import Scores
 from .tasks import Outcome
 

@@ -20,9 +20,9 @@ from ..kernels.arrays import Array
 from ..kernels.autoregression import Autoregressions, principal_components, schwarz_lags
 from ..kernels.conjugate import niw
 from ..model import BVAR, MAX_LAGS
-from ..priors.base import CoefficientPrior, Spec
 from ..priors.conjugate.flat import Flat
 from ..results.explosive import report_left_out
+from ..specification.spec import CoefficientPrior, Spec
 from .forecaster import Forecaster, Request, fit_normals, notice_few_stable, only_series
 from .mixtures import Normals, var_normals
 from .statement import data_digest, model_statement
@@ -140,7 +140,7 @@ class FAVAR(BVAR, Forecaster):
         return self.spec.panel.y[self.focus].copy()
 
     @property
-    def rules(self) -> dict[str, Any]:
+    def _rules(self) -> dict[str, Any]:
         return self.spec.panel.rules
 
     def between(self, start: Any = None, end: Any = None) -> Self:
@@ -152,10 +152,10 @@ class FAVAR(BVAR, Forecaster):
     def _as_known(self, until: Mapping[str, Any]) -> Any:
         return Forecaster._as_known(self, until)
 
-    def normals(self, request: Request) -> list[Normals]:
+    def _normals(self, request: Request) -> list[Normals]:
         return fit_normals(self, request)
 
-    def statement(self) -> dict[str, Any]:
+    def _statement(self) -> dict[str, Any]:
         own = {"lags": self.lag_choices, "factors": self.factors, "focus": self.focus}
         return model_statement(self) | own | {"data": data_digest(vars(self)["panel"])}
 
@@ -223,7 +223,7 @@ class DFM(Forecaster):
         return self.panel.y.copy()
 
     @property
-    def rules(self) -> dict[str, Any]:
+    def _rules(self) -> dict[str, Any]:
         return self.panel.rules
 
     def between(self, start: Any = None, end: Any = None) -> Self:
@@ -238,7 +238,7 @@ class DFM(Forecaster):
             "with factors, use FAVAR or the Subspace prior."
         )
 
-    def normals(self, request: Request) -> list[Normals]:
+    def _normals(self, request: Request) -> list[Normals]:
         request.settings.refuse_sampler_settings("analytic")
         values, factors, loadings, lags = self._decomposed()
         columns = self.panel.y.columns.get_indexer(request.series)
@@ -274,7 +274,7 @@ class DFM(Forecaster):
         part = var_normals(dynamics, len(coefs), readout, request.actual - mean)
         return [part._replace(mean=part.mean + mean)]
 
-    def statement(self) -> dict[str, Any]:
+    def _statement(self) -> dict[str, Any]:
         own = {"lags": self.lag_choices, "factors": self.factors, "noise_lags": self.noise_lags}
         return {"model": "DFM", "data": data_digest(self.panel), **own}
 

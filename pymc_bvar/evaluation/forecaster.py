@@ -68,7 +68,7 @@ class Forecaster(ABC):
 
     @property
     @abstractmethod
-    def rules(self) -> dict[str, Any]:
+    def _rules(self) -> dict[str, Any]:
         """Each series' transformation."""
 
     @abstractmethod
@@ -83,11 +83,11 @@ class Forecaster(ABC):
         )
 
     @abstractmethod
-    def normals(self, request: Request) -> list[Normals]:
+    def _normals(self, request: Request) -> list[Normals]:
         """Fit the model, and give its predictive mixture: one set of components for each fit."""
 
     @abstractmethod
-    def statement(self) -> dict[str, Any]:
+    def _statement(self) -> dict[str, Any]:
         """The settings and a digest of the data, as plain data, for a checkpoint."""
 
 
@@ -145,15 +145,15 @@ def shared_data(models: dict[str, Model], series: list[str] | None = None) -> pd
 
 
 def rules_of(model: Model) -> dict[str, Any]:
-    return model.rules if isinstance(model, Forecaster) else model.spec.panel.rules
+    return model._rules if isinstance(model, Forecaster) else model.spec.panel.rules
 
 
 def statement_of(model: Model) -> dict[str, Any]:
-    return model.statement() if isinstance(model, Forecaster) else model_statement(model)
+    return model._statement() if isinstance(model, Forecaster) else model_statement(model)
 
 
 def normals_of(model: Model, request: Request) -> list[Normals]:
-    return model.normals(request) if isinstance(model, Forecaster) else fit_normals(model, request)
+    return model._normals(request) if isinstance(model, Forecaster) else fit_normals(model, request)
 
 
 def only_series(panel: Panel, names: list[str]) -> Panel:
@@ -175,7 +175,7 @@ def only_series(panel: Panel, names: list[str]) -> Panel:
 def fit_normals(model: BVAR, request: Request) -> list[Normals]:
     """Fit a VAR, and give the Gaussian predictive density under each of its draws."""
     panel = model.spec.panel
-    fit = Fit(model.fit_with(replace(request.settings, random_seed=request.rng)))
+    fit = Fit(model._fit_with(replace(request.settings, random_seed=request.rng)))
     if request.settings.stable_only:
         fit = stable_fit(fit)
         notice_few_stable(fit.n_draws, request)

@@ -34,7 +34,7 @@ class SlowerModel(Forecaster):
         return own.reindex(self.index[(self.index >= own.index[0]) & (self.index < end)])
 
     @property
-    def rules(self) -> dict[str, Any]:
+    def _rules(self) -> dict[str, Any]:
         return rules_of(self.model)
 
     def _last_ended(self, row: pd.Period) -> pd.Period:
@@ -48,7 +48,7 @@ class SlowerModel(Forecaster):
         own = {name: self._last_ended(row) for name, row in until.items()}
         return replace(self, model=self.model._as_known(own))
 
-    def normals(self, request: Request) -> list[Normals]:
+    def _normals(self, request: Request) -> list[Normals]:
         ends = ends_period(request.future, self.freq)
         if not ends.any():
             request.settings.refuse_sampler_settings("analytic")
@@ -57,7 +57,7 @@ class SlowerModel(Forecaster):
         own = replace(request, future=future, actual=request.actual[ends])
         return [_spread(part, ends) for part in normals_of(self.model, own)]
 
-    def statement(self) -> dict[str, Any]:
+    def _statement(self) -> dict[str, Any]:
         return statement_of(self.model)
 
 

@@ -17,11 +17,11 @@ from ..data.incomplete.unknowns import cell_labels
 from ..engines.settings import Settings
 from ..exceptions import DataError, ModelError, listing, spelt
 from ..model import BVAR
-from ..priors.base import Spec
 from ..priors.mean.intercept import mean_of
 from ..results.layout import PATHS, draws_dataset, notices_in, with_name, with_notices
 from ..results.view import Fit
 from ..runtime import Seed, generators
+from ..specification.spec import Spec
 from .factors import FAVAR
 from .forecaster import (
     Forecaster,
@@ -88,7 +88,7 @@ class Pool(Forecaster):
         return self._data.copy()
 
     @property
-    def rules(self) -> dict[str, Any]:
+    def _rules(self) -> dict[str, Any]:
         return rules_of(next(iter(self.models.values())))
 
     @property
@@ -114,14 +114,14 @@ class Pool(Forecaster):
                 members[name] = model._as_known(until)
         return Pool(members)
 
-    def normals(self, request: Request) -> list[Normals]:
+    def _normals(self, request: Request) -> list[Normals]:
         parts = []
         for name, model in self.models.items():
             with _naming(name):
                 parts += normals_of(model, request)
         return _reweighted(parts, len(self.models))
 
-    def statement(self) -> dict[str, Any]:
+    def _statement(self) -> dict[str, Any]:
         members = [statement_of(model) for model in self.models.values()]
         return {"model": "Pool", "members": members}
 
@@ -170,12 +170,12 @@ class Pool(Forecaster):
             draws, tune, chains, thin, cores, random_seed, progressbar, sampler_kwargs
         )
         count = self._check_fittable()
-        idata = self.fit_with(settings)
+        idata = self._fit_with(settings)
         if len(settings.independent) >= count:
             Settings.refuse_sampler_settings(settings, "pool")
         return idata
 
-    def fit_with(self, settings: Settings) -> InferenceData:
+    def _fit_with(self, settings: Settings) -> InferenceData:
         """`fit`, with its arguments gathered in one object."""
         self._check_fittable()
         count, m = len(self.models), self._data.shape[1]
@@ -187,7 +187,7 @@ class Pool(Forecaster):
         for (name, model), rng in zip(self.models.items(), streams, strict=True):
             assert isinstance(model, BVAR | Pool)
             with _naming(name):
-                fits[name] = Fit(model.fit_with(replace(settings, draws=share, random_seed=rng)))
+                fits[name] = Fit(model._fit_with(replace(settings, draws=share, random_seed=rng)))
         return with_name(_pooled_result(fits, settings.draws), self._name)
 
     def _vars(self) -> Iterator[tuple[str, BVAR]]:

@@ -10,8 +10,8 @@ from ..data.names import match_names
 from ..exceptions import DataError, ModelError, listing, notify, whole_number
 from ..kernels.accuracy import diebold_mariano
 from ..kernels.arrays import Array
-from ..priors.hyperparameters import checked_number
 from ..runtime import Seed, generator
+from ..specification.checks import checked_number
 from .losses import NO_JOINT, Record
 
 _COLUMNS = {

@@ -15,10 +15,10 @@ import pandas as pd
 
 from ..data.panel import Panel
 from ..model import BVAR
-from ..priors.base import Declaration
-from ..priors.distribution import Prior, VariableFactory
-from ..priors.roles import ROLES
-from ..priors.serialization import to_plain
+from ..specification.declaration import Declaration
+from ..specification.distribution import Prior, VariableFactory
+from ..specification.roles import ROLES
+from ..specification.serialization import to_plain
 from .user_code import UserCode, is_library
 
 

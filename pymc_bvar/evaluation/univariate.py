@@ -16,8 +16,9 @@ from ..exceptions import ModelError, listing, spelt
 from ..kernels.arrays import Array, batches
 from ..kernels.autoregression import Autoregressions
 from ..model import BVAR
-from ..priors.base import Batch, CoefficientPrior, ExactPosterior, SamplerFactory, Spec
 from ..priors.conjugate.samplers import exact_sampler
+from ..specification.sampling import Batch, ExactPosterior, SamplerFactory
+from ..specification.spec import CoefficientPrior, Spec
 from .forecaster import Forecaster, Request, fit_normals, only_series
 from .frequencies import SlowerModel
 from .mixtures import Normals, no_normals
@@ -110,7 +111,7 @@ class NoChange(_UnivariatePrior):
 
 class _Univariate(BVAR, Forecaster):
     @property
-    def rules(self) -> dict[str, Any]:
+    def _rules(self) -> dict[str, Any]:
         return self.spec.panel.rules
 
     def _notice_doubts(self, panel: Panel) -> None:
@@ -120,7 +121,7 @@ class _Univariate(BVAR, Forecaster):
                 f"{spelt('exog')} out, or give the AR series of one frequency."
             )
 
-    def normals(self, request: Request) -> list[Normals]:
+    def _normals(self, request: Request) -> list[Normals]:
         panel = self.spec.panel
         # One equation's explosive draw must not cost the others theirs.
         apart = request.settings.stable_only
@@ -145,9 +146,9 @@ class _Univariate(BVAR, Forecaster):
         vars(scored)["spec"] = self._specified(
             build_panel(own, transform=panel.rules, missing="gaps")
         )
-        return SlowerModel(scored, freq, panel.y.index).normals(request)[0]
+        return SlowerModel(scored, freq, panel.y.index)._normals(request)[0]
 
-    def statement(self) -> dict[str, Any]:
+    def _statement(self) -> dict[str, Any]:
         return model_statement(self)
 
     def __repr__(self) -> str:
@@ -224,7 +225,7 @@ class RandomWalk(_Univariate):
         options = {"transform": transform, "missing": missing, "aggregate": aggregate}
         super().__init__(data, 1, NoChange(), **options)
 
-    def normals(self, request: Request) -> list[Normals]:
+    def _normals(self, request: Request) -> list[Normals]:
         # Its unit roots are the model, so there is no stable draw to keep.
         settings = replace(request.settings, stable_only=False)
-        return super().normals(replace(request, settings=settings))
+        return super()._normals(replace(request, settings=settings))

@@ -21,8 +21,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..priors.base import Declaration
-from ..priors.distribution import Prior
+from ..specification.declaration import Declaration
+from ..specification.distribution import Prior
 
 #: Built-in functions, and then any names, by which code reads what no object holds.
 _OPAQUE_BUILTINS = {"open", "input", "eval", "exec", "globals", "__import__"}

@@ -14,8 +14,8 @@ from ..data.names import match_names
 from ..data.side_tables import Rows, side_table
 from ..exceptions import DataError, ModelError, spelt
 from ..kernels.arrays import Array
-from ..priors.hyperparameters import checked_number
 from ..results.view import Fit
+from ..specification.checks import checked_number
 from .measures import MEASURES
 
 

@@ -12,9 +12,9 @@ from ..data.names import match_names
 from ..data.transforms import difference_units
 from ..exceptions import DataError, ModelError, spelt, whole_number
 from ..kernels.arrays import Array
-from ..priors.hyperparameters import checked_number
 from ..results.means import sound_mean
 from ..results.quantiles import QUANTILES, quantiles_of, summary_columns
+from ..specification.checks import checked_number
 from .prediction import Forecast
 
 

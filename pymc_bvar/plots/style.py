@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from ..data.names import match_names
 from ..exceptions import ModelError, mention
 from ..kernels.arrays import Array
-from ..priors.hyperparameters import checked_number
 from ..results.quantiles import quantiles_of
+from ..specification.checks import checked_number
 
 BLUE, ORANGE, INK, GREY = "#1f5c99", "#d1620f", "#222222", "#777777"
 MAX_PANELS = 12

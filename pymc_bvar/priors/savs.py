@@ -1,16 +1,17 @@
 """`SAVS`: the settings with which a fit's draws are made sparse."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 from ..exceptions import ModelError, file_key, spelt, suggestion
-from .base import Sparsifier
-from .hyperparameters import checked_number
+from ..specification.checks import checked_number
+from ..specification.declaration import Declaration
 
 ALGORITHMS = ("savs", "descent", "median")
 
 
 @dataclass(frozen=True)
-class SAVS(Sparsifier):
+class SAVS(Declaration):
     """Signal adaptive variable selector (SAVS): apply `sparsify` after every fit.
 
     Parameters
@@ -34,6 +35,8 @@ class SAVS(Sparsifier):
     penalty: float = 1.0
     cov_penalty: float | None = None
     algorithm: str = "savs"
+
+    _role: ClassVar[str] = "sparsify"
 
     def __post_init__(self) -> None:
         self._set(penalty=checked_number("penalty", self.penalty, closed=True))

@@ -13,8 +13,9 @@ from ..compatibility import InferenceData, from_groups
 from ..data.calendar import to_times
 from ..data.design import COEFFICIENT_DIMS
 from ..kernels.arrays import Array
-from ..priors.base import Dims, Spec
-from ..priors.serialization import declared_paths, to_plain
+from ..specification.sampling import Dims
+from ..specification.serialization import declared_paths, to_plain
+from ..specification.spec import Spec
 
 #: The newest that this release reads. A result has the oldest whose readers get it right.
 FORMAT_VERSION = 2

@@ -11,8 +11,8 @@ from ..data.names import match_names
 from ..data.transforms import rows_lost
 from ..exceptions import ModelError, listing
 from ..kernels.arrays import Array
-from ..priors.serialization import declared_paths
 from ..priors.volatility.pandemic import FREE_PERIODS
+from ..specification.serialization import declared_paths
 from .layout import DIMS, PATHS
 
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)

@@ -11,8 +11,8 @@ from ..exceptions import ModelError, either, file_key, gathered_notices, listing
 from ..kernels.arrays import Array, batches
 from ..kernels.sparse import savs as kernel
 from ..priors.savs import SAVS
-from ..priors.serialization import to_plain
 from ..runtime import one_blas_thread
+from ..specification.serialization import to_plain
 from .sizes import refuse_excess_sparse_copy
 from .view import Fit
 

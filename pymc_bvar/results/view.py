@@ -17,10 +17,10 @@ from ..data.transforms import Rule
 from ..dynamics.system import Dynamics
 from ..exceptions import ModelError, either
 from ..kernels.arrays import Array
-from ..priors.base import Mean, Volatility
 from ..priors.mean.intercept import mean_of
-from ..priors.serialization import from_plain
 from ..priors.volatility import outliers
+from ..specification.serialization import from_plain
+from ..specification.spec import Mean, Volatility
 from .drawn import Completed, stored_vintage
 from .layout import DIMS, PRIOR, draws_dataset
 from .levels import Levels, source_rules

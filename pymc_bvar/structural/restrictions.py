@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..data.names import column_name, match_names
 from ..exceptions import DataError, ModelError, listing, spelt, suggestion, whole_number
-from ..priors.serialization import check_keys
+from ..specification.serialization import check_keys
 from .schemes import MAX_HORIZON
 
 LONG_RUN = "long_run"

@@ -12,8 +12,8 @@ from support.small_var import exog_for, small_var
 
 import pymc_bvar as bv
 from pymc_bvar.compatibility import from_groups, to_groups
-from pymc_bvar.priors.roles import ROLES
-from pymc_bvar.priors.serialization import from_plain
+from pymc_bvar.specification.roles import ROLES
+from pymc_bvar.specification.serialization import from_plain
 
 DATA = small_var(50)
 EXOG = exog_for(DATA)

@@ -104,9 +104,9 @@ def test_a_backtest_under_a_steady_state_lags_exog_as_the_model_does(monkeypatch
     A = np.array([[[0.5, 0.2], [-0.1, 0.4]], [[0.1, 0.0], [0.3, -0.2]]])
     mu, C = np.array([1.0, -2.0]), np.array([[2.0], [-1.5]])
     known = {"coefs": A, "exog_coefs": C, "intercept": mu - A.sum(axis=0) @ mu}
-    fit_with = bv.BVAR.fit_with
+    fit_with = bv.BVAR._fit_with
     monkeypatch.setattr(
-        bv.BVAR, "fit_with", lambda *given: with_posterior(fit_with(*given), **known)
+        bv.BVAR, "_fit_with", lambda *given: with_posterior(fit_with(*given), **known)
     )
     result = bv.backtest({"m": MODELS["steady"](OIL)}, "1964Q1", 3, draws=5, tune=5, cores=1)
 

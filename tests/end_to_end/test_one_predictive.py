@@ -53,7 +53,7 @@ def test_the_three_have_one_mean_and_spread(volatility, ragged, monkeypatch):
     mean = None if volatility == "pandemic" else bv.LocalMean()
     options = {"volatility": VOLATILITIES[volatility], "steady_state": mean, "exog": EXOG}
     model = bv.BVAR(data, 2, bv.IndependentMinnesota(), **options)
-    fits = recorded(monkeypatch, bv.BVAR, "fit_with", many_draws)
+    fits = recorded(monkeypatch, bv.BVAR, "_fit_with", many_draws)
     scored = recorded(monkeypatch, tasks, "mixture_scores")
     run = {"draws": 10, "tune": 30, "cores": 1, "random_seed": 1, "progressbar": False}
     delays = {"a": 1} if ragged else None

@@ -17,8 +17,8 @@ from support.small_var import exog_for, small_var
 
 import pymc_bvar as bv
 from pymc_bvar.forecasting.future import Future
-from pymc_bvar.priors.serialization import to_plain
 from pymc_bvar.results.view import Fit
+from pymc_bvar.specification.serialization import to_plain
 
 QUICK = {"draws": 12, "tune": 10, "chains": 2, "random_seed": 1, "progressbar": False}
 RUN = QUICK | {"draws": 400, "tune": 300}

@@ -152,7 +152,7 @@ def test_one_step_scores_under_student_t_are_exact_far_in_the_tails():
     )
     request = Request(names, DATA.index[57:59], actual, settings, np.random.default_rng(1))
     scores = mixture_scores(fit_normals(model, request), actual)
-    fit = Fit(model.fit_with(replace(settings, random_seed=np.random.default_rng(1))))
+    fit = Fit(model._fit_with(replace(settings, random_seed=np.random.default_rng(1))))
     means = fit.draws("intercept") + fit.draws("coefs")[:, 0] @ DATA.values[56]
     joint, single = [], []
     for mean, cov, dof in zip(means, fit.draws("cov"), fit.draws("volatility_dof"), strict=True):

@@ -5,8 +5,8 @@ from support.small_var import small_var
 
 import pymc_bvar as bv
 from pymc_bvar.engines import registry
-from pymc_bvar.priors.base import Spec
-from pymc_bvar.priors.roles import ROLES
+from pymc_bvar.specification.roles import ROLES
+from pymc_bvar.specification.spec import Spec
 
 
 @dataclass(frozen=True, eq=False)

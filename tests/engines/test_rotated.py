@@ -10,8 +10,8 @@ from support.simulation import COEFS, COV, simulate
 
 import pymc_bvar as bv
 from inference.benchmarks import rotated as benchmark
+from pymc_bvar.builder.rotated import RotatedModel
 from pymc_bvar.compatibility import from_groups, to_groups
-from pymc_bvar.priors.rotated import RotatedModel
 
 DATA = simulate(150, np.random.default_rng(0))
 BASE = bv.IndependentMinnesota(tightness=1, cross=0.5)

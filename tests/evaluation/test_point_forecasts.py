@@ -13,8 +13,8 @@ RUN = {"start": "1998Q1", "steps": 8, "draws": 200, "cores": 1, "random_seed": 1
 class Wild(bv.AR):
     """One draw's forecast of the first series is 1e12 from the second step on."""
 
-    def normals(self, request):
-        (part,) = super().normals(request)
+    def _normals(self, request):
+        (part,) = super()._normals(request)
         part.mean[3, 1:, 0] = 1e12
         return [part]
 

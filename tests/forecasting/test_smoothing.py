@@ -106,8 +106,8 @@ def test_a_forecast_conditions_the_drawn_past_and_the_future_jointly(ragged, sd)
 def test_a_backtest_scores_the_conditional_density(monkeypatch):
     raw = mixed(48)
     model, fits = bv.BVAR(raw, 2, transform=RULES), []
-    fit_with = bv.BVAR.fit_with
-    monkeypatch.setattr(bv.BVAR, "fit_with", lambda *a: fits.append(fit_with(*a)) or fits[-1])
+    fit_with = bv.BVAR._fit_with
+    monkeypatch.setattr(bv.BVAR, "_fit_with", lambda *a: fits.append(fit_with(*a)) or fits[-1])
     delays = {"gdp": 2, "jobs": 1}
     result = bv.backtest({"m": model}, "2003-08", 2, delays=delays, draws=1, tune=5, cores=1)
     found = result.isel(model=0, origin=0)

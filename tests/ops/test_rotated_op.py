@@ -6,8 +6,8 @@ from support.literal_rotation import algorithm_one
 from support.reference import REFERENCE
 
 import pymc_bvar as bv
+from pymc_bvar.builder.rotated import RotatedModel
 from pymc_bvar.ops.rotated import RotatedLikelihood
-from pymc_bvar.priors.rotated import RotatedModel
 
 
 def regression(T, K, m, seed=0):

@@ -7,7 +7,7 @@ from scipy import optimize, stats
 
 import pymc_bvar as bv
 from pymc_bvar.kernels.hyperparameters.densities import FAMILIES
-from pymc_bvar.priors.serialization import from_plain, kinds, to_plain
+from pymc_bvar.specification.serialization import from_plain, kinds, to_plain
 
 COORDS = {"lag": [1, 2], "equation": ["a", "b"]}
 

@@ -13,18 +13,19 @@ from ...kernels.conjugate import niw, recursive
 from ...kernels.conjugate.asymmetric import AsymmetricRegression
 from ...kernels.conjugate.independence_sampler import CollapsedPosterior, Draw
 from ...kernels.hyperparameters.spline_grid import integrate
-from ..base import Batch, CoefficientPrior, Completion, ExactPosterior, Spec
-from ..covariance.inverse_wishart import inverse_wishart_of
-from ..distribution import Prior
-from ..hyperparameters import (
+from ...specification.checks import checked_hyper
+from ...specification.distribution import Prior
+from ...specification.hyperparameters import (
     Hyperparameter,
     PerSeries,
-    checked_hyper,
     grid_axis,
     is_learned,
     notice_piled_edges,
     variable,
 )
+from ...specification.sampling import Batch, Completion, ExactPosterior
+from ...specification.spec import CoefficientPrior, Spec
+from ..covariance.inverse_wishart import inverse_wishart_of
 from .base import conjugacy_conflict, weighted_rows
 from .minnesota import LEARNED_TIGHTNESS, Minnesota
 from .regressions import point_function

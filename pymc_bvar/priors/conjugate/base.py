@@ -16,10 +16,11 @@ from ...kernels.conjugate.independence_sampler import CollapsedPosterior
 from ...kernels.conjugate.updated import UpdatedRegression
 from ...kernels.conjugate.weighted import WeightedRegression
 from ...kernels.hyperparameters.unconstrained import Space
-from ..base import Batch, CoefficientPrior, Completion, Sampler, SamplerFactory, Spec
+from ...specification.distribution import dims_of
+from ...specification.hyperparameters import Hyperparameter, variable
+from ...specification.sampling import Batch, Completion, Sampler, SamplerFactory
+from ...specification.spec import CoefficientPrior, Spec
 from ..covariance.inverse_wishart import inverse_wishart_of
-from ..distribution import dims_of
-from ..hyperparameters import Hyperparameter, variable
 from .regressions import BlockSystem, PriorMoments, Regression, point_function
 from .samplers import (
     Hyperparameters,

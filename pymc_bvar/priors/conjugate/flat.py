@@ -9,7 +9,8 @@ import numpy as np
 from ...exceptions import ModelError
 from ...kernels.arrays import Array, batches
 from ...kernels.conjugate import niw
-from ..base import Batch, CoefficientPrior, ExactPosterior, SamplerFactory, Spec
+from ...specification.sampling import Batch, ExactPosterior, SamplerFactory
+from ...specification.spec import CoefficientPrior, Spec
 from ..covariance.jeffreys import jeffreys_factor
 from .samplers import exact_sampler
 

@@ -18,9 +18,9 @@ from ...kernels.conjugate.spectral import SpectralRegression
 from ...kernels.hyperparameters.grid import Axis, Cells
 from ...kernels.hyperparameters.spline_grid import integrate
 from ...runtime import one_blas_thread
-from ..base import Spec
+from ...specification.distribution import Prior
+from ...specification.spec import Spec
 from ..covariance.inverse_wishart import LEARNED_SCALE, inverse_wishart_of
-from ..distribution import Prior
 from ..volatility.floor import exact_identities
 
 # The region searched, in logs. Past it the default priors rule.

@@ -14,21 +14,20 @@ from ...kernels.arrays import Array, batches
 from ...kernels.conjugate.exogenous_block import Subsystem, spliced
 from ...kernels.conjugate.spectral import SpectralRegression
 from ...kernels.hyperparameters.spline_grid import PRECISE, integrate
-from ..base import Batch, ExactPosterior, Spec
-from ..covariance.inverse_wishart import inverse_wishart_of
-from ..distribution import Prior, align, dims_of
-from ..hyperparameters import (
+from ...specification.checks import checked_hyper, checked_number, checked_own_lag_mean
+from ...specification.distribution import Prior, align, dims_of
+from ...specification.hyperparameters import (
     Hyperparameter,
     PerSeries,
-    checked_hyper,
-    checked_number,
-    checked_own_lag_mean,
     grid_axis,
     is_learned,
     notice_piled_edges,
     own_lag_means,
     variable,
 )
+from ...specification.sampling import Batch, ExactPosterior
+from ...specification.spec import Spec
+from ..covariance.inverse_wishart import inverse_wishart_of
 from .base import ROW_DIMS, ConjugatePrior
 from .identities import identity_shift
 from .interpolation import can_interpolate, held_under_identities, without_interpolation

@@ -10,10 +10,11 @@ from ...exceptions import ModelError
 from ...kernels.conjugate.independence_sampler import CollapsedPosterior, Likelihood
 from ...kernels.hyperparameters.grid import Axis, Cells, Points
 from ...kernels.hyperparameters.unconstrained import Setting, Space
-from ..base import Dims, Sampler, SamplerFactory, Spec
+from ...specification.distribution import Prior
+from ...specification.hyperparameters import Hyperparameter, grid_axis, is_learned
+from ...specification.sampling import Dims, Sampler, SamplerFactory
+from ...specification.spec import Spec
 from ..covariance.inverse_wishart import inverse_wishart_of
-from ..distribution import Prior
-from ..hyperparameters import Hyperparameter, grid_axis, is_learned
 
 if TYPE_CHECKING:
     from ...kernels.gibbs.conjugate_chain import ExactDraw

@@ -16,10 +16,13 @@ from ...kernels.arrays import Array
 from ...kernels.conjugate import niw
 from ...kernels.conjugate.subspace import SubspaceRegression
 from ...kernels.hyperparameters.grid import Points
-from ..base import Batch, Completion, ExactPosterior, Spec, added
+from ...specification.checks import checked_hyper
+from ...specification.declaration import added
+from ...specification.distribution import Prior, VariableFactory, dims_of, grid_variable
+from ...specification.hyperparameters import Hyperparameter, grid_axis, is_learned, variable
+from ...specification.sampling import Batch, Completion, ExactPosterior
+from ...specification.spec import Spec
 from ..covariance.inverse_wishart import inverse_wishart_of
-from ..distribution import Prior, VariableFactory, dims_of, grid_variable
-from ..hyperparameters import Hyperparameter, checked_hyper, grid_axis, is_learned, variable
 from .base import (
     ConjugatePrior,
     PriorMoments,

@@ -14,8 +14,8 @@ from ...kernels.conjugate.recursive import reduced_form
 from ...kernels.conjugate.subspace import SubspaceRegression
 from ...kernels.hyperparameters.grid import Axis, Cells, Grid
 from ...kernels.hyperparameters.spline_grid import focused_axes, integrate, with_cells
-from ..base import Batch, ExactPosterior
-from ..hyperparameters import notice_piled_edges
+from ...specification.hyperparameters import notice_piled_edges
+from ...specification.sampling import Batch, ExactPosterior
 
 # Per equation there is no spline, and the draws take the centres of the cells.
 _EQUATION_CELLS, _SCALE_CELLS = 48, 10

@@ -9,9 +9,10 @@ from ...data.design import Design
 from ...exceptions import ModelError
 from ...kernels.arrays import Array
 from ...kernels.gibbs import components
-from ..base import Covariance, Spec
-from ..distribution import Prior
-from ..hyperparameters import Hyperparameter, checked_hyper, checked_number, for_gibbs, variable
+from ...specification.checks import checked_hyper, checked_number
+from ...specification.distribution import Prior
+from ...specification.hyperparameters import Hyperparameter, for_gibbs, variable
+from ...specification.spec import Covariance, Spec
 
 LEARNED_SCALE = Prior("LogNormal", mu=0, sigma=1.5)
 

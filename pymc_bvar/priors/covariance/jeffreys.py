@@ -8,7 +8,7 @@ import numpy as np
 from ...data.design import Design
 from ...exceptions import ModelError
 from ...kernels.gibbs import components
-from ..base import Covariance, Spec
+from ...specification.spec import Covariance, Spec
 
 
 @dataclass(frozen=True)

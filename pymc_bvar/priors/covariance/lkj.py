@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from ...exceptions import ModelError
-from ..base import Covariance, Spec
-from ..distribution import Prior, dims_of
-from ..hyperparameters import Hyperparameter, checked_hyper, variable
+from ...specification.checks import checked_hyper
+from ...specification.distribution import Prior, dims_of
+from ...specification.hyperparameters import Hyperparameter, variable
+from ...specification.spec import Covariance, Spec
 from ..independent.block import Block
 
 _RELATIVE_SD = Prior("LogNormal", mu=0, sigma=1)

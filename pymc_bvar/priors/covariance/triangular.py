@@ -12,8 +12,8 @@ from ...data.design import Design
 from ...exceptions import ModelError, suggestion
 from ...kernels.arrays import Array
 from ...kernels.gibbs import components
-from ..base import Covariance, Spec
-from ..hyperparameters import checked_number
+from ...specification.checks import checked_number
+from ...specification.spec import Covariance, Spec
 from ..independent.base import IndependentPrior, ScaleMixture
 from ..independent.block import Block, Preconditioner
 from ..independent.normal import Ridge

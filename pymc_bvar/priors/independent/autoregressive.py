@@ -8,7 +8,8 @@ import numpy as np
 
 from ...data.design import Design
 from ...kernels.arrays import Array
-from ..hyperparameters import Hyperparameter, checked_hyper
+from ...specification.checks import checked_hyper
+from ...specification.hyperparameters import Hyperparameter
 from .base import NormalPrior
 from .block import Block
 

@@ -11,9 +11,10 @@ from ...data.design import Design
 from ...exceptions import ModelError, either, suggestion
 from ...kernels.arrays import Array
 from ...kernels.gibbs import components
-from ..base import CoefficientPrior, Sampler, SamplerFactory, Spec
-from ..distribution import Prior
-from ..hyperparameters import Hyperparameter, is_learned
+from ...specification.distribution import Prior
+from ...specification.hyperparameters import Hyperparameter, is_learned
+from ...specification.sampling import Sampler, SamplerFactory
+from ...specification.spec import CoefficientPrior, Spec
 from .block import GROUPS, Block
 from .preconditioning import lag_preconditioner
 

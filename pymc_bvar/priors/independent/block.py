@@ -12,9 +12,9 @@ from ...exceptions import ModelError, listing
 from ...kernels.arrays import Array
 from ...kernels.gibbs import components
 from ...kernels.hyperparameters import catalogue
-from ..base import Spec
-from ..distribution import Prior, VariableFactory, align, dims_of, grid_variable
-from ..hyperparameters import Hyperparameter, for_gibbs, is_learned
+from ...specification.distribution import Prior, VariableFactory, align, dims_of, grid_variable
+from ...specification.hyperparameters import Hyperparameter, for_gibbs, is_learned
+from ...specification.spec import Spec
 
 COEFS_DIMS = ("lag", "equation", "regressor")
 GROUPS = (*COEFS_DIMS, "own")

@@ -10,8 +10,9 @@ import numpy as np
 from ...data.names import match_names
 from ...exceptions import ModelError, either, spelt
 from ...kernels.gibbs import components
-from ..base import Declaration, Spec, added
-from ..distribution import Prior, VariableFactory, dims_of
+from ...specification.declaration import Declaration, added
+from ...specification.distribution import Prior, VariableFactory, dims_of
+from ...specification.spec import Spec
 from .base import IndependentPrior, NormalPrior, checked_base
 from .block import Block
 from .custom_function import arguments_for, as_coefs, call, free_reserved_names

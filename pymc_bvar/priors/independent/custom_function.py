@@ -10,8 +10,8 @@ import numpy as np
 from ...data.design import lag_matrix
 from ...exceptions import ModelError, listing, suggestion
 from ...kernels.arrays import Array
-from ..distribution import align
-from ..serialization import declared_paths
+from ...specification.distribution import align
+from ...specification.serialization import declared_paths
 from .block import Block
 
 _RESERVED = {"intercept", "exog_coefs", "cov", "y", "steady_state", "imputed", "impact"}

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...exceptions import ModelError, listing
 from ...kernels.gibbs import components
-from ..distribution import Prior, VariableFactory
+from ...specification.distribution import Prior, VariableFactory
 from .base import NormalPrior
 from .block import Block
 from .normal import Ridge

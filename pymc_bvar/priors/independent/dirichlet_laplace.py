@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
-from ..distribution import Prior
-from ..hyperparameters import Hyperparameter, checked_hyper
+from ...specification.checks import checked_hyper
+from ...specification.distribution import Prior
+from ...specification.hyperparameters import Hyperparameter
 from .base import NormalPrior
 from .block import Block
 from .laplace_mixture import LaplaceMixture

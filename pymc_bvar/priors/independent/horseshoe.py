@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from ...kernels.gibbs import components
-from ..distribution import Prior
-from ..hyperparameters import Hyperparameter, checked_hyper
+from ...specification.checks import checked_hyper
+from ...specification.distribution import Prior
+from ...specification.hyperparameters import Hyperparameter
 from .base import NormalPrior, ScaleMixture
 from .block import Block
 from .normal import Ridge

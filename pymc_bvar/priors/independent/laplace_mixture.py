@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 from ...kernels.gibbs import components
-from ..hyperparameters import Hyperparameter
+from ...specification.hyperparameters import Hyperparameter
 from .base import ScaleMixture
 from .block import Block
 

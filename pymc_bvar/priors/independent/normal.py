@@ -9,14 +9,9 @@ from scipy.linalg import solve_triangular
 
 from ...exceptions import ModelError
 from ...kernels.arrays import Array
-from ..base import Spec
-from ..hyperparameters import (
-    Hyperparameter,
-    PerSeries,
-    checked_hyper,
-    checked_own_lag_mean,
-    own_lag_means,
-)
+from ...specification.checks import checked_hyper, checked_own_lag_mean
+from ...specification.hyperparameters import Hyperparameter, PerSeries, own_lag_means
+from ...specification.spec import Spec
 from .base import NormalPrior
 from .block import Block
 

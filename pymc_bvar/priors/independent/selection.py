@@ -9,7 +9,8 @@ import xarray as xr
 
 from ...exceptions import ModelError
 from ...kernels.gibbs import components
-from ..hyperparameters import Hyperparameter, checked_hyper
+from ...specification.checks import checked_hyper
+from ...specification.hyperparameters import Hyperparameter
 from .base import NormalPrior, ScaleMixture
 from .block import Block
 from .normal import IndependentMinnesota, SemiAutomatic

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from ...kernels.arrays import Array
-from ..base import Batch, Draws, Mean, Spec
+from ...specification.sampling import Batch, Draws
+from ...specification.spec import Mean, Spec
 
 
 @dataclass(frozen=True)

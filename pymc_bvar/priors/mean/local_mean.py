@@ -10,8 +10,10 @@ from ...data.names import column_name, match_names
 from ...exceptions import ModelError
 from ...kernels.arrays import Array
 from ...kernels.gibbs import components
-from ..base import Batch, Dims, Draws, Mean, Spec, rows_a_year
-from ..hyperparameters import PerSeries, checked_per_series, per_series
+from ...specification.checks import checked_per_series
+from ...specification.hyperparameters import PerSeries, per_series
+from ...specification.sampling import Batch, Dims, Draws
+from ...specification.spec import Mean, Spec, rows_a_year
 from .steady_state import SteadyState, with_shifted_mean
 
 _CENTURY = 100

@@ -12,8 +12,11 @@ from ...data.names import match_names
 from ...exceptions import ModelError, listing, spelt
 from ...kernels.arrays import Array
 from ...kernels.gibbs import components
-from ..base import Batch, Draws, Mean, Spec, added, stated_fields
-from ..hyperparameters import PerSeries, checked_per_series, per_series
+from ...specification.checks import checked_per_series
+from ...specification.declaration import added, stated_fields
+from ...specification.hyperparameters import PerSeries, per_series
+from ...specification.sampling import Batch, Draws
+from ...specification.spec import Mean, Spec
 from ..independent.base import UNSHRUNK_VARIANCE
 
 

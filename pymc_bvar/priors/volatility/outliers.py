@@ -9,7 +9,7 @@ from scipy.special import softmax
 from ...exceptions import ModelError
 from ...kernels.arrays import Array
 from ...kernels.gibbs import components
-from ..base import Spec
+from ...specification.spec import Spec
 
 PROBABILITY = "volatility_outlier_probability"
 # Theirs end at 20 standard deviations, and monthly payrolls moved by over a hundred in April 2020.

@@ -16,9 +16,10 @@ from ...data.panel import Panel
 from ...exceptions import ModelError
 from ...kernels.arrays import Array
 from ...kernels.gibbs import components
-from ..base import Draws, Scaling, Spec, Volatility
-from ..distribution import Prior
-from ..hyperparameters import Hyperparameter, for_gibbs
+from ...specification.distribution import Prior
+from ...specification.hyperparameters import Hyperparameter, for_gibbs
+from ...specification.sampling import Draws, Scaling
+from ...specification.spec import Spec, Volatility
 from .settings import checked_setting, drawn, each_variable
 
 FREE_PERIODS = 3

@@ -6,9 +6,10 @@ import numpy as np
 
 from ...exceptions import ModelError
 from ...kernels.arrays import Array
-from ..base import Draws
-from ..distribution import Prior, dims_of
-from ..hyperparameters import Hyperparameter, checked_hyper, is_learned, variable
+from ...specification.checks import checked_hyper
+from ...specification.distribution import Prior, dims_of
+from ...specification.hyperparameters import Hyperparameter, is_learned, variable
+from ...specification.sampling import Draws
 
 
 def checked_setting(

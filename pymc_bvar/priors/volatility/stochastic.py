@@ -10,10 +10,13 @@ import xarray as xr
 from ...exceptions import ModelError, listing, spelt
 from ...kernels.arrays import Array
 from ...kernels.gibbs import components
-from ..base import Covariance, Dims, Draws, Spec, Volatility, added, stated_fields
+from ...specification.checks import checked_number
+from ...specification.declaration import added, stated_fields
+from ...specification.distribution import Prior, VariableFactory
+from ...specification.hyperparameters import Hyperparameter, for_gibbs
+from ...specification.sampling import Dims, Draws
+from ...specification.spec import Covariance, Spec, Volatility
 from ..covariance.triangular import Triangular
-from ..distribution import Prior, VariableFactory
-from ..hyperparameters import Hyperparameter, checked_number, for_gibbs
 from . import outliers
 from .floor import exact_identities, variance_floor
 from .resting import check_resting, check_standstill

@@ -8,9 +8,10 @@ import pandas as pd
 
 from ...kernels.arrays import Array
 from ...kernels.gibbs import components
-from ..base import Draws, Spec, Volatility
-from ..distribution import Prior
-from ..hyperparameters import Hyperparameter, for_gibbs, variable
+from ...specification.distribution import Prior
+from ...specification.hyperparameters import Hyperparameter, for_gibbs, variable
+from ...specification.sampling import Draws
+from ...specification.spec import Spec, Volatility
 from .resting import check_resting
 from .settings import checked_setting, drawn
 

@@ -234,8 +234,8 @@ def test_data_in_levels_fit(workload, settings):
 
 
 def test_a_saved_fit_keeps_its_declaration(example3, tmp_path):
-    from pymc_bvar.priors.serialization import from_plain
     from pymc_bvar.results.view import Fit
+    from pymc_bvar.specification.serialization import from_plain
 
     factors = bv.Prior("Exponential", lam=1, grid=[1, 2])
     prior = bv.Subspace(weight=[0.1, 0.5], factors=factors, focus="gdp")

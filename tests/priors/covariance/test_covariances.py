@@ -7,7 +7,7 @@ from scipy import stats
 from support.small_var import small_var
 
 import pymc_bvar as bv
-from pymc_bvar.priors.serialization import from_plain, to_plain
+from pymc_bvar.specification.serialization import from_plain, to_plain
 
 DATA = small_var()
 

@@ -10,7 +10,7 @@ from support.agreement import assert_same_posterior
 from support.small_var import small_var
 
 import pymc_bvar as bv
-from pymc_bvar.priors.serialization import from_plain, to_plain
+from pymc_bvar.specification.serialization import from_plain, to_plain
 
 DATA = small_var()
 DIMS = ("lag", "equation", "regressor")

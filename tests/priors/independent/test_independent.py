@@ -12,7 +12,7 @@ from support.small_var import small_var
 
 import pymc_bvar as bv
 from pymc_bvar.engines.registry import choose
-from pymc_bvar.priors.serialization import from_plain, to_plain
+from pymc_bvar.specification.serialization import from_plain, to_plain
 
 DATA = small_var()
 GAMMA = bv.Prior("Gamma", alpha=3, beta=4)

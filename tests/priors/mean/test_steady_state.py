@@ -9,7 +9,7 @@ from support.reference import REFERENCE
 from support.small_var import exog_for, small_var
 
 import pymc_bvar as bv
-from pymc_bvar.priors.serialization import from_plain, to_plain
+from pymc_bvar.specification.serialization import from_plain, to_plain
 
 DATA = small_var()
 QUICK = {"draws": 300, "tune": 100, "chains": 1, "random_seed": 1, "progressbar": False}

@@ -8,7 +8,7 @@ from support.small_var import small_var
 
 import pymc_bvar as bv
 from pymc_bvar.engines import registry
-from pymc_bvar.priors.serialization import from_plain, to_plain
+from pymc_bvar.specification.serialization import from_plain, to_plain
 
 DATA = small_var(24, 2)  # 1990Q1 to 1995Q4
 QUARTERS = pd.period_range("2015Q1", "2023Q4", freq="Q")

@@ -1,14 +1,14 @@
-"""What a declaration is, and what each of its roles must offer.
+"""`Spec`, which is all that an engine is given, and what each of its parts must offer.
 
-The methods here are hooks for the engines. They start with an underscore, so that a user sees only
-a declaration's settings.
+The parts' methods are hooks for the engines. They start with an underscore, so that a user sees
+only a declaration's settings.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass, field, fields, replace
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol, TypeAlias
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -20,7 +20,9 @@ from ..data.source import Source
 from ..exceptions import ModelError, mention, spelt
 from ..kernels.arrays import Array
 from ..kernels.gibbs.components import Missing
+from .declaration import Declaration
 from .roles import ROLES
+from .sampling import Batch, Completion, Dims, Draws, ExactPosterior, SamplerFactory, Scaling
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,35 +30,17 @@ if TYPE_CHECKING:
 
     from ..kernels.conjugate.independence_sampler import CollapsedPosterior
 
-#: Some draws, each array with the draws on its first axis. "B" (n, K, m) and "cov" (n, m, m) are
-#: standardised, and so are the mean's own variables. The rest go into the posterior as they are.
-Batch: TypeAlias = dict[str, Array]
-
-#: The dimensions, after the draws, of those variables of a batch that are not scalar.
-Dims: TypeAlias = Mapping[str, tuple[str, ...]]
-
-#: From the name of a posterior variable to its values, with the n draws on the first axis.
-Draws: TypeAlias = Callable[[str], Array]
-
 
 @dataclass(frozen=True)
-class Declaration:
-    """One part of a model, as a frozen dataclass. A file can name any subclass as its `kind`."""
+class Part(Declaration):
+    """A declaration that shapes the posterior."""
 
-    #: The argument of `BVAR` that takes it: one of `ROLES`.
-    _role: ClassVar[str]
     #: False if it has no finite mass, and so no draws without the data.
     _proper: ClassVar[bool] = True
-    #: The variables over time that this kind can add to the posterior, with their dimensions.
-    _paths: ClassVar[Dims] = {}
 
     def _own_paths(self) -> Dims:
-        """Those that it adds with these settings."""
+        """Those of `_paths` that it adds with these settings."""
         return self._paths
-
-    def _set(self, **fields: Any) -> None:
-        """Store checked and normalised fields, from `__post_init__`."""
-        vars(self).update(fields)
 
     def _check(self, spec: Spec) -> None:
         """Raise a `ModelError` if this does not suit the data or the other declarations."""
@@ -97,23 +81,8 @@ def rows_a_year(freq: str) -> float:
     return 4 if freq == INTEGER else periods_per_year(freq)
 
 
-def added(default: Any) -> Any:
-    """A field that a release lacked. Files leave it out at its default, and so stay the same."""
-    return field(default=default, metadata={"added": True})
-
-
-def stated_fields(declaration: Declaration) -> dict[str, Any]:
-    """Its settings, without any that were `added` and have their default."""
-    return {
-        each.name: getattr(declaration, each.name)
-        for each in fields(declaration)
-        if each.init
-        and not (each.metadata.get("added") and getattr(declaration, each.name) == each.default)
-    }
-
-
 @dataclass(frozen=True)
-class CoefficientPrior(Declaration):
+class CoefficientPrior(Part):
     """What `BVAR` takes as `prior`."""
 
     _role: ClassVar[str] = "prior"
@@ -168,7 +137,7 @@ class CoefficientPrior(Declaration):
 
 
 @dataclass(frozen=True)
-class Covariance(Declaration):
+class Covariance(Part):
     """What `BVAR` takes as `covariance`."""
 
     _role: ClassVar[str] = "covariance"
@@ -185,7 +154,7 @@ class Covariance(Declaration):
 
 
 @dataclass(frozen=True)
-class Mean(Declaration):
+class Mean(Part):
     """What `BVAR` takes as `steady_state`."""
 
     _role: ClassVar[str] = "steady_state"
@@ -226,7 +195,7 @@ class Mean(Declaration):
 
 
 @dataclass(frozen=True)
-class Volatility(Declaration):
+class Volatility(Part):
     """What `BVAR` takes as `volatility`. The shocks are chol(Σ) (multiplier × standard normal)."""
 
     _role: ClassVar[str] = "volatility"
@@ -277,68 +246,6 @@ class Volatility(Declaration):
         raise NotImplementedError
 
 
-@dataclass(frozen=True)
-class Sparsifier(Declaration):
-    """What `BVAR` takes as `sparsify`."""
-
-    _role: ClassVar[str] = "sparsify"
-
-
-@dataclass(frozen=True, eq=False)
-class ExactPosterior:
-    """A source of independent draws. `sample(n, rng)` yields n of them, in batches."""
-
-    sample: Callable[[int, np.random.Generator], Iterator[Batch]]
-    #: In the data's units; None for an improper prior.
-    log_marginal_likelihood: float | None = None
-    dims: Dims = field(default_factory=dict)
-
-
-class Sampler(Protocol):
-    """One Markov chain. Its draws do not depend on how they are cut into batches."""
-
-    @property
-    def dims(self) -> Dims: ...
-
-    def burn_in(self, sweeps: int) -> None: ...
-
-    def sample(self, draws: int, thin: int) -> Batch: ...
-
-
-@dataclass(frozen=True, eq=False)
-class SamplerFactory:
-    """`start(rng)` makes a chain. Nothing is compiled before that."""
-
-    start: Callable[[np.random.Generator], Sampler]
-    #: The burn-in when the user gives none, if it is not the usual one.
-    default_tune: int | None = None
-    #: False where a chain is mostly Python, so that threads would only wait for each other.
-    threads_pay: bool = True
-    #: How many sweeps make one draw, before any thinning.
-    sweeps: int = 1
-
-    def with_sweeps(self, sweeps: int | None) -> SamplerFactory:
-        """With a model's own, if it states any."""
-        return self if sweeps is None else replace(self, sweeps=sweeps)
-
-
-@dataclass(frozen=True, eq=False)
-class Scaling:
-    """Multipliers `path(values)` (T,), which are 1 before the row `first`."""
-
-    #: Each by name. Those in `dims` are vectors, of independent elements.
-    hyperparameters: Mapping[str, Any]
-    #: The length of each dimension of the vectors, by the vector's name.
-    dims: Mapping[str, Mapping[str, int]]
-    path: Callable[[Mapping[str, Any]], Array]
-    first: int
-
-
-#: Called once, it compiles a function from one draw of a collapsed model's free variables, by
-#: name, to a batch of one draw of B and Σ, and of whatever else was summed out.
-Completion: TypeAlias = Callable[[], Callable[[Mapping[str, Array], np.random.Generator], Batch]]
-
-
 @dataclass(frozen=True, eq=False)
 class Spec:
     """Data and declarations with every default filled in: all that an engine is given."""
@@ -358,7 +265,7 @@ class Spec:
     sweeps_advised: bool = False
 
     @property
-    def declarations(self) -> dict[str, Declaration]:
+    def declarations(self) -> dict[str, Part]:
         """Those that are present, by role. A sparsifier acts on the result, and is not here."""
         return {role: part for role in ROLES if (part := vars(self).get(role)) is not None}
 

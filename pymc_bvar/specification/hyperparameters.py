@@ -1,8 +1,6 @@
 """A hyperparameter is a number, a list of numbers (a grid) or a distribution."""
 
-import math
 from collections.abc import Mapping, Sequence
-from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,54 +13,11 @@ from ..kernels.arrays import Array
 from ..kernels.gibbs import components
 from ..kernels.hyperparameters.catalogue import HierarchicalPrior
 from ..kernels.hyperparameters.grid import Axis, Cells, Grid, Points
-from .distribution import Prior, VariableFactory, aligned_variable, grid_points, grid_variable
+from .distribution import Prior, VariableFactory, aligned_variable, grid_variable
 from .nesting import hierarchical_prior, without_grid
 
 Hyperparameter: TypeAlias = float | Sequence[float] | VariableFactory
 PerSeries: TypeAlias = float | Mapping[str, float]
-
-
-def checked_number(
-    name: str, value: Any, lower: float = 0, upper: float = math.inf, *, closed: bool = False
-) -> float:
-    """A finite number between the bounds, which it may equal only if `closed`."""
-    if isinstance(value, Real) and not isinstance(value, bool):
-        number = float(value)
-        if lower < number < upper or (
-            closed and math.isfinite(number) and number in (lower, upper)
-        ):
-            return number
-    raise ModelError(f"{name} must be {_range(lower, upper, closed)}, not {value!r}.")
-
-
-def _range(lower: float, upper: float, closed: bool) -> str:
-    if math.isfinite(upper):
-        return f"a number {'' if closed else 'strictly '}between {lower:g} and {upper:g}"
-    if math.isfinite(lower):
-        return f"a number {'of at least' if closed else 'above'} {lower:g}"
-    return "a finite number"
-
-
-def checked_hyper(
-    name: str, value: Any, lower: float = 0, upper: float = math.inf, *, closed: bool = False
-) -> Hyperparameter:
-    """A float, a tuple of floats or a distribution, all of whose values lie within the bounds."""
-    if isinstance(value, list | tuple | range | np.ndarray):
-        points = grid_points(name, value)
-        return tuple(checked_number(name, each, lower, upper, closed=closed) for each in points)
-    if not isinstance(value, VariableFactory):
-        return checked_number(name, value, lower, upper, closed=closed)
-    if isinstance(value, Prior):
-        if value.grid is not None:
-            checked_hyper(name, value.grid, lower, upper, closed=closed)
-        elif density := value._density():
-            low, high = density.support()
-            if low < lower or high > upper:
-                raise ModelError(
-                    f"{name} must be {_range(lower, upper, closed)}, but {value!r} reaches from "
-                    f"{low:g} to {high:g}. Choose a distribution that stays in range."
-                )
-    return value
 
 
 def is_learned(hyper: Hyperparameter | None) -> bool:
@@ -132,29 +87,12 @@ def notice_piled_edges(grid: Grid, names: Sequence[str]) -> None:
             )
 
 
-def checked_per_series(name: str, value: Any, lower: float = -math.inf) -> PerSeries:
-    """One number for every series, or a mapping from names to numbers."""
-    if hasattr(value, "items"):
-        return {str(key): checked_number(f"{name}[{key!r}]", v, lower) for key, v in value.items()}
-    if isinstance(value, list | tuple | np.ndarray):
-        raise ModelError(f"Give {name} as one number, or as a mapping by series name; not a list.")
-    return checked_number(name, value, lower)
-
-
 def per_series(value: PerSeries, series: Sequence[str], default: Array) -> Array:
     """(m,) values, with `default` (m,) for the series that a mapping leaves out."""
     if not isinstance(value, Mapping):
         return np.full(len(series), float(value))
     given = dict(zip(match_names(list(value), list(series)), value.values(), strict=True))
     return np.array([given.get(name, other) for name, other in zip(series, default, strict=True)])
-
-
-def checked_own_lag_mean(value: Any) -> PerSeries | str:
-    if isinstance(value, str):
-        if value != "auto":
-            raise ModelError(f"own_lag_mean must be 'auto', a number or a mapping, not {value!r}.")
-        return value
-    return checked_per_series("own_lag_mean", value)
 
 
 def own_lag_means(value: PerSeries | str, design: Design, persistent: Array | float = 1.0) -> Array:

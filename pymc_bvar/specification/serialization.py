@@ -1,19 +1,19 @@
 """Declarations as plain data, for model files and saved fits. Reading one never runs code."""
 
 import pkgutil
-from collections.abc import Iterator, Mapping, Reversible
+from collections.abc import Mapping, Reversible
 from dataclasses import MISSING, dataclass, fields
 from functools import cache
 from importlib import import_module
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..exceptions import ModelError, listing, suggestion
-from .base import Declaration, Dims, stated_fields
+from .declaration import Declaration, stated_fields
 from .distribution import Prior, VariableFactory
 from .roles import ROLES
+from .sampling import Dims
 
 
 @dataclass(frozen=True)
@@ -30,24 +30,18 @@ class External:
 
 @cache
 def kinds() -> dict[str, type[Declaration]]:
-    """Every public declaration, by name."""
-    for module in pkgutil.walk_packages([str(Path(__file__).parent)], f"{__package__}."):
-        import_module(module.name)
-    public = set(import_module("pymc_bvar").__all__)
-    return {kind.__name__: kind for kind in _descendants(Declaration) if kind.__name__ in public}
+    """Every public declaration, by name. They are looked up, so that a new one needs no entry."""
+    priors, found = import_module("pymc_bvar.priors"), {}
+    for module in pkgutil.walk_packages(priors.__path__, f"{priors.__name__}."):
+        found |= vars(import_module(module.name))
+    public = import_module("pymc_bvar").__all__
+    return {name: found[name] for name in public if hasattr(found.get(name), "_role")}
 
 
 def declared_paths(roles: Reversible[str] = ROLES) -> Dims:
     """The variables over time of every declaration in these roles, with their dimensions."""
     chosen = (x for role in reversed(roles) for x in kinds().values() if x._role == role)
     return {name: dims for kind in chosen for name, dims in kind._paths.items()}
-
-
-def _descendants(parent: type[Declaration]) -> Iterator[type[Declaration]]:
-    for child in parent.__subclasses__():
-        if child.__module__.startswith(f"{__package__}."):
-            yield child
-            yield from _descendants(child)
 
 
 def to_plain(value: Any) -> Any:

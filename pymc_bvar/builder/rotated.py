@@ -16,17 +16,17 @@ from ..kernels.rotated.moments import (
     RotatedMoments,
     rotated_moments,
 )
-from .base import CoefficientPrior, Spec
-from .covariance.inverse_wishart import InverseWishart
-from .covariance.triangular import Triangular
-from .independent.autoregressive import TIGHTNESS, Autoregressive
-from .independent.base import IndependentPrior, ScaleMixture
-from .independent.block import Block, Preconditioner
-from .independent.custom import Custom
-from .independent.laplace_mixture import LaplaceMixture
-from .independent.normal import Ridge
-from .independent.normal_inverse_gamma import NormalJeffreys
-from .independent.selection import SSVS
+from ..priors.covariance.inverse_wishart import InverseWishart
+from ..priors.covariance.triangular import Triangular
+from ..priors.independent.autoregressive import TIGHTNESS, Autoregressive
+from ..priors.independent.base import IndependentPrior, ScaleMixture
+from ..priors.independent.block import Block, Preconditioner
+from ..priors.independent.custom import Custom
+from ..priors.independent.laplace_mixture import LaplaceMixture
+from ..priors.independent.normal import Ridge
+from ..priors.independent.normal_inverse_gamma import NormalJeffreys
+from ..priors.independent.selection import SSVS
+from ..specification.spec import CoefficientPrior, Spec
 
 #: Variables of the PyMC model: the intercept and exogenous rows of B, and the γ as a vector.
 FREE_ROWS, GAMMA = "aux_rotated_free", "aux_rotated_gamma"

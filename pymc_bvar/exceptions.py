@@ -12,7 +12,7 @@ from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from numbers import Integral
 from types import FrameType
-from typing import TypeVar
+from typing import Any, TypeVar
 
 _INSIDE = (os.path.dirname(__file__) + os.sep, contextlib.__file__)
 _RECORDS: ContextVar[tuple[list[str], ...]] = ContextVar("notices", default=())
@@ -104,6 +104,15 @@ def recorded_notices() -> Iterator[list[str]]:
 def without_notices() -> AbstractContextManager[None]:
     """For work that repeats what has just given its notices."""
     return _diverted({})
+
+
+@contextmanager
+def prefixed(text: str, kinds: Any = (DataError, ModelError)) -> Iterator[None]:
+    """Put `text` before the body's errors of these `kinds`."""
+    try:
+        yield
+    except kinds as error:
+        raise type(error)(f"{text}{error}") from error
 
 
 def asked_with(flags: Iterable[str]) -> AbstractContextManager[object]:

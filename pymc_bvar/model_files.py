@@ -7,7 +7,17 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .exceptions import FLAGS, ModelError, asked_with, either, flag_of, suggestion, without_notices
+from .exceptions import (
+    FLAGS,
+    ModelError,
+    asked_with,
+    either,
+    flag_of,
+    prefixed,
+    suggestion,
+    without_notices,
+)
+from .paths import expanded
 from .specification.roles import ROLES
 
 if TYPE_CHECKING:
@@ -74,7 +84,7 @@ def _zoo_name(text: str) -> str:
 
 def find_model_file(name_or_path: str | os.PathLike[str]) -> Path:
     """The file of a zoo name, or else the file at this path."""
-    known, path = zoo_files() | benchmark_files(), Path(os.path.expanduser(name_or_path))
+    known, path = zoo_files() | benchmark_files(), expanded(name_or_path)
     if isinstance(name_or_path, str) and (found := known.get(_zoo_name(name_or_path))):
         return found
     if path.is_file():
@@ -145,10 +155,8 @@ def read_model_file(name_or_path: str | os.PathLike[str]) -> dict[str, Any]:
             f"{FORMAT_VERSION}. Upgrade pymc-bvar to open it."
         )
     advice = {"advised": table.pop("sweeps")} if "sweeps" in table and path.parent == _ZOO else {}
-    try:
+    with prefixed(f"{path}: ", ModelError):
         return _stated({key: table[key] for key in table if key not in _METADATA_KEYS}) | advice
-    except ModelError as error:
-        raise ModelError(f"{path}: {error}") from error
 
 
 def shared_transform(files: Iterable[dict[str, Any]]) -> Any:
@@ -199,10 +207,8 @@ def _by_size(table: dict[str, Any], changes: Any) -> dict[int, dict[str, Any]]:
                 f"from_series.{size} changes declarations alone, and not {key!r}. "
                 + suggestion(key, ROLES)
             )
-        try:
+        with prefixed(f"from_series.{size}: ", ModelError):
             stated[int(size)] = _stated(_merged(table, change))
-        except ModelError as error:
-            raise ModelError(f"from_series.{size}: {error}") from error
     return stated
 
 
@@ -228,10 +234,8 @@ def _members(members: Any) -> dict[str, dict[str, Any]]:
         raise ModelError("members must be a list of zoo names, or one table [members.NAME] each.")
     stated = {}
     for name, table in members.items():
-        try:
+        with prefixed(f"members.{name}: ", ModelError):
             stated[name] = _stated(table)
-        except ModelError as error:
-            raise ModelError(f"members.{name}: {error}") from error
     return stated
 
 
@@ -291,7 +295,7 @@ def name_of(name_or_path: str | os.PathLike[str]) -> str:
 
 
 def is_file(path: str | os.PathLike[str]) -> bool:
-    return os.path.isfile(os.path.expanduser(path))
+    return os.path.isfile(expanded(path))
 
 
 def short_names(paths: Iterable[str | os.PathLike[str]]) -> list[str]:
@@ -333,16 +337,12 @@ def _built(name: str, stated: dict[str, Any], data: Any, overrides: dict[str, An
     make = getattr(import_module(__package__), kind)
     # What the user's own file states is named by its key there.
     own = _keys(stated) - overrides.keys() if is_file(name) else ()
-    try:
-        with asked_with(FLAGS.get() - set(map(flag_of, own))):
-            if kind == "Pool":
-                members = arguments.pop("members")
-                return make(
-                    {each: _built(each, members[each], data, arguments) for each in members}
-                )
-            model = make(data, **arguments)
-    except ModelError as error:
-        raise ModelError(f"{name}: {error}") from error
+    flags = FLAGS.get() - set(map(flag_of, own))
+    with prefixed(f"{name}: ", ModelError), asked_with(flags):
+        if kind == "Pool":
+            members = arguments.pop("members")
+            return make({each: _built(each, members[each], data, arguments) for each in members})
+        model = make(data, **arguments)
     if advised and "sweeps" not in arguments:
         model._advise(advised)
     return model

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from ..exceptions import flag_of
-from .paths import expanded
+from ..paths import expanded
 
 VOLATILITIES = {
     "student-t": "StudentT",

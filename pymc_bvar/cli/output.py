@@ -17,7 +17,8 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from ..exceptions import DataError
-from .paths import expanded, input_files
+from ..paths import expanded
+from .paths import input_files
 
 if TYPE_CHECKING:
     from ..results.folders import Folder

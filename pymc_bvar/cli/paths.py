@@ -8,13 +8,9 @@ from pathlib import Path, PureWindowsPath
 import typer
 
 from ..model_files import is_file, read_toml
+from ..paths import expanded
 
 _PATHS = ("data", "exog", "conditions", "instrument", "previous", "checkpoint", "scheme")
-
-
-def expanded(path: str | Path) -> Path:
-    """With `~` for the home folder, which a shell leaves alone after = and inside quotes."""
-    return Path(os.path.expanduser(path))
 
 
 def split_scenario(item: str) -> tuple[str, str]:

@@ -14,11 +14,11 @@ from ..forecasting.condition_tables import dated_table, future_table
 from ..forecasting.forecasting import checked_steps
 from ..forecasting.measures import stated_measures
 from ..model_files import is_file
+from ..paths import expanded
 from ..readers.texts import read_texts
 from ..results.labels import Labels
 from .inputs import read_conditions_file, split_pairs
 from .options import DataOptions
-from .paths import expanded
 
 
 def parsed_measure(text: str | None, option: str, series: Sequence[str]) -> Any:

@@ -16,6 +16,7 @@ from ..exceptions import (
     whole_number,
     without_notices,
 )
+from ..paths import expanded
 from .options import (
     ConditionMeasure,
     DataOptions,
@@ -28,7 +29,7 @@ from .options import (
     StableOnly,
     with_groups,
 )
-from .paths import command_line, expanded, split_scenario
+from .paths import command_line, split_scenario
 
 _MANY_VALUES, _FEWER_DRAWS = 4_000, 500  # a volatility's time and memory grow with the values
 _ORIGINS, _RECORD_DRAWS, _RECORD_TUNE = 40, 250, 200

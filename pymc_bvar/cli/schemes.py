@@ -8,12 +8,12 @@ from typing import Any
 from ..data.names import match_names
 from ..exceptions import FLAGS, DataError, ModelError, asked_with, listing, suggestion
 from ..model_files import read_toml
+from ..paths import expanded
 from ..structural.proxy import Proxy
 from ..structural.schemes import Cholesky, LongRun, News, Scheme
 from ..structural.signs import Signs
 from .inputs import Source, read_side_table, split_list
 from .options import DataOptions, SchemeOptions, given
-from .paths import expanded
 
 _KINDS: dict[str, Any] = {
     "cholesky": Cholesky,

@@ -10,7 +10,6 @@ import xarray as xr
 
 from ..engines.progress import progress
 from ..exceptions import gathered_notices, listing, notify, spelt, whole_number
-from ..priors.conjugate.minnesota import Minnesota
 from ..runtime import Seed, generator
 from ..specification.spec import Spec
 from .checkpoint import Checkpoint
@@ -155,7 +154,7 @@ def _mended(models: dict[str, Model], plan: Plan) -> set[str]:
     def is_mended(spec: Spec) -> bool:
         ragged = bool(plan.delays) or spec.panel.is_incomplete
         outliers = spec.volatility is not None and spec.volatility._has_outliers
-        identities = spec.prior._conjugate and bool(Minnesota()._shift(spec.design).any())
+        identities = spec.prior._allows_for_identities(spec.design)
         return spec.has_rescaled_defaults or (ragged and outliers) or identities
 
     return {name for name, model in models.items() if any(map(is_mended, specs_of(model)))}

@@ -12,12 +12,12 @@ import os
 import zlib
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..exceptions import DataError, ModelError, listing, mention, notify
+from ..paths import expanded
 from ..results.storage import atomic_path
 from ..specification.serialization import from_plain, to_plain
 from .mixtures import Scores
@@ -37,7 +37,7 @@ class Checkpoint:
     def __init__(self, path: Any, run: dict[str, Any], entropy: int) -> None:
         if not isinstance(path, str | os.PathLike):
             raise ModelError(f"checkpoint must be the path of a file, not {path!r}.")
-        self.path = Path(os.path.expanduser(path))
+        self.path = expanded(path)
         self._shape = (
             run["steps"] + max(run.get("delays", {}).values(), default=0),
             len(run["series"]),

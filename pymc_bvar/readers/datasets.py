@@ -5,13 +5,13 @@ import os
 import re
 import time
 from importlib import resources
-from pathlib import Path
 
 import pandas as pd
 
 from pymc_bvar.data.source import transformed
 from pymc_bvar.data.transforms import Rule
 from pymc_bvar.exceptions import DataError, notify, without_notices
+from pymc_bvar.paths import expanded
 from pymc_bvar.readers import read_data
 from pymc_bvar.readers.fred import read_fred
 
@@ -172,7 +172,7 @@ def _fetch(
 ) -> pd.DataFrame:
     import pooch
 
-    folder = Path(os.path.expanduser(pooch.os_cache("pymc-bvar") if cache is None else cache))
+    folder = expanded(pooch.os_cache("pymc-bvar") if cache is None else cache)
     file = folder / f"fred-{hashlib.sha256(url.encode()).hexdigest()[:16]}.csv"
     cached, is_vintage = file.exists() and not refresh, _VINTAGE.search(url.partition("?")[0])
     if not cached or not (is_vintage or abs(time.time() - file.stat().st_mtime) < _CACHE_SECONDS):

@@ -28,6 +28,7 @@ from pymc_bvar.exceptions import (
     option,
     spelt,
 )
+from pymc_bvar.paths import expanded
 from pymc_bvar.readers import binary
 from pymc_bvar.readers.choice import Nonsense, Reading, check_sense, readings
 from pymc_bvar.readers.decoding import decode, read_bytes
@@ -160,7 +161,7 @@ def _read(
     wanted = None if series is None else list(map(column_name, _listed(series)))
     request = Request(wanted, date, dayfirst, origin, freq is not None, whole)
     try:
-        grids, guess = _grids(Path(os.path.expanduser(path)), sheet, encoding)
+        grids, guess = _grids(expanded(path), sheet, encoding)
         grid, table, index = _first_sensible(readings(grids, request), request, freq)
         if some and series is not None:
             series = present(series, [column.name for column in table.columns])

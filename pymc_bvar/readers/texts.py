@@ -2,13 +2,13 @@
 
 import csv
 import io
-import os
 import re
 from pathlib import Path
 
 from pymc_bvar.data.frames import as_label
 from pymc_bvar.data.names import repeated
 from pymc_bvar.exceptions import DataError, mention, option
+from pymc_bvar.paths import expanded
 from pymc_bvar.readers import binary
 from pymc_bvar.readers.decoding import decode, read_bytes
 
@@ -16,7 +16,7 @@ from pymc_bvar.readers.decoding import decode, read_bytes
 def read_texts(path: Path, encoding: str | None = None) -> dict[str, str]:
     """From delimited text or a workbook's first table. A name without a text is left out."""
     try:
-        rows = list(filter(any, _rows(read_bytes(Path(os.path.expanduser(path))), encoding)))
+        rows = list(filter(any, _rows(read_bytes(expanded(path)), encoding)))
     except (DataError, csv.Error) as error:
         raise DataError(f"{path}: {error}") from error.__cause__
     for row in (row for row in rows if not row[0] or any(row[2:])):

@@ -17,6 +17,7 @@ from ..compatibility import InferenceData
 from ..data.writing import write_csv
 from ..exceptions import ModelError, gathered_notices, listing, mention, recorded_notices
 from ..forecasting.prediction import Forecast
+from ..paths import expanded
 from ..results.folders import Folder
 from ..results.layout import notices_in
 from ..runtime import Seed
@@ -132,7 +133,7 @@ def report(
 
 def _place(given: str | os.PathLike[str]) -> tuple[Folder, list[str], str]:
     """The folder, the files' names after its prefix, and what to call the path on the page."""
-    path = Path(os.path.expanduser(given))
+    path = expanded(given)
     if path.suffix.lower() in (".pdf", ".xlsx", ".csv", ".docx", ".nc"):
         raise ModelError(f"A report is no {path.suffix} file. Name a folder or an .html file.")
     if path.suffix.lower() not in (".html", ".htm"):

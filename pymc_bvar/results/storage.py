@@ -13,6 +13,7 @@ import xarray as xr
 
 from ..compatibility import InferenceData, from_groups, to_groups
 from ..exceptions import DataError, ModelError, either
+from ..paths import expanded
 from .layout import FORMAT_VERSION
 from .netcdf import open_netcdf, verify_checksum, with_dates_in, write_netcdf
 
@@ -55,7 +56,7 @@ def settle(temporary: Path, target: Path) -> None:
 @contextmanager
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """A temporary path that replaces `path` atomically, once the `with` body succeeds."""
-    target = Path(os.path.realpath(os.path.expanduser(path)))
+    target = Path(os.path.realpath(expanded(path)))
     temporary = partial_path(target.parent)
     try:
         remove_abandoned(target.parent)
@@ -131,7 +132,7 @@ def load(path: str | os.PathLike[str]) -> InferenceData:
     -------
     InferenceData
     """
-    file = Path(os.path.expanduser(path))
+    file = expanded(path)
     if not file.is_file():
         raise DataError(f"There is no file {path}. Check the path.")
     try:

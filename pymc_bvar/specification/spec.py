@@ -112,6 +112,10 @@ class CoefficientPrior(Part):
         """The checked `spec`, or one with other defaults where the usual ones cannot serve."""
         return spec
 
+    def _allows_for_identities(self, design: Design) -> bool:
+        """Whether its mean is moved for a series that the others give."""
+        return False
+
     def _build_collapsed(self, spec: Spec) -> Completion:
         """Add the hyperpriors and the log marginal likelihood to the current PyMC model."""
         raise ModelError(

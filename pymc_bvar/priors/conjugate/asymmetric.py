@@ -92,6 +92,9 @@ class AsymmetricMinnesota(CoefficientPrior):
             )
         self._symmetric._prior_mean(spec.design)
 
+    def _allows_for_identities(self, design: Design) -> bool:
+        return self._symmetric._allows_for_identities(design)
+
     def _adapted(self, spec: Spec) -> Spec:
         return self._symmetric._adapted(spec)
 

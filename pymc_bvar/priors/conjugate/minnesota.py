@@ -125,6 +125,9 @@ class Minnesota(ConjugatePrior):
         dummies = tuple(name for name, *_ in self._dummies(design))
         return _identity_shift(design, tuple(own_lag_means(self.own_lag_mean, design)), dummies)
 
+    def _allows_for_identities(self, design: Design) -> bool:
+        return bool(self._shift(design).any())
+
     def _fixed_variances(self, design: Design) -> Array:
         """The row variances of the intercept and the exogenous terms."""
         return np.full(design.n_regressors - design.n_lagged, self.intercept_variance)

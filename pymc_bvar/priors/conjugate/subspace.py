@@ -136,6 +136,9 @@ class Subspace(ConjugatePrior):
                 f"Subspace cannot combine {self._grid_only} with {obstacle}. Leave one of them out."
             )
 
+    def _allows_for_identities(self, design: Design) -> bool:
+        return self.base._allows_for_identities(design)
+
     def _adapted(self, spec: Spec) -> Spec:
         design = spec.design
         if self.large_base is None or design.n_lagged <= _LARGE * design.n_rows:

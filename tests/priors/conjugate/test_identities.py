@@ -67,15 +67,24 @@ def test_other_priors_keep_their_mean(data, prior):
     np.testing.assert_array_equal(prior._prior_mean(design), expected)
 
 
-def test_an_earlier_release_s_checkpoint_is_redone_under_an_identity(tmp_path):
+@pytest.mark.parametrize(
+    ("prior", "is_redone"),
+    [
+        (bv.Minnesota(), True),
+        (bv.AsymmetricMinnesota(), True),
+        (bv.Subspace(weight=0.5, factors=1), True),
+        (bv.Minnesota(0.2), False),
+    ],
+)
+def test_an_earlier_release_s_checkpoint_is_redone_under_an_identity(tmp_path, prior, is_redone):
     def run():
         options = {"start": "2009Q3", "steps": 1, "draws": 20, "random_seed": 1}
         return bv.backtest({"var": model}, checkpoint=path, **options)
 
-    model, path = bv.BVAR(DATA.assign(real=REAL_RATE), 1), tmp_path / "old.jsonl"
+    model, path = bv.BVAR(DATA.assign(real=REAL_RATE), 1, prior), tmp_path / "old.jsonl"
     run()
     header, record = map(json.loads, path.read_text().splitlines())
     del record["medians"], record["checksum"]
     record["checksum"] = zlib.crc32(json.dumps(record, sort_keys=True).encode())
     path.write_text("\n".join(map(json.dumps, [header, record])))
-    assert any("scores of 'var' were wrong" in each for each in notices_of(run))
+    assert any("scores of 'var' were wrong" in each for each in notices_of(run)) == is_redone

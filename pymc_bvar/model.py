@@ -27,6 +27,7 @@ from .priors.savs import SAVS
 from .results.layout import with_name, with_notices
 from .results.sparsification import sparsified
 from .runtime import Seed
+from .specification.checks import checked_flag
 from .specification.declaration import Declaration
 from .specification.roles import ROLES
 from .specification.serialization import kinds
@@ -129,8 +130,7 @@ class BVAR:
         self.steady_state, self.volatility, self.sparsify = steady_state, volatility, sparsify
         for role in ROLES:
             _check_role(role, getattr(self, role))
-        if not isinstance(standardize, bool):
-            raise ModelError(f"standardize must be True or False, not {standardize!r}.")
+        checked_flag("standardize", standardize)
         stated = prior
         if prior is None:
             conflict = conjugacy_conflict(covariance, steady_state, volatility)

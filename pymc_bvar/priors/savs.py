@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from ..exceptions import ModelError, file_key, spelt, suggestion
 from ..specification.checks import checked_number
-from ..specification.declaration import Declaration
+from ..specification.declaration import Declaration, setting
 
 ALGORITHMS = ("savs", "descent", "median")
 
@@ -32,16 +32,14 @@ class SAVS(Declaration):
     True
     """
 
-    penalty: float = 1.0
-    cov_penalty: float | None = None
+    penalty: float = setting(1.0, checked_number, closed=True)
+    cov_penalty: float | None = setting(None, checked_number, closed=True)
     algorithm: str = "savs"
 
     _role: ClassVar[str] = "sparsify"
 
     def __post_init__(self) -> None:
-        self._set(penalty=checked_number("penalty", self.penalty, closed=True))
-        if self.cov_penalty is not None:
-            self._set(cov_penalty=checked_number("cov_penalty", self.cov_penalty, closed=True))
+        super().__post_init__()
         if not isinstance(self.algorithm, str) or self.algorithm not in ALGORITHMS:
             raise ModelError(
                 f"There is no algorithm {self.algorithm!r}. "

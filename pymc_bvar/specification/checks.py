@@ -11,6 +11,12 @@ from .distribution import Prior, VariableFactory, grid_points
 from .hyperparameters import Hyperparameter, PerSeries
 
 
+def checked_flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise ModelError(f"{name} must be True or False, not {value!r}.")
+    return value
+
+
 def checked_number(
     name: str, value: Any, lower: float = 0, upper: float = math.inf, *, closed: bool = False
 ) -> float:
@@ -63,9 +69,9 @@ def checked_per_series(name: str, value: Any, lower: float = -math.inf) -> PerSe
     return checked_number(name, value, lower)
 
 
-def checked_own_lag_mean(value: Any) -> PerSeries | str:
+def checked_own_lag_mean(name: str, value: Any) -> PerSeries | str:
     if isinstance(value, str):
         if value != "auto":
-            raise ModelError(f"own_lag_mean must be 'auto', a number or a mapping, not {value!r}.")
+            raise ModelError(f"{name} must be 'auto', a number or a mapping, not {value!r}.")
         return value
-    return checked_per_series("own_lag_mean", value)
+    return checked_per_series(name, value)

@@ -1,8 +1,11 @@
 """What a declaration is: frozen settings, which are checked as they are stated."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
+from functools import partial
 from typing import Any, ClassVar
 
+from .checks import checked_hyper
 from .sampling import Dims
 
 
@@ -15,14 +18,31 @@ class Declaration:
     #: The variables over time that this kind can add to the posterior, with their dimensions.
     _paths: ClassVar[Dims] = {}
 
+    def __post_init__(self) -> None:
+        for each in fields(self):
+            check, value = each.metadata.get("check"), getattr(self, each.name)
+            if check and not (value is None and each.default is None):
+                self._set(**{each.name: check(each.name, value)})
+
     def _set(self, **fields: Any) -> None:
         """Store checked and normalised fields, from `__post_init__`."""
         vars(self).update(fields)
 
 
-def added(default: Any) -> Any:
+def setting(default: Any, check: Callable[..., Any], **bounds: Any) -> Any:
+    """A field that holds `check(name, value, **bounds)`. None passes where it is the default."""
+    return field(default=default, metadata={"check": partial(check, **bounds)})
+
+
+def hyperparameter(default: Any, **bounds: Any) -> Any:
+    """A setting that may be learned. By default it must be positive."""
+    check = partial(checked_hyper, **bounds)
+    return field(default=default, metadata={"check": check, "hyperparameter": True})
+
+
+def added(default: Any, check: Callable[..., Any] | None = None) -> Any:
     """A field that a release lacked. Files leave it out at its default, and so stay the same."""
-    return field(default=default, metadata={"added": True})
+    return field(default=default, metadata={"check": check, "added": True})
 
 
 def stated_fields(declaration: Declaration) -> dict[str, Any]:
@@ -33,3 +53,8 @@ def stated_fields(declaration: Declaration) -> dict[str, Any]:
         if each.init
         and not (each.metadata.get("added") and getattr(declaration, each.name) == each.default)
     }
+
+
+def stated_repr(declaration: Declaration) -> str:
+    stated = ", ".join(f"{name}={value!r}" for name, value in stated_fields(declaration).items())
+    return f"{type(declaration).__name__}({stated})"

@@ -13,7 +13,8 @@ from ...kernels.conjugate import niw, recursive
 from ...kernels.conjugate.asymmetric import AsymmetricRegression
 from ...kernels.conjugate.independence_sampler import CollapsedPosterior, Draw
 from ...kernels.hyperparameters.spline_grid import integrate
-from ...specification.checks import checked_hyper
+from ...specification.checks import checked_own_lag_mean
+from ...specification.declaration import hyperparameter, setting
 from ...specification.distribution import Prior
 from ...specification.hyperparameters import (
     Hyperparameter,
@@ -31,7 +32,6 @@ from .minnesota import LEARNED_TIGHTNESS, Minnesota
 from .regressions import point_function
 from .samplers import Hyperparameters, collapsed_posterior
 
-_LEARNED_CROSS = Prior("Gamma", mode=0.5, sigma=0.5)
 _TYPICAL_TIGHTNESS = 0.2
 
 
@@ -64,21 +64,12 @@ class AsymmetricMinnesota(CoefficientPrior):
     True
     """
 
-    tightness: Hyperparameter = LEARNED_TIGHTNESS
-    cross: Hyperparameter = _LEARNED_CROSS
-    decay: Hyperparameter = 2.0
-    own_lag_mean: PerSeries | str = "auto"
+    tightness: Hyperparameter = hyperparameter(LEARNED_TIGHTNESS)
+    cross: Hyperparameter = hyperparameter(Prior("Gamma", mode=0.5, sigma=0.5))
+    decay: Hyperparameter = hyperparameter(2.0, closed=True)
+    own_lag_mean: PerSeries | str = setting("auto", checked_own_lag_mean)
 
     _conjugate: ClassVar[bool] = True
-
-    def __post_init__(self) -> None:
-        symmetric = self._symmetric
-        self._set(
-            tightness=symmetric.tightness,
-            cross=checked_hyper("cross", self.cross),
-            decay=symmetric.decay,
-            own_lag_mean=symmetric.own_lag_mean,
-        )
 
     @property
     def _symmetric(self) -> Minnesota:

@@ -15,6 +15,7 @@ from ...kernels.conjugate.exogenous_block import Subsystem, spliced
 from ...kernels.conjugate.spectral import SpectralRegression
 from ...kernels.hyperparameters.spline_grid import PRECISE, integrate
 from ...specification.checks import checked_hyper, checked_number, checked_own_lag_mean
+from ...specification.declaration import hyperparameter, setting
 from ...specification.distribution import Prior, align, dims_of
 from ...specification.hyperparameters import (
     Hyperparameter,
@@ -35,7 +36,12 @@ from .regressions import PriorMoments
 
 LEARNED_TIGHTNESS = Prior("Gamma", mode=0.2, sigma=0.4)
 _LEARNED_DUMMY = Prior("Gamma", mode=1, sigma=1)
-_DUMMY_PRIORS = ("sum_of_coefficients", "initial_observation")
+
+
+def _checked_dummy(name: str, value: Any) -> Hyperparameter | None:
+    if isinstance(value, bool):
+        return _LEARNED_DUMMY if value else None
+    return checked_hyper(name, value)
 
 
 @dataclass(frozen=True)
@@ -81,23 +87,14 @@ class Minnesota(ConjugatePrior):
     Prior('Gamma', mode=1, sigma=1)
     """
 
-    tightness: Hyperparameter = LEARNED_TIGHTNESS
-    decay: Hyperparameter = 2.0
-    own_lag_mean: PerSeries | str = "auto"
-    sum_of_coefficients: Hyperparameter | bool | None = None
-    initial_observation: Hyperparameter | bool | None = None
-    intercept_variance: float = 1e7
+    tightness: Hyperparameter = hyperparameter(LEARNED_TIGHTNESS)
+    decay: Hyperparameter = hyperparameter(2.0, closed=True)
+    own_lag_mean: PerSeries | str = setting("auto", checked_own_lag_mean)
+    sum_of_coefficients: Hyperparameter | bool | None = setting(None, _checked_dummy)
+    initial_observation: Hyperparameter | bool | None = setting(None, _checked_dummy)
+    intercept_variance: float = setting(1e7, checked_number)
 
     _takes_exogenous_block: ClassVar[bool] = True
-
-    def __post_init__(self) -> None:
-        self._set(
-            tightness=checked_hyper("tightness", self.tightness),
-            decay=checked_hyper("decay", self.decay, closed=True),
-            own_lag_mean=checked_own_lag_mean(self.own_lag_mean),
-            intercept_variance=checked_number("intercept_variance", self.intercept_variance),
-            **{name: _checked_dummy(name, getattr(self, name)) for name in _DUMMY_PRIORS},
-        )
 
     @property
     def _states_intercept(self) -> bool:
@@ -296,9 +293,3 @@ def lag_variances(design: Design, decay: Any) -> Any:
     """The row variances (lag, regressor) at a tightness of 1, for a number or a tensor."""
     lag = np.arange(1.0, design.lags + 1)[:, None]
     return 1 / (lag**decay * design.scales**2)
-
-
-def _checked_dummy(name: str, value: Any) -> Hyperparameter | None:
-    if value is None or isinstance(value, bool):
-        return _LEARNED_DUMMY if value else None
-    return checked_hyper(name, value)

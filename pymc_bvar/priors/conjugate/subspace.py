@@ -16,8 +16,8 @@ from ...kernels.arrays import Array
 from ...kernels.conjugate import niw
 from ...kernels.conjugate.subspace import SubspaceRegression
 from ...kernels.hyperparameters.grid import Points
-from ...specification.checks import checked_hyper
-from ...specification.declaration import added
+from ...specification.checks import checked_flag, checked_hyper
+from ...specification.declaration import added, setting
 from ...specification.distribution import Prior, VariableFactory, dims_of, grid_variable
 from ...specification.hyperparameters import Hyperparameter, grid_axis, is_learned, variable
 from ...specification.sampling import Batch, Completion, ExactPosterior
@@ -37,6 +37,42 @@ from .subspace_posterior import SubspaceGrid
 _MAX_DEFAULT_FACTORS = 10
 # Lag columns per row. On FRED-QD, the bands under a flat base start to swell just above this.
 _LARGE = 0.25
+
+
+def _checked_weight(name: str, value: Any) -> Hyperparameter:
+    weight = checked_hyper(name, value, 0, 1, closed=True)
+    points = getattr(weight, "grid", None) if isinstance(weight, VariableFactory) else weight
+    if points is not None and 1 in np.atleast_1d(points):
+        raise ModelError("A weight of 1 leaves the prior no variance. Use one below 1, like 0.99.")
+    if dims_of(weight):
+        raise ModelError(
+            f"weight takes no dims. For one in each equation, use {file_key('per_equation', True)}."
+        )
+    return weight
+
+
+def _checked_factors(name: str, value: Any) -> int | tuple[int, ...] | Prior:
+    if isinstance(value, VariableFactory):
+        if not isinstance(value, Prior) or value.grid is None or value.dims:
+            raise ModelError(
+                "A prior on factors needs a grid and no dims, as in "
+                f"{either('bv.', '')}Prior('Poisson', mu=3, grid=range(1, 11)). A list of numbers "
+                "gives them equal weights."
+            )
+        _checked_factors(name, [int(each) if each.is_integer() else each for each in value.grid])
+        return value
+    if not isinstance(value, list | tuple | range | np.ndarray):
+        return whole_number(name, value)
+    numbers = tuple(whole_number(name, each) for each in value)
+    checked_hyper(name, numbers)
+    return numbers
+
+
+def _checked_focus(name: str, value: Any) -> tuple[str, ...]:
+    names = tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
+    if not names or not all(isinstance(each, str | tuple) for each in names):
+        raise ModelError(f"focus must name one series or several, not {value!r}.")
+    return tuple(map(column_name, names))
 
 
 @dataclass(frozen=True)
@@ -79,10 +115,10 @@ class Subspace(ConjugatePrior):
     """
 
     base: Minnesota = field(default_factory=Minnesota)
-    weight: Hyperparameter | None = None
-    factors: int | Sequence[int] | Prior | None = None
-    focus: str | Sequence[str] | None = None
-    per_equation: bool = False
+    weight: Hyperparameter | None = setting(None, _checked_weight)
+    factors: int | Sequence[int] | Prior | None = setting(None, _checked_factors)
+    focus: str | Sequence[str] | None = setting(None, _checked_focus)
+    per_equation: bool = setting(False, checked_flag)
     large_base: Minnesota | None = added(None)
 
     _integers: ClassVar[tuple[str, ...]] = ("factors",)
@@ -99,13 +135,7 @@ class Subspace(ConjugatePrior):
             raise ModelError(
                 f"large_base cannot be {self.large_base!r}. Use a {either('bv.', '')}Minnesota(…)."
             )
-        if not isinstance(self.per_equation, bool):
-            raise ModelError(f"per_equation must be True or False, not {self.per_equation!r}.")
-        self._set(
-            weight=_checked_weight(self.weight),
-            factors=_checked_factors(self.factors),
-            focus=_checked_focus(self.focus),
-        )
+        super().__post_init__()
         if self.focus and self.per_equation:
             raise ModelError(
                 "focus picks one set of hyperparameters for all equations, and per_equation one "
@@ -310,45 +340,3 @@ def _scaled_components(design: Design) -> Array:
     lags = design.X[:, : design.n_lagged]
     _, singular, Vt = np.linalg.svd(lags - lags.mean(axis=0), full_matrices=False)
     return np.pad(singular[:, None] * Vt, ((0, 0), (0, design.n_regressors - design.n_lagged)))
-
-
-def _checked_weight(value: Any) -> Hyperparameter | None:
-    if value is None:
-        return None
-    weight = checked_hyper("weight", value, 0, 1, closed=True)
-    points = getattr(weight, "grid", None) if isinstance(weight, VariableFactory) else weight
-    if points is not None and 1 in np.atleast_1d(points):
-        raise ModelError("A weight of 1 leaves the prior no variance. Use one below 1, like 0.99.")
-    if dims_of(weight):
-        raise ModelError(
-            f"weight takes no dims. For one in each equation, use {file_key('per_equation', True)}."
-        )
-    return weight
-
-
-def _checked_factors(value: Any) -> int | tuple[int, ...] | Prior | None:
-    if value is None:
-        return None
-    if isinstance(value, VariableFactory):
-        if not isinstance(value, Prior) or value.grid is None or value.dims:
-            raise ModelError(
-                "A prior on factors needs a grid and no dims, as in "
-                f"{either('bv.', '')}Prior('Poisson', mu=3, grid=range(1, 11)). A list of numbers "
-                "gives them equal weights."
-            )
-        _checked_factors([int(each) if each.is_integer() else each for each in value.grid])
-        return value
-    if not isinstance(value, list | tuple | range | np.ndarray):
-        return whole_number("factors", value)
-    numbers = tuple(whole_number("factors", each) for each in value)
-    checked_hyper("factors", numbers)
-    return numbers
-
-
-def _checked_focus(value: Any) -> tuple[str, ...] | None:
-    if value is None:
-        return None
-    names = tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
-    if not names or not all(isinstance(name, str | tuple) for name in names):
-        raise ModelError(f"focus must name one series or several, not {value!r}.")
-    return tuple(map(column_name, names))

@@ -9,7 +9,8 @@ from ...data.design import Design
 from ...exceptions import ModelError
 from ...kernels.arrays import Array
 from ...kernels.gibbs import components
-from ...specification.checks import checked_hyper, checked_number
+from ...specification.checks import checked_number
+from ...specification.declaration import hyperparameter, setting
 from ...specification.distribution import Prior
 from ...specification.hyperparameters import Hyperparameter, for_gibbs, variable
 from ...specification.spec import Covariance, Spec
@@ -39,16 +40,10 @@ class InverseWishart(Covariance):
     InverseWishart(scale=1.0, dof=None)
     """
 
-    scale: Hyperparameter = LEARNED_SCALE
-    dof: float | None = None
+    scale: Hyperparameter = hyperparameter(LEARNED_SCALE)
+    dof: float | None = setting(None, checked_number)
 
     _conjugate: ClassVar[bool] = True
-
-    def __post_init__(self) -> None:
-        self._set(
-            scale=checked_hyper("scale", self.scale),
-            dof=None if self.dof is None else checked_number("dof", self.dof),
-        )
 
     def _check(self, spec: Spec) -> None:
         least = spec.design.n_series + 1

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...exceptions import ModelError
 from ...specification.checks import checked_hyper
+from ...specification.declaration import hyperparameter
 from ...specification.distribution import Prior, dims_of
 from ...specification.hyperparameters import Hyperparameter, variable
 from ...specification.spec import Covariance, Spec
@@ -38,7 +39,7 @@ class LKJ(Covariance):
     LKJ(eta=4.0, sd=Prior('LogNormal', mu=0, sigma=1))
     """
 
-    eta: Hyperparameter = 2.0
+    eta: Hyperparameter = hyperparameter(2.0)
     sd: Prior = _RELATIVE_SD
 
     def __post_init__(self) -> None:
@@ -49,7 +50,7 @@ class LKJ(Covariance):
         checked_hyper("sd", self.sd)
         if dims_of(self.eta) or set(self.sd.dims) - {"equation"}:
             raise ModelError("LKJ's eta takes no dims, and its sd only dims='equation'.")
-        self._set(eta=checked_hyper("eta", self.eta))
+        super().__post_init__()
 
     def _build(self, spec: Spec) -> Any:
         import pymc as pm

@@ -13,6 +13,7 @@ from ...exceptions import ModelError, suggestion
 from ...kernels.arrays import Array
 from ...kernels.gibbs import components
 from ...specification.checks import checked_number
+from ...specification.declaration import setting
 from ...specification.spec import Covariance, Spec
 from ..independent.base import IndependentPrior, ScaleMixture
 from ..independent.block import Block, Preconditioner
@@ -22,7 +23,6 @@ from ..independent.preconditioning import residual_factor
 
 _DIAGONAL = "aux_cov_diagonal"
 _FORMS = ("precision", "covariance")
-_NORMAL_GAMMA = NormalGamma()
 
 
 @dataclass(frozen=True)
@@ -58,10 +58,10 @@ class Triangular(Covariance):
     Ridge(variance=1.0)
     """
 
-    prior: IndependentPrior = _NORMAL_GAMMA
+    prior: IndependentPrior = NormalGamma()
     of: str = "precision"
-    shape: float = 0.01
-    rate: float = 0.01
+    shape: float = setting(0.01, checked_number)
+    rate: float = setting(0.01, checked_number)
 
     def __post_init__(self) -> None:
         if not isinstance(self.of, str) or self.of not in _FORMS:
@@ -79,11 +79,8 @@ class Triangular(Covariance):
                 f"{type(prior._normal_base).__name__} describes lag coefficients, so it cannot "
                 "serve inside Triangular. Use Ridge."
             )
-        self._set(
-            prior=prior,
-            shape=checked_number("shape", self.shape),
-            rate=checked_number("rate", self.rate),
-        )
+        self._set(prior=prior)
+        super().__post_init__()
 
     def _units(self, design: Design) -> Array | float:
         spread = design.spread

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from ...data.design import Design
 from ...kernels.arrays import Array
-from ...specification.checks import checked_hyper
+from ...specification.declaration import hyperparameter
 from ...specification.hyperparameters import Hyperparameter
 from .base import NormalPrior
 from .block import Block
@@ -35,12 +35,7 @@ class Autoregressive(NormalPrior):
     Autoregressive(tightness=0.1)
     """
 
-    tightness: Hyperparameter = TIGHTNESS
-
-    _hyperparameters: ClassVar[tuple[str, ...]] = ("tightness",)
-
-    def __post_init__(self) -> None:
-        self._set(tightness=checked_hyper("tightness", self.tightness))
+    tightness: Hyperparameter = hyperparameter(TIGHTNESS)
 
     def _moments(self, block: Block, values: Mapping[str, Any]) -> tuple[Any, Any]:
         design = block.spec.design

@@ -1,7 +1,7 @@
 """What the independent priors share. Each is a normal scale mixture, β_j ~ N(b_j, λ_j V_j)."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -34,8 +34,12 @@ class IndependentPrior(CoefficientPrior):
     """
 
     _takes_exogenous_block: ClassVar[bool] = True
-    #: The names of the fields that may be learned.
-    _hyperparameters: ClassVar[tuple[str, ...]] = ()
+
+    @property
+    def _hyperparameters(self) -> dict[str, Hyperparameter]:
+        """Its own, fixed or learned, without those of a base."""
+        names = (each.name for each in fields(self) if "hyperparameter" in each.metadata)
+        return {name: getattr(self, name) for name in names}
 
     @property
     def _normal_base(self) -> "NormalPrior":
@@ -44,9 +48,7 @@ class IndependentPrior(CoefficientPrior):
 
     @property
     def _learned(self) -> dict[str, Hyperparameter]:
-        """Its own learned hyperparameters, without those of a base."""
-        stated = {name: getattr(self, name) for name in self._hyperparameters}
-        return {name: hyper for name, hyper in stated.items() if is_learned(hyper)}
+        return {name: hyper for name, hyper in self._hyperparameters.items() if is_learned(hyper)}
 
     def _coefficients(self, block: Block) -> Any:
         """Add the prior to the current PyMC model, and return the block's entries."""
@@ -172,9 +174,8 @@ class NormalPrior(IndependentPrior):
     def _moments_with(
         self, block: Block, stand_in: Callable[[str, Hyperparameter], Any]
     ) -> tuple[Any, Any]:
-        fixed = {name: getattr(self, name) for name in self._hyperparameters}
         learned = {name: stand_in(name, hyper) for name, hyper in self._learned.items()}
-        return self._moments(block, fixed | learned)
+        return self._moments(block, self._hyperparameters | learned)
 
     def _arrays(
         self, block: Block, stand_in: Callable[[str, Hyperparameter], float]
@@ -258,13 +259,15 @@ class ScaleMixture(IndependentPrior):
         return vars(self).get("by")
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         checked_base(type(self).__name__, self._normal_base)
         if self._by is not None:
             self._set(by=_checked_groups(self._by))
         if self._by and not self._learned:
             raise ModelError(
                 f"`by` groups learned hyperparameters, and this {type(self).__name__} has none. "
-                f"Leave `by` out, or give {self._hyperparameters[-1]} a {either('bv.', '')}Prior."
+                f"Leave `by` out, or give {[*self._hyperparameters][-1]} a "
+                f"{either('bv.', '')}Prior."
             )
 
     def _with_default_base(self, base: NormalPrior) -> "ScaleMixture":
@@ -274,9 +277,7 @@ class ScaleMixture(IndependentPrior):
         return replace(self, **changes)
 
     def _each(self, convert: Callable[..., Any]) -> dict[str, Any]:
-        return {
-            name: convert(name, getattr(self, name), self._by) for name in self._hyperparameters
-        }
+        return {name: convert(name, each, self._by) for name, each in self._hyperparameters.items()}
 
     def _check_on(self, block: Block) -> None:
         self._normal_base._check_on(block)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
-from ...specification.checks import checked_hyper
+from ...specification.declaration import hyperparameter
 from ...specification.distribution import Prior
 from ...specification.hyperparameters import Hyperparameter
 from .base import NormalPrior
@@ -12,7 +12,6 @@ from .block import Block
 from .laplace_mixture import LaplaceMixture
 from .normal import Ridge
 
-_RIDGE = Ridge()
 _BY_GROUP = Prior("Uniform", lower=0.001, upper=0.5)
 
 
@@ -44,17 +43,14 @@ class DirichletLaplace(LaplaceMixture):
     Prior('Uniform', lower=0.001, upper=0.5)
     """
 
-    concentration: Hyperparameter | None = None
+    concentration: Hyperparameter | None = hyperparameter(None)
     by: str | Sequence[str] | None = None
-    base: NormalPrior = _RIDGE
+    base: NormalPrior = Ridge()
 
-    _hyperparameters: ClassVar[tuple[str, ...]] = ("concentration",)
     _power: ClassVar[int] = 2
 
     def __post_init__(self) -> None:
-        if self.concentration is not None:
-            self._set(concentration=checked_hyper("concentration", self.concentration))
-        elif self.by:
+        if self.concentration is None and self.by:
             self._set(concentration=_BY_GROUP)
         super().__post_init__()
 

@@ -2,18 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 from ...kernels.gibbs import components
-from ...specification.checks import checked_hyper
+from ...specification.declaration import hyperparameter
 from ...specification.distribution import Prior
 from ...specification.hyperparameters import Hyperparameter
 from .base import NormalPrior, ScaleMixture
 from .block import Block
 from .normal import Ridge
-
-_LEARNED_SCALE = Prior("HalfCauchy", beta=1)
-_RIDGE = Ridge()
 
 
 @dataclass(frozen=True)
@@ -40,14 +37,8 @@ class Horseshoe(ScaleMixture):
     """
 
     by: str | Sequence[str] | None = None
-    base: NormalPrior = _RIDGE
-    global_scale: Hyperparameter = _LEARNED_SCALE
-
-    _hyperparameters: ClassVar[tuple[str, ...]] = ("global_scale",)
-
-    def __post_init__(self) -> None:
-        self._set(global_scale=checked_hyper("global_scale", self.global_scale))
-        super().__post_init__()
+    base: NormalPrior = Ridge()
+    global_scale: Hyperparameter = hyperparameter(Prior("HalfCauchy", beta=1))
 
     def _mixture(self, block: Block, mean: Any, sd: Any, **hypers: Any) -> Any:
         import pymc as pm

@@ -2,14 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
 from ...exceptions import ModelError
 from ...kernels.arrays import Array
-from ...specification.checks import checked_hyper, checked_own_lag_mean
+from ...specification.checks import checked_own_lag_mean
+from ...specification.declaration import hyperparameter, setting
 from ...specification.hyperparameters import Hyperparameter, PerSeries, own_lag_means
 from ...specification.spec import Spec
 from .base import NormalPrior
@@ -45,20 +46,10 @@ class IndependentMinnesota(NormalPrior):
     IndependentMinnesota(tightness=0.2, cross=0.1, decay=2.0, own_lag_mean={'tbill': 0.8})
     """
 
-    tightness: Hyperparameter = 0.2
-    cross: Hyperparameter = 0.5
-    decay: Hyperparameter = 2.0
-    own_lag_mean: PerSeries | str = "auto"
-
-    _hyperparameters: ClassVar[tuple[str, ...]] = ("tightness", "cross", "decay")
-
-    def __post_init__(self) -> None:
-        self._set(
-            tightness=checked_hyper("tightness", self.tightness),
-            cross=checked_hyper("cross", self.cross),
-            decay=checked_hyper("decay", self.decay, closed=True),
-            own_lag_mean=checked_own_lag_mean(self.own_lag_mean),
-        )
+    tightness: Hyperparameter = hyperparameter(0.2)
+    cross: Hyperparameter = hyperparameter(0.5)
+    decay: Hyperparameter = hyperparameter(2.0, closed=True)
+    own_lag_mean: PerSeries | str = setting("auto", checked_own_lag_mean)
 
     def _first_lag(self, spec: Spec) -> Array:
         persistent = spec.steady_state._persistent_own_lag(spec) if spec.steady_state else 1.0
@@ -94,12 +85,7 @@ class Ridge(NormalPrior):
     Ridge(variance=9.0)
     """
 
-    variance: Hyperparameter = 1.0
-
-    _hyperparameters: ClassVar[tuple[str, ...]] = ("variance",)
-
-    def __post_init__(self) -> None:
-        self._set(variance=checked_hyper("variance", self.variance))
+    variance: Hyperparameter = hyperparameter(1.0)
 
     def _moments(self, block: Block, values: Mapping[str, Any]) -> tuple[Any, Any]:
         return 0.0, values["variance"]

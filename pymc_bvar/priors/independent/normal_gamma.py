@@ -2,19 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 from ...kernels.gibbs import components
-from ...specification.checks import checked_hyper
+from ...specification.declaration import hyperparameter
 from ...specification.distribution import Prior
 from ...specification.hyperparameters import Hyperparameter
 from .base import NormalPrior, ScaleMixture
 from .block import Block
 from .normal import Ridge
 
-_LEARNED_CONCENTRATION = Prior("Exponential", lam=1)
 _LEARNED_SHRINKAGE = Prior("Gamma", alpha=0.01, beta=0.01)
-_RIDGE = Ridge()
 
 
 @dataclass(frozen=True)
@@ -49,19 +47,10 @@ class NormalGamma(ScaleMixture):
     ('lag',)
     """
 
-    concentration: Hyperparameter = _LEARNED_CONCENTRATION
-    shrinkage: Hyperparameter = _LEARNED_SHRINKAGE
+    concentration: Hyperparameter = hyperparameter(Prior("Exponential", lam=1))
+    shrinkage: Hyperparameter = hyperparameter(_LEARNED_SHRINKAGE)
     by: str | Sequence[str] | None = None
-    base: NormalPrior = _RIDGE
-
-    _hyperparameters: ClassVar[tuple[str, ...]] = ("concentration", "shrinkage")
-
-    def __post_init__(self) -> None:
-        self._set(
-            concentration=checked_hyper("concentration", self.concentration),
-            shrinkage=checked_hyper("shrinkage", self.shrinkage),
-        )
-        super().__post_init__()
+    base: NormalPrior = Ridge()
 
     def _mixture(self, block: Block, mean: Any, sd: Any, **hypers: Any) -> Any:
         import pytensor.tensor as pt
@@ -94,15 +83,9 @@ class Lasso(ScaleMixture):
     Lasso(shrinkage=100.0, by=None, base=Ridge(variance=1.0))
     """
 
-    shrinkage: Hyperparameter = _LEARNED_SHRINKAGE
+    shrinkage: Hyperparameter = hyperparameter(_LEARNED_SHRINKAGE)
     by: str | Sequence[str] | None = None
-    base: NormalPrior = _RIDGE
-
-    _hyperparameters: ClassVar[tuple[str, ...]] = ("shrinkage",)
-
-    def __post_init__(self) -> None:
-        self._set(shrinkage=checked_hyper("shrinkage", self.shrinkage))
-        super().__post_init__()
+    base: NormalPrior = Ridge()
 
     def _typical_scale(self) -> float | None:
         return 2 / self.shrinkage if isinstance(self.shrinkage, float) else None

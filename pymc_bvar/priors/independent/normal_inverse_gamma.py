@@ -5,13 +5,12 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from ...kernels.gibbs import components
-from ...specification.checks import checked_hyper
+from ...specification.declaration import hyperparameter
 from ...specification.hyperparameters import Hyperparameter
 from .base import NormalPrior, ScaleMixture
 from .block import Block
 from .normal import Ridge
 
-_RIDGE = Ridge()
 _NEARLY_JEFFREYS = 0.001
 
 
@@ -35,16 +34,10 @@ class NormalInverseGamma(ScaleMixture):
     NormalInverseGamma(alpha=1.5, beta=0.01, base=Ridge(variance=1.0), by=None)
     """
 
-    alpha: Hyperparameter = 1.5
-    beta: Hyperparameter = 1.5
-    base: NormalPrior = _RIDGE
+    alpha: Hyperparameter = hyperparameter(1.5)
+    beta: Hyperparameter = hyperparameter(1.5)
+    base: NormalPrior = Ridge()
     by: str | Sequence[str] | None = None
-
-    _hyperparameters: ClassVar[tuple[str, ...]] = ("alpha", "beta")
-
-    def __post_init__(self) -> None:
-        self._set(alpha=checked_hyper("alpha", self.alpha), beta=checked_hyper("beta", self.beta))
-        super().__post_init__()
 
     def _mixture(self, block: Block, mean: Any, sd: Any, **hypers: Any) -> Any:
         return _student_t(block, mean, sd, **hypers)
@@ -75,7 +68,7 @@ class NormalJeffreys(ScaleMixture):
     NormalJeffreys(base=Ridge(variance=1.0))
     """
 
-    base: NormalPrior = _RIDGE
+    base: NormalPrior = Ridge()
 
     _proper: ClassVar[bool] = False
 

@@ -4,16 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
-from ...specification.checks import checked_hyper
+from ...specification.declaration import hyperparameter
 from ...specification.distribution import Prior
 from ...specification.hyperparameters import Hyperparameter
 from .base import NormalPrior
 from .block import Block
 from .laplace_mixture import LaplaceMixture
 from .normal import Ridge
-
-_LEARNED_SHRINKAGE = Prior("Gamma", alpha=0.5, beta=1)
-_RIDGE = Ridge()
 
 
 @dataclass(frozen=True)
@@ -47,19 +44,12 @@ class R2D2(LaplaceMixture):
     Prior('Gamma', alpha=0.5, beta=1)
     """
 
-    concentration: Hyperparameter = 0.1
-    shrinkage: Hyperparameter = _LEARNED_SHRINKAGE
+    concentration: Hyperparameter = hyperparameter(0.1)
+    shrinkage: Hyperparameter = hyperparameter(Prior("Gamma", alpha=0.5, beta=1))
     by: str | Sequence[str] | None = None
-    base: NormalPrior = _RIDGE
+    base: NormalPrior = Ridge()
 
-    _hyperparameters: ClassVar[tuple[str, ...]] = ("concentration", "shrinkage")
     _constant: ClassVar[float] = 0.5
-
-    def __post_init__(self) -> None:
-        self._set(
-            **{name: checked_hyper(name, getattr(self, name)) for name in self._hyperparameters}
-        )
-        super().__post_init__()
 
     def _gamma(self, block: Block) -> tuple[tuple[str, Hyperparameter], tuple[str, Hyperparameter]]:
         return ("concentration", self.concentration), ("shrinkage", self.shrinkage)

@@ -2,21 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ...exceptions import ModelError
 from ...kernels.gibbs import components
-from ...specification.checks import checked_hyper
+from ...specification.declaration import hyperparameter
 from ...specification.hyperparameters import Hyperparameter
 from .base import NormalPrior, ScaleMixture
 from .block import Block
 from .normal import IndependentMinnesota, SemiAutomatic
-
-_SEMI_AUTOMATIC = SemiAutomatic()
-_LOOSE_MINNESOTA = IndependentMinnesota(tightness=1, cross=0.2)
 
 
 @dataclass(frozen=True)
@@ -48,20 +45,17 @@ class SSVS(ScaleMixture):
     SSVS(spike=0.01, slab=100.0, inclusion=0.5, base=SemiAutomatic(), by=None)
     """
 
-    spike: Hyperparameter = 0.1
-    slab: Hyperparameter = 10.0
-    inclusion: Hyperparameter = 0.5
-    base: NormalPrior = _SEMI_AUTOMATIC
+    spike: Hyperparameter = hyperparameter(0.1)
+    slab: Hyperparameter = hyperparameter(10.0)
+    inclusion: Hyperparameter = hyperparameter(0.5, upper=1)
+    base: NormalPrior = SemiAutomatic()
     by: str | Sequence[str] | None = None
 
-    _hyperparameters: ClassVar[tuple[str, ...]] = ("spike", "slab", "inclusion")
-
     def __post_init__(self) -> None:
-        spike, slab = checked_hyper("spike", self.spike), checked_hyper("slab", self.slab)
+        super().__post_init__()
+        spike, slab = self.spike, self.slab
         if isinstance(spike, float) and isinstance(slab, float) and spike >= slab:
             raise ModelError(f"spike must be below slab, but they are {spike:g} and {slab:g}.")
-        self._set(spike=spike, slab=slab, inclusion=_checked_inclusion(self.inclusion))
-        super().__post_init__()
 
     def _mixture(self, block: Block, mean: Any, sd: Any, **hypers: Any) -> Any:
         import pymc as pm
@@ -154,15 +148,9 @@ class SpikeAndSlab(ScaleMixture):
     IndependentMinnesota(tightness=1.0, cross=0.2, decay=2.0, own_lag_mean='auto')
     """
 
-    inclusion: Hyperparameter = 0.5
-    base: NormalPrior = _LOOSE_MINNESOTA
+    inclusion: Hyperparameter = hyperparameter(0.5, upper=1)
+    base: NormalPrior = IndependentMinnesota(tightness=1, cross=0.2)
     by: str | Sequence[str] | None = None
-
-    _hyperparameters: ClassVar[tuple[str, ...]] = ("inclusion",)
-
-    def __post_init__(self) -> None:
-        self._set(inclusion=_checked_inclusion(self.inclusion))
-        super().__post_init__()
 
     def _mixture(self, block: Block, mean: Any, sd: Any, **hypers: Any) -> Any:
         import pymc as pm
@@ -181,7 +169,3 @@ class SpikeAndSlab(ScaleMixture):
 
 def _indicator_name(block: Block) -> str:
     return "aux_cov_included" if block.triangular else "included"
-
-
-def _checked_inclusion(value: Any) -> Hyperparameter:
-    return checked_hyper("inclusion", value, upper=1)

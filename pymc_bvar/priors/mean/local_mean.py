@@ -11,6 +11,7 @@ from ...exceptions import ModelError
 from ...kernels.arrays import Array
 from ...kernels.gibbs import components
 from ...specification.checks import checked_per_series
+from ...specification.declaration import setting
 from ...specification.hyperparameters import PerSeries, per_series
 from ...specification.sampling import Batch, Dims, Draws
 from ...specification.spec import Mean, Spec, rows_a_year
@@ -20,6 +21,16 @@ _CENTURY = 100
 # Only the prior tells a trend from a cycle, so the cycle must be well short of a random walk.
 _PERSISTENT_OWN_LAG = 0.7
 _CONSTANT = SteadyState()
+
+
+def _checked_series(name: str, value: Any) -> tuple[str, ...]:
+    names = [value] if isinstance(value, str) else value
+    if isinstance(names, Mapping) or not hasattr(names, "__len__") or not len(names):
+        raise ModelError(
+            f"{name} must list those whose mean drifts, not be {value!r}. For none, use "
+            "SteadyState."
+        )
+    return tuple(map(column_name, names))
 
 
 @dataclass(frozen=True)
@@ -49,24 +60,11 @@ class LocalMean(Mean):
     LocalMean(series=('gdp', 'inflation'), drift={'gdp': 1.0})
     """
 
-    series: str | Sequence[str] | None = None
-    drift: PerSeries | None = None
+    series: str | Sequence[str] | None = setting(None, _checked_series)
+    drift: PerSeries | None = setting(None, checked_per_series, lower=0)
 
     _exog_shifts_mean: ClassVar[bool] = True
     _paths: ClassVar[Dims] = {"local_mean": ("time", "series")}
-
-    def __post_init__(self) -> None:
-        if self.drift is not None:
-            self._set(drift=checked_per_series("drift", self.drift, lower=0))
-        if self.series is None:
-            return
-        names = [self.series] if isinstance(self.series, str) else self.series
-        if isinstance(names, Mapping) or not hasattr(names, "__len__") or not len(names):
-            raise ModelError(
-                f"series must list those whose mean drifts, not be {self.series!r}. For none, use "
-                "SteadyState."
-            )
-        self._set(series=tuple(map(column_name, names)))
 
     def _columns(self, names: Sequence[str]) -> Array:
         """The positions (d,) of the drifting series, in the data's order."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,11 +14,23 @@ from ...exceptions import ModelError, listing, spelt
 from ...kernels.arrays import Array
 from ...kernels.gibbs import components
 from ...specification.checks import checked_per_series
-from ...specification.declaration import added, stated_fields
+from ...specification.declaration import added, setting, stated_repr
 from ...specification.hyperparameters import PerSeries, per_series
 from ...specification.sampling import Batch, Draws
 from ...specification.spec import Mean, Spec
 from ..independent.base import UNSHRUNK_VARIANCE
+
+
+def _checked_shifts(name: str, value: Any, lower: float = -np.inf) -> dict[str, PerSeries]:
+    if not hasattr(value, "items"):
+        raise ModelError(
+            f"{name} is a mapping by exogenous term, as in {{'dummy': {{'inflation': 1.5}}}}, not "
+            f"{value!r}."
+        )
+    return {
+        str(term): checked_per_series(f"{name}[{term!r}]", each, lower)
+        for term, each in value.items()
+    }
 
 
 @dataclass(frozen=True)
@@ -46,24 +59,14 @@ class SteadyState(Mean):
     >>> shifted = SteadyState(exog_mean={"early": {"inflation": 5}}, exog_sd={"early": 1})
     """
 
-    mean: PerSeries | None = None
-    sd: PerSeries | None = None
-    exog_mean: Mapping[str, PerSeries] | None = added(None)
-    exog_sd: Mapping[str, PerSeries] | None = added(None)
+    mean: PerSeries | None = setting(None, checked_per_series)
+    sd: PerSeries | None = setting(None, checked_per_series, lower=0)
+    exog_mean: Mapping[str, PerSeries] | None = added(None, _checked_shifts)
+    exog_sd: Mapping[str, PerSeries] | None = added(None, partial(_checked_shifts, lower=0))
 
     _exog_shifts_mean: ClassVar[bool] = True
 
-    def __post_init__(self) -> None:
-        self._set(
-            mean=None if self.mean is None else checked_per_series("mean", self.mean),
-            sd=None if self.sd is None else checked_per_series("sd", self.sd, lower=0),
-            exog_mean=_checked_shifts("exog_mean", self.exog_mean, -np.inf),
-            exog_sd=_checked_shifts("exog_sd", self.exog_sd, 0),
-        )
-
-    def __repr__(self) -> str:
-        stated = ", ".join(f"{name}={value!r}" for name, value in stated_fields(self).items())
-        return f"{type(self).__name__}({stated})"
+    __repr__ = stated_repr
 
     def _moments(self, spec: Spec) -> tuple[Array, Array]:
         """The prior mean and sd (m,) of each series, in the data's units."""
@@ -79,9 +82,9 @@ class SteadyState(Mean):
         exog_spread = np.where(design.exog_sd == 1, np.nanstd(design.exog, axis=0, ddof=1), 1.0)
         wide = UNSHRUNK_VARIANCE**0.5 * design.spread / exog_spread[:, None]
         mean, sd = np.zeros(units.shape), wide * units
-        for setting, values in (("exog_mean", mean), ("exog_sd", sd)):
-            stated = getattr(self, setting) or {}
-            for row, each in zip(_rows_of(setting, stated, design), stated.values(), strict=True):
+        for name, values in (("exog_mean", mean), ("exog_sd", sd)):
+            stated = getattr(self, name) or {}
+            for row, each in zip(_rows_of(name, stated, design), stated.values(), strict=True):
                 values[row] = per_series(each, design.series, values[row])
         return mean / units, sd / units
 
@@ -164,34 +167,20 @@ class SteadyState(Mean):
         )
 
 
-def _checked_shifts(name: str, value: Any, lower: float) -> dict[str, PerSeries] | None:
-    if value is None:
-        return None
-    if not hasattr(value, "items"):
-        raise ModelError(
-            f"{name} is a mapping by exogenous term, as in {{'dummy': {{'inflation': 1.5}}}}, not "
-            f"{value!r}."
-        )
-    return {
-        str(term): checked_per_series(f"{name}[{term!r}]", each, lower)
-        for term, each in value.items()
-    }
-
-
-def _rows_of(setting: str, stated: Mapping[str, PerSeries], design: Design) -> list[int]:
+def _rows_of(name: str, stated: Mapping[str, PerSeries], design: Design) -> list[int]:
     """The position of each stated term among those that are estimated."""
     if stated and not design.exog_labels:
         raise ModelError(
-            f"{setting} names {listing(stated)}, and the model has no exog. Pass that term as "
-            f"{spelt('exog')}, or leave {setting} out."
+            f"{name} names {listing(stated)}, and the model has no exog. Pass that term as "
+            f"{spelt('exog')}, or leave {name} out."
         )
     names = match_names(list(stated), design.exog_labels, "exog")
-    if idle := [name for name in names if name not in design.exog_names]:
+    if idle := [term for term in names if term not in design.exog_names]:
         raise ModelError(
-            f"{setting} states a prior for {listing(idle)}, which this sample cannot tell from the "
+            f"{name} states a prior for {listing(idle)}, which this sample cannot tell from the "
             "steady state. Use a sample in which it varies, or leave it out."
         )
-    return [design.exog_names.index(name) for name in names]
+    return [design.exog_names.index(term) for term in names]
 
 
 def with_shifted_mean(forcing: Any, shifts: Any, coefs: Any, lags: int) -> Any:

@@ -16,6 +16,7 @@ from ...data.panel import Panel
 from ...exceptions import ModelError
 from ...kernels.arrays import Array
 from ...kernels.gibbs import components
+from ...specification.declaration import setting
 from ...specification.distribution import Prior
 from ...specification.hyperparameters import Hyperparameter, for_gibbs
 from ...specification.sampling import Draws, Scaling
@@ -25,8 +26,22 @@ from .settings import checked_setting, drawn, each_variable
 FREE_PERIODS = 3
 _DIM = "pandemic_period"
 _DECLARED = datetime.date(2020, 3, 11)  # by the World Health Organization
-_LEARNED_SCALES = Prior("Pareto", alpha=1, m=1)
 _LEARNED_DECAY = Prior("Beta", alpha=3.04, beta=1.51)
+
+
+def _checked_start(name: str, start: Any) -> str | int:
+    """`start` in a form that a saved fit can hold."""
+    if isinstance(start, datetime.date | np.datetime64) and not pd.isna(start):
+        return str(pd.Timestamp(start).date())
+    if isinstance(start, pd.Period):
+        # Written out, a week or a fiscal quarter would be read back as another period.
+        plain = start.freqstr in ("Y-DEC", "Q-DEC", "M", "D")
+        return str(start if plain else start.asfreq("D", "start"))
+    if isinstance(start, Integral) and not isinstance(start, bool):
+        return int(start)
+    if isinstance(start, str):
+        return start
+    raise ModelError(f"Pandemic's {name} must be a period such as '2020Q1', not {start!r}.")
 
 
 @dataclass(frozen=True)
@@ -63,18 +78,11 @@ class Pandemic(Volatility):
     1.0
     """
 
-    start: Any = None
-    scales: Hyperparameter = _LEARNED_SCALES
-    decay: Hyperparameter = _LEARNED_DECAY
+    start: Any = setting(None, _checked_start)
+    scales: Hyperparameter = setting(Prior("Pareto", alpha=1, m=1), checked_setting)
+    decay: Hyperparameter = setting(_LEARNED_DECAY, checked_setting, upper=1)
 
     _latent: ClassVar[bool] = False
-
-    def __post_init__(self) -> None:
-        self._set(
-            start=_checked_start(self.start),
-            scales=checked_setting("scales", self.scales),
-            decay=checked_setting("decay", self.decay, 0, 1),
-        )
 
     def _position(self, index: pd.Index) -> int:
         """The row of `start`, counted from the first of `index`. It may lie outside them."""
@@ -144,18 +152,3 @@ def pandemic_path(scales: Any, decay: Any, elapsed: Array) -> Any:
     last = FREE_PERIODS - 1
     fading = decay ** np.maximum(elapsed - last, 0) * (elapsed >= 0)
     return 1 + (scales[..., np.minimum(np.maximum(elapsed, 0), last)] - 1) * fading
-
-
-def _checked_start(start: Any) -> str | int | None:
-    """`start` in a form that a saved fit can hold."""
-    if isinstance(start, datetime.date | np.datetime64) and not pd.isna(start):
-        return str(pd.Timestamp(start).date())
-    if isinstance(start, pd.Period):
-        # Written out, a week or a fiscal quarter would be read back as another period.
-        plain = start.freqstr in ("Y-DEC", "Q-DEC", "M", "D")
-        return str(start if plain else start.asfreq("D", "start"))
-    if isinstance(start, Integral) and not isinstance(start, bool):
-        return int(start)
-    if start is None or isinstance(start, str):
-        return start
-    raise ModelError(f"Pandemic's start must be a period such as '2020Q1', not {start!r}.")

@@ -10,8 +10,8 @@ import xarray as xr
 from ...exceptions import ModelError, listing, spelt
 from ...kernels.arrays import Array
 from ...kernels.gibbs import components
-from ...specification.checks import checked_number
-from ...specification.declaration import added, stated_fields
+from ...specification.checks import checked_flag, checked_number
+from ...specification.declaration import added, stated_repr
 from ...specification.distribution import Prior, VariableFactory
 from ...specification.hyperparameters import Hyperparameter, for_gibbs
 from ...specification.sampling import Dims, Draws
@@ -38,15 +38,13 @@ class _LogVariances(Volatility):
 
     persistence: Hyperparameter = _LEARNED_PERSISTENCE
     variance: Hyperparameter = _LEARNED_VARIANCE
-    outliers: bool = added(False)
-    outlier_interval: float = added(4.0)
+    outliers: bool = added(False, checked_flag)
+    outlier_interval: float = added(4.0, checked_number)
 
     _paths: ClassVar[Dims] = {**Volatility._paths, "outlier_scale": ("time", "series")}
 
     def __post_init__(self) -> None:
-        if not isinstance(self.outliers, bool):
-            raise ModelError(f"outliers must be True or False, not {self.outliers!r}.")
-        self._set(outlier_interval=checked_number("outlier_interval", self.outlier_interval))
+        super().__post_init__()
         if not self.outliers and self.outlier_interval != _LogVariances.outlier_interval:
             raise ModelError("outlier_interval needs outliers=True. Add that, or leave it out.")
         least = 0 if isinstance(self.persistence, VariableFactory) else -1
@@ -55,9 +53,7 @@ class _LogVariances(Volatility):
             variance=checked_setting("variance", self.variance, dims=self._dims),
         )
 
-    def __repr__(self) -> str:
-        settings = ", ".join(f"{name}={value!r}" for name, value in stated_fields(self).items())
-        return f"{type(self).__name__}({settings})"
+    __repr__ = stated_repr
 
     def _own_paths(self) -> Dims:
         paths = super()._own_paths()

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...kernels.arrays import Array
 from ...kernels.gibbs import components
+from ...specification.declaration import setting
 from ...specification.distribution import Prior
 from ...specification.hyperparameters import Hyperparameter, for_gibbs, variable
 from ...specification.sampling import Draws
@@ -43,10 +44,7 @@ class StudentT(Volatility):
     StudentT(dof=5.0)
     """
 
-    dof: Hyperparameter = _LEARNED_DOF
-
-    def __post_init__(self) -> None:
-        self._set(dof=checked_setting("dof", self.dof))
+    dof: Hyperparameter = setting(_LEARNED_DOF, checked_setting)
 
     def _check(self, spec: Spec) -> None:
         check_resting(spec.design, "StudentT", self._least_dof)

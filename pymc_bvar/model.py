@@ -7,36 +7,29 @@ from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any
 
-from . import builder
+from . import defaults
+from .builder.forms import build_model
 from .builder.rotated import suited_to_rotation
 from .compatibility import InferenceData
 from .data.design import build_design, first_scored_row
-from .data.incomplete.aggregation import notice_few_lags, suggested_lags
+from .data.incomplete.aggregation import notice_few_lags
 from .data.notices import notice_nonstationary
 from .data.panel import Panel, build_panel
 from .data.source import Source, source_of
 from .engines import evidence, prior_sampling, registry
 from .engines.diagnostics import NOT_CONVERGED
 from .engines.settings import Settings
-from .exceptions import ModelError, gathered_notices, listing, recorded_notices, spelt, whole_number
-from .priors.conjugate.base import conjugacy_conflict
-from .priors.conjugate.minnesota import Minnesota
-from .priors.covariance.inverse_wishart import InverseWishart
-from .priors.independent.normal import IndependentMinnesota
+from .exceptions import gathered_notices, listing, recorded_notices, whole_number
 from .priors.savs import SAVS
 from .results.layout import with_name, with_notices
 from .results.sparsification import sparsified
 from .runtime import Seed
 from .specification.checks import checked_flag
-from .specification.declaration import Declaration
-from .specification.roles import ROLES
-from .specification.serialization import kinds
+from .specification.roles import OPTIONS, ROLES
 from .specification.spec import CoefficientPrior, Covariance, Mean, Spec, Volatility
 
 MAX_LAGS = 1_000
-MAX_REGRESSORS = 20_000
 MAX_SWEEPS = 10_000
-_USUAL_LAGS = {"M": 6, "Y": 2}
 
 
 class BVAR:
@@ -102,8 +95,6 @@ class BVAR:
     #: What was said of the data and the declarations. Each fit keeps it.
     _notices: tuple[str, ...] = ()
     _sweeps_advised = False
-    sweeps: int | None = None
-    exogenous_block: Sequence[str] | None = None
 
     def __init__(
         self,
@@ -129,15 +120,11 @@ class BVAR:
         self.prior, self.covariance = prior, covariance
         self.steady_state, self.volatility, self.sparsify = steady_state, volatility, sparsify
         for role in ROLES:
-            _check_role(role, getattr(self, role))
+            defaults.check_role(role, getattr(self, role))
         checked_flag("standardize", standardize)
-        stated = prior
-        if prior is None:
-            conflict = conjugacy_conflict(covariance, steady_state, volatility)
-            prior = IndependentMinnesota() if conflict else Minnesota()
-        if covariance is None and prior._takes_covariance:
-            covariance = (volatility and volatility._default_covariance()) or InverseWishart()
-        self.prior, self.covariance = prior, covariance
+        self.prior, self.covariance = defaults.with_defaults(
+            prior, covariance, steady_state, volatility
+        )
         self.standardize, self.method = standardize, method
         self.missing, self.aggregate, self.sweeps = missing, aggregate, sweeps
         self.exogenous_block = exogenous_block
@@ -146,13 +133,12 @@ class BVAR:
         gaps: dict[str, Any] = {"missing": missing, "aggregate": aggregate}
         with recorded_notices() as notices, gathered_notices():
             if method == "rotated":
-                self.prior = suited_to_rotation(stated)
+                self.prior = suited_to_rotation(prior)
             panel = build_panel(
                 data, exog=exog, transform=transform, outliers=volatility is None, **gaps
             )
             if automatic:
-                needed = suggested_lags(each.width for each in panel.slower.values())
-                self.lags = max(_USUAL_LAGS.get(panel.freq.partition("-")[0], 4), needed)
+                self.lags = defaults.usual_lags(panel)
             self._source = source_of(data, panel.raw)
             self.spec = self._specified(panel)
             self._notice_doubts(panel)
@@ -173,30 +159,21 @@ class BVAR:
             unknowns.notice_cost(self.lags)
 
     def _specified(self, panel: Panel) -> Spec:
-        if (regressors := self.lags * panel.y.shape[1]) > MAX_REGRESSORS:
-            raise ModelError(
-                f"{self.lags} lags of {panel.y.shape[1]} series make {regressors:,} regressors, "
-                f"and the limit is {MAX_REGRESSORS:,}. Use fewer lags or series."
-            )
+        defaults.check_size(panel, self.lags)
         parts = {each.name: getattr(self, each.name) for each in fields(Spec) if each.name in ROLES}
         if self.volatility and not self.volatility._applies(panel):
             parts["volatility"] = None
-        robust = parts["volatility"] is not None
         design = build_design(
             panel,
             self.lags,
             standardize=self.standardize,
             centre=self.steady_state is None and not parts["prior"]._states_intercept,
-            robust_scales=robust,
-            exogenous_block=self.exogenous_block,
+            robust_scales=parts["volatility"] is not None,
+            **{name: getattr(self, name) for name in OPTIONS},
         )
         parts |= {"sweeps": self.sweeps, "sweeps_advised": self._sweeps_advised}
         spec = Spec(panel, design, self.standardize, source=self._source, **parts)
-        if design.exogenous_block:
-            _check_exogenous_block(spec.prior, self.sparsify)
-        for declaration in spec.declarations.values():
-            declaration._check(spec)
-        return spec.prior._adapted(spec)
+        return defaults.checked_spec(spec, self.sparsify)
 
     def _advise(self, sweeps: int) -> None:
         spec = replace(self.spec, sweeps=sweeps, sweeps_advised=True)
@@ -219,8 +196,7 @@ class BVAR:
                 parts.append(f"{role}={declaration!r}")
         if self.sweeps is not None:
             parts.append(f"sweeps={self.sweeps:d}")
-        if self.exogenous_block:
-            parts.append(f"exogenous_block={list(self.exogenous_block)}")
+        parts += [f"{name}={value}" for name, value in self.spec.options.items()]
         return "BVAR(\n" + "".join(f"    {part},\n" for part in parts) + ")"
 
     @property
@@ -382,7 +358,7 @@ class BVAR:
         >>> sorted(each.name for each in model.to_pymc("collapsed").free_RVs)
         ['cov_scale', 'tightness']
         """
-        return builder.build_model(self.spec, form)
+        return build_model(self.spec, form)
 
     def to_idata(self, trace: InferenceData, random_seed: Seed = None) -> InferenceData:
         """Posterior draws from your own `pm.sample` on `to_pymc()`, in the form that `fit` returns.
@@ -448,25 +424,3 @@ class BVAR:
     def _finished(self, idata: InferenceData) -> InferenceData:
         idata = idata if self.sparsify is None else sparsified(idata, self.sparsify)
         return with_notices(with_name(idata, self._name), self._notices)
-
-
-def _check_exogenous_block(prior: CoefficientPrior, sparsify: SAVS | None) -> None:
-    if not prior._takes_exogenous_block:
-        raise ModelError(
-            f"{type(prior).__name__} cannot keep an {spelt('exogenous_block')}. Use Minnesota, or "
-            "an independent prior such as IndependentMinnesota or NormalGamma."
-        )
-    if sparsify is not None:
-        sparsify._check_exogenous_block()
-
-
-def _check_role(role: str, value: object) -> None:
-    def plays(kind: type) -> bool:
-        return issubclass(kind, Declaration) and getattr(kind, "_role", None) == role
-
-    if value is None or plays(type(value)):
-        return
-    if isinstance(value, type) and plays(value):
-        raise ModelError(f"{role} is a class. Call it: {role}=bv.{value.__name__}().")
-    valid = listing(sorted(name for name, kind in kinds().items() if plays(kind)), 20)
-    raise ModelError(f"{role} cannot be {value!r}. Use one of these declarations: {valid}.")

@@ -1,5 +1,6 @@
 """Model files, and the zoo of those that ship with the package."""
 
+import inspect
 import os
 import tomllib
 from collections.abc import Iterable
@@ -32,21 +33,16 @@ MAX_BYTES = 1_000_000
 MAX_DEPTH = 20
 _METADATA_KEYS = ("title", "source", "format_version")
 _OF_DATA = ("transform", "missing", "aggregate")
-_SETTINGS = ("lags", *_OF_DATA, "standardize", "method", "sweeps", "exogenous_block")
-#: For each `kind` of model: the keys that a file may state, and those that are required.
-_KINDS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
-    "BVAR": ((*_SETTINGS, *ROLES), ("lags",)),
-    "AR": (("lags", *_OF_DATA), ("lags",)),
-    "RandomWalk": (_OF_DATA, ()),
-    "FAVAR": (
-        ("lags", "focus", "factors", "transform", "prior", "covariance", "sparsify"),
-        ("lags", "focus", "factors"),
-    ),
-    "DFM": (("lags", "factors", "noise_lags", "transform"), ("lags", "factors")),
-    "Pool": (("members", *_OF_DATA), ("members",)),
-}
-_WITH_EXOG = ("BVAR", "AR")
+_KINDS = ("BVAR", "AR", "RandomWalk", "FAVAR", "DFM", "Pool")
 _EXAMPLES = {"lags": "4", "factors": "3", "focus": '["gdp"]', "members": '["minnesota", "ar"]'}
+
+
+def _arguments(kind: str) -> dict[str, bool]:
+    """Those of a kind of model besides its data, and whether each is required."""
+    if kind == "Pool":
+        return {"members": True} | dict.fromkeys(_OF_DATA, False)
+    _, *named = inspect.signature(getattr(import_module(__package__), kind)).parameters.values()
+    return {each.name: each.default is each.empty for each in named}
 
 
 def zoo_files() -> dict[str, Path]:
@@ -96,6 +92,8 @@ def find_model_file(name_or_path: str | os.PathLike[str]) -> Path:
 
 def read_toml(path: Path) -> dict[str, Any]:
     """A TOML file of moderate size and depth, as any common editor saves it."""
+    from charset_normalizer import from_bytes
+
     try:
         with path.open("rb") as file:
             content = file.read(MAX_BYTES + 1)
@@ -103,22 +101,21 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise ModelError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     if len(content) > MAX_BYTES:
         raise ModelError(f"{path} is over {MAX_BYTES:,} bytes. Is it really a TOML file?")
+    # The encoding shows in the bytes, so the library gets no sample of the language to judge.
+    found = from_bytes(content, steps=1, chunk_size=1, cp_isolation=["utf_8", "utf_16"]).best()
+    if found is None:
+        line = content.decode(errors="replace").partition("\ufffd")[0].count("\n") + 1
+        raise ModelError(f"{path}, line {line}, is not UTF-8. Save it as UTF-8.")
+    text = str(found)
     too_deep = ModelError(f"{path} nests deeper than {MAX_DEPTH} levels. Simplify it.")
+    # The parser's time grows with the square of a dotted key's length.
+    if any(line.partition("=")[0].count(".") > 1000 for line in text.splitlines()):
+        raise too_deep
     try:
-        utf16 = content[:2] in (b"\xff\xfe", b"\xfe\xff")
-        text = content.decode("utf-16" if utf16 else "utf-8-sig")
-        # The parser's time grows with the square of a dotted key's length.
-        if any(line.partition("=")[0].count(".") > 1000 for line in text.splitlines()):
-            raise too_deep
         table = tomllib.loads(text)
-    except UnicodeDecodeError as error:
-        line = content[: error.start].count(b"\n") + 1
-        raise ModelError(f"{path}, line {line}, is not UTF-8. Save it as UTF-8.") from error
     except RecursionError:
         raise too_deep from None
     except ValueError as error:
-        if error is too_deep:
-            raise
         raise ModelError(f"{path} is not valid TOML: {error}. Correct that line.") from error
     if _deeper_than(table, MAX_DEPTH):
         raise too_deep
@@ -172,11 +169,11 @@ def _stated(table: dict[str, Any]) -> dict[str, Any]:
         shared = {key: value for key, value in table.items() if key != "from_series"}
         return _stated(dict(shared)) | {"from_series": _by_size(shared, table["from_series"])}
     kind = table.pop("kind", "BVAR")
-    if not isinstance(kind, str) or kind not in _KINDS:
+    if kind not in _KINDS:
         raise ModelError(
             f"kind cannot be {kind!r}. {suggestion(kind, _KINDS)} A prior's kind goes in [prior]."
         )
-    valid = _KINDS[kind][0]
+    valid = [key for key in _arguments(kind) if key != "exog"]  # a file holds no data
     for key, value in table.items():
         if key not in valid:
             what = "a model" if kind == "BVAR" else f"kind {kind!r}"
@@ -244,7 +241,7 @@ def arguments_of(stated: dict[str, Any]) -> set[str]:
     kind = stated.get("kind", "BVAR")
     if kind == "Pool":
         return {"transform"}.union(*map(arguments_of, stated.get("members", {}).values()))
-    return {*_KINDS[kind][0], *(["exog"] if kind in _WITH_EXOG else [])}
+    return set(_arguments(kind))
 
 
 def from_spec(name_or_path: str | os.PathLike[str], data: Any, **overrides: Any) -> Any:
@@ -327,8 +324,8 @@ def _built(name: str, stated: dict[str, Any], data: Any, overrides: dict[str, An
     valid = arguments_of(stated)
     arguments = stated | {key: value for key, value in overrides.items() if key in valid}
     kind, advised = arguments.pop("kind", "BVAR"), arguments.pop("advised", None)
-    for key in _KINDS[kind][1]:
-        if key not in arguments:
+    for key, required in _arguments(kind).items():
+        if required and key not in arguments:
             what = f"how many {key}" if key in ("lags", "factors") else f"its {key}"
             raise ModelError(
                 f"{name} does not say {what}. Add a line such as {key} = {_EXAMPLES[key]}"

@@ -14,8 +14,6 @@ from .likelihood import COV_DIMS, add_likelihood, add_observations, shock_log_de
 from .rotated import build_rotated
 
 FORMS = ("full", "collapsed", "rotated", "likelihood")
-#: The roles that the full model has.
-FULL_ROLES = ("prior", "covariance", "steady_state", "volatility", "missing", "exogenous_block")
 
 
 def build_model(spec: Spec, form: str = "full") -> Any:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..compatibility import Call
 from ..exceptions import ModelError, listing
-from ..specification.roles import ROLES
+from ..specification.roles import OPTIONS, ROLES
 from ..specification.serialization import declared_paths, to_plain
 from ..specification.spec import Spec
 from .likelihood import stored_dims
@@ -72,7 +72,7 @@ def check_trace(spec: Spec, groups: Mapping[str, Any]) -> None:
             )
     for name in posterior.data_vars:
         if name.startswith(_ORIGIN) and name != own:
-            cause = "another model: its lags, standardize, exogenous_block or declarations"
+            cause = f"another model: its lags, standardize, {listing(OPTIONS)} or declarations"
             if name.rpartition("_")[0] != own.rpartition("_")[0]:
                 cause = "other data: its rows, values, units, transform, aggregate or exog"
             raise ModelError(f"The trace is of {cause} are not this model's. {_OWN_TRACE}.")
@@ -80,15 +80,15 @@ def check_trace(spec: Spec, groups: Mapping[str, Any]) -> None:
 
 
 def _statement(spec: Spec) -> dict[str, Any]:
-    block = list(spec.design.exogenous_block) or None
-    settings = {"lags": spec.design.lags, "standardize": spec.standardize, "exogenous_block": block}
-    return settings | to_plain(spec.declarations)
+    # The names in stored traces hold a digest with this one option, even where it is None.
+    settings = {"lags": spec.design.lags, "standardize": spec.standardize, "exogenous_block": None}
+    return settings | spec.options | to_plain(spec.declarations)
 
 
 def _check_declarations(spec: Spec, fitted: Mapping[str, Any]) -> None:
     stated = _statement(spec)
     # Sparsifying changes the draws and not the likelihood.
-    keys = [key for key in dict.fromkeys([*stated, *ROLES]) if key != "sparsify"]
+    keys = [key for key in dict.fromkeys([*stated, *OPTIONS, *ROLES]) if key != "sparsify"]
     if other := [key for key in keys if _stated(fitted.get(key)) != _stated(stated.get(key))]:
         raise ModelError(
             f"The fit is of another model: it differs in {listing(other)}. {_OWN_MODEL}, which "

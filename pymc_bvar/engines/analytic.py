@@ -5,7 +5,7 @@ That is done on a grid where the prior has one, else by independence Metropolis,
 
 from functools import partial
 
-from ..builder import build_collapsed
+from ..builder.forms import build_collapsed
 from ..compatibility import InferenceData
 from ..exceptions import ModelError
 from ..kernels.conjugate.independence_sampler import CollapsedPosterior, IndependenceSampler

@@ -63,9 +63,7 @@ def run_sampler(
 
 def sweep_counts(posterior: xr.Dataset, sweeps: int) -> xr.Dataset:
     """`sample_stats` with the sweeps behind each draw, under ArviZ's name for NUTS's steps."""
-    labels = {dim: posterior[dim].values for dim in ("chain", "draw")}
-    counts = np.full([len(each) for each in labels.values()], sweeps)
-    return xr.Dataset({"n_steps": (tuple(labels), counts)}, labels)
+    return draws_dataset({"n_steps": np.full(posterior["cov"].shape[:2], sweeps)}, {}, {})
 
 
 def timed_batches(total: int, most: int) -> Iterator[int]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..builder import build_collapsed
+from ..builder.forms import build_collapsed
 from ..exceptions import ModelError, either
 from ..kernels.arrays import Array
 from ..kernels.hyperparameters.importance import Proposal

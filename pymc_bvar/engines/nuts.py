@@ -1,13 +1,13 @@
 """The `nuts` engine: `pm.sample` on the full PyMC model."""
 
-from ..builder import FULL_ROLES, build_model
+from ..builder.forms import build_model
 from ..compatibility import InferenceData
 from ..exceptions import ModelError
 from ..specification.spec import Spec
 from . import traces
 from .settings import Settings
 
-ROLES = FULL_ROLES
+ROLES = ("prior", "covariance", "steady_state", "volatility", "missing", "exogenous_block")
 
 
 def check(spec: Spec) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..builder import build_model
+from ..builder.forms import build_model
 from ..builder.matching import origin_name
 from ..compatibility import InferenceData, from_groups, to_groups
 from ..exceptions import ModelError, listing, notify, suggestion

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from ..builder import build_model
+from ..builder.forms import build_model
 from ..builder.rotated import FREE_ROWS, GAMMA, ROTATED_ROLES, RotatedModel
 from ..compatibility import InferenceData, to_groups
 from ..data.design import Design
@@ -15,7 +15,7 @@ from ..kernels.rotated.covariance import Variances, draw_covariance
 from ..kernels.rotated.moments import FREE_VARIANCE, RotatedMoments
 from ..kernels.rotated.posterior import BlockPosterior
 from ..kernels.rotated.problem import Marginals, Problem, pooled
-from ..priors.independent.block import Block
+from ..priors.independent.block import Block, mirrored
 from ..results.layout import DIMS, assemble
 from ..runtime import generator, one_blas_thread
 from ..specification.sampling import Batch
@@ -107,14 +107,6 @@ def _stacked(design: Design, lagged: Array, free: Array) -> Array:
     return np.concatenate([lagged.reshape(shape), free.reshape(shape)], axis=-1).mT
 
 
-def _mirrored(design: Design, below: Array) -> Array:
-    """Symmetric (..., m, m) with ones on the diagonal, from the entries below it."""
-    rows, columns = np.tril_indices(design.n_series, -1)
-    values = np.ones((*below.shape[:-1], design.n_series, design.n_series), below.dtype)
-    values[..., rows, columns] = values[..., columns, rows] = below
-    return values
-
-
 def _batch(
     design: Design,
     parts: list[BlockPosterior],
@@ -130,7 +122,7 @@ def _batch(
     if included is not None:
         drawn["included"] = as_coefs(design, included)
     if cov_included is not None:
-        drawn["cov_included"] = _mirrored(design, cov_included)
+        drawn["cov_included"] = mirrored(design.n_series, cov_included)
     return drawn | named | cov_named
 
 
@@ -167,7 +159,7 @@ def _marginals(design: Design, parts: list[BlockPosterior], found: list[Marginal
     if parts[0].problem.mixing.selects:
         values["included"] = as_coefs(design, lagged.inclusion)
     if parts[2].problem.mixing.selects:
-        values["cov_included"] = _mirrored(design, gamma.inclusion)
+        values["cov_included"] = mirrored(design.n_series, gamma.inclusion)
     return labelled(design, values)
 
 

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..builder import build_collapsed
+from ..builder.forms import build_collapsed
 from ..compatibility import InferenceData, to_groups
 from ..exceptions import ModelError, listing
+from ..priors.conjugate.regressions import point_function
 from ..results.layout import assemble, with_labels
 from ..runtime import generator, one_blas_thread
 from ..specification.sampling import Batch
@@ -111,7 +112,7 @@ def from_full(spec: Spec, groups: dict[str, xr.Dataset], settings: Settings) -> 
 
 def from_collapsed(spec: Spec, groups: dict[str, xr.Dataset], settings: Settings) -> InferenceData:
     """Complete each draw of the hyperparameters with an exact draw of B and Σ."""
-    model, compile_completion = build_collapsed(spec)
+    model, completion = build_collapsed(spec)
     hypers = groups.pop("posterior").transpose("chain", "draw", ...)
     names = [variable.name for variable in model.free_RVs]
     if missing := [name for name in names if name not in hypers]:
@@ -119,12 +120,13 @@ def from_collapsed(spec: Spec, groups: dict[str, xr.Dataset], settings: Settings
             f"The trace lacks {listing(missing)}. Sample this model's to_pymc() or "
             "to_pymc('collapsed'), and keep all of its variables."
         )
-    complete, values = compile_completion(), {name: hypers[name].values for name in names}
+    evaluate = point_function(model, completion.tensors)
+    values = {name: hypers[name].values for name in names}
     chains, draws = hypers.sizes["chain"], hypers.sizes["draw"]
 
     def chain(number: int, rng: np.random.Generator) -> Iterator[Batch]:
         for draw in range(draws):
-            yield complete({name: values[name][number, draw] for name in names}, rng)
+            yield completion.draw(evaluate({n: values[n][number, draw] for n in names}), rng)
 
     # A compiled PyTensor function is not safe in threads.
     settings = replace(settings, chains=chains, draws=draws, cores=1)

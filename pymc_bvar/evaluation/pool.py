@@ -21,6 +21,7 @@ from ..priors.mean.intercept import mean_of
 from ..results.layout import PATHS, draws_dataset, notices_in, with_name, with_notices
 from ..results.view import Fit
 from ..runtime import Seed, generators
+from ..specification.roles import OPTIONS
 from ..specification.spec import Spec
 from .factors import FAVAR
 from .forecaster import (
@@ -248,7 +249,7 @@ def _layout(model: BVAR) -> dict[str, Any]:
         "exog": exog,
         "how exog enters": exog is not None and model.steady_state is not None,
         "volatility": model.spec.volatility,
-        "exogenous_block": model.exogenous_block,
+        **{name: model.spec.options.get(name) for name in OPTIONS},
         # Its path starts after the lags.
         "local means or their lags": mean_of(model.steady_state)._paths
         and (model.steady_state, model.lags),
@@ -282,9 +283,7 @@ def _pooled_result(fits: dict[str, Fit], draws: int) -> InferenceData:
             own[:] = aligned[name].values[:, : own.shape[1]]
 
     common = ("lags", "standardize", "transform", "volatility", "aggregate", "incomplete")
-    model = {
-        key: longest.model[key] for key in (*common, "exogenous_block") if key in longest.model
-    }
+    model = {key: longest.model[key] for key in (*common, *OPTIONS) if key in longest.model}
     if all("steady_state" in fit.model for fit in fits.values()):
         model["steady_state"] = longest.model["steady_state"]
     model["prior"] = {"kind": "Pool", "members": {name: fit.model for name, fit in fits.items()}}

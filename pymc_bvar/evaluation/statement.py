@@ -56,8 +56,7 @@ def model_statement(model: BVAR) -> dict[str, Any]:
         stated["aggregate"] = {name: list(each) for name, each in panel.slower.items()}
     if model.sweeps is not None and not model.spec.sweeps_advised:
         stated["sweeps"] = int(model.sweeps)
-    if model.exogenous_block:
-        stated["exogenous_block"] = list(model.exogenous_block)
+    stated |= model.spec.options
     if code := [digest(_contents(function)) for function in _functions(declarations)]:
         stated["code"] = code
     if foreign := list(_foreign(declarations)):

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -13,11 +12,11 @@ import pandas as pd
 from ..data.incomplete.aggregation import at_own_frequency
 from ..data.panel import Panel, build_panel
 from ..exceptions import ModelError, listing, spelt
-from ..kernels.arrays import Array, batches
+from ..kernels.arrays import Array
 from ..kernels.autoregression import Autoregressions
 from ..model import BVAR
-from ..priors.conjugate.samplers import exact_sampler
-from ..specification.sampling import Batch, ExactPosterior, SamplerFactory
+from ..priors.conjugate.flat import ExactDraws, ImproperPrior
+from ..specification.sampling import SamplerFactory
 from ..specification.spec import CoefficientPrior, Spec
 from .forecaster import Forecaster, Request, fit_normals, only_series
 from .frequencies import SlowerModel
@@ -25,14 +24,8 @@ from .mixtures import Normals, no_normals
 from .statement import model_statement
 
 
-@dataclass(frozen=True)
-class _UnivariatePrior(CoefficientPrior):
+class _UnivariatePrior(ImproperPrior):
     """Zero cross-lags and a diagonal Σ, with p(σ_i²) ∝ 1/σ_i², for the analytic engine."""
-
-    _conjugate: ClassVar[bool] = True
-    _takes_covariance: ClassVar[bool] = False
-
-    _proper: ClassVar[bool] = False
 
     def _build(self, spec: Spec) -> NoReturn:
         if slower := list(spec.panel.slower):
@@ -49,26 +42,19 @@ class _UnivariatePrior(CoefficientPrior):
         """A function from n and a generator to B (n, K, m) and the variances (n, m)."""
         raise NotImplementedError
 
-    def _exact_posterior(self, spec: Spec) -> ExactPosterior:
-        design = spec.design
-        draw = self._draw(design.X, design.Y, design.lags)
+    def _posterior(self, X: Array, Y: Array, lags: int) -> ExactDraws:
+        draw = self._draw(X, Y, lags)
 
-        def sample(n: int, rng: np.random.Generator) -> Iterator[Batch]:
-            for batch in batches(n, design.n_regressors * design.n_series):
-                B, variances = draw(batch.stop - batch.start, rng)
-                yield {"B": B, "cov": variances[:, None] * np.eye(design.n_series)}
+        def diagonal(n: int, rng: np.random.Generator) -> tuple[Array, Array]:
+            B, variances = draw(n, rng)
+            return B, variances[:, None] * np.eye(Y.shape[1])
 
-        return ExactPosterior(sample)
+        return diagonal
 
     def _gibbs_sampler(self, spec: Spec) -> SamplerFactory:
-        if not spec.missing or spec.panel.slower:
-            return super()._gibbs_sampler(spec)
-
-        def draw(X: Array, Y: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-            B, variances = self._draw(X, Y, spec.design.lags)(1, rng)
-            return B[0], np.diag(variances[0])
-
-        return exact_sampler(spec, draw)
+        if spec.panel.slower:
+            return CoefficientPrior._gibbs_sampler(self, spec)
+        return super()._gibbs_sampler(spec)
 
 
 @dataclass(frozen=True)

@@ -98,10 +98,9 @@ def assemble(
     if panel.is_incomplete:
         slower = {name: each._asdict() for name, each in panel.slower.items()}
         model["incomplete"] = {"rows": len(panel.y), "slower": slower}
-    if design.exogenous_block:
-        model["exogenous_block"] = design.exogenous_block
+    model |= spec.options
     features = {*posterior, method, *model.get("steady_state", ())}
-    is_new = design.exogenous_block or _SINCE_FORMAT_2 & features
+    is_new = spec.options or _SINCE_FORMAT_2 & features
     attrs = {
         "method": method,
         "freq": panel.freq,

@@ -24,6 +24,11 @@ class Declaration:
             if check and not (value is None and each.default is None):
                 self._set(**{each.name: check(each.name, value)})
 
+    def __repr__(self) -> str:
+        """Without the `added` fields at their defaults, for a subclass with `repr=False`."""
+        stated = ", ".join(f"{name}={value!r}" for name, value in stated_fields(self).items())
+        return f"{type(self).__name__}({stated})"
+
     def _set(self, **fields: Any) -> None:
         """Store checked and normalised fields, from `__post_init__`."""
         vars(self).update(fields)
@@ -53,8 +58,3 @@ def stated_fields(declaration: Declaration) -> dict[str, Any]:
         if each.init
         and not (each.metadata.get("added") and getattr(declaration, each.name) == each.default)
     }
-
-
-def stated_repr(declaration: Declaration) -> str:
-    stated = ", ".join(f"{name}={value!r}" for name, value in stated_fields(declaration).items())
-    return f"{type(declaration).__name__}({stated})"

@@ -1,4 +1,4 @@
-"""The roles in which `BVAR` takes declarations. This module is light, so that --help is quick."""
+"""What `BVAR` takes besides data and lags. This module is light, so that --help is quick."""
 
 #: Each role, with what an engine that does not handle it assumes in its place.
 ROLES = {
@@ -8,3 +8,7 @@ ROLES = {
     "volatility": "a constant volatility",
     "sparsify": "dense draws",
 }
+
+#: The arguments of `BVAR` that alter the design. `build_design` takes each, and `Design` keeps it
+#: under the same name, empty where it changes nothing. See `Spec.options`.
+OPTIONS = ("exogenous_block",)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, TypeAlias
 
@@ -71,6 +71,12 @@ class Scaling:
     first: int
 
 
-#: Called once, it compiles a function from one draw of a collapsed model's free variables, by
-#: name, to a batch of one draw of B and Σ, and of whatever else was summed out.
-Completion: TypeAlias = Callable[[], Callable[[Mapping[str, Array], np.random.Generator], Batch]]
+@dataclass(frozen=True, eq=False)
+class Completion:
+    """One draw of B and Σ, and of whatever else a collapsed model summed out.
+
+    `draw(values, rng)` takes the values of these `tensors` at one draw of the model's variables.
+    """
+
+    tensors: Sequence[Any]
+    draw: Callable[[Sequence[Array], np.random.Generator], Batch]

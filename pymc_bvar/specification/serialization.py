@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..exceptions import ModelError, listing, suggestion
+from ..exceptions import ModelError, listing, prefixed, suggestion
 from .declaration import Declaration, stated_fields
 from .distribution import Prior, VariableFactory
 from .roles import ROLES
@@ -74,7 +74,8 @@ def from_plain(value: Any, path: str) -> Any:
     if isinstance(stated.get("kind"), str):
         return _declaration(stated.pop("kind"), stated, path)
     if isinstance(stated.get("distribution"), str):
-        return _constructed(Prior, stated, path)
+        with prefixed(f"{path}: ", ModelError):
+            return Prior(**stated)
     for key, each in stated.items():
         if isinstance(each, str):
             hint = suggestion(key, ["kind", "distribution"])
@@ -86,7 +87,8 @@ def _declaration(name: str, stated: dict[str, Any], path: str) -> Declaration:
     if name not in kinds():
         raise ModelError(f"{path}.kind: there is no {name!r}. {suggestion(name, kinds())}")
     check_keys(kinds()[name], stated, path)
-    return _constructed(kinds()[name], stated, path)
+    with prefixed(f"{path}: ", ModelError):
+        return kinds()[name](**stated)
 
 
 def check_keys(kind: Any, table: Mapping[str, Any], path: str = "") -> None:
@@ -101,10 +103,3 @@ def check_keys(kind: Any, table: Mapping[str, Any], path: str = "") -> None:
     if missing := [key for key in required if key not in table]:
         text = f"{name} needs {listing(missing)}"
         raise ModelError(f"{path}: {text}. Add it to the table." if path else f"{text}. Add that.")
-
-
-def _constructed(kind: Any, stated: dict[str, Any], path: str) -> Any:
-    try:
-        return kind(**stated)
-    except ModelError as error:
-        raise ModelError(f"{path}: {error}") from error

@@ -21,8 +21,9 @@ from ..exceptions import ModelError, mention, spelt
 from ..kernels.arrays import Array
 from ..kernels.gibbs.components import Missing
 from .declaration import Declaration
-from .roles import ROLES
+from .roles import OPTIONS, ROLES
 from .sampling import Batch, Completion, Dims, Draws, ExactPosterior, SamplerFactory, Scaling
+from .serialization import to_plain
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,7 +32,6 @@ if TYPE_CHECKING:
     from ..kernels.conjugate.independence_sampler import CollapsedPosterior
 
 
-@dataclass(frozen=True)
 class Part(Declaration):
     """A declaration that shapes the posterior."""
 
@@ -81,7 +81,6 @@ def rows_a_year(freq: str) -> float:
     return 4 if freq == INTEGER else periods_per_year(freq)
 
 
-@dataclass(frozen=True)
 class CoefficientPrior(Part):
     """What `BVAR` takes as `prior`."""
 
@@ -140,7 +139,6 @@ class CoefficientPrior(Part):
         raise ModelError(f"{type(self).__name__} does not keep its structure under a volatility")
 
 
-@dataclass(frozen=True)
 class Covariance(Part):
     """What `BVAR` takes as `covariance`."""
 
@@ -157,7 +155,6 @@ class Covariance(Part):
         raise NotImplementedError
 
 
-@dataclass(frozen=True)
 class Mean(Part):
     """What `BVAR` takes as `steady_state`."""
 
@@ -198,7 +195,6 @@ class Mean(Part):
         raise NotImplementedError
 
 
-@dataclass(frozen=True)
 class Volatility(Part):
     """What `BVAR` takes as `volatility`. The shocks are chol(Σ) (multiplier × standard normal)."""
 
@@ -273,15 +269,21 @@ class Spec:
         """Those that are present, by role. A sparsifier acts on the result, and is not here."""
         return {role: part for role in ROLES if (part := vars(self).get(role)) is not None}
 
+    @property
+    def options(self) -> dict[str, Any]:
+        """Those in force, as plain data. Fits and checkpoints record these, and no others."""
+        return to_plain({name: value for name in OPTIONS if (value := getattr(self.design, name))})
+
     def refuse_other_roles(self, handled: Collection[str]) -> None:
-        """Raise a `ModelError` if the model has a declaration in a role that is not `handled`."""
+        """Raise a `ModelError` if the model has a role or an option that is not `handled`."""
         for role in self.declarations:
             if role not in handled:
                 raise ModelError(f"it assumes {ROLES[role]}")
         if self.missing and "missing" not in handled:
             raise ModelError("it assumes complete data of one frequency")
-        if self.design.exogenous_block and "exogenous_block" not in handled:
-            raise ModelError(f"it assumes no {spelt('exogenous_block')}")
+        for name in self.options:
+            if name not in handled:
+                raise ModelError(f"it assumes no {spelt(name)}")
 
     @property
     def missing(self) -> Missing | None:
@@ -306,10 +308,6 @@ class Spec:
         units = self.covariance._units(design) if self.covariance else 1.0
         follows = design.mean.any() or design.exog_names or np.any(units != 1)
         return bool(follows) and not self.standardize
-
-    @property
-    def rows_a_year(self) -> float:
-        return rows_a_year(self.panel.freq)
 
     def notice_undated(self, what: str) -> None:
         if self.panel.freq == INTEGER:

@@ -1,6 +1,6 @@
 """The asymmetric conjugate prior (Chan 2022): own lags and other lags shrunk apart."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -8,20 +8,16 @@ import numpy as np
 
 from ...data.design import Design
 from ...exceptions import ModelError
-from ...kernels.arrays import Array, batches
+from ...kernels.arrays import Array
 from ...kernels.conjugate import niw, recursive
 from ...kernels.conjugate.asymmetric import AsymmetricRegression
 from ...kernels.conjugate.independence_sampler import CollapsedPosterior, Draw
-from ...kernels.hyperparameters.spline_grid import integrate
 from ...specification.checks import checked_own_lag_mean
 from ...specification.declaration import hyperparameter, setting
 from ...specification.distribution import Prior
 from ...specification.hyperparameters import (
     Hyperparameter,
     PerSeries,
-    grid_axis,
-    is_learned,
-    notice_piled_edges,
     variable,
 )
 from ...specification.sampling import Batch, Completion, ExactPosterior
@@ -29,8 +25,7 @@ from ...specification.spec import CoefficientPrior, Spec
 from ..covariance.inverse_wishart import inverse_wishart_of
 from .base import conjugacy_conflict, weighted_rows
 from .minnesota import LEARNED_TIGHTNESS, Minnesota
-from .regressions import point_function
-from .samplers import Hyperparameters, collapsed_posterior
+from .samplers import Hyperparameters, collapsed_posterior, fits_a_grid, grid_posterior
 
 _TYPICAL_TIGHTNESS = 0.2
 
@@ -133,7 +128,6 @@ class AsymmetricMinnesota(CoefficientPrior):
 
     def _build_collapsed(self, spec: Spec) -> Completion:
         import pymc as pm
-        import pytensor.tensor as pt
 
         from ...ops.recursive import RecursiveLogMarginalLikelihood
 
@@ -142,22 +136,16 @@ class AsymmetricMinnesota(CoefficientPrior):
         variances = self._variances(design)
         X, Y, log_jacobian = weighted_rows(spec)
         scatter0 = variable("cov_scale", wishart.scale) * wishart._unit_scatter(design)
-        inputs = [pt.as_tensor(each) for each in (X, Y - X @ mean, variances, scatter0)]
+        inputs = (X, Y - X @ mean, variances, scatter0)
         log_data = RecursiveLogMarginalLikelihood()(*inputs, dof0)
         pm.Potential("marginal_likelihood", log_data + log_jacobian)
-        model = pm.modelcontext(None)
 
-        def compile_completion() -> Callable[[Mapping[str, Array], np.random.Generator], Batch]:
-            evaluate = point_function(model, inputs)
+        def draw(values: Sequence[Array], rng: np.random.Generator) -> Batch:
+            X, Y, variances, scatter0 = values
+            shift, cov = recursive.draw(X, Y, variances, scatter0, dof0, rng)
+            return {"B": mean + shift, "cov": cov}
 
-            def complete(point: Mapping[str, Array], rng: np.random.Generator) -> Batch:
-                X, Y, variances, scatter0 = evaluate(point)
-                shift, cov = recursive.draw(X, Y, variances, scatter0, dof0, rng)
-                return {"B": mean + shift, "cov": cov}
-
-            return complete
-
-        return compile_completion
+        return Completion(inputs, draw)
 
     def _regression(self, spec: Spec, decay: Any, volatility: Array) -> AsymmetricRegression:
         """On the rows divided by `volatility` (T,)."""
@@ -181,25 +169,14 @@ class AsymmetricMinnesota(CoefficientPrior):
         return collapsed_posterior(spec, Hyperparameters(stated), lambda space, first: given)
 
     def _exact_posterior(self, spec: Spec) -> ExactPosterior | None:
-        design, wishart = spec.design, inverse_wishart_of(spec)
-        hypers = {"tightness": self.tightness, "cross": self.cross, "cov_scale": wishart.scale}
-        axes = [axis for axis in map(grid_axis, hypers.values()) if axis]
-        if len(axes) < len(hypers) or is_learned(self.decay) or spec.volatility:
+        scale = inverse_wishart_of(spec).scale
+        hypers = {"tightness": self.tightness, "cross": self.cross, "cov_scale": scale}
+        if not fits_a_grid(spec, hypers, [self.decay]):
             return None
-        regression = self._regression(spec, self.decay, np.ones(design.n_rows))
-        grid = integrate(regression.log_evidence, axes, cells=14, split=6)
-        notice_piled_edges(grid, list(hypers))
-        learned = [name for name, hyper in hypers.items() if is_learned(hyper)]
-
-        def sample(n: int, rng: np.random.Generator) -> Iterator[Batch]:
-            drawn = grid.draw(n, rng)
-            for batch in batches(n, regression.B0.size):
-                tightness, cross, scale = (each[batch] for each in drawn)
-                B, cov = regression.draw_asymmetric(tightness, cross, scale, rng)
-                values = {"tightness": tightness, "cross": cross, "cov_scale": scale}
-                yield {"B": B, "cov": cov} | {name: values[name] for name in learned}
-
-        return ExactPosterior(sample, grid.log_evidence + design.log_jacobian)
+        regression = self._regression(spec, self.decay, np.ones(spec.design.n_rows))
+        return grid_posterior(
+            spec, hypers, regression.log_evidence, regression.draw_asymmetric, cells=14
+        )
 
 
 def _log_density(value: Any, mean: Any, variances: Any, factor: Any) -> Any:

@@ -1,7 +1,6 @@
 """What the conjugate priors share: from their moments to the full and the collapsed model."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar
 
@@ -21,7 +20,7 @@ from ...specification.hyperparameters import Hyperparameter, variable
 from ...specification.sampling import Batch, Completion, Sampler, SamplerFactory
 from ...specification.spec import CoefficientPrior, Spec
 from ..covariance.inverse_wishart import inverse_wishart_of
-from .regressions import BlockSystem, PriorMoments, Regression, point_function
+from .regressions import BlockSystem, PriorMoments, Regression
 from .samplers import (
     Hyperparameters,
     burn_in_for_gaps,
@@ -35,7 +34,6 @@ from .samplers import (
 ROW_DIMS = ("lag", "regressor")
 
 
-@dataclass(frozen=True)
 class ConjugatePrior(CoefficientPrior):
     """A prior with the Kronecker structure. A subclass states its moments, in PyMC and in NumPy."""
 
@@ -100,21 +98,16 @@ class ConjugatePrior(CoefficientPrior):
         for each in system.regressions() if system else [whole]:
             X, Y, log_dummies = with_dummies(each.X, each.Y, each.moments, each.prior)
             total = total + ConjugateLogMarginalLikelihood()(X, Y, *each.prior) - log_dummies
-            posteriors.append(ConjugatePosterior()(X, Y, *each.prior))
+            posteriors.extend(ConjugatePosterior()(X, Y, *each.prior))
         pm.Potential("marginal_likelihood", total)
-        model = pm.modelcontext(None)
 
-        def compile_completion() -> Callable[[Mapping[str, Array], np.random.Generator], Batch]:
-            functions = [point_function(model, each) for each in posteriors]
+        def draw(values: Sequence[Array], rng: np.random.Generator) -> Batch:
+            B, cov = niw.draw(niw.Posterior(*values[:4]), 1, rng)
+            if system:
+                B, cov = system.joined([(B, cov), niw.draw(niw.Posterior(*values[4:]), 1, rng)])
+            return {"B": B, "cov": cov}
 
-            def complete(point: Mapping[str, Array], rng: np.random.Generator) -> Batch:
-                parts = [niw.draw(niw.Posterior(*each(point)), 1, rng) for each in functions]
-                B, cov = system.joined(parts) if system else parts[0]
-                return {"B": B, "cov": cov}
-
-            return complete
-
-        return compile_completion
+        return Completion(posteriors, draw)
 
     def _weighted_regression(self, spec: Spec, space: Space) -> WeightedRegression:
         design, wishart = spec.design, inverse_wishart_of(spec)

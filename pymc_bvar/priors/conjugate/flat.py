@@ -1,22 +1,63 @@
-"""The flat prior, whose posterior is centred on least squares."""
+"""Improper priors with no hyperparameters, such as the flat one, which gives least squares."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from functools import partial
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
 from ...exceptions import ModelError
 from ...kernels.arrays import Array, batches
 from ...kernels.conjugate import niw
-from ...specification.sampling import Batch, ExactPosterior, SamplerFactory
+from ...specification.sampling import Batch, ExactPosterior, Sampler, SamplerFactory
 from ...specification.spec import CoefficientPrior, Spec
 from ..covariance.jeffreys import jeffreys_factor
-from .samplers import exact_sampler
+from .samplers import burn_in_for_gaps, threads_pay
+
+#: From n and a generator to B (n, K, m) and Σ (n, m, m).
+ExactDraws: TypeAlias = Callable[[int, np.random.Generator], tuple[Array, Array]]
+
+
+class ImproperPrior(CoefficientPrior):
+    """A prior on both B and Σ. A subclass states its posterior, given complete data."""
+
+    _conjugate: ClassVar[bool] = True
+    _takes_covariance: ClassVar[bool] = False
+    _proper: ClassVar[bool] = False
+
+    def _posterior(self, X: Array, Y: Array, lags: int) -> ExactDraws:
+        raise NotImplementedError
+
+    def _exact_posterior(self, spec: Spec) -> ExactPosterior:
+        design = spec.design
+        draw = self._posterior(design.X, design.Y, design.lags)
+
+        def sample(n: int, rng: np.random.Generator) -> Iterator[Batch]:
+            for batch in batches(n, design.n_regressors * design.n_series):
+                B, cov = draw(batch.stop - batch.start, rng)
+                yield {"B": B, "cov": cov}
+
+        return ExactPosterior(sample)
+
+    def _gibbs_sampler(self, spec: Spec) -> SamplerFactory:
+        if not (missing := spec.missing):
+            return super()._gibbs_sampler(spec)
+
+        def draw(X: Array, Y: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+            B, cov = self._posterior(X, Y, spec.design.lags)(1, rng)
+            return B[0], cov[0]
+
+        def start(rng: np.random.Generator) -> Sampler:
+            from ...kernels.gibbs.conjugate_chain import exact_chain
+
+            return exact_chain(draw, spec.design.X, spec.design.Y, missing, rng)
+
+        return SamplerFactory(start, burn_in_for_gaps(spec), threads_pay(spec))
 
 
 @dataclass(frozen=True)
-class Flat(CoefficientPrior):
+class Flat(ImproperPrior):
     """Flat (diffuse) prior: p(B, Σ) ∝ |Σ|^−(m+1)/2, with no shrinkage. The posterior mean is OLS.
 
     It needs more rows than regressors plus series. Being improper, it has no marginal likelihood
@@ -28,11 +69,6 @@ class Flat(CoefficientPrior):
     >>> bv.BVAR(bv.datasets.us_macro(), lags=2, prior=bv.Flat()).prior
     Flat()
     """
-
-    _conjugate: ClassVar[bool] = True
-    _takes_covariance: ClassVar[bool] = False
-
-    _proper: ClassVar[bool] = False
 
     def _check(self, spec: Spec) -> None:
         design = spec.design
@@ -71,22 +107,5 @@ class Flat(CoefficientPrior):
         B = pm.Flat("aux_coefs", shape=ols.mean.shape, default_transform=whitening)
         return B, jeffreys_factor(design)
 
-    def _exact_posterior(self, spec: Spec) -> ExactPosterior:
-        ols = niw.least_squares(spec.design.X, spec.design.Y)
-
-        def sample(n: int, rng: np.random.Generator) -> Iterator[Batch]:
-            for batch in batches(n, ols.mean.size):
-                B, cov = niw.draw(ols, batch.stop - batch.start, rng)
-                yield {"B": B, "cov": cov}
-
-        return ExactPosterior(sample)
-
-    def _gibbs_sampler(self, spec: Spec) -> SamplerFactory:
-        if not spec.missing:
-            return super()._gibbs_sampler(spec)
-
-        def draw(X: Array, Y: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-            B, cov = niw.draw(niw.least_squares(X, Y), 1, rng)
-            return B[0], cov[0]
-
-        return exact_sampler(spec, draw)
+    def _posterior(self, X: Array, Y: Array, lags: int) -> ExactDraws:
+        return partial(niw.draw, niw.least_squares(X, Y))

@@ -10,7 +10,7 @@ import numpy as np
 from ...data.design import Design
 from ...kernels.arrays import Array
 from ...runtime import one_blas_thread
-from ..volatility.floor import rows_without_gaps
+from ..volatility.floor import rows_without_gaps, unexplained_sd
 
 # An unexplained sd, relative to that of the series' own autoregression. It allows for rounding.
 _IDENTITY = 0.1
@@ -40,10 +40,10 @@ def identity_shift(design: Design, mean: Array, dummies: list[tuple[Array, Array
     order = np.argsort(~design.in_block, kind="stable")
     with one_blas_thread():
         errors = (Y - X @ mean)[:, order]
-        left, small = _unexplained_sd(X[:n, usable], errors[:n]), _IDENTITY * design.scales[order]
+        left, small = unexplained_sd(X[:n, usable], errors[:n]), _IDENTITY * design.scales[order]
         for at in np.flatnonzero(left < small):
             series, so_far = order[at], errors[:, : at + 1]
-            if _unexplained_sd(X[:, k:], so_far)[-1] < max(_CONTRADICTED * left[at], small[at]):
+            if unexplained_sd(X[:, k:], so_far)[-1] < max(_CONTRADICTED * left[at], small[at]):
                 continue
             free = usable
             if design.in_block[series]:
@@ -53,9 +53,3 @@ def identity_shift(design: Design, mean: Array, dummies: list[tuple[Array, Array
             errors[:, at] -= X @ shift[:, series]
     shift[k:] = 0
     return shift * (n * shift.any(axis=0).sum() >= _FELT * shift.size)
-
-
-def _unexplained_sd(X: Array, Y: Array) -> Array:
-    """Of each column of Y, given X and the earlier columns."""
-    pivots = np.linalg.qr(np.hstack([X, Y]), mode="r").diagonal()[X.shape[1] :]
-    return np.abs(pivots) / np.sqrt(len(X) - X.shape[1] - np.arange(Y.shape[1]))

@@ -1,6 +1,6 @@
 """The conjugate Minnesota prior, with its two dummy-observation priors."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, ClassVar
@@ -10,10 +10,10 @@ import numpy as np
 from ...data.design import Design
 from ...data.exogenous import require_exog
 from ...exceptions import listing, mention
-from ...kernels.arrays import Array, batches
+from ...kernels.arrays import Array
 from ...kernels.conjugate.exogenous_block import Subsystem, spliced
 from ...kernels.conjugate.spectral import SpectralRegression
-from ...kernels.hyperparameters.spline_grid import PRECISE, integrate
+from ...kernels.hyperparameters.spline_grid import PRECISE
 from ...specification.checks import checked_hyper, checked_number, checked_own_lag_mean
 from ...specification.declaration import hyperparameter, setting
 from ...specification.distribution import Prior, align, dims_of
@@ -22,17 +22,17 @@ from ...specification.hyperparameters import (
     PerSeries,
     grid_axis,
     is_learned,
-    notice_piled_edges,
     own_lag_means,
     variable,
 )
-from ...specification.sampling import Batch, ExactPosterior
+from ...specification.sampling import ExactPosterior
 from ...specification.spec import Spec
 from ..covariance.inverse_wishart import inverse_wishart_of
 from .base import ROW_DIMS, ConjugatePrior
 from .identities import identity_shift
 from .interpolation import can_interpolate, held_under_identities, without_interpolation
 from .regressions import PriorMoments
+from .samplers import fits_a_grid, grid_posterior
 
 LEARNED_TIGHTNESS = Prior("Gamma", mode=0.2, sigma=0.4)
 _LEARNED_DUMMY = Prior("Gamma", mode=1, sigma=1)
@@ -234,35 +234,23 @@ class Minnesota(ConjugatePrior):
         return without_interpolation(spec, regression, tightness)
 
     def _exact_posterior(self, spec: Spec) -> ExactPosterior | None:
-        design, wishart = spec.design, inverse_wishart_of(spec)
-        hypers = {"tightness": self.tightness, "cov_scale": wishart.scale}
-        axes = [axis for hyper in hypers.values() if (axis := grid_axis(hyper))]
+        hypers = {"tightness": self.tightness, "cov_scale": inverse_wishart_of(spec).scale}
         others = (self.decay, self.sum_of_coefficients, self.initial_observation)
-        if len(axes) < len(hypers) or any(map(is_learned, others)) or spec.volatility:
+        if not fits_a_grid(spec, hypers, others):
             return None
-
         whole, of_whole = self._spectral_fit(spec, Subsystem())
-        if block := self._exogenous_block(design):
+        if block := self._exogenous_block(spec.design):
             own, of_own = self._spectral_fit(spec, block)
             _, of_free = self._spectral_fit(spec, block.on_every_regressor())
 
         def log_likelihood(*at: Array) -> Array:
             return of_whole(*at) - of_free(*at) + of_own(*at) if block else of_whole(*at)
 
-        grid = integrate(log_likelihood, axes, cells=40, split=6, tolerance=PRECISE)
-        notice_piled_edges(grid, list(hypers))
+        def draw(*given: Any) -> tuple[Array, Array]:
+            drawn = whole.draw(*given)
+            return spliced(block, drawn, own.draw(*given)) if block else drawn
 
-        def sample(n: int, rng: np.random.Generator) -> Iterator[Batch]:
-            values = dict(zip(hypers, grid.draw(n, rng), strict=True))
-            for batch in batches(n, whole.B0.size):
-                given = (values["tightness"][batch], values["cov_scale"][batch], rng)
-                B, cov = whole.draw(*given)
-                if block:
-                    B, cov = spliced(block, (B, cov), own.draw(*given))
-                learned = {name: values[name][batch] for name in hypers if is_learned(hypers[name])}
-                yield {"B": B, "cov": cov, **learned}
-
-        return ExactPosterior(sample, grid.log_evidence + design.log_jacobian)
+        return grid_posterior(spec, hypers, log_likelihood, draw, cells=40, tolerance=PRECISE)
 
 
 @lru_cache(maxsize=2)  # a sampler asks at every step

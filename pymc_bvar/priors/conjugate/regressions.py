@@ -71,7 +71,6 @@ class Regression(NamedTuple):
     def _whitening(self, mean: Any, precision: Any) -> Any:
         """Coordinates in which B is near standard normal, at typical hyperparameters."""
         import pymc as pm
-        import pytensor.tensor as pt
 
         from ...ops.whitening import Whitening
 
@@ -80,7 +79,7 @@ class Regression(NamedTuple):
         # Medians of prior draws, since a heavy-tailed hyperprior has no mean.
         draws = pm.draw(model.free_RVs, draws=31, random_seed=0, mode="FAST_COMPILE")
         typical = {name: np.median(each, axis=0) for name, each in zip(names, draws, strict=True)}
-        B0, P0 = point_function(model, [pt.as_tensor(mean), pt.as_tensor(precision)])(typical)
+        B0, P0 = point_function(model, [mean, precision])(typical)
         guess = niw.posterior(self.X, self.Y, B0, P0, np.eye(len(self.sds)), 0)
         return Whitening(guess.mean, guess.root, self.sds)
 
@@ -157,7 +156,7 @@ def point_function(model: Any, outputs: Sequence[Any]) -> Callable[[Mapping[str,
     """`outputs` as a function of the values of the model's free variables, by name."""
     import pytensor
 
-    inputs = list(model.free_RVs)
+    inputs, outputs = list(model.free_RVs), list(map(pytensor.tensor.as_tensor, outputs))
     # The work is in the Ops, so compiling the few steps around them would cost more than it saves.
     function = pytensor.function(inputs, outputs, mode="FAST_COMPILE", on_unused_input="ignore")
     return lambda point: function(*(np.asarray(point[each.name], each.dtype) for each in inputs))

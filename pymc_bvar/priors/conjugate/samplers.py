@@ -1,23 +1,27 @@
 """A conjugate model's hyperparameters, laid out for the samplers that need no PyMC."""
 
-from collections.abc import Callable, Collection, Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ...exceptions import ModelError
+from ...kernels.arrays import Array, batches
 from ...kernels.conjugate.independence_sampler import CollapsedPosterior, Likelihood
 from ...kernels.hyperparameters.grid import Axis, Cells, Points
+from ...kernels.hyperparameters.spline_grid import integrate
 from ...kernels.hyperparameters.unconstrained import Setting, Space
 from ...specification.distribution import Prior
-from ...specification.hyperparameters import Hyperparameter, grid_axis, is_learned
-from ...specification.sampling import Dims, Sampler, SamplerFactory
+from ...specification.hyperparameters import (
+    Hyperparameter,
+    grid_axis,
+    is_learned,
+    notice_piled_edges,
+)
+from ...specification.sampling import Batch, Dims, ExactPosterior
 from ...specification.spec import Spec
 from ..covariance.inverse_wishart import inverse_wishart_of
-
-if TYPE_CHECKING:
-    from ...kernels.gibbs.conjugate_chain import ExactDraw
 
 # An independence sampler's acceptance rate falls with the dimension. Past this one, NUTS serves.
 _MAX_COORDINATES = 12
@@ -64,16 +68,32 @@ def few_rows_move(spec: Spec) -> bool:
     return _UPDATE_PAYS_FROM * moving <= spec.design.n_regressors
 
 
-def exact_sampler(spec: Spec, draw: "ExactDraw") -> SamplerFactory:
-    """The chain of a prior that has no hyperparameters, for data with unknown cells."""
+def fits_a_grid(spec: Spec, hypers: Mapping[str, Hyperparameter], others: Iterable[Any]) -> bool:
+    """Whether a grid can cover `hypers`, and the `others` are fixed."""
+    fixed = spec.volatility is None and not any(map(is_learned, others))
+    return all(map(grid_axis, hypers.values())) and fixed
 
-    def start(rng: np.random.Generator) -> Sampler:
-        from ...kernels.gibbs.conjugate_chain import exact_chain
 
-        assert spec.missing
-        return exact_chain(draw, spec.design.X, spec.design.Y, spec.missing, rng)
+def grid_posterior(
+    spec: Spec,
+    hypers: Mapping[str, Hyperparameter],
+    log_likelihood: Callable[..., Array],
+    draw: Callable[..., tuple[Array, Array]],
+    **accuracy: Any,
+) -> ExactPosterior:
+    """Independent draws of `hypers` from a grid, and then of B and Σ by `draw(*values, rng)`."""
+    design, axes = spec.design, [axis for axis in map(grid_axis, hypers.values()) if axis]
+    grid = integrate(log_likelihood, axes, split=6, **accuracy)
+    notice_piled_edges(grid, list(hypers))
 
-    return SamplerFactory(start, burn_in_for_gaps(spec), threads_pay(spec))
+    def sample(n: int, rng: np.random.Generator) -> Iterator[Batch]:
+        drawn = dict(zip(hypers, grid.draw(n, rng), strict=True))
+        for batch in batches(n, design.n_regressors * design.n_series):
+            B, cov = draw(*(each[batch] for each in drawn.values()), rng)
+            learned = {name: drawn[name][batch] for name in hypers if is_learned(hypers[name])}
+            yield {"B": B, "cov": cov, **learned}
+
+    return ExactPosterior(sample, grid.log_evidence + design.log_jacobian)
 
 
 def space_of(spec: Spec, hypers: Hyperparameters) -> tuple[Space, Dims]:

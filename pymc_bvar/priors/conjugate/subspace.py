@@ -23,15 +23,9 @@ from ...specification.hyperparameters import Hyperparameter, grid_axis, is_learn
 from ...specification.sampling import Batch, Completion, ExactPosterior
 from ...specification.spec import Spec
 from ..covariance.inverse_wishart import inverse_wishart_of
-from .base import (
-    ConjugatePrior,
-    PriorMoments,
-    inverse_wishart_tensors,
-    point_function,
-    weighted_rows,
-    with_dummies,
-)
-from .minnesota import Minnesota, lag_variances
+from .base import ConjugatePrior, inverse_wishart_tensors, weighted_rows, with_dummies
+from .minnesota import Minnesota
+from .regressions import PriorMoments
 from .subspace_posterior import SubspaceGrid
 
 _MAX_DEFAULT_FACTORS = 10
@@ -261,22 +255,15 @@ class Subspace(ConjugatePrior):
         peak = pt.max(log_joint)
         total = peak + pt.log(pt.exp(log_joint - peak).sum())
         pm.Potential("marginal_likelihood", total + log_jacobian)
-        model = pm.modelcontext(None)
 
-        def compile_completion() -> Callable[[Mapping[str, Array], np.random.Generator], Batch]:
-            outputs = [pt.as_tensor(each) for each in (log_joint, X, Y, *wishart, *priors)]
-            evaluate = point_function(model, outputs)
+        def draw(values: Sequence[Array], rng: np.random.Generator) -> Batch:
+            log_mass, X, Y, S0, dof0, *moments = values
+            i = rng.choice(len(log_mass), p=softmax(log_mass))
+            B0, P0 = moments[2 * i : 2 * i + 2]
+            B, cov = niw.draw(niw.posterior(X, Y, B0, P0, S0, float(dof0)), 1, rng)
+            return {"B": B, "cov": cov} | ({"factors": axis.values[[i]]} if learned else {})
 
-            def complete(point: Mapping[str, Array], rng: np.random.Generator) -> Batch:
-                log_mass, X, Y, S0, dof0, *moments = evaluate(point)
-                i = rng.choice(len(log_mass), p=softmax(log_mass))
-                B0, P0 = moments[2 * i : 2 * i + 2]
-                B, cov = niw.draw(niw.posterior(X, Y, B0, P0, S0, float(dof0)), 1, rng)
-                return {"B": B, "cov": cov} | ({"factors": axis.values[[i]]} if learned else {})
-
-            return complete
-
-        return compile_completion
+        return Completion((log_joint, X, Y, *wishart, *priors), draw)
 
     def _exact_posterior(self, spec: Spec) -> ExactPosterior | None:
         if self._obstacle_to_grid(spec):
@@ -293,17 +280,9 @@ class Subspace(ConjugatePrior):
 
     def _regression(self, spec: Spec) -> SubspaceRegression:
         """The kernel that evaluates the grid. It needs a fixed `decay` and no dummy rows."""
-        design, wishart = spec.design, inverse_wishart_of(spec)
-        return SubspaceRegression(
-            design.X,
-            design.Y,
-            self.base._prior_mean(design),
-            lag_variances(design, self.base.decay).ravel(),
-            self.base._fixed_variances(design),
-            wishart._unit_scatter(design),
-            wishart._degrees(design),
-            int(self._factor_axis(design).values.max()),
-        )
+        design, prior = spec.design, self.base._spectral_prior(spec, self.base.decay)
+        most = int(self._factor_axis(design).values.max())
+        return SubspaceRegression(design.X, design.Y, *prior, most)
 
     def _on_grid(self, spec: Spec) -> dict[str, Hyperparameter]:
         hypers = self._hyperparameters(spec.design) | {"cov_scale": inverse_wishart_of(spec).scale}

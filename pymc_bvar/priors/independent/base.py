@@ -1,7 +1,7 @@
 """What the independent priors share. Each is a normal scale mixture, β_j ~ N(b_j, λ_j V_j)."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -25,7 +25,6 @@ _COEFFICIENTS_A_DRAW, _MAX_SWEEPS = 2_000, 8
 _THREADS_PAY_FROM = 64  # coefficients, below which chains only queue for the interpreter
 
 
-@dataclass(frozen=True)
 class IndependentPrior(CoefficientPrior):
     """A prior on the coefficients that does not involve Σ.
 
@@ -155,7 +154,6 @@ def _unshrunk_rows(design: Design, lag_rows: Any) -> Any:
     return (total - absorbed) * design.spread
 
 
-@dataclass(frozen=True)
 class NormalPrior(IndependentPrior):
     """λ = 1. Such a prior can also be the `base` of another. A subclass defines `_moments`."""
 
@@ -238,7 +236,6 @@ def _median(hyper: Hyperparameter, default: float) -> float:
     return default
 
 
-@dataclass(frozen=True)
 class ScaleMixture(IndependentPrior):
     """A normal scale mixture. A subclass has the fields `base` and `by`, and a prior on λ."""
 

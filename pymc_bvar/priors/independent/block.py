@@ -240,10 +240,14 @@ class Block:
     def with_indicators(self, posterior: xr.Dataset, included: Array) -> xr.Dataset:
         """The posterior with `included` or `cov_included`, from indicators (chain, draw, ...)."""
         values = included.astype(np.int8)
-        if not self.triangular:
-            values *= ~self.spec.design.excluded
-        if self.triangular:
-            rows, columns = self._below
-            values = np.ones((*included.shape[:2], *self.shape), np.int8)
-            values[..., rows, columns] = values[..., columns, rows] = included
+        design = self.spec.design
+        values = mirrored(design.n_series, values) if self.triangular else values * ~design.excluded
         return posterior.assign({f"{self.prefix}included": (("chain", "draw", *self.dims), values)})
+
+
+def mirrored(m: int, below: Array) -> Array:
+    """Symmetric (..., m, m) with ones on the diagonal, from the entries below it."""
+    rows, columns = np.tril_indices(m, -1)
+    values = np.ones((*below.shape[:-1], m, m), below.dtype)
+    values[..., rows, columns] = values[..., columns, rows] = below
+    return values

@@ -1,6 +1,6 @@
 """Laplace priors whose local scales are gamma variables."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, ClassVar
 
 from ...kernels.gibbs import components
@@ -9,7 +9,6 @@ from .base import ScaleMixture
 from .block import Block
 
 
-@dataclass(frozen=True)
 class LaplaceMixture(ScaleMixture):
     """x = (β − b)/√V ~ N(0, ψ × `_constant` × λ ** `_power`), for ψ ~ Exponential(½).
 

@@ -1,6 +1,5 @@
 """The mean of a model that declares no steady state."""
 
-from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from ...kernels.arrays import Array
@@ -8,7 +7,6 @@ from ...specification.sampling import Batch, Draws
 from ...specification.spec import Mean, Spec
 
 
-@dataclass(frozen=True)
 class Intercept(Mean):
     """An intercept and exogenous terms. They are rows of B, so the coefficients' prior has them."""
 

@@ -14,7 +14,7 @@ from ...exceptions import ModelError, listing, spelt
 from ...kernels.arrays import Array
 from ...kernels.gibbs import components
 from ...specification.checks import checked_per_series
-from ...specification.declaration import added, setting, stated_repr
+from ...specification.declaration import added, setting
 from ...specification.hyperparameters import PerSeries, per_series
 from ...specification.sampling import Batch, Draws
 from ...specification.spec import Mean, Spec
@@ -33,7 +33,7 @@ def _checked_shifts(name: str, value: Any, lower: float = -np.inf) -> dict[str, 
     }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class SteadyState(Mean):
     """Steady-state prior: a normal on each unconditional mean, in the transformed data's units.
 
@@ -65,8 +65,6 @@ class SteadyState(Mean):
     exog_sd: Mapping[str, PerSeries] | None = added(None, partial(_checked_shifts, lower=0))
 
     _exog_shifts_mean: ClassVar[bool] = True
-
-    __repr__ = stated_repr
 
     def _moments(self, spec: Spec) -> tuple[Array, Array]:
         """The prior mean and sd (m,) of each series, in the data's units."""

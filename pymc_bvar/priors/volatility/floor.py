@@ -37,7 +37,7 @@ def _tie(values: Array) -> Array:
 
 def exact_identities(design: Design) -> list[str]:
     """The series that the earlier ones and the regressors give exactly."""
-    exact = _unexplained_sd(design) < _EXACT * design.scales
+    exact = _residual_sd(design) < _EXACT * design.scales
     return [design.series[at] for at in np.flatnonzero(exact)]
 
 
@@ -52,7 +52,7 @@ def variance_floor(design: Design) -> Array:
     still, steps = unchanged(design), _resolution(design.published)
     longest = spell_so_far(still).max(axis=0)
     resting = (still.mean(axis=0) >= _STILL_SHARE) | (longest >= _STILL_SPELL)
-    identity = _unexplained_sd(design) < np.maximum(steps, _EXACT * design.scales)
+    identity = _residual_sd(design) < np.maximum(steps, _EXACT * design.scales)
     sd = np.clip(steps / np.sqrt(12), _MIN_FLOOR * design.scales, _MAX_FLOOR * design.scales)
     return np.where(resting | identity, sd**2, 0.0)
 
@@ -73,13 +73,16 @@ def rows_without_gaps(design: Design) -> Array:
     return ~sliding_window_view(gaps, design.lags + 1).any(axis=1)
 
 
-def _unexplained_sd(design: Design) -> Array:
+def _residual_sd(design: Design) -> Array:
     """Of each series (m,), given the earlier ones and the regressors; infinite if too few rows."""
     rows = rows_without_gaps(design)
-    (T, m), Y = design.Y[rows].shape, design.Y[rows]
     for X in (design.X[rows], design.X[rows, design.n_lagged :]):
-        dof = T - X.shape[1] - np.arange(m)
-        if dof[-1] >= _MIN_RESIDUAL_DOF:
-            pivots = np.linalg.qr(np.hstack([X, Y]), mode="r").diagonal()[-m:]
-            return np.abs(pivots) / np.sqrt(dof)
-    return np.full(m, np.inf)
+        if len(X) - X.shape[1] - design.n_series + 1 >= _MIN_RESIDUAL_DOF:
+            return unexplained_sd(X, design.Y[rows])
+    return np.full(design.n_series, np.inf)
+
+
+def unexplained_sd(X: Array, Y: Array) -> Array:
+    """Of each column of Y, given X and the earlier columns."""
+    pivots = np.linalg.qr(np.hstack([X, Y]), mode="r").diagonal()[X.shape[1] :]
+    return np.abs(pivots) / np.sqrt(len(X) - X.shape[1] - np.arange(Y.shape[1]))

@@ -9,7 +9,7 @@ from scipy.special import softmax
 from ...exceptions import ModelError
 from ...kernels.arrays import Array
 from ...kernels.gibbs import components
-from ...specification.spec import Spec
+from ...specification.spec import Spec, rows_a_year
 
 PROBABILITY = "volatility_outlier_probability"
 # Theirs end at 20 standard deviations, and monthly payrolls moved by over a hundred in April 2020.
@@ -25,7 +25,7 @@ SQUARES = "aux_squared_shocks"
 
 def component(spec: Spec, interval: float) -> components.Outliers:
     """Where the prior expects an outlier every `interval` years, or at most every other row."""
-    ordinary = _PRIOR_OUTLIERS * max(interval * spec.rows_a_year - 1, 1)
+    ordinary = _PRIOR_OUTLIERS * max(interval * rows_a_year(spec.panel.freq) - 1, 1)
     return components.Outliers(_SIZES, _SHARES, _PRIOR_OUTLIERS, ordinary)
 
 

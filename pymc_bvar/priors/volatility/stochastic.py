@@ -11,7 +11,7 @@ from ...exceptions import ModelError, listing, spelt
 from ...kernels.arrays import Array
 from ...kernels.gibbs import components
 from ...specification.checks import checked_flag, checked_number
-from ...specification.declaration import added, stated_repr
+from ...specification.declaration import added
 from ...specification.distribution import Prior, VariableFactory
 from ...specification.hyperparameters import Hyperparameter, for_gibbs
 from ...specification.sampling import Dims, Draws
@@ -52,8 +52,6 @@ class _LogVariances(Volatility):
             persistence=checked_setting("persistence", self.persistence, least, 1, self._dims),
             variance=checked_setting("variance", self.variance, dims=self._dims),
         )
-
-    __repr__ = stated_repr
 
     def _own_paths(self) -> Dims:
         paths = super()._own_paths()

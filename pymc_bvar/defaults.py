@@ -1,0 +1,71 @@
+"""What `BVAR` fills in and checks, on the way from its arguments to a `Spec`."""
+
+from .data.incomplete.aggregation import suggested_lags
+from .data.panel import Panel
+from .exceptions import ModelError, listing, spelt
+from .priors.conjugate.base import conjugacy_conflict
+from .priors.conjugate.minnesota import Minnesota
+from .priors.covariance.inverse_wishart import InverseWishart
+from .priors.independent.normal import IndependentMinnesota
+from .priors.savs import SAVS
+from .specification.declaration import Declaration
+from .specification.serialization import kinds
+from .specification.spec import CoefficientPrior, Covariance, Mean, Spec, Volatility
+
+_MAX_REGRESSORS = 20_000
+_USUAL_LAGS = {"M": 6, "Y": 2}
+
+
+def check_role(role: str, value: object) -> None:
+    def plays(kind: type) -> bool:
+        return issubclass(kind, Declaration) and getattr(kind, "_role", None) == role
+
+    if value is None or plays(type(value)):
+        return
+    if isinstance(value, type) and plays(value):
+        raise ModelError(f"{role} is a class. Call it: {role}=bv.{value.__name__}().")
+    valid = listing(sorted(name for name, kind in kinds().items() if plays(kind)), 20)
+    raise ModelError(f"{role} cannot be {value!r}. Use one of these declarations: {valid}.")
+
+
+def with_defaults(
+    prior: CoefficientPrior | None,
+    covariance: Covariance | None,
+    steady_state: Mean | None,
+    volatility: Volatility | None,
+) -> tuple[CoefficientPrior, Covariance | None]:
+    """The prior and the covariance, or those that suit the other declarations."""
+    if prior is None:
+        conflict = conjugacy_conflict(covariance, steady_state, volatility)
+        prior = IndependentMinnesota() if conflict else Minnesota()
+    if covariance is None and prior._takes_covariance:
+        covariance = (volatility and volatility._default_covariance()) or InverseWishart()
+    return prior, covariance
+
+
+def usual_lags(panel: Panel) -> int:
+    needed = suggested_lags(each.width for each in panel.slower.values())
+    return max(_USUAL_LAGS.get(panel.freq.partition("-")[0], 4), needed)
+
+
+def check_size(panel: Panel, lags: int) -> None:
+    if (regressors := lags * panel.y.shape[1]) > _MAX_REGRESSORS:
+        raise ModelError(
+            f"{lags} lags of {panel.y.shape[1]} series make {regressors:,} regressors, "
+            f"and the limit is {_MAX_REGRESSORS:,}. Use fewer lags or series."
+        )
+
+
+def checked_spec(spec: Spec, sparsify: SAVS | None) -> Spec:
+    """`spec` if its parts suit the data and each other, with any unsuitable default replaced."""
+    if spec.design.exogenous_block:
+        if not spec.prior._takes_exogenous_block:
+            raise ModelError(
+                f"{type(spec.prior).__name__} cannot keep an {spelt('exogenous_block')}. Use "
+                "Minnesota, or an independent prior such as IndependentMinnesota or NormalGamma."
+            )
+        if sparsify is not None:
+            sparsify._check_exogenous_block()
+    for declaration in spec.declarations.values():
+        declaration._check(spec)
+    return spec.prior._adapted(spec)

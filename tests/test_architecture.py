@@ -10,13 +10,16 @@ import numpy as np
 import pytest
 from scipy.special import softmax
 from support.agreement import assert_mean
+from support.interface import interface
 from support.small_var import small_var
 
 import pymc_bvar as bv
 from pymc_bvar.engines.analytic import collapsed_posterior
+from pymc_bvar.exceptions import flag_of
 from pymc_bvar.kernels.gibbs import conjugate_chain, independent_chain
 from pymc_bvar.kernels.gibbs.volatility.steps import VOLATILITY_STEPS
 from pymc_bvar.priors.conjugate.base import ConjugatePrior
+from pymc_bvar.specification.roles import OPTIONS
 from pymc_bvar.specification.serialization import kinds
 
 ROOT = Path(__file__).parents[1]
@@ -35,6 +38,11 @@ def test_no_folder_is_a_flat_heap():
     files = [path for top in ("pymc_bvar", "inference") for path in (ROOT / top).rglob("*.py")]
     folder, count = Counter(path.parent for path in files).most_common(1)[0]
     assert count <= MAX_FILES, f"Group the files of {folder} into families."
+
+
+@pytest.mark.parametrize("command", ["fit", "forecast", "irf", "report", "backtest"])
+def test_every_option_of_the_model_is_a_flag(command):
+    assert set(map(flag_of, OPTIONS)) <= set(interface()["flags"][command])
 
 
 @pytest.fixture

@@ -35,6 +35,14 @@ def test_format_1_reads_as_any_editor_saves_it(example3, tmp_path, encoding):
     assert model.data["tbill"].iloc[-1] == pytest.approx(example3["tbill"].diff().iloc[-1])
 
 
+@pytest.mark.parametrize("title", ["é", "éé"], ids=["odd length", "even length"])
+def test_a_code_page_is_refused_with_its_line(example3, tmp_path, title):
+    path = tmp_path / "mine.toml"
+    path.write_bytes(f"lags = 1\ntitle = '{title}'\n".encode("cp1252"))
+    with pytest.raises(bv.ModelError, match="line 2, is not UTF-8"):
+        bv.from_spec(path, example3)
+
+
 @pytest.mark.parametrize(
     ("content", "text"),
     [

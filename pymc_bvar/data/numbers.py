@@ -67,7 +67,7 @@ def is_number(cell: Cell) -> bool:
     return _is_written_number(cell)
 
 
-@lru_cache(maxsize=1 << 14)  # the keys and dates of a long table come again and again
+@lru_cache(maxsize=1 << 16)  # the keys and dates of a long table come again and again
 def _is_written_number(text: str) -> bool:
     parts = _split(text)
     return bool(_marks(parts["digits"]) if parts else _INFINITE.fullmatch(text))

@@ -57,6 +57,10 @@ class Grid:
         step = next(step for step in range(len(self.rows) // 12 + 1, 0, -1) if gcd(step, 6) == 1)
         return [row[column] for row in self.rows[len(self.rows) // 4 :: step] + self.rows[-1:]]
 
+    def beside(self, row: int, column: int) -> list[Cell]:
+        """A row's cells, but for that in `column`."""
+        return self.rows[row][:column] + self.rows[row][column + 1 :]
+
     def has_data(self, row: int) -> bool:
         """Whether a row holds a number beside the one that may be its label."""
         return len(list(islice(filter(is_number, self.rows[row]), 2))) == 2

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import lru_cache
 from itertools import pairwise
 
 from pymc_bvar.data.frames import as_label, is_spelled_date
@@ -28,6 +29,7 @@ def with_whole_dates(grid: Grid) -> Grid:
     return _with_years_carried(_joined(grid, first, columns), columns["year"]) if columns else grid
 
 
+@lru_cache(maxsize=1 << 12)  # keys such as S1 fill a long table
 def _part(text: str) -> int | None:
     """The number within its year of a half-year, quarter or month that is written without it."""
     if _SMALL_NUMBER.fullmatch(text):

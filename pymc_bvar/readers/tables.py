@@ -59,7 +59,7 @@ def stacked(timeline: Timeline) -> list[Timeline]:
 
     A row of headings among the data starts another, and so does a title after which dates recur.
     """
-    grid, labels = timeline.grid, timeline.labels
+    grid, labels, time = timeline.grid, timeline.labels, timeline.column
     header = list(range(min(labels)))
     tables: list[list[int]] = [[]]
     start = 0
@@ -73,7 +73,7 @@ def stacked(timeline: Timeline) -> list[Timeline]:
         restarts = titled and recurs and not _has_key(timeline, last)
         again = all(row in grid.rows[: len(header)] for row in headings)
         # Under a repeated header, keys tell the parts of a long table apart.
-        if (headings or restarts) and not (again and any(map(_is_word, timeline.beside(first)))):
+        if (headings or restarts) and not (again and any(map(_is_word, grid.beside(first, time)))):
             tables[-1] += range(start, last + 1)
             tables.append(list(header) if again else [])
             start = first if again else last + 1
@@ -90,18 +90,18 @@ def stacked(timeline: Timeline) -> list[Timeline]:
 
 def _heads(timeline: Timeline, row: int, data: int) -> bool:
     """Whether a row has a word over each value of the row `data`."""
-    grid = timeline.grid
+    grid, time = timeline.grid, timeline.column
     if grid.separator == " " and grid.widths[row] != grid.widths[data]:
         return False
-    cells = zip(timeline.beside(row), timeline.beside(data), strict=True)
+    cells = zip(grid.beside(row, time), grid.beside(data, time), strict=True)
     over = [upper for upper, lower in cells if is_number(lower)]
     return bool(over) and all(map(_is_word, over))
 
 
 def _has_key(timeline: Timeline, last: int) -> bool:
     """Whether the rows up to `last` repeat a cell, as they do the key of a long table."""
-    columns = zip(*map(timeline.beside, range(max(last - 3, 0), last + 1)), strict=True)
-    return any(len(set(cells)) == 1 and not is_missing(cells[0]) for cells in columns)
+    rows = [timeline.grid.beside(row, timeline.column) for row in range(last + 1)[-4:]]
+    return any(len(set(one)) == 1 and not is_missing(one[0]) for one in zip(*rows, strict=True))
 
 
 def _is_word(cell: Cell) -> bool:

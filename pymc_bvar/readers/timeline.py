@@ -1,6 +1,7 @@
 """Where the dates are in a grid, and so which of its rows hold data."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -31,10 +32,6 @@ class Timeline:
     labels: dict[int, str]  # by row, for the rows of data
     spelled: bool  # as 2005Q1 is, where 2005.25 might be a value
     announced: bool  # by a heading such as "date"
-
-    def beside(self, row: int) -> list[Cell]:
-        """A row's cells, but for its date."""
-        return [cell for at, cell in enumerate(self.grid.rows[row]) if at != self.column]
 
     @property
     def score(self) -> tuple[int, bool, bool]:
@@ -125,7 +122,9 @@ def _day_counts(grid: Grid, column: int) -> dict[int, str]:
 
 def _timeline(grid: Grid, column: int, announced: bool) -> Timeline | None:
     cells = [row[column] for row in grid.rows]
-    spelled = sum(map(is_spelled_date, cells)) > len(cells) // 4
+    spelled = (
+        sum(n for cell, n in Counter(cells).items() if is_spelled_date(cell)) > len(cells) // 4
+    )
     if spelled:
         dated = {row: text for row, text in enumerate(map(as_label, cells)) if stamp(text)}
     else:
@@ -133,17 +132,16 @@ def _timeline(grid: Grid, column: int, announced: bool) -> Timeline | None:
         whole = {row: str(cell) for row, cell in enumerate(cells) if is_spelled_date(cell)}
         dated |= {row: _NOTED_YEAR.sub(r"\1", text) for row, text in whole.items()}
         dated = _day_counts(grid, column) or dated
-    beside = [row[:column] + row[column + 1 :] for row in grid.rows]
-    numeric = [row for row, others in enumerate(beside) if any(map(is_number, others))]
+    numeric = [row for row in range(len(cells)) if any(map(is_number, grid.beside(row, column)))]
     data = [row for row in numeric if row in dated]
     if spelled and not data and (shifted := _over_flags(grid, column, dated, numeric)):
         return _timeline(shifted, column, announced)
     if not data or len(data) < len(numeric) / (10 if announced else 2):
         return None
     first, last = data[0], data[-1]
-    while first - 1 in dated and any(beside[first - 1]):
+    while first - 1 in dated and any(grid.beside(first - 1, column)):
         first -= 1
-    while last + 1 in dated and any(beside[last + 1]):
+    while last + 1 in dated and any(grid.beside(last + 1, column)):
         last += 1
     labels = {row: text for row, text in dated.items() if first <= row <= last}
     spelled = any(map(is_spelled_date, labels.values()))

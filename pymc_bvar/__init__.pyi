@@ -68,8 +68,8 @@ from .priors.volatility.pandemic import Pandemic as Pandemic
 from .priors.volatility.stochastic import CommonVolatility as CommonVolatility
 from .priors.volatility.stochastic import StochasticVolatility as StochasticVolatility
 from .priors.volatility.student_t import StudentT as StudentT
-from .readers import read_data as read_data
 from .readers.fred import read_fred as read_fred
+from .readers.pipeline import read_data as read_data
 from .reporting.writing import report as report
 from .results.sparsification import sparsify as sparsify
 from .results.storage import load as load

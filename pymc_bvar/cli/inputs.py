@@ -17,10 +17,10 @@ from ..data.incomplete.spacing import slower_series
 from ..data.names import match_names
 from ..data.panel import cut
 from ..data.transforms import AUTO, Rule, resolve_rules, rows_lost
+from ..datasets import us_macro
 from ..exceptions import DataError, ModelError, listing, mention, recorded_notices, suggestion
 from ..model_files import from_spec, read_model_file, short_names
-from ..readers import read_by_frequency, read_data, read_with_codes
-from ..readers.datasets import us_macro
+from ..readers.pipeline import read_by_frequency, read_data, read_table
 from ..results.folders import Folder
 from ..results.layout import with_notices
 from ..results.storage import load
@@ -131,7 +131,7 @@ def read_files(
     }
     if paths := options.data:
         how |= _locale(options) | {"some": len(paths) > 1}
-        return [read_with_codes(path, series=wanted, **how) for path in paths]
+        return [read_table(path, series=wanted, with_codes=True, **how) for path in paths]
     if how:
         raise DataError(f"--{min(how)} says how to read DATA. Name a file, or leave it out.")
     frame = (example or _quarterly_example)(wanted)

@@ -89,8 +89,8 @@ def report(
 ) -> None:
     """A briefing as one HTML page. By default: outlook, on monthly US data."""
     from .. import tables
+    from ..datasets import us_monthly
     from ..forecasting.forecasting import checked_steps
-    from ..readers.datasets import us_monthly
     from ..reporting import hindsight, writing
     from ..reporting.briefing import Briefing, Options, scenario_shocks
     from ..results.storage import load

@@ -48,11 +48,9 @@ def chosen_rules(frame: pd.DataFrame, rules: Mapping[str, Rule]) -> dict[str, Ru
     if not names:
         return dict(rules)
     growth, per_year = _calendar(frame)
-    chosen = {
-        name: growth if grows(frame[name].to_numpy(dtype=np.float64), per_year) else "level"
-        for name in names
-    }
-    if doubtful := _perhaps_logs(frame, rules, chosen, per_year):
+    values = {name: frame[name].to_numpy(dtype=np.float64) for name in rules}
+    chosen = {name: growth if grows(values[name], per_year) else "level" for name in names}
+    if doubtful := _perhaps_logs(values, rules, chosen, per_year):
         # A mapping leaves the series that it does not name in levels. The flag does not.
         stated = {name: chosen.get(name, rule) for name, rule in rules.items()}
         answer = {name: rule for name, rule in stated.items() if chosen.get(name) != "level"}
@@ -73,15 +71,15 @@ def chosen_rules(frame: pd.DataFrame, rules: Mapping[str, Rule]) -> dict[str, Ru
 
 
 def _perhaps_logs(
-    frame: pd.DataFrame, rules: Mapping[str, Rule], chosen: Mapping[str, str], per_year: float
+    values: dict[str, np.ndarray], rules: Mapping[str, Rule], chosen: dict, per_year: float
 ) -> list[str]:
     """The series that were `chosen` for growth rates, and may be logs already."""
     # Logs of ratios can lie anywhere, so beside a negative one no size is free of doubt.
-    if any(_is_negative_log(frame[name].to_numpy(dtype=np.float64), per_year) for name in rules):
+    if any(_is_negative_log(each, per_year) for each in values.values()):
         return [name for name, rule in chosen.items() if rule != "level"]
     # Logs come together, so one that the user has answered for still casts doubt on the others.
     signs = {
-        name: _signs_of_logs(frame[name].to_numpy(dtype=np.float64), per_year)
+        name: _signs_of_logs(values[name], per_year)
         for name, rule in rules.items()
         if (chosen[name] != "level" if name in chosen else not is_logarithmic(rule))
     }

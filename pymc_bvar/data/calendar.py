@@ -161,7 +161,7 @@ def could_be_years(numbers: pd.Index) -> bool:
 
 def on_frequency(periods: pd.PeriodIndex, freq: str, what: str) -> pd.PeriodIndex:
     """A table's `periods` as those of frequency `freq`, which must not be shorter."""
-    if not (_is_weekly(freq) and periods.freqstr != freq and len(periods)):
+    if not ("W-" in freq and periods.freqstr != freq and len(periods)):
         return _holding(periods, freq, what)
     own = np.unique(weekdays(periods.asfreq("D", "end").asi8))
     anchor, sunday = WEEKDAYS.index(freq[-3:]), WEEKDAYS.index("SUN")
@@ -181,16 +181,12 @@ def on_frequency(periods: pd.PeriodIndex, freq: str, what: str) -> pd.PeriodInde
     return matched
 
 
-def _is_weekly(freq: str) -> bool:
-    return "W-" in freq
-
-
 def _holding(periods: pd.PeriodIndex, freq: str, what: str) -> pd.PeriodIndex:
     """The periods that hold `periods`. Weeks match if they end in one Monday-to-Sunday week."""
     alias = period_alias(freq)
     if periods.freqstr == alias:
         return periods
-    if _is_weekly(freq) and periods.freqstr.startswith("W"):
+    if "W-" in freq and periods.freqstr.startswith("W"):
         periods = periods.asfreq("W-SUN", "end").asfreq("D", "start")
     first = containing(periods, alias)
     longer = np.flatnonzero(first != containing(periods, alias, "end"))
@@ -255,7 +251,7 @@ def _bound(index: pd.Index, value: object, side: str) -> int:
         ordinals, bound = index.to_numpy(), _row_number(value, side)
     else:
         period = _named_period(value, freq, side)
-        if _is_weekly(freq) and period.freqstr.startswith("W"):
+        if "W-" in freq and period.freqstr.startswith("W"):
             period = _holding(period, freq, side)
         ordinals, bound = index.asi8, containing(period, period_alias(freq), side).asi8[0]
     return int(np.searchsorted(ordinals, bound, "left" if side == "start" else "right"))

@@ -8,6 +8,7 @@ A count of days has a reading for each program's origin.
 import datetime
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from string import digits
 
 import numpy as np
@@ -113,11 +114,14 @@ def parse_dates(
     counts of days.
     """
     distinct = list(dict.fromkeys(labels))
-    numeric = all(_NUMERIC_LABEL.fullmatch(label) for label in distinct)
-    stamps = [] if numeric else _stamps(distinct)
-    readings = list(_of_numbers(distinct, freq) if numeric else _of_stamps(stamps, dayfirst, freq))
-    counts = _of_day_counts(distinct, origin) if numeric else {}
-    if not (readings := [*readings, *counts.values()]):
+    if all(map(_NUMERIC_LABEL.fullmatch, distinct)):
+        values = np.array([float(label.replace(",", ".")) for label in distinct])
+        stamps, counts = [], _of_day_counts(values.astype(np.int64), origin)
+        readings = [*_of_numbers(values, freq), *counts.values()]
+    else:
+        stamps, counts = _stamps(distinct), {}
+        readings = list(_of_stamps(stamps, dayfirst, freq))
+    if not readings:
         raise DataError(_unreadable(distinct, stamps, dayfirst))
     calendars = [containing(one, freq) if freq else natural_periods(one) for one in readings]
     scores = [regularity(calendar) for calendar in calendars]
@@ -146,16 +150,12 @@ def _refuse_ambiguous_order(
 
 
 def _stamps(labels: list[str]) -> list[Stamp]:
+    """With two-digit years as one unbroken run, which ends at most ten years from now."""
     stamps = []
     for label in labels:
         if (found := stamp(label)) is None:
             raise DataError(f"{label[:60]!r} is not a date. {_EXAMPLES}.")
         stamps.append(found)
-    return _with_centuries(stamps)
-
-
-def _with_centuries(stamps: list[Stamp]) -> list[Stamp]:
-    """Two-digit years as one unbroken run, which ends at most ten years from now."""
     short = sorted({one.year for one in stamps if one.year < 100})
     if not short:
         return stamps
@@ -176,10 +176,9 @@ def _of_stamps(
     if units <= {"D", "D?"}:
         either = [False, True] if dayfirst is None and "D?" in units else [bool(dayfirst)]
         for order in either:
-            yield from _of_days([_day(one, order) for one in stamps])
+            yield from _of_days(stamps, order)
     elif units == {"W"}:
-        for days in _of_days([_day(one, False) for one in stamps]):
-            yield days.asfreq("W-SUN")
+        yield from (days.asfreq("W-SUN") for days in _of_days(stamps))
     elif units <= {"part", "month?"}:
         yield from _of_parts(years, parts, units == {"part"} and freq != "M")
     elif units <= {"M", "month?", "part"}:
@@ -188,19 +187,17 @@ def _of_stamps(
         yield from _of_unit(units.pop(), years, parts)
 
 
-def _day(one: Stamp, dayfirst: bool) -> int | None:
-    month, day = (one.second, one.first) if dayfirst and one.unit == "D?" else one[2:]
-    try:
-        if one.unit == "W":
-            return datetime.date.fromisocalendar(one.year, one.first, 1).toordinal() - _EPOCH
-        return datetime.date(one.year, month, day).toordinal() - _EPOCH
-    except ValueError:
-        return None
+def _of_days(stamps: list[Stamp], dayfirst: bool = False) -> Iterator[pd.PeriodIndex]:
+    """Days, or the Mondays of weeks, if all of them exist."""
 
+    def day(unit: str, year: int, first: int, second: int) -> datetime.date:
+        if unit == "W":
+            return datetime.date.fromisocalendar(year, first, 1)
+        month, number = (second, first) if dayfirst and unit == "D?" else (first, second)
+        return datetime.date(year, month, number)
 
-def _of_days(days: list[int | None]) -> Iterator[pd.PeriodIndex]:
-    if None not in days:
-        yield from_ordinals(np.array(days), "D")
+    with suppress(ValueError):
+        yield from_ordinals([day(*one).toordinal() - _EPOCH for one in stamps], "D")
 
 
 def _of_unit(unit: str, years: np.ndarray, parts: np.ndarray) -> Iterator[pd.PeriodIndex]:
@@ -222,8 +219,7 @@ def _of_parts(years: np.ndarray, parts: np.ndarray, quarters: bool) -> Iterator[
     yield from _of_unit("M", years, parts)
 
 
-def _of_numbers(labels: list[str], freq: str | None) -> Iterator[pd.PeriodIndex]:
-    values = np.array([float(label.replace(",", ".")) for label in labels])
+def _of_numbers(values: np.ndarray, freq: str | None) -> Iterator[pd.PeriodIndex]:
     whole = values.astype(np.int64)
     fraction = values - whole
     if not fraction.any():
@@ -232,7 +228,7 @@ def _of_numbers(labels: list[str], freq: str | None) -> Iterator[pd.PeriodIndex]
         yield from _of_parts(whole // 100, whole % 100, False)
         if whole.min() >= 10**7:
             stamps = [Stamp("D", n // 10**4, n // 100 % 100, n % 100) for n in whole.tolist()]
-            yield from _of_days([_day(one, False) for one in stamps])
+            yield from _of_days(stamps)
     elif values.min() < 0:
         return
     elif whole.max() <= 12:  # 01.2005, whose final zeros a spreadsheet may have dropped
@@ -247,9 +243,8 @@ def _of_numbers(labels: list[str], freq: str | None) -> Iterator[pd.PeriodIndex]
         yield from _of_unit("M", months // 12, months % 12 + 1)
 
 
-def _of_day_counts(labels: list[str], origin: str | None) -> dict[str, pd.PeriodIndex]:
+def _of_day_counts(counts: np.ndarray, origin: str | None) -> dict[str, pd.PeriodIndex]:
     """The days under each origin that suits the counts best."""
-    counts = np.array([float(label.replace(",", ".")) for label in labels]).astype(np.int64)
     soon = datetime.date.today().toordinal() - _EPOCH + 3653
     days = {name: counts - ORIGINS[name] for name in ([origin] if origin else ORIGINS)}
     if not origin:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from ..exceptions import DataError, ModelError, listing, spelt
 from .calendar import span, window
@@ -15,9 +14,7 @@ from .incomplete.aggregation import at_own_frequency
 from .incomplete.unknowns import Unknowns, first_rows_prior, scale_ratio, unknowns_of
 from .names import match_names
 from .panel import Panel
-from .scales import MIN_ROWS, OwnPast, own_past
-
-Array = NDArray[Any]
+from .scales import MIN_ROWS, own_past
 
 _MIN_PUBLISHED = 8  # values of a series with gaps
 
@@ -57,42 +54,42 @@ class Design:
         The series, in the data's order, whose equations hold no other series.
     """
 
-    Y: Array
-    X: Array
-    values: Array
-    exog: Array
-    mean: Array
-    sd: Array
-    exog_mean: Array
-    exog_sd: Array
-    scales: Array
-    autocorrelation: Array
+    Y: np.ndarray
+    X: np.ndarray
+    values: np.ndarray
+    exog: np.ndarray
+    mean: np.ndarray
+    sd: np.ndarray
+    exog_mean: np.ndarray
+    exog_sd: np.ndarray
+    scales: np.ndarray
+    autocorrelation: np.ndarray
     lags: int
     series: tuple[str, ...]
     exog_names: tuple[str, ...]
     exog_labels: tuple[str, ...]
-    published: Array
+    published: np.ndarray
     unknowns: Unknowns | None
     exogenous_block: tuple[str, ...] = ()
 
     @property
-    def in_block(self) -> Array:
+    def in_block(self) -> np.ndarray:
         """Whether each series (m,) is of the exogenous block."""
         return np.array([name in self.exogenous_block for name in self.series])
 
     @property
-    def excluded(self) -> Array:
+    def excluded(self) -> np.ndarray:
         """Whether each equation (m, m) leaves out the lags of each series."""
         return self.in_block[:, None] & ~self.in_block
 
     @property
-    def block_regressors(self) -> Array:
+    def block_regressors(self) -> np.ndarray:
         """The columns of X that enter the exogenous block's equations."""
         unlagged = np.ones(self.n_regressors - self.n_lagged, dtype=bool)
         return np.flatnonzero(np.r_[np.tile(self.in_block, self.lags), unlagged])
 
     @property
-    def first_values(self) -> Array:
+    def first_values(self) -> np.ndarray:
         """Each series' mean (m,) over the first p rows, or else its first published value."""
         if self.unknowns is None:
             return self.values[: self.lags].mean(axis=0)
@@ -100,7 +97,7 @@ class Design:
         return table[: self.lags].mean().fillna(table.bfill().iloc[0]).to_numpy()
 
     @property
-    def spread(self) -> Array:
+    def spread(self) -> np.ndarray:
         """Each series' standard deviation (m,) on the scale of Y: 1 if it was standardised."""
         return np.where(self.sd == 1, np.nanstd(self.published, axis=0, ddof=1), 1.0)
 
@@ -170,7 +167,7 @@ class Design:
         return converted | {"intercept": intercept + level - carried}
 
 
-def lag_matrix(values: Array, lags: int) -> Array:
+def lag_matrix(values: np.ndarray, lags: int) -> np.ndarray:
     """(..., N - lags, m lags) from values (..., N, m): lag 1 of every series, then lag 2, etc."""
     return np.concatenate([values[..., lags - lag : -lag, :] for lag in range(1, lags + 1)], -1)
 
@@ -279,7 +276,9 @@ def _refuse_short_series(panel: Panel, lags: int) -> None:
             )
 
 
-def _own_past(panel: Panel, published: Array, exog: Array, lags: int, robust: bool) -> OwnPast:
+def _own_past(
+    panel: Panel, published: np.ndarray, exog: np.ndarray, lags: int, robust: bool
+) -> np.ndarray:
     """From the published values alone, and at each series' own frequency."""
     if not panel.is_incomplete:
         return own_past(published, exog, lags, robust)
@@ -290,16 +289,14 @@ def _own_past(panel: Panel, published: Array, exog: Array, lags: int, robust: bo
             own = at_own_frequency(pd.Series(values, panel.y.index), panel.slower[name].freq)
             values, ratio = own.to_numpy(), scale_ratio(panel.vintage, name)
             terms = np.empty((len(own), 0))
-        scale, autocorrelation = own_past(
-            values[:, None], terms, _own_order(panel, name, lags), robust
-        )
-        found[:, column] = ratio * scale[0], autocorrelation[0]
-    return OwnPast(*found)
+        past = own_past(values[:, None], terms, _own_order(panel, name, lags), robust)
+        found[:, column] = past[:, 0] * [ratio, 1]
+    return found
 
 
 def _standardized(
-    values: Array, standardize: bool, centre: bool = False
-) -> tuple[Array, Array, Array]:
+    values: np.ndarray, standardize: bool, centre: bool = False
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     # One memory order, so that the same numbers give the same draws however they arrived.
     values = np.array(values, dtype=float, order="C")
     mean = np.nanmean(values, axis=0) if standardize or centre else np.zeros(values.shape[1])

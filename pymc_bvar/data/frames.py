@@ -3,7 +3,7 @@
 import copy
 import datetime
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -31,8 +31,7 @@ def as_frame(data: object, what: str = "data", *, regular: bool = True) -> pd.Da
 
     `what` names the argument in messages. With `regular=False`, periods may be skipped.
     """
-    frame = _tidy(as_table(data, what), None, what)
-    frame = _without_non_business_days(frame)
+    frame = _without_non_business_days(align(data, None, what))
     calendar.period_name(calendar.frequency(frame.index))  # refuses hours and the like
     if regular and (skip := calendar.first_skipped(frame.index)):
         missing, before = skip
@@ -43,14 +42,16 @@ def as_frame(data: object, what: str = "data", *, regular: bool = True) -> pd.Da
     return frame
 
 
-def align(data: object, freq: str, what: str) -> pd.DataFrame:
-    """As `as_frame`, for a side table that may have one row or skip periods, on `freq`."""
-    return _tidy(as_table(data, what), freq, what)
-
-
-def row_periods(data: object) -> pd.Index:
-    """The period of each row of `data`, in the order given."""
-    return _calendar(as_table(data, "data").index, None, "data")
+def align(data: object, freq: str | None, what: str) -> pd.DataFrame:
+    """As `as_frame`, for a table that may have one row or skip periods, on `freq` or its own."""
+    table = as_table(data, what)
+    names = [column_name(name) for name in table.columns]
+    if twice := repeated(names):
+        raise DataError(f"{what} has more than one column named {twice[0]!r}. Rename or drop one.")
+    index = as_periods(table.index, freq, what)
+    frame = in_order(pd.DataFrame(_floats(table, names, index), index, names, copy=False), what)
+    frame.attrs = copy.deepcopy(table.attrs)
+    return frame
 
 
 def with_dated_index(data: object) -> object:
@@ -121,10 +122,10 @@ def _dates_as_index(table: pd.DataFrame) -> pd.DataFrame:
         or (dtype.kind == "O" and is_spelled_date(as_cell(table.iat[0, position])))
         or (position == 0 and says(heading, "year", "date") and _is_calendar(table.iloc[:, 0]))
     ]
-    if parts and _is_split_date(table.iloc[:, list(parts.values())]):
-        cells = table.iloc[:, list(parts.values())].itertuples(index=False)
-        texts = ([as_label(as_cell(value)) for value in row] for row in cells)
-        index = pd.Index([joined_label(dict(zip(parts, row, strict=True))) for row in texts])
+    texts = [[as_label(as_cell(value)) for value in table.iloc[:, at]] for at in parts.values()]
+    if parts and _is_calendar(texts[0]) and all(map(is_part_of_year, set(texts[1]))):
+        rows = zip(*texts, strict=True)
+        index = pd.Index([joined_label(dict(zip(parts, row, strict=True))) for row in rows])
         used = {*parts.values(), *dated}
     elif dated:
         index, used = pd.Index(table.iloc[:, dated[0]]), {dated[0]}
@@ -142,12 +143,7 @@ def is_spelled_date(cell: Cell) -> bool:
     return isinstance(cell, str) and not is_number(cell) and stamp(cell) is not None
 
 
-def _is_split_date(parts: pd.DataFrame) -> bool:
-    texts = (as_label(as_cell(value)) for value in parts.iloc[:, 1].unique())
-    return _is_calendar(parts.iloc[:, 0]) and all(map(is_part_of_year, texts))
-
-
-def _is_calendar(column: pd.Series) -> bool:
+def _is_calendar(column: Iterable[object]) -> bool:
     try:
         years = parse_dates([as_label(as_cell(value)) for value in column]).year
     except DataError:
@@ -157,17 +153,6 @@ def _is_calendar(column: pd.Series) -> bool:
 
 def _default_names(what: str, count: int) -> list[str]:
     return [f"{'x' if what == 'exog' else 'y'}{number}" for number in range(1, count + 1)]
-
-
-def _tidy(table: pd.DataFrame, freq: str | None, what: str) -> pd.DataFrame:
-    names = [column_name(name) for name in table.columns]
-    if twice := repeated(names):
-        raise DataError(f"{what} has more than one column named {twice[0]!r}. Rename or drop one.")
-    index = _calendar(table.index, freq, what)
-    frame = pd.DataFrame(_floats(table, names, index), index, names, copy=False)
-    frame = in_order(frame, what)
-    frame.attrs = copy.deepcopy(table.attrs)
-    return frame
 
 
 def in_order(frame: pd.DataFrame, what: str) -> pd.DataFrame:
@@ -220,7 +205,7 @@ def _floats(table: pd.DataFrame, names: list[str], index: pd.Index) -> np.ndarra
     return values
 
 
-def _calendar(index: pd.Index, freq: str | None, what: str) -> pd.Index:
+def as_periods(index: pd.Index, freq: str | None, what: str) -> pd.Index:
     """The index as periods or integers: on `freq`, or else on its inferred frequency."""
     if not isinstance(index, pd.MultiIndex) and index.hasnans:
         row = int(np.argmax(index.isna())) + 1
@@ -261,10 +246,8 @@ def _periods(index: pd.Index, freq: str | None, what: str) -> pd.PeriodIndex:
         index = index.asfreq("D")
     if isinstance(index, pd.PeriodIndex):
         return index if freq else natural_periods(index)
-    if isinstance(index, pd.MultiIndex):
-        labels = [":".join(as_label(as_cell(part)) for part in row) for row in index]
-    else:
-        labels = [as_label(as_cell(label)) for label in index]
+    rows = index if isinstance(index, pd.MultiIndex) else zip(index)
+    labels = [":".join(as_label(as_cell(part)) for part in row) for row in rows]
     try:
         return calendar.as_written(labels, freq) if freq else parse_dates(labels)
     except DataError as error:

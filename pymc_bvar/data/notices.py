@@ -50,10 +50,8 @@ def distances(values: np.ndarray) -> np.ndarray:
 
 def notice_outliers(frame: pd.DataFrame) -> None:
     """Name the series with a value over ten interquartile ranges from their median."""
-    values = frame.to_numpy()
-    if np.isnan(values).any():
-        values = (frame := frame.dropna(axis=1, how="all")).to_numpy()
-    distance = distances(values)
+    frame = frame.dropna(axis=1, how="all")
+    distance = distances(frame.to_numpy())
     worst = distance.max(axis=0)
     columns = [column for column in np.argsort(-worst) if worst[column] > OUTLIER_IQRS]
     if columns:

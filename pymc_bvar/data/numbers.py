@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from pymc_bvar.exceptions import DataError, listing, mention, notify, option, without_notices
+from pymc_bvar.exceptions import DataError, listing, mention, notify, option
 
 Cell = str | float
 
@@ -75,12 +75,11 @@ def _is_written_number(text: str) -> bool:
 
 def rough_values(cells: Iterable[Cell]) -> list[float]:
     """The numbers among `cells`, each under the first decimal mark that suits it."""
-    with without_notices():
-        return [
-            _column("", [cell], _marks(parts["digits"])[0] if parts else ".", [""], [])[0]
-            for cell in filter(is_number, cells)
-            for parts in [_split(cell) if isinstance(cell, str) else None]
-        ]
+    return [
+        _column("", [cell], _marks(parts["digits"])[0] if parts else ".", [""], [])[0]
+        for cell in filter(is_number, cells)
+        for parts in [_split(cell) if isinstance(cell, str) else None]
+    ]
 
 
 def _evidence(column: Sequence[Cell]) -> tuple[set[str], str | None]:

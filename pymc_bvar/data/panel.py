@@ -1,7 +1,7 @@
 """The checked sample that a model is fitted to."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +11,7 @@ import pandas as pd
 from pymc_bvar.data import calendar
 from pymc_bvar.data.automatic import chosen_rules
 from pymc_bvar.data.exogenous import estimable, is_constant
-from pymc_bvar.data.frames import as_frame, as_pandas, row_periods, with_dated_index
+from pymc_bvar.data.frames import as_frame, as_pandas, as_periods, as_table, with_dated_index
 from pymc_bvar.data.incomplete.aggregation import Aggregation, checked_kinds, subperiods
 from pymc_bvar.data.incomplete.codes import refuse_missing_codes
 from pymc_bvar.data.incomplete.joining import Joined, joined, tables_in
@@ -24,7 +24,7 @@ from pymc_bvar.data.incomplete.sample import (
 from pymc_bvar.data.incomplete.spacing import slower_series
 from pymc_bvar.data.incomplete.vintage import Vintage
 from pymc_bvar.data.notices import notice_collinear, notice_outliers
-from pymc_bvar.data.side_tables import Rows, data_rows, side_table
+from pymc_bvar.data.side_tables import Rows, side_table
 from pymc_bvar.data.source import untransformed
 from pymc_bvar.data.transforms import Rule, is_ratio, resolve_rules, rows_lost
 from pymc_bvar.exceptions import DataError, ModelError, listing, mention, spelt
@@ -69,9 +69,9 @@ class Panel:
     rules: dict[str, Rule]
     freq: str
     given: pd.Index
-    missing: str = "error"
-    slower: dict[str, Aggregation] = field(default_factory=dict)
-    kinds: dict[str, str] = field(default_factory=dict)
+    missing: str
+    slower: dict[str, Aggregation]
+    kinds: dict[str, str]
 
     @cached_property
     def is_incomplete(self) -> bool:
@@ -134,16 +134,12 @@ def _parts(vintage: Vintage, first: int, stop: int) -> tuple[pd.DataFrame, ...]:
     )
 
 
-def _max_rows_lost(rules: Mapping[str, Rule]) -> int:
-    return max(map(rows_lost, set(rules.values())))
-
-
 def cut(
     frame: pd.DataFrame, rules: Mapping[str, Rule], start: object = None, end: object = None
 ) -> pd.DataFrame:
     """The untransformed rows from which the transformed sample runs from `start` to `end`."""
     rows = calendar.window(frame.index, start, end)
-    return frame.iloc[max(rows.start - _max_rows_lost(rules), 0) : rows.stop]
+    return frame.iloc[max(rows.start - max(map(rows_lost, rules.values())), 0) : rows.stop]
 
 
 def build_panel(
@@ -212,8 +208,10 @@ def _applied_rules(
 def _given_rows(tables: list[Any], raw: pd.DataFrame, freq: str) -> Rows:
     """The rows of the user's first table of the finest frequency, for side tables without dates."""
     for table in tables:
-        if (periods := row_periods(table)).dtype == raw.index.dtype:
-            return data_rows(table, periods, freq)
+        own = as_table(table, "data").index
+        if (periods := as_periods(own, None, "data")).dtype == raw.index.dtype:
+            dated_in_column = isinstance(table, pd.DataFrame) and not own.equals(table.index)
+            return Rows(periods, freq, labels=table.index if dated_in_column else None)
     return Rows(raw.index, freq)
 
 

@@ -1,12 +1,7 @@
 """What each series' own past says of it: the priors' scales, and whether it is persistent."""
 
-from typing import Any, NamedTuple
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
-
-Array = NDArray[Any]
 
 MIN_ROWS = 4
 #: The first autocorrelation from which a series is taken for a random walk.
@@ -19,16 +14,10 @@ _MAX_OUTLIER_SHARE, _CRISIS_ROWS = 0.1, 12
 _SHORT_SAMPLE = 60
 
 
-class OwnPast(NamedTuple):
-    """Each series' residual sd in an autoregression, and its first autocorrelation. Both (m,)."""
+def own_past(values: np.ndarray, exog: np.ndarray, lags: int, robust: bool) -> np.ndarray:
+    """Each series' residual sd in an autoregression, and its first autocorrelation: (2, m).
 
-    scales: Array
-    autocorrelation: Array
-
-
-def own_past(values: Array, exog: Array, lags: int, robust: bool) -> OwnPast:
-    """From values (N, m), without the rows that dummies in `exog` (N, d) absorb.
-
+    They are of values (N, m), without the rows that dummies in `exog` (N, d) absorb.
     With `robust`, the rows around any outlier are left out too, and else only around those that a
     dummy absorbs. A row counts only if it and its lags are known. The scale is 0 if too few are.
     """
@@ -43,7 +32,7 @@ def own_past(values: Array, exog: Array, lags: int, robust: bool) -> OwnPast:
     if gaps.any():
         extreme, values = extreme | gaps, np.where(gaps, np.nanmean(values, axis=0), values)
 
-    def usable(order: int, first: int) -> Array:
+    def usable(order: int, first: int) -> np.ndarray:
         """Which rows from `first` on count for each series, with `order` lags: (m, rows)."""
         kept = ~absorbed[first:, None] & ~_in_window(extreme[first - order :], order + 1)
         if order:
@@ -66,10 +55,10 @@ def own_past(values: Array, exog: Array, lags: int, robust: bool) -> OwnPast:
             scales[exact] = _residual_sd(values[lags - longest :, exact], longest, every)
     pairs = usable(1, 1)
     pairs[exact | (pairs.sum(axis=1) <= MIN_ROWS)] = True
-    return OwnPast(scales, _autocorrelation(values, pairs))
+    return np.array([scales, _autocorrelation(values, pairs)])
 
 
-def _absorbed_rows(exog: Array) -> Array:
+def _absorbed_rows(exog: np.ndarray) -> np.ndarray:
     """Whether the intercept and `exog` (T, d) fit each row exactly, whatever its value."""
     if not exog.shape[1]:
         return np.zeros(len(exog), dtype=bool)
@@ -79,7 +68,7 @@ def _absorbed_rows(exog: Array) -> Array:
     return leverage > 1 - 1e-8
 
 
-def _outliers(values: Array) -> Array:
+def _outliers(values: np.ndarray) -> np.ndarray:
     """Whether each of the values (N, m) is far from its series' median."""
     if np.isnan(values).any():
         outliers = np.zeros(values.shape, dtype=bool)
@@ -100,11 +89,11 @@ def _outliers(values: Array) -> Array:
     return outliers
 
 
-def _in_window(flags: Array, length: int) -> Array:
+def _in_window(flags: np.ndarray, length: int) -> np.ndarray:
     return sliding_window_view(flags, length, axis=0).any(axis=2)
 
 
-def _residual_sd(values: Array, order: int, kept: Array) -> Array:
+def _residual_sd(values: np.ndarray, order: int, kept: np.ndarray) -> np.ndarray:
     """Of an AR(`order`) with intercept on the rows `kept` (m, T), from values (T + order, m)."""
     # (m, T, order + 1): each series' lags, oldest first, and then its current value.
     windows = sliding_window_view(values.T, order + 1, axis=1)
@@ -113,7 +102,7 @@ def _residual_sd(values: Array, order: int, kept: Array) -> Array:
     return residual_norm / np.sqrt(kept.sum(axis=1) - order - 1)
 
 
-def _autocorrelation(values: Array, kept: Array) -> Array:
+def _autocorrelation(values: np.ndarray, kept: np.ndarray) -> np.ndarray:
     """The usual estimate, or that from the pairs of consecutive values `kept` (m, N - 1)."""
     centred = values - values.mean(axis=0)
     usual = (centred[1:] * centred[:-1]).sum(axis=0) / (centred**2).sum(axis=0)

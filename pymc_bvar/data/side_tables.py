@@ -91,13 +91,6 @@ class Rows:
         return self.steps and _from_zero(index) and not reaches_forecast
 
 
-def data_rows(data: object, periods: pd.Index, freq: str) -> Rows:
-    """The rows of the user's `data`, which have these `periods`."""
-    if isinstance(data, pd.DataFrame) and not as_table(data, "data").index.equals(data.index):
-        return Rows(periods, freq, labels=data.index)
-    return Rows(periods, freq)
-
-
 def side_table(
     given: object, what: str, rows: Rows, names: Sequence[str] | None = None
 ) -> pd.DataFrame:

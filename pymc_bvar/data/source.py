@@ -1,6 +1,7 @@
 """The levels behind a table that `read_fred` or `us_macro` transformed."""
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -65,9 +66,7 @@ class AppliedRules(dict[str, Rule]):
 
     def __deepcopy__(self, memo: Any) -> "AppliedRules":
         # pandas copies `attrs` at every step, and nothing changes the source.
-        copy = AppliedRules(self)
-        vars(copy).update(vars(self))
-        return copy
+        return copy(self)
 
 
 def transformed(levels: pd.DataFrame, rules: Mapping[str, Rule], key: str) -> pd.DataFrame:
@@ -105,11 +104,8 @@ def untransformed(data: object, transform: object) -> tuple[object, dict[str, Ru
         # A value that the user has hidden must not come back with its neighbours' levels.
         needed = known[::-1].rolling(rows_lost(rule) + 1, min_periods=1).max()[::-1] > 0
         levels = source.levels[name].where(needed)
-        if rule != "none" and apply_rules(levels.to_frame(), {name: rule})[name].notna().equals(
-            known
-        ):
-            columns[name], rules[name] = (
-                levels.loc[levels.first_valid_index() : table.index[-1]],
-                rule,
-            )
+        made = apply_rules(levels.to_frame(), {name: rule})[name]
+        if rule != "none" and made.notna().equals(known):
+            columns[name] = levels.loc[levels.first_valid_index() : table.index[-1]]
+            rules[name] = rule
     return (pd.concat(columns, axis=1).sort_index() if rules else data), rules

@@ -104,11 +104,7 @@ def describe_rule(rule: Rule) -> str:
 
 def difference_units(units: str) -> str:
     """Those of a difference between two values in these `units`."""
-    return (
-        units.removesuffix("%") + "percentage points"
-        if units == "%" or units.endswith(", %")
-        else units
-    )
+    return re.sub(r"(^|, )%\Z", r"\1percentage points", units)
 
 
 def _scale(rule: Rule, freq: str) -> float:

@@ -15,7 +15,8 @@ from pymc_bvar.exceptions import DataError, listing
 from pymc_bvar.readers import limits
 from pymc_bvar.readers.grid import Grid
 
-_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_ZIP = b"PK\x03\x04"
+WORKBOOKS = (_ZIP, b"\xd0\xcf\x11\xe0")  # how .xlsx and .xls files start
 _NONEMPTY_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Za-z]+)(\d+)["'][^<>]*(?<!/)>""")
 # How the files of other programs start, their suffixes, and how to export from each.
 _PROGRAMS = {
@@ -56,11 +57,6 @@ def refuse_other_programs(content: bytes, suffix: str) -> None:
     for kind, (starts, suffixes, remedy) in _PROGRAMS.items():
         if content.startswith(starts) or (no_table and suffix in suffixes):
             raise DataError(f"It is {kind}, which cannot be read. {remedy}.")
-
-
-def is_workbook(content: bytes) -> bool:
-    """Whether the bytes start as .xlsx or .xls files do."""
-    return content.startswith((_ZIP, _OLD_EXCEL))
 
 
 def workbook_grids(content: bytes, sheet: str | int | None) -> dict[str, Grid]:

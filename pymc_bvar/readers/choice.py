@@ -99,6 +99,7 @@ def check_sense(reading: Reading, names: list[str], index: pd.Index, short: bool
         edges = grid.rows[: min(timeline.labels)][-MAX_HEADER_ROWS:]
     else:
         edges = grid.rows[:10] + [list(line) for line in islice(zip(*grid.rows, strict=True), 3)]
+    row_names = not timeline and sum(not is_number(row[0]) for row in grid.rows) > 1
     if _are_periods(names, index):
         seen = f"its series would be named after periods ({listing(names, most=4)})"
     elif _are_values(names, bool(timeline and (timeline.announced or grid.transposed))):
@@ -107,7 +108,7 @@ def check_sense(reading: Reading, names: list[str], index: pd.Index, short: bool
         seen = f"the dates {listing(dates, most=3)} would be left unused"
     elif not timeline and (parts := _yearless_periods(grid.rows[:10])):
         seen = f"the periods {listing(parts, most=3)} have no years that can be read"
-    elif not timeline and names[:1] == ["y1"] and len(index) < len(names) and _has_row_names(grid):
+    elif row_names and names[:1] == ["y1"] and len(index) < len(names):
         seen = "the series seem to run along the rows, with no dates above them"
     elif len(index) == 1 and not short and sum(any(map(is_number, r)) for r in grid.rows) > 3:
         seen = f"all its numbers would make a single row, for {index[0]}"
@@ -161,10 +162,6 @@ def _yearless_periods(rows: list[list[Cell]]) -> list[str]:
         if len(parts) > max(len(row) / 2, len(set(parts))):
             return parts
     return []
-
-
-def _has_row_names(grid: Grid) -> bool:
-    return sum(not is_number(row[0]) for row in grid.rows) > 1
 
 
 def _unused_dates(lines: list[list[Cell]], used: int) -> list[str]:

@@ -24,7 +24,9 @@ def read_bytes(path: Path) -> bytes:
         with path.open("rb") as file:
             content = file.read(size or limits.FILE_BYTES + 1)  # a pipe has no size to ask for
     except FileNotFoundError:
-        raise DataError(f"There is no such file.{_nearest_file(path)}") from None
+        hint = suggestion(path.name, (other.name for other in path.parent.glob("*.*")))
+        remedy = hint if hint.endswith("?") else "Check the path."
+        raise DataError(f"There is no such file. {remedy}") from None
     except OSError as error:
         raise DataError(f"It cannot be opened as a file ({error.strerror}).") from None
     limits.check_bytes(len(content))
@@ -37,11 +39,6 @@ def read_bytes(path: Path) -> bytes:
     if not content:
         raise DataError("The file is empty.")
     return content
-
-
-def _nearest_file(path: Path) -> str:
-    hint = suggestion(path.name, (other.name for other in path.parent.glob("*.*")))
-    return f" {hint}" if hint.endswith("?") else " Check the path."
 
 
 def decode(content: bytes, encoding: str | None) -> tuple[str, str | None]:

@@ -5,7 +5,6 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import islice
 
 from pymc_bvar.data.numbers import is_missing, is_number
@@ -28,21 +27,16 @@ def split_text(text: str) -> Grid:
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     text = _COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), text)
     if start := _START.search(text, 0, 10_000):
-        text = text[: start.start()] + text[start.end() :]
-        return replace(_split(text.replace("\t", " ")), start=start[1])
-    return _split(text)
-
-
-def _split(text: str) -> Grid:
+        text = (text[: start.start()] + text[start.end() :]).replace("\t", " ")
     if (declared := _DECLARED.match(text)) and declared[1] in _SEPARATORS:
         separator, text = declared[1], text[declared.end() - 1 :]
     else:
         separator = _separator(text)
     text = _prepared(text, separator)
     limits.check_cells(text.count("\n") + text.count(_delimiter(separator)))
-    spaced = separator.startswith(" ")
+    about = (" " if separator == _WIDE_SPACE else separator, start[1] if start else None)
     try:
-        return Grid.of(_rows(text, separator, strict=True), " " if spaced else separator)
+        return Grid.of(_rows(text, separator, strict=True), *about)
     except csv.Error:
         # Text after a closing quote is harmless, unless a quote has swallowed whole lines.
         for number, line in enumerate(text.split("\n"), 1):
@@ -51,7 +45,7 @@ def _split(text: str) -> Grid:
                     f"Line {number} has a quote that is not closed. Remove it."
                 ) from None
     try:
-        return Grid.of(_rows(text, separator, strict=False), " " if spaced else separator)
+        return Grid.of(_rows(text, separator, strict=False), *about)
     except csv.Error:
         raise DataError("A cell is far too long for a table of series. Check the file.") from None
 

@@ -7,9 +7,7 @@ import pandas as pd
 from pymc_bvar.data.frames import as_frame
 from pymc_bvar.data.source import transformed
 from pymc_bvar.exceptions import DataError
-from pymc_bvar.readers import read_with_codes
-
-__all__ = ["read_fred", "read_with_codes"]
+from pymc_bvar.readers.pipeline import read_table
 
 
 def read_fred(path: str | os.PathLike[str], transform: bool = True) -> pd.DataFrame:
@@ -45,7 +43,7 @@ def read_fred(path: str | os.PathLike[str], transform: bool = True) -> pd.DataFr
     ...     read_fred(path)["UNRATE"].tolist()
     [nan, 9.0, -4.0]
     """
-    levels = read_with_codes(path)
+    levels = read_table(path, with_codes=True)
     if "transform" not in levels.attrs:
         raise DataError(
             f"{os.fspath(path)} has no row of transformation codes under its names, as FRED-MD "

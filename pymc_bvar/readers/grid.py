@@ -23,7 +23,9 @@ class Grid:
     start: str | None = None  # the first period, where a file states it in place of dates
 
     @classmethod
-    def of(cls, rows: Iterable[list], separator: str | None = None) -> "Grid":
+    def of(
+        cls, rows: Iterable[list], separator: str | None = None, start: str | None = None
+    ) -> "Grid":
         """The grid of rows whose cells are trimmed text or floats."""
         kept = {number: row for number, row in enumerate(rows, 1) if row.count("") < len(row)}
         widths = [len(row) for row in kept.values()]
@@ -31,7 +33,7 @@ class Grid:
         limits.check_cells(len(kept) * width)
         for row in kept.values():
             row.extend([""] * (width - len(row)))
-        return cls(list(kept.values()), list(kept), widths, separator)
+        return cls(list(kept.values()), list(kept), widths, separator, start=start)
 
     @property
     def width(self) -> int:

@@ -78,7 +78,8 @@ def find_names(grid: Grid, first: int, needed: list[int], time: int | None) -> l
                 return [own.get(at, "") for at in range(grid.width)]
     rows = [row for row in worded if not _holds(_is_date, above[row], needed)] or worded or rows
     if len(needed) == 1:  # lines such as "Source, ONS" fill a single column too
-        rows = _last_contiguous_rows(grid, rows)
+        empty_above = grid.numbers[rows[-1]] - rows[-1]
+        rows = [row for row in rows if grid.numbers[row] - row == empty_above]
     return completed(_stacked([above[row] for row in rows], needed), rows[0])
 
 
@@ -170,12 +171,6 @@ def _aligned(grid: Grid, row: int, first: int, time: int | None) -> list[str]:
     if time == 0 and grid.separator != " ":  # not R's default, so perhaps a word for the dates
         mention(f"The header is one name short, as R's are, so {names[0]!r} names {grid.line(1)}.")
     return ["", *names[:-1]]
-
-
-def _last_contiguous_rows(grid: Grid, rows: list[int]) -> list[int]:
-    """Those of `rows` that no empty line separates from the last of them."""
-    offset = grid.numbers[rows[-1]] - rows[-1]
-    return [row for row in rows if grid.numbers[row] - row == offset]
 
 
 def _stacked(rows: list[list[str]], needed: list[int]) -> list[str]:

@@ -14,10 +14,9 @@ from pymc_bvar.exceptions import DataError, listing, mention, notify, option
 from pymc_bvar.readers import leftovers, tables
 from pymc_bvar.readers.grid import MAX_HEADER_ROWS, Grid
 from pymc_bvar.readers.header import find_names, is_codes_row
-from pymc_bvar.readers.keys import UNNAMED, Column, long_to_wide
+from pymc_bvar.readers.keys import UNNAMED, Column, long_to_wide, names_from_keys
 from pymc_bvar.readers.tables import RawTable, Request
 from pymc_bvar.readers.timeline import Timeline, is_calendar
-from pymc_bvar.readers.transposed import names_from_keys
 
 _FREQUENCIES = {"Y": "Y", "H": HALF_YEARS, "Q": "Q", "M": "M"}  # by the unit of a label
 
@@ -33,11 +32,10 @@ def _tables(timeline: Timeline, request: Request) -> list[RawTable]:
     cells = _columns(grid, list(timeline.labels))
     heading: list[Cell] = grid.rows[first - 1] if first else [""] * grid.width
     dates = [time] if request.date else tables.date_columns(cells, time, heading)
-    needed = [at for at, one in enumerate(cells) if any(map(is_number, one))]
     spent = {time, *dates}
     if time == 1 and _are_codes_of(cells[0], list(timeline.labels.values()), request):
         spent.add(0)
-    needed = [at for at in needed if at not in spent]
+    needed = [at for at, one in enumerate(cells) if at not in spent and any(map(is_number, one))]
     if grid.transposed:
         names = names_from_keys(timeline, cells, dates)
     else:
@@ -58,17 +56,15 @@ def _tables(timeline: Timeline, request: Request) -> list[RawTable]:
         mention(f"The numbers {labels[0]} to {labels[-1]} are taken for dates.")
     if (units := _stacked_units(labels)) and not request.sparse:
         leftovers.check_stacked(timeline, units, request)
-    if (units or (request.series and not wanted)) and len(dates) < 2:
-        fields = {at: Column(names[at], one) for at, one in enumerate(cells) if at not in spent}
-        if found := _by_frequency(labels, _series(grid, rows, fields, request), request):
-            return [replace(table, codes=_codes(grid, first, names)) for table in found]
-    columns = {at: Column(names[at], one) for at, one in enumerate(cells)}
-    others = {at: one for at, one in columns.items() if at not in spent}
-    series = _series(grid, rows, others, request)
+    fields = {at: Column(names[at], one) for at, one in enumerate(cells) if at not in spent}
+    series, codes = _series(grid, rows, fields, request), _codes(grid, first, names)
+    mixed = (units or (request.series and not wanted)) and len(dates) < 2
+    if mixed and (found := _by_frequency(labels, series, request)):
+        return [replace(table, codes=codes) for table in found]
     if len(dates) > 1:
         groups = [
             (
-                columns[start]._replace(cells=labels) if start == time else columns[start],
+                Column(names[start], labels if start == time else cells[start]),
                 [one for at, one in series.items() if start < at < stop or at < start == dates[0]],
             )
             for start, stop in pairwise([*dates, grid.width])
@@ -76,8 +72,7 @@ def _tables(timeline: Timeline, request: Request) -> list[RawTable]:
         again = grid.transposed and bool(repeated(one.name for one in series.values()))
         if separate := tables.side_by_side(labels, groups, request, again):
             return separate
-    wide = _melted(*long_to_wide(labels, list(series.values())))
-    return [RawTable(*wide, _codes(grid, first, names))]
+    return [RawTable(*_melted(*long_to_wide(labels, list(series.values()))), codes)]
 
 
 def undated_table(grid: Grid, request: Request, expected: bool) -> RawTable:
@@ -133,9 +128,7 @@ def _undated_rows(grid: Grid) -> list[int]:
 
 def _is_data(cells: list[Cell]) -> bool:
     known = [cell for cell in cells if not is_missing(cell)]
-    if is_codes_row(cells) or not known:
-        return False
-    return sum(map(is_number, known)) >= len(known) / 2
+    return not is_codes_row(cells) and sum(map(is_number, known)) >= len(known) / 2 > 0
 
 
 def _meant_as_dates(column: Column, first: bool) -> bool:
@@ -197,11 +190,7 @@ def _by_frequency(labels: list[str], fields: dict[int, Column], request: Request
     if texts and is_calendar(texts) and request.periods(texts).freq != request.periods(labels).freq:
         parts = {None: own}
     return [
-        RawTable(
-            [labels[row] for row in rows],
-            [one._replace(cells=[one.cells[row] for row in rows]) for one in columns],
-            freq=freq,
-        )
+        RawTable([labels[row] for row in rows], [one.only(rows) for one in columns], freq=freq)
         for freq, rows in parts.items()
     ]
 
@@ -283,15 +272,15 @@ def _repeats_date(column: Column) -> bool:
 
 def _melted(labels: list[str], columns: list[Column]) -> tuple[list[str], list[Column]]:
     """A table with a row a year and a column a month, or a quarter, as the one series it is."""
-    parts = {one.name: (found, one) for one in columns if (found := part_of_year(one.name))}
-    months = [name for name in parts if parts[name][0].unit == "M"]
-    quarters = [name for name in parts if parts[name][0].unit == "Q"]
+    by_name = {one.name: one.cells for one in columns}
+    units = {name: found.unit for name in by_name if (found := part_of_year(name))}
+    months, quarters = ([name for name in units if units[name] == unit] for unit in "MQ")
     chosen = months if len(months) == 12 else quarters if len(quarters) == 4 else []
     if not chosen or len(columns) > len(chosen) + 3 or any(len(text) != 4 for text in labels):
         return labels, columns
     rest = "".join(f", without {one.name}" for one in columns if one.name not in chosen)
     mention(f"The columns {chosen[0]} to {chosen[-1]} are read as one series, 'value'{rest}.")
-    cells = [cell for name in chosen for cell in parts[name][1].cells]
+    cells = [cell for name in chosen for cell in by_name[name]]
     return [f"{year} {name}" for name in chosen for year in labels], [Column("value", cells)]
 
 

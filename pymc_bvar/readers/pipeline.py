@@ -97,17 +97,7 @@ def read_data(
     ...     read_data(path)["BIP"].to_dict()
     {Period('2005Q1', 'Q-DEC'): 1209.0, Period('2005Q2', 'Q-DEC'): 1210.9}
     """
-    layout: dict[str, Any] = {"series": series, "date": date, "sheet": sheet, "freq": freq}
-    locale: dict[str, Any] = {"dayfirst": dayfirst, "decimal": decimal, "encoding": encoding}
-    return _read(path, False, na_values=na_values, origin=origin, **layout, **locale)
-
-
-def read_with_codes(path: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
-    """As `read_data`, with the file's FRED codes in ``.attrs["transform"]`` if it has any.
-
-    With `some`, the file need not hold all of `series`.
-    """
-    return _read(path, True, **options)
+    return read_table(**locals())
 
 
 def read_by_frequency(
@@ -117,9 +107,9 @@ def read_by_frequency(
 
     def read(series: str | None) -> pd.DataFrame:
         try:
-            return _read(path, False, series=series, freq=freq, whole=True, **options)
+            return read_table(path, series=series, freq=freq, whole=True, **options)
         except calendar.LongerPeriods as error:
-            return _read(path, False, series=series, freq=error.freq, whole=True, **options)
+            return read_table(path, series=series, freq=error.freq, whole=True, **options)
 
     try:
         return read(None)
@@ -128,9 +118,8 @@ def read_by_frequency(
 
 
 @gathered_notices()
-def _read(
+def read_table(
     path: object,
-    with_codes: bool,
     *,
     series: Any = None,
     date: Any = None,
@@ -141,9 +130,14 @@ def _read(
     freq: str | None = None,
     na_values: Any = None,
     origin: Any = None,
+    with_codes: bool = False,
     some: bool = False,
     whole: bool = False,
 ) -> pd.DataFrame:
+    """As `read_data`. `with_codes` puts any FRED codes of the file in ``.attrs["transform"]``.
+
+    With `some`, the file need not hold all of `series`.
+    """
     if not isinstance(path, str | os.PathLike):
         raise DataError(f"path must be the name of a file, not a {type(path).__name__}.")
     if decimal not in (None, ".", ","):
@@ -159,10 +153,10 @@ def _read(
     if isinstance(series, Iterator):
         series = list(series)
     wanted = None if series is None else list(map(column_name, _listed(series)))
-    request = Request(wanted, date, dayfirst, origin, freq is not None, whole)
+    request = Request(wanted, date, dayfirst, origin, freq, whole)
     try:
         grids, guess = _grids(expanded(path), sheet, encoding)
-        grid, table, index = _first_sensible(readings(grids, request), request, freq)
+        grid, table, index = _first_sensible(grids, request)
         if some and series is not None:
             series = present(series, [column.name for column in table.columns])
         columns = _chosen([_without(codes, one) for one in table.columns], series, request.sparse)
@@ -171,7 +165,10 @@ def _read(
         others = [column.cells for column in table.columns if column.name not in columns]
         values = parse_numbers(columns, index, decimal, usual, others)
         values[np.isin(values, [code for code in codes if not isinstance(code, str)])] = np.nan
-        frame = _trimmed(in_order(pd.DataFrame(values, index, list(columns)), "The table"))
+        frame = in_order(pd.DataFrame(values, index, list(columns)), "The table")
+        if np.isnan(values).all():
+            raise DataError(f"There are no values of {listing(columns)}. Choose other series.")
+        frame = frame.loc[frame.first_valid_index() : frame.last_valid_index()]
         refuse_missing_codes(frame)
         if with_codes and table.codes:
             frame.attrs["transform"] = _codes(table, columns)
@@ -211,7 +208,7 @@ def _grids(
     """The file's tables by sheet, and the code page if that was a guess."""
     content = read_bytes(path)
     binary.refuse_other_programs(content, path.suffix.lower())
-    workbook, parquet = binary.is_workbook(content), content.startswith(b"PAR1")
+    workbook, parquet = content.startswith(binary.WORKBOOKS), content.startswith(b"PAR1")
     stata = content.startswith(b"<stata_dta>") or path.suffix.lower() == ".dta"
     if sheet is not None and not workbook:
         raise DataError(f"It is not a workbook, so it has no sheets. Leave out {option('sheet')}.")
@@ -225,15 +222,13 @@ def _grids(
     return {"": split_text(text)}, guess
 
 
-def _first_sensible(
-    candidates: Iterable[Reading], request: Request, freq: str | None
-) -> tuple[Grid, RawTable, pd.Index]:
+def _first_sensible(grids: dict[str, Grid], request: Request) -> tuple[Grid, RawTable, pd.Index]:
     """The first reading that makes sense. Only its notices are given."""
     failures: list[DataError] = []
-    for reading in candidates:
+    for reading in readings(grids, request):
         try:
             with gathered_notices():
-                table, index = _table(reading, request, freq)
+                table, index = _table(reading, request)
         except DataError as error:
             # A fault in the likeliest reading is the user's to correct.
             if not (failures or isinstance(error, Nonsense)):
@@ -248,16 +243,16 @@ def _first_sensible(
     raise DataError(*failures[0].args)
 
 
-def _table(reading: Reading, request: Request, freq: str | None) -> tuple[RawTable, pd.Index]:
-    start = reading.grid.start
+def _table(reading: Reading, request: Request) -> tuple[RawTable, pd.Index]:
+    start, numbered = reading.grid.start, request.freq == calendar.INTEGER
     if reading.timeline:
         table = dated_table(reading.timeline, request)
     else:
-        table = undated_table(reading.grid, request, freq == calendar.INTEGER or bool(start))
-    if start and not reading.timeline and freq != calendar.INTEGER:
+        table = undated_table(reading.grid, request, numbered or bool(start))
+    if start and not (reading.timeline or numbered):
         periods = pd.period_range(request.periods([start])[0], periods=len(table.labels))
         table = replace(table, labels=list(periods.strftime("%Y-%m-%d")))
-    index = _index(table, request, freq)
+    index = _index(table, request)
     names = [column.name for column in table.columns if any(map(is_number, column.cells))]
     # Whoever names a series of this reading, or its dates, has seen that it is right.
     if not (request.date or present(request.series or (), names)):
@@ -265,8 +260,8 @@ def _table(reading: Reading, request: Request, freq: str | None) -> tuple[RawTab
     return table, index
 
 
-def _index(table: RawTable, request: Request, freq: str | None) -> pd.Index:
-    labels = [str(label) for label in table.labels]
+def _index(table: RawTable, request: Request) -> pd.Index:
+    labels, freq = [str(label) for label in table.labels], request.freq
     if freq == calendar.INTEGER:
         return pd.Index([calendar.locate(label, freq, "each label") for label in labels])
     if isinstance(table.labels[0], int):
@@ -325,14 +320,6 @@ def _chosen(columns: list[Column], series: object, sparse: bool) -> dict[str, An
     for fault in filter(None, (by_name[name].fault for name in names)):
         raise DataError(fault)
     return {name: by_name[name].cells for name in names}
-
-
-def _trimmed(frame: pd.DataFrame) -> pd.DataFrame:
-    """The frame from its first value to its last."""
-    filled = np.flatnonzero(~np.isnan(frame.to_numpy()).all(axis=1))
-    if not len(filled):
-        raise DataError(f"There are no values of {listing(frame.columns)}. Choose other series.")
-    return frame.iloc[filled[0] : filled[-1] + 1]
 
 
 def _codes(table: RawTable, names: Iterable[str]) -> dict[str, int]:

@@ -34,8 +34,13 @@ class Request:
     date: str | None
     dayfirst: bool | None
     origin: str | None
-    sparse: bool = False  # a side table, which may have few rows and skip periods
-    whole: bool = False  # no figure may be left out as a total of others
+    freq: str | None
+    whole: bool  # no figure may be left out as a total of others
+
+    @property
+    def sparse(self) -> bool:
+        """Whether it is for a side table, which may have few rows and skip periods."""
+        return self.freq is not None
 
     def periods(self, labels: list[str]) -> pd.PeriodIndex:
         return parse_dates(labels, self.dayfirst, origin=self.origin)
@@ -150,8 +155,7 @@ def side_by_side(
                 f"Two columns of dates disagree: {clash}. Put the series on one column of dates, "
                 f"or name the right one with {option('date')}."
             )
-        columns = [one._replace(cells=[one.cells[row] for row in rows]) for one in series]
-        tables.append(RawTable(texts, columns))
+        tables.append(RawTable(texts, [one.only(rows) for one in series]))
     return tables if clash or always else None
 
 

@@ -31,7 +31,7 @@ def read_texts(path: Path, encoding: str | None = None) -> dict[str, str]:
 
 
 def _rows(content: bytes, encoding: str | None) -> list[list[str]]:
-    if binary.is_workbook(content):
+    if content.startswith(binary.WORKBOOKS):
         sheets = (grid.rows for grid in binary.workbook_grids(content, None).values())
         return [[as_label(cell) for cell in row] for row in next(filter(None, sheets), [])]
     text, guess = decode(content, encoding)

@@ -45,12 +45,12 @@ def find_timeline(grid: Grid, date: str | None) -> Timeline | None:
     """The dates, down a column or else along a row. None if there are none."""
     if date is not None:
         return _named(grid, date)
-    down = _best(with_whole_dates(grid))
+    down = _best(grid)
     if down is not None and down.score[0] > (1 if down.announced else grid.width):
         return down
     if down and list(down.labels) == [1] and down.spelled and names_time(grid.rows[0][down.column]):
         return down  # the 2 of "2010Q4, 2" is no second quarter
-    across = _best(with_whole_dates(grid.flipped()))
+    across = _best(grid.flipped())
     if across is not None and across.score[0] > (down.score[0] if down else 1):
         return across
     return down or (across if across and across.spelled else None)
@@ -58,7 +58,7 @@ def find_timeline(grid: Grid, date: str | None) -> Timeline | None:
 
 def crosswise(grid: Grid, timeline: Timeline) -> Timeline | None:
     """The dates that run the other way than those of `timeline`, if there are any."""
-    return _best(with_whole_dates(grid if timeline.grid.transposed else grid.flipped()))
+    return _best(grid if timeline.grid.transposed else grid.flipped())
 
 
 def _named(grid: Grid, date: str) -> Timeline | None:
@@ -69,14 +69,11 @@ def _named(grid: Grid, date: str) -> Timeline | None:
         if isinstance(cell, str) and cell and not is_number(cell) and not stamp(cell)
     }
     column = headings[match_names([date], reversed(headings), "date column")[0]]
-    for version in (with_whole_dates(grid), grid):
-        if found := _timeline(version, column, True):
-            return found
-    return None
+    return _timeline(with_whole_dates(grid), column, True) or _timeline(grid, column, True)
 
 
 def _best(grid: Grid) -> Timeline | None:
-    found, numeric = [], 0
+    grid, found, numeric = with_whole_dates(grid), [], 0
     for column in range(min(grid.width, MAX_HEADER_ROWS) if grid.transposed else grid.width):
         sample = grid.sample(column)
         if any(map(is_spelled_date, sample)):

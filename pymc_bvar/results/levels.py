@@ -41,16 +41,15 @@ class Levels:
     def __init__(self, constants: xr.Dataset, model: Mapping[str, Any], freq: str) -> None:
         self.given = stored_vintage(constants, model, freq)
         self.aggregate: Mapping[str, str] = model.get("aggregate", {})
-        self._earlier, self.published = source_rules(constants), self.given.raw.copy()
+        earlier, self.published = source_rules(constants), self.given.raw.copy()
         names = list(self.published)
-        known = {
-            name: rule for name in names if (rule := self._earlier.get(name, "none")) != "none"
-        }
+        known = {name: earlier[name] for name in names if earlier.get(name, "none") != "none"}
+        self._changed = [name for name in names if earlier.get(name) == "none"]
         self._source = None
         if known:
             self._source = Vintage(stored_table(constants, "source_levels", freq), known, {}, freq)
             self.published[list(known)] = self._source.raw[list(known)]
-        self.applied = {name: self._earlier.get(name) or self.given.rules[name] for name in names}
+        self.applied = {name: earlier.get(name) or self.given.rules[name] for name in names}
         self.rules: dict[str, Rule] = {
             name: "none" if rule == "none" else "level" for name, rule in self.applied.items()
         }
@@ -85,11 +84,11 @@ class Levels:
 
     def notice_unknown(self) -> None:
         """For a result that is asked for in levels."""
-        if changed := self._changed():
+        if self._changed:
             raise ModelError(
-                f"The values of {listing(changed)} were changed after they were read, so their "
-                "levels cannot be recovered. Read the data with transform=False, change those, and "
-                "give the model their transform."
+                f"The values of {listing(self._changed)} were changed after they were read, so "
+                "their levels cannot be recovered. Read the data with transform=False, change "
+                "those, and give the model their transform."
             )
         if unknown := [name for name, rule in self.rules.items() if rule == "none"]:
             how = either(" (transform=False in read_fred and the datasets)", "")
@@ -100,14 +99,11 @@ class Levels:
             )
 
     def notice_changed(self) -> None:
-        if changed := self._changed():
+        if self._changed:
             mention(
-                f"The values of {listing(changed)} were changed after they were read, so they "
-                "stay in the units that the model was given."
+                f"The values of {listing(self._changed)} were changed after they were read, so "
+                "they stay in the units that the model was given."
             )
-
-    def _changed(self) -> list[str]:
-        return [name for name in self.rules if self._earlier.get(name) == "none"]
 
 
 def _undo(vintage: Vintage, name: str, past: Array | None, paths: Array) -> tuple[Any, Array]:

@@ -84,9 +84,7 @@ def refuse_repeats(data: xr.Dataset | xr.DataArray, dim: str, what: str) -> None
 def in_layout_order(variable: xr.DataArray, layout: Sequence[str]) -> xr.DataArray:
     """`variable` with `chain` and `draw` first, then these dimensions, then any others."""
     order = [dim for dim in (*SAMPLE, *layout) if dim in variable.dims]
-    return (
-        variable if list(variable.dims[: len(order)]) == order else variable.transpose(*order, ...)
-    )
+    return variable.transpose(*order, ...)
 
 
 def as_fitted(
@@ -96,11 +94,8 @@ def as_fitted(
 
     Draws and shocks may be any selection, and the rows any unbroken run. The VAR needs the rest.
     """
-    wanted: dict[str, list[Any]] = {dim: list(model["transform"]) for dim in _SERIES_DIMS}
-    wanted |= {
-        "lag": list(range(1, model["lags"] + 1)),
-        "pandemic_period": list(range(FREE_PERIODS)),
-    }
+    wanted: dict[str, Any] = {dim: list(model["transform"]) for dim in _SERIES_DIMS}
+    wanted |= {"lag": range(1, model["lags"] + 1), "pandemic_period": range(FREE_PERIODS)}
     if "drifting" in groups["posterior"].coords:
         named = model["steady_state"]["series"] or wanted["series"]
         chosen = match_names(named, wanted["series"])

@@ -140,7 +140,8 @@ def load(path: str | os.PathLike[str]) -> InferenceData:
         with open_netcdf(file) as tree:
             groups = to_groups(tree)
             _check_version(path, _format_version(groups))
-            groups = {name: _loaded(group) for name, group in groups.items()}
+            # The file's encodings would otherwise constrain the next save.
+            groups = {n: with_dates_in(g.load().drop_encoding(), "ns") for n, g in groups.items()}
     except DataError:
         raise
     except (OSError, ValueError, KeyError, RuntimeError, TypeError) as error:
@@ -149,11 +150,6 @@ def load(path: str | os.PathLike[str]) -> InferenceData:
             "Copy it again, or fit and save the model again."
         ) from error
     return from_groups(groups)
-
-
-def _loaded(group: xr.Dataset) -> xr.Dataset:
-    # The file's encodings would otherwise constrain the next save.
-    return with_dates_in(group.load().drop_encoding(), "ns")
 
 
 def _format_version(groups: dict[str, xr.Dataset]) -> object:

@@ -24,7 +24,7 @@ from ..specification.spec import Mean, Volatility
 from .drawn import Completed, stored_vintage
 from .layout import DIMS, PRIOR, draws_dataset
 from .levels import Levels, source_rules
-from .selection import as_fitted
+from .selection import SAMPLE, as_fitted
 
 _ROUNDING = 1e-12  # of a correlation
 _LEVELS = {"untransformed": "untransformed_time", "source_levels": "source_time"}
@@ -250,10 +250,6 @@ class Fit:
             if "draw" not in group.dims:
                 groups[name] = group
             elif (group.sizes.get("chain"), group.sizes["draw"]) == self.shape:
-                kept = (
-                    group.drop_vars(["chain", "draw"], errors="ignore")
-                    .isel(where)
-                    .rename(kept="draw")
-                )
+                kept = group.drop_vars(SAMPLE, errors="ignore").isel(where).rename(kept="draw")
                 groups[name] = kept.assign_coords(draw=np.arange(len(draw))).expand_dims(chain=[0])
         return from_groups(groups)

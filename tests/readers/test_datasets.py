@@ -11,7 +11,7 @@ from statsmodels.datasets import macrodata
 from support.notices import notices_of
 
 from pymc_bvar import DataError, Notice, datasets, read_data, read_fred
-from pymc_bvar.readers.fred import read_with_codes
+from pymc_bvar.readers.pipeline import read_table
 
 FRED = (
     "sasdate,A,B\nfactors,1,0\ntransform,5,2\n3/1/2000,100,4\n6/1/2000,110,6\n9/1/2000,99,5\n,,\n"
@@ -35,7 +35,7 @@ def test_codes_are_applied_by_read_fred_alone(tmp_path):
     assert frame.attrs == {"transform": {"A": 5, "B": 2}}
     pd.testing.assert_frame_equal(read_fred(path, transform=False), read_data(path))
     assert read_data(path).attrs == {}
-    assert read_with_codes(path, series="b").attrs == {"transform": {"B": 2}}
+    assert read_table(path, series="b", with_codes=True).attrs == {"transform": {"B": 2}}
     for text, message in [("transform,5,9", "code of 'B' is '9'"), ("", "Use read_data")]:
         path.write_text(FRED.replace("transform,5,2", text))
         with pytest.raises(DataError, match=message):

@@ -7,7 +7,7 @@ from support.files import transposed, write_csv, write_xlsx
 from support.notices import notices_of
 
 from pymc_bvar import DataError, read_data, read_fred
-from pymc_bvar.readers import read_by_frequency
+from pymc_bvar.readers.pipeline import read_by_frequency
 
 INDEX = pd.period_range("2001Q1", periods=12, freq="Q", name="date")
 

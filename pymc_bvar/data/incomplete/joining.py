@@ -141,7 +141,7 @@ def _dated_alike(frames: list[pd.DataFrame], names: Sequence[str]) -> list[pd.Da
 def _mention_slower(slower: Mapping[str, str]) -> None:
     for freq in dict.fromkeys(slower.values()):
         names = [name for name in slower if slower[name] == freq]
-        unit, kind = calendar.period_name(freq), "quarterly" if freq[0] == "Q" else "annual"
+        unit, kind = calendar.period_name(freq), calendar.frequency_name(freq)
         mention(
             f"With one value a {unit}, {listing(names)} {'is' if len(names) == 1 else 'are'} "
             f"taken as {kind}: the mean over each calendar {unit}, unless you set "

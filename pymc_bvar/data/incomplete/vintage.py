@@ -114,21 +114,18 @@ class Vintage:
 
     def readings(self, name: str) -> Readings:
         """All whose windows lie within the rows that the series' y depends on."""
-        rule, (_, length, kind) = self.rules[name], self.aggregation(name)
-        levels = self.raw[name].to_numpy() / (length if kind == "sum" else 1)
-        b, d, width = base_of(levels, rule, self.freq), differences(rule), self._width(name)
+        rule, over = self.rules[name], self.aggregation(name)
+        levels = self.raw[name].to_numpy() / (over.length if over.kind == "sum" else 1)
+        b, d, width = base_of(levels, rule, self.freq), differences(rule), over.width
         rows = np.flatnonzero(~np.isnan(b))
         rows = rows[rows - self.lost - width + 1 >= -d]
         return Readings(rows - self.lost, b[rows], width, d)
-
-    def _width(self, name: str) -> int:
-        return self.aggregation(name).width
 
     @cached_property
     def cells(self) -> pd.DataFrame:
         """The VAR's transformed series, with NaN wherever a value is not known."""
         # A difference needs the row before, which a slower series never has.
-        averaged = [name for name in self.slower if self._width(name) > 1]
+        averaged = [name for name, over in self.slower.items() if over.width > 1]
         cells = apply_rules(self.raw, self.rules).iloc[self.lost :]
         return cells.assign(**dict.fromkeys(averaged, np.nan)) if averaged else cells
 
@@ -166,7 +163,7 @@ class Vintage:
     def figure_weights(self, name: str) -> np.ndarray:
         """Those of the mean of y behind a figure, up to the last row of its period."""
         ends = self.aggregation(name).length * np.arange(differences(self.rules[name]) + 1)
-        return mean_weights(ends, self._width(name))[1]
+        return mean_weights(ends, self.aggregation(name).width)[1]
 
     def levels(self, name: str, y: np.ndarray) -> np.ndarray:
         """Untransformed values (n, lost + R) from transformed ones (n, R), R being any rows.
@@ -179,7 +176,7 @@ class Vintage:
         kept = ends < padded.shape[1]
         b = readings._replace(ends=ends[kept], values=readings.values[kept]).integrated(padded)
         published = np.full(padded.shape[1], np.nan)
-        if self._width(name) == 1:
+        if readings.width == 1:
             own = self.raw[name].to_numpy()[: len(published)]
             published[: len(own)] = own
         levels = from_base(b, rule, self.freq)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..exceptions import DataError, ModelError, listing, spelt
+from ..exceptions import DataError, ModelError, listing, prefixed, spelt
 from .calendar import span, window
 from .exogenous import estimable_terms
 from .incomplete.aggregation import at_own_frequency
@@ -248,10 +248,8 @@ def _block_of(names: object, series: tuple[str, ...]) -> tuple[str, ...]:
         raise ModelError(
             f"{spelt('exogenous_block')} takes a list of series' names, not {names!r}."
         )
-    try:
+    with prefixed(f"{spelt('exogenous_block')}: "):
         block = [] if names is None else match_names(names, series)
-    except DataError as error:
-        raise DataError(f"{spelt('exogenous_block')}: {error}") from error
     if set(block) == set(series):
         raise ModelError(
             f"{spelt('exogenous_block')} names every series, so it restricts nothing. Name only "

@@ -155,12 +155,9 @@ def _sparse_coefficients(
         np.multiply(thresholded, units, out=coefs[batch])
         included[batch] = thresholded != 0
         # The intercept absorbs the change in the coefficients, at the centre of the data.
-        centre = (
-            dense["steady_state"][batch, None, :, None]
-            if "steady_state" in dense
-            else mean[:, None]
-        )
-        intercept[batch] += ((dense["coefs"][batch] - coefs[batch]) @ centre).sum(axis=1)[..., 0]
+        centre = dense["steady_state"][batch, None] if "steady_state" in dense else mean
+        change = dense["coefs"][batch] - coefs[batch]
+        intercept[batch] += (change @ centre[..., None]).sum(axis=1)[..., 0]
     if failures:
         raise ModelError(
             f"The lasso did not converge in {failures} equations, whose lags are collinear. "

@@ -107,9 +107,8 @@ def save(idata: InferenceData, path: str | os.PathLike[str]) -> None:
 def write_result(idata: InferenceData, path: Path, attrs: dict[str, int] | None = None) -> None:
     """Write a fit or a forecast straight to `path`, and prove that it opens."""
     try:
-        write_netcdf(
-            xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **to_groups(idata)}), path
-        )
+        groups = {"/": xr.Dataset(attrs=attrs), **to_groups(idata)}
+        write_netcdf(xr.DataTree.from_dict(groups), path)
         open_netcdf(path).close()
     except (TypeError, ValueError, NotImplementedError, OverflowError) as error:
         raise DataError(

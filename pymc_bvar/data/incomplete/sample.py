@@ -90,11 +90,10 @@ def mention_sample(vintage: Vintage, first: int, stop: int, missing: str) -> Non
     room = max((each.length for each in vintage.slower.values()), default=0)
     if first >= max(room, 1) or not lacking[:first, finest].all():
         some = not lacking[:first].all() and missing == "gaps"
+        remedy = f" To keep them, use {spelt('missing', 'all')}." if some else ""
         mention(
             f"The fit starts at {index[first]}, not {index[0]}: earlier rows lack "
-            f"{listing(names[lacking[first - 1]])}."
-            + f" To keep them, use {spelt('missing', 'all')}."
-            * some
+            f"{listing(names[lacking[first - 1]])}.{remedy}"
         )
     if stop < len(index):
         used = " Forecasts are conditioned on the values that are known."

@@ -99,15 +99,14 @@ class Vintage:
     def index(self) -> pd.Index:
         return self.raw.index[self.lost :]
 
-    def through(self, last: object, later: pd.Index | None = None) -> "Vintage":
-        """The rows up to `last`, and then an empty one for each of the `later` periods."""
-        raw = self.raw.loc[:last]
-        return replace(self, raw=raw if later is None else raw.reindex(raw.index.append(later)))
+    def through(self, last: object) -> "Vintage":
+        """The rows up to `last`."""
+        return replace(self, raw=self.raw.loc[:last])
 
     def extended(self, periods: pd.Index) -> "Vintage":
         """With an empty row for each of `periods` that lies past the last."""
-        last = self.raw.index[-1]
-        return self.through(last, periods[periods > last])
+        rows = self.raw.index
+        return replace(self, raw=self.raw.reindex(rows.append(periods[periods > rows[-1]])))
 
     def aggregation(self, name: str) -> Aggregation:
         return self.slower.get(name, Aggregation(self.freq, 1))

@@ -27,6 +27,7 @@ MAX_FILES = 20
 IMPORTS = """
 from dataclasses import dataclass
 import numpy as np
+from pymc_bvar.deferred import pm
 from pymc_bvar.kernels.compiled import kernel
 from pymc_bvar.kernels.gibbs.volatility.base import VolatilityStep
 from pymc_bvar.specification.spec import Volatility

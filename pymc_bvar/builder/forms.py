@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..data.design import COEFFICIENT_DIMS
+from ..deferred import pm, pt
 from ..exceptions import ModelError, suggestion
 from ..priors.mean.intercept import mean_of
 from ..specification.sampling import Completion
@@ -38,16 +39,11 @@ def build_model(spec: Spec, form: str = "full") -> Any:
 
 def build_collapsed(spec: Spec) -> tuple[Any, Completion]:
     """The model of the hyperparameters alone, and the conditional draw of B and Σ given them."""
-    import pymc as pm
-
     with pm.Model(coords=spec.coords, model=None) as model:
         return model, spec.prior._build_collapsed(spec)
 
 
 def _add_full(spec: Spec) -> None:
-    import pymc as pm
-    import pytensor.tensor as pt
-
     design, mean = spec.design, mean_of(spec.steady_state)
     B, factor = spec.prior._build(spec)
     X, Y = add_unknowns(spec) if spec.missing else (design.X, None)

@@ -4,14 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from ..deferred import pm, pt
 from ..specification.spec import Spec
 
 
 def add_unknowns(spec: Spec) -> tuple[Any, Any]:
     """Add v and `imputed` to the current PyMC model, and return the standardised X and Y."""
-    import pymc as pm
-    import pytensor.tensor as pt
-
     design, unknowns = spec.design, spec.design.unknowns
     assert unknowns is not None
     p, m, Z = design.lags, design.n_series, unknowns.matrix.tocoo()

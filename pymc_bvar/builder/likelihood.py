@@ -6,6 +6,7 @@ import numpy as np
 
 from ..compatibility import PREDICTIVE, running_call
 from ..data.design import COEFFICIENT_DIMS, lag_matrix
+from ..deferred import pm, pt
 from ..exceptions import ModelError
 from ..priors.mean.intercept import mean_of
 from ..specification.spec import Spec
@@ -27,9 +28,6 @@ def stored_dims(spec: Spec) -> dict[str, tuple[str, ...]]:
 
 def add_likelihood(spec: Spec) -> None:
     """Add `y` to the current PyMC model, with the variables of `stored_dims` as its free ones."""
-    import pymc as pm
-    import pytensor.tensor as pt
-
     design, coords = spec.design, spec.coords
     # With fixed shapes, PyMC does not take a dimension that a trace lacks as a reason to resample.
     stored = {
@@ -52,9 +50,6 @@ def add_likelihood(spec: Spec) -> None:
 
 def add_observations(spec: Spec, mean: Any, factor: Any, multiplier: Any) -> None:
     """Add `y`, from its mean (T, m), chol(Σ) and any multipliers, all in the data's units."""
-    import pymc as pm
-    import pytensor.tensor as pt
-
     pm.CustomDist(
         "y",
         mean,
@@ -70,8 +65,6 @@ def add_observations(spec: Spec, mean: Any, factor: Any, multiplier: Any) -> Non
 
 def shock_log_density(value: Any, mean: Any, factor: Any, multiplier: Any) -> Any:
     """Normal log density with the Cholesky factor `factor` diag(`multiplier`), in one solve."""
-    import pytensor.tensor as pt
-
     factor = factor.reshape(factor.shape[-2:], ndim=2)
     shocks = pt.linalg.solve_triangular(factor, (value - mean).T, lower=True).T / multiplier
     log_scales = pt.log(multiplier) + pt.log(pt.diagonal(factor))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..data.design import COEFFICIENT_DIMS
+from ..deferred import pm, pt
 from ..exceptions import ModelError, file_key, mention
 from ..kernels.arrays import Array
 from ..kernels.gibbs import components
@@ -154,9 +155,6 @@ def _as_rows(coefs: Any) -> Any:
 
 def build_rotated(spec: Spec) -> None:
     """Add the priors, and one normal observation of each coefficient, to the current PyMC model."""
-    import pymc as pm
-    import pytensor.tensor as pt
-
     from ..ops.rotated import RotatedLikelihood
 
     if not isinstance(spec.prior, IndependentPrior):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..builder.forms import build_collapsed
+from ..deferred import pm
 from ..exceptions import ModelError, either
 from ..kernels.arrays import Array
 from ..kernels.hyperparameters.importance import Proposal
@@ -77,8 +78,6 @@ def _proposal_for(model: Any) -> Proposal:
 
 def _grid_points(model: Any) -> list[dict[str, Array]] | None:
     """Every combination of the hyperparameters on grids, or None if there are too many."""
-    import pymc as pm
-
     choices = {}
     for value in model.discrete_value_vars:
         variable = model.values_to_rvs[value]

@@ -10,6 +10,7 @@ import xarray as xr
 from ..builder.forms import build_model
 from ..builder.matching import origin_name
 from ..compatibility import InferenceData, from_groups, to_groups
+from ..deferred import pm, pt
 from ..exceptions import ModelError, listing, notify, suggestion
 from ..kernels.arrays import Array
 from ..priors.covariance.inverse_wishart import InverseWishart
@@ -78,8 +79,6 @@ def _refuse_improper(spec: Spec) -> None:
 
 
 def _forward_draws(spec: Spec, draws: int, rng: np.random.Generator) -> xr.Dataset:
-    import pymc as pm
-    import pytensor.tensor as pt
     from pytensor.graph import graph_replace
 
     model = build_model(spec)

@@ -13,6 +13,7 @@ import xarray as xr
 
 from ..builder.forms import build_collapsed
 from ..compatibility import InferenceData, to_groups
+from ..deferred import pm
 from ..exceptions import ModelError, listing
 from ..priors.conjugate.regressions import point_function
 from ..results.layout import assemble, with_labels
@@ -30,8 +31,6 @@ _OWN_ARGUMENTS = ("draws", "tune", "chains", "cores", "random_seed", "progressba
 
 def sample(model: Any, settings: Settings, sweeps: int = 1) -> dict[str, xr.Dataset]:
     """The thinned `posterior` and `sample_stats` of `pm.sample`, with nutpie where it can serve."""
-    import pymc as pm
-
     from ..kernels.interrupts import make_compilation_interruptible
 
     make_compilation_interruptible()  # PyTensor compiles with Numba too

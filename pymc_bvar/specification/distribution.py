@@ -12,6 +12,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 
 from ..data.names import match_names
+from ..deferred import pm, pt
 from ..exceptions import ModelError, listing, suggestion
 from ..kernels.hyperparameters.densities import FAMILIES, Hyperprior
 
@@ -105,8 +106,6 @@ class Prior:
         if density := self._density():
             weights = density.logpdf(points)
         else:
-            import pymc as pm
-
             law = self._pymc_class().dist(**self._pymc_parameters())
             weights = pm.logp(law, points).eval(mode="FAST_COMPILE")
         if not np.isfinite(weights).all():
@@ -133,8 +132,6 @@ class Prior:
 
     def _create_named(self, name: str, path: str, dims: tuple[str, ...]) -> Any:
         """Like `create_variable`, with the nested variables named after `path`."""
-        import pymc as pm
-
         coords = pm.modelcontext(None).coords
         for dim in dims:
             if dim not in coords:
@@ -175,8 +172,6 @@ class Prior:
         return {"alpha": 1 + mode * rate, "beta": rate}
 
     def _pymc_class(self) -> Any:
-        import pymc as pm
-
         known = {
             name: found
             for name in pm.distributions.__all__
@@ -213,8 +208,6 @@ class Prior:
             self._check_with_pymc()
 
     def _check_with_pymc(self) -> None:
-        import pytensor.tensor as pt
-
         law = self._pymc_class()
         # PyMC lets an unknown keyword through, and would then use its default.
         signature = inspect.signature(law.dist).parameters.values()
@@ -264,9 +257,6 @@ def grid_variable(
     name: str, points: Sequence[float], log_weights: np.ndarray, dims: tuple[str, ...] = ()
 ) -> Any:
     """A PyMC variable that takes one of `points`."""
-    import pymc as pm
-    import pytensor.tensor as pt
-
     index = pm.Categorical(f"aux_{name}_index", p=np.exp(log_weights), dims=dims or None)
     return pm.Deterministic(name, pt.as_tensor(np.array(points))[index], dims=dims or None)
 

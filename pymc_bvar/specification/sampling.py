@@ -79,4 +79,4 @@ class Completion:
     """
 
     tensors: Sequence[Any]
-    draw: Callable[[Sequence[Array], np.random.Generator], Batch]
+    draw: Callable[[Sequence[Any], np.random.Generator], Batch]

@@ -31,7 +31,8 @@ class External:
 @cache
 def kinds() -> dict[str, type[Declaration]]:
     """Every public declaration, by name. They are looked up, so that a new one needs no entry."""
-    priors, found = import_module("pymc_bvar.priors"), {}
+    priors = import_module("pymc_bvar.priors")
+    found: dict[str, Any] = {}
     for module in pkgutil.walk_packages(priors.__path__, f"{priors.__name__}."):
         found |= vars(import_module(module.name))
     public = import_module("pymc_bvar").__all__

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...data.design import Design
+from ...deferred import pm, pt
 from ...exceptions import ModelError
 from ...kernels.arrays import Array
 from ...kernels.conjugate import niw, recursive
@@ -15,11 +16,7 @@ from ...kernels.conjugate.independence_sampler import CollapsedPosterior, Draw
 from ...specification.checks import checked_own_lag_mean
 from ...specification.declaration import hyperparameter, setting
 from ...specification.distribution import Prior
-from ...specification.hyperparameters import (
-    Hyperparameter,
-    PerSeries,
-    variable,
-)
+from ...specification.hyperparameters import Hyperparameter, PerSeries, variable
 from ...specification.sampling import Batch, Completion, ExactPosterior
 from ...specification.spec import CoefficientPrior, Spec
 from ..covariance.inverse_wishart import inverse_wishart_of
@@ -89,8 +86,6 @@ class AsymmetricMinnesota(CoefficientPrior):
 
     def _variances(self, design: Design) -> Any:
         """Add the hyperpriors to the current PyMC model; return the variances (K, m) of Φ."""
-        import pytensor.tensor as pt
-
         m, dims = design.n_series, ("lag", "regressor", "equation")
         tightness, cross, decay = (
             variable(name, getattr(self, name), dims) for name in ("tightness", "cross", "decay")
@@ -102,8 +97,6 @@ class AsymmetricMinnesota(CoefficientPrior):
         return pt.concatenate([pt.as_tensor(lagged).reshape((design.n_lagged, m)), fixed])
 
     def _build(self, spec: Spec) -> tuple[Any, Any]:
-        import pymc as pm
-
         from ...ops.whitening import Whitening
 
         design, mean = spec.design, self._symmetric._prior_mean(spec.design)
@@ -127,8 +120,6 @@ class AsymmetricMinnesota(CoefficientPrior):
         return B, factor
 
     def _build_collapsed(self, spec: Spec) -> Completion:
-        import pymc as pm
-
         from ...ops.recursive import RecursiveLogMarginalLikelihood
 
         design, wishart = spec.design, inverse_wishart_of(spec)
@@ -140,7 +131,7 @@ class AsymmetricMinnesota(CoefficientPrior):
         log_data = RecursiveLogMarginalLikelihood()(*inputs, dof0)
         pm.Potential("marginal_likelihood", log_data + log_jacobian)
 
-        def draw(values: Sequence[Array], rng: np.random.Generator) -> Batch:
+        def draw(values: Sequence[Any], rng: np.random.Generator) -> Batch:
             X, Y, variances, scatter0 = values
             shift, cov = recursive.draw(X, Y, variances, scatter0, dof0, rng)
             return {"B": mean + shift, "cov": cov}
@@ -181,8 +172,6 @@ class AsymmetricMinnesota(CoefficientPrior):
 
 def _log_density(value: Any, mean: Any, variances: Any, factor: Any) -> Any:
     """Of B = mean + Φ factor', where the elements of Φ are independent normals."""
-    import pytensor.tensor as pt
-
     Phi = pt.linalg.solve_triangular(factor, (value - mean).T, lower=True).T
     log_scales = pt.log(2 * np.pi * variances) / 2 + pt.log(pt.diagonal(factor))
     return -(Phi**2 / variances / 2 + log_scales).sum(axis=(-2, -1))

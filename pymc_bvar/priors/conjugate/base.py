@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...data.design import Design
+from ...deferred import pm, pt
 from ...exceptions import ModelError, spelt
 from ...kernels.arrays import Array
 from ...kernels.conjugate import niw
@@ -76,8 +77,6 @@ class ConjugatePrior(CoefficientPrior):
         return Regression(X, Y, moments, scale, scatter, wishart._degrees(design), design.scales)
 
     def _build(self, spec: Spec) -> tuple[Any, Any]:
-        import pytensor.tensor as pt
-
         whole = self._unrestricted(spec, self._moments(spec), spec.design.X, spec.design.Y)
         if (block := self._exogenous_block(spec.design)) is None:
             return whole.add_prior()
@@ -87,8 +86,6 @@ class ConjugatePrior(CoefficientPrior):
         return B, pt.linalg.cholesky(cov)
 
     def _build_collapsed(self, spec: Spec) -> Completion:
-        import pymc as pm
-
         from ...ops.conjugate import ConjugateLogMarginalLikelihood, ConjugatePosterior
 
         moments = self._moments(spec)
@@ -101,7 +98,7 @@ class ConjugatePrior(CoefficientPrior):
             posteriors.extend(ConjugatePosterior()(X, Y, *each.prior))
         pm.Potential("marginal_likelihood", total)
 
-        def draw(values: Sequence[Array], rng: np.random.Generator) -> Batch:
+        def draw(values: Sequence[Any], rng: np.random.Generator) -> Batch:
             B, cov = niw.draw(niw.Posterior(*values[:4]), 1, rng)
             if system:
                 B, cov = system.joined([(B, cov), niw.draw(niw.Posterior(*values[4:]), 1, rng)])
@@ -179,8 +176,6 @@ def weighted_rows(spec: Spec) -> tuple[Any, Any, Any]:
 
     The third value takes a log density of that Y to one of the data in their own units.
     """
-    import pytensor.tensor as pt
-
     design = spec.design
     if spec.volatility is None:
         return design.X, design.Y, design.log_jacobian
@@ -198,8 +193,6 @@ def with_dummies(
     X: Any, Y: Any, moments: PriorMoments, prior: Sequence[Any]
 ) -> tuple[Any, Any, Any]:
     """X and Y under any dummy rows, and those rows' own log marginal likelihood."""
-    import pytensor.tensor as pt
-
     from ...ops.conjugate import ConjugateLogMarginalLikelihood
 
     if not moments.n_dummies:

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
+from ...deferred import pm
 from ...exceptions import ModelError
 from ...kernels.arrays import Array, batches
 from ...kernels.conjugate import niw
@@ -97,8 +98,6 @@ class Flat(ImproperPrior):
             )
 
     def _build(self, spec: Spec) -> tuple[Any, Any]:
-        import pymc as pm
-
         from ...ops.whitening import Whitening
 
         design = spec.design

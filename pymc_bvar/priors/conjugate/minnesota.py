@@ -9,6 +9,7 @@ import numpy as np
 
 from ...data.design import Design
 from ...data.exogenous import require_exog
+from ...deferred import pt
 from ...exceptions import listing, mention
 from ...kernels.arrays import Array
 from ...kernels.conjugate.exogenous_block import Subsystem, spliced
@@ -167,8 +168,6 @@ class Minnesota(ConjugatePrior):
         return stacked[:, : design.n_regressors], stacked[:, design.n_regressors :]
 
     def _moments(self, spec: Spec) -> PriorMoments:
-        import pytensor.tensor as pt
-
         design, dims = spec.design, ROW_DIMS
         tightness = variable("tightness", self.tightness, dims)
         lagged = tightness**2 * lag_variances(design, variable("decay", self.decay, dims))

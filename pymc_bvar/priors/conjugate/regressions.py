@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...deferred import pm, pt
 from ...kernels.arrays import Array
 from ...kernels.conjugate import niw
 from ...kernels.conjugate.exogenous_block import Subsystem
@@ -41,9 +42,6 @@ class Regression(NamedTuple):
 
     def add_prior(self) -> tuple[Any, Any]:
         """Add B and Σ to the current PyMC model, and return B and the Cholesky factor of Σ."""
-        import pymc as pm
-        import pytensor.tensor as pt
-
         mean, precision, X, Y, n_dummies = self.moments
         unit_root, (K, m) = np.diag(np.sqrt(self.unit_scatter)), (self.X.shape[1], len(self.sds))
         if n_dummies:
@@ -70,8 +68,6 @@ class Regression(NamedTuple):
 
     def _whitening(self, mean: Any, precision: Any) -> Any:
         """Coordinates in which B is near standard normal, at typical hyperparameters."""
-        import pymc as pm
-
         from ...ops.whitening import Whitening
 
         model = pm.modelcontext(None)
@@ -118,8 +114,6 @@ class BlockSystem:
         )
 
     def _of_others(self) -> Regression:
-        import pytensor.tensor as pt
-
         whole, others = self._whole, self._others
         mean, precision, X, Y, n_dummies = whole.moments
         K, size = self._block_mean.shape
@@ -156,7 +150,7 @@ def point_function(model: Any, outputs: Sequence[Any]) -> Callable[[Mapping[str,
     """`outputs` as a function of the values of the model's free variables, by name."""
     import pytensor
 
-    inputs, outputs = list(model.free_RVs), list(map(pytensor.tensor.as_tensor, outputs))
+    inputs, outputs = list(model.free_RVs), list(map(pt.as_tensor, outputs))
     # The work is in the Ops, so compiling the few steps around them would cost more than it saves.
     function = pytensor.function(inputs, outputs, mode="FAST_COMPILE", on_unused_input="ignore")
     return lambda point: function(*(np.asarray(point[each.name], each.dtype) for each in inputs))

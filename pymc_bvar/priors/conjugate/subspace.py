@@ -11,6 +11,7 @@ from scipy.special import softmax
 
 from ...data.design import Design
 from ...data.names import column_name, match_names
+from ...deferred import pm, pt
 from ...exceptions import ModelError, either, file_key, mention, spelt, whole_number
 from ...kernels.arrays import Array
 from ...kernels.conjugate import niw
@@ -204,8 +205,6 @@ class Subspace(ConjugatePrior):
         return mean, precision, dummy_X, dummy_Y
 
     def _moments(self, spec: Spec) -> PriorMoments:
-        import pytensor.tensor as pt
-
         given, axis = self._moments_by_factors(spec), self._factor_axis(spec.design)
         if is_learned(self._hyperparameters(spec.design)["factors"]):
             return given(grid_variable("factors", axis.values.tolist(), axis.log_weights))
@@ -213,8 +212,6 @@ class Subspace(ConjugatePrior):
 
     def _moments_by_factors(self, spec: Spec) -> Callable[[Any], PriorMoments]:
         """Add the other hyperpriors to the current PyMC model; return moments given the factors."""
-        import pytensor.tensor as pt
-
         if reason := self._why_no_pymc_form():
             raise ModelError(
                 f"{reason}{', and no marginal likelihood' if self.focus else ''}. "
@@ -233,9 +230,6 @@ class Subspace(ConjugatePrior):
         return given
 
     def _build_collapsed(self, spec: Spec) -> Completion:
-        import pymc as pm
-        import pytensor.tensor as pt
-
         from ...ops.conjugate import ConjugateLogMarginalLikelihood
 
         given, axis = self._moments_by_factors(spec), self._factor_axis(spec.design)
@@ -256,7 +250,7 @@ class Subspace(ConjugatePrior):
         total = peak + pt.log(pt.exp(log_joint - peak).sum())
         pm.Potential("marginal_likelihood", total + log_jacobian)
 
-        def draw(values: Sequence[Array], rng: np.random.Generator) -> Batch:
+        def draw(values: Sequence[Any], rng: np.random.Generator) -> Batch:
             log_mass, X, Y, S0, dof0, *moments = values
             i = rng.choice(len(log_mass), p=softmax(log_mass))
             B0, P0 = moments[2 * i : 2 * i + 2]

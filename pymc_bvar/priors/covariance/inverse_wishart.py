@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...data.design import Design
+from ...deferred import pm, pt
 from ...exceptions import ModelError
 from ...kernels.arrays import Array
 from ...kernels.gibbs import components
@@ -86,9 +87,6 @@ def bartlett_factor(unit_root: Any, scale: Any, dof: float, n_series: int, prefi
     factor down whatever the scale, and NUTS meets no ridge between the two. A `prefix` starts the
     names of the variables, for the Σ of some equations alone.
     """
-    import pymc as pm
-    import pytensor.tensor as pt
-
     shapes = (dof - n_series + 1 + np.arange(n_series)) / 2
     dims = None if prefix else "equation"
     squares = pm.Gamma(f"aux_{prefix}cov_diagonal", alpha=shapes, beta=scale / 2, dims=dims)

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...data.design import Design
+from ...deferred import pm, pt
 from ...exceptions import ModelError
 from ...kernels.gibbs import components
 from ...specification.spec import Covariance, Spec
@@ -47,9 +48,6 @@ class Jeffreys(Covariance):
 
 def jeffreys_factor(design: Design) -> Any:
     """The lower Cholesky factor L of Σ under p(Σ) ∝ |Σ|^−(m+1)/2, in the current PyMC model."""
-    import pymc as pm
-    import pytensor.tensor as pt
-
     m = design.n_series
     log_diagonal = pm.Flat("aux_cov_log_diagonal", dims="equation")
     lower = pt.diag(pt.exp(log_diagonal))

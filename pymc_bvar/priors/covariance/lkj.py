@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...deferred import pm, pt
 from ...exceptions import ModelError
 from ...specification.checks import checked_hyper
 from ...specification.declaration import hyperparameter
@@ -53,9 +54,6 @@ class LKJ(Covariance):
         super().__post_init__()
 
     def _build(self, spec: Spec) -> Any:
-        import pymc as pm
-        import pytensor.tensor as pt
-
         m, block = spec.design.n_series, Block(spec, triangular=True)
         sd = spec.design.scales * self.sd._create_named("aux_cov_sd", "cov_sd", ("equation",))
         if m == 1:

@@ -9,6 +9,7 @@ from scipy.linalg import solve_triangular
 from scipy.special import gammaincc
 
 from ...data.design import Design
+from ...deferred import pm, pt
 from ...exceptions import ModelError, suggestion
 from ...kernels.arrays import Array
 from ...kernels.gibbs import components
@@ -92,9 +93,6 @@ class Triangular(Covariance):
         self.prior._check_on(Block(spec, triangular=True))
 
     def _build(self, spec: Spec) -> Any:
-        import pymc as pm
-        import pytensor.tensor as pt
-
         design = spec.design
         # Relative to each series' own scale, the starting point of 1 is near the posterior.
         relative = pm.Gamma(_DIAGONAL, self.shape, self.rate, dims="equation")
@@ -110,9 +108,6 @@ class Triangular(Covariance):
 
     def _bounded_diagonal(self, spec: Spec, max_relative_sd: float) -> dict[str, Any]:
         """The diagonal's variable by its name, cut off where a shock's sd would exceed this."""
-        import pymc as pm
-        import pytensor.tensor as pt
-
         above = gammaincc(self.shape, self.rate / max_relative_sd**2)
         share = pm.Uniform.dist(0, above, shape=spec.design.n_series)
         return {_DIAGONAL: pt.gammainccinv(self.shape, share) / self.rate}

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ...data.design import Design
+from ...deferred import pm, pt
 from ...exceptions import ModelError, either, suggestion
 from ...kernels.arrays import Array
 from ...kernels.gibbs import components
@@ -95,8 +96,6 @@ class IndependentPrior(CoefficientPrior):
         return self._coefficients(Block(spec, preconditioner=preconditioner))
 
     def _build(self, spec: Spec) -> tuple[Any, Any]:
-        import pytensor.tensor as pt
-
         design = spec.design
         coefs = self._lag_coefficients(spec)
         if design.exogenous_block:
@@ -144,9 +143,6 @@ def _unshrunk_rows(design: Design, lag_rows: Any) -> Any:
     NUTS moves them plus the part of the lags' effect that they can absorb, a sum that the data
     determine whatever the lag coefficients are.
     """
-    import pymc as pm
-    import pytensor.tensor as pt
-
     lags, rest = np.hsplit(design.X, [design.n_lagged])
     absorbed = pt.dot(np.linalg.lstsq(rest, lags)[0], lag_rows) / design.spread
     shape = (rest.shape[1], design.n_series)
@@ -200,8 +196,6 @@ class NormalPrior(IndependentPrior):
         self._moments_with(block, lambda name, hyper: 1.0)
 
     def _coefficients(self, block: Block) -> Any:
-        import pymc as pm
-
         mean, variance = self._tensor_moments(block)
         if block.preconditioner and block.preconditioner.whitening:
             return block.direct(pm.Normal, mu=mean, sigma=variance**0.5)

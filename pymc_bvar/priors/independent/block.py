@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from ...deferred import pm, pt
 from ...exceptions import ModelError, listing
 from ...kernels.arrays import Array
 from ...kernels.gibbs import components
@@ -86,8 +87,6 @@ class Block:
 
     def lower_triangle(self, entries: Any, diagonal: Any) -> Any:
         """The (m, m) tensor of a factor."""
-        import pytensor.tensor as pt
-
         return pt.set_subtensor(pt.diag(diagonal)[self._below], entries)
 
     def grouping(
@@ -187,16 +186,11 @@ class Block:
         Gamma(a) is Gamma(a + 1) exp(-E / a) for an exponential E. Both keep their scale as a falls,
         while the logarithm of Gamma(0.01) spans hundreds.
         """
-        import pymc as pm
-        import pytensor.tensor as pt
-
         bulk = pm.Gamma(f"aux_{self.prefix}bulk", shape + 1, 1, **self.size)
         return pt.log(bulk) - pm.Exponential(f"aux_{self.prefix}depth", 1, **self.size) / shape
 
     def laplace(self, mean: Any, scale: Any) -> Any:
         """Laplace entries, as a mixture, for a `scale` that may range over orders of magnitude."""
-        import pymc as pm
-
         mixing = pm.Exponential(f"aux_{self.prefix}mixing", 0.5, **self.size)
         return self.normal(mean, scale * mixing**0.5)
 
@@ -213,9 +207,6 @@ class Block:
         That is the non-centred form where the prior dominates and the centred one where the data
         do, so neither makes a funnel.
         """
-        import pymc as pm
-        import pytensor.tensor as pt
-
         name = f"aux_{self.prefix}scores"
         if self.preconditioner is None:
             return mean + sd * pm.Normal(name, **self.size)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...data.names import match_names
+from ...deferred import pm
 from ...exceptions import ModelError, either, spelt
 from ...kernels.gibbs import components
 from ...specification.declaration import Declaration, added
@@ -119,8 +120,6 @@ class Custom(IndependentPrior):
 
     def _stated(self, block: Block) -> Any:
         """The entries that `prior` is the distribution of."""
-        import pymc as pm
-
         if isinstance(self.prior, Prior):
             path = f"{block.prefix}coefs"
             prior = _with_own_lags_spread(self.prior, block)
@@ -135,7 +134,6 @@ class Custom(IndependentPrior):
         return as_coefs(returned, block, model)
 
     def _lag_coefficients(self, spec: Spec) -> Any:
-        import pymc as pm
         from pymc.distributions.distribution import Discrete
 
         from ...ops.equation_whitening import PartiallyNonCentred, Rescaled
@@ -174,7 +172,6 @@ def _has_events(variable: Any) -> bool:
 
 def _learns_its_scale(variable: Any, model: Any) -> bool:
     """Whether its last two parameters are a location, and a scale that has a prior."""
-    import pymc as pm
     from pytensor.graph import ancestors
 
     families = (pm.Normal, pm.Laplace, pm.StudentT, pm.Cauchy, pm.Logistic)
@@ -185,8 +182,6 @@ def _learns_its_scale(variable: Any, model: Any) -> bool:
 
 def _robust_moments(coefs: Any) -> tuple[Any, Any] | None:
     """A centre and a variance from the quartiles of prior draws, if the prior can be drawn from."""
-    import pymc as pm
-
     try:
         draws = pm.draw(coefs, draws=101, random_seed=0, mode="FAST_COMPILE")
     except (NotImplementedError, ValueError):  # it has no draws, or a scale can be negative

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...data.design import lag_matrix
+from ...deferred import pt
 from ...exceptions import ModelError, listing, suggestion
 from ...kernels.arrays import Array
 from ...specification.distribution import align
@@ -121,7 +122,6 @@ def free_reserved_names(model: Any, created: set[str]) -> None:
 
 def as_coefs(returned: Any, block: Block, model: Any) -> Any:
     """The tensor (lag, equation, regressor), from any shape that can mean only one thing."""
-    import pytensor.tensor as pt
     from pytensor.graph.basic import Variable
 
     p, m, _ = block.shape

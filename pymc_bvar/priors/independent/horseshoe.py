@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ...deferred import pm
 from ...kernels.gibbs import components
 from ...specification.declaration import hyperparameter
 from ...specification.distribution import Prior
@@ -41,8 +42,6 @@ class Horseshoe(ScaleMixture):
     global_scale: Hyperparameter = hyperparameter(Prior("HalfCauchy", beta=1))
 
     def _mixture(self, block: Block, mean: Any, sd: Any, **hypers: Any) -> Any:
-        import pymc as pm
-
         local = pm.HalfCauchy(f"aux_{block.prefix}local_scale", 1, **block.size)
         return block.normal(mean, sd * hypers["global_scale"] * local)
 

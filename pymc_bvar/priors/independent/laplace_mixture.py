@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any, ClassVar
 
+from ...deferred import pt
 from ...kernels.gibbs import components
 from ...specification.hyperparameters import Hyperparameter
 from .base import ScaleMixture
@@ -23,8 +24,6 @@ class LaplaceMixture(ScaleMixture):
         raise NotImplementedError
 
     def _coefficients(self, block: Block) -> Any:
-        import pytensor.tensor as pt
-
         mean, variance = self._normal_base._tensor_moments(block)
         shape, rate = (block.variable(*each, self._by) for each in self._gamma(block))
         local = pt.exp(self._power * (block.log_gamma(shape) - pt.log(rate)) / 2)

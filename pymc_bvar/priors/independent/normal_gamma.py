@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ...deferred import pm, pt
 from ...kernels.gibbs import components
 from ...specification.declaration import hyperparameter
 from ...specification.distribution import Prior
@@ -53,8 +54,6 @@ class NormalGamma(ScaleMixture):
     base: NormalPrior = Ridge()
 
     def _mixture(self, block: Block, mean: Any, sd: Any, **hypers: Any) -> Any:
-        import pytensor.tensor as pt
-
         a, g = hypers["concentration"], hypers["shrinkage"]
         return block.normal(mean, sd * pt.sqrt(2 / (a * g)) * pt.exp(block.log_gamma(a) / 2))
 
@@ -91,8 +90,6 @@ class Lasso(ScaleMixture):
         return 2 / self.shrinkage if isinstance(self.shrinkage, float) else None
 
     def _mixture(self, block: Block, mean: Any, sd: Any, **hypers: Any) -> Any:
-        import pymc as pm
-
         return block.direct(pm.Laplace, mu=mean, b=sd / hypers["shrinkage"] ** 0.5)
 
     def _mixing(self, **hypers: Any) -> components.MixingDistribution:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from ...deferred import pm
 from ...kernels.gibbs import components
 from ...specification.declaration import hyperparameter
 from ...specification.hyperparameters import Hyperparameter
@@ -80,6 +81,4 @@ class NormalJeffreys(ScaleMixture):
 
 
 def _student_t(block: Block, mean: Any, sd: Any, alpha: Any, beta: Any) -> Any:
-    import pymc as pm
-
     return block.direct(pm.StudentT, nu=2 * alpha, mu=mean, sigma=sd * (beta / alpha) ** 0.5)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ...deferred import pm, pt
 from ...exceptions import ModelError
 from ...kernels.gibbs import components
 from ...specification.declaration import hyperparameter
@@ -58,8 +59,6 @@ class SSVS(ScaleMixture):
             raise ModelError(f"spike must be below slab, but they are {spike:g} and {slab:g}.")
 
     def _mixture(self, block: Block, mean: Any, sd: Any, **hypers: Any) -> Any:
-        import pymc as pm
-
         parameters = (mean, sd * hypers["spike"], sd * hypers["slab"], hypers["inclusion"])
 
         def two_normals(name: str, **options: Any) -> Any:
@@ -91,8 +90,6 @@ class SSVS(ScaleMixture):
 def _component_log_densities(
     value: Any, mean: Any, spike: Any, slab: Any, inclusion: Any
 ) -> list[Any]:
-    import pytensor.tensor as pt
-
     return [
         pt.log(weight / sd) - ((value - mean) / sd) ** 2 / 2 - np.log(2 * np.pi) / 2
         for weight, sd in ((1 - inclusion, spike), (inclusion, slab))
@@ -100,15 +97,11 @@ def _component_log_densities(
 
 
 def _mixture_log_density(value: Any, mean: Any, spike: Any, slab: Any, inclusion: Any) -> Any:
-    import pytensor.tensor as pt
-
     in_spike, in_slab = _component_log_densities(value, mean, spike, slab, inclusion)
     return in_slab + pt.softplus(in_spike - in_slab)
 
 
 def _mixture_mean(variable: Any, size: Any, mean: Any, *others: Any) -> Any:
-    import pytensor.tensor as pt
-
     return pt.full(size, mean)
 
 
@@ -153,8 +146,6 @@ class SpikeAndSlab(ScaleMixture):
     by: str | Sequence[str] | None = None
 
     def _mixture(self, block: Block, mean: Any, sd: Any, **hypers: Any) -> Any:
-        import pymc as pm
-
         included = pm.Bernoulli(_indicator_name(block), hypers["inclusion"], **block.size)
         return block.normal(included * mean, included * sd)
 

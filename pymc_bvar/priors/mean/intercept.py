@@ -2,6 +2,7 @@
 
 from typing import Any, ClassVar
 
+from ...deferred import pt
 from ...kernels.arrays import Array
 from ...specification.sampling import Batch, Draws
 from ...specification.spec import Mean, Spec
@@ -13,8 +14,6 @@ class Intercept(Mean):
     _exog_shifts_mean: ClassVar[bool] = False
 
     def _build(self, spec: Spec, B: Any, X: Any) -> tuple[Any, Any]:
-        import pytensor.tensor as pt
-
         return B, pt.dot(X, B)
 
     def _in_data_units(self, spec: Spec, batch: Batch) -> Batch:

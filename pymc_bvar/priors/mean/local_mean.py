@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...data.names import column_name, match_names
+from ...deferred import pm, pt
 from ...exceptions import ModelError
 from ...kernels.arrays import Array
 from ...kernels.gibbs import components
@@ -102,9 +103,6 @@ class LocalMean(Mean):
         return np.where(constant, _CONSTANT._persistent_own_lag(spec), _PERSISTENT_OWN_LAG)
 
     def _build(self, spec: Spec, B: Any, X: Any) -> tuple[Any, Any]:
-        import pymc as pm
-        import pytensor.tensor as pt
-
         design, columns = spec.design, self._columns(spec.design.series)
         units = design.sd[columns] * _century(spec.panel.freq)
         drift = pm.HalfNormal("local_mean_drift", units * self._step_sd(spec), dims="drifting")

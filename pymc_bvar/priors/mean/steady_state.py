@@ -10,6 +10,7 @@ import numpy as np
 from ...data.design import Design, lag_matrix
 from ...data.exogenous import require_exog
 from ...data.names import match_names
+from ...deferred import pm, pt
 from ...exceptions import ModelError, listing, spelt
 from ...kernels.arrays import Array
 from ...kernels.gibbs import components
@@ -100,9 +101,6 @@ class SteadyState(Mean):
 
     def _build(self, spec: Spec, B: Any, X: Any, drift: Any = None) -> tuple[Any, Any]:
         """`drift` (p + T, m) is any change in the mean since its prior's period."""
-        import pymc as pm
-        import pytensor.tensor as pt
-
         design, lag_rows = spec.design, B
         m, p = design.n_series, design.lags
         mean, sd = self._moments(spec)

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import softmax
 
+from ...deferred import pm, pt
 from ...exceptions import ModelError
 from ...kernels.arrays import Array
 from ...kernels.gibbs import components
@@ -37,9 +38,6 @@ def _log_odds(squares: Any, probability: Any, shocks: int, log: Any) -> Any:
 
 def sum_out(spec: Spec, prior: components.Outliers, squares: Any, dims: tuple[str, ...]) -> None:
     """Turn the current model's normal likelihood into the mixture, from `squares` (T, paths)."""
-    import pymc as pm
-    import pytensor.tensor as pt
-
     shocks = 1 if dims else spec.design.n_series
     probability = pt.atleast_1d(pm.Beta(PROBABILITY, prior.alpha, prior.beta, dims=dims or None))
     odds = _log_odds(pm.Deterministic(SQUARES, squares), probability, shocks, pt.log)

@@ -13,6 +13,7 @@ import pandas as pd
 
 from ...data import calendar
 from ...data.panel import Panel
+from ...deferred import pm, pt
 from ...exceptions import ModelError
 from ...kernels.arrays import Array
 from ...kernels.gibbs import components
@@ -109,9 +110,6 @@ class Pandemic(Volatility):
         return self._position(spec.panel.y.index) - spec.design.lags
 
     def _build(self, spec: Spec) -> Any:
-        import pymc as pm
-        import pytensor.tensor as pt
-
         pm.modelcontext(None).add_coord(_DIM, range(FREE_PERIODS))
         scales = each_variable("volatility_scales", self.scales, (_DIM,)) * pt.ones(FREE_PERIODS)
         decay = each_variable("volatility_decay", self.decay, ())

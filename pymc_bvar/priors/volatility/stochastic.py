@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ...deferred import pm, pt
 from ...exceptions import ModelError, listing, spelt
 from ...kernels.arrays import Array
 from ...kernels.gibbs import components
@@ -66,9 +67,6 @@ class _LogVariances(Volatility):
             spec.notice_undated("outliers")
 
     def _build(self, spec: Spec) -> Any:
-        import pymc as pm
-        import pytensor.tensor as pt
-
         dims = ("time", *self._dims)
         if isinstance(self.persistence, VariableFactory):
             share = each_variable(
@@ -250,9 +248,6 @@ class StochasticVolatility(_LogVariances):
         return {"volatility_floor": ("series", np.sqrt(variance_floor(design)) * design.sd)}
 
     def _constrain(self, spec: Spec, cov_factor: Any, multiplier: Any, shocks: Any) -> None:
-        import pymc as pm
-        import pytensor.tensor as pt
-
         sd, design = pt.diagonal(cov_factor), spec.design
         bounds = pt.switch(pt.all(sd <= _MAX_RELATIVE_SD * design.scales), 0.0, -np.inf)
         if (floor := variance_floor(design)).any():

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...deferred import pm
 from ...kernels.arrays import Array
 from ...kernels.gibbs import components
 from ...specification.declaration import setting
@@ -62,8 +63,6 @@ class StudentT(Volatility):
         return _LEAST_DOF
 
     def _build(self, spec: Spec) -> Any:
-        import pymc as pm
-
         half = variable("volatility_dof", self.dof) / 2
         weights = pm.Gamma("aux_volatility_weights", alpha=half, beta=half, dims="time")
         return pm.Deterministic("volatility", weights**-0.5, dims="time")[:, None]

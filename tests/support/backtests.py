@@ -35,12 +35,12 @@ class Cued(Forecaster):
         self.model, self.folder, self.cues = model, Path(folder), cues or {}
 
     data = property(lambda self: self.model.data)
-    rules = property(lambda self: rules_of(self.model))
+    _rules = property(lambda self: rules_of(self.model))
 
     def between(self, start=None, end=None):
         return Cued(self.model.between(start, end), self.folder, self.cues)
 
-    def statement(self):
+    def _statement(self):
         return statement_of(self.model)
 
     def fits(self):
@@ -50,7 +50,7 @@ class Cued(Forecaster):
             [tuple(line.split()) for line in log.read_text().splitlines()] if log.exists() else []
         )
 
-    def normals(self, request):
+    def _normals(self, request):
         origin = str(self.data.index[-1])
         cue, first_time = self.cues.get(origin), origin not in dict(self.fits())
         with (self.folder / "fits.log").open("a") as log:

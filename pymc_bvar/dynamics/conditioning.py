@@ -92,6 +92,15 @@ class Conditions:
         """How far (r,) each sum can move if no future value moves by more than 1."""
         return np.abs(self.weights[:, self.before :]).sum(axis=1)
 
+    @cached_property
+    def held(self) -> Array:
+        """The series, if the conditions are on the same ones' own values in each period in turn."""
+        series = self.series[: len(self.sd) // self.steps]
+        same = np.array_equal(self.series, np.tile(series, self.steps)) and not self.published.any()
+        same = same and self.before == 0 and np.count_nonzero(self.weights) == len(self.sd)
+        rows = np.arange(len(self.sd))
+        return series if same and (self.weights[rows, rows // len(series)] == 1).all() else rows[:0]
+
     def floats(self, m: int) -> int:
         """What a draw counts for in a batch. A long horizon must not leave each draw on its own."""
         rows = min(len(self.sd), 2 * self.size) + self.lags * m * (len(self.spans) > 1)
@@ -106,6 +115,10 @@ class Conditions:
     @cached_property
     def published_part(self) -> "Conditions":
         return self.select(self.published)
+
+    @cached_property
+    def hard(self) -> "Conditions":
+        return replace(self, sd=0 * self.sd) if self.sd.any() else self
 
     def sums(self, paths: Array, past: Array | None = None) -> Array:
         """(n, r) for paths (n, ≥ t, m) that follow the rows `past` (n, ≥ before, m), or else 0."""

@@ -95,12 +95,12 @@ class Filter:
 
     def solve(self, misses: Array) -> tuple[Array, Array]:
         """The same as (n, t k), and what to add (n, q) to the normals of the first state."""
-        n, innovations, changes = len(misses), [], []
+        n, innovations, surprises, changes = len(misses), [], [], []
         mean = np.zeros((n, self._root.shape[1], 1))
         for block, lower in zip(self.blocks, self.factors, strict=True):
             r, expected = len(block.rows), block.transition @ mean
-            surprise = misses[:, block.rows, None] - expected[:, :r]
-            innovations.append(solve_triangular(lower[:, :r, :r], surprise))
+            surprises.append(misses[:, block.rows, None] - expected[:, :r])
+            innovations.append(solve_triangular(lower[:, :r, :r], surprises[-1]))
             mean = expected[:, r:] + lower[:, r:, :r] @ innovations[-1]
         state, inaccurate = mean, np.zeros(n, dtype=bool)
         for at, block in reversed(list(enumerate(self.blocks))):
@@ -112,13 +112,11 @@ class Filter:
             else:
                 weights = solve_triangular(lower, normals, transposed=True)
                 state, z = columns.mT @ weights, block.scales.mT * (block.effects.mT @ weights)
-                r, sizes = len(block.rows), np.sqrt(block.gram.diagonal(0, 1, 2))[..., None]
+                r, wanted = len(block.rows), surprises[at]
                 reached = columns[:, :r] @ state + block.effects[:, :r] @ (block.scales.mT * z)
-                wanted = lower[:, :r, :r] @ innovations[at]
-                errors, size, distance = (
-                    np.abs(each / sizes[:, :r]).max(axis=(1, 2))
-                    for each in (reached - wanted, wanted, misses[:, block.rows, None])
-                )
+                gaps = np.stack([reached - wanted, wanted, misses[:, block.rows, None]])[..., 0]
+                gaps /= np.sqrt(block.gram.diagonal(0, 1, 2)[:, :r])
+                errors, size, distance = np.abs(gaps.mT, order="C").max(axis=1)
                 inaccurate |= (errors > _TOLERANCE * size) | (distance > _FAR)
             state = state[:, : state.shape[1] - self._sd[:, block.rows].any(axis=0).sum()]
             changes.append(z[..., 0])

@@ -9,14 +9,16 @@ from ..kernels.arrays import Array
 
 def solve_triangular(lower: Array, right: Array, transposed: bool = False) -> Array:
     """L⁻¹ or L'⁻¹ times `right` (n, r, c), for lower triangular L (n, r, r)."""
-    solved = np.array(right.mT, dtype=float, order="C")
-    (n, c, r), rows = solved.shape, lower.mT if transposed else lower
-    if n > 16 * r * c:  # many small systems: substitute in all of them at once
+    n, r, c = right.shape
+    if n > 6 * r * c:  # many small systems: substitute in all of them at once
+        solved = np.array(right.T, dtype=float, order="C")
+        columns = np.ascontiguousarray(lower.transpose(1, 2, 0) if transposed else lower.T)
         for at in reversed(range(r)) if transposed else range(r):
-            done = slice(at + 1, r) if transposed else slice(at)
-            solved[..., at] -= np.einsum("ncj,nj->nc", solved[..., done], rows[:, at, done])
-            solved[..., at] /= lower[:, at, at, None]
-        return solved.mT
+            rest = slice(at) if transposed else slice(at + 1, r)
+            solved[:, at] /= columns[at, at]
+            solved[:, rest] -= columns[at, rest] * solved[:, at, None]
+        return np.ascontiguousarray(solved.T)
+    solved = np.array(right.mT, dtype=float, order="C")
     for each, upper in zip(solved.mT, np.ascontiguousarray(lower).mT, strict=True):
         if c == 1:  # which dtrsm would take several times as long over
             blas.dtrsv(upper, each, trans=not transposed, overwrite_x=True)

@@ -8,6 +8,10 @@ under the k, given any published values. For u hard conditions, the divergence o
 
 The determinants are products of the two filters' innovation variances. The trace is the variance
 of the second filter's innovations, when it is fed paths that all shocks have made.
+
+Soft conditions are met only in part, by a share that depends on all of them. For that the
+divergence has no cheap recursion, so it takes each span's share from that span's conditions alone.
+This is exact for one span.
 """
 
 from typing import NamedTuple
@@ -16,6 +20,7 @@ import numpy as np
 
 from ..kernels.arrays import Array
 from .conditioning import Conditions
+from .held import Held, least_change
 from .kalman import Filter
 from .shock_density import solve_triangular
 from .system import Dynamics
@@ -55,28 +60,13 @@ class Steering:
         self._data = dynamics.condition(conditions.published_part) if published.any() else None
         unit = directions / np.linalg.norm(directions, axis=2, keepdims=True)
         self._basis, self._overlap = np.linalg.qr(unit)
-        self._every, self._soft = dynamics.condition(conditions), None
-        if conditions.sd.any():
-            self._every, self._soft = Filter(self._every.blocks, 0 * conditions.sd), self._every
-        blocks, sizes = [], np.empty((dynamics.n, len(published)))
-        for span, block, lower in zip(
-            conditions.spans, self._every.blocks, self._every.factors, strict=True
-        ):
-            sizes[:, span.rows] = np.linalg.norm(lower[:, : len(span.rows)], axis=2)
-            basis = self._basis[:, span.periods] if directions.shape[1] > 1 else self._basis
-            basis = block.scales.reshape(dynamics.n, span.length, -1, 1) * basis
-            by_period = block.effects.reshape(*block.effects.shape[:2], span.length, -1)
-            effects = (by_period.swapaxes(1, 2) @ basis).swapaxes(1, 2)
-            effects = effects.reshape(*effects.shape[:2], -1)
-            blocks.append(block._replace(effects=effects, scales=np.ones((1, 1, 1))))
-        # A published value that the k shocks cannot move apart from the others binds none of them.
-        # A trace of noise finds those, and then their own size of noise leaves them out.
-        noise = sizes * published
-        if published.any():
-            left = Filter(blocks[:1], noise * _NEGLIGIBLE / 100, by_qr=True).innovation_sd
-            noise *= left <= _NEGLIGIBLE * sizes
-        self._driven = Filter(blocks, noise, by_qr=True)
-        self.unreachable = (self._driven.innovation_sd <= _NEGLIGIBLE * sizes)[:, ~published]
+        count = len(conditions.held)
+        is_rule = dynamics.is_constant and directions.shape[1::2] == (1, count)
+        way = (
+            _Rule if is_rule and len(conditions.spans) > 1 and not conditions.sd.any() else _Driven
+        )
+        self._driven = way(self._moves, conditions, self._basis)
+        self.unreachable, self._soft = self._driven.unreachable, self._driven.soft
 
     def changes(self, misses: Array) -> Array:
         """What to add (n, t, m) to z, for a path that falls short by `misses` (n, r)."""
@@ -86,7 +76,7 @@ class Steering:
     def assess(self, misses: Array, z: Array) -> Assessment:
         """`misses` (n, r) are those of the path of `z` (n, t, m), without any noise."""
         mean, own = (self._split(each)[1] for each in (misses + self._sums(z), misses))
-        to_shocks, floor = np.linalg.inv(self._overlap), self._floor()
+        to_shocks, floor = np.linalg.inv(self._overlap), self._driven.floor()
         divergence = floor + np.square(mean).sum(axis=(1, 2, 3)) / 2
         largest = np.abs(to_shocks @ own).max(axis=(1, 2, 3))
         return Assessment((to_shocks @ mean)[..., 0], largest, divergence, floor)
@@ -105,34 +95,98 @@ class Steering:
             misses = np.where(published, 0, misses - self._sums(data))
         return data, self._driven.changes(misses)[..., None]
 
-    def _floor(self) -> Array:
-        published, n = self._conditions.published, self._moves.n
-        held = published.sum()
-        if self._soft is not None:
-            # In one block, since these share no recursion. B is the share of a miss that is met.
-            every, soft, own = (
-                each.factors[0][:, held:, held : len(published)]
-                for each in (self._every, self._soft, self._driven)
-            )
-            B = (B := solve_triangular(soft, every)).mT @ B
-            gain = solve_triangular(own, every @ B)
-            root = np.linalg.qr(np.hstack([np.eye(B.shape[1]) - B, gain]), mode="r")
-            trace = np.square(gain).sum(axis=(1, 2)) - B.trace(0, 1, 2)
-            return trace - np.log(np.abs(root.diagonal(0, 1, 2))).sum(axis=1)
-        ratios = (self._driven.innovation_sd / self._every.innovation_sd)[:, ~published]
-        floor = (np.log(ratios) - 1).sum(axis=1)
+
+class _Driven:
+    """The filter of the k shocks alone, which are `basis` (n, t or 1, m, k) as values of z."""
+
+    def __init__(self, dynamics: Dynamics, conditions: Conditions, basis: Array) -> None:
+        self._conditions, published = conditions, conditions.published
+        self._every = every = dynamics.condition(conditions.hard)
+        self.soft: Filter | Held | None = None
+        if conditions.sd.any():
+            self.soft = least_change(dynamics, conditions, every)
+        blocks, sizes = [], np.empty((dynamics.n, len(published)))
+        for span, block, lower in zip(conditions.spans, every.blocks, every.factors, strict=True):
+            sizes[:, span.rows] = np.linalg.norm(lower[:, : len(span.rows)], axis=2)
+            own = basis[:, span.periods] if basis.shape[1] > 1 else basis
+            own = block.scales.reshape(dynamics.n, span.length, -1, 1) * own
+            by_period = block.effects.reshape(*block.effects.shape[:2], span.length, -1)
+            effects = (by_period.swapaxes(1, 2) @ own).swapaxes(1, 2)
+            effects = effects.reshape(*effects.shape[:2], -1)
+            blocks.append(block._replace(effects=effects, scales=np.ones((1, 1, 1))))
+        # A published value that the k shocks cannot move apart from the others binds none of them.
+        # A trace of noise finds those, and then their own size of noise leaves them out.
+        noise = sizes * published
+        if published.any():
+            left = Filter(blocks[:1], noise * _NEGLIGIBLE / 100, by_qr=True).innovation_sd
+            noise *= left <= _NEGLIGIBLE * sizes
+        self._own = Filter(blocks, noise, by_qr=True)
+        self.changes = self._own.changes
+        self.unreachable = (self._own.innovation_sd <= _NEGLIGIBLE * sizes)[:, ~published]
+
+    def floor(self) -> Array:
+        n, held = len(self.unreachable), self._conditions.published.sum()
+        floor = np.zeros(n)
         error = np.zeros((n, self._every.blocks[0].transition.shape[2], 0))  # its state's root
-        factors = zip(self._every.blocks, self._every.factors, self._driven.factors, strict=True)
+        factors = zip(self._every.blocks, self._every.factors, self._own.factors, strict=True)
         for block, every, own in factors:
             if error.shape[2] > 2 * error.shape[1]:
                 error = np.linalg.qr(error.mT, mode="r").mT
-            r = len(block.rows)
+            r, sd = len(block.rows), self._conditions.sd[block.rows[held:]]
             every, own, u = every[:, held:, held:r], own[:, held:, held:r], r - held
+            if sd.any():
+                noise = np.broadcast_to(np.diag(sd), (n, u, u))
+                met = np.linalg.qr(np.hstack([every[:, :u].mT, noise]))[0][:, :u]
+                met = met @ met.mT  # the share of each innovation
+                every = every @ met
             root = np.dstack([block.transition[:, held:] @ error, every])
             innovations = solve_triangular(own[:, :u], root[:, :u])
-            floor += np.square(innovations).sum(axis=(1, 2))
+            gain, trace = innovations[:, :, error.shape[2] :], u
+            if sd.any():
+                gain = np.linalg.qr(np.hstack([np.eye(u) - met, gain]), mode="r")
+                trace = met.trace(0, 1, 2)
+            floor += np.square(innovations).sum(axis=(1, 2)) - trace
+            floor -= np.log(np.abs(gain.diagonal(0, 1, 2))).sum(axis=1)
             error, held = root[:, u:] - own[:, u:] @ innovations, 0
         return floor
+
+
+class _Rule:
+    """As `_Driven`, where k shocks hold k series of a constant VAR in every period.
+
+    Each period's shocks then just make up that period's misses, as a policy rule would. Under that
+    rule the economy is another VAR, in which the k shocks take the places of the series they hold.
+    """
+
+    soft = None
+
+    def __init__(self, dynamics: Dynamics, conditions: Conditions, basis: Array) -> None:
+        self._dynamics, self._conditions, held = dynamics, conditions, conditions.held
+        self._readout = np.eye(dynamics.m)[held]
+        impact = dynamics.impact[:, 0] * dynamics.scales
+        own = impact @ basis[:, 0]
+        self._pivots = np.abs(np.linalg.qr(own[:, held].mT, mode="r").diagonal(0, 1, 2))
+        stuck = self._pivots <= _NEGLIGIBLE * np.linalg.norm(impact[:, held], axis=2)
+        self.unreachable = np.tile(stuck, conditions.steps)
+        # From a period's values without the k shocks, to those shocks and the other series.
+        eye, others = np.eye(len(held)), 1 - self._readout.sum(axis=0)
+        inverse = np.linalg.inv(np.where(stuck.any(axis=1)[:, None, None], eye, own[:, held]))
+        own[:, held] = eye
+        self._step = step = np.diag(others) - own @ inverse @ self._readout
+        self._ruled = Dynamics(step[:, None] @ (dynamics.coefs[:, 0] * others), step @ impact)
+
+    def changes(self, misses: Array) -> Array:
+        var, held = self._dynamics, self._conditions.held
+        moves = np.zeros((var.n, var.p + self._conditions.steps, var.m))
+        moves[:, var.p :, held] = misses.reshape(var.n, -1, len(held))
+        impulses = (var.carried(moves) - moves[:, var.p :]) @ self._step.mT
+        return self._ruled.propagate(impulses[..., None])[:, :, held, 0]
+
+    def floor(self) -> Array:
+        t, every = self._conditions.steps, least_change(self._dynamics, self._conditions)
+        squares = np.square(self._ruled.loadings(self._readout, t - 1)).sum(axis=(2, 3))
+        ratios = np.tile(self._pivots, t) / every.innovation_sd
+        return squares @ np.arange(t, 0, -1) + (np.log(ratios) - 1).sum(axis=1)
 
 
 def plausibility(divergence: Array, n_shocks: int) -> Array:

@@ -50,6 +50,10 @@ class Dynamics:
             some._rows = self._rows
         return some
 
+    def of_draws(self, some: Array) -> "Dynamics":
+        parts = (self.coefs, self.impact, self.scales, self.forcing, self.start)
+        return Dynamics(*(x[some] if len(x) > 1 else x for x in parts))
+
     def errors(self, z: Array) -> Array:
         """The one-step errors (n, t, m) that the shocks z (n, t, k) make."""
         if self.impact.shape[1] == 1:
@@ -59,7 +63,8 @@ class Dynamics:
     def simulate(self, z: Array) -> Array:
         """The paths (n, t, m) under the shocks z (n, t, k)."""
         path = np.empty((self.n, self.p + z.shape[1], self.m))
-        path[:, : self.p], path[:, self.p :] = self.start, self.forcing + self.errors(z)
+        path[:, : self.p] = self.start
+        np.add(self.errors(z), self.forcing, out=path[:, self.p :])
         return self.propagate(path[..., None], self.p)[:, self.p :, :, 0]
 
     def carried(self, rows: Array) -> Array:
@@ -138,10 +143,15 @@ class Dynamics:
     def _drifts(self) -> bool:
         return max(self.coefs.shape[1], self.impact.shape[1]) > 1
 
+    @property
+    def is_constant(self) -> bool:
+        """Whether a shock's effects depend on the distance alone."""
+        return not self._drifts and self.scales.shape[1] == 1
+
     def moments(self, readout: Array, t: int) -> tuple[Array, Array]:
         """The mean (n, t, c) and covariance (n, t, c, c) of `readout` (c, m) y in each period."""
         mean = self.simulate(np.zeros((self.n, t, self.impact.shape[3]))) @ readout.T
-        if not self._drifts and self.scales.shape[1] == 1:
+        if self.is_constant:
             loadings = self.loadings(readout, t - 1)
             cov = loadings @ loadings.mT
             for now in range(1, t):  # cumsum is several times slower along this axis
@@ -169,7 +179,7 @@ class Dynamics:
             scales = np.broadcast_to(own.scales, shape).reshape(self.n, 1, -1)
             transition, effects = made[key][2:4] if key in made else own._block(span, linked)
             if key not in made or self.scales.shape[1] > 1:
-                scaled = effects if (scales == 1).all() else effects * scales
+                scaled = effects if (own.scales == 1).all() else effects * scales
                 gram = scaled @ scaled.mT
                 made[key] = Block(span.rows, span.length, transition, effects, scales, gram)
             blocks.append(made[key]._replace(rows=span.rows))

@@ -44,9 +44,9 @@ def future_table(
                 f"{what}: {period.asfreq(dated[name])} is not a single {period_name(freq)}. Write "
                 f"periods such as {period}, or give {spelt('condition_measure')} for {name!r}."
             )
-    outside = table[~table.index.isin(future)]
-    for row, column in filled(outside.to_numpy())[:1]:
-        period = outside.index[row]
+    given, rows = table.to_numpy(dtype=float), future.get_indexer(table.index)
+    for row, column in filled(np.where(rows[:, None] < 0, given, np.nan))[:1]:
+        period = table.index[row]
         if period < future[0] and dated[name := table.columns[column]] != freq:
             raise DataError(
                 f"{what} has a value of {name!r} for {period.asfreq(dated[name])}, which is over "
@@ -58,7 +58,8 @@ def future_table(
             f"{what} has a value of {table.columns[column]!r} at {period}, outside the forecast, "
             f"which runs {span(future)}{skipped}. {remedy}."
         )
-    values = table.reindex(index=future, columns=series).to_numpy(dtype=float, copy=True)
+    values = np.full((len(future), len(series)), np.nan)
+    values[np.ix_(rows[rows >= 0], list(map(series.index, table)))] = given[rows >= 0]
     for row, column in np.argwhere(np.isinf(values))[:1]:
         raise DataError(f"{what} is infinite for {series[column]!r} at {future[row]}. Correct it.")
     return values, dated

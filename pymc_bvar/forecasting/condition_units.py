@@ -4,7 +4,14 @@ import numpy as np
 import pandas as pd
 
 from ..data.calendar import period_name
-from ..data.transforms import apply_rules, describe_rule, is_logarithmic, rows_lost, undo_rule
+from ..data.transforms import (
+    base_of,
+    describe_rule,
+    differences,
+    is_logarithmic,
+    rows_lost,
+    undo_rule,
+)
 from ..exceptions import DataError, mention, notify, spelt
 from ..kernels.arrays import Array
 from ..results.view import Fit
@@ -18,10 +25,10 @@ _MAX_FACTOR = 50  # by which a level may move, once it is far. Jobless claims ro
 
 def check_stated(fit: Fit, name: str, path: pd.Series) -> None:
     """Judge a series' conditions that name no measure. `path` is by step, and NaN where free."""
-    path = path.loc[: path.last_valid_index()]
+    path = path.iloc[: np.flatnonzero(~np.isnan(path.to_numpy()))[-1] + 1]
     units = describe_rule(fit.rules[name]) or "as given"
     reading = f"are read in the units of the transformed data ({units})"
-    if name in fit.vintage.slower:
+    if fit.is_incomplete and name in fit.vintage.slower:
         notify(
             f"The conditions on {name!r} hold for single {period_name(fit.freq)}s, and not for "
             f"the {period_name(fit.vintage.slower[name].freq)}s in which it is published. For "
@@ -44,9 +51,9 @@ def _history(fit: Fit, name: str) -> Array:
 
 
 def _check_distance(fit: Fit, name: str, path: pd.Series, reading: str) -> None:
-    history, rule = _history(fit, name), fit.rules[name]
-    outside = np.maximum(history.min() - path, path - history.max())
-    distance = outside.max() / fit.sd[fit.series.index(name)]
+    history, rule, values = _history(fit, name), fit.rules[name], path.to_numpy()
+    outside = np.maximum(history.min() - values, values - history.max())
+    distance = np.nanmax(outside) / fit.sd[fit.series.index(name)]
     if distance <= _FAR:
         return
     swing = 0.0  # the log of the factor by which the level moves
@@ -55,9 +62,10 @@ def _check_distance(fit: Fit, name: str, path: pd.Series, reading: str) -> None:
         values = values if rows_lost(rule) else values - history[-1]
         with np.errstate(divide="ignore"):
             swing = np.abs(np.log(undo_rule(values, np.ones(2), rule, fit.freq))).max()
+    farthest = path.index[np.nanargmax(outside)]
     text = (
         f"The conditions on {name!r} {reading}, and so take it far outside its history: by "
-        f"{distance:,.0f} standard deviations at {outside.idxmax()}. Correct their units, or name "
+        f"{distance:,.0f} standard deviations at {farthest}. Correct their units, or name "
         f"their measure with {spelt('condition_measure')}. If you mean them, state them as "
         f"transformed values with {spelt('condition_measure', TRANSFORMED)}."
     )
@@ -69,21 +77,23 @@ def _check_distance(fit: Fit, name: str, path: pd.Series, reading: str) -> None:
 def _check_not_levels(fit: Fit, name: str, path: pd.Series, reading: str) -> None:
     """Refuse conditions that are far likelier as values of the series' level."""
     rule, history = fit.rules[name], _history(fit, name)
-    levels = fit.levels.published if rule == fit.levels.applied[name] else fit.vintage.raw
-    levels = levels[name].dropna()
-    path = path[path.index > levels.index[-1]]
-    if not (rows_lost(rule) or is_logarithmic(rule)) or not path.count():
+    if not (rows_lost(rule) or is_logarithmic(rule)):
         return
-    bridged = _bridged(levels.to_numpy(), path).set_axis(levels.index.append(path.index))
-    try:
-        implied = apply_rules(bridged.to_frame(name), {name: rule})[name].to_numpy()
-    except DataError:  # such as a negative value, which no series in logs has as its level
+    came_so = rule == fit.source_rules.get(name)
+    levels = (fit.levels.published if came_so else fit.vintage.raw)[name].dropna()
+    path = path.iloc[path.index.searchsorted(levels.index[-1], "right") :]
+    values = path.to_numpy()
+    if not len(stated := values[~np.isnan(values)]):
         return
-    before, implied = implied[len(levels) - 1 : len(levels)], implied[len(levels) :]
-    stated = path.dropna().to_numpy()
+    with np.errstate(all="ignore"):
+        base = base_of(_bridged(levels.to_numpy(), values), rule, fit.freq)
+        implied = np.diff(base, differences(rule))[-len(values) - 1 :]
+    before, implied = implied[:1], implied[1:]
+    if not np.isfinite(implied).all():  # as from a negative value, which is no level in logs
+        return
     if not rows_lost(rule):
         history, implied = np.diff(history), np.diff(implied, prepend=before)
-        stated = np.diff(_bridged(before, path))
+        stated = np.diff(_bridged(before, values))
     if _far_likelier(implied, stated, history):
         first = path.first_valid_index()
         raise DataError(
@@ -120,6 +130,8 @@ def _far_likelier(implied: Array, stated: Array, history: Array) -> bool:
     )
 
 
-def _bridged(before: Array, path: pd.Series) -> pd.Series:
+def _bridged(before: Array, path: Array) -> Array:
     """`before` and then `path`, with straight lines across its gaps."""
-    return pd.Series(np.r_[before, path]).interpolate()
+    values = np.r_[before, path]
+    known = np.flatnonzero(~np.isnan(values))
+    return np.interp(np.arange(len(values)), known, values[known])

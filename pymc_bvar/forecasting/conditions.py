@@ -66,11 +66,9 @@ def build_scenario(
             raise ModelError(
                 f"{spelt(name)} needs {spelt('conditions')}. Give them, or leave it out."
             )
-    ragged = ragged_edge(fit)
-    if conditions is None and not len(ragged):
+    if conditions is None and "ragged" not in fit.constants:
         return None
-    stated, sd = np.full((2, len(future), len(fit.series)), np.nan)
-    published = ragged.reindex(future).to_numpy()
+    stated, sd, published = np.full((3, len(future), len(fit.series)), np.nan)
     measured: list[MeasuredPath] = []
     if conditions is not None:
         measures = stated_measures(measure, fit.series, conditions=True)
@@ -82,15 +80,18 @@ def build_scenario(
             mention(f"{spelt('conditions')} holds no value, so it leaves the forecast free.")
         for column in np.flatnonzero(~np.isnan(stated).all(axis=0)).tolist():
             name = fit.series[column]
-            own = pd.DataFrame({"value": stated[:, column], "sd": sd[:, column]}, future)
             if name not in measures:
-                check_stated(fit, name, own["value"])
+                check_stated(fit, name, pd.Series(stated[:, column], future))
             elif measures[name] != TRANSFORMED:
+                own = pd.DataFrame({"value": stated[:, column], "sd": sd[:, column]}, future)
                 if path := measured_path(fit, name, measures[name], own, dated[name]):
                     check_measured(path)
                     measured.append(path)
                 stated[:, column] = sd[:, column] = np.nan
-    sums = _published_levels(fit, published, future) if len(ragged) else {}
+    sums = {}
+    if "ragged" in fit.constants:
+        published = (ragged := ragged_edge(fit)).reindex(future).to_numpy()
+        sums = _published_levels(fit, published, future)
     _reconcile_with_data(stated, sd, published, sums, fit, future)
     if count := (~np.isnan(published)).sum() + len(sums):
         mention(

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..compatibility import InferenceData
+from ..dynamics.held import least_change
 from ..dynamics.system import MAX_STEPS, Dynamics
 from ..exceptions import ModelError, gathered_notices, spelt, whole_number
 from ..kernels.arrays import Array, batches
@@ -184,33 +185,38 @@ def _simulate(
     if scenario is not None:
         linear = scenario.linear
         noise = linear.sd * rng.standard_normal((fit.n_draws, len(linear.sd)))
-        floats_per_draw += linear.floats(len(fit.series))
+        # Conditioning makes many small calls, so batches of twice the usual size pay.
+        floats_per_draw = (floats_per_draw + linear.floats(len(fit.series))) // 2
         reach = max(fit.lags, linear.before)
         told = np.full(len(linear.sd), True) if drivers is None else drivers.informative
         if told.any() and np.isnan(fit.observed[-reach:]).any():
             recent = RecentCells(fit, reach, linear.select(told))
             floats_per_draw += recent.floats // 16
+
+    def run(batch: slice, dynamics: Dynamics) -> Array:
+        """A function, so that a batch's arrays are freed in time for the next to reuse them."""
+        if scenario is not None:
+            z, drawn = paths[batch, : linear.steps], past.drawn[batch]
+            early, latest = dynamics[: linear.steps], past.rows(batch, -reach)
+            if recent is not None:
+                short = sum(scenario.misses(drawn, latest, early.simulate(z))) - noise[batch]
+                drawn += recent.changes(batch, early, short[:, told])
+                latest = past.rows(batch, -reach)
+                early.start = dynamics.start = latest[:, -fit.lags :]
+            steering = None if drivers is None else drivers.steering(batch, early)
+            solve = (steering or least_change(early, linear)).changes
+            change, met, unmet[batch] = _meet(
+                scenario, early, solve, z, (drawn, latest), noise[batch], fit.sd
+            )
+            if drivers and steering:
+                drivers.record(batch, steering, met, z)
+            z += change
+        return dynamics.simulate(paths[batch])
+
     # An explosive draw may overflow. `check_influence` judges whether that matters.
     with np.errstate(all="ignore"):
         for batch in batches(fit.n_draws, floats_per_draw):
-            dynamics = future[batch]
-            if scenario is not None:
-                z, drawn = paths[batch, : linear.steps], past.drawn[batch]
-                early, latest = dynamics[: linear.steps], past.rows(batch, -reach)
-                if recent is not None:
-                    short = sum(scenario.misses(drawn, latest, early.simulate(z))) - noise[batch]
-                    drawn += recent.changes(batch, early, short[:, told])
-                    latest = past.rows(batch, -reach)
-                    early.start = dynamics.start = latest[:, -fit.lags :]
-                steering = None if drivers is None else drivers.steering(batch, early)
-                solve = (steering or early.condition(linear)).changes
-                change, met, unmet[batch] = _meet(
-                    scenario, early, solve, z, (drawn, latest), noise[batch], fit.sd
-                )
-                if drivers and steering:
-                    drivers.record(batch, steering, met, z)
-                z += change
-            paths[batch] = dynamics.simulate(paths[batch])
+            paths[batch] = run(batch, future[batch])
     if scenario is not None:
         scenario.pin(paths)
     return past, paths, unmet

@@ -28,14 +28,14 @@ def ragged_edge(fit: Fit) -> pd.DataFrame:
 
 def steps_past_edge(fit: Fit, steps: int) -> int:
     """`steps`, or more if they would end among the published rows. A nowcast may end with them."""
-    edge = ragged_edge(fit).index
-    if steps > len(edge) or steps == len(edge) <= _LONGEST_NOWCAST:
+    rows = fit.constants.sizes.get("ragged_time", 0)
+    if steps > rows or steps == rows <= _LONGEST_NOWCAST:
         return steps
     mention(
-        f"The forecast takes {len(edge) + 1} steps in place of {steps}, since they count from "
-        f"{fit.index[-1]}, and some series are published to {edge[-1]}."
+        f"The forecast takes {rows + 1} steps in place of {steps}, since they count from "
+        f"{fit.index[-1]}, and some series are published to {ragged_edge(fit).index[-1]}."
     )
-    return len(edge) + 1
+    return rows + 1
 
 
 def forecast_periods(fit: Fit, steps: int, exog: Any = None) -> pd.Index:

@@ -76,16 +76,14 @@ def forecast_groups(
 ) -> dict[str, xr.Dataset]:
     """`sample` has the labels of the chains and of the draws."""
     shape = [len(sample[dim]) for dim in SAMPLE]
-    future = {"time": to_times(periods), "series": list(past.table)}
-    coords = {**sample, **future}
-    y = paths.reshape(*shape, *paths.shape[1:])
-    groups = {
-        "predictions": xr.Dataset({"y": (tuple(coords), y)}, coords, attrs),
-        "observed_data": xr.Dataset({"y": table(past.table)}),
-    }
+    observed = xr.Dataset({"y": table(past.table)})
+    # Coordinates that are shared are indexed once.
+    future = observed.drop_dims("time").assign_coords(time=to_times(periods))
+    y = (*SAMPLE, "time", "series"), paths.reshape(*shape, *paths.shape[1:])
+    groups = {"predictions": future.assign({"y": y, **sample}).assign_attrs(attrs)}
+    groups["observed_data"] = observed
     if known is not None:
-        tables = {name: (("time", "series"), values) for name, values in known.items()}
-        groups[_KNOWN] = xr.Dataset(tables, future)
+        groups[_KNOWN] = future.assign({key: (("time", "series"), x) for key, x in known.items()})
     if not np.isnan(past.drawn).all():
         cells = {**sample, "cell": cell_labels(past.table)}
         imputed = (tuple(cells), past.drawn.reshape(*shape, -1))

@@ -12,11 +12,12 @@ from ..dynamics.steering import Steering, plausibility
 from ..dynamics.system import Dynamics
 from ..exceptions import ModelError, listing, notify, spelt
 from ..kernels.arrays import Array
+from ..results.quantiles import BEYOND_68, BEYOND_90
 from ..structural.structure import Structure, positions
 from .conditions import Scenario
 
 _HUGE_SD, _ABSURD_SD = 20, 1000
-_BEYOND_68, _BEYOND_90 = 0.16, 0.05  # the shares of the draws that lie to each side of these bands
+_SOFT_STEPS = 24  # in a span of soft conditions, whose plausibility errs at the spans' ends
 
 
 class Drivers:
@@ -32,8 +33,8 @@ class Drivers:
         self.names = structure.labels(self._columns)
         n, self._m = structure.fit.n_draws, len(structure.fit.series)
         linear = scenario.linear
-        # The plausibility of soft conditions has no recursion, and takes them all at once.
-        self._linear = replace(linear, size=len(linear.sd)) if linear.sd.any() else linear
+        size = max(linear.size, len(linear.sd) * _SOFT_STEPS // linear.steps)
+        self._linear = replace(linear, size=size) if linear.sd.any() else linear
         #: The conditions that tell of the past. What some shocks bring about later tells nothing.
         self.informative = linear.published | (len(self.names) == self._m)
         self._shocks = np.zeros((n, len(scenario.stated), len(self.names)))
@@ -75,12 +76,12 @@ class Drivers:
         largest = np.nan_to_num(np.abs(shocks).max(axis=(1, 2)), nan=np.inf)
         bound = ", bound their impact away from 0," * (self._structure.scheme == "Signs")
         remedy, needed = f"Name more shocks{bound} or set fewer values.", self._largest[kept]
-        if (count := (~(needed <= _ABSURD_SD)).sum()) > _BEYOND_68 * len(needed):
+        if (count := (~(needed <= _ABSURD_SD)).sum()) > BEYOND_68 * len(needed):
             raise ModelError(
                 f"In {count:,} of {len(needed):,} draws the scenario takes a shock of over "
                 f"{_ABSURD_SD:,} standard deviations, which would ruin its bands. {remedy}"
             )
-        if (count := (~(needed <= _HUGE_SD)).sum()) > _BEYOND_90 * len(needed):
+        if (count := (~(needed <= _HUGE_SD)).sum()) > BEYOND_90 * len(needed):
             notify(
                 f"In {count:,} of {len(needed):,} draws the scenario takes a shock of over "
                 f"{_HUGE_SD} standard deviations, so the model finds it implausible. {remedy}"

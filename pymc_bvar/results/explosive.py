@@ -61,7 +61,7 @@ def check_influence(fit: Fit, paths: Array, unstable: Array) -> None:
         return
     # Their pull grows with the horizon, but a condition may pin the last step.
     steps = sorted({(paths.shape[1] - 1) // 2, paths.shape[1] - 1})
-    cells, (low, high) = paths[:, steps], np.nanquantile(fit.means, [0, 1], axis=0)
+    cells, low, high = paths[:, steps], np.nanmin(fit.means, axis=0), np.nanmax(fit.means, axis=0)
     lowest, *inner, highest = quantiles_of(cells, [0.05, 0.16, 0.84, 0.95])
     usual, centre = np.fmax(high - low, fit.sd), (low + high) / 2
     reach, kept = np.abs(np.array(inner) - centre).max(axis=0), cells[~unstable]

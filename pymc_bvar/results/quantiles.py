@@ -8,6 +8,8 @@ from ..kernels.arrays import Array
 from .means import sound_mean
 
 QUANTILES = (0.05, 0.16, 0.5, 0.84, 0.95)
+#: The shares of the draws that lie to each side of the 90% and the 68% band.
+BEYOND_90, BEYOND_68 = QUANTILES[:2]
 
 
 def quantiles_of(draws: Array, levels: float | Sequence[float]) -> Array:
@@ -16,7 +18,8 @@ def quantiles_of(draws: Array, levels: float | Sequence[float]) -> Array:
         # An overflow has lost its sign, so each tail takes half.
         draws = np.where(lost, np.where(lost.cumsum(axis=0) % 2, -np.inf, np.inf), draws)
     with np.errstate(over="ignore", invalid="ignore"):
-        found = np.quantile(draws, levels, axis=0)
+        # Sorting is vectorised, and so quicker than the selection that it makes trivial.
+        found = np.quantile(np.sort(draws, axis=0), levels, axis=0, overwrite_input=True)
     return np.where(np.isfinite(found), found, np.nan)
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from ..compatibility import InferenceData, from_groups, to_groups
-from ..data.calendar import to_index, to_times
+from ..data.calendar import to_index
 from ..data.incomplete.unknowns import cell_labels
 from ..data.incomplete.vintage import Vintage
 from ..data.transforms import Rule
@@ -113,9 +113,11 @@ class Fit:
     def stored_levels(self) -> xr.Dataset:
         """The part of `constants` that holds levels, without any rows that a cut left behind."""
         stored = [name for name in _LEVELS if name in self.constants]
-        last = to_times(self.vintage.raw.index[-1:])[0]
-        cut = self.constants[stored].sel({_LEVELS[name]: slice(last) for name in stored})
-        return cut.drop_attrs(deep=False)
+        last = self.constants.get("ragged_time", self.groups["observed_data"]["time"]).values[-1]
+        ends = {dim: (self.constants[dim].values <= last).sum() for dim in map(_LEVELS.get, stored)}
+        cut = self.constants[stored].isel({dim: slice(end) for dim, end in ends.items()})
+        cut.attrs = {}
+        return cut
 
     @cached_property
     def levels(self) -> Levels:

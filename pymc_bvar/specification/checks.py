@@ -12,9 +12,9 @@ from .hyperparameters import Hyperparameter, PerSeries
 
 
 def checked_flag(name: str, value: Any) -> bool:
-    if not isinstance(value, bool):
+    if not isinstance(value, bool | np.bool_):
         raise ModelError(f"{name} must be True or False, not {value!r}.")
-    return value
+    return bool(value)
 
 
 def checked_number(

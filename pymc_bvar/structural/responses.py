@@ -12,12 +12,12 @@ from ..data.names import match_names
 from ..dynamics.system import MAX_STEPS
 from ..exceptions import ModelError, either, notify, spelt, whole_number
 from ..kernels.arrays import Array
+from ..results.quantiles import BEYOND_90
 from ..runtime import one_blas_thread
 from .schemes import check_flag, check_number
 from .structure import Generalized, Structure, empty_result, summed_series
 
 Names = str | Sequence[str] | None
-_BEYOND_BANDS = 0.05  # the share of the draws that a 90% band leaves out on each side
 
 
 def irf(
@@ -301,7 +301,7 @@ def _check_reversals(
                 f"{lowers}, so scaling it to +1 would reverse its restricted signs in those alone. "
                 f"Restrict the sign of {name!r} on impact, or take a restricted series as the unit."
             )
-        if min(count, n - count) > _BEYOND_BANDS * n:
+        if min(count, n - count) > BEYOND_90 * n:
             raise ModelError(
                 f"{lowers}, so it has no clear sign there, and dividing by that impact would give "
                 "responses of any size. Take as the unit a series that it clearly moves."

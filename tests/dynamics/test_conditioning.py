@@ -8,8 +8,9 @@ from scipy.linalg import block_diag, null_space
 from support.dynamics import PARTS, TIME_AXES, looped, random_var, stacked
 
 from pymc_bvar.dynamics.conditioning import Conditions, Statement
+from pymc_bvar.dynamics.held import Held
 from pymc_bvar.dynamics.kalman import Filter
-from pymc_bvar.dynamics.steering import Steering
+from pymc_bvar.dynamics.steering import Steering, plausibility
 from pymc_bvar.dynamics.system import Dynamics
 
 STEPS, ONE = 14, np.ones(1)
@@ -17,6 +18,7 @@ EVERY_STEP = [Statement(2, t, ONE, 0) for t in range(STEPS)]
 KINDS = {
     "every step": EVERY_STEP,
     "every cell": [Statement(j, t, ONE, 0) for j in range(3) for t in range(STEPS)],
+    "two held": [Statement(j, t, ONE, 0) for t in range(STEPS) for j in (2, 1)],
     "soft": EVERY_STEP + [Statement(0, t, ONE, 0, 0.5) for t in range(1, STEPS, 2)],
     "levels": [Statement(1, -3, 0.9 ** np.arange(t + 4), 0) for t in range(STEPS)],
     "windows": [Statement(t % 2, t - 4, np.array([1.0, 2, 3, 2, 1]), 0) for t in range(STEPS)],
@@ -56,6 +58,28 @@ def test_the_change_is_the_dense_solve(kind, varying):
             assert volume == pytest.approx(np.linalg.slogdet(cov)[1])
 
 
+@pytest.mark.parametrize("sd", [0, 0.5])
+@pytest.mark.parametrize("kind", ["every step", "two held"])
+def test_held_series_take_the_dense_solve_without_their_effects(kind, sd):
+    rng, statements = np.random.default_rng(0), [x._replace(sd=sd) for x in KINDS[kind]]
+    var, misses = random_var(rng, STEPS), rng.normal(size=(2, len(statements)))
+    R = sums_of(statements, stacked(var, 1, STEPS)[1])
+    cov, found = R @ R.T + sd**2 * np.eye(len(R)), Held(var, conditions_of(statements, 3))
+    change = R.T @ np.linalg.solve(cov, misses[1])
+    np.testing.assert_allclose(found.changes(misses)[1].ravel(), change, atol=1e-9)
+    np.testing.assert_allclose(found.innovation_sd[1], np.linalg.cholesky(cov).diagonal())
+
+
+def test_only_single_values_of_the_same_series_in_every_period_count_as_held():
+    others = {
+        "doubled": [x._replace(weights=2 * ONE) for x in EVERY_STEP],
+        "late": EVERY_STEP[1:],
+        "backwards": EVERY_STEP[::-1],
+    }
+    held = {key: conditions_of(each, 3).held.tolist() for key, each in (KINDS | others).items()}
+    assert {key: x for key, x in held.items() if x} == {"every step": [2], "two held": [2, 1]}
+
+
 @pytest.mark.parametrize("size", [2, 100])
 @pytest.mark.parametrize("kind", ["soft", "levels", "windows"])
 def test_an_uncertain_past_moves_with_the_shocks(kind, size):
@@ -81,22 +105,24 @@ def test_the_state_does_not_grow_with_the_horizon():
     assert max(span.length for span in spans) < 50
 
 
-@pytest.mark.parametrize("size", [5, 100])
+@pytest.mark.parametrize(
+    ("way", "size"), [(Dynamics.condition, 5), (Dynamics.condition, 100), (Held, 5)]
+)
 @pytest.mark.parametrize(
     ("root", "own_shock", "units"), [(1.25, 1, 1), (0.9, 1e-7, 1), (0.9, 1, 1e9)]
 )
 def test_hard_conditions_hold_in_explosive_singular_and_badly_scaled_draws(
-    root, own_shock, units, size
+    root, own_shock, units, way, size
 ):
     """To within the rounding of the paths themselves. The first draw is an ordinary one."""
     rng, steps, sd = np.random.default_rng(2), 60, np.array([1, units, 1])
     coefs = np.array([0.5, root])[:, None, None, None] * np.array([[0.9, 0, 0.1]] * 2 + [[0, 0, 1]])
     impact = np.array([[[1, 0, 0], [1, own, 0], [0.3, 0, 1]] for own in (1, own_shock)])
     var = Dynamics(coefs * sd[:, None] / sd, impact * sd[:, None])
-    cells = [Statement(j, t, ONE, sd[j]) for j in (0, 1) for t in range(steps)]
+    cells = [Statement(j, t, ONE, sd[j]) for t in range(steps) for j in (0, 1)]
     conditions, z = conditions_of(cells, size, 1), rng.normal(size=(2, steps, 3))
     free = var.simulate(z)
-    z += var.condition(conditions).changes(conditions.values - conditions.sums(free))
+    z += way(var, conditions).changes(conditions.values - conditions.sums(free))
     errors = np.abs(var.simulate(z) / sd - 1)[..., :2].max(axis=(1, 2))
     assert (errors < 1e-14 * np.abs(free / sd).max(axis=(1, 2)) * steps**0.5).all()
 
@@ -122,6 +148,7 @@ def dense_scenario(R, sd, published, directions, misses, z):
     [
         ("every step", 1),
         ("every step", 3),
+        ("two held", 2),
         ("levels", 2),
         ("published", 2),
         ("soft", 2),
@@ -149,6 +176,29 @@ def test_a_structural_scenario_is_that_of_the_stacked_formulas(kind, k, varying)
         np.testing.assert_allclose(steering.changes(misses)[0].ravel(), change, atol=1e-8)
         np.testing.assert_allclose(block_diag(*unit) @ found.shocks[0].ravel(), mean, atol=1e-8)
         np.testing.assert_allclose([found.floor[0], found.divergence[0]], figures, atol=1e-8)
+
+
+@pytest.mark.parametrize("sd", [0.2, 1, 5])
+def test_soft_conditions_span_by_span_are_about_as_plausible_as_all_at_once(sd):
+    rng, steps = np.random.default_rng(5), 100
+    statements = [Statement(2, t, ONE, 0, sd) for t in range(steps)]
+    var, directions = random_var(rng, steps), np.tile(np.eye(3)[:, 2:], (2, 1, 1, 1))
+    misses, z = rng.normal(size=(2, steps)), rng.normal(size=(2, steps, 3))
+    R, conditions = sums_of(statements, stacked(var, 0, steps)[1]), conditions_of(statements, 24)
+    each, steering = [directions[0, 0]] * steps, Steering(var, conditions, directions)
+    change, *_, exact = dense_scenario(
+        R, conditions.sd, conditions.published, each, misses[0], z[0].ravel()
+    )
+    np.testing.assert_allclose(steering.changes(misses)[0].ravel(), change, atol=1e-8)
+    found = steering.assess(misses, z).divergence[0]
+    assert plausibility(found, z[0].size) == pytest.approx(plausibility(exact, z[0].size), abs=2e-3)
+
+
+def test_a_shock_with_no_impact_on_a_held_series_cannot_hold_it():
+    var = Dynamics(random_var(np.random.default_rng(4), STEPS).coefs)
+    directions = np.array([[1.0, 0, 0], [1, 0, 1]])[:, None, :, None]
+    steering = Steering(var, conditions_of(EVERY_STEP, 2), directions)
+    assert steering.unreachable[0, 0] and not steering.unreachable[1].any()
 
 
 def test_a_late_condition_out_of_reach_is_found():

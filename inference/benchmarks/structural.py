@@ -26,6 +26,11 @@ TASKS = {
     "repeats": 5,
 }
 TARGETS = {"responses": 2, "signs": 5, "conditions": 4}
+SCENARIOS = {
+    "conditions": {},
+    "structural scenario": {"shocks": "FEDFUNDS"},
+    "soft structural scenario": {"shocks": "FEDFUNDS", "condition_sd": 0.25},
+}
 
 
 def speed(draws: int, with_peers: bool) -> None:
@@ -65,8 +70,8 @@ def horizons(draws: int, pairs: list[tuple[int, int]]) -> None:
     for name in ("small3", "medium7", "medium20"):
         data, lags = workloads.load(name)
         idata = bv.BVAR(data, lags).fit(draws=draws, chains=1, random_seed=1, progressbar=False)
-        for kind, shocks in {"conditions": None, "structural scenario": "FEDFUNDS"}.items():
-            stated = {"conditions": {"FEDFUNDS": 0.0}, "shocks": shocks, "stable_only": True}
+        for kind, settings in SCENARIOS.items():
+            stated = {"conditions": {"FEDFUNDS": 0.0}, "stable_only": True, **settings}
             for pair in pairs:
                 short, long = (
                     cpu_seconds(partial(bv.forecast, idata, steps, **stated)) for steps in pair

@@ -8,6 +8,7 @@ from ..kernels.arrays import batches
 from ..results.layout import PRIOR
 from ..results.view import Fit
 from ..runtime import Seed, free_memory, generator, one_blas_thread
+from ..specification.checks import checked_flag
 
 
 def posterior_predictive(
@@ -41,8 +42,7 @@ def posterior_predictive(
     >>> bv.posterior_predictive(idata, random_seed=1).posterior_predictive["y"].dims
     ('chain', 'draw', 'time', 'series')
     """
-    if not isinstance(dynamic, bool | np.bool_):
-        raise ModelError(f"dynamic must be True or False, not {dynamic!r}.")
+    checked_flag("dynamic", dynamic)
     fit, rng = Fit(idata), generator(random_seed, "replicates")
     p, size = fit.lags, fit.observed.size
     if (most := free_memory() // (10 * size)) < fit.n_draws:

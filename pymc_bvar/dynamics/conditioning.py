@@ -58,8 +58,8 @@ class Span(NamedTuple):
 class Conditions:
     """r `Statement`s as arrays (r,). `weights` (r, before + t) starts with some rows of the past.
 
-    A span has about `size` conditions and at least `lags` periods. The first holds all that are
-    `published`, ahead of the others.
+    A span has about `size` conditions and at least `lags` and `shortest` periods. The first holds
+    all that are `published`, ahead of the others.
     """
 
     series: Array
@@ -70,6 +70,7 @@ class Conditions:
     before: int
     lags: int
     size: int
+    shortest: int = 1
 
     @classmethod
     def of(cls, statements: Sequence[Statement], lags: int, m: int) -> "Conditions":
@@ -144,7 +145,7 @@ class Conditions:
         left = np.lexsort((~self.published, ends))
         carried, spans, start = _cells(past[left], self.series[left])[1], [], 0
         while len(left):
-            stop = max(ends[left[: self.size][-1]], start + self.lags)
+            stop = max(ends[left[: self.size][-1]], start + self.lags, start + self.shortest)
             if (ends[left] > stop).sum() < self.size:
                 stop = self.steps
             count = (ends[left] <= stop).sum()

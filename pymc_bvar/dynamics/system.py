@@ -120,6 +120,7 @@ class Dynamics:
         paths = rows.reshape(n, -1, m) @ (self.impact[:, 0] * self.scales[:, :1])
         return paths.reshape(n, c, steps + 1, -1).swapaxes(1, 2)[:, ::-1]
 
+    @cached_property
     def long_run(self) -> Array:
         """The sum (n, m, k) of the responses over all horizons, if the first period's VAR held."""
         gap = np.eye(self.m) - self.coefs[:, 0].sum(axis=1)

@@ -88,18 +88,14 @@ def dated_table(
     except LongerPeriods as error:
         if not subperiods(freq, longer := error.freq):
             raise
-    own_dates = isinstance(given, Mapping) and any(map(_has_own_dates, given.values()))
-    if own_dates and len(given) > 1:
+    paths = given.values() if isinstance(given, Mapping) else ()
+    if len(paths) > 1 and any(isinstance(path, Mapping | pd.Series) for path in paths):
         match_names(list(given), series)
         parts = [dated_table({key: given[key]}, what, series, future, freq) for key in given]
         dated = {name: own for _, each in parts for name, own in each.items()}
         return pd.concat([table for table, _ in parts], axis=1), dated
     table = read(given, longer)
     return table.set_axis(last_rows(table.index, freq)), dict.fromkeys(table, longer)
-
-
-def _has_own_dates(path: Any) -> bool:
-    return isinstance(path, Mapping | pd.Series)
 
 
 def _is_matrix(given: Any) -> bool:

@@ -100,8 +100,7 @@ def convert(
         "units": json.dumps(units),
         "undone": "[]",
     }
-    history = table.loc[earlier]
-    history = Completed.of(history, drawn, len(paths))
+    history = Completed.of(table.loc[earlier], drawn, len(paths))
     tables = {"conditions": fixed, "published": exact}
     return from_groups(forecast_groups(view.sample, future, history, values, tables, attrs))
 
@@ -151,7 +150,6 @@ def _usual_measures(view: Forecast, behind: Levels, paths: Array) -> dict[str, s
     for column, name in enumerate(view.series):
         rule = behind.applied[name]
         positive = behind.published[name].min() > 0 and (paths[:, :, column] > 0).all()
-        measures[name] = (
-            growth if is_logarithmic(rule) or (is_ratio(rule) and positive) else "level"
-        )
+        grows = is_logarithmic(rule) or (is_ratio(rule) and positive)
+        measures[name] = growth if grows else "level"
     return measures

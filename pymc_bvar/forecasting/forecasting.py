@@ -12,20 +12,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..compatibility import InferenceData
+from ..compatibility import InferenceData, from_groups
 from ..dynamics.held import least_change
 from ..dynamics.system import MAX_STEPS, Dynamics
 from ..exceptions import ModelError, gathered_notices, spelt, whole_number
 from ..kernels.arrays import Array, batches
 from ..results.drawn import Completed
 from ..results.explosive import check_influence, explosive_draws, report_left_out
+from ..results.selection import SAMPLE
 from ..results.view import Fit
 from ..runtime import Seed, free_memory, generator, one_blas_thread
 from .conditions import Scenario, build_scenario
 from .future import Future
 from .future_exog import exog_path, forecast_periods, steps_past_edge
 from .measured_conditions import describe
-from .prediction import assemble_forecast
+from .prediction import IDENTITIES, forecast_groups
 from .smoothing import RecentCells
 from .structural_scenarios import Drivers
 
@@ -134,18 +135,33 @@ def forecast(
             f"{count:,} of the paths cannot meet the conditions in their measure. {remedy}, or "
             "state them as growth rates or levels."
         )
+    sample = {dim: fit.posterior[dim].values for dim in SAMPLE}
     if stable_only:
-        past, paths = past._replace(drawn=past.drawn[~unstable]), paths[~unstable]
+        past, paths = past._replace(drawn=past.drawn[kept]), paths[kept]
+        sample = {"chain": np.zeros(1, dtype=int), "draw": np.arange(len(paths))}
     else:
         check_influence(fit, paths, unstable)
-    known = None if scenario is None else scenario.tables()
-    attrs: dict[str, Any] = {"explosive_draws": int(unstable.sum())}
+    attrs = fit.posterior.attrs | _units(fit, levels) | {"first_step": str(future[0])}
+    attrs["explosive_draws"] = int(unstable.sum())
     if scenario is not None and scenario.measured:
         attrs["measured_conditions"] = json.dumps(describe(scenario.measured))
-    taken, judged = (None, {}) if drivers is None else drivers.results(kept, steps)
-    return assemble_forecast(
-        fit, future, past, paths, levels, stable_only, known, taken, **attrs, **judged
-    )
+    taken, judged = (None, {}) if drivers is None else drivers.results(kept, len(sample["chain"]))
+    if levels:
+        fit.levels.notice_unknown()
+        past, paths = fit.levels.undone(past, paths)
+    known = None if scenario is None else scenario.tables()
+    groups = forecast_groups(sample, future, past, paths, known, attrs | judged)
+    if taken is not None:
+        groups["predictions"]["shocks"] = taken
+    return from_groups(groups | {"constant_data": fit.stored_levels.copy(deep=True)})
+
+
+def _units(fit: Fit, levels: bool) -> dict[str, Any]:
+    """A forecast's attributes that say what its series measure."""
+    applied = (fit.model["transform"], fit.source_rules) if levels else ()
+    undone = sorted({name for each in applied for name in each if each[name] not in IDENTITIES})
+    rules = fit.levels.rules if levels else fit.rules
+    return {"transform": json.dumps(rules), "undone": json.dumps(undone), "levels": int(levels)}
 
 
 def checked_steps(steps: object, floats_per_step: int) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..compatibility import InferenceData, from_groups, to_groups
+from ..compatibility import InferenceData, to_groups
 from ..data.calendar import first_skipped, future_index, to_index, to_times
 from ..data.incomplete.unknowns import cell_labels
 from ..data.transforms import describe_rule
@@ -20,50 +20,11 @@ from ..results.layout import table
 from ..results.levels import Levels
 from ..results.quantiles import quantiles_of
 from ..results.selection import SAMPLE, ascending, reduced_dims, refuse_repeats, with_sample_dims
-from ..results.view import Fit
 
 _KNOWN = "predictions_constant_data"
 _DRAWN = "predictions_history"
-_SHOCK_DIMS = (*SAMPLE, "time", "shock")
-_IDENTITIES = ("none", "level", 1)
-
-
-def assemble_forecast(
-    fit: Fit,
-    periods: pd.Index,
-    past: Completed,
-    paths: Array,
-    levels: bool,
-    stacked: bool = False,
-    known: Mapping[str, Array] | None = None,
-    taken: xr.DataArray | None = None,
-    **attrs: Any,
-) -> InferenceData:
-    """A forecast from paths (n, steps, m) of the transformed series, beside their `past`.
-
-    With `stacked`, for when draws may have been dropped, it is a single chain. `known` holds the
-    tables (steps, m) that the paths were conditioned on, in the transformed data's units.
-    `taken` (n, steps, k) holds the shocks of a structural scenario.
-    """
-    rules, constants = fit.rules, fit.stored_levels.copy(deep=True)
-    if levels:
-        behind = fit.levels
-        behind.notice_unknown()
-        (past, paths), rules = behind.undone(past, paths), behind.rules
-        applied = (fit.model["transform"], fit.source_rules)
-        undone = {name for each in applied for name in each if each[name] not in _IDENTITIES}
-        attrs["undone"] = json.dumps(sorted(undone))
-    if not stacked:
-        sample = {dim: fit.posterior[dim].values for dim in SAMPLE}
-    else:
-        sample = {"chain": np.zeros(1, dtype=int), "draw": np.arange(len(paths))}
-    own = {"transform": json.dumps(rules), "undone": "[]", "levels": int(levels)}
-    attrs = fit.posterior.attrs | own | {"first_step": str(periods[0]), **attrs}
-    groups = forecast_groups(sample, periods, past, paths, known, attrs)
-    if taken is not None:
-        values = taken.values.reshape(len(sample["chain"]), -1, *taken.shape[1:])
-        groups["predictions"]["shocks"] = xr.DataArray(values, taken.coords, _SHOCK_DIMS)
-    return from_groups(groups | {"constant_data": constants})
+SHOCK_DIMS = (*SAMPLE, "time", "shock")
+IDENTITIES = ("none", "level", 1)
 
 
 def forecast_groups(
@@ -128,9 +89,7 @@ class Forecast:
         self.undone: list[str] = json.loads(self.attrs.get("undone", "[]"))
         if "undone" not in self.attrs:
             fitted = json.loads(self.attrs["model"])["transform"]
-            self.undone = [
-                name for name in rules if fitted[name] not in (rules[name], *_IDENTITIES)
-            ]
+            self.undone = [name for name in rules if fitted[name] not in (rules[name], *IDENTITIES)]
 
     @cached_property
     def history(self) -> pd.DataFrame:
@@ -199,8 +158,8 @@ class Forecast:
         taken = self._groups["predictions"].get("shocks")
         if taken is None or taken["shock"].size != len(self.drivers):
             raise ModelError("This scenario has lost some of its shocks. Pass it whole.")
-        taken = taken.expand_dims([dim for dim in _SHOCK_DIMS if dim not in taken.dims])
-        taken = taken.sortby("time").sel(shock=self.drivers).transpose(*_SHOCK_DIMS)
+        taken = taken.expand_dims([dim for dim in SHOCK_DIMS if dim not in taken.dims])
+        taken = taken.sortby("time").sel(shock=self.drivers).transpose(*SHOCK_DIMS)
         return taken.values.reshape(*self.paths.shape[:2], -1)
 
     def of(self, name: str) -> Array:

@@ -93,7 +93,8 @@ def decompose_revisions(
     asked = zip(names, periods_by_series.values(), strict=True)
     targets = {name: _target(latest, name, period) for name, period in asked}
     ends = [last for _, last in targets.values()]
-    periods = _calendar(after, max(*ends, before.vintage.index[-1]))
+    last = max(*ends, before.vintage.index[-1], after.vintage.index[-1])
+    periods = after.index.append(periods_through(after, last))
     terms = exog_values(after, exog, periods)
     entropy = int(generator(random_seed, "revision").integers(2**63))
 
@@ -120,11 +121,9 @@ def decompose_revisions(
     revised = replace(latest, raw=latest.raw.where(was_known))
     table, news = _releases(revised, latest)
     with one_blas_thread():
-        *draws, weights = (
-            forecasts(before),
-            forecasts(after),
-            *_expectations(smoother(before, revised, news, revised), len(names)),
-        )
+        draws = [forecasts(before), forecasts(after)]
+        expected, weights = _expectations(smoother(before, revised, news, revised), len(names))
+        draws.append(expected)
         if before.outlier_probability is not None:
             weights = _expectations(smoother(before, revised, news, latest), len(names))[1]
         # Only means add up, so medians cannot stand in for them.
@@ -184,11 +183,6 @@ def _target(vintage: Vintage, name: str, period: Any) -> tuple[Any, Any]:
     target = calendar.locate(period, freq, "period")
     slower = name in vintage.slower
     return target, last_rows(pd.PeriodIndex([target]), vintage.freq)[0] if slower else target
-
-
-def _calendar(fit: Fit, last: Any) -> pd.Index:
-    """The fit's rows, and the later periods through `last` and through its ragged edge."""
-    return fit.index.append(periods_through(fit, max(last, fit.vintage.index[-1])))
 
 
 def exog_values(fit: Fit, exog: Any, periods: pd.Index) -> pd.DataFrame | None:

@@ -88,11 +88,8 @@ class Smoother:
         assert precision is not None
         sample = fit.in_sample(batch)[self._skipped :]
         shape = (sample.n, *values[fit.lags :].shape)
-        scales, forcing, end = (
-            np.empty(shape),
-            np.empty(shape),
-            len(fit.index) - fit.lags - self._skipped,
-        )
+        scales, forcing = np.empty((2, *shape))
+        end = len(fit.index) - fit.lags - self._skipped
         scales[:, :end], forcing[:, :end] = sample.scales, sample.forcing
         if self._future is not None and end < shape[1]:
             later = self._future[batch]

@@ -15,9 +15,10 @@ from ..kernels.arrays import Array
 from ..results.quantiles import BEYOND_68, BEYOND_90
 from ..structural.structure import Structure, positions
 from .conditions import Scenario
+from .prediction import SHOCK_DIMS
 
 _HUGE_SD, _ABSURD_SD = 20, 1000
-_SOFT_STEPS = 24  # in a span of soft conditions, whose plausibility errs at the spans' ends
+_SOFT_STEPS = 36  # in a span of soft conditions, whose plausibility errs at the spans' ends
 
 
 class Drivers:
@@ -33,12 +34,11 @@ class Drivers:
         self.names = structure.labels(self._columns)
         n, self._m = structure.fit.n_draws, len(structure.fit.series)
         linear = scenario.linear
-        size = max(linear.size, len(linear.sd) * _SOFT_STEPS // linear.steps)
-        self._linear = replace(linear, size=size) if linear.sd.any() else linear
+        self._linear = replace(linear, shortest=_SOFT_STEPS) if linear.sd.any() else linear
         #: The conditions that tell of the past. What some shocks bring about later tells nothing.
         self.informative = linear.published | (len(self.names) == self._m)
         self._shocks = np.zeros((n, len(scenario.stated), len(self.names)))
-        self._largest, self._divergence, self._floor = np.empty((3, n))
+        self._largest, self._divergences = np.empty(n), np.empty((2, n))
         self._unreachable = np.empty((n, (~linear.published).sum()), dtype=bool)
         structure.mention_fixed_impacts()
 
@@ -52,8 +52,7 @@ class Drivers:
 
     def record(self, batch: slice, steering: Steering, misses: Array, z: Array) -> None:
         """`misses` (n, r) are those of the free paths, which have the shocks `z` (n, t, m)."""
-        shocks, *figures = steering.assess(misses, z)
-        self._largest[batch], self._divergence[batch], self._floor[batch] = figures
+        shocks, self._largest[batch], *self._divergences[:, batch] = steering.assess(misses, z)
         self._shocks[batch, : z.shape[1]], self._unreachable[batch] = shocks, steering.unreachable
 
     def check_reach(self, kept: Array) -> None:
@@ -70,9 +69,9 @@ class Drivers:
             "already fix them. Name more shocks, or leave that condition out."
         )
 
-    def results(self, kept: Array, steps: int) -> tuple[xr.DataArray, dict[str, Any]]:
-        """The shocks (n, steps, k) that the draws `kept` take, and a forecast's attributes."""
-        shocks = self._shocks[kept, :steps]
+    def results(self, kept: Array, chains: int) -> tuple[xr.DataArray, dict[str, Any]]:
+        """The shocks that the draws `kept` take, in so many chains, and a forecast's attributes."""
+        shocks = self._shocks[kept]
         largest = np.nan_to_num(np.abs(shocks).max(axis=(1, 2)), nan=np.inf)
         bound = ", bound their impact away from 0," * (self._structure.scheme == "Signs")
         remedy, needed = f"Name more shocks{bound} or set fewer values.", self._largest[kept]
@@ -86,13 +85,9 @@ class Drivers:
                 f"In {count:,} of {len(needed):,} draws the scenario takes a shock of over "
                 f"{_HUGE_SD} standard deviations, so the model finds it implausible. {remedy}"
             )
-        attrs = {
-            "shocks": json.dumps(self.names),
-            "scheme": self._structure.scheme,
-            "plausibility": float(np.median(plausibility(self._divergence[kept], steps * self._m))),
-            "baseline_plausibility": float(
-                np.median(plausibility(self._floor[kept], steps * self._m))
-            ),
-            "largest_shock": float(np.median(largest)),
-        }
-        return xr.DataArray(shocks, {"shock": self.names}, ("draw", "time", "shock")), attrs
+        names = "plausibility", "baseline_plausibility", "largest_shock"
+        figures = *plausibility(self._divergences[:, kept], shocks.shape[1] * self._m), largest
+        attrs = {"shocks": json.dumps(self.names), "scheme": self._structure.scheme}
+        attrs |= dict(zip(names, np.median(figures, axis=1).tolist(), strict=True))
+        by_chain = shocks.reshape(chains, -1, *shocks.shape[1:])
+        return xr.DataArray(by_chain, {"shock": self.names}, SHOCK_DIMS), attrs

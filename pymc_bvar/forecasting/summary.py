@@ -157,10 +157,8 @@ def compare_forecasts(scenario: InferenceData, baseline: InferenceData) -> pd.Da
     columns: dict[str, Array] = {}
     for suffix, centre in ((" median", partial(quantiles_of, levels=0.5)), ("", sound_mean)):
         ours, theirs = (
-            np.concatenate(
-                [centre(each.of(name))[each.index.isin(periods)] for name in view.series]
-            )
-            for each in (view, base)
+            np.concatenate([centre(x.of(name))[x.index.isin(periods)] for name in view.series])
+            for x in (view, base)
         )
         figures = {"scenario": ours, "baseline": theirs, "difference": ours - theirs}
         columns |= {name + suffix: values for name, values in figures.items()}

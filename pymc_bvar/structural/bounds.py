@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from math import inf
 from typing import NamedTuple
 
 from ..data.names import match_names
 from ..exceptions import ModelError
+from ..specification.checks import checked_number
 from .restrictions import Restriction, parsed_horizon, signed_shock
-from .schemes import check_number
 
 
 @dataclass(frozen=True)
@@ -59,10 +60,8 @@ class Bound:
         what = f"The bound on {self.response!r}"
         if self.lower is None and self.upper is None:
             raise ModelError(f"{what} has no limit. Give it lower, upper or both.")
-        for name in ("lower", "upper"):
-            if getattr(self, name) is not None:
-                check_number(name, getattr(self, name))
-        if self.lower is not None and self.upper is not None and self.lower >= self.upper:
+        lower = -inf if self.lower is None else checked_number("lower", self.lower, -inf)
+        if self.upper is not None and checked_number("upper", self.upper, -inf) <= lower:
             raise ModelError(f"{what} is empty. Put lower below upper.")
 
 

@@ -82,13 +82,9 @@ class Cones:
             signs, limits = self._inequalities(shock)
             forms, floors = list(map(signed, signs)), [0.0] * len(signs)
             for response, over, value in limits:
-                if over is None:
-                    forms.append(signed(response))
-                else:
-                    forms.append(
-                        over.sign * signed(response) - response.sign * value * signed(over)
-                    )
-                floors.append(response.sign * value * (over is None))
+                form, floor = signed(response), response.sign * value
+                forms.append(form if over is None else over.sign * form - floor * signed(over))
+                floors.append(floor * (over is None))
             zeros = [each for each in self._zeros if each.shock == shock]
             held = rows[:, [stated.index(each) for each in zeros]] * support
             basis = _orthonormal(held, zeros) * support
@@ -100,13 +96,11 @@ class Cones:
         reduced, zeros, logs = self._reduced, self.zeros, np.zeros(len(draws))
         if not zeros:
             return logs
-        free = ~reduced.in_block[:, None] | reduced.in_block
-        size = (len(zeros) + 1) * (last_horizon(zeros) + reduced.fit.lags + 1)
+        fit, free = reduced.fit, ~reduced.in_block[:, None] | reduced.in_block
+        size = (len(zeros) + 1) * (last_horizon(zeros) + fit.lags + 1)
         for batch in batches(len(logs), size * free.size):
             own = draws[batch]
-            var = (
-                reduced.fit.dynamics(own, reduced.root(own)) if data_units else reduced.scaled(own)
-            )
+            var = fit.dynamics(own, reduced.root(own)) if data_units else reduced.scaled(own)
             logs[batch] = log_weights(var, vectors[batch], zeros, self._supports, free)
         return logs
 

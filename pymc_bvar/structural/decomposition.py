@@ -9,9 +9,9 @@ from ..dynamics.shock_density import standardized_shocks
 from ..exceptions import ModelError, spelt
 from ..kernels.arrays import Array
 from ..runtime import one_blas_thread
+from ..specification.checks import checked_flag
 from .exogenous import exog_effects, exog_names
 from .responses import Names
-from .schemes import check_flag
 from .structure import Structure, empty_result, sample_row
 
 _EXPLOSIVE_DISTANCE_SD = 100  # between a baseline and the data
@@ -62,7 +62,7 @@ def historical_decomposition(
     structure = Structure(idata)
     fit = structure.fit
     columns, rows = structure.chosen(shocks, responses)
-    check_flag("exog", exog)
+    checked_flag("exog", exog)
     first = 0 if start is None else sample_row(fit, start, "start")
     periods, m = fit.index[fit.lags + first :], len(fit.series)
     terms = exog_names(fit) if exog else []
@@ -89,11 +89,7 @@ def historical_decomposition(
             "Transform trending series to growth rates, give a later start, or identify with "
             f"{spelt('stable_only')}."
         )
-    coords = {
-        "time": to_times(periods),
-        "response": [fit.series[row] for row in rows],
-        "shock": labels,
-    }
+    coords = {"time": to_times(periods)} | structure.coords(rows, labels)
     attrs = {"baseline": labels[-1]} | ({"exog": "apart"} if exog else {})
     result = structure.labelled("historical_decomposition", values, coords, **attrs)
     if not fit.is_incomplete:

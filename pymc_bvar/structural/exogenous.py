@@ -12,7 +12,7 @@ from ..exceptions import ModelError, spelt, whole_number
 from ..kernels.arrays import Array, batches
 from ..results.view import Fit
 from ..runtime import one_blas_thread
-from .schemes import check_flag
+from ..specification.checks import checked_flag
 from .structure import empty_result
 
 
@@ -45,7 +45,7 @@ def multipliers(idata: InferenceData, steps: int, *, cumulative: bool = False) -
     (4, 50, 9, 2, 1)
     """
     steps, fit = whole_number("steps", steps, 0, MAX_STEPS), Fit(idata)
-    check_flag("cumulative", cumulative)
+    checked_flag("cumulative", cumulative)
     names = exog_names(fit)
     path = np.full((steps + 1, len(names)), float(cumulative))
     path[0] = 1

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..compatibility import InferenceData
-from ..dynamics.stability import explosive
 from ..exceptions import ModelError, gathered_notices, mention, spelt
-from ..results.explosive import stable_fit
+from ..results.explosive import explosive_draws, stable_fit
 from ..results.view import Fit
 from ..runtime import Seed, generator, one_blas_thread
 from .schemes import Scheme
@@ -77,7 +76,7 @@ def identify(
         **found.report,
     }
     if reduced.row is not None:
-        attrs |= {"row": reduced.row, "at": str(fit.index[fit.lags + reduced.row])}
+        attrs |= {"row": reduced.row, "at": reduced.period}
     if share := found.report.get("no_rotation_share"):
         mention(
             f"No rotation was found for {round(share * fit.n_draws):,} of {fit.n_draws:,} draws "
@@ -94,15 +93,15 @@ def identify(
 def _with_a_long_run(fit: Fit) -> Fit:
     """The fit without the draws whose responses have no finite sum."""
     with one_blas_thread():
-        lacking = explosive(fit.draws("coefs"), fit.sd)
+        lacking = explosive_draws(fit)
     if not lacking.any():
         return fit
     count = f"{lacking.sum():,} of {fit.n_draws:,} draws are explosive or have a unit root"
     if lacking.mean() > 0.5:
+        rest = "" if lacking.all() else f", or keep the rest with {spelt('stable_only')}"
         raise ModelError(
             f"{count}, so they have no long-run response to restrict. Transform trending series "
-            "to growth "
-            f"rates{'' if lacking.all() else ', or keep the rest with ' + spelt('stable_only')}."
+            f"to growth rates{rest}."
         )
     mention(f"{count}. They have no long run, and are left out.")
     return Fit(fit.selected(np.flatnonzero(~lacking)))

@@ -12,7 +12,8 @@ from ..dynamics.shock_density import standardized_shocks
 from ..exceptions import DataError, listing, notify, spelt
 from ..kernels.arrays import Array
 from ..results.view import Fit
-from .schemes import Identified, Scheme, check_flag, target_position
+from ..specification.checks import checked_flag
+from .schemes import Identified, Scheme, target_position
 from .structure import ReducedForm
 
 _MIN_PERIODS = 8
@@ -62,7 +63,7 @@ class Proxy(Scheme):
     bootstrap: bool = True
 
     def __post_init__(self) -> None:
-        check_flag("bootstrap", self.bootstrap)
+        checked_flag("bootstrap", self.bootstrap)
 
     def shock_names(self, series: Sequence[str]) -> list[str]:
         return [series[target_position(self.target, series)]]

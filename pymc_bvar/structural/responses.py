@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..exceptions import ModelError, either, notify, spelt, whole_number
 from ..kernels.arrays import Array
 from ..results.quantiles import BEYOND_90
 from ..runtime import one_blas_thread
-from .schemes import check_flag, check_number
+from ..specification.checks import checked_flag, checked_number
 from .structure import Generalized, Structure, empty_result, summed_series
 
 Names = str | Sequence[str] | None
@@ -76,7 +77,7 @@ def irf(
     structure = _structure(idata, at, generalized)
     fit, series = structure.fit, structure.fit.series
     columns, rows = structure.chosen(shocks, responses)
-    coords = _coords(structure, np.arange(steps + 1), rows, structure.labels(columns))
+    coords = {"horizon": np.arange(steps + 1)} | structure.coords(rows, structure.labels(columns))
     summed = np.isin(coords["response"], summed_series(cumulative, series))
     anchors = _anchors(structure, unit, coords["shock"])
     values = empty_result(structure.fit, steps + 1, len(rows), len(columns))
@@ -96,10 +97,8 @@ def irf(
                 values[batch] = dynamics.respond(steps)[:, :, rows]
             _cumulate(values[batch], summed)
     _check_reversals(structure, anchors, reversed_draws, size)
-    attrs = {"cumulative": _names(coords, summed), "unit": json.dumps(anchors)}
-    if size != 1:
-        attrs["size"] = repr(float(size))
-    return structure.labelled("irf", values, coords, **attrs)
+    attrs = {"unit": json.dumps(anchors)} | ({} if size == 1 else {"size": repr(float(size))})
+    return structure.labelled("irf", values, coords, summed, **attrs)
 
 
 def fevd(
@@ -151,7 +150,7 @@ def fevd(
     columns, rows = structure.chosen(shocks, responses)
     k, partial = len(columns), bool(generalized) or len(columns) < len(series)
     labels = structure.labels(columns, *["other"] * (partial and not generalized))
-    coords = _coords(structure, np.arange(1, steps + 1), rows, labels)
+    coords = {"horizon": np.arange(1, steps + 1)} | structure.coords(rows, labels)
     summed = np.isin(coords["response"], summed_series(cumulative, series))
     values, readout = empty_result(fit, steps, len(rows), len(labels)), np.eye(len(series))[rows]
     with one_blas_thread(), np.errstate(over="ignore", invalid="ignore"):
@@ -165,7 +164,7 @@ def fevd(
             values[batch, :, :, :k] = shares = variances[..., :k] / total
             if len(labels) > k:
                 values[batch, :, :, k] = (1 - shares.sum(axis=3)).clip(min=0)
-    return structure.labelled("fevd", values, coords, cumulative=_names(coords, summed))
+    return structure.labelled("fevd", values, coords, summed)
 
 
 def connectedness(idata: InferenceData, steps: int, *, at: Any = None) -> xr.Dataset:
@@ -212,8 +211,7 @@ def connectedness(idata: InferenceData, steps: int, *, at: Any = None) -> xr.Dat
 
 
 def check_size(size: object) -> None:
-    check_number(spelt("size"), size)
-    if size == 0:
+    if checked_number(spelt("size"), size, -np.inf) == 0:
         raise ModelError(
             f"{spelt('size')} must not be 0, which is no shock. Give one such as 0.25."
         )
@@ -233,19 +231,7 @@ def usual_shock(result: xr.DataArray) -> str:
 
 
 def _structure(idata: InferenceData, at: object, generalized: bool) -> Structure:
-    check_flag("generalized", generalized)
-    return (Generalized if generalized else Structure)(idata, at)
-
-
-def _coords(
-    structure: Structure, horizons: Array, rows: Array, shocks: list[str]
-) -> dict[str, Any]:
-    series = [structure.fit.series[row] for row in rows]
-    return {"horizon": horizons, "response": series, "shock": shocks}
-
-
-def _names(coords: dict[str, Any], summed: Array) -> str:
-    return json.dumps([coords["response"][row] for row in np.flatnonzero(summed)])
+    return (Generalized if checked_flag("generalized", generalized) else Structure)(idata, at)
 
 
 def _cumulate(paths: Array, summed: Array) -> Array:
@@ -280,12 +266,11 @@ def _anchor_impacts(impact: Array, anchors: dict[str, str], series: list[str]) -
     """Each shock's impact (n, k) on the series that it is to raise by 1."""
     rows = [series.index(name) for name in anchors.values()]
     own = impact[:, rows, np.arange(len(rows))]
-    for shock, unmoved in zip(anchors, (own == 0).any(axis=0), strict=True):
-        if unmoved:
-            raise ModelError(
-                f"The shock {shock!r} does not move {anchors[shock]!r} on impact, so it cannot "
-                "raise it by 1. Name another series as its unit, or leave that shock out."
-            )
+    for shock in compress(anchors, (own == 0).any(axis=0)):
+        raise ModelError(
+            f"The shock {shock!r} does not move {anchors[shock]!r} on impact, so it cannot raise "
+            "it by 1. Name another series as its unit, or leave that shock out."
+        )
     return own
 
 

@@ -26,21 +26,13 @@ def response_rows(var: Dynamics, responses: Sequence[Response]) -> Array:
     """Rows (n, r, m) such that each response to the shocks q is its row times q."""
     series, position = np.unique([each.series for each in responses], return_inverse=True)
     paths = var.loadings(np.eye(var.m)[series], last_horizon(responses))
-    total = _total(var, responses)
     rows = []
-    for each, column in zip(responses, position, strict=True):
-        if each.horizon is None:
-            rows.append(total[:, each.series])
+    for (own, _, horizon, cumulative), column in zip(responses, position, strict=True):
+        if horizon is None:
+            rows.append(var.long_run[:, own])
         else:
-            first = 0 if each.cumulative else each.horizon
-            rows.append(paths[:, first : each.horizon + 1, column].sum(axis=1))
+            rows.append(paths[:, 0 if cumulative else horizon : horizon + 1, column].sum(axis=1))
     return np.stack(rows, axis=1)
-
-
-def _total(var: Dynamics, responses: Sequence[Response]) -> Array:
-    """The long-run responses, if any are asked for: a unit root leaves them undefined."""
-    needed = any(each.horizon is None for each in responses)
-    return var.long_run() if needed else np.empty(0)
 
 
 def log_weights(
@@ -82,12 +74,12 @@ def _gradients(var: Dynamics, vectors: Array, zeros: Sequence[Response]) -> Arra
     """
     n, p, m, steps = var.n, var.p, var.m, last_horizon(zeros)
     rows = var.loadings(np.eye(m)[[each.series for each in zeros]], steps)
-    columns, total = Dynamics(var.coefs, var.errors(vectors).mT).respond(steps), _total(var, zeros)
+    columns = Dynamics(var.coefs, var.errors(vectors).mT).respond(steps)
     gradients = np.zeros((n, len(zeros), p + 1, m, m))
     for z, (series, shock, horizon, cumulative) in enumerate(zeros):
         if horizon is None:
-            column = total @ vectors[:, shock, :, None]
-            gradients[:, z] = (total[:, series, :, None] * column.mT)[:, None]
+            column = var.long_run @ vectors[:, shock, :, None]
+            gradients[:, z] = (var.long_run[:, series, :, None] * column.mT)[:, None]
             continue
         row = rows[:, :, z].cumsum(axis=1) if cumulative else rows[:, :, z]
         for lag in range(min(p, horizon) + 1):

@@ -42,19 +42,14 @@ Entry = tuple[str, str, int | None, int]
 
 def sign_entries(signs: Any, horizons: Any) -> list[Entry]:
     default = _horizons(horizons)
-    if (isinstance(horizons, str) or _is_count(horizons)) and default[0] is not None:
+    if _is_single(horizons) and default[0] is not None:
         default = list(range(default[0] + 1))
     entries: list[Entry] = []
     for outer, inner, value in _cells(signs):
         where = f"The sign for {outer!r} and {inner!r}"
-        if isinstance(value, Mapping):
-            stated = [
-                (parsed_horizon(key), parsed_sign(each, where)) for key, each in value.items()
-            ]
-        elif isinstance(value, list | tuple):
-            stated = [
-                (parsed_horizon(step), parsed_sign(each, where)) for step, each in enumerate(value)
-            ]
+        if isinstance(value, Mapping | list | tuple):
+            pairs = value.items() if isinstance(value, Mapping) else enumerate(value)
+            stated = [(parsed_horizon(key), parsed_sign(each, where)) for key, each in pairs]
         else:
             sign = parsed_sign(value, where)
             stated = [(horizon, sign) for horizon in (default if sign else [0])]
@@ -72,15 +67,11 @@ def zero_entries(zeros: Any) -> list[Entry]:
         raise ModelError(f"zeros must be a mapping such as {{'monetary': ['gdp']}}, not {zeros!r}.")
     entries: list[Entry] = []
     for outer, names in pairs:
-        when = (
-            names
-            if isinstance(names, Mapping)
-            else dict.fromkeys(map(column_name, _listed(names)), 0)
-        )
+        is_dated = isinstance(names, Mapping)
+        when = names if is_dated else dict.fromkeys(map(column_name, _listed(names)), 0)
         for inner, horizons in when.items():
-            entries += [
-                (column_name(outer), column_name(inner), each, 0) for each in _horizons(horizons)
-            ]
+            pair = column_name(outer), column_name(inner)
+            entries += [(*pair, each, 0) for each in _horizons(horizons)]
     return entries
 
 
@@ -102,12 +93,12 @@ def _is_pair(value: object) -> bool:
     return isinstance(value, list | tuple) and len(value) == 2
 
 
-def _is_count(value: object) -> bool:
-    return not isinstance(value, Iterable)
+def _is_single(value: object) -> bool:
+    return isinstance(value, str) or not isinstance(value, Iterable)
 
 
 def _listed(value: Any) -> list[Any]:
-    return [value] if isinstance(value, str) or _is_count(value) else list(value)
+    return [value] if _is_single(value) else list(value)
 
 
 def _cells(signs: Any) -> Iterator[tuple[str, str, Any]]:
@@ -177,10 +168,7 @@ def _oriented(
     """The entries, read by shock and then series or the other way, whichever fits the names."""
     if not entries:
         return []
-    orientations: list[list[Entry]] = [
-        entries,
-        [(inner, outer, horizon, sign) for outer, inner, horizon, sign in entries],
-    ]
+    orientations = entries, [(inner, outer, step, sign) for outer, inner, step, sign in entries]
     scores = [
         np.mean([_known(name, series) + _known(shock, shocks or ()) for shock, name, *_ in each])
         for each in orientations

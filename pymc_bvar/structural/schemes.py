@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from ..data.names import match_names
 from ..exceptions import ModelError, listing, spelt, whole_number
 from ..kernels.arrays import Array
+from ..specification.checks import checked_flag
 from .restricted_responses import Response, response_rows
 from .structure import ReducedForm, block_first
 
@@ -155,7 +155,7 @@ class LongRun(_Ordered):
         impact = np.empty_like(reduced.fit.draws("cov"), order="C")
         for batch in reduced.batches():
             var = reduced.scaled(batch)
-            rotation, upper = np.linalg.qr(var.long_run()[:, order].mT)
+            rotation, upper = np.linalg.qr(var.long_run[:, order].mT)
             impact[batch] = var.errors(rotation.mT).mT * np.sign(upper.diagonal(0, 1, 2))[:, None]
         impact[:, reduced.in_block, len(reduced.block) :] = 0  # but for rounding, they are
         return Identified(impact, names)
@@ -197,7 +197,7 @@ class News(Scheme):
 
     def __post_init__(self) -> None:
         whole_number(spelt("horizon", python="The horizon of News"), self.horizon, most=MAX_HORIZON)
-        check_flag("cumulative", self.cumulative)
+        checked_flag("cumulative", self.cumulative)
 
     def shock_names(self, series: Sequence[str]) -> list[str]:
         target_position(self.target, series)
@@ -206,10 +206,8 @@ class News(Scheme):
         return ["surprise", "news"]
 
     def solve(self, reduced: ReducedForm, rng: np.random.Generator) -> Identified:
-        names, target = (
-            self.shock_names(reduced.series),
-            target_position(self.target, reduced.series),
-        )
+        names = self.shock_names(reduced.series)
+        target = target_position(self.target, reduced.series)
         if reduced.block and not reduced.in_block[target]:
             raise ModelError(
                 f"News of {self.target!r} would mix the shocks of the exogenous block with the "
@@ -243,13 +241,3 @@ def target_position(target: object, series: Sequence[str]) -> int:
     if not isinstance(target, str | int | tuple):
         raise ModelError(f"target must be the name of one series, not {target!r}.")
     return list(series).index(match_names([target], series)[0])
-
-
-def check_flag(name: str, value: object) -> None:
-    if not isinstance(value, bool | np.bool_):
-        raise ModelError(f"{name} must be True or False, not {value!r}.")
-
-
-def check_number(name: str, value: object) -> None:
-    if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
-        raise ModelError(f"{name} must be a finite number, not {value!r}.")

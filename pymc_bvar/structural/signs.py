@@ -12,11 +12,12 @@ from ..exceptions import ModelError, either, notify, spelt, whole_number
 from ..kernels.arrays import Array, batches
 from ..kernels.identification.narrative import MAX_SIMULATIONS, Episode, told
 from ..kernels.identification.rotations import Found, resample, search
+from ..specification.checks import checked_flag
 from .bounds import Bound, limits_of
 from .cones import Cones, search_order
 from .narrative import Narrative, episodes_of, statements
 from .restrictions import Restriction, declared, resolve, sign_entries, zero_entries
-from .schemes import Identified, Scheme, check_flag
+from .schemes import Identified, Scheme
 from .structure import ReducedForm, summed_series
 
 _MAX_TRIES = 100_000_000
@@ -88,14 +89,10 @@ class Signs(Scheme):
         object.__setattr__(self, "bounds", declared(self.bounds, Bound, "bounds"))
         if self.weights not in ("standardized", "data"):
             raise ModelError(f"weights must be 'standardized' or 'data', not {self.weights!r}.")
-        if self.joint is not None:
-            check_flag("joint", self.joint)
-            if not self.joint and not all(sign for *_, sign in entries):
-                raise ModelError("Zeros need importance weights across draws. Leave joint out.")
-            if not self.joint and self.narrative:
-                raise ModelError(
-                    "Narratives need importance weights across draws. Leave joint out."
-                )
+        if self.joint is not None and not checked_flag("joint", self.joint):
+            has_zeros = not all(sign for *_, sign in entries)
+            if what := "Zeros" if has_zeros else "Narratives" * bool(self.narrative):
+                raise ModelError(f"{what} need importance weights across draws. Leave joint out.")
 
     def _restrictions(self, series: Sequence[str]) -> list[Restriction]:
         return resolve(sign_entries(self.signs, self.horizons), zero_entries(self.zeros), series)

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,13 @@ class ReducedForm:
     def __init__(self, fit: Fit, at: object = None) -> None:
         self.fit, self.series = fit, fit.series
         self.sd: Array = fit.sd
-        self.row = None if at is None else _row(fit, at)
+        if at is not None and "volatility" not in fit.posterior:
+            raise ModelError(
+                "This fit's volatility is constant, so every period is alike. Leave "
+                f"{spelt('at', python='`at`')} out, or fit a model with a volatility."
+            )
+        self.row = None if at is None else sample_row(fit, at, "at", "volatility")
+        self.period = None if self.row is None else str(fit.index[fit.lags + self.row])
         self.block = fit.exogenous_block
         self.in_block: Array = np.isin(self.series, self.block)
         #: The default order of a recursive scheme.
@@ -80,16 +87,6 @@ class ReducedForm:
         return Dynamics(self.fit.dynamics(some).coefs * (self.sd / sd), self.root(some) / sd)
 
 
-def _row(fit: Fit, at: object) -> int:
-    """The position of a period among those that have a volatility."""
-    if "volatility" not in fit.posterior:
-        raise ModelError(
-            "This fit's volatility is constant, so every period is alike. Leave "
-            f"{spelt('at', python='`at`')} out, or fit a model with a volatility."
-        )
-    return sample_row(fit, at, "at", "volatility")
-
-
 def sample_row(fit: Fit, value: object, argument: str, what: str = "shocks") -> int:
     """The position of a user's period among those after the first lags."""
     periods = fit.index[fit.lags :]
@@ -107,13 +104,13 @@ class Structure:
     An exogenous block comes first in that order. `at` moves them to the volatility of a period.
     """
 
-    _reads_impact = True
+    scheme = "Cholesky"
 
     def __init__(self, idata: InferenceData, at: object = None) -> None:
         self.fit = fit = Fit(idata)
-        self.stored = self._reads_impact and "impact" in fit.posterior
+        self.stored = self.scheme != GENERALIZED and "impact" in fit.posterior
         attrs = fit.posterior["impact"].attrs if self.stored else {}
-        self.scheme: str = attrs.get("scheme", "Cholesky")
+        self.scheme = attrs.get("scheme", self.scheme)
         self.shocks = list(map(str, fit.posterior["shock"].values)) if self.stored else fit.series
         #: For the shocks that have one, the series that a unit shock moves by 1.
         self.anchors: dict[str, str] = json.loads(attrs.get("anchors", "{}")) or {
@@ -121,9 +118,9 @@ class Structure:
         }
         self.origin = ReducedForm(fit, _stored_period(fit, attrs) if self.stored else at)
         self.reduced = self.origin if at is None else ReducedForm(fit, at)
-        in_order = not self.stored and self.origin.order == fit.series
+        self._is_plain = not self.stored and self.origin.order == fit.series
         #: Whether one rotation of the Cholesky shocks satisfies the scheme in every period.
-        self.lasting = bool(attrs.get("lasting", in_order)) or not self.origin.by_series
+        self.lasting = bool(attrs.get("lasting", self._is_plain)) or not self.origin.by_series
         if self.reduced.row != self.origin.row and not self.lasting:
             raise ModelError(
                 "This fit's volatility differs by series, so the shocks that "
@@ -144,8 +141,7 @@ class Structure:
     def mention_fixed_impacts(self) -> None:
         """For work over many periods, in which a scheme holds only if it is `lasting`."""
         if not self.lasting:
-            row, fit = self.origin.row, self.fit
-            where = "the usual volatility" if row is None else str(fit.index[fit.lags + row])
+            where = self.origin.period or "the usual volatility"
             mention(
                 f"In every period, the shocks keep the impacts that {self.scheme} gives them at "
                 f"{where}. At other volatilities the shocks are correlated. "
@@ -162,7 +158,7 @@ class Structure:
 
     def rotation(self, some: DrawIndex) -> Array:
         """Q (n, m, k), with orthonormal columns, such that impact = Cholesky factor × Q."""
-        if not self.stored and self.origin.order == self.fit.series:
+        if self._is_plain:
             m = len(self.shocks)
             return np.broadcast_to(np.eye(m), (len(self.fit.draws("cov")[some]), m, m))
         sd = self.origin.sd[:, None]
@@ -196,18 +192,23 @@ class Structure:
             names.append(f"({name})" if name in names else name)
         return names
 
+    def coords(self, rows: Array, shocks: list[str]) -> dict[str, Any]:
+        return {"response": [self.fit.series[row] for row in rows], "shock": shocks}
+
     def labelled(
-        self, name: str, values: Array, coords: dict[str, Any], **attrs: str
+        self, name: str, values: Array, coords: dict[str, Any], summed: Any = None, **attrs: str
     ) -> xr.DataArray:
         """`values` (n, …) with the fit's chains and draws, and with what a plot needs to know."""
         fit = self.fit
         units = {each: describe_rule(fit.rules[each]) for each in coords["response"]}
-        for each in json.loads(attrs.get("cumulative", "[]")) if name == "irf" else ():
+        if summed is not None:
+            attrs = {"cumulative": json.dumps(summed := list(compress(units, summed)))} | attrs
+        for each in summed if name == "irf" else ():
             if fit.rules[each] == "annual_growth" and (rows := periods_per_year(fit.freq)) > 1:
                 units[each] += f"; ÷ {rows:g} for the level"
         attrs |= {"scheme": self.scheme, "units": json.dumps(units), "freq": fit.freq}
-        if self.reduced.row is not None:
-            attrs["at"] = str(fit.index[fit.lags + self.reduced.row])
+        if self.reduced.period:
+            attrs["at"] = self.reduced.period
         elif fit.volatility is not None:
             attrs["volatility"] = type(fit.volatility).__name__
         result = fit.labelled({name: values}, {name: tuple(coords)}, coords)[name]
@@ -220,11 +221,7 @@ class Generalized(Structure):
     A series outside an exogenous block comes first after that block, which it so leaves alone.
     """
 
-    _reads_impact = False
-
-    def __init__(self, idata: InferenceData, at: object = None) -> None:
-        super().__init__(idata, at)
-        self.scheme = GENERALIZED
+    scheme = GENERALIZED
 
     def impact(self, some: DrawIndex) -> Array:
         root = self.reduced.root(some)
@@ -288,8 +285,7 @@ def positions(wanted: object, names: Sequence[str], what: str) -> Array:
     found = names if wanted is None else match_names(wanted, names, what)
     if not found:
         raise ModelError(f"The list of {what} names is empty. Name at least one, or leave it out.")
-    place = {name: position for position, name in enumerate(names)}
-    return np.array([place[name] for name in found])
+    return np.array(list(map(names.index, found)))
 
 
 def summed_series(cumulative: object, series: Sequence[str]) -> list[str]:

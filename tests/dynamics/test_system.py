@@ -34,4 +34,4 @@ def test_every_operation_is_that_of_the_loop(varying, p, k):
 
 def test_the_long_run_is_the_sum_of_the_responses():
     var = random_var(np.random.default_rng(0), 1)
-    np.testing.assert_allclose(var.long_run(), var.respond(300).sum(axis=1))
+    np.testing.assert_allclose(var.long_run, var.respond(300).sum(axis=1))

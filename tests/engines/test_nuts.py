@@ -1,8 +1,8 @@
 import numpy as np
 import pymc as pm
-import pytensor
 import pytest
 from support.agreement import assert_same_posterior
+from support.nuts_references import assert_agrees_with_nuts, assert_nuts_runs
 
 import pymc_bvar as bv
 from pymc_bvar.compatibility import to_groups
@@ -17,8 +17,7 @@ def assert_no_divergences(idata):
 def test_a_short_run_returns_the_usual_layout(example3, tmp_path):
     model = bv.BVAR(example3.iloc[:60, :2], 1)
     options = {"nuts_sampler": "pymc", "max_treedepth": 3}
-    uncompiled = pytensor.config.change_flags(mode="FAST_COMPILE")
-    with uncompiled, pytest.warns(bv.Notice, match="too few"):
+    with pytest.warns(bv.Notice, match="too few"):
         idata = model.fit("nuts", draws=4, tune=4, thin=2, cores=1, sampler_kwargs=options, **RUN)
     exact = model.fit(draws=4, **RUN)
     assert idata.posterior.attrs["method"] == "nuts"
@@ -46,10 +45,10 @@ def test_learned_dummy_priors_on_levels_agree_between_collapsed_and_full(workloa
     collapsed = model.fit(draws=600, tune=400, **RUN)
     # A small sum_of_coefficients squeezes the coefficients into a neck. Its tail reaches a quarter
     # of its median, and the steps must be short enough there.
-    full = model.fit("nuts", draws=600, tune=400, sampler_kwargs={"target_accept": 0.99}, **RUN)
+    run = {"draws": 600, "tune": 400, "sampler_kwargs": {"target_accept": 0.99}, **RUN}
     assert collapsed.posterior.attrs["method"] == "analytic"
-    assert_no_divergences(full)
-    assert_same_posterior(collapsed, full)
+    assert assert_agrees_with_nuts("learned_dummies", model, collapsed, **run) == 0
+    assert_nuts_runs(model)
 
 
 @pytest.mark.slow

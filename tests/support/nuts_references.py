@@ -20,27 +20,46 @@ FOLDER = Path(__file__).parents[1] / "references"
 POINTS = 4
 
 
-def assert_agrees_with_nuts(name, model, fit, *, heavy_tails=False, **settings):
-    """Every parameter of `fit` has the labels, the mean and the variance that NUTS gives it.
+def assert_agrees_with_nuts(name, model, fit, **settings):
+    """Returns the share of NUTS's draws that diverged."""
+    return nuts_reference(name, model, **settings)(fit)
 
-    Returns the share of NUTS's draws that diverged.
+
+def nuts_reference(name, model, *, heavy_tails=False, cut=lambda fit: fit, **settings):
+    """An assertion that each parameter of a fit has NUTS's labels, mean and variance.
+
+    `cut` chooses among NUTS's draws. The digest ignores it, so delete the file if it changes.
     """
-    posterior, at_points = to_groups(fit)["posterior"], _at_points(model)
-    for key, variable in posterior.items():
-        assert (variable.dims, variable.dtype) == (at_points[key].dims, at_points[key].dtype)
-    assert set(at_points) - set(posterior) == {"log_density"}
-    for dim in set(posterior.dims) - {"chain", "draw"}:
-        np.testing.assert_array_equal(posterior[dim], at_points[dim])
+    at_points = _at_points(model)
+    stored = _reference(name, model, _digest(at_points), heavy_tails, cut, settings)
 
-    stored = _reference(name, model, _digest(at_points), heavy_tails, settings)
-    ours, errors = _moments(_columns(posterior), stored["centre"], stored["scale"], heavy_tails)
-    # A variable that is constant differs by its rounding in the file.
-    z = (ours - stored["moments"]) / np.hypot(errors, stored["errors"]).clip(1e-5)
-    assert np.abs(z).max() < z_limit(z.size)
-    return stored["diverging"]
+    def assert_agrees(fit):
+        posterior = to_groups(fit)["posterior"]
+        for key, variable in posterior.items():
+            assert (variable.dims, variable.dtype) == (at_points[key].dims, at_points[key].dtype)
+        assert set(at_points) - set(posterior) == {"log_density"}
+        for dim in set(posterior.dims) - {"chain", "draw"}:
+            np.testing.assert_array_equal(posterior[dim], at_points[dim])
+
+        ours, errors = _moments(_columns(posterior), stored["centre"], stored["scale"], heavy_tails)
+        # A variable that is constant differs by its rounding in the file.
+        z = (ours - stored["moments"]) / np.hypot(errors, stored["errors"]).clip(1e-5)
+        assert np.abs(z).max() < z_limit(z.size)
+        return stored["diverging"]
+
+    return assert_agrees
 
 
-def _reference(name, model, digest, heavy_tails, settings):
+def assert_nuts_runs(model):
+    """The digest has no gradient and takes no step, and a few interpreted draws do both."""
+    sampler = {"nuts_sampler": "pymc", "nuts": {"max_treedepth": 2}, "init": "adapt_diag"}
+    run = {"draws": 3, "tune": 0, "chains": 1, "random_seed": 1, "progressbar": False}
+    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
+        fit = model.fit("nuts", sampler_kwargs=sampler, **run)
+    assert np.isfinite(_columns(to_groups(fit)["posterior"])).all()
+
+
+def _reference(name, model, digest, heavy_tails, cut, settings):
     path, stated = FOLDER / f"{name}.json", repr((heavy_tails, settings))
     if path.exists() and not os.environ.get("PYMC_BVAR_REFIT"):
         stored = json.loads(path.read_text())
@@ -48,7 +67,7 @@ def _reference(name, model, digest, heavy_tails, settings):
         if same and np.allclose(stored["digest"], digest, rtol=1e-7, atol=1e-9):
             return stored
     usual = {"cores": 1, "progressbar": False, "sampler_kwargs": {"target_accept": 0.9}}
-    groups = to_groups(model.fit("nuts", **usual | settings))
+    groups = to_groups(cut(model.fit("nuts", **usual | settings)))
     values = _columns(groups["posterior"])
     low, median, high = np.quantile(values, [0.25, 0.5, 0.75], axis=(0, 1))
     centre = _rounded(median if heavy_tails else values.mean(axis=(0, 1)))
@@ -88,7 +107,7 @@ def _at_points(model):
     """What a trace of these points would report, and the log density at each."""
     form, rng = model.to_pymc(), np.random.default_rng(0)
     outputs = form.unobserved_value_vars
-    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
         start, inputs = form.initial_point(0), form.value_vars
         evaluate = form.compile_fn([form.logp(), *outputs], inputs=inputs)
 

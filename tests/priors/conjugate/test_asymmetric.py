@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from support.agreement import assert_mean, assert_same_posterior
+from support.nuts_references import assert_agrees_with_nuts, assert_nuts_runs
 from support.simulation import quick_fit, simulate
 
 import pymc_bvar as bv
@@ -59,9 +60,9 @@ def test_prior_draws_have_the_stated_variances(example3):
 @pytest.mark.slow
 def test_nuts_on_the_full_model_agrees(example3):
     model = bv.BVAR(example3[:80], 1, bv.AsymmetricMinnesota())
-    options = {"cores": 1, "random_seed": 1, "sampler_kwargs": {"target_accept": 0.9}}
-    sampled = model.fit("nuts", draws=1500, tune=500, chains=2, **options)
-    assert_same_posterior(model.fit(random_seed=2), sampled)
+    run = {"draws": 1500, "tune": 500, "chains": 2, "random_seed": 1}
+    assert_agrees_with_nuts("asymmetric", model, model.fit(random_seed=2), **run)
+    assert_nuts_runs(model)
 
 
 @pytest.mark.slow

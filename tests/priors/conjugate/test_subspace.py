@@ -7,6 +7,7 @@ from scipy import stats
 from scipy.special import expit, logsumexp, softmax
 from support import large_priors as plain
 from support.agreement import assert_mean, assert_same_posterior
+from support.nuts_references import assert_agrees_with_nuts, assert_nuts_runs
 from support.reference import REFERENCE
 from support.simulation import quick_fit
 
@@ -211,8 +212,9 @@ def test_the_collapsed_model_sums_the_factors_out(example3, dummies):
 @pytest.mark.slow
 def test_nuts_on_the_full_model_agrees(example3):
     model = bv.BVAR(example3[["gdp", "tbill"]][:60], 2, bv.Subspace(factors=[1, 2]))
-    sampled = model.fit("nuts", draws=1000, tune=300, chains=2, cores=1, random_seed=1)
-    assert_same_posterior(model.fit(random_seed=2), sampled)
+    run = {"draws": 1000, "tune": 300, "chains": 2, "random_seed": 1, "sampler_kwargs": None}
+    assert_agrees_with_nuts("subspace", model, model.fit(random_seed=2), **run)
+    assert_nuts_runs(model)
 
 
 @pytest.mark.slow

@@ -1,9 +1,43 @@
+import gc
 import os
 from pathlib import Path
 
 import pytest
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+# At Python's own threshold, a tenth of the time goes to searching the libraries' objects.
+gc.set_threshold(200_000)
+
+#: One worker compiles the Gibbs kernels in the first, while the other needs none in the rest.
+FIRST = ("tests/kernels/gibbs/test_joint_distribution", "tests/readers/", "tests/data/")
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: [not item.nodeid.startswith(start) for start in FIRST])
+
+
+def pytest_collection_finish():
+    gc.freeze()
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _survivors_frozen():
+    """What outlives a file is mostly compilers' caches, which need no searching again."""
+    yield
+    gc.collect()
+    gc.freeze()
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    """PyTensor interprets its graphs, except in a long test or one that is marked `compiled`."""
+    marks = {mark.name for mark in item.iter_markers()}
+    if "compiled" in marks or ("slow" in marks and "variant" not in marks):
+        return (yield)
+    import pytensor
+
+    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
+        return (yield)
 
 
 def _fred_folder():
@@ -29,6 +63,15 @@ def workload():
         return workloads.load(name, **options)
 
     return load
+
+
+@pytest.fixture
+def blank_figures(monkeypatch):
+    """Figures are built but saved empty, for a test that only counts files. Rendering is slow."""
+    from matplotlib.figure import Figure
+
+    save = Figure.savefig
+    monkeypatch.setattr(Figure, "savefig", lambda _, *to, **how: save(Figure((1, 1)), *to, **how))
 
 
 @pytest.fixture

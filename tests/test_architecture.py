@@ -82,6 +82,7 @@ def test_the_manuals_step_samples_its_pymc_model(variance_break):
     assert 2 < path[-1] < 4
 
 
+@pytest.mark.slow
 def test_the_manuals_step_reaches_forecasts_and_backtests(variance_break):
     data = small_var(60, 2)
     data.iloc[41:] *= 3
@@ -126,6 +127,7 @@ with pytest.raises(bv.ModelError, match="jump has lost its dimension time"):
 """
 
 
+@pytest.mark.slow
 def test_a_declared_variable_over_time_is_read_by_label_and_pooled():
     """In a fresh process, since the layout reads the declarations as it is imported."""
     done = subprocess.run([sys.executable, "-c", NEW_PATH], capture_output=True, text=True)

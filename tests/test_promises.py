@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support import stored_fits
+from support.cases import slow_but
 from support.interface import interface
 
 import pymc_bvar as bv
@@ -46,6 +47,7 @@ def test_a_changed_signature_is_caught(monkeypatch):
     ]
 
 
+@pytest.mark.slow
 def test_every_released_model_name_builds_in_a_fresh_process():
     """Other tests import the declarations, which would hide one that a file cannot find."""
     code = (
@@ -59,7 +61,7 @@ def test_every_released_model_name_builds_in_a_fresh_process():
     assert done.returncode == 0, done.stderr
 
 
-@pytest.mark.parametrize("name", FIGURES)
+@pytest.mark.parametrize("name", slow_but(FIGURES, "steady_state", "stochastic_volatility"))
 def test_a_stored_fit_gives_the_same_results_in_a_fresh_process(name):
     command = [sys.executable, stored_fits.__file__, FIXTURES / f"fit_format_1_{name}.nc"]
     done = subprocess.run(command, capture_output=True, text=True)

@@ -6,8 +6,10 @@ from pathlib import Path
 import cloudpickle
 import numpy as np
 import pymc as pm
+import pytensor
 import pytest
 from scipy import stats
+from support.cases import slow_but
 from support.small_var import exog_for, small_var
 
 import pymc_bvar as bv
@@ -123,11 +125,12 @@ def assert_refused(idata, pymc_model, match):
             function(idata, pymc_model)
 
 
-def short_trace(pymc_model):
+def short_trace(pymc_model, draws=RUN["draws"]):
     """PyMC's own trace. It has not converged, which the hand calculations do not need."""
     step = pm.Metropolis(model=pymc_model, scaling=0.02, blocked=True, **uncompiled())
-    options = {"tune": 0, "compute_convergence_checks": False, **RUN, **uncompiled()}
-    return pm.sample(model=pymc_model, step=step, **options)
+    options = {"tune": 0, "compute_convergence_checks": False, **RUN, **uncompiled(draws=draws)}
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):  # the trace ignores compile_kwargs
+        return pm.sample(model=pymc_model, step=step, **options)
 
 
 def edited(idata, edit):
@@ -144,7 +147,23 @@ def fit(model):
     return model.fit(**RUN)
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    "case",
+    slow_but(
+        CASES,
+        "minnesota",
+        "dummies",
+        "flat",
+        "asymmetric",
+        "pandemic",
+        "raw units",
+        "sparsified",
+        "stochastic",
+        "student",
+        "steady exog",
+        "rotated",
+    ),
+)
 def test_every_engine_and_declaration(case):
     method, declared = CASES[case]
     model, options = bv.BVAR(DATA, 2, **declared), {}
@@ -159,6 +178,7 @@ def test_one_series_with_one_lag():
     assert_right(model.fit(**RUN), model)
 
 
+@pytest.mark.compiled
 @pytest.mark.slow
 def test_the_default_mode():
     model = bv.BVAR(DATA, 2, exog=EXOG, volatility=bv.StochasticVolatility(), **STEADY)
@@ -331,9 +351,9 @@ def test_a_fit_of_another_model_or_of_other_rows_is_refused(fit, match):
 
 def test_a_trace_of_other_rows_or_of_a_volatility_is_refused():
     early, late = bv.BVAR(DATA[:40], 1), bv.BVAR(DATA[10:], 1)
-    assert_refused(short_trace(early.to_pymc()), late.to_pymc(), "other data")
+    assert_refused(short_trace(early.to_pymc(), 1), late.to_pymc(), "other data")
     heavy = bv.BVAR(DATA[:40], 1, volatility=bv.StudentT())
-    assert_refused(short_trace(heavy.to_pymc()), early.to_pymc(), "have volatility")
+    assert_refused(short_trace(heavy.to_pymc(), 1), early.to_pymc(), "have volatility")
 
 
 @pytest.mark.parametrize(

@@ -42,6 +42,7 @@ def test_the_defaults_and_a_ranking_where_higher_is_better(capsys):
     assert "gdp (annualised growth, %)" in out
 
 
+@pytest.mark.usefixtures("blank_figures")
 @pytest.mark.parametrize("model", ["minnesota+ar", "recommended", "ar"])
 def test_forecast_runs_pools_and_benchmarks(capsys, model, tmp_path):
     arguments = ("--model", model, "--series", "gdp,inflation", "--draws", 12, "--levels")

@@ -123,6 +123,7 @@ def test_a_volatility_takes_outliers(capsys):
     assert code == 2 and "StudentT has no such setting" in err
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_fit_prints_the_diagnostics_and_plots_the_chains(capsys, tmp_path):
     options = ["--model", "lasso", "--series", "gdp,tbill", "--draws", 30, "--tune", 0, "--seed", 1]
     code, out, err = run(capsys, "fit", *options, "--sweeps", 2, "--out", tmp_path)

@@ -7,6 +7,7 @@ from support.command_line import run
 import pymc_bvar as bv
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_quarter_and_a_year_both_hold(tmp_path, capsys):
     levels = bv.datasets.us_macro(transform=False)[["gdp", "cpi", "tbill"]]
     rules = {"gdp": "annual_growth", "cpi": "annual_growth"}

@@ -6,7 +6,6 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.figure import Figure
 from support.command_line import contents, names, run
 
 import pymc_bvar as bv
@@ -19,16 +18,11 @@ SIGNS = ("--signs", "m:tbill=+,gdp=-", "--steps", 1)
 
 
 @pytest.fixture(autouse=True)
-def here(tmp_path, monkeypatch):
+def here(tmp_path, monkeypatch, blank_figures):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(Figure, "savefig", quick_figure)
     bv.datasets.us_macro(transform=False)[["gdp", "tbill"]].to_csv("us.csv")
     (tmp_path / "path.csv").write_text("date,tbill\n2009Q4,0.25\n")
     return tmp_path
-
-
-def quick_figure(_, file, savefig=Figure.savefig, **options):
-    savefig(Figure((0.1, 0.1)), file, **options)
 
 
 def done(capsys, *arguments):

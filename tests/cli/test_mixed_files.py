@@ -44,7 +44,11 @@ def test_the_end_hides_a_quarter_that_is_dated_by_its_first_month(capsys, tmp_pa
 
 @pytest.mark.parametrize(
     "command",
-    [["fit"], ["irf", "--steps", 2], ["backtest", "--from", "2009-09", "--delays", "gdp=1"]],
+    [
+        ["fit"],
+        ["irf", "--steps", 2],
+        ["backtest", "--from", "2009-09", "--delays", "gdp=1", "--cores", 1],
+    ],
 )
 def test_every_command_takes_them(capsys, files, command):
     sampling = ["--draws", 20, "--tune", 10]

@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from support.cases import slow_but
 from support.command_line import contents, names, run
 from support.limits import limited
 
@@ -23,6 +24,7 @@ COMMANDS = [
 ]
 
 
+@pytest.mark.usefixtures("blank_figures")
 @pytest.mark.parametrize(("command", "files"), COMMANDS)
 def test_a_closed_pipe_costs_no_file(capsys, monkeypatch, tmp_path, command, files):
     present = []
@@ -45,8 +47,9 @@ def test_a_closed_pipe_costs_no_file(capsys, monkeypatch, tmp_path, command, fil
     assert present[0] == files
 
 
-@pytest.mark.parametrize("command", [each for each, _ in COMMANDS])
-def test_a_full_disk_keeps_the_earlier_run_and_the_tables(capsys, tmp_path, command):
+@pytest.mark.parametrize("name", slow_but([each[0] for each, _ in COMMANDS], "forecast"))
+def test_a_full_disk_keeps_the_earlier_run_and_the_tables(capsys, tmp_path, name):
+    (command,) = (each for each, _ in COMMANDS if each[0] == name)
     assert run(capsys, *command, *QUICK, "--out", tmp_path)[0] == 0
     before = contents(tmp_path)
     with limited("RLIMIT_FSIZE", 5000):  # enough for the small tables
@@ -68,6 +71,7 @@ def test_running_out_of_memory_is_one_line(capsys, monkeypatch):
     assert (code, err.count("\n")) == (2, 1) and "The memory ran out" in err
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_scenario_shares_its_shocks_with_the_baseline(capsys, monkeypatch, tmp_path):
     usual, paths = forecasting.forecast, []
 

@@ -76,6 +76,7 @@ def test_a_structural_scenario(capsys, files):
     assert f"plausibility is {expected.predictions.attrs['plausibility']:.2f}" in out
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_report_says_which_kind_each_scenario_is(capsys, made):
     scenarios = "--scenario Usual=cuts.csv --scenario Decided=cuts.csv --shocks decided=policy"
     output(capsys, f"report fit.nc {scenarios} --signs policy:c=+,b=-")

@@ -34,7 +34,9 @@ def test_the_defaults_are_outlook_on_the_monthly_example(capsys, folder):
     assert "--transform auto chose" in (folder / "again/report.html").read_text("utf-8")
 
 
-def test_every_section_from_files(capsys, folder):
+@pytest.mark.slow
+def test_every_section_from_files(capsys, folder, monkeypatch, blank_figures):
+    monkeypatch.setattr("pymc_bvar.evaluation.execution.usable_cores", lambda: 1)
     model = ("data.csv", "--model", "minnesota", "--transform", "growth,rate=level", *QUICK)
     assert run(capsys, "fit", *model, "--end", "2009-10", "--out", "old")[0] == 0
     (folder / "labels.csv").write_text('series,label\ngdp,"Output, real"\nrate,Zins [%]\n')

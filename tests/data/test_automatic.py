@@ -237,6 +237,7 @@ def test_the_command_line_overrides_codes_and_looks_within_its_rows(capsys, leve
     assert "'annual_growth' for gdp; and 'level' for unemployment, tbill." in " ".join(err.split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", ["fred_qd", "fred_md"])
 @pytest.mark.parametrize("rows", [slice(None), slice("1990", None), slice(None, "2007")])
 def test_agreement_with_fred(fred_folder, file, rows):

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from support.cases import slow_but
 from support.simulation import quick_fit, simulate
 
 import pymc_bvar as bv
@@ -150,7 +151,10 @@ def test_undated_data_takes_future_rows_by_number_or_by_step():
         paths(idata, exog=X)
 
 
-@pytest.mark.parametrize("freq", ["2W-WED", "4W-SAT", "10D", "2MS", "4ME", "2QS", "9MS", "3YS"])
+@pytest.mark.parametrize(
+    "freq",
+    slow_but(["2W-WED", "4W-SAT", "10D", "2MS", "4ME", "2QS", "9MS", "3YS"], "2W-WED", "4ME"),
+)
 def test_evenly_spaced_dates_are_a_calendar(freq, tmp_path):
     days = pd.date_range("1900-01-01", periods=N + STEPS, freq=freq)
     x = pd.Series(X, days, name="x")

@@ -5,6 +5,7 @@ import pymc as pm
 import pytest
 from scipy import stats
 from support.agreement import assert_mean, assert_same_posterior
+from support.cases import slow_but
 from support.nuts_references import assert_agrees_with_nuts
 from support.small_var import exog_for, small_var
 
@@ -138,8 +139,12 @@ PAIRS = {
 }
 
 
-@pytest.mark.parametrize("options", PAIRS.values(), ids=PAIRS)
-def test_every_model_that_takes_a_block_keeps_its_zeros(options):
+@pytest.mark.parametrize(
+    "pair",
+    slow_but(PAIRS, "default", "student", "gap", "stochastic", "steady state", "sparse", "ssvs"),
+)
+def test_every_model_that_takes_a_block_keeps_its_zeros(pair):
+    options = PAIRS[pair]
     stated, block = model(**options), options.get("block", BLOCK)
     exact = stated.spec.prior._exact_posterior(stated.spec) and not stated.spec.missing
     fit = stated.fit(**QUICK, tune=None if exact else 30)

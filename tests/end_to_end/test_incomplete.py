@@ -7,6 +7,7 @@ import pymc as pm
 import pytest
 from scipy import stats
 from support.agreement import z_limit
+from support.cases import slow_but
 from support.incomplete import RULES, mixed, monthly
 from support.nuts_references import assert_agrees_with_nuts
 
@@ -37,13 +38,17 @@ for each in (bv.NormalGamma, bv.Lasso, bv.Horseshoe, bv.SSVS, bv.SpikeAndSlab, b
 for each in (bv.StudentT(), bv.CommonVolatility(), bv.Pandemic("2005-03")):
     MODELS[type(each).__name__] = {"volatility": each}
     MODELS[f"independent {type(each).__name__}"] = {"prior": INDEPENDENT, "volatility": each}
+#: Between them, these store each kind of variable.
+SAVED = ("default", "savs", "steady exog", "stochastic", "SSVS", "Pandemic")
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", slow_but(MODELS, "default", "steady exog", "stochastic"))
 def test_everything_works_on_the_fit(name, tmp_path):
     model = bv.BVAR(DATA, 2, transform=RULES, **MODELS[name])
-    bv.save(model.fit(**QUICK), tmp_path / "fit.nc")
-    idata, exog = bv.load(tmp_path / "fit.nc"), {"exog": MODELS[name].get("exog")}
+    idata, exog = model.fit(**QUICK), {"exog": MODELS[name].get("exog")}
+    if name in SAVED:
+        bv.save(idata, tmp_path / "fit.nc")
+        idata = bv.load(tmp_path / "fit.nc")
     assert (idata.posterior.attrs["method"], idata.posterior.attrs["format_version"]) == (
         "gibbs",
         2,

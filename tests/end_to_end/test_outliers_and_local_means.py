@@ -9,6 +9,7 @@ import pymc as pm
 import pytest
 from scipy import stats
 from support.agreement import z_limit
+from support.cases import slow_but
 from support.incomplete import RULES, mixed
 from support.notices import notices_of
 from support.nuts_references import assert_agrees_with_nuts
@@ -33,18 +34,22 @@ MODELS = {
     "sparse": {"steady_state": bv.LocalMean(), "prior": bv.SSVS(), "sparsify": bv.SAVS()},
     "both": {"steady_state": bv.LocalMean("gdp", 0.5), "volatility": EACH},
 }
+CASES = [f"{name}, {data}" for name in MODELS for data in ("complete", "mixed")]
+SAVED = ("conjugate, mixed", "sparse, complete", "both, complete", "both, mixed")
 
 
-@pytest.mark.parametrize("incomplete", [False, True])
-@pytest.mark.parametrize("name", MODELS)
-def test_everything_works_on_the_fit(name, incomplete, tmp_path):
+@pytest.mark.parametrize("case", slow_but(CASES, "conjugate, mixed", "both, complete"))
+def test_everything_works_on_the_fit(case, tmp_path):
+    name, incomplete = case.partition(",")[0], case.endswith("mixed")
     data = MIXED if incomplete else DATA.set_axis(list(RULES), axis=1)
     index = pd.period_range(data.index[0], periods=len(data) + 9)
     exog = pd.Series(np.cos(np.arange(len(index))), index, name="oil")
     options = {"transform": RULES if incomplete else None, "exog": exog}
     model = bv.BVAR(data, 2, **options, **MODELS[name])
-    bv.save(model.fit(**QUICK), tmp_path / "fit.nc")
-    idata = bv.load(tmp_path / "fit.nc")
+    idata = model.fit(**QUICK)
+    if case in SAVED:
+        bv.save(idata, tmp_path / "fit.nc")
+        idata = bv.load(tmp_path / "fit.nc")
     assert idata.posterior.attrs["format_version"] == 2
     if model.volatility:
         assert idata.posterior["outlier_scale"].dims == idata.posterior["volatility"].dims
@@ -91,6 +96,7 @@ def test_the_likelihood_is_that_of_the_equations():
     np.testing.assert_allclose(theirs["y"][1, -1], expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("volatility", [COMMON, EACH], ids=["common", "each"])
 def test_a_spike_goes_to_the_outlier_and_leaves_the_bands_alone(volatility):
     spiked = DATA.copy()

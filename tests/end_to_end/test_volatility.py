@@ -6,6 +6,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from scipy import stats
+from support.cases import slow_but
 from support.command_line import run
 from support.simulation import COV, with_posterior
 from support.small_var import small_var
@@ -116,7 +117,7 @@ def test_a_constant_volatility_has_no_plot():
         bv.plot_volatility(bv.BVAR(DATA, 1).fit(draws=5))
 
 
-@pytest.mark.parametrize("option", VOLATILITIES)
+@pytest.mark.parametrize("option", slow_but(VOLATILITIES, "pandemic=2004Q2"))
 def test_the_command_line_fits_each_volatility(option, capsys, tmp_path):
     DATA.to_csv(tmp_path / "data.csv", index_label="date")
     sampling = ("--draws", 10, "--tune", 10, "--chains", 1, "--lags", 1)

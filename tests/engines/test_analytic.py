@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 from scipy.special import logsumexp, softmax
 from support.agreement import assert_mean, assert_same_posterior, ranked
+from support.cases import slow_but
 from support.small_var import exog_for, small_var
 
 import pymc_bvar as bv
@@ -29,7 +30,7 @@ ONE_LEARNED = {
 }
 
 
-@pytest.mark.parametrize("case", ONE_LEARNED)
+@pytest.mark.parametrize("case", slow_but(ONE_LEARNED, "sum_of_coefficients"))
 def test_the_evidence_and_the_draws_equal_quadrature_over_fixed_values(case):
     def model(value):
         return bv.BVAR(DATA, 3, ONE_LEARNED[case](value), covariance=FIXED_SCALE)
@@ -53,6 +54,7 @@ def test_grids_alone_are_summed_exactly():
     assert evidence([1, 2]) == pytest.approx(logsumexp([evidence(1), evidence(2)], b=0.5), abs=1e-8)
 
 
+@pytest.mark.slow
 def test_a_tightness_by_lag_equals_quadrature():
     """With two lags, any pair of tightnesses is one tightness and one decay."""
     model = bv.BVAR(DATA, 2, bv.Minnesota(BY_LAG, decay=12), covariance=FIXED_SCALE)
@@ -97,6 +99,7 @@ def test_nuts_serves_the_rest(monkeypatch, prior, options):
         bv.BVAR(DATA, 7, prior).fit(**options)
 
 
+@pytest.mark.slow
 def test_the_model_for_levels_compiles_nothing():
     code = (
         "import sys, pymc_bvar as bv\n"

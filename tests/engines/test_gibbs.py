@@ -6,6 +6,7 @@ import arviz as az
 import numpy as np
 import pandas as pd
 import pytest
+from support.cases import slow_but
 from support.reference import REFERENCE
 
 import pymc_bvar as bv
@@ -41,12 +42,13 @@ def assert_sound(posterior):
 
 
 @pytest.mark.parametrize("parts", PARTS)
-@pytest.mark.parametrize("prior", PRIORS)
+@pytest.mark.parametrize("prior", slow_but(PRIORS, "normal-gamma", "spike and slab"))
 def test_one_series_and_more_regressors_than_rows(example3, prior, parts):
     assert_sound(fit(bv.BVAR(example3["gdp"], 2, PRIORS[prior], **PARTS[parts])))
     assert_sound(fit(bv.BVAR(example3.iloc[:24], 9, PRIORS[prior], **PARTS[parts])))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("standardize", [True, False])
 @pytest.mark.parametrize("prior", PRIORS)
 def test_data_in_levels_fit_better_than_autoregressions(workload, prior, standardize):
@@ -187,6 +189,7 @@ assert not compilations.buffer and "pymc" not in sys.modules
 """
 
 
+@pytest.mark.slow
 def test_a_second_process_compiles_nothing(example3):
     fit(bv.BVAR(example3, 1, bv.Horseshoe(), volatility=bv.StudentT()), draws=2, tune=0)
     done = subprocess.run([sys.executable, "-c", _SECOND_PROCESS], capture_output=True, text=True)

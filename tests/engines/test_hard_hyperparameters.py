@@ -43,6 +43,7 @@ def test_the_proposal_does_not_fit_two_modes_of_like_mass():
     assert not two_normals(1).fits
 
 
+@pytest.mark.slow
 def test_subspace_with_dummies_finds_the_mode_of_a_small_weight(levels):
     def model(**fixed):
         return bv.BVAR(levels, 4, bv.Subspace(bv.Minnesota(**DUMMIES), **fixed))
@@ -53,6 +54,7 @@ def test_subspace_with_dummies_finds_the_mode_of_a_small_weight(levels):
     assert model().fit(**RUN).posterior["tightness"].median() > 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["tightness", "initial_observation"])
 def test_a_vague_hyperprior_mixes(levels, name):
     prior = bv.Minnesota(**DUMMIES | {name: bv.Prior("Gamma", alpha=0.01, beta=0.01)})
@@ -62,7 +64,9 @@ def test_a_vague_hyperprior_mixes(levels, name):
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@pytest.mark.parametrize("kind", [bv.Minnesota, bv.AsymmetricMinnesota])
+@pytest.mark.parametrize(
+    "kind", [bv.Minnesota, pytest.param(bv.AsymmetricMinnesota, marks=pytest.mark.slow)]
+)
 def test_a_decay_whose_tail_overflows_matches_quadrature(kind):
     data = bv.datasets.us_macro().iloc[:, :2]
     fixed = {"tightness": 0.2} | ({"cross": 0.5} if kind is bv.AsymmetricMinnesota else {})

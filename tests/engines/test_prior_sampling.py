@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from scipy import stats
+from support.cases import slow_but
 from support.notices import notices_of
 
 import pymc_bvar as bv
@@ -57,19 +58,21 @@ def test_outliers_and_bounds_that_are_potentials_in_pymc_are_obeyed():
     assert shares.mean() == pytest.approx(1 / 16, abs=4 * shares.std() / np.sqrt(len(shares)))
 
 
-@pytest.mark.parametrize(
-    "options",
-    [
-        {"prior": bv.SSVS(), "covariance": bv.Triangular(bv.SSVS(), shape=2, rate=2)},
-        {"prior": bv.AsymmetricMinnesota(), "sparsify": bv.SAVS()},
-        {"prior": bv.Minnesota(sum_of_coefficients=True), "volatility": bv.CommonVolatility()},
-        {"prior": bv.Horseshoe(by="own"), "steady_state": bv.LocalMean()},
-        {"volatility": bv.StudentT(), "data": DATA.replace(DATA.iloc[-2, 0], np.nan)},
-    ],
-    ids=["ssvs", "sparse", "dummies", "local-mean", "gap"],
-)
-def test_the_result_is_laid_out_as_a_fit_and_serves_as_one(options, tmp_path):
-    model = bv.BVAR(**{"data": DATA, "lags": 2} | options)
+MODELS = {
+    "ssvs": {"prior": bv.SSVS(), "covariance": bv.Triangular(bv.SSVS(), shape=2, rate=2)},
+    "sparse": {"prior": bv.AsymmetricMinnesota(), "sparsify": bv.SAVS()},
+    "dummies": {
+        "prior": bv.Minnesota(sum_of_coefficients=True),
+        "volatility": bv.CommonVolatility(),
+    },
+    "local-mean": {"prior": bv.Horseshoe(by="own"), "steady_state": bv.LocalMean()},
+    "gap": {"volatility": bv.StudentT(), "data": DATA.replace(DATA.iloc[-2, 0], np.nan)},
+}
+
+
+@pytest.mark.parametrize("name", slow_but(MODELS, "ssvs", "gap"))
+def test_the_result_is_laid_out_as_a_fit_and_serves_as_one(name, tmp_path):
+    model = bv.BVAR(**{"data": DATA, "lags": 2} | MODELS[name])
     fit, prior = model.fit(draws=20, chains=1, progressbar=False), model.sample_prior(20, 1)
     layouts = [
         {name: (each.sizes, each.dtype) for name, each in result.posterior.data_vars.items()}

@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 from scipy import stats
 from support.agreement import assert_mean, assert_same_posterior
+from support.cases import slow_but
 from support.simulation import COEFS, COV, simulate
 
 import pymc_bvar as bv
@@ -41,7 +42,7 @@ def paper_prior(psi):
     return bv.SpikeAndSlab(0.1, bv.IndependentMinnesota(1, psi**0.5, own_lag_mean=0.9))
 
 
-@pytest.mark.parametrize("name", PRIORS)
+@pytest.mark.parametrize("name", slow_but(PRIORS, "minnesota", "spike and slab", "learned lasso"))
 def test_draws_average_to_the_exact_marginals(name):
     exog = DATA[["a"]].rename(columns={"a": "w"}) * 0 + np.cos(np.arange(len(DATA)))[:, None]
     idata = fit(PRIORS[name], model={"exog": exog}, draws=1500)

@@ -9,6 +9,7 @@ import pytest
 import xarray as xr
 from scipy import stats
 from support.backtests import QUICK, Cued, exact_data, two_models
+from support.cases import slow_but
 from support.reference import REFERENCE
 from support.simulation import simulate
 
@@ -153,7 +154,7 @@ def test_one_step_log_scores_are_the_conjugate_student_t():
     np.testing.assert_allclose(result["pit"], single.cdf(outcome), atol=4 * 0.5 / np.sqrt(draws))
 
 
-@pytest.mark.parametrize("kind", ["exog", "steady", "volatility"])
+@pytest.mark.parametrize("kind", slow_but(["exog", "steady", "volatility"], "exog"))
 def test_the_scores_describe_the_paths_of_forecast(kind):
     model, n = _KINDS[kind](MACRO), 3000
     result = run({"m": model}, "2000Q1", 4, end="2000Q4", draws=n, tune=200)
@@ -168,6 +169,7 @@ def test_the_scores_describe_the_paths_of_forecast(kind):
     np.testing.assert_allclose(result["pit"], below, atol=error / 2)
 
 
+@pytest.mark.slow
 def test_pits_are_uniform_under_the_true_model_and_not_under_a_wrong_one():
     data = simulate(400, np.random.default_rng(0))
     models = {"true": bv.BVAR(data, 2, bv.Flat()), "walk": bv.RandomWalk(data["b"])}

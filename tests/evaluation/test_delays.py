@@ -68,6 +68,7 @@ def test_an_ar_forecasts_a_quarterly_series_from_its_own_quarters():
     np.testing.assert_allclose(found, latest @ slopes, atol=3.5 * error)
 
 
+@pytest.mark.slow
 def test_origins_in_and_around_a_gap_need_no_delays():
     data = monthly(120)
     data.loc["2009-03", "jobs"] = data.loc["2009-07"] = np.nan

@@ -121,6 +121,8 @@ def test_a_checkpoint_knows_the_option(tmp_path):
             last_origin(bv.AR(DATA, 1), **options, stable_only=not stable_only)
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("blank_figures")
 def test_the_commands_take_it_and_say_so(capsys, tmp_path):
     DATA.to_csv(file := tmp_path / "data.csv")
     shared = (file, "--model", "minnesota", "--lags", 1, "--stable-only", "--seed", 1)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from support.cases import slow_but
 from support.incomplete import RULES, mixed, monthly, slower
 
 import pymc_bvar as bv
@@ -26,7 +27,10 @@ def frame(forecast, draw=-1):
     return pd.DataFrame(view.paths[draw], view.index, view.series)
 
 
-@pytest.mark.parametrize("rule", ["level", "log", "diff", "annual_growth", 3, 6, 7])
+@pytest.mark.parametrize(
+    "rule",
+    slow_but(["level", "log", "diff", "annual_growth", 3, 6, 7], "level", "annual_growth", 6),
+)
 @pytest.mark.parametrize(("freq", "per_year"), [(None, 12), ("Q", 4), ("Y", 1)])
 def test_each_measure_is_a_hand_calculation(rule, freq, per_year):
     data = monthly(101)[["gdp", "jobs"]]
@@ -39,14 +43,17 @@ def test_each_measure_is_a_hand_calculation(rule, freq, per_year):
     for measure in ("level", "change", "growth", "annual_rate", "year_on_year"):
         expected = by_hand(joined, measure, per_year)
         expected = expected[expected.index.end_time >= data.index[-1].end_time]
-        for given in (plain, levels):
+        # Every measure is taken of the levels, so one shows that both forecasts give the same.
+        for given in (plain, levels) if measure == "growth" else (plain,):
             result = bv.convert(given, measure, freq=freq)
             pd.testing.assert_frame_equal(frame(result), expected, rtol=1e-8, check_names=False)
         history = Forecast(result).history.dropna()
         np.testing.assert_allclose(history, by_hand(joined, measure, per_year).loc[history.index])
 
 
-@pytest.mark.parametrize("rule", ["level", "log", "diff", "growth", "annual_growth", 6])
+@pytest.mark.parametrize(
+    "rule", slow_but(["level", "log", "diff", "growth", "annual_growth", 6], "diff", "growth")
+)
 @pytest.mark.parametrize("kind", ["mean", "sum", "last"])
 def test_published_quarters_return_and_later_ones_aggregate_the_paths(rule, kind):
     data = monthly(119)

@@ -47,6 +47,7 @@ def test_shocks_have_the_covariance_cov():
     assert_mean(y * y.rename(series="other"), [COV, COV])
 
 
+@pytest.mark.slow
 def test_bands_cover_at_their_nominal_rate():
     rng, runs, inside = np.random.default_rng(0), 250, []
     for run in range(runs):

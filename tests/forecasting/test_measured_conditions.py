@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from support.cases import slow_but
 from support.notices import notices_of
 
 import pymc_bvar as bv
@@ -115,7 +116,7 @@ def test_series_that_the_mapping_leaves_out_stay_in_transformed_units(fit):
     assert (values(scenario, "z")[:, 0] == 0.25).all()
 
 
-@pytest.mark.parametrize("measure", MEASURES)
+@pytest.mark.parametrize("measure", slow_but(MEASURES, "level", "annual_rate"))
 @pytest.mark.parametrize(
     ("name", "period", "freq"),
     [

@@ -72,6 +72,7 @@ def test_without_a_folder_to_write_to_it_compiles_and_says_so_once(kernels):
     assert run(kernels, XDG_CACHE_HOME=str(blocked)) == (1, 0, 1)
 
 
+@pytest.mark.slow
 def test_a_full_disk_costs_only_the_cache(kernels):
     pytest.importorskip("resource")
     limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"

@@ -36,6 +36,7 @@ def is_listed(authors, year):
     return any(re.search(rf"(^|, | and ){re.escape(each)}$", authors) for each in entries)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", generated.PAGES)
 def test_a_generated_page_is_up_to_date(page):
     kept = (DOCS / page).read_text(encoding="utf-8")

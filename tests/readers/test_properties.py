@@ -138,6 +138,7 @@ def published_rows(table, rng):
     return rows
 
 
+@pytest.mark.slow
 def test_a_published_layout_gives_the_table_or_a_data_error(tmp_path):
     cases, read = 200 * EFFORT, 0
     for seed in range(cases):

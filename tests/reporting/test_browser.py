@@ -57,6 +57,7 @@ def browser():
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("width", "media"), [(400, "screen"), (1010, "screen"), (1400, "screen"), (1024, "print")]
 )

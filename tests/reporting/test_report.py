@@ -5,6 +5,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from support.cases import slow_but
 from support.incomplete import RULES, mixed
 from support.notices import notices_of
 from support.page import cells, shows, shows_forecast
@@ -127,6 +128,7 @@ def test_names_stay_text(tmp_path):
     assert "'=SUM(A1)" in (tmp_path / "forecast.csv").read_text()
 
 
+@pytest.mark.slow
 def test_a_saved_fit_brings_its_gaps_outliers_and_notices(tmp_path):
     data = mixed()
     data.iloc[90:, 1] *= 1.5
@@ -162,8 +164,14 @@ def test_every_calendar_has_a_report(index, sheets, tmp_path):
     assert [name for name in made(idata, tmp_path)[1] if name.startswith("By")] == sheets
 
 
+@pytest.mark.usefixtures("blank_figures")
 @pytest.mark.parametrize(
-    "name", ["flat", "steady_state_ridge", "student_t", "minnesota+ar", "outlook", "exog"]
+    "name",
+    slow_but(
+        ["flat", "steady_state_ridge", "student_t", "minnesota+ar", "outlook", "exog"],
+        "minnesota+ar",
+        "exog",
+    ),
 )
 def test_every_kind_of_fit_has_a_report_and_a_previous_one(name, tmp_path):
     odd = pd.DataFrame(
@@ -180,6 +188,7 @@ def test_every_kind_of_fit_has_a_report_and_a_previous_one(name, tmp_path):
     assert ("It takes odd as given" in page) == bool(exog)
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_forecast_serves_as_a_scenario_and_sets_the_steps(fit, tmp_path):
     soft = bv.forecast(fit, 14, conditions={"tbill": [1.0]}, condition_sd=0.25)
     page, sheets = made(fit, tmp_path, scenarios={"Soft": soft})
@@ -187,6 +196,7 @@ def test_a_forecast_serves_as_a_scenario_and_sets_the_steps(fit, tmp_path):
     assert sheets["By quarter"]["time"].iloc[-1] == "2013Q4"
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_what_cannot_be_shown_is_said(fit, tmp_path):
     other = bv.BVAR(DATA.loc[:"2008", ["gdp"]], 1, transform="growth").fit(draws=10)
     said = " ".join(notices_of(bv.report, fit, tmp_path, steps=1, previous=other))
@@ -194,6 +204,7 @@ def test_what_cannot_be_shown_is_said(fit, tmp_path):
     assert "cannot be traced" in (tmp_path / "report.html").read_text("utf-8")
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_bad_input_is_refused_and_writes_nothing(fit, parts, tmp_path):
     for idata, options, message in [
         (fit, {"scenarios": [CUTS]}, "Give each a name"),

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from support.cases import slow_but
 
 from inference.calibration import incomplete
 from inference.calibration.cases import CASES, X
@@ -93,7 +94,9 @@ def test_a_block_that_never_moves_fails(monkeypatch):
     assert not verdict.passed
 
 
-@pytest.mark.parametrize("case", incomplete.CASES)
+@pytest.mark.parametrize(
+    "case", slow_but(incomplete.CASES, "gaps-stochastic", "quarterly-constant")
+)
 def test_the_sampler_keeps_the_prior_with_unknown_cells(case):
     with one_blas_thread():
         verdict = incomplete.incomplete_data_test(*incomplete.CASES[case], chains=300, steps=5)

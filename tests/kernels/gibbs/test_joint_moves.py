@@ -28,6 +28,7 @@ def assert_alike(after, draws, weights):
         assert (np.abs((after**power).mean(axis=0) - exact) < 4 * error).all()
 
 
+@pytest.mark.slow
 def test_humps_keep_the_paths_distribution_with_the_scales_summed_out():
     rng, persistence, variance, chance = np.random.default_rng(0), 0.9, 0.5, 0.05
     squares = np.array([1.0, 0.3, 1.2, 60.0, 9.0, 0.5, 2.0, 1.0, 0.2])
@@ -64,6 +65,7 @@ def move_pairs(mixing, states, variance, values, precision, score, rng):
         state[:2], state[2:] = log_scale, deviation
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("mixing", "values", "log_scales"),
     [

@@ -26,6 +26,7 @@ def assert_finds_white_noise(idata):
     assert 0.5 < np.einsum("cdii->cdi", idata.posterior["cov"].values).mean() < 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prior", [bv.Minnesota(), bv.AsymmetricMinnesota(), bv.Subspace()])
 def test_white_noise_is_not_interpolated(prior):
     with pytest.warns(bv.Notice, match=NOTICE):
@@ -72,6 +73,7 @@ def test_a_saved_fit_records_the_prior_in_use(tmp_path):
     assert bv.forecast(loaded, 1, random_seed=1).predictions["y"].std() < 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("end", ["2019", None])
 @pytest.mark.parametrize("lags", [1, 2, 4])
 def test_the_whole_of_fred_qd(fred_folder, lags, end):

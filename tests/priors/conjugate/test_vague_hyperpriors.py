@@ -26,6 +26,7 @@ def assert_log_moments(draws, logs, mass):
     assert_mean(np.minimum(np.abs(np.log(draws) - mean), 1), mass @ np.abs(logs - mean).clip(max=1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("series", [2, 3])
 @pytest.mark.parametrize("vague", [INVERSE_GAMMA, GAMMA, CAUCHY], ids=lambda p: p.distribution)
 def test_the_asymmetric_grid_equals_dense_quadrature(series, vague):

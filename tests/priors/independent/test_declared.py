@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 from scipy import stats
 from support.agreement import assert_same_posterior, ranked
+from support.cases import slow_but
 from support.small_var import exog_for, small_var
 
 import pymc_bvar as bv
@@ -26,6 +27,7 @@ def drawn(prior, **renamed):
     return from_groups({"posterior": shared.assign(more)})
 
 
+@pytest.mark.slow
 def test_a_declared_lasso_is_the_built_in_one():
     # With b = g^(-1/2), an exponential g makes 1 / b a Weibull and b² an inverse gamma.
     built_in = drawn(bv.Lasso(P("Exponential", lam=0.1)), g=lambda p: p["shrinkage"])
@@ -36,6 +38,7 @@ def test_a_declared_lasso_is_the_built_in_one():
     assert_same_posterior(*ranked(built_in, declared))
 
 
+@pytest.mark.slow
 def test_a_declared_horseshoe_is_the_built_in_one():
     local = P("HalfCauchy", beta=P("HalfCauchy", beta=1, dims="lag"), dims=EACH)
     built_in = drawn(bv.Horseshoe(by="lag"), size=lambda p: p["global_scale"])
@@ -83,7 +86,7 @@ PAIRS = {
 }
 
 
-@pytest.mark.parametrize("pair", PAIRS)
+@pytest.mark.parametrize("pair", slow_but(PAIRS, "exog"))
 @pytest.mark.parametrize(
     "prior",
     [LAPLACE, bv.R2D2(by="own"), bv.DirichletLaplace(by="lag"), bv.NormalGamma(SIZE, SIZE, "lag")],
@@ -91,8 +94,10 @@ PAIRS = {
 )
 def test_gibbs_has_the_variables_of_the_pymc_model_beside_every_feature(prior, pair, tmp_path):
     model = bv.BVAR(**{"data": DATA, "lags": 2, "prior": prior, "method": "gibbs"} | PAIRS[pair])
-    bv.save(model.fit(draws=10, tune=10, chains=1, **QUIET), tmp_path / "fit.nc")
-    fit = bv.load(tmp_path / "fit.nc")
+    fit = model.fit(draws=10, tune=10, chains=1, **QUIET)
+    if pair == "exog":  # each prior's variables go through a file once
+        bv.save(fit, tmp_path / "fit.nc")
+        fit = bv.load(tmp_path / "fit.nc")
     ours, theirs = (
         {name: each.sizes for name, each in result.posterior.data_vars.items()}
         for result in (fit, model.sample_prior(10, 1))

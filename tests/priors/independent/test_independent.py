@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from scipy import stats
+from support.cases import slow_but
 from support.small_var import small_var
 
 import pymc_bvar as bv
@@ -207,7 +208,7 @@ HARD_DATA = {
 
 
 @pytest.mark.parametrize("prior", [PRIORS[0], PRIORS[3], PRIORS[8]], ids=repr)
-@pytest.mark.parametrize("case", HARD_DATA)
+@pytest.mark.parametrize("case", slow_but(HARD_DATA, "more regressors than rows"))
 def test_nuts_can_start_on_hard_data(prior, case):
     model = bv.BVAR(*HARD_DATA[case], prior, covariance=bv.Triangular()).to_pymc()
     log_density = model.compile_fn(model.logp(), mode="FAST_COMPILE")

@@ -1,10 +1,12 @@
 """Series that a VAR fits exactly in many periods: rates that move in steps or rest, and spreads."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
-from support.agreement import assert_same_posterior, ranked
 from support.notices import notices_of
+from support.nuts_references import assert_nuts_runs, nuts_reference
 from support.small_var import small_var
 
 import pymc_bvar as bv
@@ -95,6 +97,7 @@ def test_the_floor_is_saved_with_the_fit(tmp_path):
     np.testing.assert_array_equal(*forecasts)
 
 
+@pytest.mark.compiled
 def test_pymc_replicates_the_data_of_a_fit_with_a_floor():
     import pymc as pm
 
@@ -124,21 +127,25 @@ def test_gibbs_agrees_with_nuts_where_the_floor_and_the_bound_bind(monkeypatch, 
         covariance=bv.Triangular(bv.Ridge(), of, shape=3, rate=2),
         volatility=bv.StochasticVolatility(0.8, gamma),
     )
-    quiet = {"chains": 1, "random_seed": 1, "progressbar": False}
-    nuts = model.fit("nuts", draws=8000, tune=500, sampler_kwargs={"target_accept": 0.9}, **quiet)
-    sd = np.linalg.cholesky(nuts.posterior["cov"].values[0]).diagonal(axis1=1, axis2=2)
-    inside = (sd <= limit * nuts.constant_data["scales"].values).all(axis=1)
-    assert 0.1 < inside.mean() < 0.7
+    run = {"draws": 8000, "chains": 1, "random_seed": 1, "progressbar": False}
 
-    def assert_gibbs_matches(reference):
-        assert_same_posterior(*ranked(model.fit("gibbs", draws=8000, **quiet), reference))
+    def within_the_bound(nuts):
+        sd = np.linalg.cholesky(nuts.posterior["cov"].values[0]).diagonal(axis1=1, axis2=2)
+        inside = (sd <= limit * nuts.constant_data["scales"].values).all(axis=1)
+        assert 0.1 < inside.mean() < 0.7
+        return nuts.isel(draw=np.flatnonzero(inside))
 
-    assert_gibbs_matches(nuts)
+    reference = partial(nuts_reference, model=model, heavy_tails=True, tune=500, **run)
+    assert_free = reference(f"floor_{of}")
+    assert_bounded = reference(f"bound_{of}", cut=within_the_bound)
+    assert_nuts_runs(model)
+
+    assert_free(model.fit("gibbs", **run))
     with monkeypatch.context() as patch, pytest.raises(AssertionError):
         patch.setattr(stochastic, "variance_floor", lambda design: np.zeros(2))
-        assert_gibbs_matches(nuts)
+        assert_free(model.fit("gibbs", **run))
     monkeypatch.setattr(stochastic, "_MAX_RELATIVE_SD", limit)
-    assert_gibbs_matches(nuts.isel(draw=np.flatnonzero(inside)))
+    assert_bounded(model.fit("gibbs", **run))
 
 
 @pytest.fixture(params=["japan", "united_kingdom"])
@@ -148,6 +155,7 @@ def economy(request, fred_folder):
     return bv.from_spec("stochastic_volatility", data, transform=growth)
 
 
+@pytest.mark.slow
 def test_backtests_run_through_2021_at_the_lower_bound(economy):
     settings = {"draws": 500, "tune": 300, "cores": 1, "random_seed": 1, "progressbar": False}
     scores = bv.backtest({"m": economy}, "2020Q3", 1, end="2022Q1", **settings)
@@ -156,6 +164,7 @@ def test_backtests_run_through_2021_at_the_lower_bound(economy):
     assert scores["crps"].sel(series="short_rate").mean() < 2 * no_change.mean()
 
 
+@pytest.mark.slow
 def test_the_covariance_does_not_drift_away_when_the_volatility_is_nearly_a_random_walk(economy):
     idata = economy.between(end="2021Q1").fit(draws=4000, chains=1, random_seed=1)
     sd = np.linalg.cholesky(idata.posterior["cov"].values).diagonal(axis1=2, axis2=3)
@@ -208,6 +217,7 @@ def test_a_rate_near_the_limit_gets_a_notice(volatility):
     assert "no movement in rate" in notice
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("volatility", "data"),
     [
@@ -244,6 +254,7 @@ def test_other_spreads_are_fitted_with_a_triangular_covariance(volatility, decim
     assert drawn["spread"].std() == pytest.approx(np.hypot(1.75, 0.4), rel=0.25)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "volatility", [bv.StudentT(), bv.CommonVolatility(), bv.Pandemic("2100Q1")]
 )

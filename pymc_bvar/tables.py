@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from .checking.diagnosis import diagnosis
+from .compatibility import InferenceData
 from .data.calendar import to_index
 from .data.transforms import describe_rule
 from .exceptions import ModelError, listing
@@ -119,6 +121,19 @@ def _learned_rows(fit: Fit) -> list[list[str]]:
         for label, row in zip(element_labels(variable), figures, strict=True):
             rows.append([label, *(f"{value:.3g}" for value in row)])
     return rows + long
+
+
+def is_annualised(freq: str) -> bool:
+    """Not days and weeks: compounded over a year, a day's growth runs to thousands of per cent."""
+    return not re.fullmatch(r"\d*[WBD](-\w+)?", freq)
+
+
+def measures_of(converted: InferenceData, annualised: bool = True) -> dict[str, str]:
+    """From `convert`. Unless `annualised`, a period's own growth replaces each annual rate."""
+    used = json.loads(Forecast(converted).attrs["measure"])
+    return used | {
+        name: "growth" for name in used if used[name] == "annual_rate" and not annualised
+    }
 
 
 def forecast_tables(

@@ -8,22 +8,36 @@ from typing import Annotated, Any
 
 import typer
 
-from ..exceptions import DataError, ModelError, gathered_notices, listing, suggestion
-from .options import DataOptions, ExogenousBlock, Out, option_in, with_groups
+import pymc_bvar as bv
+
+from ..exceptions import DataError, ModelError, flag_of, gathered_notices, listing, suggestion
+from ..model_files import arguments_of, name_of, read_model_file, shared_transform, short_names
+from . import output
+from .options import (
+    DataOptions,
+    ExogenousBlock,
+    Out,
+    optional_list,
+    panel,
+    split_list,
+    split_pairs,
+    with_groups,
+)
+from .paths import saved_fit
 
 _DEFAULT_MODELS = ("minnesota", "ar")
 _FILES = ("scores.csv", "calibration.csv", "backtest.png", "backtest.nc")
 _RANKINGS = ("wmsfe", "mafe", "crps", "log_score", "joint_log_score")
 _DEFAULT_SHARE, _MAX_DEFAULT_ORIGINS = 0.25, 120
 _CONNECTION_SECONDS = 10
+_model, _backtest, _running = map(panel, ("Model", "Backtest", "Running"))
 
 
 @dataclass(frozen=True)
 class CandidateOptions:
     model: Annotated[
         list[str] | None,
-        option_in(
-            "Model",
+        _model(
             "Zoo names, TOML files or ar, random_walk, favar, dfm; a+b is a pool. Repeat the "
             f"option or use commas. By default {' and '.join(_DEFAULT_MODELS)}.",
             "A,B",
@@ -32,13 +46,13 @@ class CandidateOptions:
         ),
     ] = None
     benchmark: Annotated[
-        str, option_in("Model", "The model to compare with. It is added if need be.", "NAME|FILE")
+        str, _model("The model to compare with. It is added if need be.", "NAME|FILE")
     ] = "ar"
-    lags: Annotated[int | None, option_in("Model", "By default each model's own.", "N")] = None
+    lags: Annotated[int | None, _model("By default each model's own.", "N")] = None
     volatility: Annotated[
-        str | None, option_in("Model", "For every model but the benchmark forecasters.", "KIND")
+        str | None, _model("For every model but the benchmark forecasters.", "KIND")
     ] = None
-    method: Annotated[str | None, option_in("Model", "The engine, likewise.", "NAME")] = None
+    method: Annotated[str | None, _model("The engine, likewise.", "NAME")] = None
     exogenous_block: ExogenousBlock = None
 
 
@@ -46,8 +60,7 @@ class CandidateOptions:
 class BacktestOptions:
     first: Annotated[
         str | None,
-        option_in(
-            "Backtest",
+        _backtest(
             "The first period to forecast; --start is the first to fit. By default the last "
             "quarter of the sample is forecast.",
             "PERIOD",
@@ -55,39 +68,35 @@ class BacktestOptions:
             "--first",
         ),
     ] = None
-    steps: Annotated[int, option_in("Backtest", "The longest horizon.", "N")] = 4
-    score: Annotated[
-        str | None, option_in("Backtest", "The series to score. By default all.", "A,B")
-    ] = None
+    steps: Annotated[int, _backtest("The longest horizon.", "N")] = 4
+    score: Annotated[str | None, _backtest("The series to score. By default all.", "A,B")] = None
     window: Annotated[
-        int | None, option_in("Backtest", "Rows in a rolling window. By default it expands.", "N")
+        int | None, _backtest("Rows in a rolling window. By default it expands.", "N")
     ] = None
     delays: Annotated[
         str | None,
-        option_in("Backtest", "At each origin, hide the last rows of these series.", "A=N,…"),
+        _backtest("At each origin, hide the last rows of these series.", "A=N,…"),
     ] = None
-    every: Annotated[int, option_in("Backtest", "Rows from one origin to the next.", "N")] = 1
+    every: Annotated[int, _backtest("Rows from one origin to the next.", "N")] = 1
     stable_only: Annotated[
-        bool, option_in("Backtest", "Leave out each fit's explosive draws.", None, "--stable-only")
+        bool, _backtest("Leave out each fit's explosive draws.", None, "--stable-only")
     ] = False
-    rank_by: Annotated[str, option_in("Backtest", f"{listing(_RANKINGS)}.", "SCORE")] = "wmsfe"
+    rank_by: Annotated[str, _backtest(f"{listing(_RANKINGS)}.", "SCORE")] = "wmsfe"
 
 
 @dataclass(frozen=True)
 class RunOptions:
     draws: Annotated[
         int | None,
-        option_in("Running", "Draws in each fit: 1,000, or fewer for a large model.", "N"),
+        _running("Draws in each fit: 1,000, or fewer for a large model.", "N"),
     ] = None
-    tune: Annotated[int | None, option_in("Running", "The samplers' burn-in.", "N")] = None
-    thin: Annotated[int, option_in("Running", "Keep one of every N of a sampler's draws.", "N")] = 1
-    seed: Annotated[int | None, option_in("Running", "Makes the results repeatable.", "N")] = None
-    cores: Annotated[int | None, option_in("Running", "Local processes.", "N")] = None
-    scheduler: Annotated[
-        str | None, option_in("Running", "Run on this Dask cluster.", "ADDRESS")
-    ] = None
+    tune: Annotated[int | None, _running("The samplers' burn-in.", "N")] = None
+    thin: Annotated[int, _running("Keep one of every N of a sampler's draws.", "N")] = 1
+    seed: Annotated[int | None, _running("Makes the results repeatable.", "N")] = None
+    cores: Annotated[int | None, _running("Local processes.", "N")] = None
+    scheduler: Annotated[str | None, _running("Run on this Dask cluster.", "ADDRESS")] = None
     checkpoint: Annotated[
-        Path | None, option_in("Running", "Keep finished work here, and resume from it.", "FILE")
+        Path | None, _running("Keep finished work here, and resume from it.", "FILE")
     ] = None
 
 
@@ -102,25 +111,25 @@ def backtest(
 ) -> None:
     """Rank models by their forecasts of the past, each made from the data known before."""
     from .. import tables
-    from ..evaluation import backtesting
-    from ..evaluation.scoring import score
-    from . import inputs, output
+    from ..evaluation.forecaster import shared_data
     from .budget import affordable_draws
 
-    if saved := inputs.saved_fit(data):
+    if saved := saved_fit(data.data):
         raise DataError(f"{saved} is a saved fit, and a backtest refits. Give the data file.")
     if exercise.rank_by not in _RANKINGS:
         hint = suggestion(exercise.rank_by, _RANKINGS)
         raise ModelError(f"--rank-by cannot be {exercise.rank_by!r}. {hint}")
     folder = output.prepare_folder(context, _FILES)
-    series = None if exercise.score is None else inputs.split_list(exercise.score, "--score")
+    series = optional_list(exercise.score, "--score")
     delays = None if exercise.delays is None else _parsed_delays(exercise.delays)
     with gathered_notices():
         built, benchmark = _build_models(data, models, series)
         draws = affordable_draws([*built.values()], 1) if running.draws is None else running.draws
-    start = exercise.first or _default_start(built)
+    if not (start := exercise.first):
+        index = shared_data(built).index
+        start = index[-max(1, min(int(_DEFAULT_SHARE * len(index)), _MAX_DEFAULT_ORIGINS))]
     with _cluster(running.scheduler) as client:
-        result = backtesting.backtest(
+        result = bv.backtest(
             built,
             start,
             exercise.steps,
@@ -137,7 +146,7 @@ def backtest(
             checkpoint=running.checkpoint,
             random_seed=running.seed,
         )
-    scores = score(result, benchmark)
+    scores = bv.score(result, benchmark)
     ranking = tables.ranking_table(scores, benchmark, exercise.rank_by)
     with output.shown_afterwards(
         output.tables_text(tables.describe_backtest(result), [ranking]),
@@ -145,12 +154,11 @@ def backtest(
         "Diebold-Mariano test against the benchmark: * 10%, ** 5%, *** 1%.\n",
     ):
         if folder is not None:
-            _write(folder, result, scores, benchmark)
+            contents = (scores, bv.pit_tests(result), bv.plot_backtest(result, benchmark), result)
+            output.write_files(folder, dict(zip(_FILES, contents, strict=True)))
 
 
 def _parsed_delays(text: str) -> dict[str, Any]:
-    from .inputs import split_pairs
-
     pairs = split_pairs(text, "--delays", "gdp=1,cpi=2")
     return {name: int(rows) if rows.isdecimal() else rows for name, rows in pairs.items()}
 
@@ -160,10 +168,9 @@ def _build_models(
 ) -> tuple[dict[str, Any], str]:
     """The models by name, and the benchmark's name."""
     from ..data.calendar import frequency
-    from ..model_files import arguments_of, from_spec, read_model_file, shared_transform
     from . import inputs
 
-    listed = [name for each in models.model or () for name in inputs.split_list(each, "--model")]
+    listed = [name for each in models.model or () for name in split_list(each, "--model")]
     names = list(dict.fromkeys([*(listed or _DEFAULT_MODELS), models.benchmark]))
     labels = dict(zip(names, _labels(names), strict=True))
     files = {name: read_model_file(name) for name in names}
@@ -182,28 +189,17 @@ def _build_models(
             if series is None:
                 raise ModelError(f"{name} needs focus series. Name them with --score A,B.")
             overrides["focus"] = series
-        built[labels[name]] = from_spec(name, read.split(), transform=rules, **overrides)
+        built[labels[name]] = bv.from_spec(name, read.split(), transform=rules, **overrides)
     for option in sorted(given.keys() - used):
-        raise ModelError(
-            f"None of {listing(names)} takes --{option.replace('_', '-')}. Leave it out."
-        )
+        raise ModelError(f"None of {listing(names)} takes {flag_of(option)}. Leave it out.")
     return built, labels[models.benchmark]
 
 
 def _labels(names: list[str]) -> list[str]:
     """A file goes by its name alone, unless another model has that name."""
-    from ..model_files import name_of, short_names
-
     full = [name_of(name) if Path(name).name != name else name for name in names]
     short = [name if "+" in name else Path(name).stem for name in full]
     return short_names(a if short.count(a) == 1 else b for a, b in zip(short, full, strict=True))
-
-
-def _default_start(models: dict[str, Any]) -> Any:
-    from ..evaluation.forecaster import shared_data
-
-    index = shared_data(models).index
-    return index[-max(1, min(int(_DEFAULT_SHARE * len(index)), _MAX_DEFAULT_ORIGINS))]
 
 
 @contextmanager
@@ -226,12 +222,3 @@ def _cluster(address: str | None) -> Iterator[Any]:
         ) from error
     with client:
         yield client
-
-
-def _write(folder: Any, result: Any, scores: Any, benchmark: str) -> None:
-    from ..evaluation.calibration import pit_tests
-    from ..plots.backtest import plot_backtest
-    from . import output
-
-    contents = (scores, pit_tests(result), plot_backtest(result, benchmark), result)
-    output.write_files(folder, dict(zip(_FILES, contents, strict=True)))

@@ -12,7 +12,12 @@ from ..specification.serialization import to_plain
 USUAL_DRAWS, USUAL_CHAINS = 1000, 4
 _BUDGET_BYTES, _ROUNDED_TO, _MIN_DRAWS = 1e9, 50, 4
 _MANY_SERIES = 100
+_MANY_VALUES, _FEWER_DRAWS = 4_000, 500  # a volatility's time and memory grow with the values
 _SELECTING = ("SSVS", "SpikeAndSlab")
+
+
+def report_draws(sample: Any) -> int:
+    return _FEWER_DRAWS if sample.size > _MANY_VALUES else USUAL_DRAWS
 
 
 def affordable_draws(models: list[Any], chains: int, usual: int = USUAL_DRAWS) -> int:

@@ -1,12 +1,12 @@
 """`pymc-bvar data`."""
 
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import Any
 
-from .options import FileOptions, with_groups
-
-if TYPE_CHECKING:
-    import pandas as pd
+from ..exceptions import DataError, ModelError, gathered_notices, without_notices
+from . import output
+from .options import FileOptions, optional_list, with_groups
+from .paths import saved_fit
 
 _HEADER = ["series", "frequency", "auto", "first", "last", "values", "gaps", "last value"]
 
@@ -21,12 +21,11 @@ def data(files: FileOptions) -> None:
     """
     from ..data.calendar import window
     from ..data.names import match_names
-    from ..exceptions import DataError, gathered_notices
-    from . import inputs, output
+    from . import inputs
 
-    if saved := inputs.saved_fit(files):
+    if saved := saved_fit(files.data):
         raise DataError(f"{saved} is a saved fit. Give the file of series that it was fitted to.")
-    wanted = None if files.series is None else inputs.split_list(files.series, "--series")
+    wanted = optional_list(files.series, "--series")
     with gathered_notices():
         frames = inputs.read_files(files, wanted)
     match_names(wanted or [], [name for frame in frames for name in frame])
@@ -36,7 +35,7 @@ def data(files: FileOptions) -> None:
         output.show(output.table_text(title, _HEADER, rows, labels=5))
 
 
-def _rows(frame: "pd.DataFrame") -> list[list[object]]:
+def _rows(frame: Any) -> list[list[object]]:
     import pandas as pd
 
     from ..data import calendar
@@ -45,7 +44,6 @@ def _rows(frame: "pd.DataFrame") -> list[list[object]]:
     from ..data.frames import as_frame
     from ..data.incomplete.spacing import slower_series
     from ..data.transforms import AUTO
-    from ..exceptions import DataError, ModelError, without_notices
 
     frame = as_frame(frame, regular=False)
     freq, slower = calendar.frequency(frame.index), slower_series(frame)

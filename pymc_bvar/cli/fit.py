@@ -2,7 +2,12 @@
 
 import typer
 
+import pymc_bvar as bv
+
+from ..exceptions import DataError, gathered_notices
+from . import output
 from .options import DataOptions, ModelOptions, Out, SamplingOptions, with_groups
+from .paths import saved_fit
 
 
 @with_groups
@@ -20,11 +25,10 @@ def fit(
     """
     from .. import tables
     from ..checking.diagnosis import can_be_judged
-    from ..exceptions import DataError, gathered_notices
     from ..results.view import Fit
-    from . import inputs, output
+    from . import inputs
 
-    if saved := inputs.saved_fit(data):
+    if saved := saved_fit(data.data):
         raise DataError(f"{saved} is already a fit. Give it to forecast or irf.")
     folder = output.prepare_folder(context, ["fit.nc"])
     with gathered_notices():
@@ -35,9 +39,7 @@ def fit(
     if can_be_judged(view.posterior) and (convergence := tables.convergence_table(view)).rows:
         shown.append(convergence)
         if out is not None and view.is_chained:
-            from ..plots.chains import plot_ranks, plot_traces
-
-            files |= {"trace.png": plot_traces(idata), "rank.png": plot_ranks(idata)}
+            files |= {"trace.png": bv.plot_traces(idata), "rank.png": bv.plot_ranks(idata)}
     with output.shown_afterwards(output.tables_text(tables.describe_fit(view), shown)):
         if folder is not None:
             output.write_files(folder, files)

@@ -1,13 +1,13 @@
 """`pymc-bvar forecast`."""
 
-import json
-import re
 import secrets
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+
+import pymc_bvar as bv
 
 from ..exceptions import (
     ModelError,
@@ -17,6 +17,7 @@ from ..exceptions import (
     whole_number,
     without_notices,
 )
+from . import output
 from .options import (
     ConditionMeasure,
     DataOptions,
@@ -29,6 +30,8 @@ from .options import (
     SchemeOptions,
     Show,
     StableOnly,
+    optional_list,
+    split_list,
     with_groups,
 )
 
@@ -56,10 +59,7 @@ def forecast(
     stable_only: StableOnly = False,
     conditions: Annotated[
         Path | None,
-        typer.Option(
-            help="A table of future values, empty where free.",
-            metavar="FILE",
-        ),
+        typer.Option(help="A table of future values, empty where free.", metavar="FILE"),
     ] = None,
     condition_sd: Annotated[
         str | None,
@@ -84,29 +84,26 @@ def forecast(
     """
     from .. import tables
     from ..data.names import match_names
-    from ..forecasting import forecasting
-    from ..forecasting.conversion import convert
+    from ..forecasting.forecasting import checked_steps
     from ..forecasting.prediction import Forecast
-    from ..forecasting.summary import summarize_forecast
     from ..results.labels import Labels
     from ..results.view import Fit
-    from ..structural.identification import identify
-    from . import inputs, output, presentation, schemes
+    from . import inputs, presentation, schemes
 
-    forecasting.checked_steps(steps, 1)
+    checked_steps(steps, 1)
     folder = output.prepare_folder(context, [*_FILES, "fit.nc", *[_SHOCKS] * (shocks is not None)])
-    shown = None if show is None else inputs.split_list(show, "--show")
+    shown = optional_list(show, "--show")
     converted = measure is not None or freq is not None
     if as_modelled and (converted or levels):
         raise ModelError("--as-modelled takes no --levels, --measure or --freq. Choose one.")
-    sd = _parsed_sd(condition_sd, conditions)
-    if condition_measure is not None and conditions is None:
-        raise ModelError("--condition-measure needs --conditions. Add a file, or leave it out.")
-    drivers = None if shocks is None else inputs.split_list(shocks, "--shocks")
+    needing = {"--condition-sd": condition_sd, "--condition-measure": condition_measure}
+    for flag, value in (needing | {"--shocks": shocks}).items():
+        if value is not None and conditions is None:
+            raise ModelError(f"{flag} needs --conditions. Add a file, or leave it out.")
+    sd = None if condition_sd is None else _parsed_sd(condition_sd)
+    drivers = optional_list(shocks, "--shocks")
     if drivers is None:
         schemes.refuse_unused(scheme)
-    elif conditions is None:
-        raise ModelError("--shocks needs --conditions. Add a file, or leave it out.")
     if history is not None:
         whole_number("--history", history)
         if out is None:
@@ -123,32 +120,30 @@ def forecast(
                 conditions, data, source.sample, source.freq, steps, stated_in
             )
         stated_scheme = schemes.scenario_scheme(scheme, data, source, [drivers or []])
-        exog = None if data.exog is None else inputs.read_side_table(data.exog, data, source.freq)
+        exog = inputs.read_side_table(data.exog, data, source.freq)
     idata = fitted = source.fitted(sampling, folder)
     heading = tables.describe_fit(Fit(idata))
     if stated_scheme is not None:
-        idata = identify(idata, stated_scheme, sampling.seed)
+        idata = bv.identify(idata, stated_scheme, sampling.seed)
     common: dict[str, Any] = {"exog": exog, "levels": levels, "stable_only": stable_only}
     # A scenario and its baseline share their shocks, so that only the conditions part them.
     seed = secrets.randbits(63) if sampling.seed is None else sampling.seed
 
     def run(**scenario: Any) -> Any:
-        return forecasting.forecast(idata, steps, random_seed=seed, **common, **scenario)
+        return bv.forecast(idata, steps, random_seed=seed, **common, **scenario)
 
     def reported(paths: Any) -> Any:
         if (as_modelled or levels) and not converted:
             return paths
-        result = convert(paths, measures or ("level" if levels else None), freq=freq)
-        if not converted and re.fullmatch(r"\d*[WBD](-\w+)?", source.freq):
-            # Compounded over a year, one day's growth runs to thousands of per cent.
-            usual = Forecast(result).attrs["measure"].replace(': "annual_rate"', ': "growth"')
-            return convert(paths, json.loads(usual))
+        result = bv.convert(paths, measures or ("level" if levels else None), freq=freq)
+        if not (converted or tables.is_annualised(source.freq)):
+            return bv.convert(paths, tables.measures_of(result, annualised=False))
         return result
 
     paths = run(conditions=stated, condition_sd=sd, condition_measure=stated_in, shocks=drivers)
     result = reported(paths)
-    summary, fit = summarize_forecast(result), Fit(idata)
-    names = fit.series if shown is None else match_names(shown, fit.series)
+    summary, fit = bv.summarize_forecast(result), Fit(idata)
+    names = match_names(shown or fit.series, fit.series)
     nowcasts = [] if converted else _nowcasts(paths, fit.vintage.slower, levels)
     printed = []
     for table in [*nowcasts, summary]:
@@ -164,12 +159,10 @@ def forecast(
         if folder is not None:
             import pandas as pd
 
-            from ..plots.forecast import plot_forecast
-
             with without_notices():
                 baseline = None if stated is None else reported(run())
             chart: dict[str, Any] = {"series": shown, "history": history, "labels": texts}
-            contents = (summary, plot_forecast(result, baseline=baseline, **chart))
+            contents = (summary, bv.plot_forecast(result, baseline=baseline, **chart))
             files = dict(zip(_FILES, contents, strict=True)) | folder.fits(fitted, idata) | further
             output.write_files(
                 folder, files | ({_NOWCAST: pd.concat(nowcasts)} if nowcasts else {})
@@ -178,28 +171,19 @@ def forecast(
 
 def _nowcasts(result: Any, slower: Mapping[str, Any], levels: bool) -> list[Any]:
     """A summary for each frequency of the slower series, at which they are published."""
-    from ..forecasting.conversion import convert
-    from ..forecasting.summary import summarize_forecast
-
     summaries = []
     for freq in dict.fromkeys(each.freq for each in slower.values()):
         names = [name for name, each in slower.items() if each.freq == freq]
         try:
-            own = convert(result.sel(series=names), "level" if levels else None, freq=freq)
+            own = bv.convert(result.sel(series=names), "level" if levels else None, freq=freq)
         except ModelError as error:
             notify(f"There is no nowcast of {listing(names)}. {error}")
         else:
-            summaries.append(summarize_forecast(own))
+            summaries.append(bv.summarize_forecast(own))
     return summaries
 
 
-def _parsed_sd(text: str | None, conditions: Path | None) -> float | dict[str, float] | None:
-    from .inputs import split_list
-
-    if text is None:
-        return None
-    if conditions is None:
-        raise ModelError("--condition-sd needs --conditions. Add a file, or leave it out.")
+def _parsed_sd(text: str) -> float | dict[str, float]:
     try:
         if "=" not in text:
             return float(text)

@@ -1,6 +1,5 @@
 """From the shared options to data, a model and a fit."""
 
-import csv
 import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from pathlib import Path
@@ -18,20 +17,38 @@ from ..data.names import match_names
 from ..data.panel import cut
 from ..data.transforms import AUTO, Rule, resolve_rules, rows_lost
 from ..datasets import us_macro
-from ..exceptions import DataError, ModelError, listing, mention, recorded_notices, suggestion
+from ..exceptions import (
+    DataError,
+    ModelError,
+    flag_of,
+    listing,
+    mention,
+    recorded_notices,
+    suggestion,
+)
 from ..model_files import from_spec, read_model_file, short_names
-from ..readers.pipeline import read_by_frequency, read_data, read_table
+from ..readers.pipeline import read_data, read_table
 from ..results.folders import Folder
 from ..results.layout import with_notices
 from ..results.storage import load
 from ..results.view import Fit
 from ..specification.serialization import from_plain
 from .budget import USUAL_CHAINS, USUAL_DRAWS, affordable_draws
-from .options import VOLATILITIES, DataOptions, FileOptions, ModelOptions, SamplingOptions, given
+from .options import (
+    VOLATILITIES,
+    DataOptions,
+    FileOptions,
+    ModelOptions,
+    SamplingOptions,
+    given,
+    optional_list,
+    split_list,
+    split_pairs,
+)
+from .paths import saved_fit
 
 DEFAULT_MODEL = "minnesota"
 _LOCALE_OPTIONS = ("dayfirst", "encoding", "decimal", "na", "origin")
-_HDF5_SIGNATURE = b"\x89HDF"
 _CODES = "codes"
 
 Example = Callable[[list[str] | None], pd.DataFrame]
@@ -49,37 +66,16 @@ class Defaults(NamedTuple):
 _USUAL = Defaults()
 
 
-def split_list(text: str, option: str) -> list[str]:
-    """The items between commas. An item that holds a comma goes in double quotes."""
-    cells = next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True), [])
-    if not (items := [cell.strip() for cell in cells if cell.strip()]):
-        raise DataError(f"{option} is empty. List its items between commas, or leave it out.")
-    return items
+def read_side_table(path: Path | None, options: DataOptions, freq: str) -> pd.DataFrame | None:
+    """A second file, such as exog. Its few rows may not show the data's `freq`."""
+    return None if path is None else read_data(path, freq=freq, **locale_of(options))
 
 
-def read_side_table(path: Path, options: DataOptions, freq: str | None = None) -> pd.DataFrame:
-    """A second file, such as exog or conditions. Its few rows may not show the data's `freq`."""
-    return read_data(path, freq=freq, **_locale(options))
-
-
-def read_conditions_file(path: Path, options: DataOptions, freq: str) -> Any:
-    """A file whose series may each be dated by longer periods than `freq`."""
-    return read_by_frequency(path, freq, **_locale(options))
-
-
-def _locale(options: FileOptions) -> dict[str, Any]:
+def locale_of(options: FileOptions) -> dict[str, Any]:
     """The reader's arguments that hold for every file of a command."""
     how = {name: getattr(options, name) for name in _LOCALE_OPTIONS}
     codes = [code for text in how.pop("na") or () for code in split_list(text, "--na")]
     return how | {"na_values": codes}
-
-
-def split_pairs(text: str, option: str, example: str) -> dict[str, str]:
-    """The items A=VALUE between commas."""
-    pairs = [item.rsplit("=", 1) for item in split_list(text, option)]
-    if any(len(pair) < 2 for pair in pairs) or len(dict(pairs)) < len(pairs):
-        raise ModelError(f"{option} {text} must give each series once, as in {example}.")
-    return {name.strip(): value.strip() for name, value in pairs}
 
 
 def read_series(
@@ -89,7 +85,7 @@ def read_series(
 
     `stated` is a model file's `transform`. It overrides "auto", and --transform both.
     """
-    wanted = None if options.series is None else split_list(options.series, "--series")
+    wanted = optional_list(options.series, "--series")
     frames = read_files(options, wanted, example)
     # These two options take a single table's slower series for one with gaps.
     as_it_is = len(frames) == 1 and (options.drop_incomplete or options.missing == "error")
@@ -130,7 +126,7 @@ def read_files(
         name: value for name in ("date", "sheet") if (value := getattr(options, name)) is not None
     }
     if paths := options.data:
-        how |= _locale(options) | {"some": len(paths) > 1}
+        how |= locale_of(options) | {"some": len(paths) > 1}
         return [read_table(path, series=wanted, with_codes=True, **how) for path in paths]
     if how:
         raise DataError(f"--{min(how)} says how to read DATA. Name a file, or leave it out.")
@@ -147,13 +143,11 @@ def overrides_of(data: DataOptions, model: Any, freq: str) -> dict[str, Any]:
     given = {key: getattr(model, key, None) for key in ("lags", "method", "sweeps")}
     if model.volatility is not None:
         given["volatility"] = parsed_volatility(model.volatility)
-    if model.exogenous_block is not None:
-        given["exogenous_block"] = split_list(model.exogenous_block, "--exogenous-block")
+    given["exogenous_block"] = optional_list(model.exogenous_block, "--exogenous-block")
     given["missing"] = data.missing
     if data.aggregate is not None:
         given["aggregate"] = split_pairs(data.aggregate, "--aggregate", "A=sum,B=last")
-    if data.exog is not None:
-        given["exog"] = read_side_table(data.exog, data, freq)
+    given["exog"] = read_side_table(data.exog, data, freq)
     return {key: value for key, value in given.items() if value is not None}
 
 
@@ -168,7 +162,7 @@ def _quarterly_example(wanted: list[str] | None) -> pd.DataFrame:
 
 def _parsed_transform(text: str | None) -> tuple[str | None, dict[str, str]]:
     """The rule for all series, and those by name."""
-    items = [] if text is None else split_list(text, "--transform")
+    items = optional_list(text, "--transform") or []
     pairs = [item.rsplit("=", 1) for item in items if "=" in item]
     general = [item for item in items if "=" not in item]
     if len(general) > 1 or len(dict(pairs)) < len(pairs):
@@ -240,37 +234,6 @@ def _chains(sampling: SamplingOptions) -> int:
     return USUAL_CHAINS if sampling.chains is None else sampling.chains
 
 
-def saved_fit(data: FileOptions) -> Path | None:
-    """The saved fit that DATA names, if it names one."""
-    fits = [path for path in data.data or () if _is_saved_fit(path)]
-    if fits and len(data.data or ()) > 1:
-        raise DataError(f"{fits[0]} is a saved fit, which takes no other DATA. Give it alone.")
-    return fits[0] if fits else None
-
-
-def _is_saved_fit(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    try:
-        with path.open("rb") as file:
-            return path.suffix.lower() == ".nc" or file.read(4) == _HDF5_SIGNATURE
-    except OSError:
-        return False  # the reader reports it
-
-
-def load_fit(data: DataOptions, *others: Any, allowed: Iterable[str] = ()) -> InferenceData:
-    """The saved fit that DATA names. Options that only a new fit could honour are refused."""
-    path = saved_fit(data)
-    assert path is not None
-    usable = {"--data", "--seed", *(f"--{name}" for name in _LOCALE_OPTIONS), *allowed}
-    if flags := [flag for group in (data, *others) for flag in given(group) if flag not in usable]:
-        raise ModelError(
-            f"{path} is a saved fit, so {listing(flags)} cannot apply. "
-            "Leave that out, or give the data file to fit again."
-        )
-    return load(path)
-
-
 class Source(NamedTuple):
     """A saved fit, or a `model` that has yet to be fitted, with the data of either."""
 
@@ -299,8 +262,14 @@ def fit_or_model(
     allowed: Iterable[str] = ("--exog",),
 ) -> Source:
     """So that a command can check its other options before a long fit."""
-    if saved_fit(data):
-        fit = Fit(idata := load_fit(data, model, sampling, allowed=allowed))
+    if path := saved_fit(data.data):
+        usable = {"--data", "--seed", *map(flag_of, _LOCALE_OPTIONS), *allowed}
+        if flags := [flag for flag in given(data, model, sampling) if flag not in usable]:
+            raise ModelError(
+                f"{path} is a saved fit, so {listing(flags)} cannot apply. "
+                "Leave that out, or give the data file to fit again."
+            )
+        fit = Fit(idata := load(path))
         return Source(fit.completed.table, fit.freq, idata)
     with recorded_notices() as notices:
         built = build_model(data, model, defaults)

@@ -4,7 +4,10 @@ from typing import Annotated, Any
 
 import typer
 
+import pymc_bvar as bv
+
 from ..exceptions import ModelError, gathered_notices, listing
+from . import output
 from .options import (
     DataOptions,
     LabelTexts,
@@ -15,8 +18,10 @@ from .options import (
     Show,
     StableOnly,
     given,
+    optional_list,
     with_groups,
 )
+from .paths import saved_fit
 
 _FILES = ("irf.csv", "irf.png", "fevd.csv", "fevd.png")
 
@@ -68,13 +73,11 @@ def irf(
     from ..data.names import match_names
     from ..forecasting.forecasting import checked_steps
     from ..results.view import Fit
-    from ..structural import exogenous, responses
-    from ..structural.identification import identify
-    from ..structural.schemes import Cholesky
-    from . import inputs, output, presentation, schemes
+    from ..structural.responses import check_size
+    from . import inputs, presentation, schemes
 
     checked_steps(steps, 1)
-    responses.check_size(size)
+    check_size(size)
     asked = ["connectedness.csv"] * connectedness + ["multipliers.csv"] * multipliers
     asked += ["decomposition.csv", "decomposition.png"] * decomposition
     folder = output.prepare_folder(context, [*_FILES, "fit.nc", *asked])
@@ -82,75 +85,54 @@ def irf(
         raise ModelError(f"Generalised shocks are not identified. Leave out {listing(flags)}.")
     if decomposition and out is None:
         raise ModelError("--decomposition is for the files. Add --out DIR, or leave it out.")
-    if multipliers and data.exog is None and not inputs.saved_fit(data):
+    if multipliers and data.exog is None and not saved_fit(data.data):
         raise ModelError("--multipliers needs --exog. Add a file, or leave it out.")
     if labels is not None and out is None:
         raise ModelError("--labels is for the charts. Add --out DIR, or leave it out.")
-    wanted = None if shocks is None else inputs.split_list(shocks, "--shocks")
-    shown = None if show is None else inputs.split_list(show, "--show")
-    named = [shown or [], [] if unit is None else [unit]]
+    wanted, shown = optional_list(shocks, "--shocks"), optional_list(show, "--show")
     with gathered_notices():
         source = inputs.fit_or_model(data, model, sampling, allowed=())
         stated = schemes.scenario_scheme(scheme, data, source, [wanted or []])
-    for names in named:  # a misspelt one should not cost a whole fit
-        match_names(names, list(source.sample))
+    for names in (shown or [], [] if unit is None else [unit]):
+        match_names(names, list(source.sample))  # a misspelt one should not cost a whole fit
     idata = fitted = source.fitted(sampling, folder)
     if stated is None and stable_only:
         if "impact" in Fit(idata).posterior and not generalized:
             raise ModelError("--stable-only identifies the shocks anew. State their --scheme too.")
-        stated = Cholesky()
+        stated = bv.Cholesky()
     if stated is not None:
-        idata = identify(idata, stated, sampling.seed, at=at, stable_only=stable_only)
+        idata = bv.identify(idata, stated, sampling.seed, at=at, stable_only=stable_only)
     fit = Fit(idata)
     chosen: dict[str, Any] = {"shocks": wanted, "cumulative": cumulative, "at": at}
     chosen["generalized"] = generalized
-    paths = responses.irf(idata, steps, unit=unit or False, size=size, **chosen)
+    paths = bv.irf(idata, steps, unit=unit or False, size=size, **chosen)
     summary = tables.summarize_responses(paths)
-    names = fit.series if shown is None else match_names(shown, fit.series)
+    names = match_names(shown or fit.series, fit.series)
     bands = paths.sizes["shock"] * len(names) <= tables.MAX_FULL_TABLES
     printed = tables.response_tables(paths, summary, names, bands)
     further = {}
     if connectedness:
-        spillovers = responses.connectedness(idata, steps, at=at)
+        spillovers = bv.connectedness(idata, steps, at=at)
         printed.append(tables.connectedness_table(spillovers, names))
         further["connectedness.csv"] = tables.summarize_connectedness(spillovers)
     if multipliers:
-        effects = exogenous.multipliers(idata, steps, cumulative=cumulative)
+        effects = bv.multipliers(idata, steps, cumulative=cumulative)
         printed += tables.multiplier_tables(effects, names)
         further["multipliers.csv"] = tables.summarize_responses(effects)
     with output.shown_afterwards(output.tables_text(tables.describe_fit(fit), printed)):
         if folder is not None:
-            from ..plots.decompositions import plot_fevd
-            from ..plots.irf import plot_irf
-
             every = [*fit.series, *paths["shock"].values.tolist()]
             texts = presentation.parsed_labels(labels, data, every)
-            figure = plot_irf(paths, responses=shown, labels=texts)
+            chart: dict[str, Any] = {"responses": shown, "labels": texts}
+            files = {"irf.csv": summary, "irf.png": bv.plot_irf(paths, **chart)}
             del paths
-            shares = responses.fevd(idata, steps, **chosen)
-            of_shares = (
-                tables.summarize_responses(shares),
-                plot_fevd(shares, responses=shown, labels=texts),
-            )
-            contents = (summary, figure, *of_shares)
+            shares = bv.fevd(idata, steps, **chosen)
+            files["fevd.csv"] = tables.summarize_responses(shares)
+            files["fevd.png"] = bv.plot_fevd(shares, **chart)
             if decomposition:
-                further |= _decomposition_files(idata, wanted, shown, texts)
-            files = dict(zip(_FILES, contents, strict=True)) | folder.fits(fitted, idata)
-            output.write_files(folder, files | further)
+                parts = bv.historical_decomposition(idata, shocks=wanted, exog=fit.exog is not None)
+                further["decomposition.csv"] = tables.summarize_responses(parts)
+                further["decomposition.png"] = bv.plot_historical_decomposition(parts, **chart)
+            output.write_files(folder, files | folder.fits(fitted, idata) | further)
     if not bands:
         output.say("For the bands, name fewer with --shocks and --show, or add --out DIR.")
-
-
-def _decomposition_files(
-    idata: Any, shocks: list[str] | None, shown: list[str] | None, texts: dict[str, str]
-) -> dict[str, Any]:
-    from ..plots.decompositions import plot_historical_decomposition
-    from ..results.view import Fit
-    from ..structural.decomposition import historical_decomposition
-    from ..tables import summarize_responses
-
-    parts = historical_decomposition(idata, shocks=shocks, exog=Fit(idata).exog is not None)
-    return {
-        "decomposition.csv": summarize_responses(parts),
-        "decomposition.png": plot_historical_decomposition(parts, responses=shown, labels=texts),
-    }

@@ -7,14 +7,13 @@ from typing import Annotated
 import typer
 
 from ..model_files import find_model_file, read_toml, zoo_files
+from .output import show, table_text
 
 
 def models(
     name: Annotated[str | None, typer.Argument(help="Print this model's file.")] = None,
 ) -> None:
     """List the zoo, or print one model's file to copy and edit."""
-    from .output import show, table_text
-
     if name is not None:
         path = find_model_file(name)
         read_toml(path)

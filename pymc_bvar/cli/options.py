@@ -1,5 +1,6 @@
-"""The options that the commands share. This module is light, so that --help is quick."""
+"""The options that the commands share, and their lists. It is light, so that --help is quick."""
 
+import csv
 import functools
 import inspect
 from collections.abc import Callable
@@ -9,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ..exceptions import flag_of
+from ..exceptions import DataError, ModelError, flag_of
 from ..paths import expanded
 
 VOLATILITIES = {
@@ -20,17 +21,17 @@ VOLATILITIES = {
 }
 
 
-def option_in(panel: str, text: str, metavar: str | None = None, *names: str) -> Any:
-    # Inside Annotated, Typer takes the first positional argument as a name of the option.
-    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel)
+def panel(title: str) -> Callable[..., Any]:
+    """What makes the options of one panel of --help."""
+
+    def option(text: str, metavar: str | None = None, *names: str) -> Any:
+        # Inside Annotated, Typer takes the first positional argument as a name of the option.
+        return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=title)
+
+    return option
 
 
-_data = functools.partial(option_in, "Data")
-_model = functools.partial(option_in, "Model")
-_sampling = functools.partial(option_in, "Sampling")
-_scheme = functools.partial(typer.Option, rich_help_panel="Identification")
-
-
+_data, _model, _sampling, _scheme = map(panel, ("Data", "Model", "Sampling", "Identification"))
 ExogenousBlock = Annotated[
     str | None, _model("Series whose equations hold no other series.", "A,B,…")
 ]
@@ -131,27 +132,20 @@ class SchemeOptions:
     scheme: Annotated[
         str | None,
         _scheme(
-            help="cholesky (the default), long-run, signs, proxy, news, or a TOML file.",
-            metavar="NAME|FILE",
+            "cholesky (the default), long-run, signs, proxy, news, or a TOML file.", "NAME|FILE"
         ),
     ] = None
-    order: Annotated[
-        str | None, _scheme(help="For cholesky and long-run: every series.", metavar="A,B")
-    ] = None
+    order: Annotated[str | None, _scheme("For cholesky and long-run: every series.", "A,B")] = None
     signs: Annotated[
         list[str] | None,
-        _scheme(help="One shock's signs (+, - or 0). Repeat for more.", metavar="SHOCK:A=+,B=-"),
+        _scheme("One shock's signs (+, - or 0). Repeat for more.", "SHOCK:A=+,B=-"),
     ] = None
     horizon: Annotated[
         int | None,
-        _scheme(help="The last horizon of the signs (0), or that of the news (40).", metavar="N"),
+        _scheme("The last horizon of the signs (0), or that of the news (40).", "N"),
     ] = None
-    instrument: Annotated[
-        Path | None, _scheme(help="For proxy: a table of one series.", metavar="FILE")
-    ] = None
-    target: Annotated[
-        str | None, _scheme(help="For proxy and news: the series concerned.", metavar="A")
-    ] = None
+    instrument: Annotated[Path | None, _scheme("For proxy: a table of one series.", "FILE")] = None
+    target: Annotated[str | None, _scheme("For proxy and news: the series concerned.", "A")] = None
 
 
 Out = Annotated[Path | None, typer.Option(help="A folder for the results.", metavar="DIR")]
@@ -179,13 +173,30 @@ ConditionMeasure = Annotated[
 ]
 
 
-def given(options: Any) -> list[str]:
-    """The flags of a group that the user has set."""
-    return [
-        flag_of(each.name)
-        for each in fields(options)
-        if getattr(options, each.name) != each.default
-    ]
+def split_list(text: str, option: str) -> list[str]:
+    """The items between commas. An item that holds a comma goes in double quotes."""
+    cells = next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True), [])
+    if not (items := [cell.strip() for cell in cells if cell.strip()]):
+        raise DataError(f"{option} is empty. List its items between commas, or leave it out.")
+    return items
+
+
+def optional_list(text: str | None, option: str) -> list[str] | None:
+    return None if text is None else split_list(text, option)
+
+
+def split_pairs(text: str, option: str, example: str) -> dict[str, str]:
+    """The items A=VALUE between commas."""
+    pairs = [item.rsplit("=", 1) for item in split_list(text, option)]
+    if any(len(pair) < 2 for pair in pairs) or len(dict(pairs)) < len(pairs):
+        raise ModelError(f"{option} {text} must give each series once, as in {example}.")
+    return {name.strip(): value.strip() for name, value in pairs}
+
+
+def given(*groups: Any) -> list[str]:
+    """The flags of these groups of options that the user has set."""
+    pairs = ((field, getattr(group, field.name)) for group in groups for field in fields(group))
+    return [flag_of(field.name) for field, value in pairs if value != field.default]
 
 
 def _with_home(value: Any) -> Any:

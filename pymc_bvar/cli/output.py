@@ -18,7 +18,7 @@ from rich.text import Text
 
 from ..exceptions import DataError
 from ..paths import expanded
-from .paths import input_files
+from .paths import input_files, saved_fit
 
 if TYPE_CHECKING:
     from ..results.folders import Folder
@@ -97,13 +97,11 @@ def tables_text(heading: str, tables: Iterable["Table"]) -> str:
 def prepare_folder(context: typer.Context, names: Iterable[str]) -> "Folder | None":
     """The folder of --out, made and checked for these files before any long work."""
     from ..results.folders import Folder
-    from .inputs import saved_fit
-    from .options import FileOptions
 
     if (out := context.params["out"]) is None:
         return None
     folder = Folder(expanded(out), str(context.command.name), input_files(context))
-    if saved := saved_fit(FileOptions(list(map(expanded, context.params["data"] or ())))):
+    if saved := saved_fit(context.params["data"]):
         folder.starts_from(saved)
     try:
         folder.path.mkdir(parents=True, exist_ok=True)

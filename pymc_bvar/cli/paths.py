@@ -3,14 +3,36 @@
 import os
 import re
 import shlex
+from collections.abc import Iterable
 from pathlib import Path, PureWindowsPath
 
 import typer
 
+from ..exceptions import DataError
 from ..model_files import is_file, read_toml
 from ..paths import expanded
 
 _PATHS = ("data", "exog", "conditions", "instrument", "previous", "checkpoint", "scheme")
+_HDF5_SIGNATURE = b"\x89HDF"
+
+
+def saved_fit(data: Iterable[str | Path] | None) -> Path | None:
+    """The saved fit that DATA names, if it names one."""
+    paths = list(map(expanded, data or ()))
+    fits = list(filter(_is_saved_fit, paths))
+    if fits and len(paths) > 1:
+        raise DataError(f"{fits[0]} is a saved fit, which takes no other DATA. Give it alone.")
+    return fits[0] if fits else None
+
+
+def _is_saved_fit(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    try:
+        with path.open("rb") as file:
+            return path.suffix.lower() == ".nc" or file.read(4) == _HDF5_SIGNATURE
+    except OSError:
+        return False  # the reader reports it
 
 
 def split_scenario(item: str) -> tuple[str, str]:

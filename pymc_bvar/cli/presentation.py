@@ -15,10 +15,11 @@ from ..forecasting.forecasting import checked_steps
 from ..forecasting.measures import stated_measures
 from ..model_files import is_file
 from ..paths import expanded
+from ..readers.pipeline import read_by_frequency
 from ..readers.texts import read_texts
 from ..results.labels import Labels
-from .inputs import read_conditions_file, split_pairs
-from .options import DataOptions
+from .inputs import locale_of
+from .options import DataOptions, split_pairs
 
 
 def parsed_measure(text: str | None, option: str, series: Sequence[str]) -> Any:
@@ -51,7 +52,7 @@ def read_conditions(
 
     Without `steps`, the forecast will reach as far as the table does.
     """
-    table = read_conditions_file(path, data, freq)
+    table = read_by_frequency(path, freq, **locale_of(data))
     if steps is None:
         first = future_index(sample.index, freq, 1)
         last = max([first[0], *dated_table(table, str(path), list(sample), first, freq)[0].index])

@@ -7,6 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
+import pymc_bvar as bv
+
 from ..exceptions import (
     DataError,
     ModelError,
@@ -17,6 +19,7 @@ from ..exceptions import (
     without_notices,
 )
 from ..paths import expanded
+from . import output
 from .options import (
     ConditionMeasure,
     DataOptions,
@@ -27,11 +30,11 @@ from .options import (
     SamplingOptions,
     SchemeOptions,
     StableOnly,
+    split_list,
     with_groups,
 )
-from .paths import command_line, split_scenario
+from .paths import command_line, saved_fit, split_scenario
 
-_MANY_VALUES, _FEWER_DRAWS = 4_000, 500  # a volatility's time and memory grow with the values
 _ORIGINS, _RECORD_DRAWS, _RECORD_TUNE = 40, 250, 200
 _EXAMPLE_LABELS = {
     "gdp": "Real GDP",
@@ -89,14 +92,11 @@ def report(
 ) -> None:
     """A briefing as one HTML page. By default: outlook, on monthly US data."""
     from .. import tables
-    from ..datasets import us_monthly
     from ..forecasting.forecasting import checked_steps
     from ..reporting import hindsight, writing
     from ..reporting.briefing import Briefing, Options, scenario_shocks
-    from ..results.storage import load
     from ..results.view import Fit
-    from ..structural.identification import identify
-    from . import inputs, output, presentation, schemes
+    from . import budget, inputs, presentation, schemes
 
     if steps is not None:
         checked_steps(steps, 1)
@@ -107,7 +107,7 @@ def report(
         raise ModelError("--condition-measure needs --scenario. Add one, or leave it out.")
     if not (drivers := scenario_shocks(_parsed_shocks(shocks or []), list(files))):
         schemes.refuse_unused(scheme)
-    if track_record and inputs.saved_fit(data):
+    if track_record and saved_fit(data.data):
         raise DataError("--track-record fits again at past dates. Give the data file, not a fit.")
     folder = output.prepare_folder(context, [*writing.FILES, "fit.nc"])
     assert folder is not None
@@ -116,11 +116,13 @@ def report(
         sampling = replace(sampling, seed=secrets.randbelow(10**6))
         command += f" --seed {sampling.seed}"
 
-    defaults = inputs.Defaults("outlook", None, lambda _: us_monthly(), _usual_draws)
+    defaults = inputs.Defaults(
+        "outlook", None, lambda _: bv.datasets.us_monthly(), budget.report_draws
+    )
     with recorded_notices() as of_the_inputs, gathered_notices():
         source = inputs.fit_or_model(data, model, sampling, defaults)
         sample, freq, series = source.sample, source.freq, list(source.sample)
-        old = None if previous is None else load(previous)
+        old = None if previous is None else bv.load(previous)
         if old is not None:
             hindsight.check_previous(Fit(old), series, freq, sample.index[-1])
         stated_in = presentation.parsed_measure(condition_measure, "--condition-measure", series)
@@ -134,7 +136,7 @@ def report(
             texts | presentation.parsed_labels(labels, data, series),
             presentation.parsed_measure(measure, "--measure", series),
             stated_in,
-            None if data.exog is None else inputs.read_side_table(data.exog, data, freq),
+            inputs.read_side_table(data.exog, data, freq),
             stable_only,
             history,
             title,
@@ -148,7 +150,7 @@ def report(
         notices += of_the_inputs
         idata = fitted = source.fitted(sampling, folder)
         if stated_scheme is not None:
-            idata = identify(idata, stated_scheme, sampling.seed)
+            idata = bv.identify(idata, stated_scheme, sampling.seed)
         output.say("Forecasting…")
         briefing = Briefing(idata, options)
         _ = briefing.baseline, briefing.scenarios  # their errors should not wait for a backtest
@@ -160,12 +162,6 @@ def report(
     with output.shown_afterwards(f"{tables.describe_fit(briefing.fit)}\n"):
         output.write_files(folder, written | folder.fits(fitted, idata))
     output.show(f"Open {out / 'report.html'}\n")
-
-
-def _usual_draws(sample: Any) -> int:
-    from .budget import USUAL_DRAWS
-
-    return _FEWER_DRAWS if sample.size > _MANY_VALUES else USUAL_DRAWS
 
 
 def _scenario_files(items: list[str]) -> dict[str, Path]:
@@ -180,8 +176,6 @@ def _scenario_files(items: list[str]) -> dict[str, Path]:
 
 
 def _parsed_shocks(items: list[str]) -> list[str] | dict[str, list[str]] | None:
-    from .inputs import split_list
-
     pairs = [item.rpartition("=") for item in items]
     named = {name.strip(): split_list(shocks, "--shocks") for name, _, shocks in pairs}
     if len(named) < len(items) or ("" in named and len(named) > 1):
@@ -196,12 +190,10 @@ def _track_record(
     import numpy as np
 
     from ..data.calendar import INTEGER, periods_per_year
-    from ..evaluation.backtesting import backtest
     from ..evaluation.forecaster import rules_of
     from ..reporting.hindsight import BENCHMARK
     from .budget import USUAL_CHAINS
     from .inputs import build_model
-    from .output import say
 
     model, rows = source.model, source.sample.index
     per_year = 4 if source.freq == INTEGER else round(periods_per_year(source.freq))
@@ -210,14 +202,14 @@ def _track_record(
     if source.freq == "M":
         origins = origins[np.argmax(rows[origins].month % 3 == 0) :]
     origins = origins[::every][:_ORIGINS]
-    say(f"Backtesting from {len(origins)} past dates…")
+    output.say(f"Backtesting from {len(origins)} past dates…")
     with without_notices():
         same_rules = defaults._replace(transform=dict(rules_of(model)))
         benchmark = build_model(replace(data, exog=None), ModelOptions(BENCHMARK), same_rules)
     name = getattr(model, "_name", None) or "model"
     name = name if name != BENCHMARK else "model"
     with without_notices(), recorded_notices() as notices:
-        result = backtest(
+        result = bv.backtest(
             {name: model, BENCHMARK: benchmark},
             rows[origins[-1] + 1],
             max(per_year, 2),

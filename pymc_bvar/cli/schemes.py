@@ -6,14 +6,23 @@ from pathlib import Path
 from typing import Any
 
 from ..data.names import match_names
-from ..exceptions import FLAGS, DataError, ModelError, asked_with, listing, suggestion
+from ..exceptions import (
+    FLAGS,
+    DataError,
+    ModelError,
+    asked_with,
+    flag_of,
+    listing,
+    prefixed,
+    suggestion,
+)
 from ..model_files import read_toml
 from ..paths import expanded
 from ..structural.proxy import Proxy
 from ..structural.schemes import Cholesky, LongRun, News, Scheme
 from ..structural.signs import Signs
-from .inputs import Source, read_side_table, split_list
-from .options import DataOptions, SchemeOptions, given
+from .inputs import Source, read_side_table
+from .options import DataOptions, SchemeOptions, given, optional_list, split_list
 
 _KINDS: dict[str, Any] = {
     "cholesky": Cholesky,
@@ -21,13 +30,6 @@ _KINDS: dict[str, Any] = {
     "signs": Signs,
     "proxy": Proxy,
     "news": News,
-}
-_FLAGS = {
-    Cholesky: ("--order",),
-    LongRun: ("--order",),
-    Signs: ("--signs", "--horizon"),
-    Proxy: ("--instrument", "--target"),
-    News: ("--target", "--horizon"),
 }
 _METADATA_KEYS = ("kind", "title", "source")
 
@@ -39,7 +41,9 @@ def build_scheme(options: SchemeOptions, data: DataOptions, freq: str) -> Scheme
         return None
     name = options.scheme or _implied(options)
     if kind := _kind(name):
-        _refuse([flag for flag in flags if flag not in _FLAGS[kind]], f"--scheme {name}")
+        # Each flag is named after a field of its scheme.
+        own = [flag_of(each.name).replace("horizons", "horizon") for each in fields(kind)]
+        _refuse([flag for flag in flags if flag not in own], f"--scheme {name}")
         settings, folder, source, prefix = _from_options(options, kind), Path(), "", "--"
     else:
         path = _file(name)
@@ -54,12 +58,9 @@ def build_scheme(options: SchemeOptions, data: DataOptions, freq: str) -> Scheme
             raise ModelError(f"{source}instrument must be the name of a file, in quotes.")
         file = folder / expanded(settings["instrument"])
         settings["instrument"] = read_side_table(file, data, freq)
-    try:
-        # A file's keys are named like the flags.
-        with asked_with(() if source else FLAGS.get()):
-            return kind(**settings)
-    except ModelError as error:
-        raise ModelError(f"{source}{error}") from error
+    # A file's keys are named like the flags.
+    with prefixed(source, ModelError), asked_with(() if source else FLAGS.get()):
+        return kind(**settings)
 
 
 def refuse_unused(options: SchemeOptions) -> None:
@@ -113,7 +114,7 @@ def _file(name: str) -> Path:
 
 def _from_options(options: SchemeOptions, kind: Any) -> dict[str, Any]:
     settings = {
-        "order": None if options.order is None else split_list(options.order, "--order"),
+        "order": optional_list(options.order, "--order"),
         "signs": _parsed_signs(options.signs) if options.signs else None,
         "horizons" if kind is Signs else "horizon": options.horizon,
         "instrument": options.instrument,

@@ -1,7 +1,6 @@
 """The forecasts that a briefing shows: the baseline and the scenarios, by quarter and by year."""
 
 import calendar as months
-import json
 import re
 import secrets
 from collections.abc import Mapping
@@ -18,7 +17,7 @@ from ..data.dates import containing
 from ..data.incomplete.aggregation import coarser
 from ..data.names import match_names
 from ..data.transforms import describe_rule
-from ..exceptions import DataError, ModelError, mention, spelt, without_notices
+from ..exceptions import DataError, ModelError, mention, prefixed, spelt, without_notices
 from ..forecasting.condition_tables import dated_table
 from ..forecasting.conversion import convert
 from ..forecasting.forecasting import checked_steps, forecast, periods_through
@@ -30,6 +29,7 @@ from ..results.labels import Labels
 from ..results.layout import PRIOR
 from ..results.view import Fit
 from ..runtime import Seed, generator
+from ..tables import is_annualised, measures_of
 
 _QUARTERS, _YEARS, _ROWS = 8, 3, 8  # that a briefing covers at least, by default
 _FINE = r"\d*[MWBD](-\w+)?"  # the frequencies that are reported by quarter
@@ -154,15 +154,13 @@ class Briefing:
         paths = self.forecast(self.idata, self.steps)
         measures = stated_measures(self.options.measure, self.fit.series)
         with without_notices():
-            usual = _measures(convert(paths, freq=self.freq))
-        unannualised = {name: each.replace("annual_rate", "growth") for name, each in usual.items()}
-        if not self.freq and re.fullmatch(_FINE, self.fit.freq):
-            measures = unannualised | measures  # one day's growth says nothing of a year's
+            usual = convert(paths, freq=self.freq)
+        measures = measures_of(usual, is_annualised(self.freq or self.fit.freq)) | measures
         view = Forecast(headline := convert(paths, measures, freq=self.freq))
         converted = {period_name(view.freq): headline}
         if view.freq != INTEGER and view.freq[0] != "Y":
             try:
-                years = convert(paths, unannualised, freq="Y")
+                years = convert(paths, measures_of(usual, annualised=False), freq="Y")
             except (DataError, ModelError):
                 mention("There is no table by year, since the data or the forecast are too short.")
             else:
@@ -174,7 +172,7 @@ class Briefing:
         converted: dict[str, InferenceData] = {}
         names = Forecast(paths).series
         for period, model in self.baseline.converted.items():
-            freq, used = Forecast(model).freq, _measures(model)
+            freq, used = Forecast(model).freq, measures_of(model)
             measures = {name: used[name] for name in names}
             try:
                 own = None if freq == self.fit.freq else freq
@@ -189,10 +187,8 @@ class Briefing:
     def scenarios(self) -> dict[str, Outlook]:
         outlooks = {}
         for name, given in self.stated.items():
-            try:
+            with prefixed(f"The scenario {name!r}: "):
                 outlooks[name] = self.like_baseline(self._scenario_paths(name, given))
-            except (DataError, ModelError) as error:
-                raise type(error)(f"The scenario {name!r}: {error}") from error
         return outlooks
 
     def _scenario_paths(self, name: str, given: Any) -> InferenceData:
@@ -231,10 +227,6 @@ def _checked_scenarios(options: Options) -> dict[str, Any]:
             "condition_measure needs a scenario's conditions. Add one, or leave it out."
         )
     return {str(name): each for name, each in given.items()}
-
-
-def _measures(converted: InferenceData) -> dict[str, str]:
-    return json.loads(Forecast(converted).attrs["measure"])
 
 
 def _year_name(freq: str) -> str:

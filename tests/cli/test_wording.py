@@ -5,8 +5,8 @@ import pytest
 from support.command_line import FLAGS, python_arguments, run
 
 import pymc_bvar as bv
-from pymc_bvar.cli.inputs import split_pairs
 from pymc_bvar.cli.main import main
+from pymc_bvar.cli.options import split_pairs
 from pymc_bvar.exceptions import asked_with, file_key, option, spelt
 
 

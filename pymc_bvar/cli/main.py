@@ -7,6 +7,7 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Annotated, Any
 
 import typer
@@ -45,10 +46,14 @@ def _options(
     """Bayesian vector autoregressions, from a file to a forecast."""
 
 
+@cache
+def _group() -> Any:
+    return typer.main.get_command(app)
+
+
 def _flags(arguments: Sequence[str]) -> set[str]:
     """Those of the command that the arguments name."""
-    group: Any = typer.main.get_command(app)
-    command = group.commands.get(arguments[0]) if arguments else None
+    command = _group().commands.get(arguments[0]) if arguments else None
     return {flag for each in command.params for flag in each.opts} if command else set()
 
 
@@ -103,7 +108,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         ignore_arviz_announcement()
         try:
             _refuse_horizon(given, flags)
-            app(arguments, prog_name="pymc-bvar", obj=given)
+            _group()(arguments, prog_name="pymc-bvar", obj=given)
         except (DataError, ModelError) as error:
             say(f"Error: {error}")
             sys.exit(2)

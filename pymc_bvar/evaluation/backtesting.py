@@ -163,6 +163,8 @@ def _mended(models: dict[str, Model], plan: Plan) -> set[str]:
 def _run_statement(
     models: dict[str, Model], plan: Plan, settings: SharedSettings, seed: Seed, entropy: int
 ) -> dict[str, Any]:
+    # A generator is identified by the entropy drawn from it.
+    identity = int(seed) if isinstance(seed, Integral) else entropy
     return {
         "models": {name: statement_of(model) for name, model in models.items()},
         "start": str(plan.periods[plan.rows.start + 1]),
@@ -176,10 +178,5 @@ def _run_statement(
         "tune": None if settings.tune is None else int(settings.tune),
         "thin": int(settings.thin),
         **({"stable_only": True} if settings.stable_only else {}),
-        # A generator is identified by the entropy drawn from it.
-        "random_seed": None
-        if seed is None
-        else int(seed)
-        if isinstance(seed, Integral)
-        else entropy,
+        "random_seed": None if seed is None else identity,
     }

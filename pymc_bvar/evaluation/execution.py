@@ -93,7 +93,7 @@ def run_all(
 def _pickling_failure(pickled: Mapping[str, PickledModel]) -> str | None:
     for name, model in pickled.items():
         try:
-            model.dumps()
+            _ = model.payload
         except Exception as error:
             return f"{name!r} cannot be sent to another process ({failed(error).failure})."
     return None

@@ -239,7 +239,6 @@ class DFM(Forecaster):
         )
 
     def _normals(self, request: Request) -> list[Normals]:
-        request.settings.refuse_sampler_settings("analytic")
         values, factors, loadings, lags = self._decomposed()
         columns = self.panel.y.columns.get_indexer(request.series)
         noise = values[:, columns] - factors @ loadings[columns].T

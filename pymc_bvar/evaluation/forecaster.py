@@ -1,10 +1,8 @@
 """The interface that a backtest needs of a model, and its implementation for `BVAR`."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -22,12 +20,7 @@ from ..kernels.arrays import Array
 from ..model import BVAR
 from ..results.explosive import stable_fit
 from ..results.view import Fit
-from .mixtures import (
-    Normals,
-    conditional_normals,
-    var_normals,
-    with_student_first_step,
-)
+from .mixtures import Normals, conditional_normals, var_normals, with_student_first_step
 from .statement import model_statement
 
 
@@ -35,13 +28,14 @@ from .statement import model_statement
 class SharedSettings(Settings):
     """Settings for several models at once: `tune` and `thin` reach only those that sample."""
 
-    #: An entry for each fit whose draws were independent. Copies share the list.
-    independent: list[str] = field(default_factory=list)
+    #: If given, it gets an entry for each fit whose draws were independent. Copies share it.
+    independent: list[str] | None = None
     stable_only: bool = False
 
     def refuse_sampler_settings(self, method: str) -> None:
         self.refuse_sampler_kwargs(method)
-        self.independent.append(method)
+        if self.independent is not None:
+            self.independent.append(method)
 
 
 @dataclass(frozen=True, eq=False)

@@ -51,7 +51,6 @@ class SlowerModel(Forecaster):
     def _normals(self, request: Request) -> list[Normals]:
         ends = ends_period(request.future, self.freq)
         if not ends.any():
-            request.settings.refuse_sampler_settings("analytic")
             return [no_normals(1, *request.actual.shape)]
         future = containing(request.future[ends], self.freq)
         own = replace(request, future=future, actual=request.actual[ends])

@@ -1,7 +1,6 @@
 """Loss functions of a backtest over a set of series, for the tables, tests and plots."""
 
 import json
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -73,13 +72,19 @@ class Record:
         while self.everything in self.series:
             self.everything += " series"
 
-    def model(self, name: Any, what: str = "benchmark") -> int:
+    def model(self, name: Any) -> int:
         if not isinstance(name, str):
-            raise ModelError(f"{what} must be a model's name. {suggestion('', self.models)}")
+            raise ModelError(f"benchmark must be a model's name. {suggestion('', self.models)}")
         try:
             return self.models.index(match_names(name, self.models, "model")[0])
         except DataError as error:
             raise ModelError(str(error)) from error
+
+    def one_series(self, name: Any) -> str | None:
+        """The series of this name. None stands for all of them."""
+        if not isinstance(name, str | None):
+            raise ModelError("series must be one name, or None for all. For some, use .sel first.")
+        return None if name is None else match_names(name, self.series)[0]
 
     def horizon(self, horizon: Any) -> int:
         if whole_number("horizon", horizon, 1 - self._delay) not in self.horizons:
@@ -89,11 +94,6 @@ class Record:
     def overlap(self, horizon: int) -> int:
         """How many origins apart two forecasts must be, to share no shock."""
         return -(-(horizon + self._delay) // self.every)
-
-    def groups(self) -> Iterator[tuple[str, str | None]]:
-        """The label of each set of series that a table scores, and its argument to `loss`."""
-        yield self.everything, None
-        yield from ((name, name) for name in self.series)
 
     def loss(self, kind: str, series: str | None = None) -> Array:
         """(M, o, h), where lower is better, for one series or else for all together.

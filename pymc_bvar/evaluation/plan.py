@@ -9,10 +9,20 @@ import pandas as pd
 
 from ..data import calendar
 from ..data.names import match_names
-from ..exceptions import DataError, ModelError, either, listing, mention, spelt, whole_number
+from ..exceptions import (
+    DataError,
+    ModelError,
+    either,
+    listing,
+    mention,
+    prefixed,
+    spelt,
+    whole_number,
+)
 from ..forecasting.forecasting import checked_steps
 from ..kernels.arrays import Array
-from .forecaster import Model, SharedSettings, rules_of, shared_data
+from .forecaster import Model, Request, SharedSettings, rules_of, shared_data
+from .statement import digest
 from .tasks import PickledModel, Task
 
 
@@ -35,7 +45,7 @@ class Plan:
 
     @property
     def origins(self) -> pd.Index:
-        return self.periods[self.rows.start : self.rows.stop : self.rows.step]
+        return self.periods[self.rows]
 
     def tasks(
         self, pickled: dict[str, PickledModel], done: Array, settings: SharedSettings, entropy: int
@@ -44,10 +54,13 @@ class Plan:
             first = None if self.window is None else self.periods[row + 1 - self.window]
             future = self.periods[row + self.horizons]
             until = {name: self.periods[row - delay] for name, delay in self.delays.items()}
-            shared = (first, self.periods[row], self.series, future, actual, settings, entropy)
+            origin = self.periods[row]
             for (name, model), skipped in zip(pickled.items(), finished, strict=True):
                 if not skipped:
-                    yield Task(name, model, *shared, until)
+                    # The stream depends on no other model or origin, nor on the order of the work.
+                    rng = np.random.default_rng(int(digest(entropy, name, str(origin)), 16))
+                    request = Request(self.series, future, actual, settings, rng)
+                    yield Task(name, model, first, origin, request, until)
 
 
 def planned(
@@ -58,8 +71,8 @@ def planned(
     series: Any,
     window: Any,
     draws: int,
-    delays: Any = None,
-    every: Any = 1,
+    delays: Any,
+    every: Any,
 ) -> Plan:
     data = shared_data(models, None if series is None else _scored(models, series))
     index, freq = data.index, calendar.frequency(data.index)
@@ -101,22 +114,18 @@ def _checked_delays(delays: Any, models: dict[str, Model], rows: int) -> dict[st
     counts = (whole_number("Each delay", each, least=0, most=rows) for each in delays.values())
     checked = {name: count for name, count in zip(names, counts, strict=True) if count}
     for name, model in models.items() if checked else ():
-        try:
+        with prefixed(f"{name!r}: "):
             model._as_known({})
-        except ModelError as error:
-            raise ModelError(f"{name!r}: {error}") from error
     return checked
 
 
 def _scored(models: dict[str, Model], series: Any) -> list[str]:
     names: list[str] = []
     for name, model in models.items():
-        try:
+        with prefixed(f"{name!r} cannot be scored on these series. ", DataError):
             found = match_names(names or series, model.data.columns)
             if names and found != names:
                 raise DataError(f"They are spelt {listing(found)}. Spell them alike everywhere.")
-        except DataError as error:
-            raise DataError(f"{name!r} cannot be scored on these series. {error}") from error
         if not (names := found):
             raise ModelError("series is empty. Name at least one, or leave it out.")
     return names

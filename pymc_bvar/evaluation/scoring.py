@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..data.names import match_names
 from ..exceptions import DataError, ModelError, listing, notify, whole_number
 from ..kernels.accuracy import diebold_mariano
 from ..kernels.arrays import Array
@@ -76,7 +75,8 @@ def score(
             "span, or select the other series."
         )
     rows: dict[tuple[str, int, str], dict[str, float]] = {}
-    for label, series in record.groups():
+    groups = {record.everything: None} | {name: name for name in record.series}
+    for label, series in groups.items():
         losses = {kind: record.loss(kind, series) for kind in set(_COLUMNS.values())}
         for model, name in enumerate(record.models):
             for h, horizon in enumerate(record.horizons):
@@ -85,7 +85,7 @@ def score(
                     for kind, loss in losses.items()
                 }
                 rows[name, horizon, label] = _row(pairs, record.overlap(horizon))
-    levels: list[Any] = [record.models, record.horizons, [label for label, _ in record.groups()]]
+    levels: list[Any] = [record.models, record.horizons, list(groups)]
     index = labelled_product(levels, ["model", "horizon", "series"])
     tests = [] if base is None else [f"{column}_p" for column in _COLUMNS]
     return pd.DataFrame([rows[key] for key in index], index, [*_COLUMNS, *tests, "n"])
@@ -181,11 +181,9 @@ def model_confidence_set(
     size, reps = checked_number("size", size, 0, 1), whole_number("reps", reps, 100, 10**6)
     if len(record.models) < 2:
         raise ModelError("A model confidence set compares models. Backtest at least two.")
-    if not isinstance(series, str | None):
-        raise ModelError("series must be one name, or None for all. For some, use .sel first.")
     if loss == "joint_log_score" and series is None and not record.has_joint:
         raise ModelError(NO_JOINT)
-    losses = record.loss(loss, None if series is None else match_names(series, record.series)[0])
+    losses = record.loss(loss, record.one_series(series))
     _notice_missing(record, "Those origins are left out for every model.")
     # Under delays, a series has no outcome at the horizons that were published.
     scored = [
@@ -205,10 +203,8 @@ def model_confidence_set(
                 f"and the bootstrap needs {_MIN_MCS_FORECASTS}. Start the backtest earlier, or "
                 "leave out a model that failed."
             )
-        means[:, column], p_values[:, column] = (
-            own.mean(axis=1),
-            _p_values(own, record.overlap(each), reps, seed),
-        )
+        means[:, column] = own.mean(axis=1)
+        p_values[:, column] = _p_values(own, record.overlap(each), reps, seed)
     columns = {"loss": means, "p_value": p_values, "included": p_values > size}
     index = labelled_product([record.models, horizons], ["model", "horizon"])
     return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)

@@ -6,18 +6,17 @@ import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
+import cloudpickle
 import numpy as np
-import pandas as pd
 
 from ..exceptions import FLAGS, SUMMARY, DataError, ModelError, Notice, asked_with, spelt
-from ..kernels.arrays import Array
 from ..results.means import sound_mean
 from ..runtime import one_blas_thread
-from .forecaster import Model, Request, SharedSettings, normals_of
+from .forecaster import Model, Request, normals_of
 from .mixtures import Normals, Scores, mixture_scores
-from .statement import digest
 
 
 class Outcome(NamedTuple):
@@ -40,28 +39,21 @@ class PickledModel:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self._payload: bytes | None = None
 
-    def dumps(self) -> bytes:
-        import cloudpickle
+    @cached_property
+    def payload(self) -> bytes:
+        return cloudpickle.dumps(self.model)
 
-        if self._payload is None:
-            self._payload = cloudpickle.dumps(self.model)
-        return self._payload
+    def __getstate__(self) -> bytes:
+        return self.payload
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickled, (self.dumps(),)
-
-
-def _unpickled(payload: bytes) -> PickledModel:
-    import cloudpickle
-
-    return PickledModel(cloudpickle.loads(payload))
+    def __setstate__(self, payload: bytes) -> None:
+        self.model = cloudpickle.loads(payload)
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """Fit the rows from `first` to `origin`, and score the forecasts of `actual` (h, k).
+    """Fit the rows from `first` to `origin`, and score the forecasts of `request`.
 
     `until` has the last period that is published of each delayed series.
     """
@@ -70,27 +62,21 @@ class Task:
     pickled: PickledModel
     first: Any
     origin: Any
-    series: list[str]
-    future: pd.Index
-    actual: Array
-    settings: SharedSettings
-    entropy: int
-    until: dict[str, Any] = field(default_factory=dict)
+    request: Request
+    until: dict[str, Any]
     #: Another process or thread must word its messages for whoever asked.
     flags: frozenset[str] = field(default_factory=FLAGS.get)
 
 
 def run_task(task: Task) -> Outcome:
     """Never raises for a fit that fails, so that the others go on."""
-    # The random stream depends on no other model or origin, nor on the order of the work.
-    rng = np.random.default_rng(int(digest(task.entropy, task.name, str(task.origin)), 16))
-    request = Request(task.series, task.future, task.actual, task.settings, rng)
+    request = task.request
     with _TASK_CONTEXT.collecting() as notices, asked_with(task.flags):
         try:
             model = task.pickled.model.between(task.first, task.origin)
             parts = normals_of(model._as_known(task.until) if task.until else model, request)
-            scores = mixture_scores(parts, task.actual)
-            if np.isnan(np.array(scores[:4])[:, ~np.isnan(task.actual)]).any():
+            scores = mixture_scores(parts, request.actual)
+            if np.isnan(np.array(scores[:4])[:, ~np.isnan(request.actual)]).any():
                 raise ModelError(
                     f"The forecasts overflowed. Use a tighter prior or fewer {spelt('steps')}."
                 )

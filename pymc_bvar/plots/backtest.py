@@ -9,9 +9,8 @@ from matplotlib.figure import Figure
 from scipy.special import bdtr
 
 from ..data.calendar import to_index
-from ..data.names import match_names
 from ..evaluation.losses import Record
-from ..exceptions import DataError, ModelError
+from ..exceptions import DataError
 from ..kernels.arrays import Array
 from ..results.labels import Texts
 from . import style
@@ -75,14 +74,11 @@ def plot_backtest(
     base = record.models[0 if benchmark is None else record.model(benchmark)]
     nearest = min(record.horizons, key=lambda each: (each < 1, abs(each)))
     h = record.horizon(nearest if horizon is None else horizon)
-    if not isinstance(series, str | None):
-        raise ModelError("series must be one name, or None for all. For some, use .sel first.")
-    name = None if series is None else match_names(series, record.series)[0]
+    name = record.one_series(series)
     shown = list(dict.fromkeys([base, *style.chosen(models, record.models, "models")]))
-    rows, outcomes = [record.models.index(each) for each in shown], record.values["actual"][:, h]
-    scored = ~np.isnan(outcomes if name is None else outcomes[:, [record.series.index(name)]]).all(
-        1
-    )
+    rows = [record.models.index(each) for each in shown]
+    columns = slice(None) if name is None else [record.series.index(name)]
+    scored = ~np.isnan(record.values["actual"][:, h, columns]).all(axis=1)
     if not scored.any():
         raise DataError("No forecast at this horizon has an outcome. Choose a shorter one.")
     times = record.targets[scored, h]
@@ -95,7 +91,7 @@ def plot_backtest(
         else "gain in log score"
     )
     measure += "" if joint else ", averaged over the series,"
-    pit = record.values["pit"][rows][:, scored, h]
+    pit = record.values["pit"][rows][:, scored, h][..., columns]
 
     canvas = Canvas(title, labels, ax, [*record.models, *record.series])
     top, small = _layout(canvas, len(shown))
@@ -107,7 +103,7 @@ def plot_backtest(
         skipped = "" if np.isfinite(log_scores).all() else "; origins without a score are skipped"
         style.title(top, text, f"above 0 favours the model{skipped}")
     for panel, model, colour, own in zip(small, shown, colours, pit, strict=True):
-        _histogram(panel, own if name is None else own[:, record.series.index(name)], colour)
+        _histogram(panel, own, colour)
         panel.set_title(style.literal(canvas.label(model)), loc="left", fontsize=10)
     for panel in small[::_MAX_COLUMNS]:
         panel.set_ylabel("density of the PIT", fontsize=9)
@@ -152,8 +148,8 @@ def _bayes_factors(
 
 
 def _histogram(ax: Axes, pit: Array, colour: str) -> None:
-    """From PITs (n,), or (n, k), where the band is still that of one series."""
-    n = int(np.isfinite(pit).reshape(len(pit), -1).any(axis=1).sum())
+    """From PITs (n, k). The band is that of one series."""
+    n = int(np.isfinite(pit).any(axis=1).sum())
     if n:
         cumulative = bdtr(np.arange(n + 1), n, 1 / _BINS)
         band = np.searchsorted(cumulative, [0.05, 0.95]) * _BINS / n

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from ..compatibility import is_dict_of_results
 from ..data.calendar import period_name
 from ..data.names import match_names
-from ..exceptions import ModelError, listing, mention
+from ..exceptions import ModelError, listing
 from ..results.labels import Labels, Texts
 from ..structural.responses import Names, shock_size, usual_shock
 from . import style
@@ -79,8 +79,9 @@ def plot_irf(
     first = next(iter(layers.values()))
     own = _shocks_by_layer(shocks, layers)
     columns = list(zip(*own.values(), strict=True))
-    pick = style.chosen if len(columns) == 1 else _for_grid
-    rows = pick(responses, names_of(first, "response"), "series")
+    grid = len(columns) > 1
+    most = _MAX_IN_GRID if grid else style.MAX_PANELS
+    rows = style.chosen(responses, names_of(first, "response"), "series", most)
     _check_alike(layers, rows)
     if bands is None:
         bands = (0.68, 0.9) if len(layers) == 1 else (0.68,)
@@ -93,7 +94,6 @@ def plot_irf(
     canvas = Canvas(title, labels, ax, [x for each in layers.values() for x in every_name(each)])
     label = canvas.label
     units = {row: units_of_effect(first, row, label) if known else "" for row in rows}
-    grid = len(columns) > 1
     cells = [(row, column) for row in rows for column in columns]
     size = (2.7, 1.9) if len(columns) > 3 else (3.6, 2.4)
     axes = canvas.panels(len(cells), len(columns) if grid else None, size)
@@ -130,7 +130,7 @@ def _shocks_by_layer(
         return own
     if wanted is None and all(len(names) == 1 for names in held.values()):
         return held
-    columns = _for_grid(wanted, next(iter(held.values())), "shock")
+    columns = style.chosen(wanted, next(iter(held.values())), "shock", _MAX_IN_GRID)
     for label, names in held.items():
         if missing := [name for name in columns if name not in names]:
             pairs = {each: (missing if missing[0] in its else its)[0] for each, its in held.items()}
@@ -143,16 +143,6 @@ def _shocks_by_layer(
 
 def _called(shocks: Iterable[str], label: Labels) -> str:
     return f"{' / '.join(dict.fromkeys(map(label, shocks)))} shock"
-
-
-def _for_grid(wanted: Names, names: list[str], what: str) -> list[str]:
-    if wanted is None and len(names) > _MAX_IN_GRID:
-        mention(
-            f"The figure shows the first {_MAX_IN_GRID} of {len(names)} {what} names. "
-            "Name those that you want to see."
-        )
-        return names[:_MAX_IN_GRID]
-    return style.chosen(wanted, names, what)
 
 
 def _check_alike(layers: dict[str, xr.DataArray], rows: list[str]) -> None:

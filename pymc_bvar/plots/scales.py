@@ -64,7 +64,9 @@ def clip_extremes(
     An outlier lasts a year at most. The axis also holds all that is to be `shown`. `sizes` (2, t)
     are the lowest and the highest point that is drawn for each period, if not its value.
     """
-    times, values, sizes = _known(times, values, sizes)
+    known = np.isfinite(values)
+    sizes = (values[None] if sizes is None else sizes)[:, known]
+    times, values = times[known], values[known]
     if len(values) < 8:
         return
     lower, upper = np.quantile(values, [0.25, 0.75])
@@ -94,11 +96,6 @@ def clip_extremes(
             rank = sum(side == other and abs(x[row] - at) < crowded for other, at in labelled)
             _mark(ax, x[row], high if side > 0 else low, side, values[row], rank)
             labelled.append((side, x[row]))
-
-
-def _known(times: Array, values: Array, sizes: Array | None) -> tuple[Array, Array, Array]:
-    known = np.isfinite(values)
-    return times[known], values[known], (values[None] if sizes is None else sizes)[:, known]
 
 
 def _mark(ax: Axes, x: float, edge: float, side: int, value: float, rank: int) -> None:

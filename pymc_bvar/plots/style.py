@@ -23,15 +23,18 @@ def literal(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def chosen(wanted: str | Sequence[str] | None, names: Sequence[str], what: str) -> list[str]:
+def chosen(
+    wanted: str | Sequence[str] | None, names: Sequence[str], what: str, most: int = MAX_PANELS
+) -> list[str]:
     """The names asked for, or else as many of the first as stay readable."""
     if wanted is not None:
         if not len(wanted):
             raise ModelError(f"There is nothing to plot. Name at least one {what}.")
         return match_names(wanted, names, what)
-    if len(names) > MAX_PANELS:
-        mention(f"The figure shows the first {MAX_PANELS} of {len(names)} {what}. Name any others.")
-    return list(names[:MAX_PANELS])
+    if len(names) > most:
+        several = what.removesuffix("s") + "s"
+        mention(f"The figure shows the first {most} of {len(names)} {several}. Name any others.")
+    return list(names[:most])
 
 
 def on_two_lines(units: str) -> str:

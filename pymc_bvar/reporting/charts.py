@@ -4,7 +4,7 @@ import io
 import re
 import textwrap
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib
@@ -13,11 +13,12 @@ from matplotlib.figure import Figure
 from ..exceptions import without_notices
 from ..forecasting.prediction import Forecast
 from ..plots.forecast import plot_forecast
+from ..plots.revision import plot_revision
 from .briefing import Briefing
 from .content import Chart, Charts
 
 _INCHES = (4.2, 2.55)
-_HISTORY = 20
+_HISTORY, _RELEASES = 20, 10
 # Text stays text, which is smaller and which the browser sets in any script.
 _SETTINGS: Any = {"svg.fonttype": "none", "svg.hashsalt": "pymc-bvar", "text.usetex": False}
 
@@ -49,11 +50,15 @@ def fan_charts(
     return Charts(charts, key, note)
 
 
-def wide_chart(draw: Callable[[Any], object], height: float, description: str) -> Charts:
-    """What `draw` puts on the axes that it is given."""
-    figure = Figure((10, height), layout="constrained")
-    draw(figure.add_subplot())
-    return Charts([Chart(_svg(figure), description)], None, wide=True)
+def revision_chart(briefing: Briefing, revision: Any) -> Charts:
+    """From `decompose_revision`."""
+    label, attrs = briefing.label, revision.attrs
+    title = f"What moved {label(attrs['series'])} in {attrs['period']}"
+    figure = Figure((10, 1.2 + 0.24 * min(len(revision), _RELEASES + 3)), layout="constrained")
+    ax = figure.add_subplot()
+    with without_notices():
+        plot_revision(revision, most=_RELEASES, title=title, labels=label.given, ax=ax)
+    return Charts([Chart(_svg(figure), title)], None, wide=True)
 
 
 def _svg(figure: Figure, **options: Any) -> bytes:

@@ -1,6 +1,7 @@
 """What a briefing is made of. The page and the workbook both draw on it."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -11,6 +12,14 @@ import pandas as pd
 from ..kernels.arrays import Array
 
 _MAX_COLUMNS = 12  # that fit across a printed page
+_FILE = r"\.(?:csv|tsv|txt|dat|xls\w?|ods|dta|parquet|gz|toml|nc|jsonl)\b"
+# Spaces are a path's only after a root, or at a notice's start. USD/EUR is no path.
+_FOLDERS = re.compile(
+    rf"""(?:(?<![\w./\\])(?:[a-z]:|~\w*|\.\.?)?(?=[/\\]\S)|^(?=[^:]*{_FILE} has no row))
+        (?:(?!{_FILE}[\s+,:'"]).)*[/\\](?=[^/\\]*{_FILE})
+    |[^\s'"(+]*[/\\](?=[^\s/\\]*{_FILE})""",
+    re.IGNORECASE | re.VERBOSE,
+)
 
 
 class Cell(NamedTuple):
@@ -79,6 +88,11 @@ class Section:
     anchor: str
     title: str
     blocks: list[Block] = field(default_factory=list)
+
+
+def without_folders(text: str) -> str:
+    """A text with each file by its name alone. A fit may bring paths from any system."""
+    return _FOLDERS.sub("", text)
 
 
 def decimals_for(widths: Array) -> int:

@@ -8,34 +8,36 @@ import xarray as xr
 
 from ..compatibility import InferenceData, from_groups, to_groups
 from ..data.calendar import period_name, to_index
+from ..evaluation.calibration import pit_tests
 from ..evaluation.losses import Record
 from ..evaluation.scoring import score
-from ..exceptions import DataError, ModelError, listing, mention, without_notices
+from ..exceptions import DataError, ModelError, listing, mention, spelt, without_notices
 from ..forecasting.forecasting import periods_through
 from ..forecasting.future_exog import forecast_periods
 from ..forecasting.prediction import Forecast
 from ..forecasting.revisions import PARAMETERS, REVISIONS, decompose_revisions, exog_values
-from ..plots.revision import plot_revision
 from ..results.view import Fit
 from .briefing import Briefing
-from .charts import wide_chart
-from .content import Block, Cell, Row, Section, Table, Text, decimals_for, number
+from .charts import revision_chart
+from .content import Block, Cell, Row, Section, Table, Text, decimals_for, number, without_folders
 from .outlook import differences
 
 BENCHMARK = "ar"
 _NEWS_DRAWS = 500  # of each fit, since each draw is smoothed
-_NAMED_RELEASES, _DRAWN_RELEASES = 3, 10
+_NAMED_RELEASES = 3
 _MAX_HORIZONS = 8
 
 
 def check_previous(old: Fit, series: list[str], freq: str, last: Any) -> None:
     """Refuse an earlier fit that cannot be compared with one to these data."""
     if old.freq != freq or not set(old.series) & set(series):
-        raise ModelError("previous is a fit to other data. Give an earlier fit of these series.")
+        raise ModelError(
+            f"{spelt('previous')} is a fit to other data. Give an earlier fit of these series."
+        )
     if old.index[-1] > last:
         raise ModelError(
-            f"previous ends at {old.index[-1]}, after these data, which end at {last}. Give the "
-            "earlier fit as previous."
+            f"{spelt('previous')} ends at {old.index[-1]}, after these data, which end at {last}. "
+            f"Give the earlier fit as {spelt('previous')}."
         )
 
 
@@ -50,7 +52,9 @@ def changes(briefing: Briefing, previous: InferenceData) -> Section:
     if old.exog is not None:
         periods = fit.index.append(forecast_periods(fit, briefing.steps))
         if (terms := exog_values(fit, briefing.options.exog, periods)) is None:
-            raise ModelError("previous has exog, and this fit has none. Give a fit of this model.")
+            raise ModelError(
+                f"{spelt('previous')} has exog, and this fit has none. Give a fit of this model."
+            )
         exog = terms.reindex(future)
     with without_notices():
         paths = briefing.forecast(previous, len(future), exog=exog).sel(series=names)
@@ -135,18 +139,8 @@ def _releases(briefing: Briefing, old: Fit, exog: pd.DataFrame | None) -> list[B
         f"change. The means are over {old.n_draws:,} previous draws and {new.n_draws:,} new ones."
     )
     table = pd.concat(figures, names=["series", "time"])
-    lead = revisions[0]
-    title = f"What moved {label(lead.attrs['series'])} in {lead.attrs['period']}"
-
-    def draw(ax: Any) -> None:
-        with without_notices():
-            plot_revision(lead, most=_DRAWN_RELEASES, title=title, labels=label.given, ax=ax)
-
-    height = 1.2 + 0.24 * min(len(lead), _DRAWN_RELEASES + 3)
-    return [
-        Table("Which releases moved it", note, columns, rows, "Releases", table),
-        wide_chart(draw, height, title),
-    ]
+    chart = revision_chart(briefing, revisions[0])
+    return [Table("Which releases moved it", note, columns, rows, "Releases", table), chart]
 
 
 def _compared_models(backtest: xr.Dataset, own: str | None) -> tuple[str, str]:
@@ -169,11 +163,9 @@ def track_record(briefing: Briefing, backtest: xr.Dataset) -> Section:
         [record.series, record.horizons], names=["series", "horizon"]
     )
     figures = scores.swaplevel().reindex(index)[["crps", "crps_p", "rmsfe", "rmsfe_p", "n"]]
-    pit = record.values["pit"][0]
-    with np.errstate(invalid="ignore"):
-        for mass in (68, 90):
-            inside = (np.abs(pit - 0.5) <= mass / 200).sum(axis=0) / np.isfinite(pit).sum(axis=0)
-            figures[f"inside the {mass}% band, %"] = 100 * inside.T.ravel()
+    calibration = pit_tests(pair.sel(model=[model])).loc[model].swaplevel()
+    for mass in (68, 90):
+        figures[f"inside the {mass}% band, %"] = 100 * calibration[f"coverage_{mass}"]
     # A slower series has outcomes at some horizons only.
     counts = (figures["n"] > 0).groupby("horizon").sum()
     horizons = counts.index[counts == counts.max()][:_MAX_HORIZONS]
@@ -191,9 +183,9 @@ def track_record(briefing: Briefing, backtest: xr.Dataset) -> Section:
     scored = to_index(np.unique(record.targets[record.wanted]), record.freq)
     against = "an autoregression of each series" if benchmark.lower() == BENCHMARK else benchmark
     method = (
-        f"The model ({model}) was fitted again at {len(pit)} past dates, each time to the data "
-        f"before, as they stand today. Its forecasts of {scored[0]} to {scored[-1]}, in the "
-        f"model's units, are compared with those of {against}."
+        f"The model ({model}) was fitted again at {pair.sizes['origin']} past dates, each time to "
+        f"the data before, as they stand today. Its forecasts of {scored[0]} to {scored[-1]}, in "
+        f"the model's units, are compared with those of {against}."
     )
     method += " Explosive draws were left out." * bool(backtest.attrs.get("stable_only"))
     accuracy = (
@@ -203,7 +195,7 @@ def track_record(briefing: Briefing, backtest: xr.Dataset) -> Section:
     coverage = "The per cent of outcomes inside the 90% band, and under it inside the 68% band."
     scores_kept, bands = list(figures)[:5], list(figures)[5:]
     blocks: list[Block] = [
-        Text("", [method]),
+        Text("", [without_folders(method)]),  # a model may be named by its file's path
         table("Accuracy", accuracy, scores_kept, "crps", "rmsfe", 2),
         table("Coverage", coverage, bands, bands[1], bands[0], 0),
     ]

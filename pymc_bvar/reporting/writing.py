@@ -2,7 +2,6 @@
 
 import base64
 import os
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields
 from importlib import resources
@@ -24,18 +23,10 @@ from ..runtime import Seed
 from . import hindsight, outlook
 from .background import background
 from .briefing import Briefing, Options
-from .content import Section, Table, Text
+from .content import Section, Table, without_folders
 from .workbook import write_workbook
 
 FILES = ("report.html", "tables.xlsx", "forecast.csv")
-_FILE = r"\.(?:csv|tsv|txt|dat|xls\w?|ods|dta|parquet|gz|toml|nc|jsonl)\b"
-# Spaces are a path's only after a root, or at a notice's start. USD/EUR is no path.
-_FOLDERS = re.compile(
-    rf"""(?:(?<![\w./\\])(?:[a-z]:|~\w*|\.\.?)?(?=[/\\]\S)|^(?=[^:]*{_FILE} has no row))
-        (?:(?!{_FILE}[\s+,:'"]).)*[/\\](?=[^/\\]*{_FILE})
-    |[^\s'"(+]*[/\\](?=[^\s/\\]*{_FILE})""",
-    re.IGNORECASE | re.VERBOSE,
-)
 
 
 def report(
@@ -173,13 +164,7 @@ def contents(
     if previous is not None:
         sections.append(hindsight.changes(briefing, previous))
     if backtest is not None:
-        sections.append(record := hindsight.track_record(briefing, backtest))
-        record.blocks[:] = [  # a model may be named by its file's path
-            each._replace(lines=[*map(without_folders, each.lines)])
-            if isinstance(each, Text)
-            else each
-            for each in record.blocks
-        ]
+        sections.append(hindsight.track_record(briefing, backtest))
     said = map(without_folders, [*notices_in(briefing.fit.constants), *notices])
     sections.append(background(briefing, list(dict.fromkeys(said)), command))
     tables = [block for each in sections for block in each.blocks if isinstance(block, Table)]
@@ -192,11 +177,6 @@ def contents(
         lambda path: write_csv(figures.drop(columns="published"), path),
     )
     return dict(zip(FILES, writers, strict=True))
-
-
-def without_folders(text: str) -> str:
-    """A text with each file by its name alone. A fit may bring paths from any system."""
-    return _FOLDERS.sub("", text)
 
 
 def _page(briefing: Briefing, sections: list[Section]) -> str:

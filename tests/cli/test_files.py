@@ -11,7 +11,7 @@ from support.command_line import contents, names, run
 import pymc_bvar as bv
 from pymc_bvar.cli import budget, inputs
 from pymc_bvar.compatibility import to_groups
-from pymc_bvar.reporting.writing import without_folders
+from pymc_bvar.reporting.content import without_folders
 
 QUICK = ("--model", "flat", "--lags", 1, "--draws", 10, "--seed", 1)
 SIGNS = ("--signs", "m:tbill=+,gdp=-", "--steps", 1)

@@ -15,7 +15,7 @@ from pymc_bvar.data.dates import (
     parse_dates,
     weekdays,
 )
-from pymc_bvar.exceptions import DataError, notify, spelt
+from pymc_bvar.exceptions import DataError, either, notify, spelt
 
 INTEGER = "integer"
 BUSINESS = "B"
@@ -244,26 +244,31 @@ def locate(value: object, freq: str, what: str) -> pd.Period | int:
     return _holding(_named_period(value, freq, what), freq, what)[0]
 
 
-def _bound(index: pd.Index, value: object, side: str) -> int:
+def _bound(index: pd.Index, value: object, side: str, what: str) -> int:
     """The position at which a window that starts, or ends, at `value` is cut."""
     freq = frequency(index)
     if freq == INTEGER:
-        ordinals, bound = index.to_numpy(), _row_number(value, side)
+        ordinals, bound = index.to_numpy(), _row_number(value, what)
     else:
-        period = _named_period(value, freq, side)
+        period = _named_period(value, freq, what)
         if "W-" in freq and period.freqstr.startswith("W"):
-            period = _holding(period, freq, side)
+            period = _holding(period, freq, what)
         ordinals, bound = index.asi8, containing(period, period_alias(freq), side).asi8[0]
     return int(np.searchsorted(ordinals, bound, "left" if side == "start" else "right"))
 
 
-def window(index: pd.Index, start: object = None, end: object = None) -> slice:
-    """The positions from `start` through `end`; "2019" covers all of that year's periods."""
-    first = 0 if start is None else _bound(index, start, "start")
-    stop = len(index) if end is None else _bound(index, end, "end")
+def window(
+    index: pd.Index, start: object = None, end: object = None, starts: str = "start"
+) -> slice:
+    """The positions from `start` through `end`; "2019" covers all of that year's periods.
+
+    `starts` is the argument by which the user gave `start`.
+    """
+    first = 0 if start is None else _bound(index, start, "start", spelt(starts))
+    stop = len(index) if end is None else _bound(index, end, "end", spelt("end"))
     if first >= stop:
-        bounds = {"start": start, "end": end}
-        asked = " and ".join(f"{side}={at}" for side, at in bounds.items() if at is not None)
+        given = {spelt(name): at for name, at in ((starts, start), ("end", end)) if at is not None}
+        asked = " and ".join(f"{name}{either('=', ' ')}{at}" for name, at in given.items())
         raise DataError(f"No rows are left with {asked}: the data runs {span(index)}.")
     return slice(first, stop)
 

@@ -19,11 +19,11 @@ from ..exceptions import ModelError, listing, notify, whole_number
 from ..kernels.arrays import Array
 from ..kernels.autoregression import Autoregressions, principal_components, schwarz_lags
 from ..kernels.conjugate import niw
-from ..model import BVAR, MAX_LAGS
+from ..model import MAX_LAGS
 from ..priors.conjugate.flat import Flat
 from ..results.explosive import report_left_out
 from ..specification.spec import CoefficientPrior, Spec
-from .forecaster import Forecaster, Request, fit_normals, notice_few_stable, only_series
+from .forecaster import Forecaster, Request, SpecialVAR, notice_few_stable, only_series
 from .mixtures import Normals, var_normals
 from .statement import data_digest, model_statement
 
@@ -55,7 +55,7 @@ def _chosen_lags(values: Array, choices: list[int]) -> int:
     return schwarz_lags(lag_matrix(values, most), values[most:], choices)
 
 
-class FAVAR(BVAR, Forecaster):
+class FAVAR(SpecialVAR):
     """Factor-augmented VAR: the focus series and the principal components of the others.
 
     This is the two-step method of Bernanke, Boivin and Eliasz (2005). It forecasts the focus
@@ -139,10 +139,6 @@ class FAVAR(BVAR, Forecaster):
         """A copy of the transformed focus series."""
         return self.spec.panel.y[self.focus].copy()
 
-    @property
-    def _rules(self) -> dict[str, Any]:
-        return self.spec.panel.rules
-
     def between(self, start: Any = None, end: Any = None) -> Self:
         """The same model on the rows from `start` to `end`, with their own factors."""
         other = copy.copy(self)
@@ -152,15 +148,9 @@ class FAVAR(BVAR, Forecaster):
     def _as_known(self, until: Mapping[str, Any]) -> Any:
         return Forecaster._as_known(self, until)
 
-    def _normals(self, request: Request) -> list[Normals]:
-        return fit_normals(self, request)
-
     def _statement(self) -> dict[str, Any]:
         own = {"lags": self.lag_choices, "factors": self.factors, "focus": self.focus}
         return model_statement(self) | own | {"data": data_digest(vars(self)["panel"])}
-
-    def __repr__(self) -> str:
-        return "FA" + super().__repr__().removeprefix("B")
 
 
 class DFM(Forecaster):

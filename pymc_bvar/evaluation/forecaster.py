@@ -85,6 +85,23 @@ class Forecaster(ABC):
         """The settings and a digest of the data, as plain data, for a checkpoint."""
 
 
+class SpecialVAR(BVAR, Forecaster):
+    """A benchmark that is a `BVAR` underneath."""
+
+    @property
+    def _rules(self) -> dict[str, Any]:
+        return self.spec.panel.rules
+
+    def _normals(self, request: Request) -> list[Normals]:
+        return fit_normals(self, request)
+
+    def _statement(self) -> dict[str, Any]:
+        return model_statement(self)
+
+    def __repr__(self) -> str:
+        return super().__repr__().replace("BVAR", type(self).__name__, 1)
+
+
 Model: TypeAlias = BVAR | Forecaster
 
 

@@ -78,7 +78,7 @@ def planned(
     index, freq = data.index, calendar.frequency(data.index)
     if start is None:
         raise ModelError(f"start must be the first period to forecast, such as {index[-1]}.")
-    targets = calendar.window(index, start, end)
+    targets = calendar.window(index, start, end, either("start", "from"))
     if targets.start == 0:
         raise DataError(
             f"{either('start=', '--from ')}{start} leaves no rows to fit: the models' data runs "

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from textwrap import indent
 from typing import Any
@@ -15,7 +14,7 @@ import xarray as xr
 from ..compatibility import InferenceData, from_groups
 from ..data.incomplete.unknowns import cell_labels
 from ..engines.settings import Settings
-from ..exceptions import DataError, ModelError, listing, spelt
+from ..exceptions import ModelError, listing, prefixed, spelt
 from ..model import BVAR
 from ..priors.mean.intercept import mean_of
 from ..results.layout import PATHS, draws_dataset, notices_in, with_name, with_notices
@@ -101,26 +100,23 @@ class Pool(Forecaster):
         members = "".join(f"{name}: {model!r},\n" for name, model in self.models.items())
         return f"Pool(\n{indent(members, '    ')})"
 
-    def between(self, start: Any = None, end: Any = None) -> Pool:
-        members = {}
+    def _each(self, call: Callable[[Any], Any]) -> dict[str, Any]:
+        """By name, what `call` gives for each member. An error names its member."""
+        found = {}
         for name, model in self.models.items():
-            with _naming(name):
-                members[name] = model.between(start, end)
-        return Pool(members)
+            with prefixed(f"The pool's member {name!r}: "):
+                found[name] = call(model)
+        return found
+
+    def between(self, start: Any = None, end: Any = None) -> Pool:
+        return Pool(self._each(lambda model: model.between(start, end)))
 
     def _as_known(self, until: Mapping[str, Any]) -> Pool:
-        members = {}
-        for name, model in self.models.items():
-            with _naming(name):
-                members[name] = model._as_known(until)
-        return Pool(members)
+        return Pool(self._each(lambda model: model._as_known(until)))
 
     def _normals(self, request: Request) -> list[Normals]:
-        parts = []
-        for name, model in self.models.items():
-            with _naming(name):
-                parts += normals_of(model, request)
-        return _reweighted(parts, len(self.models))
+        members = self._each(lambda model: normals_of(model, request)).values()
+        return [part._replace(weight=part.weight / len(members)) for own in members for part in own]
 
     def _statement(self) -> dict[str, Any]:
         members = [statement_of(model) for model in self.models.values()]
@@ -171,8 +167,9 @@ class Pool(Forecaster):
             draws, tune, chains, thin, cores, random_seed, progressbar, sampler_kwargs
         )
         count = self._check_fittable()
-        idata = self._fit_with(settings)
-        if len(settings.independent) >= count:
+        independent: list[str] = []
+        idata = self._fit_with(replace(settings, independent=independent))
+        if len(independent) >= count:
             Settings.refuse_sampler_settings(settings, "pool")
         return idata
 
@@ -184,11 +181,9 @@ class Pool(Forecaster):
             raise ModelError(f"A Pool of {count} models needs at least {spelt('draws', count)}.")
         settings.refuse_excess_memory(2 * (self.lags + 1) * m**2)
         share = -(-settings.draws // count)
-        streams, fits = generators(settings.random_seed, count), {}
-        for (name, model), rng in zip(self.models.items(), streams, strict=True):
-            assert isinstance(model, BVAR | Pool)
-            with _naming(name):
-                fits[name] = Fit(model._fit_with(replace(settings, draws=share, random_seed=rng)))
+        streams = generators(settings.random_seed, count)
+        own = (replace(settings, draws=share, random_seed=rng) for rng in streams)
+        fits = self._each(lambda model: Fit(model._fit_with(next(own))))
         return with_name(_pooled_result(fits, settings.draws), self._name)
 
     def _vars(self) -> Iterator[tuple[str, BVAR]]:
@@ -221,32 +216,16 @@ def specs_of(model: Model) -> list[Spec]:
     return [model.spec] if isinstance(model, BVAR) else []
 
 
-@contextmanager
-def _naming(name: str) -> Iterator[None]:
-    try:
-        yield
-    except (DataError, ModelError) as error:
-        raise type(error)(f"The pool's member {name!r}: {error}") from error
-
-
-def _reweighted(parts: list[Normals], members: int) -> list[Normals]:
-    return [part._replace(weight=part.weight / members) for part in parts]
-
-
 def _layout(model: BVAR) -> dict[str, Any]:
     """What the members of one result must have in common."""
     panel = model.spec.panel
-    exog = (
-        None
-        if panel.exog is None
-        else (list(panel.exog), panel.exog.fillna(np.inf).to_numpy().tolist())
-    )
+    exog = None if panel.exog is None else panel.exog.fillna(np.inf)
     return {
         "series or their order": list(panel.y.columns),
         "transformations": panel.rules,
         "periods": (panel.y.index[0], panel.y.index[-1]),
         "missing values": (cell_labels(panel.y), panel.slower, panel.kinds),
-        "exog": exog,
+        "exog": None if exog is None else (list(exog), exog.to_numpy().tolist()),
         "how exog enters": exog is not None and model.steady_state is not None,
         "volatility": model.spec.volatility,
         **{name: model.spec.options.get(name) for name in OPTIONS},

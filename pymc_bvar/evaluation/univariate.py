@@ -14,14 +14,12 @@ from ..data.panel import Panel, build_panel
 from ..exceptions import ModelError, listing, spelt
 from ..kernels.arrays import Array
 from ..kernels.autoregression import Autoregressions
-from ..model import BVAR
 from ..priors.conjugate.flat import ExactDraws, ImproperPrior
 from ..specification.sampling import SamplerFactory
 from ..specification.spec import CoefficientPrior, Spec
-from .forecaster import Forecaster, Request, fit_normals, only_series
+from .forecaster import Request, SpecialVAR, fit_normals, only_series
 from .frequencies import SlowerModel
 from .mixtures import Normals, no_normals
-from .statement import model_statement
 
 
 class _UnivariatePrior(ImproperPrior):
@@ -95,11 +93,7 @@ class NoChange(_UnivariatePrior):
         return draw
 
 
-class _Univariate(BVAR, Forecaster):
-    @property
-    def _rules(self) -> dict[str, Any]:
-        return self.spec.panel.rules
-
+class _Univariate(SpecialVAR):
     def _notice_doubts(self, panel: Panel) -> None:
         if panel.slower and panel.exog is not None:
             raise ModelError(
@@ -133,12 +127,6 @@ class _Univariate(BVAR, Forecaster):
             build_panel(own, transform=panel.rules, missing="gaps")
         )
         return SlowerModel(scored, freq, panel.y.index)._normals(request)[0]
-
-    def _statement(self) -> dict[str, Any]:
-        return model_statement(self)
-
-    def __repr__(self) -> str:
-        return super().__repr__().replace("BVAR", type(self).__name__, 1)
 
 
 def _independent(parts: list[tuple[Array, Normals]], actual: Array) -> Normals:

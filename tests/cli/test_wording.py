@@ -5,9 +5,10 @@ import pytest
 from support.command_line import FLAGS, python_arguments, run
 
 import pymc_bvar as bv
+from pymc_bvar.cli import inputs
 from pymc_bvar.cli.main import main
 from pymc_bvar.cli.options import split_pairs
-from pymc_bvar.exceptions import asked_with, file_key, option, spelt
+from pymc_bvar.exceptions import asked_with, file_key, mention, option, spelt
 
 
 @pytest.mark.parametrize(
@@ -77,6 +78,9 @@ def test_a_backtests_workers_name_flags():
         ("fit --lags 0", "--lags must be"),
         ("fit --tune 5", "cannot honour --tune."),
         ("backtest --from 1950Q1", "--from 1950Q1 leaves no rows"),
+        ("backtest --from 2050Q1", "No rows are left with --from 2050Q1"),
+        ("backtest --start soon", "--start must be a period"),
+        ("fit --start 2005 --end 2001", "with --start 2005 and --end 2001:"),
         ("irf --draws 5 --at 2000Q1", "Leave --at out"),
         ("forecast --horizon 4", "Did you mean --steps?"),
         ("backtest --horizon=4", "Did you mean --steps?"),
@@ -86,6 +90,15 @@ def test_a_backtests_workers_name_flags():
 def test_a_commands_errors_name_its_flags(capsys, line, text):
     code, _, err = run(capsys, *line.split())
     assert code == 2 and text in err
+
+
+def test_a_notice_with_a_dashed_list_is_printed_whole(capsys, monkeypatch):
+    def read(*_):
+        mention("One choice:\n- with\n- a list.")
+        return [bv.datasets.us_macro()]
+
+    monkeypatch.setattr(inputs, "read_files", read)
+    assert run(capsys, "data")[2] == "Read and chosen:\n- One choice: - with - a list.\n"
 
 
 def test_a_commands_notices_name_its_flags(capsys):

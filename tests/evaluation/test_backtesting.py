@@ -1,5 +1,6 @@
 import gc
 import json
+import pickle
 import tracemalloc
 import warnings
 
@@ -14,6 +15,7 @@ from support.reference import REFERENCE
 from support.simulation import simulate
 
 import pymc_bvar as bv
+from pymc_bvar.evaluation import tasks
 from pymc_bvar.evaluation.losses import Record
 
 MACRO = bv.datasets.us_macro()
@@ -286,3 +288,26 @@ def test_the_reference_forecast_errors(workload):
     for name in list(models)[1:]:
         expected = REFERENCE["forecast_error"]["rotated20"][name]
         np.testing.assert_allclose(table.loc[name, "wmsfe"], expected, atol=0.03, err_msg=name)
+
+
+@pytest.mark.filterwarnings("always::UserWarning")
+def test_a_fits_warning_with_a_dashed_list_comes_back_whole(monkeypatch):
+    def warning(*arguments):
+        warnings.warn("Two faults:\n- this\n- and that", stacklevel=1)
+        return usual(*arguments)
+
+    usual = tasks.normals_of
+    monkeypatch.setattr(tasks, "normals_of", warning)
+    with pytest.warns(bv.Notice, match="UserWarning: Two faults: - this - and that"):
+        bv.backtest({"ar": bv.AR(exact_data(), 1)}, "1999Q4", 1, cores=1, **QUICK)
+
+
+def test_a_task_does_not_grow_with_the_fits_before_it(monkeypatch):
+    def measured(model, request):
+        sizes.append(len(pickle.dumps(request.settings)))
+        return usual(model, request)
+
+    usual, sizes = tasks.normals_of, []
+    monkeypatch.setattr(tasks, "normals_of", measured)
+    bv.backtest({"ar": bv.AR(exact_data(), 1)}, "1999Q2", 1, cores=1, **QUICK)
+    assert sizes == sizes[:1] * 3

@@ -9,8 +9,8 @@ from support.cases import slow_but
 from support.command_line import contents, names, run
 from support.limits import limited
 
+import pymc_bvar as bv
 from pymc_bvar.cli import inputs
-from pymc_bvar.forecasting import forecasting
 
 QUICK = ("--series", "gdp,tbill", "--draws", 20)
 COMMANDS = [
@@ -73,14 +73,14 @@ def test_running_out_of_memory_is_one_line(capsys, monkeypatch):
 
 @pytest.mark.usefixtures("blank_figures")
 def test_a_scenario_shares_its_shocks_with_the_baseline(capsys, monkeypatch, tmp_path):
-    usual, paths = forecasting.forecast, []
+    usual, paths = bv.forecast, []
 
     def recorded(*arguments, **options):
         free = usual(*arguments, **options | {"conditions": None})
         paths.append(free.predictions["y"].values)
         return usual(*arguments, **options)
 
-    monkeypatch.setattr(forecasting, "forecast", recorded)
+    monkeypatch.setattr(bv, "forecast", recorded)
     (file := tmp_path / "path.csv").write_text("date,tbill\n2009Q4,0.2\n")
     assert run(capsys, "forecast", *QUICK, "--conditions", file, "--out", tmp_path)[0] == 0
     np.testing.assert_array_equal(*paths)

@@ -131,9 +131,9 @@ def is_annualised(freq: str) -> bool:
 def measures_of(converted: InferenceData, annualised: bool = True) -> dict[str, str]:
     """From `convert`. Unless `annualised`, a period's own growth replaces each annual rate."""
     used = json.loads(Forecast(converted).attrs["measure"])
-    return used | {
-        name: "growth" for name in used if used[name] == "annual_rate" and not annualised
-    }
+    if annualised:
+        return used
+    return {name: each.replace("annual_rate", "growth") for name, each in used.items()}
 
 
 def forecast_tables(

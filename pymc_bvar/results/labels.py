@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..data.names import column_name, match_names, present
 from ..data.transforms import difference_units
-from ..exceptions import ModelError, listing, notify, suggestion
+from ..exceptions import ModelError, listing, notify, spelt, suggestion
 
 Texts = Mapping[str, str] | None
 
@@ -26,8 +26,8 @@ class Labels:
         known = present(texts, names)
         if unknown := [key for key in texts if key not in known]:
             notify(
-                f"labels names {listing(map(repr, unknown))}, which this result lacks. "
-                f"{suggestion(unknown[0], names)}"
+                f"{spelt('labels')} names {listing(map(repr, unknown))}, which this result "
+                f"lacks. {suggestion(unknown[0], names)}"
             )
         #: The texts that apply, as they were given.
         self.given = dict(zip(match_names(known, names), (texts[k] for k in known), strict=True))

@@ -14,7 +14,9 @@ _LONGEST_DELAY = 2  # years, beyond which a series is not late but discontinued
 
 def check_missing(missing: object) -> None:
     if not isinstance(missing, str) or missing not in MISSING:
-        raise ModelError(f"missing cannot be {missing!r}. {suggestion(missing, MISSING)}")
+        raise ModelError(
+            f"{spelt('missing')} cannot be {missing!r}. {suggestion(missing, MISSING)}"
+        )
 
 
 def _lacking(vintage: Vintage) -> np.ndarray:

@@ -351,9 +351,9 @@ def test_a_fit_of_another_model_or_of_other_rows_is_refused(fit, match):
 
 def test_a_trace_of_other_rows_or_of_a_volatility_is_refused():
     early, late = bv.BVAR(DATA[:40], 1), bv.BVAR(DATA[10:], 1)
-    assert_refused(short_trace(early.to_pymc(), 1), late.to_pymc(), "other data")
+    assert_refused(short_trace(early.to_pymc(), 2), late.to_pymc(), "other data")
     heavy = bv.BVAR(DATA[:40], 1, volatility=bv.StudentT())
-    assert_refused(short_trace(heavy.to_pymc(), 1), early.to_pymc(), "have volatility")
+    assert_refused(short_trace(heavy.to_pymc(), 2), early.to_pymc(), "have volatility")
 
 
 @pytest.mark.parametrize(

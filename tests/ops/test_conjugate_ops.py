@@ -15,6 +15,7 @@ def inputs(T, K=4, m=2):
     return [X, Y, B0, np.eye(K) + 0.2, np.eye(m) + 0.3, np.array(m + 2.5)]
 
 
+@pytest.mark.compiled  # without a compiler, verify_grad fails in PyTensor 2
 @pytest.mark.parametrize("T", [2, 9])
 def test_gradient_in_every_input(T):
     op, rng = ConjugateLogMarginalLikelihood(), np.random.default_rng(0)

@@ -11,7 +11,7 @@ of the second filter's innovations, when it is fed paths that all shocks have ma
 
 Soft conditions are met only in part, by a share that depends on all of them. For that the
 divergence has no cheap recursion, so it takes each span's share from that span's conditions alone.
-This is exact for one span.
+This is exact for one span. Where all spans are alike, the first stands for them all.
 """
 
 from typing import NamedTuple
@@ -20,7 +20,7 @@ import numpy as np
 
 from ..kernels.arrays import Array
 from .conditioning import Conditions
-from .held import Held, least_change
+from .held import least_change
 from .kalman import Filter
 from .shock_density import solve_triangular
 from .system import Dynamics
@@ -60,13 +60,12 @@ class Steering:
         self._data = dynamics.condition(conditions.published_part) if published.any() else None
         unit = directions / np.linalg.norm(directions, axis=2, keepdims=True)
         self._basis, self._overlap = np.linalg.qr(unit)
-        count = len(conditions.held)
+        count, sd = len(conditions.held), conditions.sd
         is_rule = dynamics.is_constant and directions.shape[1::2] == (1, count)
-        way = (
-            _Rule if is_rule and len(conditions.spans) > 1 and not conditions.sd.any() else _Driven
-        )
-        self._driven = way(self._moves, conditions, self._basis)
-        self.unreachable, self._soft = self._driven.unreachable, self._driven.soft
+        is_rule = is_rule and len(conditions.spans) > 1 and (sd[count:] == sd[:-count]).all()
+        self._driven = (_Rule if is_rule else _Driven)(self._moves, conditions, self._basis)
+        self._soft = least_change(dynamics, conditions, self._driven.every) if sd.any() else None
+        self.unreachable = self._driven.unreachable
 
     def changes(self, misses: Array) -> Array:
         """What to add (n, t, m) to z, for a path that falls short by `misses` (n, r)."""
@@ -76,7 +75,7 @@ class Steering:
     def assess(self, misses: Array, z: Array) -> Assessment:
         """`misses` (n, r) are those of the path of `z` (n, t, m), without any noise."""
         mean, own = (self._split(each)[1] for each in (misses + self._sums(z), misses))
-        to_shocks, floor = np.linalg.inv(self._overlap), self._driven.floor()
+        to_shocks, floor = np.linalg.inv(self._overlap), np.add(*self._driven.floor())
         divergence = floor + np.square(mean).sum(axis=(1, 2, 3)) / 2
         largest = np.abs(to_shocks @ own).max(axis=(1, 2, 3))
         return Assessment((to_shocks @ mean)[..., 0], largest, divergence, floor)
@@ -101,10 +100,7 @@ class _Driven:
 
     def __init__(self, dynamics: Dynamics, conditions: Conditions, basis: Array) -> None:
         self._conditions, published = conditions, conditions.published
-        self._every = every = dynamics.condition(conditions.hard)
-        self.soft: Filter | Held | None = None
-        if conditions.sd.any():
-            self.soft = least_change(dynamics, conditions, every)
+        self.every = every = dynamics.condition(conditions.hard)
         blocks, sizes = [], np.empty((dynamics.n, len(published)))
         for span, block, lower in zip(conditions.spans, every.blocks, every.factors, strict=True):
             sizes[:, span.rows] = np.linalg.norm(lower[:, : len(span.rows)], axis=2)
@@ -124,11 +120,12 @@ class _Driven:
         self.changes = self._own.changes
         self.unreachable = (self._own.innovation_sd <= _NEGLIGIBLE * sizes)[:, ~published]
 
-    def floor(self) -> Array:
+    def floor(self) -> tuple[Array, Array]:
+        """The divergence's first term (n,), which is the k shocks' variance, and its next two."""
         n, held = len(self.unreachable), self._conditions.published.sum()
-        floor = np.zeros(n)
-        error = np.zeros((n, self._every.blocks[0].transition.shape[2], 0))  # its state's root
-        factors = zip(self._every.blocks, self._every.factors, self._own.factors, strict=True)
+        variance, rest = np.zeros((2, n))
+        error = np.zeros((n, self.every.blocks[0].transition.shape[2], 0))  # its state's root
+        factors = zip(self.every.blocks, self.every.factors, self._own.factors, strict=True)
         for block, every, own in factors:
             if error.shape[2] > 2 * error.shape[1]:
                 error = np.linalg.qr(error.mT, mode="r").mT
@@ -145,10 +142,10 @@ class _Driven:
             if sd.any():
                 gain = np.linalg.qr(np.hstack([np.eye(u) - met, gain]), mode="r")
                 trace = met.trace(0, 1, 2)
-            floor += np.square(innovations).sum(axis=(1, 2)) - trace
-            floor -= np.log(np.abs(gain.diagonal(0, 1, 2))).sum(axis=1)
+            variance += np.square(innovations).sum(axis=(1, 2))
+            rest -= trace + np.log(np.abs(gain.diagonal(0, 1, 2))).sum(axis=1)
             error, held = root[:, u:] - own[:, u:] @ innovations, 0
-        return floor
+        return variance, rest
 
 
 class _Rule:
@@ -158,11 +155,11 @@ class _Rule:
     rule the economy is another VAR, in which the k shocks take the places of the series they hold.
     """
 
-    soft = None
+    every = None
 
     def __init__(self, dynamics: Dynamics, conditions: Conditions, basis: Array) -> None:
         self._dynamics, self._conditions, held = dynamics, conditions, conditions.held
-        self._readout = np.eye(dynamics.m)[held]
+        self._basis, self._readout = basis, np.eye(dynamics.m)[held]
         impact = dynamics.impact[:, 0] * dynamics.scales
         own = impact @ basis[:, 0]
         self._pivots = np.abs(np.linalg.qr(own[:, held].mT, mode="r").diagonal(0, 1, 2))
@@ -182,11 +179,18 @@ class _Rule:
         impulses = (var.carried(moves) - moves[:, var.p :]) @ self._step.mT
         return self._ruled.propagate(impulses[..., None])[:, :, held, 0]
 
-    def floor(self) -> Array:
-        t, every = self._conditions.steps, least_change(self._dynamics, self._conditions)
+    def floor(self) -> tuple[Array, Array]:
+        var, conditions, t = self._dynamics, self._conditions, self._conditions.steps
         squares = np.square(self._ruled.loadings(self._readout, t - 1)).sum(axis=(2, 3))
-        ratios = np.tile(self._pivots, t) / every.innovation_sd
-        return squares @ np.arange(t, 0, -1) + (np.log(ratios) - 1).sum(axis=1)
+        variances = squares.cumsum(axis=1).cumsum(axis=1)  # of all the k shocks up to each period
+        if conditions.sd.any():
+            first = conditions.select(conditions.spans[0].rows)
+            variance, rest = _Driven(var, first, self._basis).floor()
+            return variance * variances[:, -1] / variances[
+                :, first.steps - 1
+            ], rest * t / first.steps
+        ratios = np.tile(self._pivots, t) / least_change(var, conditions).innovation_sd
+        return variances[:, -1], (np.log(ratios) - 1).sum(axis=1)
 
 
 def plausibility(divergence: Array, n_shocks: int) -> Array:

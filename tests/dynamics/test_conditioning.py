@@ -178,10 +178,10 @@ def test_a_structural_scenario_is_that_of_the_stacked_formulas(kind, k, varying)
         np.testing.assert_allclose([found.floor[0], found.divergence[0]], figures, atol=1e-8)
 
 
-@pytest.mark.parametrize("sd", [0.2, 1, 5])
+@pytest.mark.parametrize("sd", [0.2, 1, 5, np.linspace(0, 3, 100)])
 def test_soft_conditions_span_by_span_are_about_as_plausible_as_all_at_once(sd):
     rng, steps = np.random.default_rng(5), 100
-    statements = [Statement(2, t, ONE, 0, sd) for t in range(steps)]
+    statements = [Statement(2, t, ONE, 0, x) for t, x in enumerate(sd * np.ones(steps))]
     var, directions = random_var(rng, steps), np.tile(np.eye(3)[:, 2:], (2, 1, 1, 1))
     misses, z = rng.normal(size=(2, steps)), rng.normal(size=(2, steps, 3))
     R, conditions = sums_of(statements, stacked(var, 0, steps)[1]), conditions_of(statements, 24)

@@ -2,8 +2,8 @@
 
 The effect of a shock on such a condition depends on their distance alone. So the conditions'
 covariance RR' is a running sum along the diagonals of one small product, and R' is the transposed
-VAR run backwards. R itself is never formed. Until the conditions are several times as many as the
-VAR's state, one Cholesky factor of RR' + D costs less than the Kalman filter's work on that state.
+VAR run backwards. R itself is never formed. Until the conditions are six times as many as a
+large state, one Cholesky factor of RR' + D costs less than the Kalman filter's work on that state.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ from .conditioning import Conditions
 from .kalman import Filter
 from .system import Dynamics
 
-_STATES = 6  # times the state's size: more conditions than that are quicker in the filter
+_SMALL_STATE = 48  # which costs the filter little
 _MOST_GROWTH = 1e6
 
 
@@ -22,8 +22,9 @@ def least_change(
     var: Dynamics, conditions: Conditions, hard: Filter | None = None
 ) -> "Filter | Held":
     """The quicker way to meet the conditions. A filter of them without noise lends its blocks."""
-    is_long = len(conditions.spans) > 1 and len(conditions.sd) <= _STATES * var.p * var.m
-    if is_long and var.is_constant and conditions.held.size:
+    state = var.p * var.m
+    pays = state > _SMALL_STATE and len(conditions.spans) > 1 and len(conditions.sd) <= 6 * state
+    if pays and var.is_constant and conditions.held.size:
         return Held(var, conditions)
     return var.condition(conditions) if hard is None else Filter(hard.blocks, conditions.sd)
 

@@ -203,6 +203,9 @@ def _simulate(
         noise = linear.sd * rng.standard_normal((fit.n_draws, len(linear.sd)))
         # Conditioning makes many small calls, so batches of twice the usual size pay.
         floats_per_draw = (floats_per_draw + linear.floats(len(fit.series))) // 2
+        # Once glibc has freed a block this large, it keeps a batch's memory for the next one.
+        # Otherwise each batch faults its pages in again, which adds up to a third to the time.
+        np.empty(2**21)
         reach = max(fit.lags, linear.before)
         told = np.full(len(linear.sd), True) if drivers is None else drivers.informative
         if told.any() and np.isnan(fit.observed[-reach:]).any():

@@ -68,7 +68,8 @@ def build_scenario(
             )
     if conditions is None and "ragged" not in fit.constants:
         return None
-    stated, sd, published = np.full((3, len(future), len(fit.series)), np.nan)
+    stated, sd = np.full((2, len(future), len(fit.series)), np.nan)
+    published: Array = np.full(stated.shape, np.nan)
     measured: list[MeasuredPath] = []
     if conditions is not None:
         measures = stated_measures(measure, fit.series, conditions=True)

@@ -205,7 +205,7 @@ def _simulate(
         floats_per_draw = (floats_per_draw + linear.floats(len(fit.series))) // 2
         # Once glibc has freed a block this large, it keeps a batch's memory for the next one.
         # Otherwise each batch faults its pages in again, which adds up to a third to the time.
-        np.empty(2**21)
+        np.empty(4_000_000)
         reach = max(fit.lags, linear.before)
         told = np.full(len(linear.sd), True) if drivers is None else drivers.informative
         if told.any() and np.isnan(fit.observed[-reach:]).any():

@@ -18,7 +18,7 @@ from .conditions import Scenario
 from .prediction import SHOCK_DIMS
 
 _HUGE_SD, _ABSURD_SD = 20, 1000
-_SOFT_STEPS = 36  # in a span of soft conditions, whose plausibility errs at the spans' ends
+_SOFT_STEPS = 24  # in a span of soft conditions, whose plausibility errs at the spans' ends
 
 
 class Drivers:

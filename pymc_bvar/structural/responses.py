@@ -77,9 +77,10 @@ def irf(
     structure = _structure(idata, at, generalized)
     fit, series = structure.fit, structure.fit.series
     columns, rows = structure.chosen(shocks, responses)
-    coords = {"horizon": np.arange(steps + 1)} | structure.coords(rows, structure.labels(columns))
+    labels = structure.labels(columns)
+    coords = {"horizon": np.arange(steps + 1)} | structure.coords(rows, labels)
     summed = np.isin(coords["response"], summed_series(cumulative, series))
-    anchors = _anchors(structure, unit, coords["shock"])
+    anchors = _anchors(structure, unit, labels)
     values = empty_result(structure.fit, steps + 1, len(rows), len(columns))
     reversed_draws = np.zeros(len(columns), dtype=int)
     # An explosive draw may overflow at a far horizon. It is then infinite, which is the answer.

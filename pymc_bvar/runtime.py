@@ -25,6 +25,7 @@ _CGROUP_FILES = {
     "cgroup": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
     "cgroup2": ("memory.max", "memory.current", ""),
 }
+_NO_LIMIT = 2**62  # The first version of cgroups writes about 2**63 for none.
 # Threads, BLAS buffers and libraries yet to be loaded take addresses, though little memory.
 _ADDRESS_RESERVE_BYTES = 2**29
 
@@ -63,10 +64,12 @@ def _free_in_ulimits() -> Iterator[int]:
 
 
 def _free_in_cgroups() -> Iterator[int]:
-    for folder, (limit_file, usage_file, prefix) in _memory_cgroups():
+    for folder, (limit_file, usage_file, prefix) in _memory_cgroups(_PROCESS).items():
         try:
             limit = int((folder / limit_file).read_text())
         except (OSError, ValueError):  # absent, or "max"
+            continue
+        if limit >= _NO_LIMIT:
             continue
         used = psutil.Process().memory_info().rss
         with suppress(OSError, ValueError):
@@ -77,16 +80,17 @@ def _free_in_cgroups() -> Iterator[int]:
         yield limit - used
 
 
-def _memory_cgroups() -> Iterator[tuple[Path, tuple[str, str, str]]]:
+@cache
+def _memory_cgroups(process: Path) -> dict[Path, tuple[str, str, str]]:
     """The folder of this process's cgroup and of each one above it, with their files' names."""
     try:
         groups, mounts = (
-            os.fsdecode((_PROCESS / name).read_bytes()).splitlines()
+            os.fsdecode((process / name).read_bytes()).splitlines()
             for name in ("cgroup", "mountinfo")
         )
     except OSError:
-        return
-    own = {}
+        return {}
+    own, folders = {}, {}
     for _, controllers, path in (line.split(":", 2) for line in groups):
         if not controllers or "memory" in controllers.split(","):
             own["cgroup" if controllers else "cgroup2"] = PurePosixPath(path)
@@ -97,7 +101,8 @@ def _memory_cgroups() -> Iterator[tuple[Path, tuple[str, str, str]]]:
             # A container sees its own cgroup as the top of the mount.
             below = own[kind].relative_to(root) if own[kind].is_relative_to(root) else Path()
             for each in (below, *below.parents):
-                yield Path(point, each), _CGROUP_FILES[kind]
+                folders[Path(point, each)] = _CGROUP_FILES[kind]
+    return folders
 
 
 class DeferredInterrupt:

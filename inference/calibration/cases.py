@@ -6,7 +6,7 @@ import numpy as np
 
 import pymc_bvar as bv
 from pymc_bvar.kernels.gibbs import components as b
-from pymc_bvar.kernels.hyperparameters.densities import Hyperprior
+from pymc_bvar.kernels.hyperparameters.hyperpriors import Hyperprior
 from pymc_bvar.priors.independent.base import gibbs_model
 
 SERIES, LAGS, PERIODS = 3, 2, 12

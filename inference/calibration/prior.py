@@ -7,7 +7,7 @@ from scipy import stats
 
 from pymc_bvar.kernels.gibbs import components
 from pymc_bvar.kernels.hyperparameters import basis
-from pymc_bvar.kernels.hyperparameters.catalogue import HierarchicalPrior, Parent
+from pymc_bvar.kernels.hyperparameters.hyperpriors import HierarchicalPrior, Parent
 
 #: SciPy's distribution for the first form of each family that a case declares.
 _FAMILIES = {

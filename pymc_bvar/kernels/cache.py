@@ -1,4 +1,4 @@
-"""Numba's disk cache, made to follow the sources of every kernel.
+"""Numba's disk cache, made to follow the sources of every kernel, by Numba's public means.
 
 Numba checks a cached function against its own file alone, so it would keep the old machine code
 of a helper in another file. A digest of this whole folder in each cache file's name prevents that.
@@ -8,12 +8,13 @@ import hashlib
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core import event
+from numba.extending import is_jitted
 
 from ..exceptions import notify
 from ..runtime import announces_compilation
@@ -43,43 +44,52 @@ def _announce() -> None:
         print(message, file=sys.stderr, flush=True)
 
 
-class _OptionalCache(FunctionCache):
-    """A full disk costs the cache, and not the fit."""
+class _Announcer(event.Listener):
+    """Numba's compile event comes only where the cache has failed to serve."""
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        found = super().load_overload(sig, target_context)
-        if found is None and announces_compilation.get():
+    def on_start(self, compilation: event.Event) -> None:
+        ours = _source_digest() in str(compilation.data["dispatcher"])
+        if ours and announces_compilation.get():
             _announce()
-        return found
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        try:
-            super().save_overload(sig, data)
-        except OSError:
-            _notice_no_cache()
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
+make_compilation_interruptible()
+
+
+def cached(compiler: Callable[..., Any], function: Any) -> Any:
+    """`compiler(cache=True)(function)`, compiled again after any change to the kernels."""
+    function.__qualname__ = f"{function.__name__}.{_source_digest()}"
+    try:
+        compiled = compiler(cache=True)(function)
+    except (RuntimeError, OSError):  # Numba has no folder that it can write to.
+        _notice_no_cache()
+        return compiler()(function)
+    if is_jitted(compiled):
+        _remove_stale_files(compiled.stats.cache_path)
+        compiled.compile = partial(_despite_full_disk, compiled.compile)
+    return compiled
 
 
 def cached_njit(**options: Any) -> Callable[[Any], Any]:
-    """`numba.njit(cache=True, **options)`, compiled again after any change to the kernels."""
-    make_compilation_interruptible()
-
-    def decorate(function: Any) -> Any:
-        function.__qualname__ = f"{function.__name__}.{_source_digest()}"
-        dispatcher = numba.njit(**options)(function)
-        try:
-            dispatcher._cache = _OptionalCache(function)
-        except RuntimeError:  # Numba found no folder that it can write to.
-            _notice_no_cache()
-        else:
-            _remove_stale_files(Path(dispatcher._cache.cache_path), function)
-        return dispatcher
-
-    return decorate
+    return partial(cached, partial(numba.njit, **options))
 
 
-def _remove_stale_files(folder: Path, function: Any) -> None:
-    module = function.__module__.rpartition(".")[2]
-    for path in folder.glob(f"{module}.{function.__name__}[.-]*.nb[ic]"):
+def _despite_full_disk(compile_for: Callable[[Any], Any], signature: Any) -> Any:
+    try:
+        return compile_for(signature)
+    except OSError:
+        _notice_no_cache()
+        return compile_for(signature)  # Numba holds the machine code before it saves it.
+
+
+@cache
+def _remove_stale_files(folder: str) -> None:
+    """Numba gives each folder of sources a folder of its own."""
+    for path in Path(folder).glob("*.nb[ic]"):
         if _source_digest() not in path.name:
             with suppress(OSError):
                 path.unlink()

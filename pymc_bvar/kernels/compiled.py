@@ -24,8 +24,6 @@ _OPTIONS: dict[str, Any] = {
 }
 
 kernel = cached_njit(nogil=True, **_OPTIONS)
-# For a function that compiled code calls by its address.
-callback = cached_njit(**_OPTIONS | {"no_cfunc_wrapper": False, "fastmath": False})
 inner = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
 # For functions that allocate nothing. Counting references to their arguments took 15% of a sweep.
 leaf = numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
@@ -46,7 +44,7 @@ class Runner:
     """Calls kernels, each always with the types and layouts of its first call through here.
 
     Numba takes about 10 µs to recognise each named tuple of arrays, and holds the interpreter's
-    lock meanwhile. That was a third of a small model's sweep.
+    lock meanwhile. With that check, a sweep takes 80% longer on 3 series and 7% longer on 20.
     """
 
     def __init__(self) -> None:

@@ -7,13 +7,12 @@ differ in which tails they judge.
 import numpy as np
 from scipy import special
 
-from .arrays import Array
+from .arrays import Array, batches
 
 #: What ends the name of each variable of a sampler's that belongs in `sample_stats`.
 ACCEPTANCE_RATE = "acceptance_rate"
 
 _TAILS = (0.05, 0.95)
-_BATCH_FLOATS = 2**18
 
 
 def convergence_statistics(draws: Array) -> Array:
@@ -24,9 +23,8 @@ def convergence_statistics(draws: Array) -> Array:
     chains, length, count = draws.shape
     figures = np.full((3, count), np.nan)
     varying = np.flatnonzero(draws.max(axis=(0, 1)) > draws.min(axis=(0, 1)))
-    size = max(1, _BATCH_FLOATS // (chains * length))
-    for first in range(0, len(varying), size):
-        some = varying[first : first + size]
+    for batch in batches(len(varying), chains * length // 2):
+        some = varying[batch]
         whole = np.ascontiguousarray(np.moveaxis(draws[..., some], -1, 0), dtype=float)
         halves = np.concatenate([whole[..., : length // 2], whole[..., -(length // 2) :]], axis=1)
         scores = normal_scores(halves)

@@ -6,6 +6,7 @@ In the first p rows, the shocks are those of each series' own AR(1) prior.
 """
 
 import math
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
@@ -15,21 +16,16 @@ from .arrays import Array
 from .compiled import inner, kernel
 
 
+@dataclass(frozen=True)
 class Layout(Protocol):
     """y₀ (N, m) and Z, as `data.incomplete.unknowns.Unknowns` holds them."""
 
-    @property
-    def values(self) -> Array: ...
-    @property
-    def cells(self) -> Array: ...
-    @property
-    def series(self) -> Array: ...
-    @property
-    def rows(self) -> Array: ...
-    @property
-    def weights(self) -> Array: ...
-    @property
-    def start(self) -> Any: ...
+    values: Array
+    cells: Array
+    series: Array
+    rows: Array
+    weights: Array
+    start: Any
 
 
 class BandedPrecision:
@@ -37,6 +33,8 @@ class BandedPrecision:
 
     Attributes
     ----------
+    columns
+        Of Z: each one's series, its first row, the row after the last that it moves, its weights.
     periods
         Those of the T whose shocks depend on an unknown cell.
     band
@@ -54,7 +52,7 @@ class BandedPrecision:
         np.add.at(touched, stops, -1)
         self.periods = np.flatnonzero(touched.cumsum()[lags:total])
         width = (np.searchsorted(rows, stops) - np.arange(q)).max()
-        self._columns = (layout.series, rows, stops, layout.weights)
+        self.columns = (layout.series, rows, stops, layout.weights)
         self._start = np.array(layout.start)
         self._effects = np.zeros((q, (stops - rows).max() * m))
         self._shocks, self._roots = np.zeros((2, total, m))
@@ -77,7 +75,7 @@ class BandedPrecision:
         """
         given = (np.ascontiguousarray(each) for each in (coefs, factor, weights, residuals))
         work = (self._shocks, self._roots, self._effects, self.band, self.score)
-        fill_band(self._columns, self._start, self.periods, values, *given, *work)
+        fill_band(self.columns, self._start, self.periods, values, *given, *work)
 
     def decompose(self) -> bool:
         """Turn `band` into K's Cholesky factor L, and say if there is one in floating point."""

@@ -1,19 +1,17 @@
 """The conjugate VAR's closed forms as PyTensor Ops.
 
-Both take X (T, K), Y (T, m), B0 (K, m), P0 (K, K), S0 (m, m) and ν0, for the prior
-Σ ~ IW(S0, ν0) and vec B | Σ ~ N(vec B0, Σ ⊗ P0⁻¹).
+The normal-inverse-Wishart's take X (T, K), Y (T, m), B0 (K, m), P0 (K, K), S0 (m, m) and ν0, for
+the prior Σ ~ IW(S0, ν0) and vec B | Σ ~ N(vec B0, Σ ⊗ P0⁻¹).
 """
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 
-from ..kernels.conjugate import niw
+from ..kernels.conjugate import niw, recursive
 from .base import KernelOp
-
-_INPUT_NDIMS = (2, 2, 2, 2, 2, 0)
 
 
 class ConjugateLogMarginalLikelihood(KernelOp):
@@ -29,15 +27,16 @@ class ConjugateLogMarginalLikelihood(KernelOp):
     -0.7982
     """
 
-    input_ndims = _INPUT_NDIMS
-    output_ndims = (0, *_INPUT_NDIMS)
+    input_ndims: ClassVar[tuple[int, ...]] = (2, 2, 2, 2, 2, 0)
+    output_ndims = (0, *input_ndims)
     default_output = 0
+    with_gradients: Callable[..., Sequence[Any]] = staticmethod(niw.log_marginal_likelihood)
 
     def kernel(self, *arrays: Any) -> Sequence[Any]:
         # A divergent proposal must be rejected, and must not end the run.
         with np.errstate(all="ignore"):
             try:
-                return niw.log_marginal_likelihood(*arrays)
+                return self.with_gradients(*arrays)
             except np.linalg.LinAlgError:
                 return (-np.inf, *map(np.zeros_like, arrays))
 
@@ -47,10 +46,29 @@ class ConjugateLogMarginalLikelihood(KernelOp):
         return [cotangents[0] * gradient for gradient in outputs[1:]]
 
 
+class RecursiveLogMarginalLikelihood(ConjugateLogMarginalLikelihood):
+    """log p(Y) from X (T, K), Y (T, m), variances (K, m), the diagonal of S0 (m,) and ν0.
+
+    Column i of Y is regressed on X, with prior means 0, and on the columns before it. The Op is
+    differentiable in every input.
+
+    Examples
+    --------
+    >>> one = np.ones((1, 1))
+    >>> value = RecursiveLogMarginalLikelihood()(one, 0 * one, one, one[0], 3.0)
+    >>> round(float(value.eval(mode="FAST_COMPILE")), 4)
+    -0.7982
+    """
+
+    input_ndims = (2, 2, 2, 1, 0)
+    output_ndims = (0, *input_ndims)
+    with_gradients = staticmethod(recursive.log_marginal_likelihood)
+
+
 class ConjugatePosterior(KernelOp):
     """The posterior mean of B, the upper Cholesky factor of P, the scale matrix S and ν."""
 
-    input_ndims = _INPUT_NDIMS
+    input_ndims = ConjugateLogMarginalLikelihood.input_ndims
     output_ndims = (2, 2, 2, 0)
 
     def kernel(self, *arrays: Any) -> Sequence[Any]:

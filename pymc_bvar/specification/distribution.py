@@ -14,7 +14,8 @@ import numpy as np
 from ..data.names import match_names
 from ..deferred import pm, pt
 from ..exceptions import ModelError, listing, suggestion
-from ..kernels.hyperparameters.densities import FAMILIES, Hyperprior
+from ..kernels.hyperparameters.catalogue import COMMON, parameterisations
+from ..kernels.hyperparameters.hyperpriors import Hyperprior
 
 _POSITIVE = {"alpha", "beta", "lam", "m", "sigma"}
 
@@ -88,17 +89,16 @@ class Prior:
     def _density(self) -> Hyperprior | None:
         """Each element's density, if it is a common family with plain numbers for parameters."""
         given = self._pymc_parameters()
-        family = FAMILIES.get(self.distribution)
-        if family is None or not all(isinstance(value, Real) for value in given.values()):
+        numbers = all(isinstance(value, Real) for value in given.values())
+        if self.distribution not in COMMON or not numbers:
             return None
         if self.distribution == "Gamma" and set(given) == {"mu", "sigma"} and given["mu"] > 0:
             rate = given["mu"] / given["sigma"] ** 2
             given = {"alpha": given["mu"] * rate, "beta": rate}
-        if set(given) != set(family.parameters):
+        names = parameterisations(self.distribution)[0].defaults
+        if set(given) != set(names):
             return None
-        return Hyperprior(
-            self.distribution, tuple(float(given[name]) for name in family.parameters)
-        )
+        return Hyperprior(self.distribution, tuple(float(given[name]) for name in names))
 
     def _grid_log_weights(self) -> np.ndarray:
         """The normalised log probability of each point of `grid`."""
@@ -195,7 +195,7 @@ class Prior:
             and given["mode"] >= 0
         ):
             raise ModelError(f"{self!r}: mode serves a Gamma, as a number from 0, with sigma.")
-        if self.distribution in FAMILIES:
+        if self.distribution in COMMON:
             for name, value in numbers.items():
                 if not math.isfinite(value) or (value <= 0 and name in _POSITIVE):
                     raise ModelError(f"{self!r}: {name} must be a positive, finite number.")

@@ -11,8 +11,8 @@ from ..data.scales import PERSISTENT
 from ..exceptions import ModelError, listing, notify
 from ..kernels.arrays import Array
 from ..kernels.gibbs import components
-from ..kernels.hyperparameters.catalogue import HierarchicalPrior
 from ..kernels.hyperparameters.grid import Axis, Cells, Grid, Points
+from ..kernels.hyperparameters.hyperpriors import HierarchicalPrior
 from .distribution import Prior, VariableFactory, aligned_variable, grid_variable
 from .nesting import hierarchical_prior, without_grid
 

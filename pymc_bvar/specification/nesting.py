@@ -8,7 +8,8 @@ import numpy as np
 
 from ..exceptions import ModelError
 from ..kernels.arrays import Array
-from ..kernels.hyperparameters.catalogue import HierarchicalPrior, Parent, parameterisation_of
+from ..kernels.hyperparameters.catalogue import parameterisation_of
+from ..kernels.hyperparameters.hyperpriors import HierarchicalPrior, Parent
 from .distribution import Prior, VariableFactory, align
 
 
@@ -49,6 +50,5 @@ def hierarchical_prior(
             key in form.signed,
         )
 
-    return HierarchicalPrior(
-        form.code, tuple(parameter(*each) for each in (form.defaults | stated).items())
-    )
+    parameters = tuple(parameter(*each) for each in (form.defaults | stated).items())
+    return HierarchicalPrior(form, parameters)

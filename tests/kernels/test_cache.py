@@ -27,6 +27,8 @@ def caller():
 """
 RUN = """
 import warnings
+from pymc_bvar.runtime import announces_compilation
+announces_compilation.set(True)
 {before}
 with warnings.catch_warnings(record=True) as caught:
     warnings.simplefilter("always")
@@ -34,6 +36,12 @@ with warnings.catch_warnings(record=True) as caught:
     value = caller()
 notices = [each for each in caught if "NUMBA_CACHE_DIR" in str(each.message)]
 print(value, sum(caller.stats.cache_hits.values()), len(notices))
+"""
+# A Numba whose private classes have moved. Its own modules have imported them by then.
+OTHER_NUMBA = """
+import numba.experimental.function_type, sys
+sys.modules["numba.core.caching"] = sys.modules["numba.core.types.function_type"] = None
+import pymc_bvar.kernels.gibbs.independent_chain
 """
 
 
@@ -53,12 +61,14 @@ def run(kernels, before="", **variables):
     command = [sys.executable, "-B", "-c", RUN.format(before=before)]
     done = subprocess.run(command, cwd=kernels.parents[1], env=env, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    return tuple(map(int, done.stdout.split()))
+    value, hits, notices = map(int, done.stdout.split())
+    assert done.stderr.count("Compiling the sampler") == 1 - hits
+    return value, hits, notices
 
 
 def test_an_edit_to_a_helper_in_another_file_reaches_the_kernel(kernels):
     assert run(kernels) == (1, 0, 0)
-    assert run(kernels) == (1, 1, 0)
+    assert run(kernels, before=OTHER_NUMBA) == (1, 1, 0)
     (kernels / "probe_helper.py").write_text(HELPER.format(2))
     assert run(kernels) == (2, 0, 0)
     assert len(list(kernels.glob("__pycache__/probe_caller.*.nbi"))) == 1

@@ -6,15 +6,15 @@ import pytest
 from scipy import optimize, stats
 
 import pymc_bvar as bv
-from pymc_bvar.kernels.hyperparameters.densities import FAMILIES
+from pymc_bvar.kernels.hyperparameters.catalogue import COMMON, parameterisations
 from pymc_bvar.specification.serialization import from_plain, kinds, to_plain
 
 COORDS = {"lag": [1, 2], "equation": ["a", "b"]}
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", COMMON)
 def test_fast_densities_are_pymcs(family):
-    parameters = dict(zip(FAMILIES[family].parameters, (0.3, 1.7), strict=False))
+    parameters = dict(zip(parameterisations(family)[0].defaults, (0.3, 1.7), strict=False))
     density = bv.Prior(family, **parameters)._density()
     x = density.quantile(np.array([0.1, 0.6]))
     expected = pm.logp(getattr(pm, family).dist(**parameters), x).eval(mode="FAST_COMPILE")

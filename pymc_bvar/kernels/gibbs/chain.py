@@ -11,7 +11,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ...exceptions import ModelError
+from ...exceptions import ModelError, file_key
 from ..arrays import Array
 from ..compiled import Runner, Stream, stream_of
 from ..convergence import ACCEPTANCE_RATE
@@ -139,7 +139,8 @@ class Chain:
                 store[draw] = live
         if not np.isfinite(stores["cov"]).all():
             raise ModelError(
-                "The Gibbs sampler overflowed. Use standardize=True, or a less extreme prior."
+                f"The Gibbs sampler overflowed. Use {file_key('standardize', True)}, or a less "
+                "extreme prior."
             )
         drawn = {output.name: output.convert(stores[output.name]) for output in self.outputs}
         return drawn | dict(zip(self.state.tallies, rates.T, strict=True))

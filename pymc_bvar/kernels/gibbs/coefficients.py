@@ -50,14 +50,13 @@ class CoefficientStep:
         self._indicator_passes = int(prior.mixing.selects)
         self._groups, self._tally = groups_of(coefs), state.tally("hyperparameters")
         self._work = workspace(max(state.regressors, state.series), state.tally("local_scales"))
-        self._learns = bool(coefs.learning.spans.any())
+        self._learns = bool(coefs.centred.any())
         self._concentrations = int(coefs.spans[0, 1]) * (prior.mixing.code == mixtures.GAMMA)
         if self._concentrations:
             self._concentration_tally = state.tally("concentration")
 
     def update(self, state: IndependentState, stream: Stream) -> None:
         rows, factor, scales = state.rows, state.precision_factor, state.coefs.scales
-        learning = state.coefs.learning
         for by_equation in (True, False):
             state.run(
                 draw_coefficients,
@@ -71,9 +70,9 @@ class CoefficientStep:
             )
             if self._concentrations and by_equation:
                 given = (self._concentrations, self._concentration_tally)
-                state.run(draw_concentrations, rows, factor, scales, learning.table, *given, stream)
+                state.run(draw_concentrations, rows, factor, scales, *given, stream)
             if self._learns:
-                state.run(draw_hyperparameters, scales, learning, stream)
+                state.run(draw_hyperparameters, scales, state.coefs.centred, stream)
         draw_shapes(state.coefs, state.run, stream)
         if self._groups:
             state.run(

@@ -5,7 +5,7 @@ no Gibbs step. Everything is on the standardised scale, with m series, p lags an
 
 =============  ==================================================================
 prior          `Shrinkage`, with arrays shaped as `coefs`: (p, m, m)
-covariance     `InverseWishart`, `Jeffreys` or `Triangular`
+covariance     `InverseWishart` or `Triangular`
 steady state   `SteadyState` or `LocalMean`
 volatility     `StudentT`, `CommonVolatility`, `StochasticVolatility`, `Pandemic`
 missing        `Missing`, where some cells of the data are to be drawn
@@ -21,8 +21,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 from ...exceptions import ModelError
 from ..arrays import Array
-from ..hyperparameters.catalogue import HierarchicalPrior
-from ..hyperparameters.densities import Hyperprior
+from ..hyperparameters.hyperpriors import HierarchicalPrior, Hyperprior
 from . import mixtures
 
 if TYPE_CHECKING:
@@ -199,16 +198,14 @@ class Shrinkage:
 
 @dataclass(frozen=True, eq=False)
 class InverseWishart:
-    """Σ ~ IW(scale × diag(diagonal), dof). `diagonal` is (m,), usually (dof − m − 1) s²."""
+    """Σ ~ IW(scale × diag(diagonal), dof). `diagonal` is (m,), usually (dof − m − 1) s².
+
+    With `diagonal` and `dof` at 0 it is Jeffreys' prior, p(Σ) ∝ |Σ|^−(m+1)/2.
+    """
 
     diagonal: Array
     dof: float
     scale: float | RandomVariable = 1.0
-
-
-@dataclass(frozen=True, eq=False)
-class Jeffreys:
-    """p(Σ) ∝ |Σ|^−(m+1)/2."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -230,7 +227,7 @@ class Triangular:
     of: str = "precision"
 
 
-Covariance = InverseWishart | Jeffreys | Triangular
+Covariance = InverseWishart | Triangular
 
 
 @dataclass(frozen=True, eq=False)

@@ -46,9 +46,7 @@ class ImputationStep:
         if not factorized:
             return
         move = precision.colour(with_noise(precision.whiten(precision.score), stream))
-        y, x, columns = state.data()
-        lags, stencils = len(self.values) - len(columns), layout.weights
-        shift(self.values, y, x, columns, lags, layout.series, layout.rows, stencils, move)
+        shift(precision.columns, move, self.values, *state.data())
         state.data_moved()
         self.values.take(layout.cells, out=self._drawn)
 
@@ -63,24 +61,17 @@ def with_noise(mean: Array, stream: Stream) -> Array:
 
 @kernel
 def shift(
-    values: Array,
-    y: Array,
-    x: Array,
-    columns: Array,
-    lags: int,
-    series: Array,
-    rows: Array,
-    stencils: Array,
-    move: Array,
+    columns: tuple[Array, ...], move: Array, values: Array, y: Array, x: Array, places: Array
 ) -> None:
-    """Add Z `move` to `values`, and to y (m, ·) and x (K, ·), where period t is in `columns[t]`."""
-    total, m = values.shape
+    """Add Z `move` to `values`, and to y (m, ·) and x (K, ·), where period t is in `places[t]`."""
+    (total, m), (series, rows, _, stencils) = values.shape, columns
+    lags = total - len(places)
     for a in range(len(move)):
         for i, weight in enumerate(stencils[a]):
             if weight:
                 row, j, change = rows[a] + i, series[a], weight * move[a]
                 values[row, j] += change
                 if row >= lags:
-                    y[j, columns[row - lags]] += change
+                    y[j, places[row - lags]] += change
                 for lag in range(max(1, lags - row), min(lags + 1, total - row)):
-                    x[(lag - 1) * m + j, columns[row + lag - lags]] += change
+                    x[(lag - 1) * m + j, places[row + lag - lags]] += change

@@ -29,7 +29,6 @@ STEPS: dict[type, Callable[[Any, IndependentState], Step]] = {
     components.SteadyState: SteadyStateStep,
     components.LocalMean: LocalMeanStep,
     components.InverseWishart: WishartStep,
-    components.Jeffreys: WishartStep,
     components.Triangular: TriangularStep,
     components.StochasticVolatility: StochasticVolatilityStep,
     **VOLATILITY_STEPS,

@@ -17,7 +17,7 @@ from ..compiled import Stream, inner, kernel, leaf
 from ..hyperparameters import basis
 from ..hyperparameters.slice_sampler import log_density, next_value, slice_step
 from . import components, mixtures
-from .table import HyperTable, tabulate
+from .table import tabulate
 
 MIXING_PLACES = 3  # the most hyperparameters that a mixture has
 
@@ -52,13 +52,6 @@ class Scales(NamedTuple):
     own_places: Array  # of the factors that have a value for each coefficient
 
 
-class Learning(NamedTuple):
-    """What it takes to update the H hyperparameters given the coefficients."""
-
-    table: HyperTable
-    spans: Array  # (H, 2) where each one's values start and end in the table, if it is drawn here
-
-
 class ShrinkagePrior:
     """A `components.Shrinkage` laid into a flat block at the positions `where`.
 
@@ -69,6 +62,8 @@ class ShrinkagePrior:
     ----------
     spans
         (H, 2): where each hyperparameter's learned values start and end in the table.
+    centred
+        Likewise, for those that `draw_hyperparameters` draws. It is 0 for the others.
     idle
         The positions of any values that are each one coefficient's own, where there is none.
     log_lags
@@ -137,9 +132,8 @@ class ShrinkagePrior:
         )
         own = [np.setdiff1d(np.arange(*spans[place]), slots[place]) for place in own_places]
         self.idle = np.concatenate([np.empty(0, dtype=np.int64), *own])
-        self.spans, centred = spans, spans * (powers != 0)[:, None]
-        centred[own_places + [0] * (prior.mixing.code == mixtures.STUDENT)] = 0
-        self.learning = Learning(table, centred)
+        self.spans, self.centred = spans, spans * (powers != 0)[:, None]
+        self.centred[own_places + [0] * (prior.mixing.code == mixtures.STUDENT)] = 0
 
 
 class _Statistics(NamedTuple):
@@ -154,7 +148,7 @@ class _Statistics(NamedTuple):
 
 @inner
 def _summarise(scales: Scales, with_squares: bool) -> _Statistics:
-    cells = scales.slots.shape[1]
+    cells, is_gamma = scales.slots.shape[1], scales.mixing == mixtures.GAMMA
     split = (cells, 2)
     sums = _Statistics(
         np.zeros(split), np.zeros(cells), np.zeros(cells), np.zeros(split), np.zeros(split)
@@ -162,11 +156,9 @@ def _summarise(scales: Scales, with_squares: bool) -> _Statistics:
     for j in range(len(scales.mean)):
         cell, included, log_scale = scales.cell[j], scales.included[j], scales.log_scale[j]
         sums.members[cell, included] += 1
-        if scales.mixing == mixtures.GAMMA or scales.mixing == mixtures.INVERSE_GAMMA:
+        if is_gamma or scales.mixing == mixtures.INVERSE_GAMMA:
             sums.log_scale[cell] += log_scale
-            sums.scale[cell] += math.exp(
-                log_scale if scales.mixing == mixtures.GAMMA else -log_scale
-            )
+            sums.scale[cell] += math.exp(log_scale if is_gamma else -log_scale)
         if with_squares and log_scale > NEGLIGIBLE and scales.variance[j] > 0:
             precision = math.exp(-log_scale) / scales.variance[j]
             sums.normals[cell, included] += 1
@@ -247,9 +239,7 @@ def _global_scale_density(u: float, given: tuple[Array, Array]) -> float:
 
 
 @inner
-def _draw_global_scales(
-    scales: Scales, table: HyperTable, groups: int, rng: np.random.Generator
-) -> None:
+def _draw_global_scales(scales: Scales, groups: int, rng: np.random.Generator) -> None:
     """Slice steps given λ alone. The usual auxiliary variables would shorten the steps by half."""
     local = np.empty(len(scales.mean))
     for slot in range(groups):
@@ -258,15 +248,14 @@ def _draw_global_scales(
             if scales.slots[0, scales.cell[j]] == slot:
                 local[count] = math.exp(scales.log_scale[j])
                 count += 1
-        given = (table.terms[slot], local[:count])
-        table.values[slot] = slice_step(_global_scale_density, table.values[slot], given, rng)
+        given = (scales.terms[slot], local[:count])
+        scales.values[slot] = slice_step(_global_scale_density, scales.values[slot], given, rng)
 
 
 @kernel
-def draw_hyperparameters(scales: Scales, learning: Learning, stream: Stream) -> None:
-    """Update the learned values given the local scales and the coefficients."""
-    (table, spans), powers = learning, scales.powers
-    mixing, values, rng = scales.mixing, table.values, stream[0]
+def draw_hyperparameters(scales: Scales, spans: Array, stream: Stream) -> None:
+    """Update the values in `spans` (H, 2), given the local scales and the coefficients."""
+    mixing, values, powers, rng = scales.mixing, scales.values, scales.powers, stream[0]
     multipliers = 0
     for place in range(len(spans)):
         multipliers += _multiplies_variance(mixing, place) and spans[place, 0] < spans[place, 1]
@@ -277,9 +266,9 @@ def draw_hyperparameters(scales: Scales, learning: Learning, stream: Stream) -> 
             if first == last or (turn > 0 and not _multiplies_variance(mixing, place)):
                 continue
             if mixing == mixtures.HALF_CAUCHY and place == 0:
-                _draw_global_scales(scales, table, last, rng)
+                _draw_global_scales(scales, last, rng)
                 continue
-            terms = table.terms[:last].copy()
+            terms = scales.terms[:last].copy()
             if _multiplies_variance(mixing, place):
                 _add_variance_terms(scales, sums, start, place, terms)
             else:

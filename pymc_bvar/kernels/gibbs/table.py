@@ -9,8 +9,8 @@ import numpy as np
 from ...exceptions import ModelError
 from ..arrays import Array
 from ..hyperparameters import basis
-from ..hyperparameters.catalogue import HierarchicalPrior
 from ..hyperparameters.hierarchy import Hierarchy
+from ..hyperparameters.hyperpriors import HierarchicalPrior
 from .chain import Output
 from .components import FixedOrRandom, RandomVariable
 

@@ -64,7 +64,7 @@ class TriangularStep:
         rate = np.broadcast_to(prior.rate, m).astype(float)
         self._diagonal = Diagonal(float(prior.shape), rate, state.max_sd)
         self._work = workspace(m, state.tally("cov_local_scales"))
-        self._learns = bool(self.entries.learning.spans.any())
+        self._learns = bool(self.entries.centred.any())
         state.covariance, self._run = self, state.run
 
     def update(self, state: IndependentState, stream: Stream) -> None:
@@ -90,7 +90,7 @@ class TriangularStep:
                     stream,
                 )
             if self._learns:
-                state.run(draw_hyperparameters, scales, self.entries.learning, stream)
+                state.run(draw_hyperparameters, scales, self.entries.centred, stream)
         draw_shapes(self.entries, state.run, stream)
 
     def rescale(self, terms: Array, stream: Stream) -> Array:

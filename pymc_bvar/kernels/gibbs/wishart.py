@@ -27,11 +27,7 @@ class WishartStep:
 
     needs_periods = False
 
-    def __init__(
-        self, prior: components.InverseWishart | components.Jeffreys, state: IndependentState
-    ) -> None:
-        if isinstance(prior, components.Jeffreys):
-            prior = components.InverseWishart(np.zeros(state.series), dof=0)
+    def __init__(self, prior: components.InverseWishart, state: IndependentState) -> None:
         self.precision_factor = state.precision_factor
         self._diagonal = np.array(prior.diagonal, dtype=float)
         self._dof = float(prior.dof)

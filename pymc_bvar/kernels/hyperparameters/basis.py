@@ -15,8 +15,8 @@ from ..arrays import Array
 LOG, LOG_SQUARED, LINEAR, SQUARE, INVERSE, INVERSE_SQUARE, LOG_REST, X_LOG_X, LOG_GAMMA = range(9)
 # The c of a term −log(1 + c x²), and the bounds of x.
 CAUCHY, LOWER, UPPER = range(9, 12)
-# For a prior outside the basis: the address of `families.log_density`, or 0, and its arguments.
-ADDRESS, FAMILY, PARAMETERS = range(12, 15)
+# For a prior outside the basis: the code of its `Parameterisation`, or 0, and its parameters.
+FAMILY, PARAMETERS = range(12, 14)
 TERMS = PARAMETERS + 4
 
 #: A gamma variable of one coefficient's own stands at FLOOR for any value below it.

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import expit, logit, logsumexp
 
 from ..arrays import Array
-from .densities import Hyperprior
+from .hyperpriors import Hyperprior
 
 LIMIT = 25.0  # on the log or logit scale
 _SEARCH_CELLS = 13

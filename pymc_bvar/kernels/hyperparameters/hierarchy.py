@@ -6,6 +6,7 @@ compiled function serves every hierarchy.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +14,13 @@ import numpy as np
 from ...exceptions import ModelError
 from ..arrays import Array
 from ..compiled import Runner, Stream, kernel, leaf
-from . import basis, families
-from .catalogue import MAX_PARAMETERS, HierarchicalPrior, Parent, gamma
-from .slice_sampler import call, log_density, slice_real
+from . import basis
+from .catalogue import MAX_PARAMETERS
+from .hyperpriors import HierarchicalPrior, Parent, hierarchical
+from .linking import link, log_pdf
+from .slice_sampler import log_density, slice_real
 
-_GAMMA = gamma(1.0, 1.0).code
+_GAMMA = hierarchical("Gamma").parameterisation.code
 _ROUNDS, _FEW = 3, 100  # a value with few children costs little, and takes more turns
 _SIZES = np.logspace(-2, 2, 33)
 
@@ -26,12 +29,11 @@ class Tree(NamedTuple):
     """The hyperparameter's n elements, then their ancestors, each after those that it governs."""
 
     values: Array  # (N + constants,)
-    codes: Array  # (N,) of the forms
+    codes: Array  # (N,) of the parameterisations
     sources: Array  # (N, MAX_PARAMETERS) positions in `values`
     in_logs: Array  # (N,)
     starts: Array  # (N + 1,) of each one's part of `children`
     children: Array
-    address: int  # of `families.log_density`
 
 
 class Hierarchy:
@@ -42,14 +44,13 @@ class Hierarchy:
 
     def __init__(self, name: str, prior: HierarchicalPrior, values: Array, terms: Array) -> None:
         self._values, self._terms, self._run = values, terms, Runner()
+        self._log_density = link()  # Every step that reads `terms` needs this too.
         levels = [(Parent(name, prior, shape=values.shape), 0)]
-        constants: list[float] = []
+        constants = [0.0]  # for the parameters that a family lacks
         count, sources = len(values), []
         for level, _ in levels:
-            own = np.empty((math.prod(level.shape), MAX_PARAMETERS), dtype=np.int64)
-            for at, each in enumerate(
-                [*level.prior.parameters, *[0.0] * MAX_PARAMETERS][:MAX_PARAMETERS]
-            ):
+            own = np.full((math.prod(level.shape), MAX_PARAMETERS), ~0, dtype=np.int64)
+            for at, each in enumerate(level.prior.parameters):
                 if isinstance(each, Parent):
                     own[:, at] = count + each.positions
                     levels.append((each, count))
@@ -62,15 +63,13 @@ class Hierarchy:
         links = np.where(links < 0, count + ~links, links)
         order = np.argsort(links.ravel(), kind="stable")
         sizes = [len(own) for own in sources]
-        in_logs = [not each.signed or each.prior.is_positive for each, _ in levels]
         self.tree = Tree(
             np.r_[np.ones(count), constants],
-            np.repeat([float(each.prior.code) for each, _ in levels], sizes),
+            np.repeat([each.prior.parameterisation.code for each, _ in levels], sizes),
             links,
-            np.repeat(in_logs, sizes),
+            np.repeat([each.is_positive for each, _ in levels], sizes),
             np.searchsorted(links.ravel()[order], np.arange(count + 1)),
             order // MAX_PARAMETERS,
-            families.address(),
         )
         spans = [slice(first, first + size) for (_, first), size in zip(levels, sizes, strict=True)]
         for (level, _), span in reversed(list(zip(levels, spans, strict=True))):
@@ -84,17 +83,15 @@ class Hierarchy:
 
     def _start(self, level: Parent, span: slice, upper: float) -> None:
         """At a likely value of moderate size, given the parameters."""
-        tree, in_logs = self.tree, self.tree.in_logs[span.start]
+        tree, in_logs = self.tree, level.is_positive
         rows, which = np.unique(tree.values[tree.sources[span]], axis=0, return_inverse=True)
-        chosen = []
+        density, chosen = partial(self._log_density, level.prior.parameterisation.code), []
         for row in rows:
             stated = np.unique(row[np.isfinite(row)])
             near = np.r_[stated, 1.5 * stated, (stated[1:] + stated[:-1]) / 2]
             points = np.r_[_SIZES, near, -_SIZES, 1e3 * _SIZES, _SIZES / 1e3]
             points = points[((points > 0) | (not in_logs)) & (points < upper)]
-            heights = np.array(
-                [families.log_density(tree.codes[span.start], x, *row) for x in points]
-            )
+            heights = np.array([density(x, *row) for x in points])
             logs = np.log(np.abs(points).clip(1e-300))
             heights += (logs - logs**2 / 2) if in_logs else -np.abs(points) / 10
             if not np.isfinite(heights.max()):
@@ -121,7 +118,7 @@ def write_terms(tree: Tree, terms: Array) -> None:
             terms[i, basis.LOG] = tree.values[tree.sources[i, 0]]
             terms[i, basis.LINEAR] = -tree.values[tree.sources[i, 1]]
         else:
-            terms[i, basis.ADDRESS], terms[i, basis.FAMILY] = tree.address, tree.codes[i]
+            terms[i, basis.FAMILY] = tree.codes[i]
             for at in range(MAX_PARAMETERS):
                 terms[i, basis.PARAMETERS + at] = tree.values[tree.sources[i, at]]
 
@@ -129,9 +126,7 @@ def write_terms(tree: Tree, terms: Array) -> None:
 @leaf
 def _log_prior(tree: Tree, i: int) -> float:
     v, at = tree.values, tree.sources
-    return call(
-        tree.address, (tree.codes[i], v[i], v[at[i, 0]], v[at[i, 1]], v[at[i, 2]], v[at[i, 3]])
-    )
+    return log_pdf(tree.codes[i], v[i], v[at[i, 0]], v[at[i, 1]], v[at[i, 2]], v[at[i, 3]])
 
 
 @leaf

@@ -10,31 +10,16 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from ..arrays import Array
 from ..compiled import Stream, inlined, kernel, leaf
 from . import basis
+from .linking import log_pdf
 
 _WIDTH = 1.0
 _MAX_STEPS_OUT = 30
 _MAX_SHRINKS = 200
 _MAX_LOG = 300.0  # keeps x² and 1/x² finite
-
-
-@intrinsic
-def call(_, address, arguments):  # type: ignore[no-untyped-def]
-    """Call a C function of floats. By its address, no step has to compile it or wait for it."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = ir.FunctionType(ir.DoubleType(), [ir.DoubleType()] * len(arguments))
-        function = builder.inttoptr(values[0], kind.as_pointer())
-        return builder.call(function, cgutils.unpack_tuple(builder, values[1]))
-
-    return types.float64(address, arguments), generate
 
 
 @leaf
@@ -52,10 +37,9 @@ def log_density(u: float, terms: Array) -> float:
         total += terms[basis.LOG_GAMMA] * math.lgamma(x)
     if terms[basis.CAUCHY] != 0:
         total -= math.log1p(terms[basis.CAUCHY] * x * x)
-    if terms[basis.ADDRESS] != 0:
-        at = basis.PARAMETERS
-        given = (terms[basis.FAMILY], x, terms[at], terms[at + 1], terms[at + 2], terms[at + 3])
-        total += u + call(np.int64(terms[basis.ADDRESS]), given)
+    if terms[basis.FAMILY] != 0:
+        at, code = basis.PARAMETERS, int(terms[basis.FAMILY])
+        total += u + log_pdf(code, x, terms[at], terms[at + 1], terms[at + 2], terms[at + 3])
     return total
 
 
@@ -101,7 +85,7 @@ def slice_step(
 @leaf
 def is_gamma(terms: Array) -> bool:
     """Whether they are those of a whole gamma distribution, whose shape is terms[LOG]."""
-    others = abs(terms[basis.ADDRESS]) + max(terms[basis.LOWER], 0) + 1 / terms[basis.UPPER]
+    others = terms[basis.FAMILY] + max(terms[basis.LOWER], 0) + 1 / terms[basis.UPPER]
     for term in range(basis.CAUCHY + 1):
         others += abs(terms[term]) * (term != basis.LOG and term != basis.LINEAR)
     return others == 0 and terms[basis.LOG] > 0 and terms[basis.LINEAR] < 0

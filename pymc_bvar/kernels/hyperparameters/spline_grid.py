@@ -174,10 +174,8 @@ def _refined(
     for i, axis in enumerate(axes):
         if isinstance(axis, Cells):
             parts = 2 if 2 * axis.count >= enough else split
-            fine[i], log_mass = (
-                with_cells(axis, axis.count * parts),
-                _splined(axis, log_mass, i, parts),
-            )
+            fine[i] = with_cells(axis, axis.count * parts)
+            log_mass = _splined(axis, log_mass, i, parts)
     return fine, np.ascontiguousarray(log_mass)
 
 

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .densities import FAMILIES, Hyperprior
+from .catalogue import NUMBERS, log_kernel
 from .grid import Axis, Points
+from .hyperpriors import Hyperprior
 
 Positions = tuple[int, ...]
 
@@ -20,11 +21,12 @@ class _Coordinate:
     """A density with a lower bound, on the log scale, or on the logit scale if it has two."""
 
     def __init__(self, density: Hyperprior) -> None:
-        self._log_kernel, self._parameters = FAMILIES[density.family].log_kernel, density.parameters
+        self._family, self._parameters = NUMBERS[density.family], density.parameters
         self._lower, upper = density.support()
         self._width = upper - self._lower
         median = float(density.quantile(0.5))
-        self._constant = float(density.logpdf(median)) - self._log_kernel(median, *self._parameters)
+        kernel = log_kernel(self._family, median, *self._parameters)
+        self._constant = float(density.logpdf(median)) - kernel
         start = math.log(median - self._lower)
         start -= math.log(upper - median) if math.isfinite(upper) else 0
         self.start = min(max(start, -MAX_COORDINATE / 3), MAX_COORDINATE / 3)
@@ -36,7 +38,7 @@ class _Coordinate:
             log_jacobian += math.log(self._width) - 2 * math.log1p(above)
             above *= self._width / (1 + above)
         x = self._lower + above
-        return x, self._log_kernel(x, *self._parameters) + self._constant + log_jacobian
+        return x, log_kernel(self._family, x, *self._parameters) + self._constant + log_jacobian
 
 
 class Setting(NamedTuple):

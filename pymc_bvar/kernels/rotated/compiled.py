@@ -246,9 +246,8 @@ def _two_normal_log_likelihood(
         wide, narrow = noise + slab * variances[j], noise + spike * variances[j]
         fit, weight = -(gap**2) / (2 * wide), inclusion * math.sqrt(noise / wide)
         if exclusion > 0:
-            other_fit = -((means[j] + gap if code == mixtures.SELECTION else gap) ** 2) / (
-                2 * narrow
-            )
+            miss = means[j] + gap if code == mixtures.SELECTION else gap
+            other_fit = -(miss**2) / (2 * narrow)
             other_weight = exclusion * math.sqrt(noise / narrow)
             if other_fit > fit:
                 fit, weight, other_fit, other_weight = other_fit, other_weight, fit, weight

@@ -7,12 +7,11 @@ alone, so the kept draws come from one fixed kernel.
 """
 
 from collections.abc import Iterator
-from typing import cast
 
 import numpy as np
 
 from ..arrays import Array, batches
-from ..hyperparameters.densities import Hyperprior
+from ..gibbs.table import tabulate
 from . import compiled
 from .problem import Problem
 
@@ -33,16 +32,10 @@ class HyperChain:
         self, problem: Problem, table: compiled.LikelihoodTable | None, rng: np.random.Generator
     ) -> None:
         self.problem, self.table, self.rng = problem, table or _NO_TABLE, rng
-        sizes = np.diff(problem.starts)
-        priors = [
-            cast(Hyperprior, hyper.density).terms(
-                1.0 if problem.mixing.selects and slot == 0 else np.inf
-            )
-            for hyper, slot in zip(problem.learned, problem.links.slot, strict=True)
-        ]
-        terms, typical = (np.repeat(each, sizes, axis=0) for each in zip(*priors, strict=True))
-        self.u = np.log(typical)
-        self.units = _units(problem, terms, self.u)
+        learns_probability = problem.mixing.selects and problem.links.slot[0] == 0
+        priors = tabulate(problem.learned, [0] if learns_probability else [])[0]
+        self.u = np.log(priors.values)
+        self.units = _units(problem, priors.terms, self.u)
 
     def _sweeps(self, out: Array) -> Iterator[int]:
         problem = self.problem

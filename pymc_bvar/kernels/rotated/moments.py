@@ -13,6 +13,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from ..arrays import Array
+from ..conjugate.low_rank import lower_root
 
 #: D over V.
 AUXILIARY_SHRINKAGE = 0.1
@@ -109,10 +110,7 @@ def _equations(
 def _factor_plus_identity(matrix: Array) -> Array:
     """The lower Cholesky factor of I + `matrix`, which is overwritten."""
     np.einsum("ii->i", matrix)[:] += 1
-    factor, failed = lapack.dpotrf(matrix, lower=True, overwrite_a=True)
-    if failed:
-        raise np.linalg.LinAlgError("The auxiliary regression is not positive definite.")
-    return factor
+    return lower_root(matrix.T)
 
 
 def _by_rows(X: Array, D: Array, r: Array) -> _Equation:

@@ -34,16 +34,15 @@ class BlockPosterior:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.size = problem, len(problem.scalars.mean)
         self._solver: ClosedForm | Quadrature
-        if problem.mixing.code in mixtures.CONTINUOUS:
+        continuous = problem.mixing.code in mixtures.CONTINUOUS
+        if continuous:
             from . import quadrature
 
             self._solver = quadrature.Quadrature(problem)
         else:
             self._solver = ClosedForm(problem)
         #: How many times the usual batch suits it. Fixed quadrature has a cost for each batch.
-        self.batch_scale = (
-            16 if problem.mixing.code in mixtures.CONTINUOUS and not problem.learned else 1
-        )
+        self.batch_scale = 16 if continuous and not problem.learned else 1
         self._exact = None if problem.learned else self._averaged(np.empty((1, 0)))
 
     def learn(

@@ -120,7 +120,7 @@ class AsymmetricMinnesota(CoefficientPrior):
         return B, factor
 
     def _build_collapsed(self, spec: Spec) -> Completion:
-        from ...ops.recursive import RecursiveLogMarginalLikelihood
+        from ...ops.conjugate import RecursiveLogMarginalLikelihood
 
         design, wishart = spec.design, inverse_wishart_of(spec)
         mean, dof0 = self._symmetric._prior_mean(design), wishart._degrees(design)

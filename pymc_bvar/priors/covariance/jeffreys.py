@@ -42,8 +42,8 @@ class Jeffreys(Covariance):
     def _build(self, spec: Spec) -> Any:
         return jeffreys_factor(spec.design)
 
-    def _gibbs_component(self, spec: Spec) -> components.Jeffreys:
-        return components.Jeffreys()
+    def _gibbs_component(self, spec: Spec) -> components.InverseWishart:
+        return components.InverseWishart(np.zeros(spec.design.n_series), dof=0)
 
 
 def jeffreys_factor(design: Design) -> Any:

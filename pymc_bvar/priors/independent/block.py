@@ -12,7 +12,7 @@ from ...deferred import pm, pt
 from ...exceptions import ModelError, listing
 from ...kernels.arrays import Array
 from ...kernels.gibbs import components
-from ...kernels.hyperparameters import catalogue
+from ...kernels.hyperparameters.hyperpriors import Hyperprior, Parent, hierarchical
 from ...specification.distribution import Prior, VariableFactory, align, dims_of, grid_variable
 from ...specification.hyperparameters import Hyperparameter, for_gibbs, is_learned
 from ...specification.spec import Spec
@@ -168,14 +168,14 @@ class Block:
         def parameter(hyper: Any) -> Any:
             if not isinstance(hyper, components.RandomVariable):
                 return hyper
-            prior = catalogue.as_hierarchical(hyper.density)
+            prior = hyper.density
+            if isinstance(prior, Hyperprior):
+                prior = hierarchical(prior.family, *prior.parameters)
             groups = self.entries(hyper.groups).ravel()
-            return catalogue.Parent(hyper.name, prior, hyper.dims, hyper.shape, groups)
+            return Parent(hyper.name, prior, hyper.dims, hyper.shape, groups)
 
-        prior, groups = (
-            catalogue.gamma(parameter(shape), parameter(rate)),
-            np.searchsorted(counted, positions),
-        )
+        prior = hierarchical("Gamma", parameter(shape), parameter(rate))
+        groups = np.searchsorted(counted, positions)
         return components.RandomVariable(
             f"aux_{self.prefix}{name}", prior, (), counted.shape, groups
         )

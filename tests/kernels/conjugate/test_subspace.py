@@ -8,8 +8,8 @@ from support import large_priors as plain
 from pymc_bvar.kernels.conjugate import low_rank, niw, subspace_equations
 from pymc_bvar.kernels.conjugate.cov_scale import draw_scale
 from pymc_bvar.kernels.conjugate.subspace import SubspaceRegression
-from pymc_bvar.kernels.hyperparameters.densities import Hyperprior
 from pymc_bvar.kernels.hyperparameters.grid import Cells, Points
+from pymc_bvar.kernels.hyperparameters.hyperpriors import Hyperprior
 from pymc_bvar.kernels.hyperparameters.spline_grid import integrate
 
 TIGHTNESS, WEIGHT = np.array([0.02, 0.4, 10]), np.array([0, 0.3, 0.99])

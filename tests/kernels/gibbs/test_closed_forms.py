@@ -86,7 +86,7 @@ def test_inclusion_probabilities_match_the_sum_over_all_models(mixing):
 def test_jeffreys_with_a_flat_prior_is_centred_on_least_squares():
     Y, X = regression(30, lags=1, m=3)
     flat = b.Shrinkage(np.zeros((1, 3, 3)), np.full((1, 3, 3), 1e8), unshrunk_variance=1e8)
-    draws = draws_of(b.Model(flat, b.Jeffreys()), Y, X, 8000)
+    draws = draws_of(b.Model(flat, b.InverseWishart(np.zeros(Y.shape[1]), dof=0)), Y, X, 8000)
     B = np.linalg.lstsq(X, Y)[0]
     assert_mean(draws["B"], B)
     assert_mean(draws["cov"], (Y - X @ B).T @ (Y - X @ B) / (30 - 4 - 3 - 1))

@@ -12,8 +12,8 @@ from pymc_bvar.kernels.conjugate.weighted import WeightedRegression
 from pymc_bvar.kernels.gibbs import components
 from pymc_bvar.kernels.gibbs.conjugate_chain import conjugate_chain
 from pymc_bvar.kernels.hyperparameters import basis
-from pymc_bvar.kernels.hyperparameters.densities import Hyperprior
 from pymc_bvar.kernels.hyperparameters.grid import Cells, Points
+from pymc_bvar.kernels.hyperparameters.hyperpriors import Hyperprior
 from pymc_bvar.kernels.hyperparameters.unconstrained import Setting, Space
 
 pytestmark = pytest.mark.slow

@@ -41,10 +41,10 @@ def with_extra_rows(draw, extra=3):
 
 
 def with_the_jacobian_twice(draw):
-    def wrong(scales, learning, stream):
-        terms = learning.table.terms.copy()
+    def wrong(scales, spans, stream):
+        terms = scales.terms.copy()
         terms[:, basis.LOG] += 1
-        draw(scales, learning._replace(table=learning.table._replace(terms=terms)), stream)
+        draw(scales._replace(terms=terms), spans, stream)
 
     return wrong
 

@@ -9,7 +9,7 @@ from pymc_bvar.kernels.compiled import stream_of
 from pymc_bvar.kernels.gibbs import mixtures
 from pymc_bvar.kernels.gibbs.moves.lag_pairs import draw_lag_pairs
 from pymc_bvar.kernels.gibbs.shrinkage import Scales
-from pymc_bvar.kernels.gibbs.volatility.outliers import draw_humps
+from pymc_bvar.kernels.gibbs.volatility.outliers import OutlierScales, draw_humps
 
 N = 20_000
 
@@ -41,9 +41,9 @@ def test_humps_keep_the_paths_distribution_with_the_scales_summed_out():
     density = sum(p * stats.norm.pdf(np.sqrt(squares), 0, k * np.exp(h / 2)) for p, k in mixture)
     start, weights = resampled(h, np.log(density + 1e-300).sum(axis=1), rng)
     paths, settings = start.copy(), np.repeat([(1 + persistence) / 2, variance], N)
+    outliers = OutlierScales(np.ones(paths.shape), np.full(N, chance), sizes, shares, 1.0, 1.0)
     for _ in range(5):
-        given = (settings, np.full(N, chance), sizes, shares, np.zeros(2))
-        draw_humps(paths, np.tile(squares, (N, 1)), 1, *given, stream_of(rng))
+        draw_humps(outliers, paths, np.tile(squares, (N, 1)), settings, np.zeros(2), stream_of(rng))
     assert np.corrcoef(paths[:, 3], start[:, 3])[0, 1] < 0.7
     assert_alike(paths, h, weights)
 

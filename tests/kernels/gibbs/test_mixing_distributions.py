@@ -15,7 +15,8 @@ PRIOR = components.Shrinkage(np.zeros((1, 1, 1)), np.ones((1, 1, 1)), Unknown(1.
 
 
 def test_the_gibbs_sampler_refuses_an_unknown_mixture():
-    rng, model = np.random.default_rng(0), components.Model(PRIOR, components.Jeffreys())
+    rng = np.random.default_rng(0)
+    model = components.Model(PRIOR, components.InverseWishart(np.ones(1), 3))
     chain = IndependentChain(model, rng.normal(size=(9, 1)), rng.normal(size=(9, 2)), [1], rng)
     with pytest.raises(ValueError, match="does not know that mixture"):
         chain.sweep()

@@ -5,20 +5,21 @@ import pymc as pm
 import pytest
 from scipy import stats
 
-from pymc_bvar.kernels.hyperparameters import catalogue, families
-from pymc_bvar.kernels.hyperparameters.densities import FAMILIES, Hyperprior
+from pymc_bvar.kernels.hyperparameters import catalogue, linking
+from pymc_bvar.kernels.hyperparameters.catalogue import COMMON
+from pymc_bvar.kernels.hyperparameters.hyperpriors import Hyperprior
 
 VALUES = {"mu": 0.4, "sigma": 0.3, "lower": 0.1, "upper": 2.5, "c": 0.7, "q": 0.3, "kappa": 30.0}
 POINTS = np.array([-4.0, -0.7, 0.02, 0.35, 0.9, 1.6, 2.9, 9.0])
 FORMS = [
-    (family, tuple(word.lstrip("±").partition("=")[0] for word in text.split()))
-    for family, texts in catalogue._FORMS.items()
-    for text in texts
+    (family, tuple(each.defaults))
+    for family in catalogue.STATEMENTS
+    for each in catalogue.parameterisations(family)
 ]
 
 
 def test_no_continuous_family_with_a_closed_form_is_left_out():
-    left = set(pm.distributions.continuous.__all__) - set(catalogue.NAMES)
+    left = set(pm.distributions.continuous.__all__) - set(catalogue.STATEMENTS)
     assert left == {"Interpolated", "PolyaGamma"}
 
 
@@ -32,7 +33,7 @@ def test_each_form_has_pymcs_density_and_defaults(family, names):
     for stated in [given] + [required] * (required != given):
         form = catalogue.parameterisation_of(family, stated)
         parameters = np.resize([*(form.defaults | stated).values(), 0.0], 4).astype(float)
-        ours = [families.log_density(float(form.code), x, *parameters) for x in POINTS]
+        ours = [linking.link()(form.code, x, *parameters) for x in POINTS]
         with np.errstate(all="ignore"):
             theirs = pm.logp(getattr(pm, family).dist(**stated), POINTS).eval(mode="FAST_COMPILE")
         # PyMC keeps constants in single precision where that loses nothing.
@@ -55,10 +56,10 @@ IN_SCIPY = {
 }
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", COMMON)
 def test_the_common_families_are_scipys(family):
     ours, theirs = (
-        Hyperprior(family, (1.5, 2.5)[: len(FAMILIES[family].parameters)]),
+        Hyperprior(family, (1.5, 2.5)[: len(catalogue.parameterisations(family)[0].defaults)]),
         IN_SCIPY[family],
     )
     shares, points = np.array([1e-9, 0.3, 0.5, 1 - 1e-6]), np.r_[POINTS, 2.5]

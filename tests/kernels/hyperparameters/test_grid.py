@@ -4,8 +4,8 @@ from scipy import stats
 from scipy.interpolate import make_interp_spline
 from scipy.special import betaln, gammaln
 
-from pymc_bvar.kernels.hyperparameters.densities import Hyperprior
 from pymc_bvar.kernels.hyperparameters.grid import Cells, Points
+from pymc_bvar.kernels.hyperparameters.hyperpriors import Hyperprior
 from pymc_bvar.kernels.hyperparameters.importance import Proposal
 from pymc_bvar.kernels.hyperparameters.metropolis import Point
 from pymc_bvar.kernels.hyperparameters.spline_grid import PRECISE, _spline_matrix, integrate

@@ -2,15 +2,16 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from pymc_bvar.kernels.hyperparameters.densities import FAMILIES, Hyperprior
+from pymc_bvar.kernels.hyperparameters.catalogue import COMMON, parameterisations
 from pymc_bvar.kernels.hyperparameters.grid import Cells, Points
+from pymc_bvar.kernels.hyperparameters.hyperpriors import Hyperprior
 from pymc_bvar.kernels.hyperparameters.metropolis import Point, RandomWalk
 from pymc_bvar.kernels.hyperparameters.unconstrained import Setting, Space
 
 
-@pytest.mark.parametrize("family", sorted(set(FAMILIES) - {"Normal"}))
+@pytest.mark.parametrize("family", sorted(set(COMMON) - {"Normal"}))
 def test_a_coordinate_has_the_law_of_its_prior(family):
-    density = Hyperprior(family, (1.5, 2.5)[: len(FAMILIES[family].parameters)])
+    density = Hyperprior(family, (1.5, 2.5)[: len(parameterisations(family)[0].defaults)])
     space = Space({"x": Setting(Cells.covering(density))})
     for u in (-1.0, 0.3, 2.0):
         mass = integrate.quad(lambda v: np.exp(space.at(np.array([v]), ())[1]), -30, u)[0]

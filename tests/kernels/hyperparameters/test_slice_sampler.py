@@ -6,7 +6,8 @@ from pymc_bvar.exceptions import ModelError
 from pymc_bvar.kernels.compiled import stream_of
 from pymc_bvar.kernels.gibbs import components
 from pymc_bvar.kernels.gibbs.table import tabulate
-from pymc_bvar.kernels.hyperparameters.densities import FAMILIES, Hyperprior
+from pymc_bvar.kernels.hyperparameters.catalogue import COMMON
+from pymc_bvar.kernels.hyperparameters.hyperpriors import Hyperprior
 from pymc_bvar.kernels.hyperparameters.slice_sampler import log_density, step_scalar
 
 PARAMETERS = {
@@ -23,7 +24,7 @@ PARAMETERS = {
 }
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", COMMON)
 def test_the_terms_give_scipys_density_of_the_log(family):
     density = Hyperprior(family, PARAMETERS[family])
     terms, _ = density.terms()
@@ -32,7 +33,7 @@ def test_the_terms_give_scipys_density_of_the_log(family):
     assert np.ptp(ours - density.logpdf(x) - np.log(x)) < 1e-9
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", COMMON)
 def test_one_slice_step_moves_and_keeps_the_distribution(family):
     density, rng = Hyperprior(family, PARAMETERS[family]), np.random.default_rng(0)
     terms, stream = density.terms()[0], stream_of(rng)
@@ -40,14 +41,6 @@ def test_one_slice_step_moves_and_keeps_the_distribution(family):
     after = np.array([step_scalar(x, terms, stream) for x in before])
     assert stats.ks_2samp(after, density.quantile(np.linspace(0, 1, 50_001)[1:-1])).pvalue > 1e-4
     assert stats.spearmanr(before, after).statistic < 0.5
-
-
-@pytest.mark.parametrize("family", FAMILIES)
-def test_the_log_kernel_is_scipys_density_up_to_a_constant(family):
-    density = Hyperprior(family, PARAMETERS[family])
-    x = density.quantile(np.linspace(0.01, 0.99, 9))
-    ours = [FAMILIES[family].log_kernel(each, *density.parameters) for each in x]
-    assert np.ptp(ours - density.logpdf(x)) < 1e-9
 
 
 def test_a_probability_stays_below_one_under_any_prior():

@@ -7,7 +7,7 @@ from scipy import special, stats
 from support.agreement import assert_mean, z_limit
 
 from pymc_bvar.kernels.gibbs import components
-from pymc_bvar.kernels.hyperparameters.densities import Hyperprior
+from pymc_bvar.kernels.hyperparameters.hyperpriors import Hyperprior
 from pymc_bvar.kernels.rotated.covariance import Variances, draw_covariance
 from pymc_bvar.kernels.rotated.moments import rotated_moments
 from pymc_bvar.kernels.rotated.posterior import BlockPosterior

@@ -7,7 +7,8 @@ half-normal prior is a normal one once it may take either sign. It is drawn agai
 Metropolis. Both are conditionals of one posterior, in two coordinates (Yu and Meng 2011).
 """
 
-from typing import NamedTuple
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 from scipy.linalg import blas
@@ -23,17 +24,6 @@ from ..state import IndependentState
 from .steady_state import SteadyStateStep
 
 
-class _Columns(NamedTuple):
-    """A `Layout` in which column t d + j raises τ, and so lowers the data less their mean."""
-
-    values: Array
-    cells: Array
-    series: Array
-    rows: Array
-    weights: Array
-    start: Array
-
-
 class LocalMeanStep(SteadyStateStep):
     """φ holds τ in the first period, and `path` (T, d) its change since then.
 
@@ -46,15 +36,18 @@ class LocalMeanStep(SteadyStateStep):
         super().__init__(prior, state)
         self._tally = state.tally("local_mean_drift")
         T, m, p, d = state.periods, state.series, state.lags, len(prior.series)
-        self._prior, self._lags = prior, p
+        self._prior, self._zeros = prior, np.zeros((p + T, m))
         self.path, self.step_sd = np.zeros((T, d)), np.array(prior.step_sd, dtype=float)
-        # The first period's τ serves the rows before it too.
+        # Column t d + j raises τ, and so lowers the data less their mean. The first period's τ
+        # serves the rows before it too.
         rows, weights = np.repeat(p + np.arange(T), d), np.zeros((T * d, p + 1))
         rows[:d], weights[:d], weights[:, 0] = 0, -1, -1
         no_prior = np.array([[0.0], [0.0], [np.inf], [np.inf]]).repeat(m, axis=1)
         series = np.tile(prior.series, T).astype(np.intp)
-        self._columns = _Columns(np.zeros((p + T, m)), rows[:0], series, rows, weights, no_prior)
-        self._precision = BandedPrecision(self._columns, p)
+        layout: Any = SimpleNamespace(
+            values=self._zeros, series=series, rows=rows, weights=weights, start=no_prior
+        )
+        self._precision = BandedPrecision(layout, p)
         self.outputs += [
             Output("local_mean_path", ("time", "drifting"), self.path),
             Output("local_mean_drift", ("drifting",), self.step_sd),
@@ -65,15 +58,14 @@ class LocalMeanStep(SteadyStateStep):
         self._shift(rows, self.path)
 
     def _shift(self, rows: Rows, change: Array) -> None:
-        values, _, series, first, weights, _ = self._columns
         periods, move = np.arange(rows.periods), change.ravel()
-        shift(values.copy(), rows.y, rows.x, periods, self._lags, series, first, weights, move)
+        shift(self._precision.columns, move, self._zeros.copy(), rows.y, rows.x, periods)
 
     def update(self, state: IndependentState, stream: Stream) -> None:
         super().update(state, stream)
         precision, rng, (T, d) = self._precision, stream[0], self.path.shape
         coefs, factor, _ = state.dynamics()
-        precision.fill(self._columns.values, coefs, factor, state.weights, state.rows.residuals)
+        precision.fill(self._zeros, coefs, factor, state.weights, state.rows.residuals)
         likelihood = precision.band.T.copy("F")
 
         def times_precision(v: Array) -> Array:

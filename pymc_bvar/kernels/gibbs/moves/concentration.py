@@ -17,7 +17,6 @@ from ...hyperparameters import basis
 from ...hyperparameters.slice_sampler import next_value
 from ..rows import Rows, set_residuals
 from ..shrinkage import NEGLIGIBLE, Scales
-from ..table import HyperTable
 
 _FLAT_PART = 0.2  # shrinkage × λ, up to which the gamma's exponential factor is close to 1
 
@@ -53,16 +52,10 @@ def _mean_information(rows: Rows, factor: Array, scales: Scales) -> float:
 
 @kernel
 def draw_concentrations(
-    rows: Rows,
-    factor: Array,
-    scales: Scales,
-    table: HyperTable,
-    groups: int,
-    tally: Array,
-    stream: Stream,
+    rows: Rows, factor: Array, scales: Scales, groups: int, tally: Array, stream: Stream
 ) -> None:
-    """Move the concentrations, which are the first `groups` values of `table`, all or none."""
-    rng, values, slots = stream[0], table.values, scales.slots
+    """Move the concentrations, which are the first `groups` of the values, all or none."""
+    rng, values, slots = stream[0], scales.values, scales.slots
     log_scales, deviation = scales.log_scale, scales.deviation
     visible = 1 / (groups * _mean_information(rows, factor, scales))
     thresholds, log_halves = np.empty(slots.shape[1]), np.empty(slots.shape[1])
@@ -71,7 +64,7 @@ def draw_concentrations(
         thresholds[cell] = math.log(min(visible, _FLAT_PART / shrinkage))
         log_halves[cell] = math.log(0.5 * shrinkage)
 
-    terms = table.terms[:groups].copy()
+    terms = scales.terms[:groups].copy()
     for j in range(len(log_scales)):
         cell = scales.cell[j]
         slot = slots[0, cell]

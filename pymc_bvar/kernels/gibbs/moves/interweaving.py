@@ -16,7 +16,7 @@ from ...arrays import Array
 from ...compiled import Stream, kernel, leaf
 from ...hyperparameters.slice_sampler import log_density
 from .. import mixtures
-from ..local_scales import visible
+from ..local_scales import MAX_LOG_SCALE, visible
 from ..rows import (
     Rows,
     equation_precisions,
@@ -30,7 +30,6 @@ from ..shrinkage import MIXING_PLACES, TINY, Scales, ShrinkagePrior
 # Low, since the rare long steps are those that pass between a sparse and a dense posterior.
 _TARGET_ACCEPTANCE = 0.15
 _MAX_STEP_SIZE = 4.0
-_MAX_LOG_SCALE = 200.0
 _MAX_SHAPE = 1e4  # beyond it the quantiles lose their digits, and the centred step serves alone
 _SMALL_GROUP = 64  # larger ones are tried less often, since their coefficients gain little
 
@@ -62,9 +61,8 @@ def groups_of(prior: ShrinkagePrior) -> Groups | None:
     """None if the prior learns nothing that has such a move."""
     scales, found, members = prior.scales, [], []
     for place, span in enumerate(prior.spans):
-        power = (
-            _POWERS.get((scales.mixing, place)) if place < MIXING_PLACES else scales.powers[place]
-        )
+        of_base = place >= MIXING_PLACES
+        power = scales.powers[place] if of_base else _POWERS.get((scales.mixing, place))
         if power is None or place in scales.own_places:
             continue
         by_coefficient = scales.slots[place, scales.cell]
@@ -202,7 +200,7 @@ def _propose(
             ratio += _to_concentration(log_scales[first:k], old, new, scales.values[at])
             first = k
     for k in range(n):
-        if not log_scales[k] < _MAX_LOG_SCALE:
+        if not log_scales[k] < MAX_LOG_SCALE:
             return -math.inf
     return ratio
 

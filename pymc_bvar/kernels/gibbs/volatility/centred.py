@@ -16,7 +16,7 @@ from ..chain import Output, State
 from ..table import HyperTable
 from .laplace import Expansion, expand, remainder, solve
 from .log_variance import LogVarianceStep, draw_autoregression, standardised_density
-from .ridge import move_along_ridge
+from .ridge import Squares, move_along_ridge
 
 
 class CentredStep(LogVarianceStep):
@@ -105,9 +105,8 @@ def draw_centred(
     if table.learned[1]:
         centred += rng.standard_normal() * math.sqrt(2 / (size * shocks))
         normal, first = expand(q, shocks, persistence, variance), np.int64(0)
-        move_along_ridge(
-            centred, q, shocks, h.mean(), normal, table, first, first + 1, tallies[1], rng
-        )
+        squares = Squares(q, shocks, centred=True, level=h.mean())
+        move_along_ridge(centred, squares, normal, table, first, first + 1, tallies[1], rng)
         centred -= centred.mean()
         persistence, variance = 2 * values[0] - 1, values[1]
     ends = (1 - persistence) * persistence / variance

@@ -23,8 +23,8 @@ from ..state import IndependentState
 from ..table import HyperTable, tabulate
 from .base import VolatilityStep
 from .laplace import Expansion, expand, prior_diagonal, remainder, set_excess, solve
-from .outliers import OutlierScales
-from .ridge import move_along_ridge
+from .outliers import OutlierScales, draw_humps, draw_outliers
+from .ridge import Squares, move_along_ridge
 
 _WALK_EVERY = 3  # periods
 _SEGMENT_LENGTHS = (48, 12)  # long ones move far, and short ones are nearly always accepted
@@ -50,23 +50,21 @@ class LogVarianceStep(VolatilityStep):
             outputs[0] = replace(outputs[0], convert=lambda share: 2 * share - 1)
         self.outputs += outputs
         self.tallies = (state.tally("volatility"), state.tally("volatility_variance"))
-        self.outliers = None
+        self.outliers, self.persistent = None, self.weights
         if prior.outliers:
-            self.outliers = OutlierScales(prior.outliers, *self.paths.shape, state.by_shock)
+            self.outliers = OutlierScales.start(prior.outliers, *self.paths.shape)
             # "volatility" is the persistent part alone.
             self.persistent = np.ones(self.paths.shape)
             live = self.persistent.T if state.by_shock else self.persistent[0]
-            self.outputs = [replace(self.outputs[0], live=live), *self.outputs[1:]]
-            self.outputs += self.outliers.outputs
-        else:
-            self.persistent = self.weights
+            self.outputs[0] = replace(self.outputs[0], live=live)
+            self.outputs += self.outliers.outputs(state.by_shock)
 
     def draw(self, squares: Array, stream: Stream) -> None:
         if self.outliers is None:
             self._draw_persistent(squares, stream)
             return
         # The scales come first, so that a flat path leaves a spike to them.
-        self.outliers.draw(squares * self.persistent, self.shocks, stream)
+        self.run(draw_outliers, self.outliers, squares * self.persistent, self.shocks, stream)
         variances = self.outliers.scales**2
         self._draw_persistent(squares / variances, stream)
         np.divide(self.persistent, variances, out=self.weights)
@@ -97,8 +95,8 @@ class StochasticVolatilityStep(LogVarianceStep):
 
     def draw(self, squares: Array, stream: Stream) -> None:
         if self.outliers:
-            given = (self.shocks, self.table.values, self._humps)
-            self.outliers.trade_with(self.paths, squares, *given, stream)
+            given = (self.paths, squares, self.table.values, self._humps)
+            self.run(draw_humps, self.outliers, *given, stream)
             np.exp(-self.paths, out=self.persistent)
         super().draw(squares, stream)
 
@@ -204,7 +202,8 @@ def draw_log_variances(
         normal = expand(q[i], shocks, 2 * values[i] - 1, values[n + i])
         _draw_path(h, q[i], normal, room, tallies[0], rng)
         if table.learned[n + i]:
-            move_along_ridge(h, q[i], shocks, math.nan, normal, table, i, n + i, tallies[1], rng)
+            squares = Squares(q[i], shocks, centred=False, level=0.0)
+            move_along_ridge(h, squares, normal, table, i, n + i, tallies[1], rng)
         draw_autoregression(h, table, i, n + i, rng)
         if table.learned[n + i]:
             variance = values[n + i]

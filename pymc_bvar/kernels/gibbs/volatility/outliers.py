@@ -2,11 +2,12 @@
 
 Each scale is 1 or one of a few sizes, and given the rest the scales are independent. So each is
 drawn exactly from its discrete conditional, and then their probability from its beta conditional.
-`trade_with` moves the log variances by symmetric Metropolis proposals with the scales summed out,
+`draw_humps` moves the log variances by symmetric Metropolis proposals with the scales summed out,
 which is valid because the scales are drawn next.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,46 +20,29 @@ _SPIKE, _CALM = 25.0, 12  # a square is a spike at this many times the mean of s
 _HUMPS, _HALF_WIDTHS = 4, (3, 24)
 
 
-class OutlierScales:
-    """The `scales` (paths, T), and each path's `probability` of one above 1."""
+class OutlierScales(NamedTuple):
+    """The state, and the fields of its prior, `components.Outliers`."""
 
-    def __init__(
-        self, prior: components.Outliers, paths: int, periods: int, by_shock: bool
-    ) -> None:
-        self.prior = prior
-        self.scales = np.ones((paths, periods))
-        self.probability = np.full(paths, prior.alpha / (prior.alpha + prior.beta))
+    scales: Array  # (paths, T)
+    probability: Array  # (paths,) of a scale above 1
+    sizes: Array
+    shares: Array
+    alpha: float
+    beta: float
+
+    @classmethod
+    def start(cls, prior: components.Outliers, paths: int, periods: int) -> "OutlierScales":
+        probability = np.full(paths, prior.alpha / (prior.alpha + prior.beta))
+        return cls(np.ones((paths, periods)), probability, **vars(prior))
+
+    def outputs(self, by_shock: bool) -> list[Output]:
         dims = ("series",) if by_shock else ()
         scales = self.scales.T if by_shock else self.scales[0]
-        probability = self.probability.reshape(paths if by_shock else ())
-        self.outputs = [
+        probability = self.probability.reshape(-1 if by_shock else ())
+        return [
             Output("outlier_scale", ("time", *dims), scales),
             Output("volatility_outlier_probability", dims, probability),
         ]
-
-    def draw(self, squares: Array, shocks: int, stream: Stream) -> None:
-        """`squares` (paths, T) each sum `shocks` squares, over the persistent variance."""
-        prior = self.prior
-        given = (prior.sizes, prior.shares, prior.alpha, prior.beta)
-        draw_outliers(self.scales, self.probability, squares, shocks, *given, stream)
-
-    def trade_with(
-        self,
-        paths: Array,
-        squares: Array,
-        shocks: int,
-        settings: Array,
-        tally: Array,
-        stream: Stream,
-    ) -> None:
-        """Move log variances (paths, T) with the scales summed out. `draw` must come next.
-
-        A run of spikes may be outliers or a spell of high volatility. Given the scales, a path
-        seldom passes from one reading to the other. `settings` are as in `draw_log_variances`.
-        """
-        prior = self.prior
-        given = (self.probability, prior.sizes, prior.shares, tally)
-        draw_humps(paths, squares, shocks, settings, *given, stream)
 
 
 @leaf
@@ -72,17 +56,15 @@ def _log_mixture(square: float, log_weights: Array, precisions: Array) -> float:
 
 @kernel
 def draw_humps(
-    paths: Array,
-    q: Array,
-    shocks: int,
-    settings: Array,
-    probability: Array,
-    sizes: Array,
-    shares: Array,
-    tally: Array,
-    stream: Stream,
+    outliers: OutlierScales, paths: Array, q: Array, settings: Array, tally: Array, stream: Stream
 ) -> None:
-    """Random-walk steps that add a tent to a path, near spikes that `q` alone picks."""
+    """Random-walk steps that add a tent to a path (n, T), near spikes that `q` alone picks.
+
+    A run of spikes may be outliers or a spell of high volatility. Given the scales, a path seldom
+    passes from one reading to the other. Each path has one shock, and `settings` are as in
+    `draw_log_variances`. `draw_outliers` must come next.
+    """
+    probability, sizes, shares = outliers.probability, outliers.sizes, outliers.shares
     rng, (n, size) = stream[0], paths.shape
     precisions, log_weights = np.ones(len(sizes) + 1), np.empty(len(sizes) + 1)
     spikes, new = np.empty(size, dtype=np.int64), np.empty(size)
@@ -97,7 +79,7 @@ def draw_humps(
         log_weights[0] = math.log1p(-probability[i])
         for k in range(len(sizes)):
             precisions[k + 1] = sizes[k] ** -2
-            log_weights[k + 1] = math.log(probability[i] * shares[k]) - shocks * math.log(sizes[k])
+            log_weights[k + 1] = math.log(probability[i] * shares[k]) - math.log(sizes[k])
         for _ in range(_HUMPS if count else 0):
             half = _HALF_WIDTHS[0] + (_HALF_WIDTHS[1] - _HALF_WIDTHS[0]) * rng.random()
             centre = spikes[int(count * rng.random())] + half * (rng.random() - 0.25) / 2
@@ -109,16 +91,15 @@ def draw_humps(
                 if math.isnan(fits[t]):
                     fits[t] = _log_mixture(q[i, t] * math.exp(-h[t]), log_weights, precisions)
                 new_fits[t] = _log_mixture(q[i, t] * math.exp(-new[t]), log_weights, precisions)
-                ratio += new_fits[t] - fits[t] - shocks * (new[t] - h[t]) / 2
+                ratio += new_fits[t] - fits[t] - (new[t] - h[t]) / 2
             for t in range(first, min(last + 1, size)):
                 now = new[t] if t < last else h[t]
                 if t == 0:
                     change = (1 - persistence**2) * (now**2 - h[0] ** 2)
                 else:
                     before = new[t - 1] if t > first else h[t - 1]
-                    change = (now - persistence * before) ** 2 - (
-                        h[t] - persistence * h[t - 1]
-                    ) ** 2
+                    change = (now - persistence * before) ** 2
+                    change -= (h[t] - persistence * h[t - 1]) ** 2
                 ratio -= change / (2 * variance)
             tally[1] += 1
             if ratio > -rng.standard_exponential():
@@ -128,17 +109,9 @@ def draw_humps(
 
 
 @kernel
-def draw_outliers(
-    scales: Array,
-    probability: Array,
-    squares: Array,
-    shocks: int,
-    sizes: Array,
-    shares: Array,
-    alpha: float,
-    beta: float,
-    stream: Stream,
-) -> None:
+def draw_outliers(outliers: OutlierScales, squares: Array, shocks: int, stream: Stream) -> None:
+    """`squares` (paths, T) each sum `shocks` squares, over the persistent variance."""
+    scales, probability, sizes, shares, alpha, beta = outliers
     rng, periods, odds = stream[0], scales.shape[1], np.empty(len(sizes))
     log_weights = np.log(shares) - shocks * np.log(sizes)
     most = np.exp(log_weights).sum()

@@ -8,6 +8,7 @@ rough the approximation.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,22 +23,29 @@ _STEP_SIZES = (0.3, 1.3)  # of the log of the innovation's variance
 _SLOPE = -0.75  # of the logit of (persistence + 1) / 2; at −1 the stationary variance would stay
 
 
+class Squares(NamedTuple):
+    """What a path h explains: in each period, a sum `q` (T,) of `shocks` squares.
+
+    If `centred`, the likelihood sees the path less its mean, and the prior sees that plus `level`.
+    The mean of h is then an auxiliary N(0, 2 / (T `shocks`)), about as the expansion has it.
+    """
+
+    q: Array
+    shocks: int
+    centred: bool
+    level: float  # 0 unless `centred`
+
+
 @leaf
 def _log_weight(
-    h: Array,
-    q: Array,
-    shocks: int,
-    level: float,
-    share: float,
-    variance: float,
-    pivots: Array,
-    work: Array,
+    h: Array, data: Squares, share: float, variance: float, pivots: Array, work: Array
 ) -> float:
     """The log density of the path and the shocks, times the Jacobian from the z-scores."""
+    q, shocks, centred, level = data
     persistence, product, mean = 2 * share - 1, 1.0, 0.0
-    for t in range(0 if math.isnan(level) else len(h)):
+    for t in range(len(h) if centred else 0):
         mean += h[t] / len(h)
-    shift = 0.0 if math.isnan(level) else level - mean
+    shift = level - mean
     squares = (1 - persistence**2) * (h[0] + shift) ** 2
     total = math.log(1 - persistence**2) - len(h) * shocks / 2 * mean**2
     for t in range(len(h)):
@@ -56,9 +64,7 @@ def _log_weight(
 @inner
 def move_along_ridge(
     h: Array,
-    q: Array,
-    shocks: int,
-    level: float,
+    data: Squares,
     normal: Expansion,
     table: HyperTable,
     i: int,
@@ -68,9 +74,7 @@ def move_along_ridge(
 ) -> None:
     """Move h (T,), (persistence + 1) / 2 and the variance, which are entries i and j of `table`.
 
-    `normal` is the expansion at their present values. `level` is NaN, unless the likelihood sees
-    the path less its mean, and the prior sees that plus `level`. The mean of h is then an auxiliary
-    N(0, 2 / (T `shocks`)), about as the expansion has it.
+    `normal` is the expansion at their present values.
     """
     size, share, variance = len(h), table.values[i], table.values[j]
     step = _STEP_SIZES[0] + (_STEP_SIZES[1] - _STEP_SIZES[0]) * rng.random()
@@ -89,13 +93,14 @@ def move_along_ridge(
     room, first = np.empty((4, size)), np.int64(0)
     scores, path, pivots, work = room[0], room[1], room[2], room[3]
     solve(normal, h, first, size, scores[:0], path, pivots)
-    ratio -= _log_weight(h, q, shocks, level, share, variance, pivots, work)
+    ratio -= _log_weight(h, data, share, variance, pivots, work)
     for t in range(size):
         later = h[t + 1] - path[t + 1] if t + 1 < size else 0.0
         gap = h[t] - path[t] + normal.off_diagonal * pivots[t] * later
         scores[t] = gap / math.sqrt(pivots[t])
-    solve(expand(q, shocks, 2 * new_share - 1, new_variance), h, first, size, scores, path, pivots)
-    ratio += _log_weight(path, q, shocks, level, new_share, new_variance, pivots, work)
+    moved = expand(data.q, data.shocks, 2 * new_share - 1, new_variance)
+    solve(moved, h, first, size, scores, path, pivots)
+    ratio += _log_weight(path, data, new_share, new_variance, pivots, work)
     if ratio > -rng.standard_exponential():
         tally[0] += 1
         table.values[i], table.values[j] = new_share, new_variance

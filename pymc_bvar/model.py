@@ -169,6 +169,7 @@ class BVAR:
             standardize=self.standardize,
             centre=self.steady_state is None and not parts["prior"]._states_intercept,
             robust_scales=parts["volatility"] is not None,
+            find_crashes=getattr(parts["volatility"], "crashes", False),
             **{name: getattr(self, name) for name in OPTIONS},
         )
         parts |= {"sweeps": self.sweeps, "sweeps_advised": self._sweeps_advised}

@@ -55,7 +55,10 @@ class PriorDraws:
             chance = rng.beta(outliers.alpha, outliers.beta, (count, *shape[2:]))
             sizes = rng.choice(outliers.sizes, shape, p=outliers.shares)
             self.visible["volatility_outlier_probability"] = chance
-            self.visible["outlier_scale"] = np.where(rng.random(shape) < chance[:, None], sizes, 1)
+            chances = np.repeat(chance[:, None], periods, axis=1)
+            for period in np.flatnonzero(outliers.fixed):
+                chances[:, period] = outliers.fixed[period]
+            self.visible["outlier_scale"] = np.where(rng.random(shape) < chances, sizes, 1)
 
     def _value(self, hyper):
         """(count, elements)."""

@@ -223,8 +223,12 @@ def _named_period(value: object, freq: str, what: str) -> pd.PeriodIndex:
         except DataError:
             pass
     example = containing(from_ordinals([18261], "D"), period_alias(freq))[0]
-    written = str(example).split("/")[-1]
-    raise DataError(f"{what} must be a period such as {written}, not {value!r}.")
+    raise DataError(f"{what} must be a period such as {label(example)}, not {value!r}.")
+
+
+def label(period: pd.Period | int) -> str | int:
+    """A period as plain data that `locate` reads. A week is known by its last day."""
+    return str(period).split("/")[-1] if isinstance(period, pd.Period) else int(period)
 
 
 def _row_number(value: object, what: str) -> int:

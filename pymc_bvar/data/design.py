@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..exceptions import DataError, ModelError, listing, prefixed, spelt
 from .calendar import span, window
+from .crashes import Crash, crashes
 from .exogenous import estimable_terms
 from .incomplete.aggregation import at_own_frequency
 from .incomplete.unknowns import Unknowns, first_rows_prior, scale_ratio, unknowns_of
@@ -52,6 +53,8 @@ class Design:
         The cells to be drawn. `values`, Y and X hold a stand-in there, from which samplers start.
     exogenous_block : tuple of str
         The series, in the data's order, whose equations hold no other series.
+    crashes : tuple of Crash
+        Those that the model allows for, in the sample or its ragged edge.
     """
 
     Y: np.ndarray
@@ -71,6 +74,7 @@ class Design:
     published: np.ndarray
     unknowns: Unknowns | None
     exogenous_block: tuple[str, ...] = ()
+    crashes: tuple[Crash, ...] = ()
 
     @property
     def in_block(self) -> np.ndarray:
@@ -190,6 +194,7 @@ def build_design(
     standardize: bool = True,
     centre: bool = False,
     robust_scales: bool = False,
+    find_crashes: bool = False,
     exogenous_block: object = None,
 ) -> Design:
     """The design matrices of `panel`. With `robust_scales`, outliers do not count in the scales.
@@ -240,6 +245,7 @@ def build_design(
         published=published,
         unknowns=unknowns,
         exogenous_block=_block_of(exogenous_block, series),
+        crashes=crashes(panel.whole_vintage) if find_crashes else (),
     )
 
 

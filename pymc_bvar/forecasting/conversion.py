@@ -14,7 +14,6 @@ from ..data.transforms import is_logarithmic, is_ratio
 from ..exceptions import DataError, ModelError, spelt
 from ..kernels.arrays import Array
 from ..results.drawn import Completed
-from ..results.layout import FORMAT_VERSION
 from ..results.levels import Levels
 from .measures import Conversion, Stretch, stated_measures
 from .prediction import Forecast, forecast_groups
@@ -95,7 +94,7 @@ def convert(
 
     attrs = view.attrs | {
         "freq": target,
-        "format_version": FORMAT_VERSION,
+        "format_version": 2,
         "measure": json.dumps(measures),
         "units": json.dumps(units),
         "undone": "[]",

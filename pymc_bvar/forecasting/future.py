@@ -21,6 +21,7 @@ from ..priors.mean.steady_state import with_shifted_mean
 from ..priors.volatility import outliers
 from ..results.view import Fit
 from .future_exog import ragged_edge
+from .recovery import Recovery
 
 _SWEEPS = 15
 _START = 20.0  # the published series' scales, so that each first takes its own surprise
@@ -54,12 +55,21 @@ class Future:
                 )
             self._scales = fit.volatility._simulate(fit.draws, fit.index, steps, rng)
         self._drift = fit.mean._simulate(fit.draws, fit.series, fit.freq, steps, rng)
+        self._forcing: Array | None = None
+        values = (ragged_edge(fit) if published is None else published).reindex(periods).to_numpy()
+        known = _stated(fit, values)
+        persistent = self._scales
         if (chance := fit.outlier_probability) is not None:
-            self._outliers = outliers.simulate(chance, steps, rng)
-            known = (ragged_edge(fit) if published is None else published).reindex(periods)
-            if known.notna().any(axis=None):
-                self._redraw_outliers(known.to_numpy(), chance, rng)
+            self._outliers = outliers.simulate(chance[:, None], steps, rng)
+            if known is not None:
+                self._redraw_outliers(known, chance[:, None], rng)
             self._scales = self._scales * self._outliers
+        self._recovery = recovery = Recovery(fit, periods, values)
+        if recovery.matters:
+            edge = self._completed(recovery.edge, known, rng)
+            # The forcing holds those rows' outliers, which must not strike twice.
+            self._scales[:, : recovery.edge] = persistent[:, : recovery.edge]
+            self._forcing = recovery.forcing(self.__getitem__, edge, known, rng)
 
     def __getitem__(self, batch: slice) -> Dynamics:
         fit, p, exog = self.fit, self.fit.lags, self._exog
@@ -68,14 +78,28 @@ class Future:
         if self._drift is not None:
             shifts = np.pad(self._drift[batch], ((0, 0), (p, 0), (0, 0)))
             forcing = with_shifted_mean(forcing, shifts, own.coefs[:, 0], p)
+        if self._forcing is not None:
+            forcing = self._forcing[batch]
         return replace(own, forcing=forcing, start=self._start[batch])
 
-    def _redraw_outliers(self, published: Array, chance: Array, rng: np.random.Generator) -> None:
+    def _completed(self, rows: int, known: Conditions | None, rng: np.random.Generator) -> Array:
+        """A draw (n, rows, m) of the first rows, given what is `known` of them."""
+        z = rng.standard_normal((self.fit.n_draws, rows, len(self.fit.series)))
+        if not rows:
+            return z
+        early = None if known is None else known.select(~known.weights[:, rows:].any(axis=1))
+        for batch in batches(self.fit.n_draws, self.fit.lags * z.shape[2] ** 2 + z[0].size ** 2):
+            own, shocks = self[batch][:rows], z[batch]
+            if early is not None:
+                misses = early.values - early.sums(own.simulate(shocks))
+                shocks[:, : early.steps] += own[: early.steps].condition(early).changes(misses)
+            z[batch] = own.simulate(shocks)
+        return z
+
+    def _redraw_outliers(self, known: Conditions, chance: Array, rng: np.random.Generator) -> None:
         fit, m = self.fit, len(self.fit.series)
-        rows, columns = np.nonzero(~np.isnan(published))
-        cells = zip(columns.tolist(), rows.tolist(), published[rows, columns], strict=True)
-        known = Conditions.of([Statement(j, t, np.ones(1), x) for j, t, x in cells], fit.lags, m)
-        scales, common = self._outliers[:, : known.steps], chance.shape[1] < m
+        rows, columns = known.weights.argmax(axis=1), known.series
+        scales, common = self._outliers[:, : known.steps], chance.shape[2] < m
         scales[:] = 1
         if not common:
             scales[:, rows, columns] = _START
@@ -90,7 +114,7 @@ class Future:
                 scales[batch] = outliers.given(squares, chance[batch], m if common else 1, rng)
 
     def notice_outlying_start(self) -> None:
-        if (fit := self.fit).outlier_probability is None:
+        if (fit := self.fit).outlier_probability is None or self._recovery.matters:
             return
         past = np.atleast_3d(fit.draws("outlier_scale"))[:, -fit.lags :]
         large = np.median(np.hstack([past, self._outliers]), axis=0).max(axis=1) >= _LARGE
@@ -101,3 +125,10 @@ class Future:
                 "little in the estimates, but the VAR carries them forward like any value, and "
                 f"expects no rebound. If you expect one, state it in {spelt('conditions')}."
             )
+
+
+def _stated(fit: Fit, values: Array) -> Conditions | None:
+    """The values that are not NaN, if there are any."""
+    cells = np.argwhere(~np.isnan(values)).tolist()
+    statements = [Statement(j, t, np.ones(1), values[t, j]) for t, j in cells]
+    return Conditions.of(statements, fit.lags, len(fit.series)) if cells else None

@@ -13,16 +13,21 @@ from ..compatibility import InferenceData, from_groups
 from ..data.calendar import to_times
 from ..data.design import COEFFICIENT_DIMS
 from ..kernels.arrays import Array
+from ..specification.roles import OPTIONS
 from ..specification.sampling import Dims
 from ..specification.serialization import declared_paths, to_plain
 from ..specification.spec import Spec
 
 #: The newest that this release reads. A result has the oldest whose readers get it right.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 #: The `method` of draws from the prior, and the group that repeats them for ArviZ.
 PRIOR = "prior"
 PATHS = declared_paths()
-_SINCE_FORMAT_2 = {"imputed", *PATHS, PRIOR, "exog_mean", "exog_sd"} - {"volatility"}
+#: The variables, methods and settings that came with each format.
+_SINCE = {
+    2: {"imputed", *PATHS, PRIOR, "exog_mean", "exog_sd", "exogenous_block"} - {"volatility"},
+    3: {"crashes", "holds", *OPTIONS} - {"exogenous_block"},
+}
 
 #: The dimensions after `chain` and `draw`. `volatility` has `series` only where it varies by it.
 DIMS: dict[str, tuple[str, ...]] = {
@@ -99,12 +104,14 @@ def assemble(
         slower = {name: each._asdict() for name, each in panel.slower.items()}
         model["incomplete"] = {"rows": len(panel.y), "slower": slower}
     model |= spec.options
-    features = {*posterior, method, *model.get("steady_state", ())}
-    is_new = spec.options or _SINCE_FORMAT_2 & features
+    if design.crashes:
+        model["crashes"] = [each._asdict() for each in design.crashes]
+    stated = (model, model.get("steady_state", ()), model.get("volatility", ()))
+    features = {*posterior, method}.union(*stated)
     attrs = {
         "method": method,
         "freq": panel.freq,
-        "format_version": FORMAT_VERSION if is_new else 1,
+        "format_version": max([1, *(version for version in _SINCE if _SINCE[version] & features)]),
         "pymc_bvar_version": import_module("pymc_bvar").__version__,
         "model": json.dumps(model),
     }

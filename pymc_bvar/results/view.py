@@ -11,6 +11,7 @@ import xarray as xr
 
 from ..compatibility import InferenceData, from_groups, to_groups
 from ..data.calendar import to_index
+from ..data.crashes import Crash
 from ..data.incomplete.unknowns import cell_labels
 from ..data.incomplete.vintage import Vintage
 from ..data.transforms import Rule
@@ -66,6 +67,7 @@ class Fit:
         self.is_incomplete = "incomplete" in self.model
         #: The series whose equations hold no other series.
         self.exogenous_block: list[str] = self.model.get("exogenous_block", [])
+        self.crashes = [Crash(**each) for each in self.model.get("crashes", [])]
         self.index: pd.Index = to_index(observed["time"].values, self.freq)
         self.shape = (posterior.sizes["chain"], posterior.sizes["draw"])
         self.n_draws = self.shape[0] * self.shape[1]

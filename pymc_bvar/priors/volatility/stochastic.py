@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ...data.calendar import frequency
 from ...deferred import pm, pt
 from ...exceptions import ModelError, listing, spelt
 from ...kernels.arrays import Array
@@ -16,7 +17,7 @@ from ...specification.declaration import added
 from ...specification.distribution import Prior, VariableFactory
 from ...specification.hyperparameters import Hyperparameter, for_gibbs
 from ...specification.sampling import Dims, Draws
-from ...specification.spec import Covariance, Spec, Volatility
+from ...specification.spec import Covariance, Spec, Volatility, rows_a_year
 from ..covariance.triangular import Triangular
 from . import outliers
 from .floor import exact_identities, variance_floor
@@ -28,6 +29,8 @@ from .settings import checked_setting, drawn, each_variable
 _MAX_RELATIVE_SD = 1e3
 # A persistent path follows spells of rest, and hardly single periods. Set by simulation.
 _FIRST_OF_SPELL = 0.5
+# The chance a quarter that a hold ends, and the share of its usual sd that a shock then has.
+_HOLD_ENDS, _RESUMED = 0.15, 0.45
 
 _LEARNED_PERSISTENCE = Prior("Beta", alpha=20, beta=1.5)
 _LEARNED_VARIANCE = Prior("Gamma", alpha=0.5, beta=0.5)
@@ -41,13 +44,15 @@ class _LogVariances(Volatility):
     variance: Hyperparameter = _LEARNED_VARIANCE
     outliers: bool = added(False, checked_flag)
     outlier_interval: float = added(4.0, checked_number)
+    crashes: bool = added(False, checked_flag)
 
     _paths: ClassVar[Dims] = {**Volatility._paths, "outlier_scale": ("time", "series")}
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not self.outliers and self.outlier_interval != _LogVariances.outlier_interval:
-            raise ModelError("outlier_interval needs outliers=True. Add that, or leave it out.")
+        for name in ("outlier_interval", "crashes"):
+            if not self.outliers and getattr(self, name) != getattr(_LogVariances, name):
+                raise ModelError(f"{name} needs outliers=True. Add that, or leave it out.")
         least = 0 if isinstance(self.persistence, VariableFactory) else -1
         self._set(
             persistence=checked_setting("persistence", self.persistence, least, 1, self._dims),
@@ -102,9 +107,17 @@ class _LogVariances(Volatility):
         persistence = drawn(draws, "persistence", self.persistence)
         paths = rng.standard_normal((len(latest), steps, latest.shape[1]))
         paths *= np.sqrt(drawn(draws, "variance", self.variance))[:, None]
+        least = self._resumed(draws, sample, paths.shape, rng)
         for step in range(steps):
-            latest = paths[:, step] = persistence * latest + paths[:, step]
+            latest = persistence * latest + paths[:, step]
+            latest = paths[:, step] = np.maximum(latest, least[:, step])
         return level * np.exp(paths / 2)
+
+    def _resumed(
+        self, draws: Draws, sample: pd.Index, shape: tuple[int, ...], rng: np.random.Generator
+    ) -> Array:
+        """The least that h can be in each future period: (n, steps, paths)."""
+        return np.broadcast_to(-np.inf, shape)
 
     def _recover(self, spec: Spec, posterior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
         return outliers.recover(spec, posterior, self._dims, rng) if self.outliers else posterior
@@ -114,8 +127,8 @@ class _LogVariances(Volatility):
             return drawn
         path = drawn["volatility"]
         chance = drawn[outliers.PROBABILITY].values.reshape(path.sizes["draw"], -1)
-        scales = outliers.simulate(chance, path.sizes["time"], rng).reshape(path.shape)
-        return drawn.assign(outlier_scale=(path.dims, scales))
+        scales = outliers.simulate(outliers.by_period(spec, chance), path.sizes["time"], rng)
+        return drawn.assign(outlier_scale=(path.dims, scales.reshape(path.shape)))
 
     def _outliers(self, spec: Spec) -> components.Outliers | None:
         return outliers.component(spec, self.outlier_interval) if self.outliers else None
@@ -152,6 +165,9 @@ class CommonVolatility(_LogVariances):
         posterior's `outlier_scale` has those factors, and `volatility` stays the persistent part.
     outlier_interval : float
         The years between outliers that the prior expects. Their probability is then learned.
+    crashes : bool
+        Looks for a crash such as 2020, and expects outliers throughout it, so that h does not take
+        it for a lasting spell. A forecast from inside one then lets it die out.
 
     References
     ----------
@@ -206,8 +222,12 @@ class StochasticVolatility(_LogVariances):
     ----------
     persistence, variance : float, list or Prior
         As for `CommonVolatility`. Each series learns its own.
-    outliers, outlier_interval
+    outliers, outlier_interval, crashes
         As for `CommonVolatility`, but each shock has its own.
+    holds : bool
+        A hold can end. In each quarter of a forecast, with a probability of 0.15, a shock whose sd
+        is below 0.45 of its root mean square in the sample returns to that. Otherwise a policy rate
+        that has stood still for a year would be forecast to stand still for good.
 
     References
     ----------
@@ -223,7 +243,18 @@ class StochasticVolatility(_LogVariances):
     Prior('Gamma', alpha=0.5, beta=0.5)
     """
 
+    holds: bool = added(False, checked_flag)
+
     _common: ClassVar[bool] = False
+
+    def _resumed(
+        self, draws: Draws, sample: pd.Index, shape: tuple[int, ...], rng: np.random.Generator
+    ) -> Array:
+        if not self.holds:
+            return super()._resumed(draws, sample, shape, rng)
+        usual = (draws("volatility") ** 2).mean(axis=1, keepdims=True)
+        lasts = (1 - _HOLD_ENDS) ** (4 / rows_a_year(frequency(sample)))
+        return np.where(rng.random(shape) > lasts, np.log(_RESUMED**2 * usual), -np.inf)
 
     def _default_covariance(self) -> Covariance:
         return Triangular()

@@ -29,11 +29,13 @@ class OutlierScales(NamedTuple):
     shares: Array
     alpha: float
     beta: float
+    fixed: Array  # (T,)
 
     @classmethod
     def start(cls, prior: components.Outliers, paths: int, periods: int) -> "OutlierScales":
         probability = np.full(paths, prior.alpha / (prior.alpha + prior.beta))
-        return cls(np.ones((paths, periods)), probability, **vars(prior))
+        fixed = np.r_[prior.fixed, np.zeros(periods - len(prior.fixed))]
+        return cls(np.ones((paths, periods)), probability, **vars(prior) | {"fixed": fixed})
 
     def outputs(self, by_shock: bool) -> list[Output]:
         dims = ("series",) if by_shock else ()
@@ -46,11 +48,12 @@ class OutlierScales(NamedTuple):
 
 
 @leaf
-def _log_mixture(square: float, log_weights: Array, precisions: Array) -> float:
+def _log_mixture(square: float, chance: float, weights: Array, precisions: Array) -> float:
     # The last scale is the largest, so no term overflows relative to its own.
-    least, total = precisions[-1], 0.0
+    least = precisions[-1]
+    total = (1 / chance - 1) * math.exp(-square * (1 - least) / 2)
     for k in range(len(precisions)):
-        total += math.exp(log_weights[k] - log_weights[-1] - square * (precisions[k] - least) / 2)
+        total += weights[k] * math.exp(-square * (precisions[k] - least) / 2)
     return math.log(total) - square * least / 2
 
 
@@ -64,9 +67,8 @@ def draw_humps(
     passes from one reading to the other. Each path has one shock, and `settings` are as in
     `draw_log_variances`. `draw_outliers` must come next.
     """
-    probability, sizes, shares = outliers.probability, outliers.sizes, outliers.shares
     rng, (n, size) = stream[0], paths.shape
-    precisions, log_weights = np.ones(len(sizes) + 1), np.empty(len(sizes) + 1)
+    precisions, weights = 1 / outliers.sizes**2, outliers.shares / outliers.sizes
     spikes, new = np.empty(size, dtype=np.int64), np.empty(size)
     fits, new_fits = np.empty(size), np.empty(size)
     for i in range(n):
@@ -76,10 +78,6 @@ def draw_humps(
             spikes[count] = t
             count += q[i, t] > _SPIKE * calm
         fits[:] = np.nan
-        log_weights[0] = math.log1p(-probability[i])
-        for k in range(len(sizes)):
-            precisions[k + 1] = sizes[k] ** -2
-            log_weights[k + 1] = math.log(probability[i] * shares[k]) - math.log(sizes[k])
         for _ in range(_HUMPS if count else 0):
             half = _HALF_WIDTHS[0] + (_HALF_WIDTHS[1] - _HALF_WIDTHS[0]) * rng.random()
             centre = spikes[int(count * rng.random())] + half * (rng.random() - 0.25) / 2
@@ -88,9 +86,10 @@ def draw_humps(
             ratio = 0.0
             for t in range(first, last):
                 new[t] = h[t] + height * max(1 - abs(t - centre) / half, 0.0)
+                chance = outliers.fixed[t] if outliers.fixed[t] else outliers.probability[i]
                 if math.isnan(fits[t]):
-                    fits[t] = _log_mixture(q[i, t] * math.exp(-h[t]), log_weights, precisions)
-                new_fits[t] = _log_mixture(q[i, t] * math.exp(-new[t]), log_weights, precisions)
+                    fits[t] = _log_mixture(q[i, t] * math.exp(-h[t]), chance, weights, precisions)
+                new_fits[t] = _log_mixture(q[i, t] * math.exp(-new[t]), chance, weights, precisions)
                 ratio += new_fits[t] - fits[t] - (new[t] - h[t]) / 2
             for t in range(first, min(last + 1, size)):
                 now = new[t] if t < last else h[t]
@@ -111,13 +110,15 @@ def draw_humps(
 @kernel
 def draw_outliers(outliers: OutlierScales, squares: Array, shocks: int, stream: Stream) -> None:
     """`squares` (paths, T) each sum `shocks` squares, over the persistent variance."""
-    scales, probability, sizes, shares, alpha, beta = outliers
-    rng, periods, odds = stream[0], scales.shape[1], np.empty(len(sizes))
+    scales, probability, sizes, shares, alpha, beta, fixed = outliers
+    rng, learned, odds = stream[0], len(fixed) - np.count_nonzero(fixed), np.empty(len(sizes))
     log_weights = np.log(shares) - shocks * np.log(sizes)
     most = np.exp(log_weights).sum()
     for i in range(len(scales)):
-        prior_odds, count = probability[i] / (1 - probability[i]), 0
-        for t in range(periods):
+        count = 0
+        for t in range(len(fixed)):
+            chance = fixed[t] if fixed[t] else probability[i]
+            prior_odds = chance / (1 - chance)
             u, half, scales[i, t] = rng.random(), squares[i, t] / 2, 1.0
             # A bound on the odds settles nearly every ordinary shock at one exponential.
             if u * math.exp(-half) > (1 - u) * prior_odds * most:
@@ -134,7 +135,7 @@ def draw_outliers(outliers: OutlierScales, squares: Array, shocks: int, stream: 
             for k in range(len(sizes)):
                 left -= odds[k]
                 if left < 0:
-                    scales[i, t], count = sizes[k], count + 1
+                    scales[i, t], count = sizes[k], count + (fixed[t] == 0)
                     break
-        ones, rest = rng.standard_gamma(alpha + count), rng.standard_gamma(beta + periods - count)
+        ones, rest = rng.standard_gamma(alpha + count), rng.standard_gamma(beta + learned - count)
         probability[i] = ones / (ones + rest)

@@ -1,0 +1,146 @@
+"""A forecast from inside a crash, or from just after one.
+
+A VAR would carry a crash on, as it does a recession. So the series that it struck are split into a
+calm part, which follows the VAR from before the crash, and a gap. The VAR runs on the calm part.
+The gap in each level shrinks by an uncertain share, so that a growth rate rebounds. Once the crash
+is over no gap is left, and the calm past of a level is moved to where the series came out.
+
+All of this is a change in the forcing, so the future stays a VAR from the actual past.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ..data.crashes import is_smooth, rows_of
+from ..data.transforms import differences
+from ..dynamics.conditioning import Conditions
+from ..dynamics.system import Dynamics
+from ..kernels.arrays import Array, batches
+from ..results.view import Fit
+from ..specification.spec import rows_a_year
+
+# After q quarters, a gap is _LEFT^q × (1 + _SD × a standard random walk) of what it was.
+_LEFT, _SD = 0.7, 0.4
+_CORRELATION = 0.8  # of two series' walks
+_QUARTERS = 32  # after which nothing is left
+
+
+class Recovery:
+    """From the latest crash, if `matters`. The first `edge` of the `periods` are still of it.
+
+    `published` (steps, m) has what is known of those periods, and is otherwise NaN.
+    """
+
+    def __init__(self, fit: Fit, periods: pd.Index, published: Array) -> None:
+        self._fit, self._steps, end = fit, len(periods), len(fit.index)
+        index, rows = fit.index.append(periods), np.empty(0, int)
+        struck = np.zeros(len(fit.series), dtype=bool)
+        for crash in fit.crashes:
+            if (own := rows_of(crash, index))[fit.lags :].any():
+                rows = fit.lags + np.flatnonzero(own[fit.lags :])
+                struck = np.isin(fit.series, crash.series)
+        self._first, self._stop = (min(rows[0], end), rows[-1] + 1) if len(rows) else (0, 0)
+        # A value that is not published may have been struck too.
+        known = np.vstack([fit.observed, published])[self._first : self._stop]
+        self._cells = struck | np.isnan(known)
+        self._struck = np.flatnonzero(self._cells.any(axis=0))
+        self.edge = max(self._stop - end, 0)
+        self.matters = self._stop > end - fit.lags and self.edge < self._steps
+
+    def forcing(
+        self,
+        future: Callable[[slice], Dynamics],
+        edge: Array,
+        known: Conditions | None,
+        rng: np.random.Generator,
+    ) -> Array:
+        """For `future`: (n, steps, m). `edge` (n, ·, m) has a draw of the crash's partial rows."""
+        fit, p = self._fit, self._fit.lags
+        forcing = np.empty((fit.n_draws, self._steps, len(fit.series)))
+        for batch in batches(fit.n_draws, fit.observed.size + p * len(fit.series) ** 2):
+            own = future(batch)
+            calm, gaps = self._split(batch, own, edge[batch])
+            shocks = np.zeros((own.n, self._steps - self.edge, own.m))
+            later = replace(own[self.edge :], start=calm[:, -p:]).simulate(shocks)
+            path = np.hstack([edge[batch], later])
+            if self._stop >= len(fit.index):
+                self._add_gaps(path, gaps, batch, own, known, rng)
+            forcing[batch] = path - own.carried(np.hstack([own.start, path]))
+        return forcing
+
+    def _split(self, batch: slice, future: Dynamics, edge: Array) -> tuple[Array, Array]:
+        """The calm rows (n, ·, m) from p before the crash, and the struck series' gaps in them."""
+        fit, p, struck = self._fit, self._fit.lags, self._struck
+        past = fit.completed.rows(batch, self._first - p)
+        actual = np.hstack([np.broadcast_to(past, (future.n, *past.shape[1:])), edge])
+        sample = fit.forcing(batch)[:, self._first - p :]
+        forcing = np.hstack([sample, np.broadcast_to(future.forcing[:, : self.edge], edge.shape)])
+        calm, length = actual.copy(), self._stop - self._first
+        for now in range(min(length + 1, forcing.shape[1])):
+            expected = future.carried(calm[:, now : now + p + 1])[:, 0] + forcing[:, now]
+            if now < length:
+                np.copyto(calm[:, now + p], expected, where=self._cells[now])
+            else:
+                levels = struck[self._orders() == 0]
+                calm[:, : now + p, levels] += (calm[:, now + p] - expected)[:, None, levels]
+        return calm, (actual - calm)[:, :, struck]
+
+    def _orders(self) -> Array:
+        """How many times each struck series is a difference of its level."""
+        values = self._fit.means[: self._first, self._struck]
+        # A series may have come as a growth rate, with no rule to say so.
+        rates = ~is_smooth(values) & (np.nanmin(values, axis=0) < 0)
+        stated = [differences(self._fit.rules[self._fit.series[j]]) for j in self._struck]
+        return np.maximum(stated, rates)
+
+    def _add_gaps(
+        self,
+        path: Array,
+        gaps: Array,
+        batch: slice,
+        future: Dynamics,
+        known: Conditions | None,
+        rng: np.random.Generator,
+    ) -> None:
+        """Add the gaps' future to `path` (n, steps, m), drawn given the conditions on it."""
+        struck, quarter = self._struck, rows_a_year(self._fit.freq) / 4
+        h = min(self._steps - self.edge, int(np.ceil(_QUARTERS * quarter)))
+        left = _LEFT ** (np.arange(1, h + 1) / quarter)
+        walk = left[:, None] * np.tri(h) * _SD / np.sqrt(quarter)
+        later, sizes = path[:, self.edge : self.edge + h], np.empty((future.n, len(struck)))
+        effects = np.empty((len(struck), h, h))  # of the walks' steps, for a gap of 1
+        for at, order in enumerate(self._orders()):
+            level = np.pad(gaps[:, :, at], ((0, 0), (1, 0)))
+            for _ in range(order):
+                level = level.cumsum(axis=1)
+            sizes[:, at] = level[:, -1]
+            later[:, :, struck[at]] += np.diff(np.hstack([level, level[:, -1:] * left]), order)[
+                :, -h:
+            ]
+            effects[at] = np.diff(walk, order, axis=0, prepend=np.zeros((order, h)))
+        correlation = _CORRELATION + (1 - _CORRELATION) * np.eye(len(struck))
+
+        def add(steps: Array) -> None:
+            later[:, :, struck] += np.einsum(
+                "jts,nsj,nj->ntj", effects, steps, sizes, optimize=True
+            )
+
+        add(rng.standard_normal((future.n, h, len(struck))) @ np.linalg.cholesky(correlation).T)
+        if known is None or not (own := np.isin(known.series, struck)).any():
+            return
+        # Otherwise ordinary shocks would have to undo a gap of many times their size. Beside it
+        # they are small, so here they count as independent noise.
+        known, shocks = known.select(own), rng.standard_normal(path.shape)
+        noise = known.sums(Dynamics(future.coefs, future.impact, future.scales).simulate(shocks))
+        misses = known.values - known.sums(path, self._fit.completed.rows(batch)) - noise
+        series = np.searchsorted(struck, known.series)
+        weights = known.weights[:, known.before + self.edge :][:, :h]
+        loadings = np.einsum("rt,rts->rs", weights, effects[series, : weights.shape[1]])
+        cov = loadings @ loadings.T * correlation[series][:, series]
+        cov = cov * sizes[:, series, None] * sizes[:, None, series]
+        cov += np.diag((noise**2).mean(axis=0) + known.sd**2)
+        pulls = np.linalg.solve(cov, misses[..., None])[..., 0] * sizes[:, series]
+        add(np.einsum("nr,rs,rj->nsj", pulls, loadings, correlation[series], optimize=True))

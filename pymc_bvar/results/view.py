@@ -63,10 +63,14 @@ class Fit:
         self.series = [str(name) for name in observed["series"].values]
         #: The data (N, m) as they were published. For the VAR's own past, see `history`.
         self.observed: Array = observed.values
-        #: Whether some of them are NaN, and were drawn with the parameters.
+        #: Whether some cells were drawn with the parameters: those that are NaN, or `at_bound`.
         self.is_incomplete = "incomplete" in self.model
         #: The series whose equations hold no other series.
         self.exogenous_block: list[str] = self.model.get("exogenous_block", [])
+        #: The value at or below which each of these series is at its floor, and whether that floor
+        #: is estimated. If not, the floor is the value itself.
+        self.lower_bound: dict[str, float] = self.model.get("lower_bound", {})
+        self.bound_is_estimated: bool = self.model.get("bound_is_estimated", False)
         self.crashes = [Crash(**each) for each in self.model.get("crashes", [])]
         self.index: pd.Index = to_index(observed["time"].values, self.freq)
         self.shape = (posterior.sizes["chain"], posterior.sizes["draw"])
@@ -133,11 +137,17 @@ class Fit:
         return self.vintage.through(self.index[-1]).means.to_numpy()
 
     @cached_property
+    def at_bound(self) -> Array:
+        """Whether each published value (N, m) is at its series' floor."""
+        return self.observed <= [self.lower_bound.get(name, -np.inf) for name in self.series]
+
+    @cached_property
     def completed(self) -> Completed:
-        """The data, and each draw's values of the cells that were not published."""
+        """The data, and each draw's shadow rates and values of the cells that were unpublished."""
         table = pd.DataFrame(self.observed, self.index, self.series)
         if not self.is_incomplete:
             return Completed(table, np.empty((self.n_draws, 0)))
+        table = table.mask(self.at_bound)
         drawn = self.draws("imputed")
         positions = pd.Index(self.posterior["cell"].values).get_indexer_for(cell_labels(table))
         if len(positions) != drawn.shape[1] or (positions < 0).any():

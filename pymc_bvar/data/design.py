@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..exceptions import DataError, ModelError, listing, prefixed, spelt
 from .calendar import span, window
-from .crashes import Crash, crashes
+from .crashes import Crash, crashes, rows_of
 from .exogenous import estimable_terms
 from .incomplete.aggregation import at_own_frequency
 from .incomplete.unknowns import Unknowns, first_rows_prior, scale_ratio, unknowns_of
 from .names import match_names
 from .panel import Panel
-from .scales import MIN_ROWS, own_past
+from .scales import MIN_ROWS, lone_outliers, own_past
 
 _MIN_PUBLISHED = 8  # values of a series with gaps
 
@@ -49,6 +50,9 @@ class Design:
         The d terms of X; and all of the model's, as in a result, where the others' effect is 0.
     published : (N, m)
         `values`, with NaN where none was published. A slower series has its mean over the rows.
+    ordinary : DataFrame (N, m)
+        All that a prior may know of the data, in their units: the published values, with NaN in
+        place of those that set no prior. `mean`, `sd` and `scales` are of these.
     unknowns : Unknowns, optional
         The cells to be drawn. `values`, Y and X hold a stand-in there, from which samplers start.
     exogenous_block : tuple of str
@@ -72,6 +76,7 @@ class Design:
     exog_names: tuple[str, ...]
     exog_labels: tuple[str, ...]
     published: np.ndarray
+    ordinary: pd.DataFrame
     unknowns: Unknowns | None
     exogenous_block: tuple[str, ...] = ()
     crashes: tuple[Crash, ...] = ()
@@ -93,17 +98,29 @@ class Design:
         return np.flatnonzero(np.r_[np.tile(self.in_block, self.lags), unlagged])
 
     @property
+    def ignored(self) -> np.ndarray:
+        """Whether each of the N periods has a published value that sets no prior."""
+        return (np.isnan(self.ordinary.to_numpy()) & ~np.isnan(self.published)).any(axis=1)
+
+    @property
+    def ordinary_rows(self) -> np.ndarray:
+        """Whether each row (T,) of Y and X is free of such periods, unless too few are."""
+        free = ~sliding_window_view(self.ignored, self.lags + 1).any(axis=1)
+        return free | (free.sum() < MIN_ROWS)
+
+    @property
     def first_values(self) -> np.ndarray:
-        """Each series' mean (m,) over the first p rows, or else its first published value."""
-        if self.unknowns is None:
+        """Each series' mean (m,) over the first p rows, or else its first ordinary value."""
+        if self.unknowns is None and not self.ignored[: self.lags].any():
             return self.values[: self.lags].mean(axis=0)
-        table = pd.DataFrame(self.published)
+        table = pd.DataFrame(_rescaled(self.ordinary, self.mean, self.sd))
         return table[: self.lags].mean().fillna(table.bfill().iloc[0]).to_numpy()
 
     @property
     def spread(self) -> np.ndarray:
         """Each series' standard deviation (m,) on the scale of Y: 1 if it was standardised."""
-        return np.where(self.sd == 1, np.nanstd(self.published, axis=0, ddof=1), 1.0)
+        values = _rescaled(self.ordinary, self.mean, self.sd)
+        return np.where(self.sd == 1, np.nanstd(values, axis=0, ddof=1), 1.0)
 
     @property
     def n_rows(self) -> int:
@@ -197,7 +214,7 @@ def build_design(
     find_crashes: bool = False,
     exogenous_block: object = None,
 ) -> Design:
-    """The design matrices of `panel`. With `robust_scales`, outliers do not count in the scales.
+    """The design matrices of `panel`. With `robust_scales`, outliers set no prior.
 
     Without `standardize`, `centre` still centres the series and standardises the exogenous terms,
     which changes no lag coefficient.
@@ -211,11 +228,14 @@ def build_design(
         )
     if panel.is_incomplete:
         _refuse_short_series(panel, lags)
-    published, mean, sd = _standardized(panel.means.to_numpy(), standardize, centre)
+    found = crashes(panel.whole_vintage) if robust_scales else ()
+    ordinary = _without_outliers(panel.means, found) if robust_scales else panel.means
+    usual, mean, sd = _standardized(ordinary, standardize, centre)
+    published = _rescaled(panel.means, mean, sd)
     terms = y.iloc[:, :0] if panel.exog is None else estimable_terms(panel.exog, lags)
-    exog, exog_mean, exog_sd = _standardized(terms.to_numpy(), standardize or centre)
-    scales, autocorrelation = _own_past(panel, published, exog, lags, robust_scales)
-    exact = scales <= 1e-9 * np.nanstd(published, axis=0)
+    exog, exog_mean, exog_sd = _standardized(terms, standardize or centre)
+    scales, autocorrelation = _own_past(panel, usual, exog, lags, robust_scales)
+    exact = scales <= 1e-9 * np.nanstd(usual, axis=0)
     if exact.any():
         raise DataError(
             f"{listing(np.array(series)[exact])} can be predicted exactly from its own past "
@@ -224,7 +244,7 @@ def build_design(
         )
     values, unknowns = published, None
     if panel.is_incomplete:
-        start = first_rows_prior(panel.vintage, scales * sd)
+        start = first_rows_prior(panel.vintage, scales * sd, ordinary)
         unknowns = unknowns_of(panel.vintage, start).standardized(mean, sd).roughened()
         values = unknowns.values
     return Design(
@@ -243,10 +263,23 @@ def build_design(
         exog_names=tuple(terms.columns),
         exog_labels=() if panel.exog is None else tuple(panel.exog.columns),
         published=published,
+        ordinary=ordinary,
         unknowns=unknowns,
         exogenous_block=_block_of(exogenous_block, series),
-        crashes=crashes(panel.whole_vintage) if find_crashes else (),
+        crashes=found if find_crashes else (),
     )
+
+
+def _without_outliers(means: pd.DataFrame, found: tuple[Crash, ...]) -> pd.DataFrame:
+    """NaN in the crashes and for lone outliers, unless those are all that a series has."""
+    rest = means.to_numpy(copy=True)
+    for crash in found:
+        rest[rows_of(crash, means.index)] = np.nan
+    few = (~np.isnan(rest)).sum(axis=0) < _MIN_PUBLISHED
+    rest[:, few] = means.to_numpy()[:, few]
+    varies = np.nanmax(rest, axis=0) > np.nanmin(rest, axis=0)
+    ignored = (np.isnan(rest) | lone_outliers(rest)) & varies
+    return means.mask(ignored) if ignored.any() else means
 
 
 def _block_of(names: object, series: tuple[str, ...]) -> tuple[str, ...]:
@@ -291,7 +324,7 @@ def _own_past(
         values, terms, ratio = published[:, column], exog, 1.0
         if name in panel.slower:
             own = at_own_frequency(pd.Series(values, panel.y.index), panel.slower[name].freq)
-            values, ratio = own.to_numpy(), scale_ratio(panel.vintage, name)
+            values, ratio = own.to_numpy(), scale_ratio(panel.vintage, name, own)
             terms = np.empty((len(own), 0))
         past = own_past(values[:, None], terms, _own_order(panel, name, lags), robust)
         found[:, column] = past[:, 0] * [ratio, 1]
@@ -299,10 +332,14 @@ def _own_past(
 
 
 def _standardized(
-    values: np.ndarray, standardize: bool, centre: bool = False
+    table: pd.DataFrame, standardize: bool, centre: bool = False
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    # One memory order, so that the same numbers give the same draws however they arrived.
-    values = np.array(values, dtype=float, order="C")
+    values = _rescaled(table, 0.0, 1.0)
     mean = np.nanmean(values, axis=0) if standardize or centre else np.zeros(values.shape[1])
     sd = np.nanstd(values, axis=0, ddof=1) if standardize else np.ones(values.shape[1])
     return (values - mean) / sd, mean, sd
+
+
+def _rescaled(table: pd.DataFrame, mean: np.ndarray | float, sd: np.ndarray | float) -> np.ndarray:
+    # One memory order, so that the same numbers give the same draws however they arrived.
+    return (np.array(table, dtype=float, order="C") - mean) / sd

@@ -12,6 +12,20 @@ _OUTLIER_RANGES = 5
 _MAX_OUTLIER_SHARE, _CRISIS_ROWS = 0.1, 12
 # A straight line of N rows has the sample autocorrelation 1 - 3 / N, so a short trend hides.
 _SHORT_SAMPLE = 60
+# One wrong level makes three wrong second differences. FRED's heaviest tails come to a ratio of 6.
+_LONE_CELLS, _LONE_RATIO = 3, 7
+
+
+def lone_outliers(values: np.ndarray) -> np.ndarray:
+    """Whether each of the values (N, m) lies many times as far from the median as the rest."""
+    known = ~np.isnan(values)
+    if len(values) < _CRISIS_ROWS:
+        return np.zeros_like(known)
+    distance = np.nan_to_num(np.abs(values - np.nanmedian(values, axis=0)))
+    largest = -np.sort(-distance, axis=0)[: _LONE_CELLS + 1]
+    apart = (largest[:-1] > _LONE_RATIO * largest[1:]) & (largest[-1] > 1e-9 * largest[0])
+    least = np.where(apart, largest[:-1], np.inf).min(axis=0)
+    return (distance >= least) & (known.sum(axis=0) >= _CRISIS_ROWS)
 
 
 def own_past(values: np.ndarray, exog: np.ndarray, lags: int, robust: bool) -> np.ndarray:

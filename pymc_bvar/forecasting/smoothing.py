@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data.design import lag_matrix
-from ..data.incomplete.unknowns import first_rows_prior, unknowns_of
+from ..data.incomplete.unknowns import unknowns_of
 from ..data.incomplete.vintage import Vintage
 from ..dynamics.conditioning import Conditions
 from ..dynamics.stability import side_by_side
@@ -52,8 +52,7 @@ class Smoother:
 
         self._fit, self._future = fit, future
         self._skipped = fit.index.get_loc(vintage.index[0])
-        start = first_rows_prior(fit.vintage.through(fit.index[-1]), fit.constants["scales"].values)
-        self.unknowns = unknowns = unknowns_of(vintage, start)
+        self.unknowns = unknowns = unknowns_of(vintage, fit.first_rows_prior)
         m, Z = len(fit.series), unknowns.matrix
         self._constants, loadings = np.empty(len(sums)), np.empty((Z.shape[1], len(sums)))
         for at, (column, first, weights, offset) in enumerate(sums):

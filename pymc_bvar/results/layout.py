@@ -12,6 +12,7 @@ import xarray as xr
 from ..compatibility import InferenceData, from_groups
 from ..data.calendar import to_times
 from ..data.design import COEFFICIENT_DIMS
+from ..data.incomplete.unknowns import first_rows_prior
 from ..kernels.arrays import Array
 from ..specification.roles import OPTIONS
 from ..specification.sampling import Dims
@@ -123,6 +124,9 @@ def assemble(
         "series_sd": ("series", design.sd.copy()),
         "scales": ("series", design.scales * design.sd),
     }
+    if panel.is_incomplete and not design.ordinary.equals(panel.means):
+        start = first_rows_prior(panel.vintage, design.scales * design.sd, design.ordinary)
+        constants["first_rows_prior"] = (("autoregression", "series"), list(start))
     if len(panel.ragged):
         constants["ragged"] = table(panel.ragged, "ragged_time")
     if not panel.given.equals(panel.raw.index):

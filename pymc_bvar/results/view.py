@@ -12,7 +12,7 @@ import xarray as xr
 from ..compatibility import InferenceData, from_groups, to_groups
 from ..data.calendar import to_index
 from ..data.crashes import Crash
-from ..data.incomplete.unknowns import cell_labels
+from ..data.incomplete.unknowns import Autoregression, cell_labels, first_rows_prior
 from ..data.incomplete.vintage import Vintage
 from ..data.transforms import Rule
 from ..dynamics.system import Dynamics
@@ -140,6 +140,14 @@ class Fit:
     def at_bound(self) -> Array:
         """Whether each published value (N, m) is at its series' floor."""
         return self.observed <= [self.lower_bound.get(name, -np.inf) for name in self.series]
+
+    @cached_property
+    def first_rows_prior(self) -> Autoregression:
+        """That of unknown cells which have no lags."""
+        if "first_rows_prior" in self.constants:
+            return Autoregression(*self.constants["first_rows_prior"].values)
+        fitted = self.vintage.through(self.index[-1])
+        return first_rows_prior(fitted, self.constants["scales"].values, fitted.means)
 
     @cached_property
     def completed(self) -> Completed:

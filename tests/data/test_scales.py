@@ -8,6 +8,9 @@ from statsmodels.tsa.stattools import acf
 
 import pymc_bvar as bv
 from pymc_bvar.data.scales import own_past
+from pymc_bvar.priors.conjugate.subspace import _scaled_components
+from pymc_bvar.priors.independent.autoregressive import autoregressions
+from pymc_bvar.results.view import Fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::pymc_bvar.Notice")
 
@@ -102,3 +105,54 @@ def test_a_short_trend_is_persistent_and_short_noise_is_not(rows, prior):
     line = np.arange(rows) + 0.3 * noise
     data = pd.DataFrame({"up": line, "down": np.exp(-line / 20), "noise": noise})
     assert constants(bv.BVAR(data, 1, prior))["own_lag_mean"].values.tolist() == [1, 1, 0]
+
+
+def _calm():
+    values = np.random.default_rng(5).normal(2, 1, (160, 3))
+    return pd.DataFrame(values, pd.period_range("1985Q1", periods=160, freq="Q"), list("abc"))
+
+
+def _priors(data, **options):
+    """Every number that a prior takes from the data."""
+    spec = bv.BVAR(data, 2, steady_state=bv.LocalMean(), volatility=bv.StudentT(), **options).spec
+    design = spec.design
+    parts = [design.mean, design.sd, design.spread, design.scales, design.autocorrelation]
+    parts += [design.first_values, autoregressions(design), _scaled_components(design) ** 2]
+    parts += [*bv.SteadyState()._moments(spec), spec.steady_state._step_sd(spec)]
+    return np.concatenate([each.ravel() for each in parts])
+
+
+@pytest.mark.parametrize("standardize", [True, False])
+@pytest.mark.parametrize("rows", [["2020Q2", "2020Q3"], ["1999Q3"], ["1985Q1"]])
+def test_the_size_of_a_crash_or_of_a_lone_outlier_sets_no_prior(rows, standardize):
+    one, other = _calm(), _calm()
+    for data, size in ((one, 40), (other, -900)):
+        data.loc[rows, "a"] += size
+    priors = [_priors(each, standardize=standardize) for each in (one, other)]
+    np.testing.assert_allclose(*priors, atol=1e-9)
+
+
+def test_the_default_steady_state_is_of_the_other_rows():
+    data = _calm()
+    data.loc["2020Q2"] -= 30
+    model = bv.BVAR(data, 2, steady_state=bv.SteadyState(), volatility=bv.StudentT())
+    rest = data.drop(pd.Period("2020Q2"))
+    np.testing.assert_allclose(model.steady_state._moments(model.spec), [rest.mean(), rest.std()])
+
+
+def test_a_series_that_moves_only_in_a_crash_keeps_that_move():
+    data = _calm().assign(c=0.0)
+    data.loc["2020Q2"] -= 30
+    design = bv.BVAR(data, 2, volatility=bv.StochasticVolatility()).spec.design
+    assert design.sd[2] == pytest.approx(data["c"].std())
+
+
+def test_a_fit_keeps_the_prior_of_its_first_rows():
+    data = _calm()
+    data.loc["2020Q2"] -= 30
+    data.iloc[1, 0] = np.nan
+    model = bv.BVAR(data, 2, volatility=bv.StudentT())
+    kept = Fit(model.fit(draws=2, tune=2, chains=1, progressbar=False)).first_rows_prior
+    rest = data.drop(pd.Period("2020Q2"))
+    np.testing.assert_allclose(kept.centre, rest.mean())
+    assert kept.first_sd.max() < 1.2

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import null_space
 
-from pymc_bvar.data.incomplete.unknowns import first_rows_prior
 from pymc_bvar.results.view import Fit
 
 from .simulation import simulate
@@ -53,7 +52,7 @@ def dense(idata, raw, rules, steps, widths=None, draw=0, multipliers=None):
     fit = Fit(idata)
     coefs, cov = fit.draws("coefs")[draw], fit.draws("cov")[draw]
     (p, m, _), rows = coefs.shape, len(fit.index) + steps
-    start = first_rows_prior(fit.vintage.through(fit.index[-1]), fit.constants["scales"].values)
+    start = fit.first_rows_prior
     H, constant, root = np.eye(rows * m), np.zeros((rows, m)), np.zeros((rows * m, rows * m))
     for t in range(rows):
         own = slice(t * m, t * m + m)

@@ -154,28 +154,28 @@ def _difference(order: int) -> np.ndarray:
     return np.diff(np.eye(1, _LONGEST + order, order)[0], order)
 
 
-def own_persistence(vintage: Vintage, name: str) -> float:
-    """The AR(1) coefficient between rows that the published values suggest, from 0 to 1."""
+def own_persistence(vintage: Vintage, name: str, means: pd.Series) -> float:
+    """The AR(1) coefficient between rows that these published `means` suggest, from 0 to 1."""
     length = vintage.aggregation(name).length
     if length > 1 and differences(vintage.rules[name]):
         return 0.0  # averaging correlates the changes of a random walk too
-    values = vintage.means[name].dropna().to_numpy()
+    values = means.dropna().to_numpy()
     now, before = values[1:] - values[1:].mean(), values[:-1] - values[:-1].mean()
     correlation = now @ before / (np.linalg.norm(now) * np.linalg.norm(before) or 1)
     return 1.0 if correlation >= PERSISTENT else max(correlation, 0) ** (1 / length)
 
 
-def scale_ratio(vintage: Vintage, name: str) -> float:
+def scale_ratio(vintage: Vintage, name: str, means: pd.Series) -> float:
     """The sd of a row's shock over that of the published means' own autoregression."""
-    rolling = own_persistence(vintage, name) ** np.arange(vintage.aggregation(name).length)
+    rolling = own_persistence(vintage, name, means) ** np.arange(vintage.aggregation(name).length)
     return 1 / float(np.linalg.norm(np.convolve(vintage.figure_weights(name), rolling)))
 
 
-def first_rows_prior(vintage: Vintage, scales: np.ndarray) -> Autoregression:
-    """From the fitted rows and the `scales` (m,) of the series' shocks, in the data's units."""
-    means, gaps = vintage.means, vintage.cells.isna().any()
+def first_rows_prior(vintage: Vintage, scales: np.ndarray, means: pd.DataFrame) -> Autoregression:
+    """From the fitted rows' `means` and the shocks' `scales` (m,), in the data's units."""
+    gaps = vintage.cells.isna().any()
     persistence = np.array(
-        [own_persistence(vintage, name) if gaps[name] else 0.0 for name in means]
+        [own_persistence(vintage, name, means[name]) if gaps[name] else 0.0 for name in means]
     )
     trends = persistence == 1
     centre = np.where(trends, means.bfill().iloc[0], means.mean())

@@ -310,6 +310,7 @@ def _max_factors(design: Design) -> int:
 @lru_cache(maxsize=1)  # a sampler asks at every step
 def _scaled_components(design: Design) -> Array:
     """The rows d_j v_j' (rank, K) of the centred lags' SVD, with 0 for the deterministic terms."""
-    lags = design.X[:, : design.n_lagged]
-    _, singular, Vt = np.linalg.svd(lags - lags.mean(axis=0), full_matrices=False)
+    lags, rows = design.X[:, : design.n_lagged], design.ordinary_rows
+    centred = (lags - lags[rows].mean(axis=0)) * rows[:, None]
+    _, singular, Vt = np.linalg.svd(centred, full_matrices=False)
     return np.pad(singular[:, None] * Vt, ((0, 0), (0, design.n_regressors - design.n_lagged)))

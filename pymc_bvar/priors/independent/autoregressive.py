@@ -41,7 +41,7 @@ class Autoregressive(NormalPrior):
         design = block.spec.design
         mean = autoregressions(design)[: design.n_lagged].reshape(block.shape).mT
         lag = np.arange(1.0, design.lags + 1)[:, None, None]
-        relative = design.scales[:, None] / design.values.std(axis=0) / lag
+        relative = design.scales[:, None] / design.values[~design.ignored].std(axis=0) / lag
         return mean, values["tightness"] ** 2 * relative**2
 
     def _powers(self, block: Block) -> dict[str, Array | int]:
@@ -53,10 +53,11 @@ def autoregressions(design: Design) -> Array:
 
     So that a short sample serves too, own lag l has the loose prior sd 1 / l.
     """
-    lagged, rest = np.hsplit(design.X, [design.n_lagged])
-    columns = np.hstack([lagged, design.Y])
+    rows = design.ordinary_rows
+    lagged, rest = np.hsplit(design.X[rows], [design.n_lagged])
+    columns = np.hstack([lagged, design.Y[rows]])
     absorbed = np.linalg.lstsq(rest, columns)[0]
-    left = (columns - rest @ absorbed).reshape(design.n_rows, design.lags + 1, -1) / design.scales
+    left = (columns - rest @ absorbed).reshape(len(rest), design.lags + 1, -1) / design.scales
     products = left.T @ left.transpose(2, 0, 1)
     precision = products[:, :-1, :-1] + np.diag(np.arange(1, design.lags + 1) ** 2)
     own = np.linalg.solve(precision, products[:, :-1, -1:])[..., 0]

@@ -44,7 +44,8 @@ class SteadyState(Mean):
     Parameters
     ----------
     mean, sd : float or mapping by series, optional
-        A series that is left out gets its sample mean and standard deviation.
+        A series that is left out gets its sample mean and standard deviation, which under a
+        volatility are without crashes and lone outliers.
     exog_mean, exog_sd : mapping, optional
         The prior of the steady state's shift for each unit of an exogenous term, as
         `{exog: {series: value}}` or `{exog: value}`. What is left out has the mean 0 and a wide sd.
@@ -69,7 +70,7 @@ class SteadyState(Mean):
 
     def _moments(self, spec: Spec) -> tuple[Array, Array]:
         """The prior mean and sd (m,) of each series, in the data's units."""
-        y, series = spec.panel.means.to_numpy(), spec.design.series
+        y, series = spec.design.ordinary.to_numpy(), spec.design.series
         return (
             per_series({} if self.mean is None else self.mean, series, np.nanmean(y, axis=0)),
             per_series({} if self.sd is None else self.sd, series, np.nanstd(y, axis=0, ddof=1)),

@@ -105,7 +105,7 @@ _PANDEMIC = b.Pandemic(
 _COMMON = log_variance(b.CommonVolatility)
 _STOCHASTIC = log_variance(b.StochasticVolatility, "series")
 _OUTLIERS = b.Outliers(
-    np.array([2.0, 4.0, 15.0]), np.array([0.5, 0.3, 0.2]), 2.0, 6.0, (0, 0.7, 0.7)
+    np.array([2.0, 4.0, 15.0]), np.array([0.5, 0.3, 0.2]), 2.0, 6.0, (1, 2), (0.1, 0.2, 0.4)
 )
 COMMON_OUTLIERS = log_variance(b.CommonVolatility, outliers=_OUTLIERS)
 _STOCHASTIC_OUTLIERS = log_variance(b.StochasticVolatility, "series", outliers=_OUTLIERS)

@@ -56,8 +56,10 @@ class PriorDraws:
             sizes = rng.choice(outliers.sizes, shape, p=outliers.shares)
             self.visible["volatility_outlier_probability"] = chance
             chances = np.repeat(chance[:, None], periods, axis=1)
-            for period in np.flatnonzero(outliers.fixed):
-                chances[:, period] = outliers.fixed[period]
+            for period in outliers.crash:
+                chances[:, period] = total = sum(outliers.crash_chances)
+                shares = np.divide(outliers.crash_chances, total)
+                sizes[:, period] = rng.choice(outliers.sizes, chance.shape, p=shares)
             self.visible["outlier_scale"] = np.where(rng.random(shape) < chances, sizes, 1)
 
     def _value(self, hyper):

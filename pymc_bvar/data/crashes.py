@@ -18,7 +18,7 @@ _PANDEMIC = pd.Timestamp("2020-03-01"), pd.Timestamp("2020-06-30")
 # In standard deviations: of a series that is struck, of all series at an unknown date, and of the
 # struck series together in a period that adjoins a crash.
 _STRUCK, _BROAD, _DISTURBED = 4, 7, 3
-_OVER_RECORD = 1.5
+_OVER_RECORD = 1.3
 _YEARS_BEFORE, _YEARS_AFTER = 0.2, 1.25  # how far a crash may reach from its first sign
 _FEWEST_CALM = 12
 _SMOOTH = 0.8  # the changes' sd over the values', below which a series is judged by its changes

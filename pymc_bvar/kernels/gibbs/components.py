@@ -273,14 +273,15 @@ class Outliers:
     """With probability π ~ Beta(alpha, beta), a shock's sd is multiplied by one of `sizes`.
 
     `shares` are their probabilities given an outlier. Each path of log variances has its own π.
-    `fixed` runs from the first period, and takes the place of π wherever it is not 0.
+    In the periods `crash`, `crash_chances` take the place of π times `shares`.
     """
 
     sizes: Array
     shares: Array
     alpha: float
     beta: float
-    fixed: tuple[float, ...] = ()
+    crash: tuple[int, ...] = ()
+    crash_chances: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,40 +22,44 @@ _SHARES = np.r_[
     _EXTREME_SHARE / _EXTREME / (1 / _EXTREME).sum(),
 ]
 _PRIOR_OUTLIERS = 2.5  # what the prior of their probability is worth
-_IN_CRASH = 0.5  # the probability of an outlier in a crash, and while that is among the lags
+# In a crash every other shock is an outlier. Each order of size is as likely, so it says nothing
+# of the persistent volatility.
+_IN_CRASH, _CRASH_SHARES = 0.5, np.gradient(np.log(_SIZES)) / np.gradient(np.log(_SIZES)).sum()
 SQUARES = "aux_squared_shocks"
 
 
 def component(spec: Spec, interval: float) -> components.Outliers:
     """Where the prior expects an outlier every `interval` years, or at most every other row."""
     ordinary = _PRIOR_OUTLIERS * max(interval * rows_a_year(spec.panel.freq) - 1, 1)
-    return components.Outliers(_SIZES, _SHARES, _PRIOR_OUTLIERS, ordinary, (*in_crashes(spec),))
+    crash = (*np.flatnonzero(_in_crash(spec)),), (*(_IN_CRASH * _CRASH_SHARES),)
+    return components.Outliers(_SIZES, _SHARES, _PRIOR_OUTLIERS, ordinary, *crash)
 
 
-def in_crashes(spec: Spec) -> Array:
-    """The probability (T,) of an outlier where a crash fixes it, and 0 where it is learned."""
+def _in_crash(spec: Spec) -> Array:
+    """Whether each period (T, 1) is of a crash, or has one among its lags."""
     design, rows = spec.design, np.zeros(len(spec.panel.y))
     for crash in design.crashes:
         rows += rows_of(crash, spec.panel.y.index)
-    return _IN_CRASH * (np.convolve(rows, np.ones(design.lags + 1), "valid") > 0)
+    return np.convolve(rows, np.ones(design.lags + 1), "valid")[:, None] > 0
 
 
-def _log_odds(squares: Any, probability: Any, shocks: int, log: Any) -> Any:
-    """Each size's log weight (..., T, paths, sizes), over the density of a shock of size 1."""
-    fit = squares[..., None] / 2 * (1 - _SIZES**-2.0) + np.log(_SHARES) - shocks * np.log(_SIZES)
-    return fit + log(probability)[..., None]
+def _log_weights(squares: Any, probability: Any, crash: Any, shocks: int, xp: Any) -> Any:
+    """Of 1 and of each size (..., T, paths, ·), over the density of a shock of size 1."""
+    chance = xp.where(crash, _IN_CRASH, probability)[..., None]
+    shares = np.where(np.asarray(crash)[..., None], _CRASH_SHARES, _SHARES)
+    fit = squares[..., None] / 2 * (1 - _SIZES**-2.0) + np.log(shares) - shocks * np.log(_SIZES)
+    ordinary = xp.broadcast_to(xp.log1p(-chance), (*squares.shape, 1))
+    return xp.concatenate([ordinary, fit + xp.log(chance)], -1)
 
 
 def sum_out(spec: Spec, prior: components.Outliers, squares: Any, dims: tuple[str, ...]) -> None:
     """Turn the current model's normal likelihood into the mixture, from `squares` (T, paths)."""
     shocks = 1 if dims else spec.design.n_series
     probability = pt.atleast_1d(pm.Beta(PROBABILITY, prior.alpha, prior.beta, dims=dims or None))
-    if any(prior.fixed):
-        fixed = np.array(prior.fixed)[:, None]
-        probability = pt.where(fixed > 0, fixed, probability)
-    odds = _log_odds(pm.Deterministic(SQUARES, squares), probability, shocks, pt.log)
-    ordinary = pt.broadcast_to(pt.log1p(-probability)[..., None], (*squares.shape, 1))
-    pm.Potential("outliers", pm.math.logsumexp(pt.concatenate([ordinary, odds], -1), -1).sum())
+    weights = _log_weights(
+        pm.Deterministic(SQUARES, squares), probability, _in_crash(spec), shocks, pt
+    )
+    pm.Potential("outliers", pm.math.logsumexp(weights, -1).sum())
 
 
 def recover(
@@ -65,27 +69,27 @@ def recover(
     if SQUARES not in posterior:
         raise ModelError(f"The trace lacks {SQUARES}. Keep all of its variables.")
     squares = posterior[SQUARES].transpose("chain", "draw", ...).values
-    chance = posterior[PROBABILITY].transpose("chain", "draw", ...).values
-    chance, scales = chance.reshape(*squares.shape[:2], -1), np.empty(squares.shape)
-    chance, shocks = by_period(spec, chance), 1 if dims else spec.design.n_series
+    return with_scales(spec, posterior, squares, 1 if dims else spec.design.n_series, rng)
+
+
+def with_scales(
+    spec: Spec, draws: xr.Dataset, squares: Array, shocks: int, rng: np.random.Generator
+) -> xr.Dataset:
+    """With `outlier_scale` given `squares` (chain, draw, T, paths). No `shocks` give its prior."""
+    path = draws["volatility"].transpose("chain", "draw", "time", ...)
+    chance = draws[PROBABILITY].transpose("chain", "draw", ...).values
+    scales, crash = np.empty(squares.shape), _in_crash(spec)
     for at in np.ndindex(squares.shape[:2]):
-        scales[at] = given(squares[at], chance[at], shocks, rng)
-    scales = scales if dims else scales[..., 0]
-    return posterior.assign(outlier_scale=(("chain", "draw", "time", *dims), scales))
+        scales[at] = given(squares[at], chance[at], shocks, rng, crash)
+    return draws.assign(outlier_scale=(path.dims, scales.reshape(path.shape)))
 
 
-def by_period(spec: Spec, probability: Array) -> Array:
-    """The learned `probability` (..., paths) in the sample's periods: (..., T, paths)."""
-    fixed = in_crashes(spec)[:, None]
-    return np.where(fixed > 0, fixed, probability[..., None, :])
-
-
-def given(squares: Array, probability: Array, shocks: int, rng: np.random.Generator) -> Array:
+def given(
+    squares: Array, probability: Array, shocks: int, rng: np.random.Generator, crash: Any = False
+) -> Array:
     """Scales (..., T, paths) given sums of `shocks` squares, and a `probability` for each."""
-    odds = _log_odds(squares, probability, shocks, np.log)
-    ordinary = np.broadcast_to(np.log1p(-probability)[..., None], (*odds.shape[:-1], 1))
-    below = softmax(np.concatenate([ordinary, odds], -1), axis=-1).cumsum(axis=-1)[..., :-1]
-    return np.r_[1, _SIZES][(below < rng.random(ordinary.shape)).sum(axis=-1)]
+    below = softmax(_log_weights(squares, probability, crash, shocks, np), axis=-1).cumsum(axis=-1)
+    return np.r_[1, _SIZES][(below[..., :-1] < rng.random((*squares.shape, 1))).sum(axis=-1)]
 
 
 def simulate(probability: Array, steps: int, rng: np.random.Generator) -> Array:

@@ -125,10 +125,8 @@ class _LogVariances(Volatility):
     def _recover_prior(self, spec: Spec, drawn: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
         if not self.outliers:
             return drawn
-        path = drawn["volatility"]
-        chance = drawn[outliers.PROBABILITY].values.reshape(path.sizes["draw"], -1)
-        scales = outliers.simulate(outliers.by_period(spec, chance), path.sizes["time"], rng)
-        return drawn.assign(outlier_scale=(path.dims, scales.reshape(path.shape)))
+        shape = drawn["volatility"].shape
+        return outliers.with_scales(spec, drawn, np.zeros(shape).reshape(*shape[:3], -1), 0, rng)
 
     def _outliers(self, spec: Spec) -> components.Outliers | None:
         return outliers.component(spec, self.outlier_interval) if self.outliers else None

@@ -37,14 +37,14 @@ def test_humps_keep_the_paths_distribution_with_the_scales_summed_out():
     h[:, 0] /= np.sqrt(1 - persistence**2)
     for t in range(1, len(squares)):
         h[:, t] += persistence * h[:, t - 1]
-    fixed = np.array([0, 0, 0, 0, 0.6, 0, 0, 0, 0])
-    chances = np.where(fixed, fixed, chance)
-    mixture = zip([1 - chances, *np.outer(shares, chances)], [1, *sizes], strict=True)
+    crash, in_crash = np.array([0, 0, 0, 0, 1, 0, 0, 0, 0]), np.array([0.1, 0.5])
+    chances = np.where(crash, in_crash[:, None], chance * shares[:, None])
+    mixture = zip([1 - chances.sum(axis=0), *chances], [1, *sizes], strict=True)
     density = sum(p * stats.norm.pdf(np.sqrt(squares), 0, k * np.exp(h / 2)) for p, k in mixture)
     start, weights = resampled(h, np.log(density + 1e-300).sum(axis=1), rng)
     paths, settings = start.copy(), np.repeat([(1 + persistence) / 2, variance], N)
     outliers = OutlierScales(
-        np.ones(paths.shape), np.full(N, chance), sizes, shares, 1.0, 1.0, fixed
+        np.ones(paths.shape), np.full(N, chance), sizes, shares, 1.0, 1.0, crash, in_crash
     )
     for _ in range(5):
         draw_humps(outliers, paths, np.tile(squares, (N, 1)), settings, np.zeros(2), stream_of(rng))

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...compiled import Stream, kernel, leaf
+from ...compiled import Stream, inner, kernel, leaf
 from .. import components
 from ..chain import Output
 
@@ -29,13 +29,17 @@ class OutlierScales(NamedTuple):
     shares: Array
     alpha: float
     beta: float
-    fixed: Array  # (T,)
+    crash: Array  # (T,): 1 in its periods, and else 0
+    crash_chances: Array
 
     @classmethod
     def start(cls, prior: components.Outliers, paths: int, periods: int) -> "OutlierScales":
         probability = np.full(paths, prior.alpha / (prior.alpha + prior.beta))
-        fixed = np.r_[prior.fixed, np.zeros(periods - len(prior.fixed))]
-        return cls(np.ones((paths, periods)), probability, **vars(prior) | {"fixed": fixed})
+        crash = {
+            "crash": np.isin(np.arange(periods), prior.crash).astype(np.int64),
+            "crash_chances": np.array(prior.crash_chances or prior.shares / 2),
+        }
+        return cls(np.ones((paths, periods)), probability, **vars(prior) | crash)
 
     def outputs(self, by_shock: bool) -> list[Output]:
         dims = ("series",) if by_shock else ()
@@ -48,13 +52,24 @@ class OutlierScales(NamedTuple):
 
 
 @leaf
-def _log_mixture(square: float, chance: float, weights: Array, precisions: Array) -> float:
+def _log_mixture(square: float, log_odds: Array, sizes: Array) -> float:
     # The last scale is the largest, so no term overflows relative to its own.
-    least = precisions[-1]
-    total = (1 / chance - 1) * math.exp(-square * (1 - least) / 2)
-    for k in range(len(precisions)):
-        total += weights[k] * math.exp(-square * (precisions[k] - least) / 2)
+    least = 1 / sizes[-1] ** 2
+    total = math.exp(-square * (1 - least) / 2)
+    for k in range(len(sizes)):
+        total += math.exp(log_odds[k] - square * (1 / sizes[k] ** 2 - least) / 2)
     return math.log(total) - square * least / 2
+
+
+@inner
+def _log_odds(outliers: OutlierScales, path: int, shocks: int) -> Array:
+    """Of each size against 1, if the shocks are 0: (2, sizes), outside a crash and in one."""
+    odds = np.empty((2, len(outliers.sizes)))
+    chance, in_crash = outliers.probability[path], outliers.crash_chances.sum()
+    for k, size in enumerate(outliers.sizes):
+        odds[0, k] = math.log(outliers.shares[k] * chance / (1 - chance)) - shocks * math.log(size)
+        odds[1, k] = math.log(outliers.crash_chances[k] / (1 - in_crash)) - shocks * math.log(size)
+    return odds
 
 
 @kernel
@@ -68,7 +83,6 @@ def draw_humps(
     `draw_log_variances`. `draw_outliers` must come next.
     """
     rng, (n, size) = stream[0], paths.shape
-    precisions, weights = 1 / outliers.sizes**2, outliers.shares / outliers.sizes
     spikes, new = np.empty(size, dtype=np.int64), np.empty(size)
     fits, new_fits = np.empty(size), np.empty(size)
     for i in range(n):
@@ -77,7 +91,7 @@ def draw_humps(
             calm = q[i, max(t - _CALM, 0) : t].mean()
             spikes[count] = t
             count += q[i, t] > _SPIKE * calm
-        fits[:] = np.nan
+        fits[:], log_odds = np.nan, _log_odds(outliers, i, 1)
         for _ in range(_HUMPS if count else 0):
             half = _HALF_WIDTHS[0] + (_HALF_WIDTHS[1] - _HALF_WIDTHS[0]) * rng.random()
             centre = spikes[int(count * rng.random())] + half * (rng.random() - 0.25) / 2
@@ -86,10 +100,10 @@ def draw_humps(
             ratio = 0.0
             for t in range(first, last):
                 new[t] = h[t] + height * max(1 - abs(t - centre) / half, 0.0)
-                chance = outliers.fixed[t] if outliers.fixed[t] else outliers.probability[i]
+                own = log_odds[outliers.crash[t]]
                 if math.isnan(fits[t]):
-                    fits[t] = _log_mixture(q[i, t] * math.exp(-h[t]), chance, weights, precisions)
-                new_fits[t] = _log_mixture(q[i, t] * math.exp(-new[t]), chance, weights, precisions)
+                    fits[t] = _log_mixture(q[i, t] * math.exp(-h[t]), own, outliers.sizes)
+                new_fits[t] = _log_mixture(q[i, t] * math.exp(-new[t]), own, outliers.sizes)
                 ratio += new_fits[t] - fits[t] - (new[t] - h[t]) / 2
             for t in range(first, min(last + 1, size)):
                 now = new[t] if t < last else h[t]
@@ -110,22 +124,19 @@ def draw_humps(
 @kernel
 def draw_outliers(outliers: OutlierScales, squares: Array, shocks: int, stream: Stream) -> None:
     """`squares` (paths, T) each sum `shocks` squares, over the persistent variance."""
-    scales, probability, sizes, shares, alpha, beta, fixed = outliers
-    rng, learned, odds = stream[0], len(fixed) - np.count_nonzero(fixed), np.empty(len(sizes))
-    log_weights = np.log(shares) - shocks * np.log(sizes)
-    most = np.exp(log_weights).sum()
+    scales, probability, sizes, _, alpha, beta, crash, _ = outliers
+    rng, learned, odds = stream[0], len(crash) - crash.sum(), np.empty(len(sizes))
     for i in range(len(scales)):
-        count = 0
-        for t in range(len(fixed)):
-            chance = fixed[t] if fixed[t] else probability[i]
-            prior_odds = chance / (1 - chance)
+        log_odds, count = _log_odds(outliers, i, shocks), 0
+        most = np.exp(log_odds[0]).sum()
+        for t in range(len(crash)):
             u, half, scales[i, t] = rng.random(), squares[i, t] / 2, 1.0
             # A bound on the odds settles nearly every ordinary shock at one exponential.
-            if u * math.exp(-half) > (1 - u) * prior_odds * most:
+            if not crash[t] and u * math.exp(-half) > (1 - u) * most:
                 continue
             top = -half
             for k in range(len(sizes)):
-                odds[k] = math.log(prior_odds) + log_weights[k] - half / sizes[k] ** 2
+                odds[k] = log_odds[crash[t], k] - half / sizes[k] ** 2
                 top = max(top, odds[k])
             total = math.exp(-half - top)
             for k in range(len(sizes)):
@@ -135,7 +146,7 @@ def draw_outliers(outliers: OutlierScales, squares: Array, shocks: int, stream: 
             for k in range(len(sizes)):
                 left -= odds[k]
                 if left < 0:
-                    scales[i, t], count = sizes[k], count + (fixed[t] == 0)
+                    scales[i, t], count = sizes[k], count + 1 - crash[t]
                     break
         ones, rest = rng.standard_gamma(alpha + count), rng.standard_gamma(beta + learned - count)
         probability[i] = ones / (ones + rest)

@@ -23,7 +23,7 @@ from ..results.view import Fit
 from ..specification.spec import rows_a_year
 
 # After q quarters, a gap is _LEFT^q × (1 + _SD × a standard random walk) of what it was.
-_LEFT, _SD = 0.65, 0.4
+_LEFT, _SD = 0.6, 0.4
 _CORRELATION = 0.8  # of two series' walks
 _QUARTERS = 32  # after which nothing is left
 

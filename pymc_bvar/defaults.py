@@ -2,6 +2,7 @@
 
 from .data.incomplete.aggregation import suggested_lags
 from .data.panel import Panel
+from .data.transforms import rows_lost
 from .exceptions import ModelError, listing, spelt
 from .priors.conjugate.base import conjugacy_conflict
 from .priors.conjugate.minnesota import Minnesota
@@ -66,6 +67,12 @@ def checked_spec(spec: Spec, sparsify: SAVS | None) -> Spec:
             )
         if sparsify is not None:
             sparsify._check_exogenous_block()
+    for name in spec.design.lower_bound:
+        if spec.source and rows_lost(spec.source.rules.get(name, "level")):
+            raise ModelError(
+                f"{spelt('lower_bound')}: {name!r} came in changes, and a bound needs its level. "
+                "Read it untransformed, or give it no bound."
+            )
     for declaration in spec.declarations.values():
         declaration._check(spec)
     return spec.prior._adapted(spec)

@@ -13,6 +13,7 @@ from .builder.rotated import suited_to_rotation
 from .compatibility import InferenceData
 from .data.design import build_design, first_scored_row
 from .data.incomplete.aggregation import notice_few_lags
+from .data.incomplete.bounds import mention_bounds
 from .data.notices import notice_nonstationary
 from .data.panel import Panel, build_panel
 from .data.source import Source, source_of
@@ -78,6 +79,10 @@ class BVAR:
     exogenous_block : list of str, optional
         Block exogeneity: no other series' lags enter these series' equations, as for the world in
         a model of a small open economy. It takes `Minnesota` or an independent prior.
+    lower_bound : "auto" or mapping by series, optional
+        The series is the larger of this value and a shadow value, which the VAR describes and
+        `imputed` returns. It must be modelled as a level. "auto" finds interest rates in percent
+        from their values, takes them to be at a floor from 0.25 down, and lets that floor move.
 
     Examples
     --------
@@ -114,6 +119,7 @@ class BVAR:
         aggregate: Mapping[str, str] | None = None,
         sweeps: int | None = None,
         exogenous_block: Sequence[str] | None = None,
+        lower_bound: str | Mapping[str, float] | None = None,
     ) -> None:
         automatic = isinstance(lags, str) and lags == "auto"
         self.lags = 1 if automatic else whole_number("lags", lags, most=MAX_LAGS)
@@ -128,6 +134,7 @@ class BVAR:
         self.standardize, self.method = standardize, method
         self.missing, self.aggregate, self.sweeps = missing, aggregate, sweeps
         self.exogenous_block = exogenous_block
+        self.lower_bound = copy.copy(lower_bound)
         if sweeps is not None:
             whole_number("sweeps", sweeps, most=MAX_SWEEPS)
         gaps: dict[str, Any] = {"missing": missing, "aggregate": aggregate}
@@ -141,6 +148,7 @@ class BVAR:
                 self.lags = defaults.usual_lags(panel)
             self._source = source_of(data, panel.raw)
             self.spec = self._specified(panel)
+            _mention_bounds(self.spec)
             self._notice_doubts(panel)
         vars(self).update(
             _notices=tuple(notices), exogenous_block=self.spec.design.exogenous_block or None
@@ -159,6 +167,12 @@ class BVAR:
             unknowns.notice_cost(self.lags)
 
     def _specified(self, panel: Panel) -> Spec:
+        spec = self._spec_of(panel)
+        if _forgoes_shadows(spec, self.method):
+            return self._spec_of(panel, draw_shadows=False)
+        return spec
+
+    def _spec_of(self, panel: Panel, draw_shadows: bool = True) -> Spec:
         defaults.check_size(panel, self.lags)
         parts = {each.name: getattr(self, each.name) for each in fields(Spec) if each.name in ROLES}
         if self.volatility and not self.volatility._applies(panel):
@@ -170,6 +184,7 @@ class BVAR:
             centre=self.steady_state is None and not parts["prior"]._states_intercept,
             robust_scales=parts["volatility"] is not None,
             find_crashes=getattr(parts["volatility"], "crashes", False),
+            draw_shadows=draw_shadows,
             **{name: getattr(self, name) for name in OPTIONS},
         )
         parts |= {"sweeps": self.sweeps, "sweeps_advised": self._sweeps_advised}
@@ -197,7 +212,10 @@ class BVAR:
                 parts.append(f"{role}={declaration!r}")
         if self.sweeps is not None:
             parts.append(f"sweeps={self.sweeps:d}")
-        parts += [f"{name}={value}" for name, value in self.spec.options.items()]
+        options = self.spec.options
+        if options.pop("bound_is_estimated", False):
+            options["lower_bound"] = repr(self.lower_bound)
+        parts += [f"{name}={value}" for name, value in options.items()]
         return "BVAR(\n" + "".join(f"    {part},\n" for part in parts) + ")"
 
     @property
@@ -296,7 +314,11 @@ class BVAR:
         method = self.method if method is None else method
         sparsify = self.sparsify is not None
         with recorded_notices() as notices:
-            idata = self._finished(registry.fit(self.spec, method, settings, sparsify))
+            spec = self.spec
+            if _forgoes_shadows(spec, method):
+                spec = self._spec_of(spec.panel, draw_shadows=False)
+                _mention_bounds(spec)
+            idata = self._finished(registry.fit(spec, method, settings, sparsify))
         # Convergence can be judged again from the draws, and changes with any selection of them.
         return with_notices(idata, (each for each in notices if NOT_CONVERGED not in each))
 
@@ -425,3 +447,14 @@ class BVAR:
     def _finished(self, idata: InferenceData) -> InferenceData:
         idata = idata if self.sparsify is None else sparsified(idata, self.sparsify)
         return with_notices(with_name(idata, self._name), self._notices)
+
+
+def _forgoes_shadows(spec: Spec, method: str) -> bool:
+    """Whether the engine draws no cells, and so an automatic bound only censors the forecasts."""
+    automatic = spec.design.bound_is_estimated and spec.design.shadowed.any()
+    return bool(automatic) and method in registry.WITHOUT_CELLS
+
+
+def _mention_bounds(spec: Spec) -> None:
+    if (design := spec.design).bound_is_estimated:
+        mention_bounds(design.lower_bound, spec.panel.y, design.shadowed.any())

@@ -23,8 +23,7 @@ def build_model(spec: Spec, form: str = "full") -> Any:
         raise ModelError(f"There is no form {form!r}. {suggestion(form, FORMS)}")
     if spec.missing and form != "full":
         raise ModelError(
-            f"There is no {form} form for data with missing values or mixed frequencies. "
-            "Use to_pymc('full')."
+            f"There is no {form} form for data with {spec.drawn}. Use to_pymc('full')."
         )
     from .pymc_model import BVARModel
 

@@ -13,7 +13,14 @@ def add_unknowns(spec: Spec) -> tuple[Any, Any]:
     design, unknowns = spec.design, spec.design.unknowns
     assert unknowns is not None
     p, m, Z = design.lags, design.n_series, unknowns.matrix.tocoo()
-    v = pm.Flat("aux_unknowns", shape=Z.shape[1]) * design.scales[unknowns.series]
+    free, scales = pm.Flat("aux_unknowns", shape=Z.shape[1]), design.scales[unknowns.series]
+    v = free * scales
+    room = (unknowns.ceilings - unknowns.values)[unknowns.rows, unknowns.series]
+    if len(bounded := np.flatnonzero(np.isfinite(room))):
+        # Unlike a logarithm, this leaves a deep shadow path as nearly normal as it is.
+        depth = scales[bounded] * pt.softplus(free[bounded])
+        v = pt.set_subtensor(v[bounded], room[bounded] - depth)
+        pm.Potential("shadow_jacobian", -pt.softplus(-free[bounded]).sum())
     flat = pt.inc_subtensor(pt.as_tensor(unknowns.values.ravel())[Z.row], Z.data * v[Z.col])
     whitening, mean = unknowns.whitening(p)
     shocks = pt.dot(whitening[:, : p * m].toarray(), flat[: p * m]) - mean

@@ -16,6 +16,7 @@ from . import output
 from .options import (
     DataOptions,
     ExogenousBlock,
+    LowerBound,
     Out,
     optional_list,
     panel,
@@ -54,6 +55,7 @@ class CandidateOptions:
     ] = None
     method: Annotated[str | None, _model("The engine, likewise.", "NAME")] = None
     exogenous_block: ExogenousBlock = None
+    lower_bound: LowerBound = None
 
 
 @dataclass(frozen=True)

@@ -144,11 +144,23 @@ def overrides_of(data: DataOptions, model: Any, freq: str) -> dict[str, Any]:
     if model.volatility is not None:
         given["volatility"] = parsed_volatility(model.volatility)
     given["exogenous_block"] = optional_list(model.exogenous_block, "--exogenous-block")
+    if model.lower_bound is not None:
+        given["lower_bound"] = _parsed_bounds(model.lower_bound)
     given["missing"] = data.missing
     if data.aggregate is not None:
         given["aggregate"] = split_pairs(data.aggregate, "--aggregate", "A=sum,B=last")
     given["exog"] = read_side_table(data.exog, data, freq)
     return {key: value for key, value in given.items() if value is not None}
+
+
+def _parsed_bounds(text: str) -> str | bool | dict[str, float]:
+    if (word := text.strip().lower()) in ("auto", "none"):
+        return word == "auto" and word
+    pairs = split_pairs(text, "--lower-bound", "A=0.25,B=0, or be auto or none")
+    try:
+        return {name: float(value) for name, value in pairs.items()}
+    except ValueError:
+        raise ModelError(f"--lower-bound {text} must give numbers, as in A=0.25.") from None
 
 
 def _quarterly_example(wanted: list[str] | None) -> pd.DataFrame:

@@ -32,6 +32,9 @@ def panel(title: str) -> Callable[..., Any]:
 
 
 _data, _model, _sampling, _scheme = map(panel, ("Data", "Model", "Sampling", "Identification"))
+LowerBound = Annotated[
+    str | None, _model("The floors of rates: auto, none, or a value by series.", "auto|A=VALUE,…")
+]
 ExogenousBlock = Annotated[
     str | None, _model("Series whose equations hold no other series.", "A,B,…")
 ]
@@ -111,6 +114,7 @@ class ModelOptions:
     method: Annotated[str | None, _model("The engine. By default the model's own.", "NAME")] = None
     sweeps: Annotated[int | None, _model("MCMC sweeps a draw. By default the model's.", "N")] = None
     exogenous_block: ExogenousBlock = None
+    lower_bound: LowerBound = None
 
 
 @dataclass(frozen=True)

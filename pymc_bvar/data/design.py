@@ -1,7 +1,7 @@
 """The regression form Y = X B + E of a VAR, on the standardised scale."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,12 +13,14 @@ from .calendar import span, window
 from .crashes import Crash, crashes, rows_of
 from .exogenous import estimable_terms
 from .incomplete.aggregation import at_own_frequency
+from .incomplete.bounds import bounds_of
 from .incomplete.unknowns import Unknowns, first_rows_prior, scale_ratio, unknowns_of
 from .names import match_names
 from .panel import Panel
 from .scales import MIN_ROWS, lone_outliers, own_past
 
 _MIN_PUBLISHED = 8  # values of a series with gaps
+_ROWS_A_LAG = 4  # above its bound, from which a series takes its scale
 
 #: The dimensions of what `Design.to_data_units` returns.
 COEFFICIENT_DIMS = {
@@ -59,6 +61,8 @@ class Design:
         The series, in the data's order, whose equations hold no other series.
     crashes : tuple of Crash
         Those that the model allows for, in the sample or its ragged edge.
+    lower_bound, bound_is_estimated : dict and bool
+        See `Bounds`. `published` is NaN where a shadow value is drawn.
     """
 
     Y: np.ndarray
@@ -80,6 +84,15 @@ class Design:
     unknowns: Unknowns | None
     exogenous_block: tuple[str, ...] = ()
     crashes: tuple[Crash, ...] = ()
+    lower_bound: Mapping[str, float] = field(default_factory=dict)
+    bound_is_estimated: bool = False
+
+    @property
+    def shadowed(self) -> np.ndarray:
+        """Whether each cell (N, m) has a shadow value that is drawn."""
+        if self.unknowns is None:
+            return np.zeros(self.values.shape, dtype=bool)
+        return np.isfinite(self.unknowns.ceilings)
 
     @property
     def in_block(self) -> np.ndarray:
@@ -213,6 +226,8 @@ def build_design(
     robust_scales: bool = False,
     find_crashes: bool = False,
     exogenous_block: object = None,
+    lower_bound: object = None,
+    draw_shadows: bool = True,
 ) -> Design:
     """The design matrices of `panel`. With `robust_scales`, outliers set no prior.
 
@@ -229,12 +244,20 @@ def build_design(
     if panel.is_incomplete:
         _refuse_short_series(panel, lags)
     found = crashes(panel.whole_vintage) if robust_scales else ()
-    ordinary = _without_outliers(panel.means, found) if robust_scales else panel.means
+    bounds = bounds_of(lower_bound, panel)
+    means, ceilings = bounds.raised(panel.means), bounds.ceilings(y)
+    shadowed = np.isfinite(ceilings) & draw_shadows
+    ordinary = _without_outliers(means, found) if robust_scales else means
     usual, mean, sd = _standardized(ordinary, standardize, centre)
-    published = _rescaled(panel.means, mean, sd)
+    published = np.where(shadowed, np.nan, _rescaled(means, mean, sd))
     terms = y.iloc[:, :0] if panel.exog is None else estimable_terms(panel.exog, lags)
     exog, exog_mean, exog_sd = _standardized(terms, standardize or centre)
     scales, autocorrelation = _own_past(panel, usual, exog, lags, robust_scales)
+    for column in np.flatnonzero(shadowed.any(axis=0)):
+        above = np.where(shadowed, np.nan, usual)[:, [column]]
+        # The stillness of a rate at its floor is not that of its shadow.
+        if (~np.isnan(above)).sum() >= _ROWS_A_LAG * (lags + 2):
+            scales[column] = own_past(above, exog, lags, robust_scales)[0, 0] or scales[column]
     exact = scales <= 1e-9 * np.nanstd(usual, axis=0)
     if exact.any():
         raise DataError(
@@ -243,9 +266,10 @@ def build_design(
             f"shock to model. Leave it out, or pass it as {spelt('exog')}."
         )
     values, unknowns = published, None
-    if panel.is_incomplete:
-        start = first_rows_prior(panel.vintage, scales * sd, ordinary)
-        unknowns = unknowns_of(panel.vintage, start).standardized(mean, sd).roughened()
+    if panel.is_incomplete or shadowed.any():
+        start = first_rows_prior(panel.vintage, scales * sd, ordinary, shadowed.any(axis=0))
+        unknowns = unknowns_of(panel.vintage, start, np.where(shadowed, ceilings, np.inf))
+        unknowns = unknowns.standardized(mean, sd).roughened()
         values = unknowns.values
     return Design(
         Y=values[lags:],
@@ -267,6 +291,8 @@ def build_design(
         unknowns=unknowns,
         exogenous_block=_block_of(exogenous_block, series),
         crashes=found if find_crashes else (),
+        lower_bound=bounds.values,
+        bound_is_estimated=bounds.is_estimated,
     )
 
 

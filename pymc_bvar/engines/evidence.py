@@ -26,7 +26,7 @@ def log_marginal_likelihood(spec: Spec) -> float:
     """From the prior's own grid where it has one, and else by importance sampling."""
     if spec.missing:
         raise ModelError(
-            "The marginal likelihood cannot be had with missing values or mixed frequencies. "
+            f"The marginal likelihood cannot be had with {spec.drawn}. "
             f"Compare models by their log scores in {either('bv.', 'pymc-bvar ')}backtest, or on "
             "complete rows."
         )

@@ -24,6 +24,7 @@ ENGINES = {
     "two_step": two_step,
     "nuts": nuts,
 }
+WITHOUT_CELLS = tuple(name for name, engine in ENGINES.items() if "missing" not in engine.ROLES)
 # An approximation is never chosen for the user.
 _AUTOMATIC = ("analytic", "gibbs", "nuts")
 

@@ -12,7 +12,6 @@ import numpy as np
 import xarray as xr
 
 from ..compatibility import InferenceData, from_groups
-from ..data.incomplete.unknowns import cell_labels
 from ..engines.settings import Settings
 from ..exceptions import ModelError, listing, prefixed, spelt
 from ..model import BVAR
@@ -20,7 +19,7 @@ from ..priors.mean.intercept import mean_of
 from ..results.layout import PATHS, draws_dataset, notices_in, with_name, with_notices
 from ..results.view import Fit
 from ..runtime import Seed, generators
-from ..specification.roles import OPTIONS
+from ..specification.roles import RECORDED
 from ..specification.spec import Spec
 from .factors import FAVAR
 from .forecaster import (
@@ -224,11 +223,11 @@ def _layout(model: BVAR) -> dict[str, Any]:
         "series or their order": list(panel.y.columns),
         "transformations": panel.rules,
         "periods": (panel.y.index[0], panel.y.index[-1]),
-        "missing values": (cell_labels(panel.y), panel.slower, panel.kinds),
+        "missing values": (model.spec.coords.get("cell"), panel.slower, panel.kinds),
         "exog": None if exog is None else (list(exog), exog.to_numpy().tolist()),
         "how exog enters": exog is not None and model.steady_state is not None,
         "volatility": model.spec.volatility,
-        **{name: model.spec.options.get(name) for name in OPTIONS},
+        **{name: model.spec.options.get(name) for name in RECORDED},
         # Its path starts after the lags.
         "local means or their lags": mean_of(model.steady_state)._paths
         and (model.steady_state, model.lags),
@@ -262,7 +261,7 @@ def _pooled_result(fits: dict[str, Fit], draws: int) -> InferenceData:
             own[:] = aligned[name].values[:, : own.shape[1]]
 
     common = ("lags", "standardize", "transform", "volatility", "aggregate", "incomplete")
-    model = {key: longest.model[key] for key in (*common, *OPTIONS) if key in longest.model}
+    model = {key: longest.model[key] for key in (*common, *RECORDED) if key in longest.model}
     if all("steady_state" in fit.model for fit in fits.values()):
         model["steady_state"] = longest.model["steady_state"]
     model["prior"] = {"kind": "Pool", "members": {name: fit.model for name, fit in fits.items()}}

@@ -14,6 +14,7 @@ def imputed(idata: InferenceData) -> xr.DataArray:
     """Imputed data: the fitted series, with each draw's values where none were published.
 
     A slower series is drawn in every row, and each draw reproduces what was published of it.
+    A series with a `lower_bound` has its shadow values wherever it was at the bound.
 
     Parameters
     ----------
@@ -53,4 +54,4 @@ def imputed(idata: InferenceData) -> xr.DataArray:
         values = np.broadcast_to(values.copy(), (fit.n_draws, *fit.observed.shape))
     dims, coords = ("time", "series"), {"time": to_times(fit.index), "series": fit.series}
     labelled = fit.labelled({"imputed": values}, {"imputed": dims}, coords)["imputed"]
-    return labelled.assign_coords(drawn=(dims, np.isnan(fit.observed)))
+    return labelled.assign_coords(drawn=(dims, fit.completed.table.isna().to_numpy()))

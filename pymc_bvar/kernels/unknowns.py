@@ -26,6 +26,7 @@ class Layout(Protocol):
     rows: Array
     weights: Array
     start: Any
+    ceilings: Array
 
 
 class BandedPrecision:

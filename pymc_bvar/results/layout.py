@@ -101,7 +101,7 @@ def assemble(
     }
     if panel.kinds:
         model["aggregate"] = panel.kinds
-    if panel.is_incomplete:
+    if spec.missing:
         slower = {name: each._asdict() for name, each in panel.slower.items()}
         model["incomplete"] = {"rows": len(panel.y), "slower": slower}
     model |= spec.options
@@ -124,8 +124,10 @@ def assemble(
         "series_sd": ("series", design.sd.copy()),
         "scales": ("series", design.scales * design.sd),
     }
-    if panel.is_incomplete and not design.ordinary.equals(panel.means):
-        start = first_rows_prior(panel.vintage, design.scales * design.sd, design.ordinary)
+    shadowed = design.shadowed.any(axis=0)
+    if shadowed.any() or (panel.is_incomplete and not design.ordinary.equals(panel.means)):
+        scales = design.scales * design.sd
+        start = first_rows_prior(panel.vintage, scales, design.ordinary, shadowed)
         constants["first_rows_prior"] = (("autoregression", "series"), list(start))
     if len(panel.ragged):
         constants["ragged"] = table(panel.ragged, "ragged_time")

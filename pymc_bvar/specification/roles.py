@@ -11,4 +11,9 @@ ROLES = {
 
 #: The arguments of `BVAR` that alter the design. `build_design` takes each, and `Design` keeps it
 #: under the same name, empty where it changes nothing. See `Spec.options`.
-OPTIONS = ("exogenous_block",)
+OPTIONS = (
+    "exogenous_block",
+    "lower_bound",
+)
+#: What a fit keeps of them.
+RECORDED = (*OPTIONS, "bound_is_estimated")

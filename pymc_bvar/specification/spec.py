@@ -21,7 +21,7 @@ from ..exceptions import ModelError, mention, spelt
 from ..kernels.arrays import Array
 from ..kernels.gibbs.components import Missing
 from .declaration import Declaration
-from .roles import OPTIONS, ROLES
+from .roles import RECORDED, ROLES
 from .sampling import Batch, Completion, Dims, Draws, ExactPosterior, SamplerFactory, Scaling
 from .serialization import to_plain
 
@@ -30,6 +30,9 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from ..kernels.conjugate.independence_sampler import CollapsedPosterior
+
+# Apart from its shadow values, a bound acts after the fit.
+_OF_BOUNDS = ("lower_bound", "bound_is_estimated")
 
 
 class Part(Declaration):
@@ -133,7 +136,7 @@ class CoefficientPrior(Part):
     def _gibbs_sampler(self, spec: Spec) -> SamplerFactory:
         """The whole model's Gibbs sampler, or a `ModelError` that says why there is none."""
         if spec.missing:
-            raise ModelError(f"{type(self).__name__} has no chain in which to draw missing values")
+            raise ModelError(f"{type(self).__name__} has no chain in which to draw {spec.drawn}")
         if self._conjugate and spec.volatility is None:
             raise ModelError(f"{type(self).__name__} is a conjugate prior, which needs no sampler")
         raise ModelError(f"{type(self).__name__} does not keep its structure under a volatility")
@@ -272,17 +275,19 @@ class Spec:
     @property
     def options(self) -> dict[str, Any]:
         """Those in force, as plain data. Fits and checkpoints record these, and no others."""
-        return to_plain({name: value for name in OPTIONS if (value := getattr(self.design, name))})
+        return to_plain({name: value for name in RECORDED if (value := getattr(self.design, name))})
 
     def refuse_other_roles(self, handled: Collection[str]) -> None:
         """Raise a `ModelError` if the model has a role or an option that is not `handled`."""
         for role in self.declarations:
             if role not in handled:
                 raise ModelError(f"it assumes {ROLES[role]}")
-        if self.missing and "missing" not in handled:
+        if self.panel.is_incomplete and "missing" not in handled:
             raise ModelError("it assumes complete data of one frequency")
+        if self.design.shadowed.any() and "missing" not in handled:
+            raise ModelError(f"it cannot draw the shadow values behind a {spelt('lower_bound')}")
         for name in self.options:
-            if name not in handled:
+            if name not in (*handled, *_OF_BOUNDS):
                 raise ModelError(f"it assumes no {spelt(name)}")
 
     @property
@@ -292,10 +297,17 @@ class Spec:
         return None if unknowns is None else Missing(unknowns, self.design.lags)
 
     @property
+    def drawn(self) -> str:
+        """What the unknown cells are, for messages."""
+        if self.panel.is_incomplete:
+            return "missing values or mixed frequencies"
+        return f"the shadow values of a {spelt('lower_bound')}"
+
+    @property
     def coords(self) -> dict[str, Any]:
         """The labels of every dimension. `time` covers the rows after the first lags."""
         y = self.panel.y
-        cells = {"cell": cell_labels(y)} if self.missing else {}
+        cells = {"cell": cell_labels(y.mask(self.design.shadowed))} if self.missing else {}
         coords = self.design.coords | {"time": to_times(y.index[self.design.lags :])} | cells
         for declaration in self.declarations.values():
             coords |= declaration._coords(self)

@@ -39,7 +39,8 @@ class Unknowns:
     """y₀ as `values` (N, m), and the q columns of Z in the order of their first rows.
 
     Column a has `weights[a]` (q, 4) on the series `series[a]`, from the row `rows[a]` on. `cells`
-    are the unknown cells' positions in the flattened `values`.
+    are the unknown cells' positions in the flattened `values`. A shadow value has a column to
+    itself, and stays below its entry of `ceilings` (N, m), which is infinite for other cells.
     """
 
     values: np.ndarray
@@ -48,6 +49,7 @@ class Unknowns:
     rows: np.ndarray
     weights: np.ndarray
     start: Autoregression
+    ceilings: np.ndarray
 
     @cached_property
     def matrix(self) -> "csr_array":
@@ -73,7 +75,8 @@ class Unknowns:
     def standardized(self, mean: np.ndarray, sd: np.ndarray) -> "Unknowns":
         centre, persistence, *sds = self.start
         start = Autoregression((centre - mean) / sd, persistence, *(each / sd for each in sds))
-        return replace(self, values=(self.values - mean) / sd, start=start)
+        values, ceilings = ((each - mean) / sd for each in (self.values, self.ceilings))
+        return replace(self, values=values, ceilings=ceilings, start=start)
 
     def roughened(self) -> "Unknowns":
         """With one fixed draw from the series' own autoregressions as `values`.
@@ -87,7 +90,9 @@ class Unknowns:
         effects, shocks = whitening @ self.matrix, whitening @ self.values.ravel() - mean
         v = spsolve((effects.T @ effects).tocsc(), effects.T @ (noise - shocks))
         change = self.matrix @ np.atleast_1d(v)
-        return replace(self, values=self.values + change.reshape(self.values.shape))
+        below = self.ceilings - self.start.sd * np.abs(noise).reshape(self.values.shape)
+        free = self.values + change.reshape(self.values.shape)
+        return replace(self, values=np.where(np.isfinite(below), below, free))
 
     def whitening(self, rows: int) -> tuple["csr_array", np.ndarray]:
         """D and c such that D y − c are the AR(1)s' innovations in the first `rows`, flattened."""
@@ -107,11 +112,16 @@ def cell_labels(table: pd.DataFrame) -> list[str]:
     return [f"{names[j]} {periods[t]}" for t, j in np.argwhere(np.isnan(table.to_numpy())).tolist()]
 
 
-def unknowns_of(vintage: Vintage, start: Autoregression) -> Unknowns:
-    """In the data's units."""
+def unknowns_of(
+    vintage: Vintage, start: Autoregression, ceilings: np.ndarray | None = None
+) -> Unknowns:
+    """In the data's units. A cell with a finite entry in `ceilings` (N, m) has a shadow value."""
     values = vintage.cells.to_numpy(copy=True)
     unknown = np.isnan(values)
-    parts = [(np.empty(0, int), np.empty(0, int), np.empty((0, _LONGEST)))]
+    ceilings = np.full(values.shape, np.inf) if ceilings is None else ceilings
+    shadowed = np.isfinite(ceilings)
+    rows, series = np.nonzero(shadowed)
+    parts = [(series, rows, np.tile(_difference(0), (len(rows), 1)))]
     for column in np.flatnonzero(unknown.any(axis=0)):
         readings = vintage.readings(vintage.raw.columns[column])
         own = unknown[:, column]
@@ -121,7 +131,7 @@ def unknowns_of(vintage: Vintage, start: Autoregression) -> Unknowns:
     series, rows, weights = (np.concatenate(each) for each in zip(*parts, strict=True))
     order = np.argsort(rows, kind="stable")
     layout = (series[order], rows[order], weights[order])
-    return Unknowns(values, np.flatnonzero(unknown), *layout, start)
+    return Unknowns(values, np.flatnonzero(unknown | shadowed), *layout, start, ceilings)
 
 
 def _interpolated(readings: Readings, length: int) -> np.ndarray:
@@ -171,13 +181,19 @@ def scale_ratio(vintage: Vintage, name: str, means: pd.Series) -> float:
     return 1 / float(np.linalg.norm(np.convolve(vintage.figure_weights(name), rolling)))
 
 
-def first_rows_prior(vintage: Vintage, scales: np.ndarray, means: pd.DataFrame) -> Autoregression:
-    """From the fitted rows' `means` and the shocks' `scales` (m,), in the data's units."""
-    gaps = vintage.cells.isna().any()
+def first_rows_prior(
+    vintage: Vintage, scales: np.ndarray, means: pd.DataFrame, shadowed: np.ndarray | bool = False
+) -> Autoregression:
+    """From the fitted rows' `means` and the shocks' `scales` (m,), in the data's units.
+
+    The series that are `shadowed` (m,) have shadow values, which lie near their published ones.
+    """
+    gaps = vintage.cells.isna().any() | shadowed
     persistence = np.array(
         [own_persistence(vintage, name, means[name]) if gaps[name] else 0.0 for name in means]
     )
     trends = persistence == 1
     centre = np.where(trends, means.bfill().iloc[0], means.mean())
-    first_sd = np.maximum(means.std().to_numpy(), scales) * np.where(trends, _TREND_SDS, 1)
+    reach = np.where(trends & np.logical_not(shadowed), _TREND_SDS, 1)
+    first_sd = np.maximum(means.std().to_numpy(), scales) * reach
     return Autoregression(centre, persistence, np.array(scales, dtype=float), first_sd)

@@ -4,6 +4,9 @@ The shocks are linear in the cells, so the cells are normal, with a banded preci
 Zhu 2023); see `unknowns`. They move only in directions that keep every published value and
 aggregate. The other steps then treat the completed data as observed, which is data augmentation:
 the parameters' draws have the posterior given the published values alone.
+
+Shadow values truncate that normal. All the cells then move together along one path of exact
+Hamiltonian Monte Carlo; see `truncated`.
 """
 
 import numpy as np
@@ -11,6 +14,7 @@ import numpy as np
 from ...exceptions import ModelError
 from ..arrays import Array
 from ..compiled import Stream, kernel
+from ..truncated import follow_path
 from ..unknowns import BandedPrecision
 from . import components
 from .chain import Output, State
@@ -30,6 +34,8 @@ class ImputationStep:
         self._drawn = self.values.ravel()[layout.cells]
         self.outputs = [Output("imputed", ("cell",), self._drawn)]
         self._failures = 0
+        self._bounded = np.flatnonzero(np.isfinite(layout.ceilings[layout.rows, layout.series]))
+        self._shadows = (layout.rows[self._bounded], layout.series[self._bounded])
         state.moving = self._precision.periods
 
     def update(self, state: State, stream: Stream) -> None:
@@ -37,18 +43,33 @@ class ImputationStep:
         coefs, factor, residuals = state.dynamics()
         # Whether this fails depends on the parameters alone, so to stay put is a valid move.
         factorized = precision.factorize(self.values, coefs, factor, state.weights, residuals)
-        self._failures = 0 if factorized else self._failures + 1
+        move = self._move(stream) if factorized else None
+        self._failures = self._failures + 1 if move is None else 0
         if self._failures > _MAX_FAILURES:
             raise ModelError(
                 "The missing values cannot be drawn, as the VAR is explosive or its series are "
                 "collinear. Drop redundant series, tighten the prior, or shorten the gaps."
             )
-        if not factorized:
+        if move is None:
             return
-        move = precision.colour(with_noise(precision.whiten(precision.score), stream))
         shift(precision.columns, move, self.values, *state.data())
         state.data_moved()
         self.values.take(layout.cells, out=self._drawn)
+
+    def _move(self, stream: Stream) -> Array | None:
+        """The change in v, or None to stay put."""
+        precision, bounded = self._precision, self._bounded
+        whitened = precision.whiten(precision.score)
+        if not len(bounded):
+            return precision.colour(with_noise(whitened, stream))
+        mean, pushes = precision.colour(whitened), np.zeros(len(whitened))
+        velocity = precision.colour(with_noise(pushes.copy(), stream))
+        room = self._layout.ceilings[self._shadows] - self.values[self._shadows]
+        # The reverse of a path that is too long to follow is as long.
+        if not follow_path(precision.band, bounded, room, mean, velocity, pushes):
+            return None
+        move = mean + velocity + precision.colour(precision.whiten(pushes))
+        return move if (move[bounded] <= room).all() else None  # but for rounding, it is
 
 
 @kernel

@@ -54,7 +54,12 @@ def burn_in_for_gaps(spec: Spec) -> int | None:
     panel = spec.panel
     lengths = pd.Series({name: panel.vintage.aggregation(name).length for name in panel.y})
     lacking = 1 - panel.figures.notna().mean() * lengths
-    if spec.volatility or lacking.max() > _FEW_GAPS or lengths.max() > 3:
+    if (
+        spec.volatility
+        or spec.design.shadowed.any()
+        or lacking.max() > _FEW_GAPS
+        or lengths.max() > 3
+    ):
         return None
     return _BURN_IN_FOR_QUARTERS if panel.slower else _BURN_IN_FOR_GAPS
 
@@ -63,7 +68,7 @@ def few_rows_move(spec: Spec) -> bool:
     """Whether unknown cells are all that changes from sweep to sweep, and in few rows."""
     if spec.volatility or not spec.missing:
         return False
-    unknown = spec.panel.y.isna().any(axis=1)
+    unknown = (spec.panel.y.isna() | spec.design.shadowed).any(axis=1)
     moving = unknown.rolling(spec.design.lags + 1).max().sum()
     return _UPDATE_PAYS_FROM * moving <= spec.design.n_regressors
 

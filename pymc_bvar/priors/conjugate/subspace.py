@@ -287,7 +287,7 @@ class Subspace(ConjugatePrior):
         if spec.volatility is not None:
             return type(spec.volatility).__name__
         if spec.missing:
-            return "gaps or mixed frequencies"
+            return "gaps or mixed frequencies" if spec.panel.is_incomplete else "shadow values"
         if dummies := self.base._dummies(spec.design):
             return dummies[0][0]
         if is_learned(self.base.decay):

@@ -1,0 +1,102 @@
+"""`lower_bound`: which series have one, and the cells in which they hide a shadow value."""
+
+import math
+from collections.abc import Mapping
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pymc_bvar.data import calendar
+from pymc_bvar.data.incomplete.interest_rates import bounds_of_rates
+from pymc_bvar.data.names import match_names
+from pymc_bvar.data.panel import Panel
+from pymc_bvar.data.scales import MIN_ROWS
+from pymc_bvar.data.transforms import AUTO, is_logarithmic, rows_lost
+from pymc_bvar.exceptions import DataError, ModelError, listing, mention, prefixed, spelt
+
+
+class Bounds(NamedTuple):
+    """The value at or below which each of some series is at its floor.
+
+    That value is the floor, unless the floor `is_estimated`. Then it moves, and is what was
+    published whenever the series is there.
+    """
+
+    values: dict[str, float]
+    is_estimated: bool = False
+
+    def raised(self, table: pd.DataFrame) -> pd.DataFrame:
+        """`table` as the model sees it: how far a value is below a stated bound says nothing."""
+        if self.is_estimated or not self.values:
+            return table
+        return table.clip(lower=self._by_column(table), axis=1)
+
+    def ceilings(self, table: pd.DataFrame) -> np.ndarray:
+        """The most that each shadow value (N, m) can be. Other cells have infinity."""
+        at_floor = table.to_numpy() <= self._by_column(table)
+        return np.where(at_floor, self.raised(table).to_numpy(), np.inf)
+
+    def _by_column(self, table: pd.DataFrame) -> np.ndarray:
+        return np.array([self.values.get(name, -np.inf) for name in table])
+
+
+def bounds_of(stated: object, panel: Panel) -> Bounds:
+    """From `BVAR`'s argument. A model file has False for None."""
+    if stated is None or stated is False:
+        return Bounds({})
+    if isinstance(stated, str) and stated == AUTO:
+        levels = [
+            name
+            for name, rule in panel.rules.items()
+            if not (rows_lost(rule) or is_logarithmic(rule) or name in panel.slower)
+        ]
+        undated = panel.freq == calendar.INTEGER
+        per_year = 4 if undated else calendar.periods_per_year(panel.freq)
+        found = bounds_of_rates(pd.concat([panel.y, panel.ragged])[levels], per_year)
+        return Bounds(found, bool(found))
+    if not isinstance(stated, Mapping | pd.Series):
+        raise ModelError(
+            f"{spelt('lower_bound')} cannot be {stated!r}. Give {spelt('lower_bound', AUTO)}, or "
+            f"a value by series, as in {spelt('lower_bound', {panel.y.columns[-1]: 0.25})}."
+        )
+    with prefixed(f"{spelt('lower_bound')}: "):
+        names = match_names(list(stated.keys()), panel.y.columns)
+        values = dict(zip(names, dict(stated).values(), strict=True))
+        return Bounds({n: _checked(n, values[n], panel) for n in panel.y if n in values})
+
+
+def _checked(name: str, value: object, panel: Panel) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise ModelError(f"that of {name!r} must be a finite number, not {value!r}.")
+    if rows_lost(panel.rules[name]):
+        raise ModelError(
+            f"{name!r} is modelled in changes, and a bound needs its level. Give it "
+            f"{spelt('transform', {name: 'level'})}, or no bound."
+        )
+    if name in panel.slower:
+        raise ModelError(
+            f"{name!r} is of a lower frequency, so the periods at its bound are not known. Give "
+            "it at the model's frequency, or with no bound."
+        )
+    if (above := int((panel.y[name] > value).sum())) < MIN_ROWS:
+        raise DataError(
+            f"{name!r} is above {value:g} in {above} periods {calendar.span(panel.y.index)}, "
+            "which are too few to show how its shadow value moves. Give the bound in the units of "
+            "the modelled series, or use a longer sample."
+        )
+    return float(value)
+
+
+def mention_bounds(bounds: Mapping[str, float], table: pd.DataFrame, drawn: bool) -> None:
+    """Say what "auto" has chosen for the fitted `table`, and whether shadow rates are `drawn`."""
+    counts = {name: int((table[name] <= value).sum()) for name, value in bounds.items()}
+    text = f"{spelt('lower_bound', AUTO)} gives a floor to {listing(bounds)}, as to interest rates."
+    if there := [f"{count} of {name}" for name, count in counts.items() if count]:
+        text += (
+            f" Shadow rates are drawn for the values at it: {listing(there)}."
+            if drawn
+            else " This engine draws no shadow rates, so only the forecasts have it."
+        )
+    mention(text)

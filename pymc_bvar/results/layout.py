@@ -107,7 +107,8 @@ def assemble(
     model |= spec.options
     if design.crashes:
         model["crashes"] = [each._asdict() for each in design.crashes]
-    stated = (model, model.get("steady_state", ()), model.get("volatility", ()))
+    # The role "prior" is a namesake of the method.
+    stated = (model.keys() - {PRIOR}, model.get("steady_state", ()), model.get("volatility", ()))
     features = {*posterior, method}.union(*stated)
     attrs = {
         "method": method,

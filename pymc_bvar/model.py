@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import fields, replace
 from typing import Any
 
@@ -11,16 +12,32 @@ from . import defaults
 from .builder.forms import build_model
 from .builder.rotated import suited_to_rotation
 from .compatibility import InferenceData
-from .data.design import build_design, first_scored_row
+from .data.design import build_design
+from .data.exclusion import (
+    Exclude,
+    aligned,
+    checked_exclude,
+    first_scored_row,
+    spans_of,
+    without_excluded,
+)
 from .data.incomplete.aggregation import notice_few_lags
 from .data.incomplete.bounds import mention_bounds
-from .data.notices import notice_nonstationary
+from .data.notices import notice_nonstationary, notice_outliers
 from .data.panel import Panel, build_panel
 from .data.source import Source, source_of
 from .engines import evidence, prior_sampling, registry
 from .engines.diagnostics import NOT_CONVERGED
 from .engines.settings import Settings
-from .exceptions import gathered_notices, listing, recorded_notices, whole_number
+from .exceptions import (
+    DataError,
+    ModelError,
+    gathered_notices,
+    listing,
+    mention,
+    recorded_notices,
+    whole_number,
+)
 from .priors.savs import SAVS
 from .results.layout import with_name, with_notices
 from .results.sparsification import sparsified
@@ -79,6 +96,10 @@ class BVAR:
     exogenous_block : list of str, optional
         Block exogeneity: no other series' lags enter these series' equations, as for the world in
         a model of a small open economy. It takes `Minnesota` or an independent prior.
+    exclude : "auto", None, or a list of periods and of (first, last) pairs
+        Periods that say nothing about the parameters. The likelihood leaves them out, with the
+        rows that have them as lags, and a forecast does not carry a crash in them on. "auto" finds
+        a crash such as 2020, unless the model has a `volatility`, or dummies for it in `exog`.
     lower_bound : "auto" or mapping by series, optional
         The series is the larger of this value and a shadow value, which the VAR describes and
         `imputed` returns. It must be modelled as a level. "auto" finds interest rates in percent
@@ -119,6 +140,7 @@ class BVAR:
         aggregate: Mapping[str, str] | None = None,
         sweeps: int | None = None,
         exogenous_block: Sequence[str] | None = None,
+        exclude: Any = "auto",
         lower_bound: str | Mapping[str, float] | None = None,
     ) -> None:
         automatic = isinstance(lags, str) and lags == "auto"
@@ -133,7 +155,7 @@ class BVAR:
         )
         self.standardize, self.method = standardize, method
         self.missing, self.aggregate, self.sweeps = missing, aggregate, sweeps
-        self.exogenous_block = exogenous_block
+        self.exogenous_block, self.exclude = exogenous_block, checked_exclude(exclude)
         self.lower_bound = copy.copy(lower_bound)
         if sweeps is not None:
             whole_number("sweeps", sweeps, most=MAX_SWEEPS)
@@ -141,14 +163,14 @@ class BVAR:
         with recorded_notices() as notices, gathered_notices():
             if method == "rotated":
                 self.prior = suited_to_rotation(prior)
-            panel = build_panel(
-                data, exog=exog, transform=transform, outliers=volatility is None, **gaps
-            )
+            panel = build_panel(data, exog=exog, transform=transform, outliers=False, **gaps)
             if automatic:
                 self.lags = defaults.usual_lags(panel)
             self._source = source_of(data, panel.raw)
             self.spec = self._specified(panel)
             _mention_bounds(self.spec)
+            if volatility is None:
+                notice_outliers(self._kept_figures(panel))
             self._notice_doubts(panel)
         vars(self).update(
             _notices=tuple(notices), exogenous_block=self.spec.design.exogenous_block or None
@@ -158,10 +180,13 @@ class BVAR:
         if sweeps is not None:
             registry.refuse_idle_sweeps(self.spec, method)
 
+    def _kept_figures(self, panel: Panel) -> Any:
+        return without_excluded(panel.figures, panel.vintage, self.spec.design.excluded)
+
     def _notice_doubts(self, panel: Panel) -> None:
         if self.steady_state is not None:
             stationary = self.steady_state._stationary_series(self.spec)
-            notice_nonstationary(panel.figures[stationary], panel.exog)
+            notice_nonstationary(self._kept_figures(panel)[stationary], panel.exog)
         notice_few_lags(panel.slower, self.lags)
         if (unknowns := self.spec.design.unknowns) is not None:
             unknowns.notice_cost(self.lags)
@@ -173,6 +198,18 @@ class BVAR:
         return spec
 
     def _spec_of(self, panel: Panel, draw_shadows: bool = True) -> Spec:
+        if self.exclude != "auto":
+            return self._spec_without(self.exclude, panel, draw_shadows)
+        if self.volatility is not None:
+            return self._spec_without((), panel, draw_shadows)
+        with suppress(DataError, ModelError), gathered_notices():
+            return self._spec_without("auto", panel, draw_shadows)
+        # An error with any other cause comes again here.
+        spec = self._spec_without((), panel, draw_shadows)
+        mention("A crash stays in the sample, since the other rows are too few for this model.")
+        return spec
+
+    def _spec_without(self, exclude: Exclude, panel: Panel, draw_shadows: bool) -> Spec:
         defaults.check_size(panel, self.lags)
         parts = {each.name: getattr(self, each.name) for each in fields(Spec) if each.name in ROLES}
         if self.volatility and not self.volatility._applies(panel):
@@ -185,7 +222,7 @@ class BVAR:
             robust_scales=parts["volatility"] is not None,
             find_crashes=getattr(parts["volatility"], "crashes", False),
             draw_shadows=draw_shadows,
-            **{name: getattr(self, name) for name in OPTIONS},
+            **{name: getattr(self, name) for name in OPTIONS} | {"exclude": exclude},
         )
         parts |= {"sweeps": self.sweeps, "sweeps_advised": self._sweeps_advised}
         spec = Spec(panel, design, self.standardize, source=self._source, **parts)
@@ -423,7 +460,8 @@ class BVAR:
         start : period, optional
             The first period to count. By default the first after the lags, so give models with
             different lags the same `start`, or the data's units decide between them. Rows before
-            its lags are not used.
+            its lags are not used. So that the same rows count, as many are left out after an
+            excluded period as precede `start`, up to two years.
 
         Returns
         -------
@@ -439,9 +477,12 @@ class BVAR:
         True
         """
         spec, index = self.spec, self.spec.panel.y.index
-        if unused := first_scored_row(index, self.lags, start) - self.lags:
+        first = first_scored_row(index, self.lags, start)
+        excluded = aligned(spec.design.excluded, index, self.lags, first)
+        if unused := first - self.lags:
             # Not `between`, with which a subclass may choose other lags or series.
-            spec = BVAR._specified(self, spec.panel.between(index[unused]))
+            panel = spec.panel.between(index[unused])
+            spec = self._spec_without(spans_of(excluded, index), panel, draw_shadows=True)
         return evidence.log_marginal_likelihood(spec)
 
     def _finished(self, idata: InferenceData) -> InferenceData:

@@ -4,11 +4,13 @@ Which cells are published fixes Z, so a chain's state is the completed data alon
 simulates them from the parameters, and a sweep then redraws the parameters and the unknown part.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from pymc_bvar.data.design import lag_matrix
-from pymc_bvar.data.incomplete.unknowns import Autoregression, unknowns_of
+from pymc_bvar.data.incomplete.unknowns import Autoregression, Restart, unknowns_of
 from pymc_bvar.data.panel import build_panel
 from pymc_bvar.kernels.gibbs import components as b
 from pymc_bvar.kernels.gibbs.independent_chain import IndependentChain
@@ -34,6 +36,13 @@ CASES = {
     for pattern in ("gaps", "quarterly")
     for name, model in _MODELS.items()
 }
+CASES |= {f"excluded-{name}": (model, "excluded") for name, model in _MODELS.items()}
+# The rows 5 and 6 are excluded. In 5 and after 6, the series that are published start afresh.
+_RESTART = Restart(
+    np.arange(5, 9),
+    np.array([1, 0, -1, 0]),
+    *np.random.default_rng(0).uniform(1, 2, (2, 4, SERIES)),
+)
 
 
 def layout_of(pattern):
@@ -45,14 +54,14 @@ def layout_of(pattern):
     else:
         raw.loc[index.month % 3 > 0, "b"] = np.nan
     panel = build_panel(raw, transform={"b": "diff"}, missing="all", outliers=False)
-    return unknowns_of(panel.vintage, START)
+    return unknowns_of(panel.vintage, START, restart=_RESTART if pattern == "excluded" else None)
 
 
 def regressors(values):
     return np.hstack([lag_matrix(values, LAGS), cases.X[:, LAGS * SERIES :]])
 
 
-def simulate(model, draw, rng):
+def simulate(model, draw, rng, restart):
     """All p + T rows, given one draw of the visible variables."""
     values, noise = np.zeros((LAGS + PERIODS, SERIES)), rng.standard_normal((LAGS, SERIES))
     values[0] = START.centre + START.first_sd * noise[0]
@@ -66,7 +75,24 @@ def simulate(model, draw, rng):
         values[LAGS + t] = (
             forcing[t] + values[t : t + LAGS][::-1].ravel() @ draw["B"][: LAGS * SERIES]
         )
+        if restart and LAGS + t in restart.rows:
+            _, edge, sizes, means = (each[LAGS + t - restart.rows[0]] for each in restart)
+            afresh = np.array([True, False, True]) & (edge != 0)
+            carried = ~afresh * START.persistence * (values[LAGS + t - 1] - START.centre)
+            shock = np.where(afresh, START.first_sd, START.sd) * rng.normal(means, sizes)
+            values[LAGS + t] = START.centre + carried + shock
     return values
+
+
+def chain_rows(model, draw, values, counted, rng):
+    """Y and X. Under a volatility, the rows that are left out stay, with lags of 0."""
+    Y, X = values[LAGS:].copy(), regressors(values)
+    if counted.all() or not model.volatility:
+        return Y[counted], X[counted]
+    X[~counted, : LAGS * SERIES] = 0
+    shocks = multipliers(draw, PERIODS) * rng.standard_normal((PERIODS, SERIES))
+    drawn = conditional_mean(model, draw, X) + shocks @ np.linalg.cholesky(draw["cov"]).T
+    return np.where(counted[:, None], Y, drawn), X
 
 
 def with_data(model, draw, values, cells):
@@ -85,21 +111,30 @@ def with_data(model, draw, values, cells):
 def incomplete_data_test(model, pattern, chains, steps, seed=0) -> Verdict:
     rng, layout, K = np.random.default_rng(seed), layout_of(pattern), cases.X.shape[1]
 
+    restart, counted = layout.restart, np.ones(PERIODS, dtype=bool)
+    if restart:
+        counted[restart.rows - LAGS] = False
+
     def each(draws):
         return ({k: v[i] for k, v in draws.visible.items()} for i in range(draws.count))
 
     reference = each(PriorDraws(model, K, PERIODS, 20 * chains, rng))
-    expected = [with_data(model, d, simulate(model, d, rng), layout.cells) for d in reference]
-    whole = b.Model(**vars(model) | {"missing": b.Missing(layout, LAGS)})
-    values = layout.values
-    chain = IndependentChain(whole, values[LAGS:], regressors(values), np.ones(SERIES), rng)
-    values, starts, found = chain.steps[-1].values, PriorDraws(model, K, PERIODS, chains, rng), []
+    expected = [
+        with_data(model, d, simulate(model, d, rng, restart), layout.cells) for d in reference
+    ]
+    left_out = b.LeftOut(np.flatnonzero(~counted)) if restart and model.volatility else None
+    whole = replace(model, missing=b.Missing(layout, LAGS), left_out=left_out)
+    rows = counted | bool(left_out)
+    Y, X = layout.values[LAGS:][rows], regressors(layout.values)[rows]
+    chain = IndependentChain(whole, Y, X, np.ones(SERIES), rng)
+    values = chain.steps[-2 if left_out else -1].values
+    starts, found = PriorDraws(model, K, PERIODS, chains, rng), []
     starts.visible["imputed"] = np.zeros((chains, len(layout.cells)))
     for number, draw in enumerate(each(starts)):
         _place(chain, starts, number)
         for _ in range(steps):
-            values[:] = simulate(model, draw, rng)
-            chain.observe(values[LAGS:], regressors(values))
+            values[:] = simulate(model, draw, rng, restart)
+            chain.observe(*chain_rows(model, draw, values, counted, rng))
             # The second sweep's parameters see what the first one's step did to the data.
             drawn = chain.sample(1, thin=2)
             draw = {name: drawn[name][0] for name in chain.dims}

@@ -11,7 +11,7 @@ from ..priors.mean.intercept import mean_of
 from ..specification.sampling import Completion
 from ..specification.spec import Spec
 from .imputation import add_unknowns
-from .likelihood import COV_DIMS, add_likelihood, add_observations, shock_log_density
+from .likelihood import COV_DIMS, add_likelihood, add_observations, counted_log_density
 from .rotated import build_rotated
 
 FORMS = ("full", "collapsed", "rotated", "likelihood")
@@ -45,7 +45,7 @@ def build_collapsed(spec: Spec) -> tuple[Any, Completion]:
 def _add_full(spec: Spec) -> None:
     design, mean = spec.design, mean_of(spec.steady_state)
     B, factor = spec.prior._build(spec)
-    X, Y = add_unknowns(spec) if spec.missing else (design.X, None)
+    X, Y = add_unknowns(spec) if spec.missing else (design.whole_X, None)
     B, fitted = mean._build(spec, B, X)
     for name, value in design.to_data_units(B, mean._exog_shifts_mean).items():
         pm.Deterministic(name, value, dims=COEFFICIENT_DIMS[name])
@@ -55,7 +55,9 @@ def _add_full(spec: Spec) -> None:
     multiplier = None
     if spec.volatility is not None:
         multiplier = spec.volatility._build(spec)
-        errors = (design.Y if Y is None else Y) - fitted
+        errors = (design.values[design.lags :] if Y is None else Y) - fitted
+        if design.exclude:
+            errors *= design.counted[:, None]
         shocks = pt.linalg.solve_triangular(unit_factor, errors.T, lower=True).T / multiplier
         spec.volatility._constrain(spec, unit_factor, multiplier, shocks)
     if Y is None:
@@ -63,5 +65,6 @@ def _add_full(spec: Spec) -> None:
     else:
         # PyMC observes constants alone.
         scaled = np.ones((1, 1)) if multiplier is None else multiplier
-        density = shock_log_density(Y, fitted, unit_factor, scaled * np.ones(design.Y.shape))
+        scaled = scaled * np.ones((design.n_periods, design.n_series))
+        density = counted_log_density(design, Y, fitted, unit_factor, scaled)
         pm.Potential("likelihood", density.sum() + design.log_jacobian)

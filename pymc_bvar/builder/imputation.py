@@ -1,4 +1,4 @@
-"""The PyMC form of unknown cells: y = y₀ + Z v, with a proper prior in the first rows alone."""
+"""The PyMC form of unknown cells: y = y₀ + Z v, with a proper prior where no VAR gives one."""
 
 from typing import Any
 
@@ -22,13 +22,14 @@ def add_unknowns(spec: Spec) -> tuple[Any, Any]:
         v = pt.set_subtensor(v[bounded], room[bounded] - depth)
         pm.Potential("shadow_jacobian", -pt.softplus(-free[bounded]).sum())
     flat = pt.inc_subtensor(pt.as_tensor(unknowns.values.ravel())[Z.row], Z.data * v[Z.col])
-    whitening, mean = unknowns.whitening(p)
-    shocks = pt.dot(whitening[:, : p * m].toarray(), flat[: p * m]) - mean
+    whitening, mean = unknowns.whitening(np.flatnonzero(np.r_[np.ones(p), ~design.counted]))
+    used = np.unique(whitening.indices)
+    shocks = pt.dot(whitening[:, used].toarray(), flat[used]) - mean
     pm.Potential("first_rows", -(shocks**2).sum() / 2)
 
     values, column = flat.reshape(unknowns.values.shape), unknowns.cells % m
     drawn = design.mean[column] + design.sd[column] * flat[unknowns.cells]
     pm.Deterministic("imputed", drawn, dims="cell")
     lagged = [values[p - lag : -lag] for lag in range(1, p + 1)]
-    rest = np.array(design.X[:, design.n_lagged :])
+    rest = np.array(design.whole_X[:, design.n_lagged :])
     return pt.concatenate([*lagged, rest], axis=1), values[p:]

@@ -1,11 +1,12 @@
 """The observed `y`, and the model that has it as a function of what a fit stores."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..compatibility import PREDICTIVE, running_call
-from ..data.design import COEFFICIENT_DIMS, lag_matrix
+from ..data.design import COEFFICIENT_DIMS, Design, lag_matrix
 from ..deferred import pm, pt
 from ..exceptions import ModelError
 from ..priors.mean.intercept import mean_of
@@ -50,25 +51,27 @@ def add_likelihood(spec: Spec) -> None:
 
 def add_observations(spec: Spec, mean: Any, factor: Any, multiplier: Any) -> None:
     """Add `y`, from its mean (T, m), chol(Σ) and any multipliers, all in the data's units."""
+    observed = spec.panel.y.to_numpy()[spec.design.lags :]
     pm.CustomDist(
         "y",
         mean,
         factor,
-        pt.broadcast_to(np.ones((1, 1)) if multiplier is None else multiplier, spec.design.Y.shape),
-        logp=shock_log_density,
+        pt.broadcast_to(np.ones((1, 1)) if multiplier is None else multiplier, observed.shape),
+        logp=partial(counted_log_density, spec.design),
         random=_draw_shocks,
         signature="(m),(m,m),(m)->(m)",
-        observed=spec.panel.y.to_numpy()[spec.design.lags :],
+        observed=observed,
         dims=("time", "series"),
     )
 
 
-def shock_log_density(value: Any, mean: Any, factor: Any, multiplier: Any) -> Any:
-    """Normal log density with the Cholesky factor `factor` diag(`multiplier`), in one solve."""
+def counted_log_density(design: Design, value: Any, mean: Any, factor: Any, multiplier: Any) -> Any:
+    """Normal (T,), with the Cholesky factor `factor` diag(`multiplier`); 0 in rows left out."""
     factor = factor.reshape(factor.shape[-2:], ndim=2)
     shocks = pt.linalg.solve_triangular(factor, (value - mean).T, lower=True).T / multiplier
     log_scales = pt.log(multiplier) + pt.log(pt.diagonal(factor))
-    return -(shocks**2 / 2 + log_scales + np.log(2 * np.pi) / 2).sum(axis=-1)
+    density = -(shocks**2 / 2 + log_scales + np.log(2 * np.pi) / 2).sum(axis=-1)
+    return density * design.counted if design.exclude else density
 
 
 def _draw_shocks(mean: Any, factor: Any, multiplier: Any, rng: Any = None, size: Any = None) -> Any:

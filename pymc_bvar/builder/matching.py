@@ -131,7 +131,7 @@ def _check_data(spec: Spec, groups: Mapping[str, Any], remedy: str) -> None:
         if frame is None or name not in groups.get(group, ()):
             continue
         found, wanted = groups[group][name].values, frame.to_numpy()
-        if len(found) == spec.design.n_rows and not is_fit(groups):
+        if len(found) == spec.design.n_periods and not is_fit(groups):
             # PyMC's own trace lacks the first lags.
             wanted = wanted[spec.design.lags :]
         if found.shape != wanted.shape or not _same(found, wanted):

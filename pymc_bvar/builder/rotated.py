@@ -32,7 +32,7 @@ from ..specification.spec import CoefficientPrior, Spec
 #: Variables of the PyMC model: the intercept and exogenous rows of B, and the γ as a vector.
 FREE_ROWS, GAMMA = "aux_rotated_free", "aux_rotated_gamma"
 
-ROTATED_ROLES = ("prior", "covariance")
+ROTATED_ROLES = ("prior", "covariance", "exclude")
 
 _FREE = Ridge(FREE_VARIANCE)
 

@@ -14,7 +14,7 @@ _MAX_DRAWS = 400  # enough for a median
 class Residuals(NamedTuple):
     """Posterior medians for s series, at the autocorrelations' lags 1 to L."""
 
-    shocks: Array  # (T, s)
+    shocks: Array  # (T, s), NaN in any rows that are left out
     autocorrelations: Array  # (L, s)
     of_squares: Array  # (L, s)
 
@@ -30,11 +30,12 @@ def standardised_residuals(fit: Fit, columns: list[int], max_lag: int) -> Residu
             squares = np.broadcast_to(fit.multipliers(batch) ** 2, errors.shape)
             variances = squares @ (fit.cov_factor(batch)[:, columns] ** 2).mT
             shocks[batch] = errors[..., columns] / np.sqrt(variances)
+    shocks[:, ~fit.counted] = np.nan
     figures = shocks, _autocorrelations(shocks, max_lag), _autocorrelations(shocks**2, max_lag)
     return Residuals(*(np.median(each, axis=0) for each in figures))
 
 
 def _autocorrelations(values: Array, max_lag: int) -> Array:
-    gaps = values - values.mean(axis=1, keepdims=True)
+    gaps = np.nan_to_num(values - np.nanmean(values, axis=1, keepdims=True))
     products = [(gaps[:, lag:] * gaps[:, :-lag]).sum(axis=1) for lag in range(1, max_lag + 1)]
     return np.stack(products, axis=1) / (gaps**2).sum(axis=1, keepdims=True)

@@ -15,6 +15,7 @@ from ..model_files import arguments_of, name_of, read_model_file, shared_transfo
 from . import output
 from .options import (
     DataOptions,
+    Exclude,
     ExogenousBlock,
     LowerBound,
     Out,
@@ -55,6 +56,7 @@ class CandidateOptions:
     ] = None
     method: Annotated[str | None, _model("The engine, likewise.", "NAME")] = None
     exogenous_block: ExogenousBlock = None
+    exclude: Exclude = None
     lower_bound: LowerBound = None
 
 

@@ -144,6 +144,8 @@ def overrides_of(data: DataOptions, model: Any, freq: str) -> dict[str, Any]:
     if model.volatility is not None:
         given["volatility"] = parsed_volatility(model.volatility)
     given["exogenous_block"] = optional_list(model.exogenous_block, "--exogenous-block")
+    if model.exclude is not None:
+        given["exclude"] = _parsed_periods(model.exclude)
     if model.lower_bound is not None:
         given["lower_bound"] = _parsed_bounds(model.lower_bound)
     given["missing"] = data.missing
@@ -151,6 +153,12 @@ def overrides_of(data: DataOptions, model: Any, freq: str) -> dict[str, Any]:
         given["aggregate"] = split_pairs(data.aggregate, "--aggregate", "A=sum,B=last")
     given["exog"] = read_side_table(data.exog, data, freq)
     return {key: value for key, value in given.items() if value is not None}
+
+
+def _parsed_periods(text: str) -> str | list[Any]:
+    if text.strip().lower() in ("auto", "none"):
+        return text
+    return [each.split(":") if ":" in each else each for each in split_list(text, "--exclude")]
 
 
 def _parsed_bounds(text: str) -> str | bool | dict[str, float]:

@@ -32,6 +32,13 @@ def panel(title: str) -> Callable[..., Any]:
 
 
 _data, _model, _sampling, _scheme = map(panel, ("Data", "Model", "Sampling", "Identification"))
+Exclude = Annotated[
+    str | None,
+    _model(
+        "Periods that say nothing about the parameters: auto, none, or as in 2020Q1:2020Q3,2022Q1.",
+        "auto|FIRST:LAST,…",
+    ),
+]
 LowerBound = Annotated[
     str | None, _model("The floors of rates: auto, none, or a value by series.", "auto|A=VALUE,…")
 ]
@@ -114,6 +121,7 @@ class ModelOptions:
     method: Annotated[str | None, _model("The engine. By default the model's own.", "NAME")] = None
     sweeps: Annotated[int | None, _model("MCMC sweeps a draw. By default the model's.", "N")] = None
     exogenous_block: ExogenousBlock = None
+    exclude: Exclude = None
     lower_bound: LowerBound = None
 
 

@@ -248,17 +248,33 @@ def locate(value: object, freq: str, what: str) -> pd.Period | int:
     return _holding(_named_period(value, freq, what), freq, what)[0]
 
 
+def _ordinal(freq: str, value: object, side: str, what: str) -> int:
+    """Of the period of frequency `freq` in which `value` starts, or ends."""
+    if freq == INTEGER:
+        return _row_number(value, what)
+    period = _named_period(value, freq, what)
+    if "W-" in freq and period.freqstr.startswith("W"):
+        period = _holding(period, freq, what)
+    return containing(period, period_alias(freq), side).asi8[0]
+
+
 def _bound(index: pd.Index, value: object, side: str, what: str) -> int:
     """The position at which a window that starts, or ends, at `value` is cut."""
+    if value is None:
+        return 0 if side == "start" else len(index)
     freq = frequency(index)
-    if freq == INTEGER:
-        ordinals, bound = index.to_numpy(), _row_number(value, what)
-    else:
-        period = _named_period(value, freq, what)
-        if "W-" in freq and period.freqstr.startswith("W"):
-            period = _holding(period, freq, what)
-        ordinals, bound = index.asi8, containing(period, period_alias(freq), side).asi8[0]
+    ordinals = index.to_numpy() if freq == INTEGER else index.asi8
+    bound = _ordinal(freq, value, side, what)
     return int(np.searchsorted(ordinals, bound, "left" if side == "start" else "right"))
+
+
+def covered(index: pd.Index, first: object, last: object, what: str) -> slice:
+    """As `window`, but there may be no such rows."""
+    if first is not None and last is not None:
+        freq = frequency(index)
+        if _ordinal(freq, first, "start", what) > _ordinal(freq, last, "end", what):
+            raise DataError(f"{what} runs backwards, from {first} to {last}. Swap the two.")
+    return slice(_bound(index, first, "start", what), _bound(index, last, "end", what))
 
 
 def window(
@@ -268,8 +284,8 @@ def window(
 
     `starts` is the argument by which the user gave `start`.
     """
-    first = 0 if start is None else _bound(index, start, "start", spelt(starts))
-    stop = len(index) if end is None else _bound(index, end, "end", spelt("end"))
+    first = _bound(index, start, "start", spelt(starts))
+    stop = _bound(index, end, "end", spelt("end"))
     if first >= stop:
         given = {spelt(name): at for name, at in ((starts, start), ("end", end)) if at is not None}
         asked = " and ".join(f"{name}{either('=', ' ')}{at}" for name, at in given.items())

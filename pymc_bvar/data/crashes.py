@@ -72,6 +72,11 @@ def is_smooth(values: np.ndarray) -> np.ndarray:
     return _usual(_changes(values)) < _SMOOTH * _usual(_centred(values))
 
 
+def surprises(vintage: Vintage) -> np.ndarray:
+    """How many of its usual standard deviations each series moved: (N, m), or NaN."""
+    return _in_sds(_moves(vintage))
+
+
 def _pandemic_rows(index: pd.Index) -> list[slice]:
     if not isinstance(index, pd.PeriodIndex):
         return []
@@ -113,8 +118,12 @@ def _moves(vintage: Vintage) -> np.ndarray:
 
 def _breadth(moves: np.ndarray) -> np.ndarray:
     """For each row, the most that some share of the other series moved with the first, times it."""
-    sizes = -np.sort(-np.nan_to_num(moves / np.where((sd := _usual(moves)) > 0, sd, np.inf)))
+    sizes = -np.sort(-np.nan_to_num(_in_sds(moves)))
     return (sizes * np.linspace(0, 1, moves.shape[1])).max(axis=1)
+
+
+def _in_sds(moves: np.ndarray) -> np.ndarray:
+    return moves / np.where((sd := _usual(moves)) > 0, sd, np.inf)
 
 
 def _changes(values: np.ndarray) -> np.ndarray:

@@ -2,18 +2,21 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..exceptions import DataError, ModelError, listing, prefixed, spelt
-from .calendar import span, window
+from .calendar import span
 from .crashes import Crash, crashes, rows_of
-from .exogenous import estimable_terms
+from .exclusion import Exclude, Span, chosen_periods, counted_rows, spans_of, without_excluded
+from .exclusion import first_scored_row as first_scored_row
+from .exogenous import estimable_terms, is_constant
 from .incomplete.aggregation import at_own_frequency
 from .incomplete.bounds import bounds_of
+from .incomplete.restart import restart_of
 from .incomplete.unknowns import Unknowns, first_rows_prior, scale_ratio, unknowns_of
 from .names import match_names
 from .panel import Panel
@@ -39,7 +42,8 @@ class Design:
 
     Attributes
     ----------
-    Y, X : (T, m) and (T, K)
+    Y, X : (n_rows, m) and (n_rows, K)
+        Those of the T rows that are `counted`.
     values, exog : (N, m) and (N, d)
         Every row, standardised. The first p rows of `exog` may hold NaN.
     mean, sd, exog_mean, exog_sd : (m,) and (d,)
@@ -51,10 +55,13 @@ class Design:
     exog_names, exog_labels : tuple of str
         The d terms of X; and all of the model's, as in a result, where the others' effect is 0.
     published : (N, m)
-        `values`, with NaN where none was published. A slower series has its mean over the rows.
+        `values`, with NaN where none was published and in the excluded periods. A slower series
+        has its mean over the rows.
     ordinary : DataFrame (N, m)
         All that a prior may know of the data, in their units: the published values, with NaN in
         place of those that set no prior. `mean`, `sd` and `scales` are of these.
+    excluded : (N,)
+        Whether each period says nothing about the parameters. `exclude` has them as spans.
     unknowns : Unknowns, optional
         The cells to be drawn. `values`, Y and X hold a stand-in there, from which samplers start.
     exogenous_block : tuple of str
@@ -81,11 +88,28 @@ class Design:
     exog_labels: tuple[str, ...]
     published: np.ndarray
     ordinary: pd.DataFrame
+    excluded: np.ndarray
     unknowns: Unknowns | None
     exogenous_block: tuple[str, ...] = ()
     crashes: tuple[Crash, ...] = ()
     lower_bound: Mapping[str, float] = field(default_factory=dict)
     bound_is_estimated: bool = False
+    exclude: tuple[Span, ...] = ()
+
+    @cached_property
+    def counted(self) -> np.ndarray:
+        """Whether each of the T rows has a term in the likelihood."""
+        return counted_rows(self.excluded, self.lags)
+
+    @property
+    def whole_X(self) -> np.ndarray:
+        """X (T, K) with the rows that are left out too."""
+        return _regressors(self.values, self.exog, self.lags)
+
+    @property
+    def calm_exog(self) -> np.ndarray:
+        """`exog`, with its mean in the excluded periods."""
+        return _with_mean_in(self.exog, self.excluded)
 
     @property
     def shadowed(self) -> np.ndarray:
@@ -100,7 +124,7 @@ class Design:
         return np.array([name in self.exogenous_block for name in self.series])
 
     @property
-    def excluded(self) -> np.ndarray:
+    def blocked(self) -> np.ndarray:
         """Whether each equation (m, m) leaves out the lags of each series."""
         return self.in_block[:, None] & ~self.in_block
 
@@ -112,13 +136,14 @@ class Design:
 
     @property
     def ignored(self) -> np.ndarray:
-        """Whether each of the N periods has a published value that sets no prior."""
-        return (np.isnan(self.ordinary.to_numpy()) & ~np.isnan(self.published)).any(axis=1)
+        """Whether each of the N periods is excluded, or has a value that sets no prior."""
+        unused = np.isnan(self.ordinary.to_numpy()) & ~np.isnan(self.published)
+        return unused.any(axis=1) | self.excluded
 
     @property
     def ordinary_rows(self) -> np.ndarray:
-        """Whether each row (T,) of Y and X is free of such periods, unless too few are."""
-        free = ~sliding_window_view(self.ignored, self.lags + 1).any(axis=1)
+        """Whether each row of Y and X is free of such periods, unless too few are."""
+        free = counted_rows(self.ignored, self.lags)[self.counted]
         return free | (free.sum() < MIN_ROWS)
 
     @property
@@ -138,6 +163,11 @@ class Design:
     @property
     def n_rows(self) -> int:
         return len(self.Y)
+
+    @property
+    def n_periods(self) -> int:
+        """T, over which a volatility or a local mean runs."""
+        return len(self.values) - self.lags
 
     @property
     def n_series(self) -> int:
@@ -206,15 +236,12 @@ def lag_matrix(values: np.ndarray, lags: int) -> np.ndarray:
     return np.concatenate([values[..., lags - lag : -lag, :] for lag in range(1, lags + 1)], -1)
 
 
-def first_scored_row(index: pd.Index, lags: int, start: object) -> int:
-    """The row from which a likelihood counts: that of `start`, or the first after the lags."""
-    first = lags if start is None else window(index, start).start
-    if first < lags:
-        raise ModelError(
-            f"start={start} is too early: with {lags} lags, the first period that has a "
-            f"likelihood is {index[lags]}. Start there or later."
-        )
-    return first
+def _regressors(values: np.ndarray, exog: np.ndarray, lags: int) -> np.ndarray:
+    return np.hstack([lag_matrix(values, lags), np.ones((len(values) - lags, 1)), exog[lags:]])
+
+
+def _with_mean_in(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    return np.where(rows[:, None], np.nanmean(values[~rows], axis=0), values)
 
 
 def build_design(
@@ -226,6 +253,7 @@ def build_design(
     robust_scales: bool = False,
     find_crashes: bool = False,
     exogenous_block: object = None,
+    exclude: Exclude = (),
     lower_bound: object = None,
     draw_shadows: bool = True,
 ) -> Design:
@@ -241,23 +269,28 @@ def build_design(
             f"{y.index[-1]}, and {lags} lags need at least {lags + MIN_ROWS}. "
             "Use fewer lags or a longer sample."
         )
-    if panel.is_incomplete:
-        _refuse_short_series(panel, lags)
+    excluded, treated = chosen_periods(panel, lags, exclude)
+    counted = counted_rows(excluded, lags)
+    kept = without_excluded(panel.means, panel.vintage, excluded)
+    if panel.is_incomplete or excluded.any():
+        _refuse_short_series(panel, kept[~excluded], lags)
     found = crashes(panel.whole_vintage) if robust_scales else ()
     bounds = bounds_of(lower_bound, panel)
-    means, ceilings = bounds.raised(panel.means), bounds.ceilings(y)
+    means, ceilings = bounds.raised(kept), bounds.ceilings(y)
     shadowed = np.isfinite(ceilings) & draw_shadows
     ordinary = _without_outliers(means, found) if robust_scales else means
     usual, mean, sd = _standardized(ordinary, standardize, centre)
     published = np.where(shadowed, np.nan, _rescaled(means, mean, sd))
-    terms = y.iloc[:, :0] if panel.exog is None else estimable_terms(panel.exog, lags)
-    exog, exog_mean, exog_sd = _standardized(terms, standardize or centre)
-    scales, autocorrelation = _own_past(panel, usual, exog, lags, robust_scales)
+    terms = y.iloc[:, :0] if panel.exog is None else estimable_terms(panel.exog, lags, counted)
+    _, exog_mean, exog_sd = _standardized(terms[~excluded], standardize or centre)
+    exog = _rescaled(terms, exog_mean, exog_sd)
+    calm_exog = _with_mean_in(exog, excluded)
+    scales, autocorrelation = _own_past(panel, usual, calm_exog, lags, robust_scales)
     for column in np.flatnonzero(shadowed.any(axis=0)):
         above = np.where(shadowed, np.nan, usual)[:, [column]]
         # The stillness of a rate at its floor is not that of its shadow.
         if (~np.isnan(above)).sum() >= _ROWS_A_LAG * (lags + 2):
-            scales[column] = own_past(above, exog, lags, robust_scales)[0, 0] or scales[column]
+            scales[column] = own_past(above, calm_exog, lags, robust_scales)[0, 0] or scales[column]
     exact = scales <= 1e-9 * np.nanstd(usual, axis=0)
     if exact.any():
         raise DataError(
@@ -265,15 +298,16 @@ def build_design(
             f"between {y.index[lags]} and {y.index[-1]}, like a trend or a dummy, so it has no "
             f"shock to model. Leave it out, or pass it as {spelt('exog')}."
         )
-    values, unknowns = published, None
+    values, unknowns = _rescaled(bounds.raised(panel.means), mean, sd), None
     if panel.is_incomplete or shadowed.any():
         start = first_rows_prior(panel.vintage, scales * sd, ordinary, shadowed.any(axis=0))
-        unknowns = unknowns_of(panel.vintage, start, np.where(shadowed, ceilings, np.inf))
+        restart = restart_of(panel.vintage, excluded, lags, scales * sd)
+        unknowns = unknowns_of(panel.vintage, start, np.where(shadowed, ceilings, np.inf), restart)
         unknowns = unknowns.standardized(mean, sd).roughened()
         values = unknowns.values
     return Design(
-        Y=values[lags:],
-        X=np.hstack([lag_matrix(values, lags), np.ones((len(y) - lags, 1)), exog[lags:]]),
+        Y=values[lags:][counted],
+        X=_regressors(values, exog, lags)[counted],
         values=values,
         exog=exog,
         mean=mean,
@@ -288,9 +322,11 @@ def build_design(
         exog_labels=() if panel.exog is None else tuple(panel.exog.columns),
         published=published,
         ordinary=ordinary,
+        excluded=excluded,
         unknowns=unknowns,
         exogenous_block=_block_of(exogenous_block, series),
-        crashes=found if find_crashes else (),
+        exclude=spans_of(excluded, y.index),
+        crashes=found if find_crashes and found else tuple(treated),
         lower_bound=bounds.values,
         bound_is_estimated=bounds.is_estimated,
     )
@@ -328,15 +364,22 @@ def _own_order(panel: Panel, name: str, lags: int) -> int:
     return -(-lags // panel.vintage.aggregation(name).length)
 
 
-def _refuse_short_series(panel: Panel, lags: int) -> None:
-    for name, count in panel.means.count().items():
+def _refuse_short_series(panel: Panel, means: pd.DataFrame, lags: int) -> None:
+    """Given the `means` of the periods that are not excluded."""
+    kept = f" that {spelt('exclude')} leaves" * (len(means) < len(panel.y))
+    for name, count in means.count().items():
         needed = max(_own_order(panel, name, lags) + MIN_ROWS, _MIN_PUBLISHED)
-        if count < min(needed, len(panel.y)):
+        if count < min(needed, len(means)):
             raise DataError(
-                f"{name!r} has {count} values {span(panel.y.index)}, once transformed, which are "
-                f"too few to scale its prior: that takes {needed}. Leave it out, or use a longer "
-                "sample."
+                f"{name!r} has {count} values{kept} {span(panel.y.index)}, once transformed, which "
+                f"are too few to scale its prior: that takes {needed}. Leave it out, or use a "
+                "longer sample."
             )
+    if kept and (constant := is_constant(means.ffill().bfill().to_numpy())).any():
+        raise DataError(
+            f"There is no movement in {listing(means.columns[constant])} in the periods{kept}. "
+            "Leave such series out, or exclude fewer periods."
+        )
 
 
 def _own_past(

@@ -43,13 +43,13 @@ def estimable(values: np.ndarray) -> np.ndarray:
     return kept
 
 
-def estimable_terms(exog: pd.DataFrame, lags: int) -> pd.DataFrame:
-    """The terms that the regression's rows can estimate, while the summary names the others.
+def estimable_terms(exog: pd.DataFrame, lags: int, counted: np.ndarray) -> pd.DataFrame:
+    """The terms that the `counted` (T,) rows can estimate, while the summary names the others.
 
     Those would keep their diffuse prior, and swamp a forecast as soon as they moved.
     """
-    fitted = exog.iloc[lags:]
-    require_exog(fitted, "The regression")
+    require_exog(exog.iloc[lags:], "The regression")
+    fitted = exog.iloc[lags:][counted]
     kept, constant = estimable(fitted.to_numpy()), is_constant(fitted.to_numpy())
     reasons = {"constant": constant, "collinear with the other terms": ~kept & ~constant}
     for reason, terms in reasons.items():

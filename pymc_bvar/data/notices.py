@@ -60,7 +60,8 @@ def notice_outliers(frame: pd.DataFrame) -> None:
         more = f" and {len(columns) - 3} more series" if len(columns) > 3 else ""
         notify(
             f"Outliers of more than ten interquartile ranges: {', '.join(named)}{more}. "
-            "Correct any that is an error. If they are right, use a model with volatility, such as "
+            "Correct any that is an error. If they are right, name their periods in "
+            f"{spelt('exclude')}, or use a model with volatility, such as "
             f"{either('StudentT or Pandemic', '--volatility student-t or pandemic')}."
         )
 

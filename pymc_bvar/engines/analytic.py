@@ -18,7 +18,7 @@ from . import traces
 from .chains import run_chains, run_sampler
 from .settings import Settings
 
-ROLES = ("prior", "covariance", "volatility", "exogenous_block")
+ROLES = ("prior", "covariance", "volatility", "exogenous_block", "exclude")
 
 _SHORT_BURN_IN = 50  # an independence sampler forgets its start at its first move
 

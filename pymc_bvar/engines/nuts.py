@@ -7,7 +7,15 @@ from ..specification.spec import Spec
 from . import traces
 from .settings import Settings
 
-ROLES = ("prior", "covariance", "steady_state", "volatility", "missing", "exogenous_block")
+ROLES = (
+    "prior",
+    "covariance",
+    "steady_state",
+    "volatility",
+    "missing",
+    "exogenous_block",
+    "exclude",
+)
 
 
 def check(spec: Spec) -> None:

@@ -13,6 +13,7 @@ from ..exceptions import ModelError, listing, spelt
 from ..kernels.arrays import Array
 from ..kernels.rotated.moments import VARIANCE_PRIOR
 from ..priors.independent.autoregressive import Autoregressive, autoregressions
+from ..priors.volatility.floor import spell_so_far
 from ..specification.spec import Spec
 
 _STEPS = 8
@@ -71,11 +72,14 @@ def refuse_unsound(spec: Spec, B: Array) -> None:
 
 def _squared_errors(design: Design, B: Array) -> Array:
     """Mean squared errors (2, n, m) over the sample, one and several steps on."""
-    k, steps = design.n_lagged, min(_STEPS, (design.n_rows + 1) // 2)
-    origins = design.n_rows - steps + 1
+    periods, longest = np.flatnonzero(design.counted), spell_so_far(design.counted).max()
+    k, steps = design.n_lagged, min(_STEPS, (longest + 1) // 2)
+    # No forecast runs across rows that are left out.
+    unbroken = np.flatnonzero(periods[steps - 1 :] - periods[: len(periods) - steps + 1] < steps)
+    origins = len(unbroken)
     # Each draw takes every `stride`th origin, so that together they cover the sample.
     stride = min(max(1, len(B) // 10), origins)
-    rows = (np.arange(len(B))[:, None] + np.arange(0, origins, stride)) % origins
+    rows = unbroken[(np.arange(len(B))[:, None] + np.arange(0, origins, stride)) % origins]
     lagged, squares = design.X[rows, :k], []
     for step in range(steps):
         path = lagged @ B[:, :k] + design.X[rows + step, k:] @ B[:, k:]

@@ -147,7 +147,9 @@ def floats_per_draw(spec: Spec) -> int:
     floats = (design.n_regressors + design.n_series) * design.n_series
     floats += 0 if design.unknowns is None else len(design.unknowns.cells)
     paths = (dims for each in spec.declarations.values() for dims in each._own_paths().values())
-    return floats + sum(design.Y.size if "series" in dims else design.n_rows for dims in paths)
+    return floats + design.n_periods * sum(
+        design.n_series if "series" in dims else 1 for dims in paths
+    )
 
 
 def refuse_excess_memory(spec: Spec, settings: Settings, sweeps: int = 1) -> None:

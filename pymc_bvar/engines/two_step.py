@@ -57,7 +57,7 @@ def run(spec: Spec, settings: Settings) -> InferenceData:
         variance=inclusion**2 * prior.variance,
         mixing=components.Normal(),
     )
-    sampler = gibbs_sampler(spec.design, replace(described, prior=weighted))
+    sampler = gibbs_sampler(spec, replace(described, prior=weighted))
     posterior, stats = run_sampler(spec, settings, sampler.with_sweeps(spec.sweeps))
     marginals = rotated.labelled(spec.design, {"included": inclusion})
     return assemble(spec, posterior, "two_step", "gibbs", marginals=marginals, sample_stats=stats)

@@ -105,7 +105,7 @@ class FAVAR(SpecialVAR):
         self.focus = focus
         prior = Flat() if prior is None else prior
         more = {"covariance": covariance, "sparsify": sparsify, "transform": transform}
-        super().__init__(data, self.lag_choices[0], prior, missing="error", **more)
+        super().__init__(data, self.lag_choices[0], prior, missing="error", exclude=None, **more)
         if (early := vars(self)["panel"].ragged.drop(columns=self.focus).notna().any()).any():
             notify(
                 f"A FAVAR's forecasts are conditioned on its focus series alone, so the latest "

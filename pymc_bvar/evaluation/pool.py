@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from ..compatibility import InferenceData, from_groups
+from ..data.exclusion import spans_of
 from ..engines.settings import Settings
 from ..exceptions import ModelError, listing, prefixed, spelt
 from ..model import BVAR
@@ -45,6 +46,7 @@ _COMMON_CONSTANTS = (
     "series_mean",
     "series_sd",
     "scales",
+    "first_rows_prior",
     "ragged",
     "exog_data",
     "given_time",
@@ -227,7 +229,7 @@ def _layout(model: BVAR) -> dict[str, Any]:
         "exog": None if exog is None else (list(exog), exog.to_numpy().tolist()),
         "how exog enters": exog is not None and model.steady_state is not None,
         "volatility": model.spec.volatility,
-        **{name: model.spec.options.get(name) for name in RECORDED},
+        **{name: model.spec.options.get(name) for name in RECORDED if name != "exclude"},
         # Its path starts after the lags.
         "local means or their lags": mean_of(model.steady_state)._paths
         and (model.steady_state, model.lags),
@@ -262,6 +264,11 @@ def _pooled_result(fits: dict[str, Fit], draws: int) -> InferenceData:
 
     common = ("lags", "standardize", "transform", "volatility", "aggregate", "incomplete")
     model = {key: longest.model[key] for key in (*common, *RECORDED) if key in longest.model}
+    # What any member leaves out says nothing of the pool, and a forecast treats any crash as one.
+    if exclude := spans_of(np.any([fit.excluded for fit in fits.values()], axis=0), longest.index):
+        model["exclude"] = exclude
+    if treating := [fit for fit in fits.values() if fit.crashes]:
+        model["crashes"] = treating[0].model["crashes"]
     if all("steady_state" in fit.model for fit in fits.values()):
         model["steady_state"] = longest.model["steady_state"]
     model["prior"] = {"kind": "Pool", "members": {name: fit.model for name, fit in fits.items()}}
@@ -270,6 +277,7 @@ def _pooled_result(fits: dict[str, Fit], draws: int) -> InferenceData:
     dims = {name: tuple(map(str, template[name].dims[2:])) for name in kept}
     coords = {str(dim): template[dim].values for dim in template.coords if dim != "draw"}
     attrs = longest.posterior.attrs | {"method": "pool", "model": json.dumps(model)}
+    attrs["format_version"] = max(each.attrs["format_version"] for each in posteriors)
     for of_one_member in ("name", "integration"):
         attrs.pop(of_one_member, None)
     member = np.tile(np.arange(draws) % len(fits), (chains, 1))

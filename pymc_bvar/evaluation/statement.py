@@ -57,6 +57,8 @@ def model_statement(model: BVAR) -> dict[str, Any]:
     if model.sweeps is not None and not model.spec.sweeps_advised:
         stated["sweeps"] = int(model.sweeps)
     stated |= model.spec.options
+    if model.exclude == "auto" and model.volatility is None and model.spec.design.crashes:
+        stated["exclude"] = "auto"  # which each origin resolves anew
     if code := [digest(_contents(function)) for function in _functions(declarations)]:
         stated["code"] = code
     if foreign := list(_foreign(declarations)):

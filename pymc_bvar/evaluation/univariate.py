@@ -150,8 +150,8 @@ class AR(_Univariate):
 
     Parameters
     ----------
-    data, lags, exog, transform, missing, aggregate
-        As for `BVAR`.
+    data, lags, exog, transform, missing, aggregate, exclude
+        As for `BVAR`, but by default nothing is excluded.
 
     Examples
     --------
@@ -170,9 +170,10 @@ class AR(_Univariate):
         transform: Any = None,
         missing: str = "gaps",
         aggregate: Any = None,
+        exclude: Any = None,
     ) -> None:
         options = {"transform": transform, "missing": missing, "aggregate": aggregate}
-        super().__init__(data, lags, Autoregression(), exog=exog, **options)
+        super().__init__(data, lags, Autoregression(), exog=exog, exclude=exclude, **options)
 
 
 class RandomWalk(_Univariate):
@@ -182,8 +183,8 @@ class RandomWalk(_Univariate):
 
     Parameters
     ----------
-    data, transform, missing, aggregate
-        As for `BVAR`.
+    data, transform, missing, aggregate, exclude
+        As for `AR`.
 
     Examples
     --------
@@ -194,10 +195,16 @@ class RandomWalk(_Univariate):
     """
 
     def __init__(
-        self, data: Any, *, transform: Any = None, missing: str = "gaps", aggregate: Any = None
+        self,
+        data: Any,
+        *,
+        transform: Any = None,
+        missing: str = "gaps",
+        aggregate: Any = None,
+        exclude: Any = None,
     ) -> None:
         options = {"transform": transform, "missing": missing, "aggregate": aggregate}
-        super().__init__(data, 1, NoChange(), **options)
+        super().__init__(data, 1, NoChange(), exclude=exclude, **options)
 
     def _normals(self, request: Request) -> list[Normals]:
         # Its unit roots are the model, so there is no stable draw to keep.

@@ -2,7 +2,8 @@
 
 The stacked data are y = y₀ + Z v. A column of Z moves the standardised shocks of its own rows and
 of the p after them. With E those effects and u the shocks at y₀, v is N(−K⁻¹E'u, K⁻¹), K = E'E.
-In the first p rows, the shocks are those of each series' own AR(1) prior.
+In the first p rows, the shocks are those of each series' own AR(1) prior. So they are in any rows
+that the likelihood leaves out, whose part of K is the same in every sweep.
 """
 
 import math
@@ -27,6 +28,28 @@ class Layout(Protocol):
     weights: Array
     start: Any
     ceilings: Array
+    restart: Any
+
+    @property
+    def matrix(self) -> Any: ...
+
+    def whitening(self, rows: Array) -> tuple[Any, Array]: ...
+
+
+class _Restart:
+    """What the rows that are left out add to K and to the score."""
+
+    def __init__(self, layout: Layout) -> None:
+        whitening, mean = layout.whitening(layout.restart.rows)
+        effects = whitening @ layout.matrix
+        K = (effects.T @ effects).tocoo()
+        lower = K.row >= K.col
+        self._places, self._terms = (K.col[lower], (K.row - K.col)[lower]), K.data[lower]
+        self._pull, self._target = (effects.T @ whitening).tocsr(), effects.T @ mean
+
+    def add(self, values: Array, band: Array, score: Array) -> None:
+        band[self._places] += self._terms
+        score += self._target - self._pull @ values.ravel()
 
 
 class BandedPrecision:
@@ -36,8 +59,10 @@ class BandedPrecision:
     ----------
     columns
         Of Z: each one's series, its first row, the row after the last that it moves, its weights.
+    counted
+        Whether each of the T periods follows the VAR.
     periods
-        Those of the T whose shocks depend on an unknown cell.
+        Those of them whose shocks depend on an unknown cell.
     band
         K[a + i, a] at [a, i].
     score
@@ -51,7 +76,11 @@ class BandedPrecision:
         touched = np.zeros(total + 1, dtype=int)
         np.add.at(touched, rows, 1)
         np.add.at(touched, stops, -1)
-        self.periods = np.flatnonzero(touched.cumsum()[lags:total])
+        self.counted, self._restart = np.ones(total - lags, dtype=bool), None
+        if layout.restart is not None:
+            self.counted[layout.restart.rows - lags] = False
+            self._restart = _Restart(layout)
+        self.periods = np.flatnonzero(touched.cumsum()[lags:total] * self.counted)
         width = (np.searchsorted(rows, stops) - np.arange(q)).max()
         self.columns = (layout.series, rows, stops, layout.weights)
         self._start = np.array(layout.start)
@@ -77,6 +106,8 @@ class BandedPrecision:
         given = (np.ascontiguousarray(each) for each in (coefs, factor, weights, residuals))
         work = (self._shocks, self._roots, self._effects, self.band, self.score)
         fill_band(self.columns, self._start, self.periods, values, *given, *work)
+        if self._restart is not None:
+            self._restart.add(values, self.band, self.score)
 
     def decompose(self) -> bool:
         """Turn `band` into K's Cholesky factor L, and say if there is one in floating point."""

@@ -138,7 +138,7 @@ def _sparse_coefficients(
     mean, sd = fit.constants["series_mean"].values, fit.constants["series_sd"].values
     # The mean of the drawn values would be smoother than any of them.
     histories = (fit.history(_some(fit)) - mean) / sd
-    lagged = lag_matrix(histories, fit.lags).reshape(-1, fit.lags * len(sd))
+    lagged = lag_matrix(histories, fit.lags)[:, fit.counted].reshape(-1, fit.lags * len(sd))
     gram = lagged.T @ lagged / len(histories)
     norms = gram.diagonal().reshape(fit.lags, -1)
     penalties = savs.penalty * kernel.lag_weights(fit.lags, len(sd))
@@ -194,7 +194,7 @@ def _medians(fit: Fit, dense: dict[str, Array]) -> dict[str, Array]:
         centre = draws.get("steady_state", fit.constants["series_mean"].values)
         total = centre - (draws["coefs"].sum(axis=1) @ centre[..., None])[..., 0]
         if fit.exog is not None and "steady_state" not in draws:
-            total -= draws["exog_coefs"] @ np.nanmean(fit.exog.to_numpy(), axis=0)
+            total -= draws["exog_coefs"] @ np.nanmean(fit.exog.to_numpy()[~fit.excluded], axis=0)
         return total
 
     medians["intercept"] = np.median(dense["intercept"] - carried(dense), axis=0) + carried(medians)
@@ -215,7 +215,7 @@ def _misfit(fit: Fit, dense: Array, sparse: Array) -> Array:
         return y[fit.lags :] - lagged @ coefs.mean(axis=0).mT.reshape(-1, len(fit.series))
 
     forcing = fit.forcing(batch=_some(fit)).mean(axis=0)
-    before, after = ((errors(each) - forcing).std(axis=0) for each in (dense, sparse))
+    before, after = ((errors(each) - forcing)[fit.counted].std(axis=0) for each in (dense, sparse))
     return after / np.maximum(before, fit.constants["scales"].values)
 
 

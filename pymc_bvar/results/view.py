@@ -12,7 +12,9 @@ import xarray as xr
 from ..compatibility import InferenceData, from_groups, to_groups
 from ..data.calendar import to_index
 from ..data.crashes import Crash
-from ..data.incomplete.unknowns import Autoregression, cell_labels, first_rows_prior
+from ..data.exclusion import counted_rows, within
+from ..data.incomplete.restart import restart_of
+from ..data.incomplete.unknowns import Autoregression, Restart, cell_labels, first_rows_prior
 from ..data.incomplete.vintage import Vintage
 from ..data.transforms import Rule
 from ..dynamics.system import Dynamics
@@ -71,6 +73,8 @@ class Fit:
         #: is estimated. If not, the floor is the value itself.
         self.lower_bound: dict[str, float] = self.model.get("lower_bound", {})
         self.bound_is_estimated: bool = self.model.get("bound_is_estimated", False)
+        #: The first and the last period of each span that says nothing about the parameters.
+        self.exclude: list[list[Any]] = self.model.get("exclude", [])
         self.crashes = [Crash(**each) for each in self.model.get("crashes", [])]
         self.index: pd.Index = to_index(observed["time"].values, self.freq)
         self.shape = (posterior.sizes["chain"], posterior.sizes["draw"])
@@ -87,6 +91,16 @@ class Fit:
         return self._draws[name]
 
     @cached_property
+    def excluded(self) -> Array:
+        """Whether each of the N periods is of `exclude`."""
+        return within(self.exclude, self.index)
+
+    @cached_property
+    def counted(self) -> Array:
+        """Whether each of the T rows has a term in the likelihood."""
+        return counted_rows(self.excluded, self.lags)
+
+    @cached_property
     def exog(self) -> pd.DataFrame | None:
         """The exogenous terms (N, d), if there are any."""
         if "exog_data" not in self.constants:
@@ -98,8 +112,8 @@ class Fit:
     def sd(self) -> Array:
         """Each series' standard deviation (m,), which puts them on one scale."""
         # A series may rest throughout the rows that a cut has left.
-        varies = np.nanmax(self.means, axis=0) > np.nanmin(self.means, axis=0)
-        return np.where(varies, np.nanstd(self.means, axis=0), self.constants["scales"].values)
+        means = pd.DataFrame(self.means[~self.excluded])
+        return np.where(means.max() > means.min(), means.std(ddof=0), self.constants["scales"])
 
     @cached_property
     def is_chained(self) -> bool:
@@ -148,6 +162,12 @@ class Fit:
             return Autoregression(*self.constants["first_rows_prior"].values)
         fitted = self.vintage.through(self.index[-1])
         return first_rows_prior(fitted, self.constants["scales"].values, fitted.means)
+
+    @cached_property
+    def restart(self) -> Restart | None:
+        """The same for any rows that are left out."""
+        fitted, scales = self.vintage.through(self.index[-1]), self.constants["scales"].values
+        return restart_of(fitted, self.excluded, self.lags, scales)
 
     @cached_property
     def completed(self) -> Completed:

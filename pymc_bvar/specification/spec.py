@@ -19,7 +19,7 @@ from ..data.panel import Panel
 from ..data.source import Source
 from ..exceptions import ModelError, mention, spelt
 from ..kernels.arrays import Array
-from ..kernels.gibbs.components import Missing
+from ..kernels.gibbs.components import LeftOut, Missing
 from .declaration import Declaration
 from .roles import RECORDED, ROLES
 from .sampling import Batch, Completion, Dims, Draws, ExactPosterior, SamplerFactory, Scaling
@@ -302,6 +302,20 @@ class Spec:
         if self.panel.is_incomplete:
             return "missing values or mixed frequencies"
         return f"the shadow values of a {spelt('lower_bound')}"
+
+    @property
+    def left_out(self) -> LeftOut | None:
+        """The rows without a likelihood, if a path runs through them and a chain so keeps them."""
+        has_paths = any(part._own_paths() for part in self.declarations.values())
+        periods = np.flatnonzero(~self.design.counted)
+        return LeftOut(periods) if has_paths and len(periods) else None
+
+    @property
+    def chain_rows(self) -> tuple[Array, Array]:
+        """X and Y for Gibbs. A row that is `left_out` starts as a copy of the last that counts."""
+        design = self.design
+        rows = (design.counted.cumsum() - 1).clip(0) if self.left_out else slice(None)
+        return design.X[rows], design.Y[rows]
 
     @property
     def coords(self) -> dict[str, Any]:

@@ -112,11 +112,12 @@ class Proxy(Scheme):
         given, periods = table.iloc[:, 0].dropna(), fit.index[fit.lags :]
         name = "The instrument" + ("" if given.name == "y1" else f" {given.name!r}")
         values = given.reindex(periods).to_numpy()
-        rows = np.flatnonzero(~np.isnan(values))
+        rows = np.flatnonzero(~np.isnan(values) & fit.counted)
         if len(rows) < _MIN_PERIODS:
+            left = f" that {spelt('exclude')} leaves" * (not fit.counted.all())
             raise DataError(
                 f"{name} runs {span(given.index)} and the residuals {span(periods)}, so they "
-                f"overlap in {len(rows) or 'no'} periods. Give it at least {_MIN_PERIODS} "
+                f"overlap in {len(rows) or 'no'} periods{left}. Give it at least {_MIN_PERIODS} "
                 "dates in the sample."
             )
         for row in np.flatnonzero(np.isinf(values))[:1]:

@@ -34,6 +34,24 @@ class Autoregression(NamedTuple):
     first_sd: np.ndarray
 
 
+class Restart(NamedTuple):
+    """The `rows` (R,) that the likelihood leaves out, in which the AR(1)s are the prior too.
+
+    `edges` (R,) is 1 in the first of some excluded periods, and -1 just after the last. The shocks
+    have the sds `sizes` and the `means`, both (R, m) and in units of their usual sd.
+    """
+
+    rows: np.ndarray
+    edges: np.ndarray
+    sizes: np.ndarray
+    means: np.ndarray
+
+    def since(self, first: int, lags: int) -> "Restart":
+        """For a sample that starts in the row `first`."""
+        rows, *others = (each[self.rows >= first + lags] for each in self)
+        return Restart(rows - first, *others)
+
+
 @dataclass(frozen=True, eq=False)
 class Unknowns:
     """y₀ as `values` (N, m), and the q columns of Z in the order of their first rows.
@@ -50,6 +68,7 @@ class Unknowns:
     weights: np.ndarray
     start: Autoregression
     ceilings: np.ndarray
+    restart: Restart | None = None
 
     @cached_property
     def matrix(self) -> "csr_array":
@@ -85,7 +104,7 @@ class Unknowns:
         """
         from scipy.sparse.linalg import spsolve
 
-        whitening, mean = self.whitening(len(self.values))
+        whitening, mean = self.whitening(np.arange(len(self.values)))
         noise = np.random.default_rng(0).standard_normal(self.values.shape).ravel()
         effects, shocks = whitening @ self.matrix, whitening @ self.values.ravel() - mean
         v = spsolve((effects.T @ effects).tocsc(), effects.T @ (noise - shocks))
@@ -94,16 +113,24 @@ class Unknowns:
         free = self.values + change.reshape(self.values.shape)
         return replace(self, values=np.where(np.isfinite(below), below, free))
 
-    def whitening(self, rows: int) -> tuple["csr_array", np.ndarray]:
-        """D and c such that D y − c are the AR(1)s' innovations in the first `rows`, flattened."""
+    def whitening(self, rows: np.ndarray) -> tuple["csr_array", np.ndarray]:
+        """D and c such that D y − c are the AR(1)s' innovations in these `rows`, flattened."""
         from scipy.sparse import diags_array
 
-        (centre, persistence, sd, first_sd), m = self.start, self.values.shape[1]
-        inverse = 1 / np.concatenate([first_sd, np.tile(sd, rows - 1)])
-        carried = -np.tile(persistence / sd, rows - 1)
-        shape = (rows * m, self.values.size)
-        matrix = diags_array([inverse, carried], offsets=[0, -m], shape=shape, format="csr")
-        return matrix, matrix @ np.tile(centre, len(self.values))
+        (centre, persistence, sd, first_sd), (total, m) = self.start, self.values.shape
+        sds, carried, means = (np.tile(each, (total, 1)) for each in (sd, persistence, 0 * sd))
+        sds[0] = first_sd
+        if self.restart is not None:
+            own, edges, sizes, shifts = self.restart
+            # No excluded value may reach a cell outside its span.
+            inside = (own - (edges < 0))[:, None] * m + np.arange(m)
+            cut = (edges != 0)[:, None] & ~np.isin(inside, self.cells)
+            sds[own], carried[own] = np.where(cut, first_sd, sd) * sizes, ~cut * persistence
+            means[own] = shifts / sizes
+        bands = [(1 / sds).ravel(), -(carried / sds)[1:].ravel()]
+        cells = (rows[:, None] * m + np.arange(m)).ravel()
+        matrix = diags_array(bands, offsets=[0, -m], format="csr")[cells]
+        return matrix, matrix @ np.tile(centre, total) + means[rows].ravel()
 
 
 def cell_labels(table: pd.DataFrame) -> list[str]:
@@ -113,7 +140,10 @@ def cell_labels(table: pd.DataFrame) -> list[str]:
 
 
 def unknowns_of(
-    vintage: Vintage, start: Autoregression, ceilings: np.ndarray | None = None
+    vintage: Vintage,
+    start: Autoregression,
+    ceilings: np.ndarray | None = None,
+    restart: Restart | None = None,
 ) -> Unknowns:
     """In the data's units. A cell with a finite entry in `ceilings` (N, m) has a shadow value."""
     values = vintage.cells.to_numpy(copy=True)
@@ -131,7 +161,7 @@ def unknowns_of(
     series, rows, weights = (np.concatenate(each) for each in zip(*parts, strict=True))
     order = np.argsort(rows, kind="stable")
     layout = (series[order], rows[order], weights[order])
-    return Unknowns(values, np.flatnonzero(unknown | shadowed), *layout, start, ceilings)
+    return Unknowns(values, np.flatnonzero(unknown | shadowed), *layout, start, ceilings, restart)
 
 
 def _interpolated(readings: Readings, length: int) -> np.ndarray:

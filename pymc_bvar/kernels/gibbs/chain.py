@@ -86,6 +86,10 @@ class State:
     def data_moved(self) -> None:
         """Bring whatever follows from `data` up to date."""
 
+    def set_shocks(self, periods: Array, shocks: Array) -> None:
+        """Change y in these periods, so that F times its residuals are the `shocks` (m, ·)."""
+        raise NotImplementedError
+
     def squared_shocks(self) -> Array:
         """Shaped as `weights`: each period's e'Σ⁻¹e, or each of its shocks squared."""
         raise NotImplementedError

@@ -9,6 +9,7 @@ covariance     `InverseWishart` or `Triangular`
 steady state   `SteadyState` or `LocalMean`
 volatility     `StudentT`, `CommonVolatility`, `StochasticVolatility`, `Pandemic`
 missing        `Missing`, where some cells of the data are to be drawn
+left out       `LeftOut`, where a path runs through rows that have no likelihood
 =============  ==================================================================
 
 Every field of the type `FixedOrRandom` may be learned, as a `RandomVariable`. Other settings, such
@@ -242,12 +243,15 @@ class SteadyState:
         d_t for all rows, the first p included: (p + T, q), with ones in column 0.
     centre
         The d, (q,), at which "steady_state" and the intercept are reported. None is (1, 0, ...).
+    rows
+        Whether the chain has each of the T rows. None is all.
     """
 
     mean: Array
     variance: Array
     deterministic: Array
     centre: Array | None = None
+    rows: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -342,6 +346,13 @@ class Missing:
 
 
 @dataclass(frozen=True, eq=False)
+class LeftOut:
+    """The `periods`, among the T, that have no term in the likelihood."""
+
+    periods: Array
+
+
+@dataclass(frozen=True, eq=False)
 class Model:
     """A whole model, with a field for each role that the sampler handles.
 
@@ -353,6 +364,7 @@ class Model:
     steady_state: SteadyState | None = None
     volatility: Volatility | None = None
     missing: Missing | None = None
+    left_out: LeftOut | None = None
 
     def __post_init__(self) -> None:
         by_shock = isinstance(self.volatility, StochasticVolatility)

@@ -24,6 +24,7 @@ from ..hyperparameters.unconstrained import MAX_COORDINATE, Positions, Space
 from . import components
 from .chain import Chain, Output, State, Step
 from .imputation import ImputationStep
+from .left_out import LeftOutStep
 from .volatility.base import VolatilityStep
 from .volatility.centred import CentredStep
 from .volatility.leverage import draw_levered_weights, high_leverage_rows
@@ -62,6 +63,10 @@ class ConjugateState(RegressionState):
 
     def data_moved(self) -> None:
         self.regression.refresh(self.moving)
+
+    def set_shocks(self, periods: Array, shocks: Array) -> None:
+        self.Y[periods] = self.X[periods] @ self.B + shocks.T @ self.cov_factor.T
+        self.regression.refresh(periods)
 
     def squared_shocks(self) -> Array:
         return self.regression.squared_shocks(self.B, self.cov_factor)[None]
@@ -173,12 +178,14 @@ def conjugate_chain(
     volatility: components.Volatility | None,
     rng: np.random.Generator,
     missing: components.Missing | None = None,
+    left_out: components.LeftOut | None = None,
 ) -> Chain:
     """A chain before its first sweep. `learned` names the hyperparameters of `space` to record."""
     state = ConjugateState(regression, missing.lags if missing else 0)
     weights = _VOLATILITY_STEPS[type(volatility)](volatility, state) if volatility else None
     later: list[Step] = [weights] if weights else []
     later += [ImputationStep(missing, state)] if missing else []
+    later += [LeftOutStep(left_out, state)] if left_out else []
     return Chain(state, [ConjugateStep(space, learned, weights, state, rng), *later], rng)
 
 

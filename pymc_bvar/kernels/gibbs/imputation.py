@@ -36,13 +36,18 @@ class ImputationStep:
         self._failures = 0
         self._bounded = np.flatnonzero(np.isfinite(layout.ceilings[layout.rows, layout.series]))
         self._shadows = (layout.rows[self._bounded], layout.series[self._bounded])
-        state.moving = self._precision.periods
+        # A chain without paths has only the rows that count, and no weights.
+        counted = self._precision.counted
+        self._is_whole, self._ones = state.periods == len(counted), np.ones((1, len(counted)))
+        self._rows = np.arange(len(counted)) if self._is_whole else counted.cumsum() - 1
+        state.moving = self._rows[self._precision.periods]
 
     def update(self, state: State, stream: Stream) -> None:
         precision, layout = self._precision, self._layout
         coefs, factor, residuals = state.dynamics()
+        weights = state.weights if self._is_whole else self._ones
         # Whether this fails depends on the parameters alone, so to stay put is a valid move.
-        factorized = precision.factorize(self.values, coefs, factor, state.weights, residuals)
+        factorized = precision.factorize(self.values, coefs, factor, weights, residuals)
         move = self._move(stream) if factorized else None
         self._failures = self._failures + 1 if move is None else 0
         if self._failures > _MAX_FAILURES:
@@ -52,7 +57,9 @@ class ImputationStep:
             )
         if move is None:
             return
-        shift(precision.columns, move, self.values, *state.data())
+        y, x, columns = state.data()
+        places = np.where(precision.counted, columns[self._rows], -1)
+        shift(precision.columns, move, self.values, y, x, places)
         state.data_moved()
         self.values.take(layout.cells, out=self._drawn)
 
@@ -84,7 +91,10 @@ def with_noise(mean: Array, stream: Stream) -> Array:
 def shift(
     columns: tuple[Array, ...], move: Array, values: Array, y: Array, x: Array, places: Array
 ) -> None:
-    """Add Z `move` to `values`, and to y (m, ·) and x (K, ·), where period t is in `places[t]`."""
+    """Add Z `move` to `values`, and to y (m, ·) and x (K, ·), where period t is in `places[t]`.
+
+    A period that is left out has the place -1.
+    """
     (total, m), (series, rows, _, stencils) = values.shape, columns
     lags = total - len(places)
     for a in range(len(move)):
@@ -92,7 +102,8 @@ def shift(
             if weight:
                 row, j, change = rows[a] + i, series[a], weight * move[a]
                 values[row, j] += change
-                if row >= lags:
+                if row >= lags and places[row - lags] >= 0:
                     y[j, places[row - lags]] += change
                 for lag in range(max(1, lags - row), min(lags + 1, total - row)):
-                    x[(lag - 1) * m + j, places[row + lag - lags]] += change
+                    if places[row + lag - lags] >= 0:
+                        x[(lag - 1) * m + j, places[row + lag - lags]] += change

@@ -15,6 +15,7 @@ from . import components
 from .chain import Chain, Step
 from .coefficients import CoefficientStep
 from .imputation import ImputationStep
+from .left_out import LeftOutStep
 from .mean.local_mean import LocalMeanStep
 from .mean.steady_state import SteadyStateStep
 from .state import IndependentState
@@ -33,6 +34,7 @@ STEPS: dict[type, Callable[[Any, IndependentState], Step]] = {
     components.StochasticVolatility: StochasticVolatilityStep,
     **VOLATILITY_STEPS,
     components.Missing: ImputationStep,
+    components.LeftOut: LeftOutStep,
 }
 
 

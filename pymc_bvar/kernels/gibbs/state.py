@@ -84,6 +84,11 @@ class IndependentState(State):
     def data_moved(self) -> None:
         self.run(update_residuals, self.rows, self.coefs.scales)
 
+    def set_shocks(self, periods: Array, shocks: Array) -> None:
+        residuals = np.linalg.solve(self.precision_factor, shocks)
+        self.rows.y[:, periods] += residuals - self.rows.residuals[:, periods]
+        self.rows.residuals[:, periods] = residuals
+
     def squared_shocks(self) -> Array:
         squares = (self.precision_factor @ self.rows.residuals) ** 2
         if not self.by_shock:

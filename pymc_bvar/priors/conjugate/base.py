@@ -106,7 +106,9 @@ class ConjugatePrior(CoefficientPrior):
 
         return Completion(posteriors, draw)
 
-    def _weighted_regression(self, spec: Spec, space: Space) -> WeightedRegression:
+    def _weighted_regression(
+        self, spec: Spec, space: Space, X: Array, Y: Array
+    ) -> WeightedRegression:
         design, wishart = spec.design, inverse_wishart_of(spec)
         kind: Callable[..., WeightedRegression] = WeightedRegression
         if block := self._exogenous_block(design):
@@ -114,8 +116,8 @@ class ConjugatePrior(CoefficientPrior):
         elif few_rows_move(spec):
             kind = UpdatedRegression
         regression = kind(
-            design.X,
-            design.Y,
+            X,
+            Y,
             partial(self._numeric_moments, design),
             list(self._hyperparameters(design)),
             wishart._unit_scatter(design),
@@ -131,10 +133,11 @@ class ConjugatePrior(CoefficientPrior):
             name: {dim: len(coords[dim]) for dim in dims_of(stated[name]) if dim in ROW_DIMS}
             for name in stated.keys() & self._by_row
         }
+        rows = spec.design.X, spec.design.Y
         return collapsed_posterior(
             spec,
             Hyperparameters(stated, dims, self._integers, self._vanishing),
-            lambda space, first: self._weighted_regression(spec, space).likelihood(first),
+            lambda space, first: self._weighted_regression(spec, space, *rows).likelihood(first),
         )
 
     def _gibbs_sampler(self, spec: Spec) -> SamplerFactory:
@@ -147,8 +150,9 @@ class ConjugatePrior(CoefficientPrior):
         def start(rng: np.random.Generator) -> Sampler:
             from ...kernels.gibbs.conjugate_chain import conjugate_chain
 
-            regression = self._weighted_regression(spec, space)
-            return conjugate_chain(regression, space, tuple(learned), volatility, rng, spec.missing)
+            regression = self._weighted_regression(spec, space, *spec.chain_rows)
+            latent = spec.missing, spec.left_out
+            return conjugate_chain(regression, space, tuple(learned), volatility, rng, *latent)
 
         return SamplerFactory(start, burn_in_for_gaps(spec), threads_pay(spec))
 
@@ -185,6 +189,8 @@ def weighted_rows(spec: Spec) -> tuple[Any, Any, Any]:
             f"{spelt('method', 'gibbs', 'nuts')}, or to_pymc('full')."
         )
     multiplier = pt.specify_broadcastable(spec.volatility._build(spec), 1)
+    if design.exclude:
+        multiplier = multiplier[np.flatnonzero(design.counted)]
     log_jacobian = design.log_jacobian - design.n_series * pt.log(multiplier).sum()
     return design.X / multiplier, design.Y / multiplier, log_jacobian
 

@@ -81,7 +81,8 @@ class Flat(ImproperPrior):
                 f"lags ({design.n_regressors} regressors and {design.n_series} series), and there "
                 f"are {design.n_rows}. Use Minnesota, or fewer lags or series."
             )
-        for name, count in spec.panel.means[design.lags :].count().items():
+        counts = np.isfinite(design.published[design.lags :][design.counted]).sum(axis=0)
+        for name, count in zip(design.series, counts, strict=True):
             if count <= design.n_regressors + design.n_series:
                 raise ModelError(
                     f"Flat needs more than {design.n_regressors + design.n_series} values of each "

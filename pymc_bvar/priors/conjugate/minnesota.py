@@ -264,7 +264,7 @@ def _identity_shift(
 def _unit_dummies(design: Design) -> dict[str, tuple[Array, Array]]:
     """Each dummy prior's rows X and Y at a value of 1."""
     m, p = design.n_series, design.lags
-    start, exog_start = design.first_values, design.exog[:p].mean(axis=0)
+    start, exog_start = design.first_values, design.calm_exog[:p].mean(axis=0)
     # Each is y, the intercept and exog. With no intercept, standardising only rescales a row.
     rows = {
         "sum_of_coefficients": (

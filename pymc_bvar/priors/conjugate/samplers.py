@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...exceptions import ModelError
 from ...kernels.arrays import Array, batches
-from ...kernels.conjugate.independence_sampler import CollapsedPosterior, Likelihood
+from ...kernels.conjugate.independence_sampler import CollapsedPosterior, Draw, Likelihood
 from ...kernels.hyperparameters.grid import Axis, Cells, Points
 from ...kernels.hyperparameters.spline_grid import integrate
 from ...kernels.hyperparameters.unconstrained import Setting, Space
@@ -127,18 +127,23 @@ def collapsed_posterior(
     spec: Spec, hypers: Hyperparameters, likelihood: Callable[[Space, int], Likelihood]
 ) -> CollapsedPosterior:
     """With any volatility's hyperparameters. `likelihood` is told the first row that it scales."""
-    path, first = None, spec.design.n_rows
+    path, first, counted = None, spec.design.n_rows, spec.design.counted
     if spec.volatility is not None:
         scaling = spec.volatility._scaling(spec)
-        path, first = scaling.path, scaling.first
+        path, first = scaling.path, int(counted[: scaling.first].sum())
         stated = {**hypers.stated, **scaling.hyperparameters}
         hypers = hypers._replace(stated=stated, dims={**hypers.dims, **scaling.dims})
     space, learned = space_of(spec, hypers)
     if len(space.start[0]) > _MAX_COORDINATES:
         raise ModelError(f"more than {_MAX_COORDINATES} hyperparameters are learned")
     recorded = {**learned, **({"volatility": ("time",)} if path else {})}
+    given = likelihood(space, first)
+
+    def on_counted_rows(values: Mapping[str, Any]) -> tuple[float, Draw]:
+        return given({**values, "volatility": values["volatility"][counted]})
+
     collapsed = CollapsedPosterior(
-        likelihood(space, first), space, recorded, path, hypers.vanishing
+        on_counted_rows if path else given, space, recorded, path, hypers.vanishing
     )
     if not collapsed.proposal.fits:
         raise ModelError("the hyperparameters' posterior is too far from a Student t")

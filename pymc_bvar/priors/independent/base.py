@@ -86,7 +86,7 @@ class IndependentPrior(CoefficientPrior):
         return replace(
             self._describe(Block(spec)),
             unshrunk_variance=UNSHRUNK_VARIANCE * design.spread**2,
-            excluded=design.excluded,
+            excluded=design.blocked,
         )
 
     def _lag_coefficients(self, spec: Spec) -> Any:
@@ -100,7 +100,7 @@ class IndependentPrior(CoefficientPrior):
         coefs = self._lag_coefficients(spec)
         if design.exogenous_block:
             # Their variables meet no likelihood, which integrates them out.
-            coefs = pt.where(design.excluded, 0.0, coefs)
+            coefs = pt.where(design.blocked, 0.0, coefs)
         B = coefs.swapaxes(1, 2).reshape((design.n_lagged, design.n_series))
         if spec.steady_state is None:
             B = pt.concatenate([B, _unshrunk_rows(design, B)])
@@ -108,21 +108,22 @@ class IndependentPrior(CoefficientPrior):
         return B, spec.covariance._build(spec)
 
     def _gibbs_sampler(self, spec: Spec) -> SamplerFactory:
-        return gibbs_sampler(spec.design, gibbs_model(spec))
+        return gibbs_sampler(spec, gibbs_model(spec))
 
 
 def gibbs_model(spec: Spec) -> components.Model:
     """What the sampler needs to know of the declarations, or a `ModelError` from one of them."""
     parts = spec.declarations.items()
     described = {role: part._gibbs_component(spec) for role, part in parts}
-    return components.Model(**described, missing=spec.missing)
+    return components.Model(**described, missing=spec.missing, left_out=spec.left_out)
 
 
-def gibbs_sampler(design: Design, model: components.Model) -> SamplerFactory:
+def gibbs_sampler(spec: Spec, model: components.Model) -> SamplerFactory:
     def start(rng: np.random.Generator) -> Sampler:
         from ...kernels.gibbs.independent_chain import IndependentChain
 
-        return IndependentChain(model, design.Y, design.X, design.scales, rng)
+        X, Y = spec.chain_rows
+        return IndependentChain(model, Y, X, spec.design.scales, rng)
 
     tune, sweeps = None, 1
     concentration = getattr(model.prior.mixing, "concentration", None)

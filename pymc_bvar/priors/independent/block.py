@@ -232,7 +232,7 @@ class Block:
         """The posterior with `included` or `cov_included`, from indicators (chain, draw, ...)."""
         values = included.astype(np.int8)
         design = self.spec.design
-        values = mirrored(design.n_series, values) if self.triangular else values * ~design.excluded
+        values = mirrored(design.n_series, values) if self.triangular else values * ~design.blocked
         return posterior.assign({f"{self.prefix}included": (("chain", "draw", *self.dims), values)})
 
 

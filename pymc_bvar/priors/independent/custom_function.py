@@ -87,8 +87,8 @@ def call(function: Callable[..., Any], block: Block) -> Any:
         given = block.spec.panel.y.to_numpy()
         values = np.where(np.isnan(given), values + design.mean, given)
     regression = Regression(
-        X=lag_matrix(values, design.lags),
-        Y=values[design.lags :].copy(),
+        X=lag_matrix(values, design.lags)[design.counted],
+        Y=values[design.lags :][design.counted],
         coords=block.spec.coords,
         dims=block.dims,
         shape=block.shape,

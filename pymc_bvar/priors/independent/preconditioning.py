@@ -28,7 +28,7 @@ def lag_preconditioner(
     columns = columns - rest @ np.linalg.lstsq(rest, columns)[0]
     reduced = np.linalg.qr(np.vstack([columns, np.zeros((k, k + m))]), mode="r")[:k]
     b, sd = by_equation(mean), np.sqrt(by_equation(variance))
-    noise, enters = design.scales[:, None], np.tile(~design.excluded, design.lags)
+    noise, enters = design.scales[:, None], np.tile(~design.blocked, design.lags)
 
     left, singular, right = np.linalg.svd(reduced[:, :k] * (enters * sd / noise)[:, None])
     rotated_residuals = np.einsum(

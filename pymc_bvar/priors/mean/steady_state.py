@@ -79,7 +79,8 @@ class SteadyState(Mean):
     def _shift_moments(self, design: Design) -> tuple[Array, Array]:
         """The prior mean and sd (d, m) of the exogenous terms' effects, standardised."""
         units = design.sd / design.exog_sd[:, None]
-        exog_spread = np.where(design.exog_sd == 1, np.nanstd(design.exog, axis=0, ddof=1), 1.0)
+        exog = design.exog[~design.excluded]
+        exog_spread = np.where(design.exog_sd == 1, np.nanstd(exog, axis=0, ddof=1), 1.0)
         wide = UNSHRUNK_VARIANCE**0.5 * design.spread / exog_spread[:, None]
         mean, sd = np.zeros(units.shape), wide * units
         for name, values in (("exog_mean", mean), ("exog_sd", sd)):
@@ -110,7 +111,7 @@ class SteadyState(Mean):
         if design.exog_names:
             effects = pm.Normal("aux_exog_effects", *self._shift_moments(design))
             shift, exog_rows = pt.dot(design.exog_mean / design.exog_sd, effects), [effects]
-            lagged = lag_matrix(design.exog, p).reshape(design.n_rows * p, -1)
+            lagged = lag_matrix(design.exog, p).reshape(design.n_periods * p, -1)
             gaps = gaps - pt.dot(lagged, effects).reshape(gaps.shape)
             fitted = pt.dot(design.exog[p:], effects)
         centre = (mean - design.mean) / design.sd + shift
@@ -159,8 +160,9 @@ class SteadyState(Mean):
         return components.SteadyState(
             np.vstack([(mean - design.mean) / design.sd, shift_mean]),
             np.vstack([sd / design.sd, shift_sd]) ** 2,
-            np.hstack([np.ones((len(design.exog), 1)), design.exog + centre]),
+            np.hstack([np.ones((len(design.exog), 1)), design.calm_exog + centre]),
             np.r_[1.0, centre],
+            None if spec.left_out else design.counted,
         )
 
 

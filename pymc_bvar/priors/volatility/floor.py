@@ -66,11 +66,11 @@ def _resolution(values: Array) -> Array:
 
 
 def rows_without_gaps(design: Design) -> Array:
-    """Whether each row (T,) of Y and X can show an identity."""
+    """Whether each row of Y and X can show an identity."""
     # A stand-in for a gap would hide an identity. That for a long stretch is harmless noise.
-    unknown = np.isnan(design.published)
+    unknown = np.isnan(design.published) & ~design.excluded[:, None]
     gaps = unknown[:, unknown.mean(axis=0) < _FEW_GAPS].any(axis=1)
-    return ~sliding_window_view(gaps, design.lags + 1).any(axis=1)
+    return ~sliding_window_view(gaps, design.lags + 1).any(axis=1)[design.counted]
 
 
 def _residual_sd(design: Design) -> Array:

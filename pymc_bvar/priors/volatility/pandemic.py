@@ -113,7 +113,7 @@ class Pandemic(Volatility):
         pm.modelcontext(None).add_coord(_DIM, range(FREE_PERIODS))
         scales = each_variable("volatility_scales", self.scales, (_DIM,)) * pt.ones(FREE_PERIODS)
         decay = each_variable("volatility_decay", self.decay, ())
-        elapsed = np.arange(spec.design.n_rows) - self._first_row(spec)
+        elapsed = np.arange(spec.design.n_periods) - self._first_row(spec)
         path = pandemic_path(scales, decay, elapsed)
         return pm.Deterministic("volatility", path, dims="time")[:, None]
 
@@ -133,7 +133,7 @@ class Pandemic(Volatility):
 
     def _scaling(self, spec: Spec) -> Scaling:
         first = self._first_row(spec)
-        elapsed = np.arange(spec.design.n_rows) - first
+        elapsed = np.arange(spec.design.n_periods) - first
 
         def path(values: Mapping[str, Any]) -> Array:
             return pandemic_path(values["volatility_scales"], values["volatility_decay"], elapsed)

@@ -47,6 +47,7 @@ class LocalMeanStep(SteadyStateStep):
         layout: Any = SimpleNamespace(
             values=self._zeros, series=series, rows=rows, weights=weights, start=no_prior
         )
+        layout.restart = None
         self._precision = BandedPrecision(layout, p)
         self.outputs += [
             Output("local_mean_path", ("time", "drifting"), self.path),

@@ -35,6 +35,8 @@ class SteadyStateStep:
         d = np.asarray(prior.deterministic, dtype=float)
         # (T, (p + 1) q): d_t, then d_(t−1), ...
         self.regressors = np.hstack([d[lags - lag : len(d) - lag] for lag in range(lags + 1)])
+        if prior.rows is not None:
+            self.regressors = self.regressors[prior.rows]
         centre = np.eye(self.shape[0])[0] if prior.centre is None else prior.centre
         live = self.scales.deviation
         self.outputs = [

@@ -25,6 +25,7 @@ from .data.incomplete.aggregation import notice_few_lags
 from .data.incomplete.bounds import mention_bounds
 from .data.notices import notice_nonstationary, notice_outliers
 from .data.panel import Panel, build_panel
+from .data.seasons.evidence import patterns, without
 from .data.source import Source, source_of
 from .engines import evidence, prior_sampling, registry
 from .engines.diagnostics import NOT_CONVERGED
@@ -100,6 +101,9 @@ class BVAR:
         Periods that say nothing about the parameters. The likelihood leaves them out, with the
         rows that have them as lags, and a forecast does not carry a crash in them on. "auto" finds
         a crash such as 2020, unless the model has a `volatility`, or dummies for it in `exog`.
+    seasonal : "auto", bool or list of str
+        The series that have a fixed pattern by month or quarter, whose future values the model
+        supplies. "auto" takes those with plain evidence of one, unless `exog` has seasonal dummies.
     lower_bound : "auto" or mapping by series, optional
         The series is the larger of this value and a shadow value, which the VAR describes and
         `imputed` returns. It must be modelled as a level. "auto" finds interest rates in percent
@@ -141,6 +145,7 @@ class BVAR:
         sweeps: int | None = None,
         exogenous_block: Sequence[str] | None = None,
         exclude: Any = "auto",
+        seasonal: str | bool | Sequence[str] = False,
         lower_bound: str | Mapping[str, float] | None = None,
     ) -> None:
         automatic = isinstance(lags, str) and lags == "auto"
@@ -156,7 +161,7 @@ class BVAR:
         self.standardize, self.method = standardize, method
         self.missing, self.aggregate, self.sweeps = missing, aggregate, sweeps
         self.exogenous_block, self.exclude = exogenous_block, checked_exclude(exclude)
-        self.lower_bound = copy.copy(lower_bound)
+        self.seasonal, self.lower_bound = copy.copy(seasonal), copy.copy(lower_bound)
         if sweeps is not None:
             whole_number("sweeps", sweeps, most=MAX_SWEEPS)
         gaps: dict[str, Any] = {"missing": missing, "aggregate": aggregate}
@@ -181,7 +186,9 @@ class BVAR:
             registry.refuse_idle_sweeps(self.spec, method)
 
     def _kept_figures(self, panel: Panel) -> Any:
-        return without_excluded(panel.figures, panel.vintage, self.spec.design.excluded)
+        kept = without_excluded(panel.figures, panel.vintage, self.spec.design.excluded)
+        seasons = self.spec.design.seasons
+        return without(kept, patterns(kept, panel.slower, seasons.chosen)) if seasons else kept
 
     def _notice_doubts(self, panel: Panel) -> None:
         if self.steady_state is not None:

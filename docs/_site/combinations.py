@@ -98,6 +98,7 @@ def parts() -> dict[str, dict[str, Any]]:
         "Gaps in the data": {"data": gaps},
         "Mixed frequencies": {"data": mixed, "lags": 4},
         "`exog`": {"exog": macro[["investment"]]},
+        "`seasonal`": {"seasonal": True},
         "`exogenous_block`": {"exogenous_block": ["inflation"]},
         "`sparsify`": {"sparsify": bv.SAVS()},
     }

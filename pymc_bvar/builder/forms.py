@@ -61,7 +61,9 @@ def _add_full(spec: Spec) -> None:
         shocks = pt.linalg.solve_triangular(unit_factor, errors.T, lower=True).T / multiplier
         spec.volatility._constrain(spec, unit_factor, multiplier, shocks)
     if Y is None:
-        add_observations(spec, design.mean + design.sd * fitted, factor, multiplier)
+        add_observations(
+            spec, design.centres[design.lags :] + design.sd * fitted, factor, multiplier
+        )
     else:
         # PyMC observes constants alone.
         scaled = np.ones((1, 1)) if multiplier is None else multiplier

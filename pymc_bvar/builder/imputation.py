@@ -12,7 +12,7 @@ def add_unknowns(spec: Spec) -> tuple[Any, Any]:
     """Add v and `imputed` to the current PyMC model, and return the standardised X and Y."""
     design, unknowns = spec.design, spec.design.unknowns
     assert unknowns is not None
-    p, m, Z = design.lags, design.n_series, unknowns.matrix.tocoo()
+    p, Z = design.lags, unknowns.matrix.tocoo()
     free, scales = pm.Flat("aux_unknowns", shape=Z.shape[1]), design.scales[unknowns.series]
     v = free * scales
     room = (unknowns.ceilings - unknowns.values)[unknowns.rows, unknowns.series]
@@ -27,9 +27,8 @@ def add_unknowns(spec: Spec) -> tuple[Any, Any]:
     shocks = pt.dot(whitening[:, used].toarray(), flat[used]) - mean
     pm.Potential("first_rows", -(shocks**2).sum() / 2)
 
-    values, column = flat.reshape(unknowns.values.shape), unknowns.cells % m
-    drawn = design.mean[column] + design.sd[column] * flat[unknowns.cells]
-    pm.Deterministic("imputed", drawn, dims="cell")
+    values = flat.reshape(unknowns.values.shape)
+    pm.Deterministic("imputed", design.imputed(flat[unknowns.cells]), dims="cell")
     lagged = [values[p - lag : -lag] for lag in range(1, p + 1)]
     rest = np.array(design.whole_X[:, design.n_lagged :])
     return pt.concatenate([*lagged, rest], axis=1), values[p:]

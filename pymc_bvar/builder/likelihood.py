@@ -7,6 +7,8 @@ import numpy as np
 
 from ..compatibility import PREDICTIVE, running_call
 from ..data.design import COEFFICIENT_DIMS, Design, lag_matrix
+from ..data.seasons.evidence import season_of
+from ..data.seasons.terms import SEASONAL
 from ..deferred import pm, pt
 from ..exceptions import ModelError
 from ..priors.mean.intercept import mean_of
@@ -20,6 +22,8 @@ def stored_dims(spec: Spec) -> dict[str, tuple[str, ...]]:
     dims = {**COEFFICIENT_DIMS, "cov": COV_DIMS}
     if not spec.design.exog_labels:
         del dims["exog_coefs"]
+    if not spec.design.seasons:
+        del dims[SEASONAL]
     for declaration in reversed(spec.declarations.values()):
         dims |= declaration._own_paths()
     if mean_of(spec.steady_state)._paths:
@@ -41,6 +45,10 @@ def add_likelihood(spec: Spec) -> None:
     )
     lagged = lag_matrix(spec.panel.y.to_numpy(), design.lags)
     mean = forcing[0] + pt.dot(lagged, stored["coefs"].mT.reshape((design.n_lagged, -1)))
+    if design.seasons:
+        mean += stored[SEASONAL][
+            season_of(spec.panel.y.index[design.lags :], len(coords["season"]))
+        ]
     multiplier = stored.get("volatility")
     if "outlier_scale" in stored:
         multiplier = stored["volatility"] * stored["outlier_scale"]

@@ -19,6 +19,7 @@ from .options import (
     ExogenousBlock,
     LowerBound,
     Out,
+    Seasonal,
     optional_list,
     panel,
     split_list,
@@ -57,6 +58,7 @@ class CandidateOptions:
     method: Annotated[str | None, _model("The engine, likewise.", "NAME")] = None
     exogenous_block: ExogenousBlock = None
     exclude: Exclude = None
+    seasonal: Seasonal = None
     lower_bound: LowerBound = None
 
 

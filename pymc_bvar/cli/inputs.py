@@ -146,6 +146,9 @@ def overrides_of(data: DataOptions, model: Any, freq: str) -> dict[str, Any]:
     given["exogenous_block"] = optional_list(model.exogenous_block, "--exogenous-block")
     if model.exclude is not None:
         given["exclude"] = _parsed_periods(model.exclude)
+    if (text := model.seasonal) is not None:
+        words = {"auto": "auto", "true": True, "false": False, "none": False}
+        given["seasonal"] = words.get(text.strip().lower(), split_list(text, "--seasonal"))
     if model.lower_bound is not None:
         given["lower_bound"] = _parsed_bounds(model.lower_bound)
     given["missing"] = data.missing

@@ -39,6 +39,10 @@ Exclude = Annotated[
         "auto|FIRST:LAST,…",
     ),
 ]
+Seasonal = Annotated[
+    str | None,
+    _model("The series with a seasonal pattern: auto, true, false, or names.", "auto|A,…"),
+]
 LowerBound = Annotated[
     str | None, _model("The floors of rates: auto, none, or a value by series.", "auto|A=VALUE,…")
 ]
@@ -122,6 +126,7 @@ class ModelOptions:
     sweeps: Annotated[int | None, _model("MCMC sweeps a draw. By default the model's.", "N")] = None
     exogenous_block: ExogenousBlock = None
     exclude: Exclude = None
+    seasonal: Seasonal = None
     lower_bound: LowerBound = None
 
 

@@ -13,6 +13,7 @@ import pandas as pd
 
 from .calendar import INTEGER, frequency, label, locate, periods_per_year
 from .incomplete.vintage import Vintage
+from .seasons.evidence import patterns, without
 
 _PANDEMIC = pd.Timestamp("2020-03-01"), pd.Timestamp("2020-06-30")
 # In standard deviations: of a series that is struck, of all series at an unknown date, and of the
@@ -108,7 +109,8 @@ def _mark(found: np.ndarray, moves: np.ndarray, signs: slice, reach: slice) -> N
 
 def _moves(vintage: Vintage) -> np.ndarray:
     """The size (N, m) of each surprise, or NaN. A slower series has its own in all of its rows."""
-    values = vintage.figures.to_numpy()
+    # A seasonal pattern would pass for a precedent.
+    values = without(vintage.figures, patterns(vintage.figures, vintage.slower)).to_numpy()
     moves = np.where(is_smooth(values), _changes(values), _centred(values))
     for name, (_, length, _) in vintage.slower.items():
         column = vintage.raw.columns.get_loc(name)

@@ -21,6 +21,8 @@ from .incomplete.unknowns import Unknowns, first_rows_prior, scale_ratio, unknow
 from .names import match_names
 from .panel import Panel
 from .scales import MIN_ROWS, lone_outliers, own_past
+from .seasons.evidence import season_of, without
+from .seasons.terms import SEASONAL, Seasons, adjusted_means, seasons_of
 
 _MIN_PUBLISHED = 8  # values of a series with gaps
 _ROWS_A_LAG = 4  # above its bound, from which a series takes its scale
@@ -30,6 +32,7 @@ COEFFICIENT_DIMS = {
     "coefs": ("lag", "equation", "regressor"),
     "intercept": ("equation",),
     "exog_coefs": ("equation", "exog"),
+    SEASONAL: ("season", "equation"),
 }
 
 
@@ -38,14 +41,15 @@ class Design:
     """The design matrices of m series with p lags and d exogenous terms, N = T + p rows in all.
 
     The K = m p + 1 + d columns of X are lag 1 of every series, lag 2 and so on, the intercept,
-    and then the exogenous terms that can be estimated.
+    and then the exogenous terms that can be estimated. Any seasonal contrasts are the last.
 
     Attributes
     ----------
     Y, X : (n_rows, m) and (n_rows, K)
         Those of the T rows that are `counted`.
     values, exog : (N, m) and (N, d)
-        Every row, standardised. The first p rows of `exog` may hold NaN.
+        Every row, standardised and without any seasonal pattern. The first p rows of `exog` may
+        hold NaN.
     mean, sd, exog_mean, exog_sd : (m,) and (d,)
         What was subtracted and divided by; 0 and 1 where nothing was.
     scales : (m,)
@@ -53,13 +57,13 @@ class Design:
     autocorrelation : (m,)
         Each series' first autocorrelation. Like `scales`, it may leave outliers out.
     exog_names, exog_labels : tuple of str
-        The d terms of X; and all of the model's, as in a result, where the others' effect is 0.
+        The d terms of X; and all of the user's, as in a result, where the others' effect is 0.
     published : (N, m)
-        `values`, with NaN where none was published and in the excluded periods. A slower series
-        has its mean over the rows.
+        `values` with any pattern, and with NaN where none was published and in the excluded
+        periods. A slower series has its mean over the rows.
     ordinary : DataFrame (N, m)
         All that a prior may know of the data, in their units: the published values, with NaN in
-        place of those that set no prior. `mean`, `sd` and `scales` are of these.
+        place of those that set no prior. They are adjusted. `mean`, `sd` and `scales` are of these.
     excluded : (N,)
         Whether each period says nothing about the parameters. `exclude` has them as spans.
     unknowns : Unknowns, optional
@@ -70,6 +74,8 @@ class Design:
         Those that the model allows for, in the sample or its ragged edge.
     lower_bound, bound_is_estimated : dict and bool
         See `Bounds`. `published` is NaN where a shadow value is drawn.
+    seasons : Seasons, optional
+        Any patterns. `seasonal` names the series that have one.
     """
 
     Y: np.ndarray
@@ -95,6 +101,23 @@ class Design:
     lower_bound: Mapping[str, float] = field(default_factory=dict)
     bound_is_estimated: bool = False
     exclude: tuple[Span, ...] = ()
+    seasons: Seasons | None = None
+
+    @property
+    def seasonal(self) -> tuple[str, ...]:
+        return tuple(np.array(self.series)[self.seasons.chosen].tolist()) if self.seasons else ()
+
+    @property
+    def centres(self) -> np.ndarray:
+        """What was subtracted from each row (N, m): `mean`, and any pattern."""
+        pattern = self.seasons.pattern if self.seasons else np.zeros((1, self.n_series))
+        return self.mean + pattern[season_of(self.ordinary.index, len(pattern))]
+
+    def imputed(self, drawn: Any) -> Any:
+        """The unknown cells (..., ·) in the data's units, from an array or a tensor."""
+        assert self.unknowns is not None
+        cells = self.unknowns.cells
+        return self.centres.ravel()[cells] + self.sd[cells % self.n_series] * drawn
 
     @cached_property
     def counted(self) -> np.ndarray:
@@ -196,10 +219,12 @@ class Design:
         }
         for dim in ("series", "equation", "equation_bis", "regressor"):
             coords[dim] = list(self.series)
+        if self.seasons:
+            coords["season"] = list(range(1, len(self.seasons.pattern) + 1))
         return coords | ({"exog": list(self.exog_labels)} if self.exog_labels else {})
 
     def to_data_units(self, B: Any, exog_shifts_mean: bool = False) -> dict[str, Any]:
-        """`coefs`, `intercept` and any `exog_coefs` from standardised B (..., K, m).
+        """Those of `COEFFICIENT_DIMS` that the model has, from standardised B (..., K, m).
 
         It serves NumPy arrays and PyTensor tensors alike. Under a steady state the exogenous
         terms shift the mean, so their own means enter through I - sum(A).
@@ -216,17 +241,23 @@ class Design:
         intercept, level = B[..., k, :] * self.sd, self.mean
         if self.exog_names:
             exog_coefs = B[..., k + 1 :, :].swapaxes(-1, -2) * (self.sd[:, None] / self.exog_sd)
-            converted["exog_coefs"] = exog_coefs
+            if self.exog_labels:
+                converted["exog_coefs"] = exog_coefs
             shift = (exog_coefs * self.exog_mean).sum(axis=-1)
             if exog_shifts_mean:
                 level = level - shift
             else:
                 intercept = intercept - shift
-        if self.exog_labels != self.exog_names:
+        if self.exog_labels and self.exog_labels != self.exog_names:
             # With the intercept's row, which no label selects, the product is never empty.
             selected = np.array([None, *self.exog_names])[:, None] == np.array(self.exog_labels)
             weights = selected / np.r_[1.0, self.exog_sd][:, None]
             converted["exog_coefs"] = B[..., k:, :].swapaxes(-1, -2) @ weights * self.sd[:, None]
+        if self.seasons:
+            effects = B[..., k:, :] * (self.sd / np.r_[1.0, self.exog_sd][:, None])
+            converted[SEASONAL] = self.seasons.in_result(
+                coefs, effects, self.lags, exog_shifts_mean
+            )
         carried = (converted["coefs"] @ level[..., None, :, None]).sum(axis=-3)[..., 0]
         return converted | {"intercept": intercept + level - carried}
 
@@ -255,6 +286,7 @@ def build_design(
     exogenous_block: object = None,
     exclude: Exclude = (),
     lower_bound: object = None,
+    seasonal: object = False,
     draw_shadows: bool = True,
 ) -> Design:
     """The design matrices of `panel`. With `robust_scales`, outliers set no prior.
@@ -279,9 +311,15 @@ def build_design(
     means, ceilings = bounds.raised(kept), bounds.ceilings(y)
     shadowed = np.isfinite(ceilings) & draw_shadows
     ordinary = _without_outliers(means, found) if robust_scales else means
+    terms = y.iloc[:, :0] if panel.exog is None else estimable_terms(panel.exog, lags, counted)
+    pattern = np.zeros((1, len(series)))
+    known = terms[~excluded].reindex(y.index) if excluded.any() else terms
+    if seasons := seasons_of(seasonal, panel, ordinary, known, counted):
+        pattern, terms = seasons.pattern, without(terms, seasons.of_exog)
+        ordinary = adjusted_means(ordinary, panel.vintage, pattern)
+        ordinary = _without_outliers(ordinary, ()) if robust_scales else ordinary
     usual, mean, sd = _standardized(ordinary, standardize, centre)
     published = np.where(shadowed, np.nan, _rescaled(means, mean, sd))
-    terms = y.iloc[:, :0] if panel.exog is None else estimable_terms(panel.exog, lags, counted)
     _, exog_mean, exog_sd = _standardized(terms[~excluded], standardize or centre)
     exog = _rescaled(terms, exog_mean, exog_sd)
     calm_exog = _with_mean_in(exog, excluded)
@@ -298,13 +336,20 @@ def build_design(
             f"between {y.index[lags]} and {y.index[-1]}, like a trend or a dummy, so it has no "
             f"shock to model. Leave it out, or pass it as {spelt('exog')}."
         )
-    values, unknowns = _rescaled(bounds.raised(panel.means), mean, sd), None
+    shifts = pattern[season_of(y.index, len(pattern))]
+    values, unknowns = _rescaled(bounds.raised(panel.means), mean + shifts, sd), None
     if panel.is_incomplete or shadowed.any():
         start = first_rows_prior(panel.vintage, scales * sd, ordinary, shadowed.any(axis=0))
-        restart = restart_of(panel.vintage, excluded, lags, scales * sd)
+        restart = restart_of(panel.vintage, excluded, lags, scales * sd, pattern)
         unknowns = unknowns_of(panel.vintage, start, np.where(shadowed, ceilings, np.inf), restart)
-        unknowns = unknowns.standardized(mean, sd).roughened()
+        unknowns = unknowns.standardized(mean, sd, shifts).roughened()
         values = unknowns.values
+    if seasons:
+        # Not centred in the sample, so that the intercept is the mean over a year.
+        terms = terms.join(added := seasons.terms(y.index))
+        exog_mean = np.r_[exog_mean, np.zeros(added.shape[1])]
+        exog_sd = np.r_[exog_sd, np.ones(added.shape[1])]
+        exog = _rescaled(terms, exog_mean, exog_sd)
     return Design(
         Y=values[lags:][counted],
         X=_regressors(values, exog, lags)[counted],
@@ -329,6 +374,7 @@ def build_design(
         crashes=found if find_crashes and found else tuple(treated),
         lower_bound=bounds.values,
         bound_is_estimated=bounds.is_estimated,
+        seasons=seasons,
     )
 
 

@@ -144,6 +144,5 @@ def in_data_units(spec: Spec, batch: Batch) -> Batch:
     """A standardised batch as the posterior's variables."""
     design, converted = spec.design, mean_of(spec.steady_state)._in_data_units(spec, batch)
     if design.unknowns is not None:
-        column = design.unknowns.cells % design.n_series
-        converted["imputed"] = design.mean[column] + design.sd[column] * batch["imputed"]
+        converted["imputed"] = design.imputed(batch["imputed"])
     return converted | {"cov": batch["cov"] * np.outer(design.sd, design.sd)}

@@ -10,6 +10,8 @@ import xarray as xr
 from ..builder.forms import build_model
 from ..builder.matching import origin_name
 from ..compatibility import InferenceData, from_groups, to_groups
+from ..data.design import Design
+from ..data.seasons.terms import SEASONAL, intercepts
 from ..deferred import pm, pt
 from ..exceptions import ModelError, listing, notify, suggestion
 from ..kernels.arrays import Array
@@ -43,7 +45,7 @@ def run(spec: Spec, settings: Settings, fixed: str | Sequence[str]) -> Inference
         if "cov" in held:
             drawn["cov"][...] = np.diag((spec.design.scales * spec.design.sd) ** 2)
         if "intercept" in held:
-            _hold_means(drawn, spec.design.mean)
+            _hold_means(drawn, spec.design)
         _notice_absurd(drawn, spec.design.sd * spec.design.spread)
     groups = to_groups(assemble(spec, drawn, PRIOR, None))
     groups["posterior"].attrs["fixed"] = ", ".join(held) or "nothing"
@@ -122,8 +124,12 @@ def _forward_draws(spec: Spec, draws: int, rng: np.random.Generator) -> xr.Datas
     return draws_dataset(arrays, dims, coords | spec.coords)
 
 
-def _hold_means(drawn: xr.Dataset, means: Array) -> None:
-    drawn["intercept"][...] = means - drawn["coefs"].values.sum(axis=2) @ means
+def _hold_means(drawn: xr.Dataset, design: Design) -> None:
+    coefs = drawn["coefs"].values
+    drawn["intercept"][...] = design.mean - coefs.sum(axis=2) @ design.mean
+    if design.seasons:
+        pattern = design.seasons.pattern
+        drawn[SEASONAL][...] = intercepts(pattern, coefs, design.lags, len(pattern))
     if "exog_coefs" in drawn:
         drawn["exog_coefs"][...] = 0
 

@@ -105,7 +105,8 @@ class FAVAR(SpecialVAR):
         self.focus = focus
         prior = Flat() if prior is None else prior
         more = {"covariance": covariance, "sparsify": sparsify, "transform": transform}
-        super().__init__(data, self.lag_choices[0], prior, missing="error", exclude=None, **more)
+        literal: dict[str, Any] = {"missing": "error", "exclude": None, "seasonal": False}
+        super().__init__(data, self.lag_choices[0], prior, **literal, **more)
         if (early := vars(self)["panel"].ragged.drop(columns=self.focus).notna().any()).any():
             notify(
                 f"A FAVAR's forecasts are conditioned on its focus series alone, so the latest "

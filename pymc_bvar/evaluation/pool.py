@@ -13,6 +13,7 @@ import xarray as xr
 
 from ..compatibility import InferenceData, from_groups
 from ..data.exclusion import spans_of
+from ..data.seasons.terms import SEASONAL
 from ..engines.settings import Settings
 from ..exceptions import ModelError, listing, prefixed, spelt
 from ..model import BVAR
@@ -38,8 +39,9 @@ from .frequencies import SlowerModel
 from .mixtures import Normals
 
 _ONLY_BACKTEST = "Such a pool can be backtested; to forecast, fit its members one by one."
-_POOLED_VARIABLES = ("coefs", "intercept", "exog_coefs", "cov", "steady_state", "imputed")
+_POOLED_VARIABLES = ("coefs", "intercept", "exog_coefs", SEASONAL, "cov", "steady_state", "imputed")
 _LEVEL = "volatility_level"
+_OF_ANY_MEMBER = ("exclude", "seasonal")
 _COMMON_CONSTANTS = (
     "untransformed",
     "source_levels",
@@ -229,7 +231,7 @@ def _layout(model: BVAR) -> dict[str, Any]:
         "exog": None if exog is None else (list(exog), exog.to_numpy().tolist()),
         "how exog enters": exog is not None and model.steady_state is not None,
         "volatility": model.spec.volatility,
-        **{name: model.spec.options.get(name) for name in RECORDED if name != "exclude"},
+        **{name: model.spec.options.get(name) for name in RECORDED if name not in _OF_ANY_MEMBER},
         # Its path starts after the lags.
         "local means or their lags": mean_of(model.steady_state)._paths
         and (model.steady_state, model.lags),
@@ -245,6 +247,11 @@ def _pooled_result(fits: dict[str, Fit], draws: int) -> InferenceData:
         ones = (("chain", "draw"), np.ones(longest.shape))
         posteriors = [
             each if _LEVEL in each else each.assign({_LEVEL: ones}) for each in posteriors
+        ]
+    if seasonal := [fit for fit in fits.values() if "seasonal" in fit.model]:
+        zeros = xr.zeros_like(seasonal[0].posterior[SEASONAL])
+        posteriors = [
+            each if SEASONAL in each else each.assign({SEASONAL: zeros}) for each in posteriors
         ]
     template = max(posteriors, key=lambda each: each.sizes["lag"])
     kept = [
@@ -267,6 +274,12 @@ def _pooled_result(fits: dict[str, Fit], draws: int) -> InferenceData:
     # What any member leaves out says nothing of the pool, and a forecast treats any crash as one.
     if exclude := spans_of(np.any([fit.excluded for fit in fits.values()], axis=0), longest.index):
         model["exclude"] = exclude
+    constants = longest.constants[[name for name in _COMMON_CONSTANTS if name in longest.constants]]
+    if seasonal:
+        model["seasonal"] = list(
+            dict.fromkeys(n for fit in seasonal for n in fit.model["seasonal"])
+        )
+        constants["seasonal_pattern"] = seasonal[0].constants["seasonal_pattern"]
     if treating := [fit for fit in fits.values() if fit.crashes]:
         model["crashes"] = treating[0].model["crashes"]
     if all("steady_state" in fit.model for fit in fits.values()):
@@ -281,13 +294,12 @@ def _pooled_result(fits: dict[str, Fit], draws: int) -> InferenceData:
     for of_one_member in ("name", "integration"):
         attrs.pop(of_one_member, None)
     member = np.tile(np.arange(draws) % len(fits), (chains, 1))
-    constants: xr.Dataset = longest.constants
     pooled = from_groups(
         {
             "posterior": draws_dataset(arrays, dims, coords).assign_attrs(attrs),
             "sample_stats": draws_dataset({"member": member}, {}, {}),
             "observed_data": longest.groups["observed_data"],
-            "constant_data": constants[[name for name in _COMMON_CONSTANTS if name in constants]],
+            "constant_data": constants,
         }
     )
     notices = (each for fit in fits.values() for each in notices_in(fit.constants))

@@ -59,6 +59,8 @@ def model_statement(model: BVAR) -> dict[str, Any]:
     stated |= model.spec.options
     if model.exclude == "auto" and model.volatility is None and model.spec.design.crashes:
         stated["exclude"] = "auto"  # which each origin resolves anew
+    if "seasonal" in stated and isinstance(model.seasonal, str):
+        stated["seasonal"] = "auto"
     if code := [digest(_contents(function)) for function in _functions(declarations)]:
         stated["code"] = code
     if foreign := list(_foreign(declarations)):

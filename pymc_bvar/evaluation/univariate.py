@@ -150,8 +150,8 @@ class AR(_Univariate):
 
     Parameters
     ----------
-    data, lags, exog, transform, missing, aggregate, exclude
-        As for `BVAR`, but by default nothing is excluded.
+    data, lags, exog, transform, missing, aggregate, exclude, seasonal
+        As for `BVAR`, but by default nothing is excluded, and there is no seasonal pattern.
 
     Examples
     --------
@@ -171,9 +171,11 @@ class AR(_Univariate):
         missing: str = "gaps",
         aggregate: Any = None,
         exclude: Any = None,
+        seasonal: Any = False,
     ) -> None:
         options = {"transform": transform, "missing": missing, "aggregate": aggregate}
-        super().__init__(data, lags, Autoregression(), exog=exog, exclude=exclude, **options)
+        options |= {"exclude": exclude, "seasonal": seasonal}
+        super().__init__(data, lags, Autoregression(), exog=exog, **options)
 
 
 class RandomWalk(_Univariate):
@@ -204,7 +206,7 @@ class RandomWalk(_Univariate):
         exclude: Any = None,
     ) -> None:
         options = {"transform": transform, "missing": missing, "aggregate": aggregate}
-        super().__init__(data, 1, NoChange(), exclude=exclude, **options)
+        super().__init__(data, 1, NoChange(), exclude=exclude, seasonal=False, **options)
 
     def _normals(self, request: Request) -> list[Normals]:
         # Its unit roots are the model, so there is no stable draw to keep.

@@ -130,6 +130,10 @@ def assemble(
         scales = design.scales * design.sd
         start = first_rows_prior(panel.vintage, scales, design.ordinary, shadowed)
         constants["first_rows_prior"] = (("autoregression", "series"), list(start))
+    if design.seasons:
+        constants["seasonal_pattern"] = xr.DataArray(
+            design.seasons.pattern.copy(), {dim: design.coords[dim] for dim in ("season", "series")}
+        )
     if len(panel.ragged):
         constants["ragged"] = table(panel.ragged, "ragged_time")
     if not panel.given.equals(panel.raw.index):

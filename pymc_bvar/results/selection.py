@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
+from ..data.calendar import periods_per_year
 from ..data.names import match_names
 from ..data.transforms import rows_lost
 from ..exceptions import ModelError, listing
@@ -27,6 +28,7 @@ _LAYOUTS: dict[str, Mapping[str, tuple[str, ...]]] = {
         "untransformed": ("untransformed_time", "series"),
         "ragged": ("ragged_time", "series"),
         "exog_data": ("time", "exog"),
+        "seasonal_pattern": ("season", "series"),
         "source_levels": ("source_time", "series"),
     },
 }
@@ -100,6 +102,8 @@ def as_fitted(
         named = model["steady_state"]["series"] or wanted["series"]
         chosen = match_names(named, wanted["series"])
         wanted["drifting"] = [name for name in wanted["series"] if name in chosen]
+    if "seasonal" in model:
+        wanted["season"] = range(1, round(periods_per_year(groups["posterior"].attrs["freq"])) + 1)
     if "exog_data" in groups["constant_data"]:
         exog = groups["constant_data"]["exog_data"]
         # Older files do not record the names.

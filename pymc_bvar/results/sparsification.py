@@ -7,6 +7,7 @@ import xarray as xr
 
 from ..compatibility import InferenceData, from_groups
 from ..data.design import lag_matrix
+from ..data.seasons.terms import SEASONAL, intercepts
 from ..exceptions import ModelError, either, file_key, gathered_notices, listing, mention, spelt
 from ..kernels.arrays import Array, batches
 from ..kernels.sparse import savs as kernel
@@ -86,7 +87,7 @@ def sparsified(idata: InferenceData, savs: SAVS) -> InferenceData:
     if fit.exogenous_block:
         savs._check_exogenous_block()
     refuse_excess_sparse_copy(fit.n_draws, fit.lags, len(fit.series))
-    names = ("coefs", "intercept", "exog_coefs", "steady_state", "cov")
+    names = ("coefs", "intercept", "exog_coefs", SEASONAL, "steady_state", "cov")
     dense = {name: fit.draws(name) for name in names if name in fit.posterior}
     if savs.algorithm == "median":
         dense = _medians(fit, dense)
@@ -137,7 +138,7 @@ def _sparse_coefficients(
     """By descent in the equations that are `exact` (m,), and in one pass in the others."""
     mean, sd = fit.constants["series_mean"].values, fit.constants["series_sd"].values
     # The mean of the drawn values would be smoother than any of them.
-    histories = (fit.history(_some(fit)) - mean) / sd
+    histories = (fit.history(_some(fit)) - fit.pattern_in(fit.index) - mean) / sd
     lagged = lag_matrix(histories, fit.lags)[:, fit.counted].reshape(-1, fit.lags * len(sd))
     gram = lagged.T @ lagged / len(histories)
     norms = gram.diagonal().reshape(fit.lags, -1)
@@ -164,7 +165,15 @@ def _sparse_coefficients(
             f"Raise penalty from {savs.penalty:g}, or make the series stationary with "
             f"{spelt('transform')}."
         )
-    return {"coefs": coefs, "intercept": intercept, "included": included}
+    sparse: dict[str, Array] = {"coefs": coefs, "intercept": intercept, "included": included}
+    if SEASONAL in dense:
+        sparse[SEASONAL] = dense[SEASONAL] + _seasonal(fit, coefs) - _seasonal(fit, dense["coefs"])
+    return sparse
+
+
+def _seasonal(fit: Fit, coefs: Array) -> Array:
+    """The intercepts that keep the seasonal patterns as they are, whatever the coefficients."""
+    return intercepts(fit.pattern, coefs, fit.lags, len(fit.pattern))
 
 
 def _sparse_covariances(fit: Fit, dense: Array, penalty: float) -> dict[str, Array]:
@@ -198,6 +207,9 @@ def _medians(fit: Fit, dense: dict[str, Array]) -> dict[str, Array]:
         return total
 
     medians["intercept"] = np.median(dense["intercept"] - carried(dense), axis=0) + carried(medians)
+    if SEASONAL in dense:
+        rest = np.median(dense[SEASONAL] - _seasonal(fit, dense["coefs"]), axis=0)
+        medians[SEASONAL] = rest - rest.mean(axis=0) + _seasonal(fit, medians["coefs"])
     try:
         np.linalg.cholesky(medians["cov"])
     except np.linalg.LinAlgError:

@@ -16,6 +16,8 @@ from ..data.exclusion import counted_rows, within
 from ..data.incomplete.restart import restart_of
 from ..data.incomplete.unknowns import Autoregression, Restart, cell_labels, first_rows_prior
 from ..data.incomplete.vintage import Vintage
+from ..data.seasons.evidence import season_of
+from ..data.seasons.terms import SEASONAL
 from ..data.transforms import Rule
 from ..dynamics.system import Dynamics
 from ..exceptions import ModelError, either
@@ -156,6 +158,23 @@ class Fit:
         return self.observed <= [self.lower_bound.get(name, -np.inf) for name in self.series]
 
     @cached_property
+    def pattern(self) -> Array:
+        """The first estimate (P, m) of the seasonal patterns, or one row of zeros."""
+        if "seasonal_pattern" not in self.constants:
+            return np.zeros((1, len(self.series)))
+        return self.constants["seasonal_pattern"].values
+
+    def pattern_in(self, periods: pd.Index) -> Array:
+        return self.pattern[season_of(periods, len(self.pattern))]
+
+    def with_seasons(self, forcing: Array, batch: slice, periods: pd.Index) -> Array:
+        """A `forcing` (n, t or 1, m) of these periods, plus any seasonal intercepts."""
+        if "seasonal" not in self.model:
+            return forcing
+        intercepts = self.draws(SEASONAL)[batch]
+        return forcing + intercepts[:, season_of(periods, intercepts.shape[1])]
+
+    @cached_property
     def first_rows_prior(self) -> Autoregression:
         """That of unknown cells which have no lags."""
         if "first_rows_prior" in self.constants:
@@ -167,7 +186,7 @@ class Fit:
     def restart(self) -> Restart | None:
         """The same for any rows that are left out."""
         fitted, scales = self.vintage.through(self.index[-1]), self.constants["scales"].values
-        return restart_of(fitted, self.excluded, self.lags, scales)
+        return restart_of(fitted, self.excluded, self.lags, scales, self.pattern)
 
     @cached_property
     def completed(self) -> Completed:
@@ -224,6 +243,7 @@ class Fit:
         """What each period of the sample adds (n, T, m) to the lags and the shocks."""
         exog = None if self.exog is None else self.exog.to_numpy()
         values = self.mean._forcing(lambda name: self.draws(name)[batch], exog, self.lags)
+        values = self.with_seasons(values, batch, self.index[self.lags :])
         return np.broadcast_to(values, (len(values), len(self.index) - self.lags, len(self.series)))
 
     def cov_factor(self, batch: slice | Array = slice(None)) -> Array:

@@ -14,6 +14,7 @@ ROLES = {
 OPTIONS = (
     "exogenous_block",
     "exclude",
+    "seasonal",
     "lower_bound",
 )
 #: What a fit keeps of them.

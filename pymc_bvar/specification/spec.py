@@ -31,8 +31,9 @@ if TYPE_CHECKING:
 
     from ..kernels.conjugate.independence_sampler import CollapsedPosterior
 
-# Apart from its shadow values, a bound acts after the fit.
-_OF_BOUNDS = ("lower_bound", "bound_is_estimated")
+# No engine sees these. Apart from its shadow values a bound acts after the fit, and seasons are
+# exogenous terms.
+_FOR_ANY_ENGINE = ("lower_bound", "bound_is_estimated", "seasonal")
 
 
 class Part(Declaration):
@@ -287,7 +288,7 @@ class Spec:
         if self.design.shadowed.any() and "missing" not in handled:
             raise ModelError(f"it cannot draw the shadow values behind a {spelt('lower_bound')}")
         for name in self.options:
-            if name not in (*handled, *_OF_BOUNDS):
+            if name not in (*handled, *_FOR_ANY_ENGINE):
                 raise ModelError(f"it assumes no {spelt(name)}")
 
     @property

@@ -14,6 +14,7 @@ from pymc_bvar.data.crashes import spells, surprises
 from pymc_bvar.data.exclusion import counted_rows, with_followers, without_excluded
 from pymc_bvar.data.incomplete.unknowns import Restart, own_persistence
 from pymc_bvar.data.incomplete.vintage import Vintage
+from pymc_bvar.data.seasons.terms import adjusted_means
 
 
 class _Bridge(NamedTuple):
@@ -23,8 +24,9 @@ class _Bridge(NamedTuple):
     excluded: np.ndarray
 
     @classmethod
-    def of(cls, vintage: Vintage, calm: pd.DataFrame, excluded: np.ndarray) -> "_Bridge":
-        own = vintage.means.drop(columns=list(vintage.slower))
+    def of(cls, vintage: Vintage, means: pd.DataFrame, excluded: np.ndarray) -> "_Bridge":
+        calm = without_excluded(means, vintage, excluded)
+        own = means.drop(columns=list(vintage.slower))
         shocks = own - own.shift() * [own_persistence(vintage, name, calm[name]) for name in own]
         usual = shocks[~with_followers(excluded, 1)]
         return cls(((shocks - usual.mean()) / usual.std()).fillna(0).to_numpy(), excluded)
@@ -47,9 +49,9 @@ class _Bridge(NamedTuple):
 
 
 def restart_of(
-    vintage: Vintage, excluded: np.ndarray, lags: int, scales: np.ndarray
+    vintage: Vintage, excluded: np.ndarray, lags: int, scales: np.ndarray, pattern: np.ndarray
 ) -> Restart | None:
-    """For the N fitted rows, and the shocks' `scales` (m,) in the data's units."""
+    """For the N fitted rows, the shocks' `scales` (m,) and the seasons' `pattern` (P, m)."""
     if not len(rows := lags + np.flatnonzero(~counted_rows(excluded, lags))):
         return None
     moves = pd.DataFrame(surprises(vintage))
@@ -59,11 +61,12 @@ def restart_of(
     for spell in spells(excluded):
         sizes[spell] = np.fmax(np.sqrt((moves[spell] ** 2).mean()), 1)
     # Without the VAR, nothing else would carry the latest months into a nowcast of their quarter.
-    calm = without_excluded(vintage.means, vintage, excluded)
+    adjusted = adjusted_means(vintage.means, vintage, pattern)
+    calm = without_excluded(adjusted, vintage, excluded)
     for name in vintage.slower:
         column, late = calm.columns.get_loc(name), vintage.readings(name).ends[-1] + 1
         if rows[-1] >= late:
-            expected = _Bridge.of(vintage, calm, excluded).expected(vintage, calm[name])
+            expected = _Bridge.of(vintage, adjusted, excluded).expected(vintage, calm[name])
             means[late:, column] = expected[late:] / scales[column]
     # The regression has seen no moves as large as those of a crash.
     sizes = np.where(excluded[:, None], np.hypot(sizes, means / 2), sizes)

@@ -26,7 +26,10 @@ _TREND_SDS = 10
 
 
 class Autoregression(NamedTuple):
-    """Each series' AR(1), which is the prior of unknown cells in the first rows. Each is (m,)."""
+    """Each series' AR(1), which is the prior of unknown cells in the first rows.
+
+    Each is (m,), but a `centre` that follows the seasons is (N, m).
+    """
 
     centre: np.ndarray
     persistence: np.ndarray
@@ -91,10 +94,13 @@ class Unknowns:
                 "Model fewer series, above all of the slower and the late ones."
             )
 
-    def standardized(self, mean: np.ndarray, sd: np.ndarray) -> "Unknowns":
+    def standardized(
+        self, mean: np.ndarray, sd: np.ndarray, pattern: np.ndarray | float = 0.0
+    ) -> "Unknowns":
+        """Less any seasonal `pattern` (N, m) too, which `start` is without."""
         centre, persistence, *sds = self.start
         start = Autoregression((centre - mean) / sd, persistence, *(each / sd for each in sds))
-        values, ceilings = ((each - mean) / sd for each in (self.values, self.ceilings))
+        values, ceilings = ((each - pattern - mean) / sd for each in (self.values, self.ceilings))
         return replace(self, values=values, ceilings=ceilings, start=start)
 
     def roughened(self) -> "Unknowns":
@@ -130,7 +136,7 @@ class Unknowns:
         bands = [(1 / sds).ravel(), -(carried / sds)[1:].ravel()]
         cells = (rows[:, None] * m + np.arange(m)).ravel()
         matrix = diags_array(bands, offsets=[0, -m], format="csr")[cells]
-        return matrix, matrix @ np.tile(centre, total) + means[rows].ravel()
+        return matrix, matrix @ np.broadcast_to(centre, (total, m)).ravel() + means[rows].ravel()
 
 
 def cell_labels(table: pd.DataFrame) -> list[str]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...data.design import lag_matrix
+from ...data.seasons.terms import SEASONAL
 from ...deferred import pt
 from ...exceptions import ModelError, listing, suggestion
 from ...kernels.arrays import Array
@@ -15,7 +16,7 @@ from ...specification.distribution import align
 from ...specification.serialization import declared_paths
 from .block import Block
 
-_RESERVED = {"intercept", "exog_coefs", "cov", "y", "steady_state", "imputed", "impact"}
+_RESERVED = {"intercept", "exog_coefs", SEASONAL, "cov", "y", "steady_state", "imputed", "impact"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +85,7 @@ def call(function: Callable[..., Any], block: Block) -> Any:
     """What the function returns. It gets copies, so it cannot alter the model's data."""
     design, values = block.spec.design, block.spec.design.values
     if not block.spec.standardize:  # the data as they are, although the design may be centred
-        given = block.spec.panel.y.to_numpy()
+        given = block.spec.panel.y.to_numpy() - (design.centres - design.mean)
         values = np.where(np.isnan(given), values + design.mean, given)
     regression = Regression(
         X=lag_matrix(values, design.lags)[design.counted],

@@ -58,7 +58,7 @@ class Filter:
     ) -> None:
         n, _, s = blocks[0].transition.shape
         self.blocks, self._sd = blocks, np.broadcast_to(sd, (n, sd.shape[-1]))
-        self._root = np.zeros((n, s, 0)) if root is None else root
+        self.root = np.zeros((n, s, 0)) if root is None else root
         self.steps = sum(block.steps for block in blocks)
         try:
             self._factorize(by_qr)
@@ -66,7 +66,7 @@ class Filter:
             self._factorize(True)
 
     def _factorize(self, by_qr: bool) -> None:
-        self._by_qr, root = by_qr, self._root
+        self._by_qr, root = by_qr, self.root
         self.factors: list[Array] = []
         self.innovation_sd = np.zeros(self._sd.shape)
         self._columns: list[Array] = []  # Q', or else the part of M that is not the shocks'
@@ -96,7 +96,7 @@ class Filter:
     def solve(self, misses: Array) -> tuple[Array, Array]:
         """The same as (n, t k), and what to add (n, q) to the normals of the first state."""
         n, innovations, surprises, changes = len(misses), [], [], []
-        mean = np.zeros((n, self._root.shape[1], 1))
+        mean = np.zeros((n, self.root.shape[1], 1))
         for block, lower in zip(self.blocks, self.factors, strict=True):
             r, expected = len(block.rows), block.transition @ mean
             surprises.append(misses[:, block.rows, None] - expected[:, :r])
@@ -123,6 +123,6 @@ class Filter:
         z, state = np.hstack(changes[::-1]), state[..., 0]
         if inaccurate.any():
             some = [Block(*b[:2], *(each[inaccurate] for each in b[2:])) for b in self.blocks]
-            again = Filter(some, self._sd[inaccurate], self._root[inaccurate], by_qr=True)
+            again = Filter(some, self._sd[inaccurate], self.root[inaccurate], by_qr=True)
             z[inaccurate], state[inaccurate] = again.solve(misses[inaccurate])
         return z, state

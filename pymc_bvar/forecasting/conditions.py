@@ -114,9 +114,9 @@ def build_scenario(
         names.append(None if is_data else f"{fit.series[column]!r} at {future[step]}")
     for path in measured:
         names += [f"{path.conversion.name!r} at {period}" for period in path.values.index]
-        for weight, spread in zip(path.weights, path.sd, strict=True):
+        for weight, value, spread in zip(path.weights, path.sums, path.sd, strict=True):
             first = int(np.flatnonzero(weight)[0])
-            statements.append(Statement(path.column, first - rows, weight[first:], 0.0, spread))
+            statements.append(Statement(path.column, first - rows, weight[first:], value, spread))
     if not statements:
         return None
     linear = Conditions.of(statements, fit.lags, len(fit.series))

@@ -1,8 +1,8 @@
 """Forecasts: one simulated path for each posterior draw.
 
-Each path first takes free shocks. Conditions then move any unpublished cells of its past, and its
-shocks, by the least that meets them. Conditions that are not linear take the chord method: the
-same linear solve, again and again on what is still missed.
+Each path first takes free shocks, and a `Future` drawn given the conditions. These then move
+any unpublished cells of its past, and its shocks, by the least that meets them. Conditions that are
+not linear take the chord method: the same linear solve, again and again on what is still missed.
 """
 
 import json
@@ -64,9 +64,10 @@ def forecast(
         runs on to the first period after it.
     conditions : DataFrame or mapping by series, optional
         Future values, by date or one row a step, and empty where free. They hold jointly, so a
-        late one moves the earlier steps too. They are in the units of the transformed data, with
-        `levels` too, unless `condition_measure` says otherwise. Values that look like levels, or
-        lie absurdly far outside the series' history, are refused.
+        late one moves the earlier steps too, and they inform any future volatility, outliers and
+        drift of the means. They are in the units of the transformed data, with `levels` too, unless
+        `condition_measure` says otherwise. Values that look like levels, or lie absurdly far
+        outside the series' history, are refused.
     condition_sd : float, mapping by series or DataFrame, optional
         Makes conditions soft: each is then an observation of the future value, with normal noise
         of this standard deviation. Where it is 0 or not given, the condition holds exactly.
@@ -194,7 +195,11 @@ def _simulate(
     """Each draw's past, whose drawn values the conditions may move, its path, and if it misses."""
     # These come first, so that with one seed a scenario and its baseline share their free shocks.
     paths = rng.standard_normal((fit.n_draws, len(periods), len(fit.series)))
-    future, unmet = Future(fit, periods, exog, rng), np.zeros(fit.n_draws, dtype=bool)
+    known, unmet = None, np.zeros(fit.n_draws, dtype=bool)
+    if scenario is not None:
+        told = np.full(len(scenario.names), True) if drivers is None else drivers.informative
+        known = scenario.linear.select(told) if told.any() else None
+    future = Future(fit, periods, exog, rng, known)
     future.notice_outlying_start()
     past = Completed(fit.completed.table, fit.completed.drawn.copy())
     floats_per_draw, recent = fit.lags * len(fit.series) ** 2, None
@@ -207,9 +212,8 @@ def _simulate(
         # Otherwise each batch faults its pages in again, which adds up to a third to the time.
         np.empty(4_000_000)
         reach = max(fit.lags, linear.before)
-        told = np.full(len(linear.sd), True) if drivers is None else drivers.informative
-        if told.any() and np.isnan(fit.observed[-reach:]).any():
-            recent = RecentCells(fit, reach, linear.select(told))
+        if known is not None and np.isnan(fit.observed[-reach:]).any():
+            recent = RecentCells(fit, reach, known)
             floats_per_draw += recent.floats // 16
 
     def run(batch: slice, dynamics: Dynamics) -> Array:

@@ -1,38 +1,41 @@
 """The periods after a fit's sample: all that is simulated of them, apart from the normal shocks.
 
-That is the volatility, the local means' drift and the outliers' scales. Given those, the future is
+That is the volatility, the outliers' scales and the local means' drift. Given those, the future is
 normal. Forecasts, backtests and revisions all start from here, and so share one distribution.
 
-In partly published rows the outliers' scales are drawn given those values, by Gibbs sampling: the
-shocks given the scales, and the scales given the shocks. Under the prior's scales a crash would
-count as ordinary shocks, and pass on to the series that are not yet out.
+They are drawn given what is known of those periods: first the scales, with all that is normal
+integrated out, and then the drift. Under the prior's scales a crash, or a sharp rise after a hold,
+would count as ordinary shocks to every series.
 """
 
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from numpy.random import Generator
 
+from ..data.incomplete.vintage import Vintage
 from ..dynamics.conditioning import Conditions, Statement
 from ..dynamics.system import Dynamics
 from ..exceptions import ModelError, listing, notify, spelt
 from ..kernels.arrays import Array, batches
+from ..kernels.scale_process import Inputs
 from ..priors.mean.steady_state import with_shifted_mean
 from ..priors.volatility import outliers
 from ..results.view import Fit
 from .future_exog import ragged_edge
+from .informed_scales import in_short_spans, informed_inputs
 from .recovery import Recovery
+from .smoothing import RecentCells
 
-_SWEEPS = 15
-_START = 20.0  # the published series' scales, so that each first takes its own surprise
 _LARGE = 10  # the scale from which an outlier may drive the forecast
 
 
 class Future:
     """`future[batch]` is some draws' `Dynamics` over these `periods`.
 
-    `exog` (steps, d) has the values of any exogenous terms. `published` has the transformed values
-    that are known, by period, and is by default the fit's ragged edge.
+    `exog` (steps, d) has the values of any exogenous terms. `vintage` has what is published, by
+    default to the fit. `known` has all that informs the future, by default those published values.
     """
 
     def __init__(
@@ -40,86 +43,183 @@ class Future:
         fit: Fit,
         periods: pd.Index,
         exog: Array | None,
-        rng: np.random.Generator,
-        published: pd.DataFrame | None = None,
+        rng: Generator,
+        known: Conditions | None = None,
+        vintage: Vintage | None = None,
     ) -> None:
         self.fit, self.periods = fit, periods
         self._exog = None if exog is None else np.vstack([np.asarray(fit.exog)[-fit.lags :], exog])
         self._start = np.broadcast_to(fit.latest(), (fit.n_draws, fit.lags, len(fit.series)))
-        steps, self._scales = len(periods), np.ones((fit.n_draws, 1, 1))
-        if fit.volatility is not None:
-            if fit.is_cut and not fit.volatility._latent and (fit.multipliers() == 1).all():
+        self._forcing: Array | None = None
+        self._simulate(rng)
+        published = ragged_edge(fit) if vintage is None else vintage.cells[fit.series]
+        values = published.reindex(periods).to_numpy()
+        self._published = ~np.isnan(values).all(axis=1)
+        self._recovery = recovery = Recovery(fit, periods, values)
+        if self._process is None and self._drift is None and not recovery.matters:
+            return
+        if known is None and len(published):
+            known = _published(fit, vintage or fit.vintage, len(periods))
+        # A stream of its own leaves the other draws as they are in the baseline.
+        (own,) = rng.spawn(1)
+        if recovery.matters:
+            known = self._recover(known, rng, own)
+        if known is not None:
+            self._inform(known, own)
+
+    def _simulate(self, rng: Generator) -> None:
+        """Draw everything from its prior."""
+        fit, steps, volatility = self.fit, len(self.periods), self.fit.volatility
+        self._scales, self._chance = np.ones((fit.n_draws, 1, 1)), fit.outlier_probability
+        self._process = None if volatility is None else volatility._process(fit.draws, fit.index)
+        if self._process is not None:
+            self._inputs = self._process.draw(steps, rng)
+        elif volatility is not None:
+            if fit.is_cut and not volatility._latent and (fit.multipliers() == 1).all():
                 raise ModelError(
                     f"This fit was cut at {fit.index[-1]}, before its volatility starts. To "
                     "forecast from there, fit model.between(end=…)."
                 )
-            self._scales = fit.volatility._simulate(fit.draws, fit.index, steps, rng)
-        self._drift = fit.mean._simulate(fit.draws, fit.series, fit.freq, steps, rng)
-        self._forcing: Array | None = None
-        values = (ragged_edge(fit) if published is None else published).reindex(periods).to_numpy()
-        known = _stated(fit, values)
-        persistent = self._scales
-        if (chance := fit.outlier_probability) is not None:
-            self._outliers = outliers.simulate(chance[:, None], steps, rng)
-            if known is not None:
-                self._redraw_outliers(known, chance[:, None], rng)
-            self._scales = self._scales * self._outliers
-        self._recovery = recovery = Recovery(fit, periods, values)
-        if recovery.matters:
-            edge = self._completed(recovery.edge, known, rng)
-            # The forcing holds those rows' outliers, which must not strike twice.
-            self._scales[:, : recovery.edge] = persistent[:, : recovery.edge]
-            self._forcing = recovery.forcing(self.__getitem__, edge, known, rng)
+            self._scales = volatility._simulate(fit.draws, fit.index, steps, rng)
+        self._drift = drift = fit.mean._drift(fit.draws, fit.series, fit.freq)
+        if drift is not None:
+            self._drift_steps = rng.standard_normal((fit.n_draws, steps, drift.shape[2]))
+        if self._chance is not None:
+            scales = outliers.simulate(self._chance[:, None], steps, rng)
+            self._inputs = self._inputs._replace(transient=scales)
+        if self._process is not None:
+            self._scales = self._process.scales(self._inputs)
 
     def __getitem__(self, batch: slice) -> Dynamics:
-        fit, p, exog = self.fit, self.fit.lags, self._exog
-        forcing = fit.mean._forcing(lambda name: fit.draws(name)[batch], exog, p, len(self.periods))
-        own = fit.dynamics(batch, fit.cov_factor(batch), self._scales[batch], forcing)
-        if self._drift is not None:
-            shifts = np.pad(self._drift[batch], ((0, 0), (p, 0), (0, 0)))
-            forcing = with_shifted_mean(forcing, shifts, own.coefs[:, 0], p)
-        if self._forcing is not None:
-            forcing = self._forcing[batch]
-        return replace(own, forcing=forcing, start=self._start[batch])
+        own, p = self._without_drift(batch), self.fit.lags
+        if self._drift is None:
+            return own
+        shifts = self._drift_steps[batch].cumsum(axis=1) @ self._drift[batch].mT
+        shifts = np.pad(shifts, ((0, 0), (p, 0), (0, 0)))
+        return replace(own, forcing=with_shifted_mean(own.forcing, shifts, own.coefs[:, 0], p))
 
-    def _completed(self, rows: int, known: Conditions | None, rng: np.random.Generator) -> Array:
+    def _without_drift(self, batch: slice) -> Dynamics:
+        fit, p, exog, steps = self.fit, self.fit.lags, self._exog, len(self.periods)
+        if self._forcing is None:
+            forcing = fit.mean._forcing(lambda name: fit.draws(name)[batch], exog, p, steps)
+        else:
+            forcing = self._forcing[batch]
+        shocks = fit.cov_factor(batch), self._scales[batch]
+        return fit.dynamics(batch, *shocks, forcing, self._start[batch])
+
+    def _recover(
+        self, known: Conditions | None, rng: Generator, own: Generator
+    ) -> Conditions | None:
+        """Let a crash die out. Returns what is `known`, unless all of it lies within the crash."""
+        rows, early = self._recovery.edge, None
+        within = known is not None and ~known.weights[:, known.before + rows :].any(axis=1)
+        if known is not None and np.any(within):
+            self._inform(early := known.select(within), own)
+        edge = self._completed(rows, early, rng, own)
+        if self._process is not None:
+            # The forcing holds those rows' outliers, which must not strike twice.
+            transient = np.array(self._inputs.transient)
+            transient[:, :rows] = 1
+            self._inputs = self._inputs._replace(transient=transient)
+            self._scales = self._process.scales(self._inputs)
+        self._forcing = self._recovery.forcing(self._without_drift, edge, known, rng)
+        return None if np.all(within) else known
+
+    def _completed(
+        self, rows: int, known: Conditions | None, rng: Generator, noise: Generator
+    ) -> Array:
         """A draw (n, rows, m) of the first rows, given what is `known` of them."""
         z = rng.standard_normal((self.fit.n_draws, rows, len(self.fit.series)))
         if not rows:
             return z
-        early = None if known is None else known.select(~known.weights[:, rows:].any(axis=1))
         for batch in batches(self.fit.n_draws, self.fit.lags * z.shape[2] ** 2 + z[0].size ** 2):
             own, shocks = self[batch][:rows], z[batch]
-            if early is not None:
-                misses = early.values - early.sums(own.simulate(shocks))
-                shocks[:, : early.steps] += own[: early.steps].condition(early).changes(misses)
+            if known is not None:
+                past = self.fit.completed.rows(batch, -max(known.before, 1))
+                misses = known.values - known.sums(own.simulate(shocks), past)
+                misses -= known.sd * noise.standard_normal(misses.shape)
+                shocks[:, : known.steps] += own[: known.steps].condition(known).changes(misses)
             z[batch] = own.simulate(shocks)
         return z
 
-    def _redraw_outliers(self, known: Conditions, chance: Array, rng: np.random.Generator) -> None:
-        fit, m = self.fit, len(self.fit.series)
-        rows, columns = known.weights.argmax(axis=1), known.series
-        scales, common = self._outliers[:, : known.steps], chance.shape[2] < m
-        scales[:] = 1
-        if not common:
-            scales[:, rows, columns] = _START
-        for batch in batches(fit.n_draws, min(known.steps * m * (len(rows) + 30), 2**13)):
-            usual = self[batch][: known.steps]
-            for _ in range(_SWEEPS):
-                own = replace(usual, scales=usual.scales * scales[batch])
-                z = rng.standard_normal((own.n, known.steps, m))
-                z += own.condition(known).changes(known.values - known.sums(own.simulate(z)))
-                squares = (scales[batch] * z) ** 2
-                squares = squares.sum(axis=2, keepdims=True) if common else squares
-                scales[batch] = outliers.given(squares, chance[batch], m if common else 1, rng)
+    def _inform(self, known: Conditions, rng: Generator) -> None:
+        """Draw the scales and the drift again, given what is `known`."""
+        if self._process is None and self._drift is None:
+            return
+        fit, m, reach = self.fit, len(self.fit.series), max(self.fit.lags, known.before)
+        recent = RecentCells(fit, reach, known) if np.isnan(fit.observed[-reach:]).any() else None
+        if self._process is not None:
+            self._inputs = Inputs(*(np.array(each, dtype=float) for each in self._inputs))
+        short = in_short_spans(known)
+        # An explosive draw may overflow, and then keeps what it had.
+        with np.errstate(all="ignore"):
+            for batch in batches(fit.n_draws, fit.lags * m**2 + known.floats(m)):
+                var, root = self._without_drift(batch)[: known.steps], None
+                past = fit.completed.rows(batch, -reach)
+                if recent is not None:
+                    past, root = recent.distribution(batch)
+                    var.start = past[:, -fit.lags :]
+                mean = var.simulate(np.zeros((var.n, known.steps, m)))
+                misses = known.values - known.sums(mean, past)
+                var = Dynamics(var.coefs, var.impact)
+                if self._drift is not None:
+                    var, root = _with_means(var, self._drift[batch], root)
+                if self._process is not None:
+                    self._inform_scales(batch, var, short, root, misses, rng)
+                if self._drift is not None:
+                    self._inform_drift(batch, var, known, root, misses, rng)
+
+    def _inform_scales(
+        self,
+        batch: slice,
+        var: Dynamics,
+        known: Conditions,
+        root: Array | None,
+        misses: Array,
+        rng: Generator,
+    ) -> None:
+        assert self._process is not None
+        process, inputs = self._process.of_draws(batch), Inputs(*(x[batch] for x in self._inputs))
+        early = Inputs(*(each[:, : known.steps] for each in inputs))
+        chance, m = np.zeros(early.ended.shape), len(self.fit.series)
+        if self._chance is not None:
+            first = 0 if self._forcing is None else self._recovery.edge
+            chance[:, first:] = self._chance[batch, None]
+        conditioned = var.condition(known, root)
+        drawn = informed_inputs(conditioned, misses, known.sd, process, chance, early, m, rng)
+        for own, values in zip(early, drawn, strict=True):
+            own[:] = values
+        self._scales[batch] = process.scales(inputs)
+
+    def _inform_drift(
+        self,
+        batch: slice,
+        var: Dynamics,
+        known: Conditions,
+        root: Array | None,
+        misses: Array,
+        rng: Generator,
+    ) -> None:
+        """Move its steps by their regression on the misses of a path with free shocks."""
+        m, steps = len(self.fit.series), self._drift_steps[batch, : known.steps]
+        z = np.dstack([rng.standard_normal((var.n, known.steps, m)), steps])
+        var, past = replace(var, scales=np.ones(z.shape)), None
+        var.scales[:, :, :m] = self._scales[batch, : known.steps]
+        if root is not None:
+            past = np.einsum("ntmq,nq->ntm", root, rng.standard_normal((var.n, root.shape[3])))
+            var.start = past[:, -var.p :]
+        free = known.sums(var.simulate(z), past) + known.sd * rng.standard_normal(misses.shape)
+        changes = var.condition(known, root).changes(misses - free)[:, :, m:]
+        steps += np.where(np.isfinite(changes), changes, 0)
 
     def notice_outlying_start(self) -> None:
         if (fit := self.fit).outlier_probability is None or self._recovery.matters:
             return
         past = np.atleast_3d(fit.draws("outlier_scale"))[:, -fit.lags :]
-        large = np.median(np.hstack([past, self._outliers]), axis=0).max(axis=1) >= _LARGE
+        scales = np.hstack([past, self._inputs.transient[:, self._published]])
+        large = np.median(scales, axis=0).max(axis=1) >= _LARGE
         if large.any():
-            periods = fit.index[-past.shape[1] :].append(self.periods)[large]
+            periods = fit.index[-past.shape[1] :].append(self.periods[self._published])[large]
             notify(
                 f"The forecast starts from large outliers, in {listing(periods)}. They weigh "
                 "little in the estimates, but the VAR carries them forward like any value, and "
@@ -127,8 +227,24 @@ class Future:
             )
 
 
-def _stated(fit: Fit, values: Array) -> Conditions | None:
-    """The values that are not NaN, if there are any."""
-    cells = np.argwhere(~np.isnan(values)).tolist()
-    statements = [Statement(j, t, np.ones(1), values[t, j]) for t, j in cells]
-    return Conditions.of(statements, fit.lags, len(fit.series)) if cells else None
+def _with_means(var: Dynamics, drift: Array, root: Array | None) -> tuple[Dynamics, Array | None]:
+    """The VAR with d further series and shocks: the random walks that `drift` (n, m, d) scales."""
+    (n, m, d), coefs = drift.shape, var.coefs[:, 0]
+    larger, impact = np.zeros((n, var.p, m + d, m + d)), np.zeros((n, m + d, m + d))
+    impact[:, :m, :m], impact[:, :m, m:], impact[:, m:, m:] = var.impact[:, 0], drift, np.eye(d)
+    larger[:, :, :m, :m], larger[:, :, :m, m:] = coefs, -coefs @ drift[:, None]
+    larger[:, 0, :, m:] += impact[:, :, m:]
+    if root is not None:
+        root = np.pad(root, ((0, 0), (0, 0), (0, d), (0, 0)))
+    return Dynamics(larger, impact), root
+
+
+def _published(fit: Fit, vintage: Vintage, steps: int) -> Conditions | None:
+    """What the vintage says of so many periods after the fit's sample, if anything."""
+    end, statements = vintage.index.get_loc(fit.index[-1]) + 1, []
+    for column, name in enumerate(fit.series):
+        readings = vintage.readings(name)
+        for at in np.flatnonzero((readings.ends >= end) & (readings.ends < end + steps)):
+            first, weights, value = readings.mean_of(slice(at - readings.differences, at + 1))
+            statements.append(Statement(column, first - end, weights, value, published=True))
+    return Conditions.of(statements, fit.lags, len(fit.series)) if statements else None

@@ -57,10 +57,18 @@ class MeasuredPath:
         """How fast (k, rows) the misses fall with each row of the sample and of `future`."""
         slopes = self._jacobian(self.reference) * self._slopes[:, None]
         slopes[np.abs(slopes) < _NEGLIGIBLE * np.abs(slopes).max(axis=1, keepdims=True)] = 0
-        free = np.r_[np.isnan(self.fit.observed[:, self.column]), np.ones(len(self.future), bool)]
-        weights = np.zeros((len(slopes), len(free)))
-        weights[:, free] = slopes
+        weights = np.zeros((len(slopes), len(self._free)))
+        weights[:, self._free] = slopes
         return weights
+
+    @property
+    def sums(self) -> Array:
+        """What the sums (k,) with those `weights` must come to, to first order."""
+        return self.weights[:, self._free] @ self.reference
+
+    @cached_property
+    def _free(self) -> Array:
+        return np.r_[np.isnan(self.fit.observed[:, self.column]), np.ones(len(self.future), bool)]
 
     @cached_property
     def reference(self) -> Array:

@@ -133,7 +133,7 @@ class Recovery:
             return
         # Otherwise ordinary shocks would have to undo a gap of many times their size. Beside it
         # they are small, so here they count as independent noise.
-        known, shocks = known.select(own), rng.standard_normal(path.shape)
+        known, shocks = known.select(own), rng.spawn(1)[0].standard_normal(path.shape)
         noise = known.sums(Dynamics(future.coefs, future.impact, future.scales).simulate(shocks))
         misses = known.values - known.sums(path, self._fit.completed.rows(batch)) - noise
         series = np.searchsorted(struck, known.series)

@@ -1,8 +1,8 @@
 """Why a forecast changed between two vintages of the data.
 
 Given a draw and its `Future`, the target and the new values are jointly normal. So the target moves
-by its regression on their surprises, and the weights are averaged over the draws. How large an
-outlier a new value is, and so how little it weighs, is judged once it is known.
+by its regression on their surprises, and the weights are averaged over the draws. How large the
+shocks behind a new value are, and so how little it weighs, is judged once it is known.
 """
 
 from collections.abc import Mapping
@@ -108,7 +108,7 @@ def decompose_revisions(
         later, values = periods[periods > fit.index[-1]], None
         if terms is not None and fit.exog is not None:
             values = terms.loc[later, fit.exog.columns].to_numpy()
-        future = Future(fit, later, values, np.random.default_rng(entropy), seen.cells)
+        future = Future(fit, later, values, np.random.default_rng(entropy), vintage=seen)
         return Smoother(fit, vintage, [*own, *news], future)
 
     def forecasts(fit: Fit) -> Array:
@@ -124,7 +124,7 @@ def decompose_revisions(
         draws = [forecasts(before), forecasts(after)]
         expected, weights = _expectations(smoother(before, revised, news, revised), len(names))
         draws.append(expected)
-        if before.outlier_probability is not None:
+        if before.volatility is not None and before.volatility._latent:
             weights = _expectations(smoother(before, revised, news, latest), len(names))[1]
         # Only means add up, so medians cannot stand in for them.
         unsound = any(np.isnan(sound_mean(each)).any() for each in draws)

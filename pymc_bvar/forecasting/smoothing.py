@@ -7,7 +7,7 @@ and impacts which are the same in every period.
 
 import copy
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -20,7 +20,12 @@ from ..dynamics.system import Dynamics
 from ..exceptions import ModelError
 from ..kernels.arrays import Array, batches
 from ..results.view import Fit
-from .future import Future
+
+
+class _Later(Protocol):
+    """A `Future`, which itself draws on `RecentCells`."""
+
+    def __getitem__(self, batch: slice, /) -> Dynamics: ...
 
 
 class WeightedSum(NamedTuple):
@@ -46,7 +51,7 @@ class Smoother:
     """
 
     def __init__(
-        self, fit: Fit, vintage: Vintage, sums: Sequence[WeightedSum], future: Future | None = None
+        self, fit: Fit, vintage: Vintage, sums: Sequence[WeightedSum], future: _Later | None = None
     ) -> None:
         from ..kernels.unknowns import BandedPrecision
 
@@ -78,8 +83,13 @@ class Smoother:
                         "Some draws are too explosive to condition on the published values. Use a "
                         "tighter prior, or a shorter horizon."
                     )
-                root = precision.whiten(self._loadings)
-                yield self._constants + precision.whiten(precision.score)[-len(root) :] @ root, root
+                yield self._mean_and_root()
+
+    def _mean_and_root(self) -> tuple[Array, Array]:
+        precision = self._precision
+        assert precision is not None
+        root = precision.whiten(self._loadings)
+        return self._constants + precision.whiten(precision.score)[-len(root) :] @ root, root
 
     def _factorize(self, batch: slice) -> Iterator[bool]:
         """Set the precision to each draw's in turn, and say whether it has a factor."""
@@ -110,6 +120,18 @@ class RecentCells(Smoother):
         cells = [WeightedSum(j, first + t, np.ones(1)) for t, j in np.argwhere(self._empty)]
         super().__init__(fit, fit.vintage.through(fit.index[-1]), cells)
         self.floats += 0 if self._precision is None else self._precision.band.size
+
+    def distribution(self, batch: slice) -> tuple[Array, Array | None]:
+        """Those rows' mean (n, rows, m) and root (n, rows, m, q), given the sample alone."""
+        precision, mean = self._precision, self._fit.completed.rows(batch, -len(self._empty))
+        if precision is None:
+            return mean, None
+        root = np.zeros((*mean.shape, len(self._loadings)))
+        for draw, factored in enumerate(self._factorize(batch)):
+            if factored:
+                mean[draw, self._empty], own = self._mean_and_root()
+                root[draw, self._empty] = own.T
+        return mean, root
 
     def changes(self, batch: slice, dynamics: Dynamics, misses: Array) -> Array:
         """What to add (n, cells) to the draws, whose paths fall short by `misses` (n, r)."""

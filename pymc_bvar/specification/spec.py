@@ -20,6 +20,7 @@ from ..data.source import Source
 from ..exceptions import ModelError, mention, spelt
 from ..kernels.arrays import Array
 from ..kernels.gibbs.components import LeftOut, Missing
+from ..kernels.scale_process import ScaleProcess
 from .declaration import Declaration
 from .roles import RECORDED, ROLES
 from .sampling import Batch, Completion, Dims, Draws, ExactPosterior, SamplerFactory, Scaling
@@ -174,10 +175,8 @@ class Mean(Part):
         """Those that it takes to have a constant mean."""
         return []
 
-    def _simulate(
-        self, draws: Draws, series: list[str], freq: str, steps: int, rng: np.random.Generator
-    ) -> Array | None:
-        """How far (n, steps, m) the mean drifts after the sample, if it does."""
+    def _drift(self, draws: Draws, series: list[str], freq: str) -> Array | None:
+        """How (n, m, d) d standard random walks move the mean after the sample, if it drifts."""
         return None
 
     def _build(self, spec: Spec, B: Any, X: Any) -> tuple[Any, Any]:
@@ -243,10 +242,14 @@ class Volatility(Part):
         """The degrees of freedom (n, 1), if integrating the multiplier out leaves a Student t."""
         return None
 
+    def _process(self, draws: Draws, sample: pd.Index) -> ScaleProcess | None:
+        """What the multipliers after `sample` follow, if they are random given a draw."""
+        return None
+
     def _simulate(
         self, draws: Draws, sample: pd.Index, steps: int, rng: np.random.Generator
     ) -> Array:
-        """Multipliers (n, steps, 1) or (n, steps, m) for the periods after `sample`."""
+        """Multipliers (n, steps, 1) or (n, steps, m) for the periods after `sample`, otherwise."""
         raise NotImplementedError
 
 

@@ -134,12 +134,9 @@ class LocalMean(Mean):
             _CONSTANT._forcing(draws, exog, lags), shifts, draws("coefs"), lags
         )
 
-    def _simulate(
-        self, draws: Draws, series: list[str], freq: str, steps: int, rng: np.random.Generator
-    ) -> Array:
+    def _drift(self, draws: Draws, series: list[str], freq: str) -> Array:
         sd = draws("local_mean_drift") / _century(freq)
-        paths = sd[:, None] * rng.standard_normal((len(sd), steps, sd.shape[1])).cumsum(axis=1)
-        return paths @ np.eye(len(series))[self._columns(series)]
+        return sd[:, None] * np.eye(len(series))[:, self._columns(series)]
 
     def _gibbs_component(self, spec: Spec) -> components.LocalMean:
         own = {"series": self._columns(spec.design.series), "step_sd": self._step_sd(spec)}

@@ -96,3 +96,8 @@ def simulate(probability: Array, steps: int, rng: np.random.Generator) -> Array:
     """New scales (n, steps, paths), from each draw's `probability` (n, 1 or steps, paths)."""
     shape = (len(probability), steps, probability.shape[2])
     return np.where(rng.random(shape) < probability, rng.choice(_SIZES, shape, p=_SHARES), 1)
+
+
+def log_table() -> Array:
+    """The log of each size's square, over the log of its share of new outliers."""
+    return np.log([_SIZES**2, _SHARES])

@@ -10,8 +10,8 @@ import xarray as xr
 from ...data.calendar import frequency
 from ...deferred import pm, pt
 from ...exceptions import ModelError, listing, spelt
-from ...kernels.arrays import Array
 from ...kernels.gibbs import components
+from ...kernels.scale_process import ScaleProcess
 from ...specification.checks import checked_flag, checked_number
 from ...specification.declaration import added
 from ...specification.distribution import Prior, VariableFactory
@@ -96,28 +96,14 @@ class _LogVariances(Volatility):
         multiplier = pm.Deterministic("volatility", pt.exp(path / 2), dims=dims)
         return multiplier[:, None] if self._common else multiplier
 
-    def _simulate(
-        self, draws: Draws, sample: pd.Index, steps: int, rng: np.random.Generator
-    ) -> Array:
+    def _process(self, draws: Draws, sample: pd.Index) -> ScaleProcess:
         try:
-            level = draws("volatility_level")[:, None, None]
+            mean = 2 * np.log(draws("volatility_level"))[:, None]
         except KeyError:
-            level = np.ones(1)
-        latest = 2 * np.log(np.atleast_3d(draws("volatility"))[:, -1:] / level)[:, 0]
-        persistence = drawn(draws, "persistence", self.persistence)
-        paths = rng.standard_normal((len(latest), steps, latest.shape[1]))
-        paths *= np.sqrt(drawn(draws, "variance", self.variance))[:, None]
-        least = self._resumed(draws, sample, paths.shape, rng)
-        for step in range(steps):
-            latest = persistence * latest + paths[:, step]
-            latest = paths[:, step] = np.maximum(latest, least[:, step])
-        return level * np.exp(paths / 2)
-
-    def _resumed(
-        self, draws: Draws, sample: pd.Index, shape: tuple[int, ...], rng: np.random.Generator
-    ) -> Array:
-        """The least that h can be in each future period: (n, steps, paths)."""
-        return np.broadcast_to(-np.inf, shape)
+            mean = np.zeros(1)
+        latest = 2 * np.log(np.atleast_3d(draws("volatility"))[:, -1])
+        sd = np.sqrt(drawn(draws, "variance", self.variance))
+        return ScaleProcess(latest, mean, drawn(draws, "persistence", self.persistence), sd)
 
     def _recover(self, spec: Spec, posterior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
         return outliers.recover(spec, posterior, self._dims, rng) if self.outliers else posterior
@@ -245,14 +231,13 @@ class StochasticVolatility(_LogVariances):
 
     _common: ClassVar[bool] = False
 
-    def _resumed(
-        self, draws: Draws, sample: pd.Index, shape: tuple[int, ...], rng: np.random.Generator
-    ) -> Array:
+    def _process(self, draws: Draws, sample: pd.Index) -> ScaleProcess:
+        process = super()._process(draws, sample)
         if not self.holds:
-            return super()._resumed(draws, sample, shape, rng)
-        usual = (draws("volatility") ** 2).mean(axis=1, keepdims=True)
+            return process
+        usual = (draws("volatility") ** 2).mean(axis=1)
         lasts = (1 - _HOLD_ENDS) ** (4 / rows_a_year(frequency(sample)))
-        return np.where(rng.random(shape) > lasts, np.log(_RESUMED**2 * usual), -np.inf)
+        return process._replace(resumed=np.log(_RESUMED**2 * usual), hazard=1 - lasts)
 
     def _default_covariance(self) -> Covariance:
         return Triangular()

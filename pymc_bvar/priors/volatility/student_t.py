@@ -9,6 +9,7 @@ import pandas as pd
 from ...deferred import pm
 from ...kernels.arrays import Array
 from ...kernels.gibbs import components
+from ...kernels.scale_process import ScaleProcess
 from ...specification.declaration import setting
 from ...specification.distribution import Prior
 from ...specification.hyperparameters import Hyperparameter, for_gibbs, variable
@@ -67,11 +68,9 @@ class StudentT(Volatility):
         weights = pm.Gamma("aux_volatility_weights", alpha=half, beta=half, dims="time")
         return pm.Deterministic("volatility", weights**-0.5, dims="time")[:, None]
 
-    def _simulate(
-        self, draws: Draws, sample: pd.Index, steps: int, rng: np.random.Generator
-    ) -> Array:
-        half = drawn(draws, "dof", self.dof)[:, :, None] / 2
-        return np.sqrt(half / rng.standard_gamma(half, (len(half), steps, 1)))
+    def _process(self, draws: Draws, sample: pd.Index) -> ScaleProcess:
+        dof = self._student_dof(draws)
+        return ScaleProcess(np.zeros(dof.shape), dof=dof)
 
     def _student_dof(self, draws: Draws) -> Array:
         return drawn(draws, "dof", self.dof)

@@ -26,6 +26,11 @@ def prior_draws(volatility, n=3000):
     return values[0], dict(zip(names, values[1:], strict=True))
 
 
+def future_of(volatility, draws, steps, rng):
+    process = volatility._process(draws.__getitem__, DATA.index)
+    return process.scales(process.draw(steps, rng))
+
+
 def assert_law(values, law):
     assert stats.kstest(np.ravel(values), law.cdf).pvalue > 1e-3
 
@@ -33,7 +38,7 @@ def assert_law(values, law):
 def test_student_shocks_are_t_in_the_model_and_in_forecasts():
     rng, volatility = np.random.default_rng(1), bv.StudentT(4)
     multiplier, draws = prior_draws(volatility, 300)
-    future = volatility._simulate(draws.__getitem__, DATA.index, 20, rng)
+    future = future_of(volatility, draws, 20, rng)
     for each in (multiplier, future):
         assert_law(each * rng.standard_normal(each.shape), stats.t(4))
 
@@ -41,7 +46,7 @@ def test_student_shocks_are_t_in_the_model_and_in_forecasts():
 @pytest.mark.parametrize("kind, width", [(bv.CommonVolatility, 1), (bv.StochasticVolatility, 2)])
 def test_log_variances_are_one_stationary_ar_through_the_sample_and_beyond(kind, width):
     multiplier, draws = prior_draws(kind(), 400)
-    future = kind()._simulate(draws.__getitem__, DATA.index, 5, np.random.default_rng(2))
+    future = future_of(kind(), draws, 5, np.random.default_rng(2))
     assert (multiplier.shape, future.shape) == ((400, 23, width), (400, 5, width))
     h = 2 * np.log(np.concatenate([multiplier, future], axis=1))
     if kind._common:  # the default prior is conjugate

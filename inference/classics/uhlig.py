@@ -24,7 +24,7 @@ LABELS = {
 
 
 def model(data: pd.DataFrame) -> bv.BVAR:
-    return bv.BVAR(data, 12, bv.Flat())
+    return bv.BVAR(data, 12, bv.Flat(), exclude=None)
 
 
 def fit(data: pd.DataFrame, draws: int, rng: np.random.Generator) -> Fit:

@@ -46,6 +46,7 @@ def fit(data: pd.DataFrame, draws: int, rng: np.random.Generator) -> Fit:
         exog=pd.DataFrame({"early": data.index <= "1992Q4"}, data.index, dtype=float),
         exogenous_block=["gdp_f", "infl_f", "rate_f"],
         standardize=False,
+        exclude=None,
     )
     return sample(model, draws, rng)
 

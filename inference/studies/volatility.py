@@ -32,7 +32,9 @@ MODELS = {
 
 def build_models() -> dict[str, bv.BVAR]:
     data, lags = workloads.load("medium7", end=END)
-    return {name: bv.BVAR(data, lags, **arguments) for name, arguments in MODELS.items()}
+    return {
+        name: bv.BVAR(data, lags, exclude=None, **arguments) for name, arguments in MODELS.items()
+    }
 
 
 def movement(model: bv.BVAR, draws: int, tune: int = 300) -> float:

@@ -106,7 +106,7 @@ class LocalMean(Mean):
         design, columns = spec.design, self._columns(spec.design.series)
         units = design.sd[columns] * _century(spec.panel.freq)
         drift = pm.HalfNormal("local_mean_drift", units * self._step_sd(spec), dims="drifting")
-        steps = pm.Normal("aux_local_mean_steps", shape=(design.n_rows - 1, len(columns)))
+        steps = pm.Normal("aux_local_mean_steps", shape=(design.n_periods - 1, len(columns)))
         paths = pt.dot(drift / units * steps.cumsum(axis=0), np.eye(design.n_series)[columns])
         start = np.zeros((design.lags + 1, design.n_series))
         return _CONSTANT._build(spec, B, X, pt.concatenate([start, paths]))

@@ -38,12 +38,17 @@ def component(spec: Spec, interval: float) -> components.Outliers:
 def _in_crash(spec: Spec) -> Array:
     """Whether each period (T, 1) is of a crash, or has one among its lags."""
     design, rows = spec.design, np.zeros(len(spec.panel.y))
-    for crash in design.crashes:
+    for crash in design.crashes if getattr(spec.volatility, "crashes", False) else ():
         rows += rows_of(crash, spec.panel.y.index)
     return np.convolve(rows, np.ones(design.lags + 1), "valid")[:, None] > 0
 
 
-def _log_weights(squares: Any, probability: Any, crash: Any, shocks: int, xp: Any) -> Any:
+def _shocks_a_square(spec: Spec, dims: tuple[str, ...]) -> Array:
+    """How many each period's square sums: (T, 1, 1), since a row that is left out has none."""
+    return (1 if dims else spec.design.n_series) * spec.design.counted[:, None, None]
+
+
+def _log_weights(squares: Any, probability: Any, crash: Any, shocks: Any, xp: Any) -> Any:
     """Of 1 and of each size (..., T, paths, ·), over the density of a shock of size 1."""
     chance = xp.where(crash, _IN_CRASH, probability)[..., None]
     shares = np.where(np.asarray(crash)[..., None], _CRASH_SHARES, _SHARES)
@@ -54,7 +59,7 @@ def _log_weights(squares: Any, probability: Any, crash: Any, shocks: int, xp: An
 
 def sum_out(spec: Spec, prior: components.Outliers, squares: Any, dims: tuple[str, ...]) -> None:
     """Turn the current model's normal likelihood into the mixture, from `squares` (T, paths)."""
-    shocks = 1 if dims else spec.design.n_series
+    shocks = _shocks_a_square(spec, dims)
     probability = pt.atleast_1d(pm.Beta(PROBABILITY, prior.alpha, prior.beta, dims=dims or None))
     weights = _log_weights(
         pm.Deterministic(SQUARES, squares), probability, _in_crash(spec), shocks, pt
@@ -69,11 +74,11 @@ def recover(
     if SQUARES not in posterior:
         raise ModelError(f"The trace lacks {SQUARES}. Keep all of its variables.")
     squares = posterior[SQUARES].transpose("chain", "draw", ...).values
-    return with_scales(spec, posterior, squares, 1 if dims else spec.design.n_series, rng)
+    return with_scales(spec, posterior, squares, _shocks_a_square(spec, dims), rng)
 
 
 def with_scales(
-    spec: Spec, draws: xr.Dataset, squares: Array, shocks: int, rng: np.random.Generator
+    spec: Spec, draws: xr.Dataset, squares: Array, shocks: Any, rng: np.random.Generator
 ) -> xr.Dataset:
     """With `outlier_scale` given `squares` (chain, draw, T, paths). No `shocks` give its prior."""
     path = draws["volatility"].transpose("chain", "draw", "time", ...)
@@ -85,7 +90,7 @@ def with_scales(
 
 
 def given(
-    squares: Array, probability: Array, shocks: int, rng: np.random.Generator, crash: Any = False
+    squares: Array, probability: Array, shocks: Any, rng: np.random.Generator, crash: Any = False
 ) -> Array:
     """Scales (..., T, paths) given sums of `shocks` squares, and a `probability` for each."""
     below = softmax(_log_weights(squares, probability, crash, shocks, np), axis=-1).cumsum(axis=-1)

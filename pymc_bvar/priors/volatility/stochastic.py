@@ -87,7 +87,7 @@ class _LogVariances(Volatility):
         path = pt.set_subtensor(path[0], path[0] / pt.sqrt(1 - persistence**2))
         # Each pass doubles the number of innovations summed, so the recursion needs no scan.
         reach = 1
-        while reach < spec.design.n_rows:
+        while reach < spec.design.n_periods:
             path = pt.inc_subtensor(path[reach:], persistence * path[:-reach])
             reach, persistence = 2 * reach, pt.square(persistence)
         if spec.prior._conjugate:

@@ -14,7 +14,7 @@ DEFINITIONS = tomllib.loads(Path(__file__).with_suffix(".toml").read_text())
 _RULES = {"growth": "annual_growth", "level": "level", "log": "log"}
 
 
-def _path(file: str) -> Path:
+def path(file: str) -> Path:
     if not (folder := os.environ.get("PYMC_BVAR_DATA")):
         raise bv.DataError(f"Set PYMC_BVAR_DATA to a folder that holds {file}.csv.")
     return Path(folder) / f"{file}.csv"
@@ -23,7 +23,7 @@ def _path(file: str) -> Path:
 @cache
 def fred_levels(file: str = "fred_qd") -> pd.DataFrame:
     """A FRED file from the folder PYMC_BVAR_DATA, untransformed."""
-    return bv.read_fred(_path(file), transform=False)
+    return bv.read_fred(path(file), transform=False)
 
 
 def load(name: str, end: str | None = None) -> tuple[pd.DataFrame, int]:
@@ -56,7 +56,7 @@ def load_levels(
     if economy is None:
         levels = fred_levels(definition.get("file", "fred_qd"))
     else:
-        levels = bv.read_data(_path(f"economies/{economy}"))
+        levels = bv.read_data(path(f"economies/{economy}"))
     quarterly = definition.get("quarterly", [])
     tables = [fred_levels()[quarterly]] if quarterly else []
     tables.append(levels[[series for series in rules if series not in quarterly]])

@@ -15,7 +15,7 @@ NEAR_ZERO = 0.25
 _LOWEST = -1.25  # no rate has been lower
 _FEWEST_QUARTERS = 16
 _LOW_AFTER_A_CUT = 4.5
-_NORMAL_LEVEL = 3.75  # a 90% quantile that spreads between safe rates do not reach
+_NORMAL_LEVEL = 3.75  # which spreads between safe rates do not keep up for over a year
 # The moves near zero, over those elsewhere, from which a rate moves freely there.
 _FREE, _FREE_ABOVE_ANOTHER = 0.6, 0.2
 
@@ -75,10 +75,10 @@ def _has_been_cut(quarters: pd.Series, values: pd.Series) -> bool:
     usual = quarters.rolling(12, min_periods=4).median()
     cut = (quarters <= _LOW_AFTER_A_CUT) & (quarters <= 0.65 * usual) & (quarters <= usual - 1)
     # A wide spread jumps up and sinks back. A rate does that only in a great inflation.
-    jumps = quarters.max() < 9 and quarters.diff().skew() > 0
+    jumps = quarters.max() < 7 and quarters.diff().skew() > 0
     # Unemployment and inflation are published with one decimal.
     rounded = _is_on_grid(values, 0.1) and quarters.min() > NEAR_ZERO
-    return cut.any() and quarters.quantile(0.9) >= _NORMAL_LEVEL and not (jumps or rounded)
+    return cut.any() and (quarters >= _NORMAL_LEVEL).sum() > 4 and not (jumps or rounded)
 
 
 def _echo(values: pd.Series, per_year: float) -> float:
@@ -94,7 +94,7 @@ def _is_above(quarters: pd.Series, other: pd.Series) -> bool:
     """Whether it is the longer of two rates, the other of which was near zero first."""
     gaps = (quarters - other)[(other <= NEAR_ZERO) & ~(quarters <= NEAR_ZERO).cummax()]
     return (
-        gaps.count() >= 2 and gaps.max() > 1 and _correlation(quarters.diff(), other.diff()) > 0.3
+        gaps.count() >= 2 and gaps.max() > 0.75 and _correlation(quarters.diff(), other.diff()) > 0.3
     )
 
 

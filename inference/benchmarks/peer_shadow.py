@@ -1,0 +1,38 @@
+"""srvar-toolkit's side of benchmarks.shadow: DATA.csv RATE BOUND LAGS TUNE DRAWS, to JSON."""
+
+import json
+import sys
+import time
+
+import numpy as np
+import pandas as pd
+from srvar.api import fit
+from srvar.data.dataset import Dataset
+from srvar.elb import ElbSpec
+from srvar.spec import ModelSpec, PriorSpec, SamplerConfig
+from srvar.sv import VolatilitySpec
+
+
+def main() -> None:
+    file, rate, bound = sys.argv[1], sys.argv[2], float(sys.argv[3])
+    lags, tune, draws = map(int, sys.argv[4:])
+    data = pd.read_csv(file, index_col=0)
+    values = data.to_numpy()
+    model = ModelSpec(
+        p=lags,
+        elb=ElbSpec(bound, [rate]),
+        volatility=VolatilitySpec(dynamics="ar1", covariance="triangular"),
+    )
+    persistent = (data.apply(pd.Series.autocorr) >= 0.9).to_numpy(float)
+    prior = PriorSpec.niw_minnesota(p=lags, y=values, own_lag_means=persistent)
+    dataset = Dataset.from_arrays(values=values, variables=list(data))
+    start = time.process_time()
+    sampler = SamplerConfig(draws=tune + draws, burn_in=tune)
+    result = fit(dataset, model, prior, sampler, rng=np.random.default_rng(1))
+    seconds = time.process_time() - start
+    shadows = result.latent_draws[:, data[rate] <= bound, data.columns.get_loc(rate)]
+    print(json.dumps({"seconds": seconds, "shadows": shadows.tolist()}))
+
+
+if __name__ == "__main__":
+    main()

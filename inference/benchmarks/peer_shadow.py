@@ -24,7 +24,7 @@ def main() -> None:
         volatility=VolatilitySpec(dynamics="ar1", covariance="triangular"),
     )
     persistent = (data.apply(pd.Series.autocorr) >= 0.9).to_numpy(float)
-    prior = PriorSpec.niw_minnesota(p=lags, y=values, own_lag_means=persistent)
+    prior = PriorSpec.niw_minnesota_canonical(p=lags, y=values, own_lag_means=persistent)
     dataset = Dataset.from_arrays(values=values, variables=list(data))
     start = time.process_time()
     sampler = SamplerConfig(draws=tune + draws, burn_in=tune)

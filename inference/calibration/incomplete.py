@@ -2,6 +2,7 @@
 
 Which cells are published fixes Z, so a chain's state is the completed data alone. Each step
 simulates them from the parameters, and a sweep then redraws the parameters and the unknown part.
+Under a lower bound the simulated data decide which cells are unknown, so Z changes with them.
 """
 
 from dataclasses import replace
@@ -13,6 +14,7 @@ from pymc_bvar.data.design import lag_matrix
 from pymc_bvar.data.incomplete.unknowns import Autoregression, Restart, unknowns_of
 from pymc_bvar.data.panel import build_panel
 from pymc_bvar.kernels.gibbs import components as b
+from pymc_bvar.kernels.gibbs.imputation import ImputationStep
 from pymc_bvar.kernels.gibbs.independent_chain import IndependentChain
 
 from . import cases
@@ -21,6 +23,7 @@ from .prior import PriorDraws, conditional_mean, multipliers
 
 LAGS, PERIODS, SERIES = cases.LAGS, cases.PERIODS, cases.SERIES
 START = Autoregression(*np.array([[0.5, 0, -1], [0.6, 1, 0], [1, 0.7, 1.5], [1.2, 2, 1]]))
+BOUNDS = np.array([0.5, np.nan, 0])
 # Tight enough that a simulated VAR does not overflow.
 _LAGS = b.Shrinkage(cases.NORMAL.mean, cases.NORMAL.variance / 6, unshrunk_variance=0.5)
 _MODELS = {
@@ -33,7 +36,7 @@ _MODELS = {
 }
 CASES = {
     f"{pattern}-{name}": (model, pattern)
-    for pattern in ("gaps", "quarterly")
+    for pattern in ("gaps", "quarterly", "bounds")
     for name, model in _MODELS.items()
 }
 CASES |= {f"excluded-{name}": (model, "excluded") for name, model in _MODELS.items()}
@@ -46,7 +49,10 @@ _RESTART = Restart(
 
 
 def layout_of(pattern):
-    """A late start and a gap in a differenced series, or a quarterly mean that is differenced."""
+    """A late start and a gap in a differenced series, or a quarterly mean that is differenced.
+
+    "bounds" has that mean too, and room for a shadow value in every cell of the other two series.
+    """
     index = pd.period_range("2000-01", periods=LAGS + PERIODS + 1, freq="M")
     raw = pd.DataFrame(np.random.default_rng(0).normal(size=(len(index), 3)), index, list("abc"))
     if pattern == "gaps":
@@ -54,7 +60,16 @@ def layout_of(pattern):
     else:
         raw.loc[index.month % 3 > 0, "b"] = np.nan
     panel = build_panel(raw, transform={"b": "diff"}, missing="all", outliers=False)
-    return unknowns_of(panel.vintage, START, restart=_RESTART if pattern == "excluded" else None)
+    ceilings = np.nan_to_num(np.tile(BOUNDS, (len(panel.y), 1)), nan=np.inf, posinf=np.inf)
+    special = {"bounds": {"ceilings": ceilings}, "excluded": {"restart": _RESTART}}
+    return unknowns_of(panel.vintage, START, **special.get(pattern, {}))
+
+
+def at_bounds(layout, values):
+    """`layout` at these values, of which those above a bound are known."""
+    kept = (values <= layout.ceilings)[layout.rows, layout.series]
+    columns = {name: getattr(layout, name)[kept] for name in ("series", "rows", "weights")}
+    return replace(layout, values=values, **columns)
 
 
 def regressors(values):
@@ -127,13 +142,18 @@ def incomplete_data_test(model, pattern, chains, steps, seed=0) -> Verdict:
     rows = counted | bool(left_out)
     Y, X = layout.values[LAGS:][rows], regressors(layout.values)[rows]
     chain = IndependentChain(whole, Y, X, np.ones(SERIES), rng)
-    values = chain.steps[-2 if left_out else -1].values
+    step = -2 if left_out else -1
+    values = chain.steps[step].values
     starts, found = PriorDraws(model, K, PERIODS, chains, rng), []
     starts.visible["imputed"] = np.zeros((chains, len(layout.cells)))
     for number, draw in enumerate(each(starts)):
         _place(chain, starts, number)
         for _ in range(steps):
             values[:] = simulate(model, draw, rng, restart)
+            if pattern == "bounds":
+                missing = b.Missing(at_bounds(layout, values), LAGS)
+                chain.steps[step] = ImputationStep(missing, chain.state)
+                values = chain.steps[step].values
             chain.observe(*chain_rows(model, draw, values, counted, rng))
             # The second sweep's parameters see what the first one's step did to the data.
             drawn = chain.sample(1, thin=2)

@@ -94,7 +94,9 @@ def _is_above(quarters: pd.Series, other: pd.Series) -> bool:
     """Whether it is the longer of two rates, the other of which was near zero first."""
     gaps = (quarters - other)[(other <= NEAR_ZERO) & ~(quarters <= NEAR_ZERO).cummax()]
     return (
-        gaps.count() >= 2 and gaps.max() > 0.75 and _correlation(quarters.diff(), other.diff()) > 0.3
+        gaps.count() >= 2
+        and gaps.max() > 0.75
+        and _correlation(quarters.diff(), other.diff()) > 0.3
     )
 
 

@@ -277,7 +277,8 @@ class Outliers:
     """With probability π ~ Beta(alpha, beta), a shock's sd is multiplied by one of `sizes`.
 
     `shares` are their probabilities given an outlier. Each path of log variances has its own π.
-    In the periods `crash`, `crash_chances` take the place of π times `shares`.
+    In the periods `crash`, `crash_chances` take the place of π times `shares`. The shocks that
+    are `exempt`, as (period, path), are never outliers.
     """
 
     sizes: Array
@@ -286,6 +287,7 @@ class Outliers:
     beta: float
     crash: tuple[int, ...] = ()
     crash_chances: tuple[float, ...] = ()
+    exempt: tuple[tuple[int, int], ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

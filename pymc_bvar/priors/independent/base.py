@@ -23,6 +23,7 @@ from .preconditioning import lag_preconditioner
 UNSHRUNK_VARIANCE = 100.0
 # A slow chain takes more sweeps a draw unasked only while they are cheap.
 _COEFFICIENTS_A_DRAW, _MAX_SWEEPS = 2_000, 8
+_SHADOWS_A_SWEEP = 60
 _THREADS_PAY_FROM = 64  # coefficients, below which chains only queue for the interpreter
 
 
@@ -134,6 +135,10 @@ def gibbs_sampler(spec: Spec, model: components.Model) -> SamplerFactory:
         # Each series' spikes pass slowly between its outliers and its path, but the start is soon
         # forgotten. So these sweeps go to the draws, and not to the burn-in.
         tune, sweeps = 500 if model.missing else 200, max(sweeps, 2)
+    if isinstance(model.volatility, components.StochasticVolatility):
+        # Through a long spell, a shadow rate's moves and its volatility hold each other.
+        spell = int(design.shadowed.sum(axis=0).max())
+        sweeps = max(sweeps, min(spell // _SHADOWS_A_SWEEP, _MAX_SWEEPS))
     threads_pay = model.prior.variance.size > _THREADS_PAY_FROM or model.volatility is not None
     return SamplerFactory(start, tune, threads_pay, sweeps)
 

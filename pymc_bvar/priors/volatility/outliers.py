@@ -32,7 +32,18 @@ def component(spec: Spec, interval: float) -> components.Outliers:
     """Where the prior expects an outlier every `interval` years, or at most every other row."""
     ordinary = _PRIOR_OUTLIERS * max(interval * rows_a_year(spec.panel.freq) - 1, 1)
     crash = (*np.flatnonzero(_in_crash(spec)),), (*(_IN_CRASH * _CRASH_SHARES),)
-    return components.Outliers(_SIZES, _SHARES, _PRIOR_OUTLIERS, ordinary, *crash)
+    exempt = tuple(map(tuple, np.argwhere(_exempt(spec))))
+    return components.Outliers(_SIZES, _SHARES, _PRIOR_OUTLIERS, ordinary, *crash, exempt)
+
+
+def _exempt(spec: Spec) -> Array:
+    """Whether each shock (T, paths) is a shadow rate's own, and so never an outlier.
+
+    No value at the floor speaks against a fall of any size, from which the rate would never rise.
+    """
+    assert spec.volatility is not None
+    shadowed = spec.design.shadowed[spec.design.lags :]
+    return np.zeros((len(shadowed), 1), dtype=bool) if spec.volatility._common else shadowed
 
 
 def _in_crash(spec: Spec) -> Array:
@@ -64,7 +75,7 @@ def sum_out(spec: Spec, prior: components.Outliers, squares: Any, dims: tuple[st
     weights = _log_weights(
         pm.Deterministic(SQUARES, squares), probability, _in_crash(spec), shocks, pt
     )
-    pm.Potential("outliers", pm.math.logsumexp(weights, -1).sum())
+    pm.Potential("outliers", (pm.math.logsumexp(weights, -1) * ~_exempt(spec)).sum())
 
 
 def recover(
@@ -86,6 +97,7 @@ def with_scales(
     scales, crash = np.empty(squares.shape), _in_crash(spec)
     for at in np.ndindex(squares.shape[:2]):
         scales[at] = given(squares[at], chance[at], shocks, rng, crash)
+    scales[..., _exempt(spec)] = 1
     return draws.assign(outlier_scale=(path.dims, scales.reshape(path.shape)))
 
 

@@ -94,9 +94,7 @@ def test_a_block_that_never_moves_fails(monkeypatch):
     assert not verdict.passed
 
 
-@pytest.mark.parametrize(
-    "case", slow_but(incomplete.CASES, "gaps-stochastic", "quarterly-constant")
-)
+@pytest.mark.parametrize("case", slow_but(incomplete.CASES, "gaps-stochastic", "bounds-constant"))
 def test_the_sampler_keeps_the_prior_with_unknown_cells(case):
     with one_blas_thread():
         verdict = incomplete.incomplete_data_test(*incomplete.CASES[case], chains=300, steps=5)

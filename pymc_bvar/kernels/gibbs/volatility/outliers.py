@@ -31,15 +31,20 @@ class OutlierScales(NamedTuple):
     beta: float
     crash: Array  # (T,): 1 in its periods, and else 0
     crash_chances: Array
+    exempt: Array  # (paths, T)
 
     @classmethod
     def start(cls, prior: components.Outliers, paths: int, periods: int) -> "OutlierScales":
         probability = np.full(paths, prior.alpha / (prior.alpha + prior.beta))
-        crash = {
+        exempt = np.zeros((paths, periods), dtype=bool)
+        for period, path in prior.exempt:
+            exempt[path, period] = True
+        arrays = {
+            "exempt": exempt,
             "crash": np.isin(np.arange(periods), prior.crash).astype(np.int64),
             "crash_chances": np.array(prior.crash_chances or prior.shares / 2),
         }
-        return cls(np.ones((paths, periods)), probability, **vars(prior) | crash)
+        return cls(np.ones((paths, periods)), probability, **vars(prior) | arrays)
 
     def outputs(self, by_shock: bool) -> list[Output]:
         dims = ("series",) if by_shock else ()
@@ -53,6 +58,8 @@ class OutlierScales(NamedTuple):
 
 @leaf
 def _log_mixture(square: float, log_odds: Array, sizes: Array) -> float:
+    if not len(sizes):
+        return -square / 2
     # The last scale is the largest, so no term overflows relative to its own.
     least = 1 / sizes[-1] ** 2
     total = math.exp(-square * (1 - least) / 2)
@@ -92,6 +99,7 @@ def draw_humps(
             spikes[count] = t
             count += q[i, t] > _SPIKE * calm
         fits[:], log_odds = np.nan, _log_odds(outliers, i, 1)
+        exempt, many = outliers.exempt[i], len(outliers.sizes)
         for _ in range(_HUMPS if count else 0):
             half = _HALF_WIDTHS[0] + (_HALF_WIDTHS[1] - _HALF_WIDTHS[0]) * rng.random()
             centre = spikes[int(count * rng.random())] + half * (rng.random() - 0.25) / 2
@@ -100,10 +108,10 @@ def draw_humps(
             ratio = 0.0
             for t in range(first, last):
                 new[t] = h[t] + height * max(1 - abs(t - centre) / half, 0.0)
-                own = log_odds[outliers.crash[t]]
+                own, sizes = log_odds[outliers.crash[t]], outliers.sizes[: 0 if exempt[t] else many]
                 if math.isnan(fits[t]):
-                    fits[t] = _log_mixture(q[i, t] * math.exp(-h[t]), own, outliers.sizes)
-                new_fits[t] = _log_mixture(q[i, t] * math.exp(-new[t]), own, outliers.sizes)
+                    fits[t] = _log_mixture(q[i, t] * math.exp(-h[t]), own, sizes)
+                new_fits[t] = _log_mixture(q[i, t] * math.exp(-new[t]), own, sizes)
                 ratio += new_fits[t] - fits[t] - (new[t] - h[t]) / 2
             for t in range(first, min(last + 1, size)):
                 now = new[t] if t < last else h[t]
@@ -124,12 +132,15 @@ def draw_humps(
 @kernel
 def draw_outliers(outliers: OutlierScales, squares: Array, shocks: int, stream: Stream) -> None:
     """`squares` (paths, T) each sum `shocks` squares, over the persistent variance."""
-    scales, probability, sizes, _, alpha, beta, crash, _ = outliers
-    rng, learned, odds = stream[0], len(crash) - crash.sum(), np.empty(len(sizes))
+    scales, probability, sizes, _, alpha, beta, crash, _, exempt = outliers
+    rng, odds = stream[0], np.empty(len(sizes))
     for i in range(len(scales)):
-        log_odds, count = _log_odds(outliers, i, shocks), 0
+        log_odds, count, learned = _log_odds(outliers, i, shocks), 0, 0
         most = np.exp(log_odds[0]).sum()
         for t in range(len(crash)):
+            if exempt[i, t]:
+                continue
+            learned += 1 - crash[t]
             u, half, scales[i, t] = rng.random(), squares[i, t] / 2, 1.0
             # A bound on the odds settles nearly every ordinary shock at one exponential.
             if not crash[t] and u * math.exp(-half) > (1 - u) * most:

@@ -3,8 +3,6 @@
 import json
 
 import numpy as np
-import pandas as pd
-import pymc as pm
 import pytest
 from support.cases import slow_but
 from support.incomplete import RULES, mixed, monthly

@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from pymc_bvar.data.automatic import grows
+
 #: At or below this a rate is at its floor (Carriero, Clark, Marcellino and Mertens 2025).
 NEAR_ZERO = 0.25
 _LOWEST = -1.25  # no rate has been lower
@@ -45,7 +47,7 @@ def bounds_of_rates(levels: pd.DataFrame, per_year: float) -> dict[str, float]:
 
 
 def _as_rate(values: pd.Series, per_year: float) -> _Rate | None:
-    if not _LOWEST <= values.min() <= _LOW_AFTER_A_CUT:
+    if not _LOWEST <= values.min() <= _LOW_AFTER_A_CUT or values.nunique() < 5:
         return None
     quarters = _means(values, per_year / 4)
     moves, low = quarters.diff().abs(), quarters <= NEAR_ZERO
@@ -67,7 +69,8 @@ def _as_rate(values: pd.Series, per_year: float) -> _Rate | None:
     echoes = _echo(values, per_year) < (-0.35 if _is_on_grid(values, 0.01) else -0.27)
     ranks = quarters.diff().rank()
     reverses = _correlation(ranks, ranks.shift()) < -0.1
-    return None if echoes or reverses else _Rate(quarters, freedom)
+    is_price = not has_sat and grows(values.to_numpy(), per_year)
+    return None if echoes or reverses or is_price else _Rate(quarters, freedom)
 
 
 def _has_been_cut(quarters: pd.Series, values: pd.Series) -> bool:

@@ -11,16 +11,19 @@ from ..specification.spec import Spec
 def add_unknowns(spec: Spec) -> tuple[Any, Any]:
     """Add v and `imputed` to the current PyMC model, and return the standardised X and Y."""
     design, unknowns = spec.design, spec.design.unknowns
-    assert unknowns is not None
+    missing = spec.missing
+    assert unknowns is not None and missing is not None
     p, Z = design.lags, unknowns.matrix.tocoo()
     free, scales = pm.Flat("aux_unknowns", shape=Z.shape[1]), design.scales[unknowns.series]
     v = free * scales
     room = (unknowns.ceilings - unknowns.values)[unknowns.rows, unknowns.series]
     if len(bounded := np.flatnonzero(np.isfinite(room))):
         # Unlike a logarithm, this leaves a deep shadow path as nearly normal as it is.
+        # The potential has its Jacobian.
         depth = scales[bounded] * pt.softplus(free[bounded])
         v = pt.set_subtensor(v[bounded], room[bounded] - depth)
-        pm.Potential("shadow_jacobian", -pt.softplus(-free[bounded]).sum())
+        tether = np.broadcast_to(missing.tether, design.n_series)[unknowns.series[bounded]]
+        pm.Potential("shadows", -(pt.softplus(-free[bounded]) + tether * depth**2 / 2).sum())
     flat = pt.inc_subtensor(pt.as_tensor(unknowns.values.ravel())[Z.row], Z.data * v[Z.col])
     whitening, mean = unknowns.whitening(np.flatnonzero(np.r_[np.ones(p), ~design.counted]))
     used = np.unique(whitening.indices)

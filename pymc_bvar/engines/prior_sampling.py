@@ -27,7 +27,7 @@ _FIXABLE = ("intercept", "cov")
 # All its mass is at diag(s²), and a conjugate prior's coefficients are then drawn given that.
 _HELD_COVARIANCE = InverseWishart(scale=1, dof=1e15)
 #: The potentials that stand for the data, or whose bounds `_forward_variables` obey.
-_OWN_POTENTIALS = {"likelihood", "first_rows", "shadow_jacobian", "outliers", "variance_bounds"}
+_OWN_POTENTIALS = {"likelihood", "first_rows", "shadows", "outliers", "variance_bounds"}
 _ABSURD = 1e12
 
 

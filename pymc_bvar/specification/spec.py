@@ -14,6 +14,7 @@ import numpy as np
 
 from ..data.calendar import INTEGER, periods_per_year, to_times
 from ..data.design import Design
+from ..data.incomplete.interest_rates import DEPTH_SD
 from ..data.incomplete.unknowns import cell_labels
 from ..data.panel import Panel
 from ..data.source import Source
@@ -297,8 +298,10 @@ class Spec:
     @property
     def missing(self) -> Missing | None:
         """The unknown cells, as the Gibbs sampler takes them. Engines list them like a role."""
-        unknowns = self.design.unknowns
-        return None if unknowns is None else Missing(unknowns, self.design.lags)
+        if (design := self.design).unknowns is None:
+            return None
+        tether = (design.sd / DEPTH_SD) ** 2 / rows_a_year(self.panel.freq)
+        return Missing(design.unknowns, design.lags, tether * design.bound_is_estimated)
 
     @property
     def drawn(self) -> str:

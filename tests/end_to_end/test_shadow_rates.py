@@ -12,6 +12,7 @@ from support.nuts_references import assert_agrees_with_nuts
 import pymc_bvar as bv
 from pymc_bvar.cli.inputs import _parsed_bounds
 from pymc_bvar.evaluation.statement import model_statement
+from pymc_bvar.specification import spec
 
 QUICK = {"draws": 12, "tune": 10, "chains": 2, "random_seed": 1, "progressbar": False}
 RATE = list(RULES)[2]
@@ -143,7 +144,7 @@ def test_draws_from_the_prior_start_below_the_bound():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("case", ["minnesota", "outliers"])
-def test_gibbs_agrees_with_nuts(case):
+def test_gibbs_agrees_with_nuts(case, monkeypatch):
     if case == "minnesota":
         # Two bounds, a spell in the first rows, a gap inside a spell, and excluded periods.
         data = monthly(45)[["jobs", RATE]].assign(jobs=lambda table: np.log(table["jobs"]))
@@ -152,6 +153,7 @@ def test_gibbs_agrees_with_nuts(case):
         data.iloc[21, 1] = np.nan
         model = bv.BVAR(data, 2, lower_bound=bounds, exclude=[("2002-07", "2002-08")])
     else:
+        monkeypatch.setattr(spec, "DEPTH_SD", 1.5)  # so that it tells in a short spell
         volatility = bv.StochasticVolatility(0.9, 0.05, outliers=True, outlier_interval=2)
         model = bv.BVAR(US.loc["2001":"2011"], 1, volatility=volatility, lower_bound="auto")
     assert model.spec.design.shadowed.sum() >= 12

@@ -14,6 +14,10 @@ from pymc_bvar.data.automatic import grows
 
 #: At or below this a rate is at its floor (Carriero, Clark, Marcellino and Mertens 2025).
 NEAR_ZERO = 0.25
+#: The deeper a shadow rate, the likelier that a floor which can move would have been lowered. So a
+#: year at the depth d has the likelihood exp(−d² / (2 DEPTH_SD²)). Without that, nothing in a spell
+#: that has not ended speaks against an explosive fall.
+DEPTH_SD = 5.0
 _LOWEST = -1.25  # no rate has been lower
 _FEWEST_QUARTERS = 16
 _LOW_AFTER_A_CUT = 4.5

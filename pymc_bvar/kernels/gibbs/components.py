@@ -341,10 +341,15 @@ Volatility = StudentT | CommonVolatility | StochasticVolatility | Pandemic
 
 @dataclass(frozen=True, eq=False)
 class Missing:
-    """The data of all p + T rows, and the directions in which their unknown cells can move."""
+    """The data of all p + T rows, and the directions in which their unknown cells can move.
+
+    A shadow value at the depth d below its ceiling has the further likelihood exp(−tether d² / 2),
+    with the `tether` (m,) of its series.
+    """
 
     layout: "Layout"
     lags: int
+    tether: Array | float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,6 +36,7 @@ class ImputationStep:
         self._failures = 0
         self._bounded = np.flatnonzero(np.isfinite(layout.ceilings[layout.rows, layout.series]))
         self._shadows = (layout.rows[self._bounded], layout.series[self._bounded])
+        self._tether = np.broadcast_to(missing.tether, state.series)[self._shadows[1]]
         # A chain without paths has only the rows that count, and no weights.
         counted = self._precision.counted
         self._is_whole, self._ones = state.periods == len(counted), np.ones((1, len(counted)))
@@ -46,9 +47,8 @@ class ImputationStep:
         precision, layout = self._precision, self._layout
         coefs, factor, residuals = state.dynamics()
         weights = state.weights if self._is_whole else self._ones
-        # Whether this fails depends on the parameters alone, so to stay put is a valid move.
-        factorized = precision.factorize(self.values, coefs, factor, weights, residuals)
-        move = self._move(stream) if factorized else None
+        precision.fill(self.values, coefs, factor, weights, residuals)
+        move = self._move(stream)
         self._failures = self._failures + 1 if move is None else 0
         if self._failures > _MAX_FAILURES:
             raise ModelError(
@@ -64,14 +64,19 @@ class ImputationStep:
         self.values.take(layout.cells, out=self._drawn)
 
     def _move(self, stream: Stream) -> Array | None:
-        """The change in v, or None to stay put."""
+        """The change in v, given the filled precision, or None to stay put."""
         precision, bounded = self._precision, self._bounded
+        room = self._layout.ceilings[self._shadows] - self.values[self._shadows]
+        precision.band[bounded, 0] += self._tether
+        precision.score[bounded] += self._tether * room
+        # Whether this fails depends on the parameters alone, so to stay put is a valid move.
+        if not precision.decompose():
+            return None
         whitened = precision.whiten(precision.score)
         if not len(bounded):
             return precision.colour(with_noise(whitened, stream))
         mean, pushes = precision.colour(whitened), np.zeros(len(whitened))
         velocity = precision.colour(with_noise(pushes.copy(), stream))
-        room = self._layout.ceilings[self._shadows] - self.values[self._shadows]
         # The reverse of a path that is too long to follow is as long.
         if not follow_path(precision.band, bounded, room, mean, velocity, pushes):
             return None

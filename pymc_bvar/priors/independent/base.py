@@ -137,7 +137,7 @@ def gibbs_sampler(spec: Spec, model: components.Model) -> SamplerFactory:
         tune, sweeps = 500 if model.missing else 200, max(sweeps, 2)
     if isinstance(model.volatility, components.StochasticVolatility):
         # Through a long spell, a shadow rate's moves and its volatility hold each other.
-        spell = int(design.shadowed.sum(axis=0).max())
+        spell = int(spec.design.shadowed.sum(axis=0).max())
         sweeps = max(sweeps, min(spell // _SHADOWS_A_SWEEP, _MAX_SWEEPS))
     threads_pay = model.prior.variance.size > _THREADS_PAY_FROM or model.volatility is not None
     return SamplerFactory(start, tune, threads_pay, sweeps)

@@ -11,7 +11,13 @@ from ..priors.mean.intercept import mean_of
 from ..specification.sampling import Completion
 from ..specification.spec import Spec
 from .imputation import add_unknowns
-from .likelihood import COV_DIMS, add_likelihood, add_observations, counted_log_density
+from .likelihood import (
+    COV_DIMS,
+    add_likelihood,
+    add_observations,
+    counted_log_density,
+    has_observations,
+)
 from .rotated import build_rotated
 
 FORMS = ("full", "collapsed", "rotated", "likelihood")
@@ -21,7 +27,7 @@ def build_model(spec: Spec, form: str = "full") -> Any:
     """The `pm.Model` of one of `FORMS`."""
     if form not in FORMS:
         raise ModelError(f"There is no form {form!r}. {suggestion(form, FORMS)}")
-    if spec.missing and form != "full":
+    if spec.missing and form != "full" and not (form == "likelihood" and has_observations(spec)):
         raise ModelError(
             f"There is no {form} form for data with {spec.drawn}. Use to_pymc('full')."
         )

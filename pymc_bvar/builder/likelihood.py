@@ -28,7 +28,12 @@ def stored_dims(spec: Spec) -> dict[str, tuple[str, ...]]:
         dims |= declaration._own_paths()
     if mean_of(spec.steady_state)._paths:
         dims["steady_state"] = ("series",)
-    return dims
+    return dims | ({"imputed": ("cell",)} if spec.missing else {})
+
+
+def has_observations(spec: Spec) -> bool:
+    """Whether the model has a `y`, given any shadow rates that "auto" has brought."""
+    return not spec.missing or (spec.design.bound_is_estimated and not spec.panel.is_incomplete)
 
 
 def add_likelihood(spec: Spec) -> None:
@@ -43,8 +48,14 @@ def add_likelihood(spec: Spec) -> None:
     forcing = mean_of(spec.steady_state)._forcing(
         lambda name: stored[name][None], exog, design.lags
     )
-    lagged = lag_matrix(spec.panel.y.to_numpy(), design.lags)
-    mean = forcing[0] + pt.dot(lagged, stored["coefs"].mT.reshape((design.n_lagged, -1)))
+    y = spec.panel.y.to_numpy()
+    lagged, mean = lag_matrix(y, design.lags), forcing[0]
+    if design.unknowns is not None:
+        # A published value misses its mean by as much as the shadow rate does.
+        flat = pt.as_tensor(y.ravel())[design.unknowns.cells].set(stored["imputed"])
+        lagged = flat[lag_matrix(np.arange(y.size).reshape(y.shape), design.lags)]
+        mean = mean + (y - flat.reshape(y.shape))[design.lags :]
+    mean = mean + pt.dot(lagged, stored["coefs"].mT.reshape((design.n_lagged, -1)))
     if design.seasons:
         mean += stored[SEASONAL][
             season_of(spec.panel.y.index[design.lags :], len(coords["season"]))

@@ -16,7 +16,7 @@ from pytensor.graph.basic import clone_get_equiv
 from ..compatibility import LOG_PRIOR, PREDICTIVE, Call, running_call
 from ..exceptions import ModelError, listing
 from ..specification.spec import Spec
-from .likelihood import add_likelihood
+from .likelihood import add_likelihood, has_observations
 from .matching import check_origin, is_fit, origin_name, reported_names
 
 
@@ -58,11 +58,10 @@ def _serving(model: BVARModel, call: Call) -> pm.Model:
 
 def _chosen(model: BVARModel, call: Call) -> pm.Model:
     spec, form = model._spec, model._form
-    if spec.missing and (call.function != LOG_PRIOR or is_fit(call.groups)):
+    if not has_observations(spec) and (call.function != LOG_PRIOR or is_fit(call.groups)):
         raise ModelError(
-            f"pm.{call.function} needs an observed y, and with missing values or mixed frequencies "
-            "the model has none. Use bv.imputed for the drawn values, and bv.backtest to compare "
-            "models."
+            f"pm.{call.function} needs an observed y, and with {spec.drawn} the model has none. "
+            "Use bv.imputed for the drawn values, and bv.backtest to compare models."
         )
     check_origin(spec, call)
     if is_fit(call.groups) and call.overwrites_observed_data and "observed_data" in call.groups:
@@ -88,8 +87,9 @@ def _chosen(model: BVARModel, call: Call) -> pm.Model:
                 "where fit is from model.fit() or model.to_idata(trace)."
             )
         return model
-    # With outliers, y alone is not the likelihood.
-    if form == "full" and not missing and not (spec.volatility and spec.volatility._has_outliers):
+    # With shadow rates or outliers, y alone is not the likelihood.
+    whole = not (spec.missing or (spec.volatility and spec.volatility._has_outliers))
+    if form == "full" and not missing and whole:
         return model
     if absent := [name for name in reported_names(spec) if name not in call.names]:
         raise ModelError(
@@ -106,7 +106,7 @@ def _given_stored(model: BVARModel, call: Call) -> pm.Model:
     built = {model[name] for name in model._built}
     added = [each for each in model.named_vars.values() if each not in built]
     added = [each for each in added if each not in set(model.potentials)]
-    stored = {each for each in built if each.name in call.names} | {model["y"]}
+    stored = {each for each in built if each.name in (*call.names, "y")}
     working = (built - stored) & set(model.free_RVs)
 
     with pm.Model(model=None) as served:

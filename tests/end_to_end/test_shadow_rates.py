@@ -3,7 +3,9 @@
 import json
 
 import numpy as np
+import pymc as pm
 import pytest
+from scipy import stats
 from support.cases import slow_but
 from support.incomplete import RULES, mixed, monthly
 from support.notices import notices_of
@@ -30,6 +32,7 @@ MODELS = {
     "savs": {"sparsify": bv.SAVS()},
     "block": {"exogenous_block": [RATE]},
     "excluded": {"exclude": [("2004-01", "2004-06")]},
+    "seasons": {"seasonal": True},
     "student": {"volatility": bv.StudentT()},
     "steady state": {"steady_state": bv.SteadyState()},
     "local mean": {"steady_state": bv.LocalMean(), "volatility": bv.CommonVolatility()},
@@ -140,6 +143,18 @@ def test_draws_from_the_prior_start_below_the_bound():
     prior = bounded().sample_prior(3, random_seed=1, fixed=["intercept", "cov"])
     values = bv.imputed(prior).sel(series=RATE)
     assert (values[..., values["drawn"].values] < BOUND).all()
+
+
+def test_pymc_takes_a_fit_with_automatic_shadow_rates():
+    model = bv.BVAR(US, 1, lower_bound="auto")
+    idata = model.fit(**QUICK)
+    quiet = {"model": model.to_pymc(), "progressbar": False, "extend_inferencedata": False}
+    found = pm.compute_log_likelihood(idata, **quiet)["y"].values[0, 0]
+    draw, y = idata.posterior.isel(chain=0, draw=0), bv.imputed(idata).values[0, 0]
+    errors = y[1:] - y[:-1] @ draw["coefs"].values[0].T - draw["intercept"].values
+    np.testing.assert_allclose(found, stats.multivariate_normal(cov=draw["cov"]).logpdf(errors))
+    replicates = pm.sample_posterior_predictive(idata, random_seed=1, **quiet)
+    assert replicates.posterior_predictive["y"].shape == (2, 12, len(US) - 1, 2)
 
 
 @pytest.mark.slow

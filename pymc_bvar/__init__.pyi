@@ -35,6 +35,7 @@ from .plots.decompositions import plot_historical_decomposition as plot_historic
 from .plots.forecast import plot_forecast as plot_forecast
 from .plots.irf import plot_irf as plot_irf
 from .plots.local_mean import plot_local_mean as plot_local_mean
+from .plots.local_mean import plot_shadow_rate as plot_shadow_rate
 from .plots.prior_posterior import plot_prior_posterior as plot_prior_posterior
 from .plots.residuals import plot_residuals as plot_residuals
 from .plots.revision import plot_revision as plot_revision

@@ -22,7 +22,7 @@ from .results.labels import Labels
 from .results.layout import DIMS, INTEGRATIONS, element_labels
 from .results.quantiles import summary_columns
 from .results.view import Fit
-from .structural.responses import shock_size, usual_shock
+from .structural.responses import of_shadow_rate, shock_size, usual_shock
 
 #: With more series or responses than this, one table of medians replaces those with bands.
 MAX_FULL_TABLES = 12
@@ -73,7 +73,7 @@ def describe_fit(fit: Fit) -> str:
     return (
         f"{name}{' with '.join(kinds)}, {len(fit.series)} series, {fit.lags} lags, "
         f"{fit.index[0]} to {fit.index[-1]}, {_counted(fit.n_draws, 'draw')} ({fit.method})"
-        + (f", {np.isnan(fit.observed).sum():,} values drawn" if fit.is_incomplete else "")
+        + (f", {fit.completed.drawn.shape[1]:,} values drawn" if fit.is_incomplete else "")
         + (f", hyperparameters integrated out {how}" if how else "")
     )
 
@@ -190,6 +190,7 @@ def response_tables(
 ) -> list[Table]:
     """From `irf` and its summary: a table for each response with `bands`, else for each shock."""
     units, anchors = json.loads(paths.attrs["units"]), json.loads(paths.attrs["unit"])
+    units = {name: of_shadow_rate(paths, name, each) for name, each in units.items()}
     summed = "cumulative " * bool(json.loads(paths.attrs["cumulative"]))
     at = f", at the volatility of {paths.attrs['at']}" if "at" in paths.attrs else ""
     horizons = _shown_horizons(paths)

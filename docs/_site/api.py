@@ -38,6 +38,7 @@ TASKS = {
         "[Steady states](../models/steady-state.md)",
         "SteadyState LocalMean plot_local_mean",
     ),
+    "The lower bound": ("[The lower bound](../models/lower-bound.md)", "plot_shadow_rate"),
     "Volatility": (
         "[Volatility](../models/volatility.md)",
         "Pandemic StudentT CommonVolatility StochasticVolatility plot_volatility",

@@ -8,7 +8,7 @@ from ..compatibility import InferenceData
 from ..data.calendar import to_times
 from ..data.design import first_scored_row
 from ..dynamics.shock_density import log_density, student_log_density
-from ..exceptions import ModelError
+from ..exceptions import ModelError, listing, mention
 from ..kernels.arrays import batches
 from ..results.view import Fit
 
@@ -41,10 +41,15 @@ def compute_log_likelihood(idata: InferenceData, start: Any = None) -> Inference
     (4, 50, 39)
     """
     fit = Fit(idata)
-    if fit.is_incomplete:
+    if np.isnan(fit.observed).any() or (fit.shadow_rates and not fit.bound_is_estimated):
         raise ModelError(
-            "With missing values or mixed frequencies, no period has a likelihood of its own. "
-            "Compare models by their log scores in bv.backtest."
+            "With missing values, mixed frequencies or values at a lower_bound, no period has a "
+            "likelihood of its own. Compare models by their log scores in bv.backtest."
+        )
+    if fit.shadow_rates:
+        mention(
+            f"The likelihood is that of each draw's shadow rates of {listing(fit.shadow_rates)}, "
+            "and so does not compare with that of a model without a lower_bound."
         )
     first = first_scored_row(fit.index, fit.lags, start)
     values = np.empty((fit.n_draws, len(fit.index) - first))

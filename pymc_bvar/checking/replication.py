@@ -17,7 +17,8 @@ def posterior_predictive(
     """Posterior predictive check: a new result with one replicate of the data for each draw.
 
     A replicate has its draw's own volatility, outliers and local means. The model is conditional
-    on the first `lags` rows, so those are the data's own.
+    on the first `lags` rows, so those are the data's own. A series with a `lower_bound` is
+    replicated as its shadow rate, and then raised to its floor.
 
     Parameters
     ----------
@@ -59,6 +60,9 @@ def posterior_predictive(
                 rows[:] = sample.simulate(z)
             else:
                 rows[:] = sample.carried(fit.history(batch)) + sample.forcing + sample.errors(z)
+    if fit.lower_bound:
+        np.maximum(values, fit.floors, out=values)
+        values[:, :p] = np.where(fit.at_bound[:p], fit.observed[:p], values[:, :p])
     if overflowed := (~np.isfinite(values).all(axis=(1, 2))).sum():
         mention(f"{overflowed:,} of {fit.n_draws:,} replicates explode until they overflow.")
     observed = fit.groups["observed_data"]["y"]

@@ -80,6 +80,10 @@ class Steering:
         largest = np.abs(to_shocks @ own).max(axis=(1, 2, 3))
         return Assessment((to_shocks @ mean)[..., 0], largest, divergence, floor)
 
+    def after_published(self, misses: Array) -> Array:
+        """What is left of `misses` (n, r) once the published values are met."""
+        return misses - self._sums(self._split(misses)[0])
+
     def _sums(self, z: Array) -> Array:
         return self._conditions.sums(self._moves.simulate(z))
 

@@ -13,13 +13,17 @@ from ..data.incomplete.aggregation import ends_period
 from ..data.panel import Panel
 from ..engines.settings import Settings
 from ..exceptions import DataError, ModelError, listing, notify, spelt
+from ..forecasting.floors import Floors
 from ..forecasting.forecasting import periods_through
 from ..forecasting.future import Future
+from ..forecasting.future_exog import ragged_edge
+from ..forecasting.shadows import draw_shadows
 from ..forecasting.smoothing import Smoother, figure_at
 from ..kernels.arrays import Array
 from ..model import BVAR
 from ..results.explosive import stable_fit
 from ..results.view import Fit
+from .censoring import Floor
 from .mixtures import Normals, conditional_normals, var_normals, with_student_first_step
 from .statement import model_statement
 
@@ -199,7 +203,9 @@ def fit_normals(model: BVAR, request: Request) -> list[Normals]:
         return [_conditional_normals(fit, panel, future, request)]
     later = Future(fit, future, _exog_path(panel, future), request.rng)
     readout = np.equal.outer(request.series, fit.series).astype(float)
-    part = var_normals(later.__getitem__, fit.n_draws, readout, request.actual)
+    part = var_normals(
+        later.__getitem__, fit.n_draws, readout, request.actual, _floor(fit, future, request)
+    )
     if (dof := fit.student_dof()) is not None:
         scale = readout @ fit.draws("cov") @ readout.T
         part = with_student_first_step(part, scale, dof, request.actual)
@@ -232,8 +238,22 @@ def _conditional_normals(fit: Fit, panel: Panel, future: pd.Index, request: Requ
     sums = [
         figure_at(vintage, request.series[j], rows[h]) for h, j in zip(steps, columns, strict=True)
     ]
-    moments = Smoother(fit, vintage, sums, Future(fit, future, exog, request.rng)).moments()
-    return conditional_normals(moments, fit.n_draws, wanted, request.actual)
+    later = Future(fit, future, exog, request.rng)
+    moments = Smoother(
+        fit, vintage, sums, later, draw_shadows(vintage, later, request.rng)
+    ).moments()
+    floor = _floor(fit, future, request)
+    return conditional_normals(moments, fit.n_draws, wanted, request.actual, floor)
+
+
+def _floor(fit: Fit, future: pd.Index, request: Request) -> Floor | None:
+    """Of the cells that are asked for, from a forecast over the periods `future`."""
+    if not (fit.lower_bound.keys() & request.series and len(future)):
+        return None
+    floors = Floors(fit, ragged_edge(fit).reindex(future).to_numpy(), request.rng)
+    steps = future.get_indexer(request.future).clip(0)
+    cells = np.ix_(steps, [fit.series.index(name) for name in request.series])
+    return Floor(floors.centre, floors.sd).at(*cells)
 
 
 def _exog_path(panel: Panel, future: pd.Index) -> Array | None:

@@ -13,6 +13,7 @@ from ..data.calendar import frequency
 from ..data.dates import containing
 from ..data.incomplete.aggregation import ends_period, last_rows, subperiods
 from ..exceptions import DataError
+from .censoring import Floor
 from .forecaster import Forecaster, Model, Request, normals_of, rules_of, statement_of
 from .mixtures import Normals, no_normals
 
@@ -65,6 +66,9 @@ def _spread(part: Normals, ends: np.ndarray) -> Normals:
     whole = no_normals(len(part.mean), len(ends), part.mean.shape[2])
     for spread, own in zip(whole[:3], part[:3], strict=True):
         spread[:, ends] = own
+    if part.floor is not None:
+        whole = whole._replace(floor=(floor := Floor.none(*whole.mean.shape)))
+        floor.centre[ends], floor.sd[:, ends] = part.floor
     return whole._replace(weight=part.weight, first_step=part.first_step if ends[0] else None)
 
 

@@ -8,7 +8,10 @@ from scipy.special import erf, ndtr
 
 from ..dynamics.shock_density import student_log_density
 from ..dynamics.system import Dynamics
+from ..forecasting.floors import censored_mean
 from ..kernels.arrays import Array, batches
+from . import censoring
+from .censoring import Floor
 
 _LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
 _MAX_SQUARED_DISTANCE = 1e300
@@ -22,6 +25,15 @@ class Normals(NamedTuple):
     joint: Array  # (n, h): the log density of the outcomes together, of those that are known
     weight: float = 1.0
     first_step: Array | None = None  # (n, k): each series' log density, where it is not normal
+    floor: Floor | None = None  # (h, k): then the normals are those of the shadow rates
+
+    @property
+    def reported_mean(self) -> Array:
+        return (
+            self.mean
+            if self.floor is None
+            else censored_mean(self.mean, self.variance, *self.floor)
+        )
 
 
 class Scores(NamedTuple):
@@ -35,11 +47,15 @@ class Scores(NamedTuple):
 
 
 def var_normals(
-    dynamics: Callable[[slice], Dynamics], draws: int, readout: Array, actual: Array
+    dynamics: Callable[[slice], Dynamics],
+    draws: int,
+    readout: Array,
+    actual: Array,
+    floor: Floor | None = None,
 ) -> Normals:
     """Of `readout` (k, m) y, from each batch's `dynamics`. `actual` (h, k) enters `joint` alone."""
     mean, variance, joint, *_ = part = no_normals(draws, *actual.shape)
-    known = ~np.isnan(actual)
+    known, rng = ~np.isnan(actual), np.random.default_rng(0)
     # An explosive draw may overflow, and then has no density anywhere.
     with np.errstate(over="ignore", invalid="ignore"):
         for batch in batches(draws, max(dynamics(slice(1)).coefs.size, len(actual) * readout.size)):
@@ -52,8 +68,17 @@ def var_normals(
                 joint[batch, step] = _log_density(
                     errors[:, step, own], cov[:, step, own][:, :, own]
                 )
+            for step in () if floor is None else np.flatnonzero(floor.reaches(actual).any(axis=1)):
+                own = known[step]
+                joint[batch, step] = censoring.joint_log_density(
+                    mean[batch, step][:, own],
+                    cov[:, step, own][:, :, own],
+                    floor.at(step, own).of(batch),
+                    actual[step, own],
+                    rng,
+                )
     joint[:, ~known.any(axis=1)] = np.nan
-    return part
+    return part._replace(floor=floor)
 
 
 def no_normals(draws: int, horizons: int, series: int) -> Normals:
@@ -63,7 +88,11 @@ def no_normals(draws: int, horizons: int, series: int) -> Normals:
 
 
 def conditional_normals(
-    moments: Iterable[tuple[Array, Array]], draws: int, wanted: Array, actual: Array
+    moments: Iterable[tuple[Array, Array]],
+    draws: int,
+    wanted: Array,
+    actual: Array,
+    floor: Floor | None = None,
 ) -> Normals:
     """From each draw's mean (r,) and covariance root (·, r) of the `wanted` (h, k) cells.
 
@@ -80,7 +109,16 @@ def conditional_normals(
     part.mean[:, wanted], part.variance[:, wanted] = mean, variance
     for h, cov in covs.items():
         part.joint[:, h] = _log_density((outcomes - mean)[:, joint[h]], cov)
-    return part
+        own = wanted[h] & ~np.isnan(actual[h])
+        if floor is not None and floor.reaches(actual)[h, own].any():
+            part.joint[:, h] = censoring.joint_log_density(
+                part.mean[:, h, own],
+                cov,
+                floor.at(h, own),
+                actual[h, own],
+                np.random.default_rng(0),
+            )
+    return part._replace(floor=floor)
 
 
 def with_student_first_step(part: Normals, scale: Array, dof: Array, actual: Array) -> Normals:
@@ -89,6 +127,8 @@ def with_student_first_step(part: Normals, scale: Array, dof: Array, actual: Arr
     Far in the tails, few simulated multipliers are large enough to count. `scale` is (n, k, k),
     `dof` (n, 1) and `actual` (h, k).
     """
+    if part.floor is not None and part.floor.reaches(actual)[0].any():
+        return part
     errors = (actual[0] - part.mean[:, 0])[:, None]
     single = [
         student_log_density(errors[:, :, [i]], scale[:, i, i, None, None], dof)
@@ -126,8 +166,11 @@ def _whitened_by_eigh(errors: Array, cov: Array) -> tuple[Array, Array]:
     return ((errors / sd)[..., None, :] @ vectors)[..., 0, :] / roots, roots * sd
 
 
-def mixture_scores(parts: Sequence[Normals], actual: Array) -> Scores:
-    """The scores of a mixture whose weights sum to 1, for outcomes (h, k)."""
+def mixture_scores(parts: Sequence[Normals], actual: Array, u: Array | float = 0.5) -> Scores:
+    """The scores of a mixture whose weights sum to 1, for outcomes (h, k).
+
+    The PIT of an outcome at a stated bound counts the share `u` (h, k) of the mass there.
+    """
     mean, pit, distance = (np.zeros(actual.shape) for _ in range(3))
     single, joint = [], []
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
@@ -135,16 +178,38 @@ def mixture_scores(parts: Sequence[Normals], actual: Array) -> Scores:
             sd = np.sqrt(part.variance)
             z = (actual - part.mean) / sd
             below, exponent = ndtr(z), -(z**2) / 2 - _LOG_ROOT_TWO_PI
-            mean += part.weight * part.mean.mean(axis=0)
-            pit += part.weight * below.mean(axis=0)
+            mean += part.weight * part.reported_mean.mean(axis=0)
             distance += part.weight * (sd * (z * (2 * below - 1) + 2 * np.exp(exponent))).mean(0)
             log_densities = exponent - np.log(sd)
+            if part.floor is not None:
+                below = censoring.probability_below(part.mean, sd, part.floor, actual, u)
+                log_densities = np.logaddexp(
+                    *censoring.log_densities(part.mean, sd, part.floor, actual)
+                )
+            pit += part.weight * below.mean(axis=0)
             if part.first_step is not None:
                 log_densities[:, 0] = part.first_step
             single.append(np.log(part.weight) + _log_mean_exp(log_densities))
             joint.append(np.log(part.weight) + _log_mean_exp(part.joint))
         crps = distance - _mean_absolute_difference(parts) / 2
+        _censor_crps(crps, parts, actual)
         return Scores(mean, np.logaddexp.reduce(single), crps, pit, np.logaddexp.reduce(joint))
+
+
+def _censor_crps(crps: Array, parts: Sequence[Normals], actual: Array) -> None:
+    """Replace it wherever some part has a floor, for which there is no closed form."""
+    if all(part.floor is None for part in parts):
+        return
+    floors = [part.floor or Floor.none(*part.mean.shape) for part in parts]
+    bounded = np.any([np.isfinite(floor.centre) for floor in floors], axis=0)
+    for cell in np.argwhere(bounded & ~np.isnan(crps)).tolist():
+        samples = [
+            censoring.lattice(
+                part.mean[:, *cell], np.sqrt(part.variance[:, *cell]), floor.at(*cell)
+            )
+            for part, floor in zip(parts, floors, strict=True)
+        ]
+        crps[*cell] = censoring.sample_crps(samples, [x.weight for x in parts], actual[*cell])
 
 
 def _log_mean_exp(values: Array) -> Array:

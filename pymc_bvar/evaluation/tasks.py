@@ -75,7 +75,7 @@ def run_task(task: Task) -> Outcome:
         try:
             model = task.pickled.model.between(task.first, task.origin)
             parts = normals_of(model._as_known(task.until) if task.until else model, request)
-            scores = mixture_scores(parts, request.actual)
+            scores = mixture_scores(parts, request.actual, request.rng.random(request.actual.shape))
             if np.isnan(np.array(scores[:4])[:, ~np.isnan(request.actual)]).any():
                 raise ModelError(
                     f"The forecasts overflowed. Use a tighter prior or fewer {spelt('steps')}."
@@ -90,9 +90,10 @@ def _medians(parts: list[Normals]) -> dict[int, float]:
     """The point forecasts where a part has no sound mean, and so gives its median draw's."""
     points, unsound = [], []
     for part in parts:
-        mean = sound_mean(part.mean, noise=np.sqrt(np.median(part.variance, axis=0)))
+        means = part.reported_mean
+        mean = sound_mean(means, noise=np.sqrt(np.median(part.variance, axis=0)))
         unsound.append(lacking := np.isnan(mean))
-        mean[lacking] = np.median(part.mean[:, lacking], axis=0)
+        mean[lacking] = np.median(means[:, lacking], axis=0)
         points.append(part.weight * mean)
     point = np.sum(points, axis=0)
     cells = np.flatnonzero(np.any(unsound, axis=0) & np.isfinite(point))

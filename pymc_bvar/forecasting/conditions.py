@@ -1,7 +1,7 @@
 """The conditions of a conditional forecast: a user's scenario, and the data's ragged edge."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,9 @@ from ..kernels.arrays import Array
 from ..results.view import Fit
 from .condition_tables import checked_sd, filled, future_table
 from .condition_units import check_measured, check_stated
+from .floors import at_floor, spread_over_floor
 from .future_exog import ragged_edge
-from .measured_conditions import MeasuredPath, measured_path
+from .measured_conditions import MeasuredPath, describe, measured_path
 from .measures import TRANSFORMED, stated_measures
 
 
@@ -26,7 +27,9 @@ class Scenario:
     `stated` holds the user's values, `sd` their standard deviations, and `published` the data.
     `linear` holds them as linear restrictions, with those that other published levels imply, and
     last the linear parts of the `measured` conditions. For each of its rows, `names` has the
-    user's condition in words, or None if it is a published value.
+    user's condition in words, or None if it is a published value. `floored` (t, m) marks the values
+    that are at the floor, and `at_floor` (r,) their rows: the shadow rate is then no higher.
+    `asked` describes the conditions in a measure, of which some may have become such values.
     """
 
     stated: Array
@@ -35,6 +38,9 @@ class Scenario:
     linear: Conditions
     measured: list[MeasuredPath]
     names: list[str | None]
+    floored: Array
+    at_floor: Array
+    asked: Mapping[str, object]
 
     def misses(self, drawn: Array, latest: Array, paths: Array) -> tuple[Array, Array]:
         """By how much (n, r) paths fall short of `linear`, and what that leaves out.
@@ -94,6 +100,11 @@ def build_scenario(
         published = (ragged := ragged_edge(fit)).reindex(future).to_numpy()
         sums = _published_levels(fit, published, future)
     _reconcile_with_data(stated, sd, published, sums, fit, future)
+    asked, measured = (
+        describe(measured),
+        [each for path in measured for each in _above_floor(path, stated, sd, published)],
+    )
+    _check_bounds(fit, stated, future)
     if count := (~np.isnan(published)).sum() + len(sums):
         mention(
             f"The forecast is conditioned on {count} value{'s' * int(count > 1)} already published "
@@ -112,7 +123,10 @@ def build_scenario(
         target = values[step, column], noise[step, column], is_data
         statements.append(Statement(column, first - rows, weight, *target))
         names.append(None if is_data else f"{fit.series[column]!r} at {future[step]}")
+    floored = at_floor(fit, values, np.isnan(stated))
+    on_floor = [floored[cell] for cell in weights]
     for path in measured:
+        on_floor += [False] * len(path.sd)
         names += [f"{path.conversion.name!r} at {period}" for period in path.values.index]
         for weight, value, spread in zip(path.weights, path.sums, path.sd, strict=True):
             first = int(np.flatnonzero(weight)[0])
@@ -120,7 +134,32 @@ def build_scenario(
     if not statements:
         return None
     linear = Conditions.of(statements, fit.lags, len(fit.series))
-    return Scenario(stated, sd, published, linear, measured, names)
+    return Scenario(
+        stated, sd, published, linear, measured, names, floored, np.array(on_floor), asked
+    )
+
+
+def _above_floor(
+    path: MeasuredPath, stated: Array, sd: Array, published: Array
+) -> list[MeasuredPath]:
+    """Move the conditions that put a series at its floor into `stated`. Any others are returned."""
+    if path.conversion.name not in path.fit.lower_bound:
+        return [path]
+    cells = slice(len(path.future)), path.column
+    path = replace(path, fixed=published[cells])
+    rows, stated[cells], sd[cells] = spread_over_floor(path)
+    fixed = np.where(sd[cells] == 0, stated[cells], published[cells])
+    rest = replace(path, values=path.values[~rows], sd=path.sd[~rows], fixed=fixed)
+    return [] if rows.all() else [rest]
+
+
+def _check_bounds(fit: Fit, stated: Array, future: pd.Index) -> None:
+    for row, column in np.argwhere((stated < fit.bounds) & (not fit.bound_is_estimated))[:1]:
+        raise DataError(
+            f"The conditions put {fit.series[column]!r} at {stated[row, column]:.6g} in "
+            f"{future[row]}, below its bound of {fit.bounds[column]:g}. State the bound itself, "
+            f"or fit with {spelt('lower_bound', 'auto')}, whose floor can move."
+        )
 
 
 def _published_levels(

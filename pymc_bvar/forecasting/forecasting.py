@@ -23,10 +23,11 @@ from ..results.selection import SAMPLE
 from ..results.view import Fit
 from ..runtime import Seed, free_memory, generator, one_blas_thread
 from .conditions import Scenario, build_scenario
+from .floors import Floors, restore_sums
 from .future import Future
 from .future_exog import exog_path, forecast_periods, steps_past_edge
-from .measured_conditions import describe
 from .prediction import IDENTITIES, forecast_groups
+from .shadows import scenario_shadows
 from .smoothing import RecentCells
 from .structural_scenarios import Drivers
 
@@ -54,6 +55,9 @@ def forecast(
     ragged edge), they pass through the values that are known. Each draw starts from its own values
     of any cells that were not published. A slower series' path is at the finest frequency too, and
     `convert` takes it to its own.
+
+    A series with a `lower_bound` runs on as its shadow rate, and is reported as the larger of that
+    and its floor. A condition at the floor says only that the shadow rate is no higher.
 
     Parameters
     ----------
@@ -144,8 +148,8 @@ def forecast(
         check_influence(fit, paths, unstable)
     attrs = fit.posterior.attrs | _units(fit, levels) | {"first_step": str(future[0])}
     attrs["explosive_draws"] = int(unstable.sum())
-    if scenario is not None and scenario.measured:
-        attrs["measured_conditions"] = json.dumps(describe(scenario.measured))
+    if scenario is not None and scenario.asked:
+        attrs["measured_conditions"] = json.dumps(scenario.asked)
     taken, judged = (None, {}) if drivers is None else drivers.results(kept, len(sample["chain"]))
     if levels:
         fit.levels.notice_unknown()
@@ -201,7 +205,8 @@ def _simulate(
         known = scenario.linear.select(told) if told.any() else None
     future = Future(fit, periods, exog, rng, known)
     future.notice_outlying_start()
-    past = Completed(fit.completed.table, fit.completed.drawn.copy())
+    past = Completed(fit.as_published.table, fit.as_published.drawn.copy())
+    for_floors, for_shadows = rng.spawn(2)
     floats_per_draw, recent = fit.lags * len(fit.series) ** 2, None
     if scenario is not None:
         linear = scenario.linear
@@ -212,27 +217,41 @@ def _simulate(
         # Otherwise each batch faults its pages in again, which adds up to a third to the time.
         np.empty(4_000_000)
         reach = max(fit.lags, linear.before)
+        shadows, slack = scenario_shadows(future, scenario, told, for_shadows)
         if known is not None and np.isnan(fit.observed[-reach:]).any():
-            recent = RecentCells(fit, reach, known)
+            recent = RecentCells(fit, reach, known, shadows.select(shadows.rows < len(fit.index)))
             floats_per_draw += recent.floats // 16
 
     def run(batch: slice, dynamics: Dynamics) -> Array:
         """A function, so that a batch's arrays are freed in time for the next to reuse them."""
         if scenario is not None:
             z, drawn = paths[batch, : linear.steps], past.drawn[batch]
-            early, latest = dynamics[: linear.steps], past.rows(batch, -reach)
-            if recent is not None:
-                short = sum(scenario.misses(drawn, latest, early.simulate(z))) - noise[batch]
-                drawn += recent.changes(batch, early, short[:, told])
-                latest = past.rows(batch, -reach)
+            early, first = dynamics[: linear.steps], len(fit.index) - reach
+
+            def start() -> Array:
+                latest = shadows.over(past.rows(batch, first), batch, first)
                 early.start = dynamics.start = latest[:, -fit.lags :]
+                return latest
+
+            if recent is not None:
+                if fit.shadow_rates and fit.at_bound[-fit.lags :].any():
+                    recent.redraw(batch, drawn, for_shadows)
+                short = sum(scenario.misses(drawn, start(), early.simulate(z)))
+                drawn += recent.changes(
+                    batch, early, (short - noise[batch] - slack[batch])[:, told]
+                )
+            latest = start()
             steering = None if drivers is None else drivers.steering(batch, early)
+            if steering and (held := scenario.at_floor & ~told).any():
+                # Shocks hold a rate at the floor only where it would otherwise rise above it.
+                short = scenario.misses(drawn, latest, early.simulate(z))[0] - slack[batch]
+                slack[batch, held] = steering.after_published(short)[:, held].clip(min=0)
             solve = (steering or least_change(early, linear)).changes
             change, met, unmet[batch] = _meet(
-                scenario, early, solve, z, (drawn, latest), noise[batch], fit.sd
+                scenario, early, solve, z, (drawn, latest), noise[batch] + slack[batch], fit.sd
             )
             if drivers and steering:
-                drivers.record(batch, steering, met, z)
+                drivers.record(batch, steering, met - slack[batch], z)
             z += change
         return dynamics.simulate(paths[batch])
 
@@ -242,7 +261,33 @@ def _simulate(
             paths[batch] = run(batch, future[batch])
     if scenario is not None:
         scenario.pin(paths)
+    if fit.lower_bound:
+        _censor(fit, scenario, past, paths, for_floors)
     return past, paths, unmet
+
+
+def _censor(
+    fit: Fit, scenario: Scenario | None, past: Completed, paths: Array, rng: np.random.Generator
+) -> None:
+    """Turn the shadow rates in the `paths`, and in any gaps of the `past`, into reported ones."""
+    np.maximum(past.drawn, fit.floors[np.isnan(fit.observed)], out=past.drawn)
+    if scenario is None:
+        Floors(fit, np.full(paths.shape[1:], np.nan), rng).censor(paths)
+        return
+    known, soft = np.fmax(scenario.stated, scenario.published), scenario.sd > 0
+    sums = [
+        (path, paths[:, :, path.column].copy())
+        for path in scenario.measured
+        if path.fixed is not None
+    ]
+    # A soft condition may lower the floor, and does not raise it.
+    at = scenario.floored & ~(
+        soft & (known > Floors(fit, scenario.published, rng.spawn(1)[0]).centre)
+    )
+    Floors(fit, np.where(soft & ~at, np.nan, known), rng, at).censor(paths)
+    scenario.pin(paths)
+    for path, shadow in sums:
+        restore_sums(path, shadow, paths[:, :, path.column])
 
 
 def _meet(

@@ -23,6 +23,7 @@ from ..kernels.scale_process import Inputs
 from ..priors.mean.steady_state import with_shifted_mean
 from ..priors.volatility import outliers
 from ..results.view import Fit
+from .floors import as_equalities
 from .future_exog import ragged_edge
 from .informed_scales import in_short_spans, informed_inputs
 from .recovery import Recovery
@@ -60,6 +61,8 @@ class Future:
             return
         if known is None and len(published):
             known = _published(fit, vintage or fit.vintage, len(periods))
+        if known is not None and fit.lower_bound:
+            known = as_equalities(fit, known)
         # A stream of its own leaves the other draws as they are in the baseline.
         (own,) = rng.spawn(1)
         if recovery.matters:

@@ -31,7 +31,8 @@ _NEWTON_STEPS = 30
 class MeasuredPath:
     """One series' conditions: `values` by period, with noise of standard deviation `sd`.
 
-    `future` has the forecast's rows, through the last that they depend on.
+    `future` has the forecast's rows, through the last that they depend on. A bounded series is
+    reported as `fixed` in them, wherever that is not NaN, whatever its shadow rate is.
     """
 
     fit: Fit
@@ -39,6 +40,7 @@ class MeasuredPath:
     values: pd.Series
     sd: Array
     future: pd.Index
+    fixed: Array | None = None
 
     @cached_property
     def column(self) -> int:
@@ -74,7 +76,7 @@ class MeasuredPath:
     def reference(self) -> Array:
         """The series' drawn cells and then its future, near their usual values, that meet all."""
         fit, steps = self.fit, len(self.future)
-        past = fit.completed.series(self.conversion.name).mean(axis=0)
+        past = fit.as_published.series(self.conversion.name).mean(axis=0)
         differenced = fit.vintage.readings(self.conversion.name).differences
         usual = past.mean() if differenced else past[-1]
         own = np.r_[past[np.isnan(fit.observed[:, self.column])], np.full(steps, usual)]
@@ -102,8 +104,13 @@ class MeasuredPath:
     def _levels(self, own: Array) -> tuple[Array, Array]:
         """The level (n, k) in each condition's period, and the one that it is compared with."""
         one, steps, periods = self.conversion, len(self.future), self.values.index
-        past = Completed(self.fit.completed.table[[one.name]], own[:, :-steps])
-        past, paths = one.behind.undone(past, own[:, -steps:, None])
+        past, paths = (
+            Completed(self.fit.as_published.table[[one.name]], own[:, :-steps]),
+            own[:, -steps:],
+        )
+        if self.fixed is not None:
+            paths = np.where(np.isnan(self.fixed), paths, self.fixed)
+        past, paths = one.behind.undone(past, paths[:, :, None])
         rows = past.table.index.append(self.future)
         levels = one.levels(rows, past.series(one.name), paths[:, :, 0], periods[0])
         positions = levels.index.get_indexer(periods)

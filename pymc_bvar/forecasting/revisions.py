@@ -7,7 +7,7 @@ shocks behind a new value are, and so how little it weighs, is judged once it is
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,12 +24,23 @@ from ..results.explosive import explosive_draws, stable_fit
 from ..results.means import sound_mean
 from ..results.view import Fit
 from ..runtime import Seed, generator, one_blas_thread
+from .floors import reported_means
 from .forecasting import periods_through
 from .future import Future
 from .future_exog import exog_path
+from .shadows import draw_shadows
 from .smoothing import Smoother, WeightedSum, figure_at
 
 REVISIONS, PARAMETERS = "revisions", "parameters"
+
+
+class _Predicted(NamedTuple):
+    """The means (n, ·) of the targets and the new values, and the mean `weights` on these."""
+
+    shadow: Array
+    reported: Array
+    slopes: Array  # of the reported means in those of the shadow rates
+    weights: Array
 
 
 def decompose_revision(
@@ -64,7 +75,8 @@ def decompose_revision(
         of changes to old values, and "parameters" that of fitting again. `impact` sums to the
         change in the mean forecast, from ``.attrs["old"]`` to ``.attrs["new"]``. All are in the
         transformed units, at each series' own frequency. Where a few explosive draws would make
-        these means, they are over the stable draws.
+        these means, they are over the stable draws. New values at a floor come last, and share
+        their joint impact equally.
 
     References
     ----------
@@ -98,7 +110,7 @@ def decompose_revisions(
     terms = exog_values(after, exog, periods)
     entropy = int(generator(random_seed, "revision").integers(2**63))
 
-    def smoother(fit: Fit, vintage: Vintage, news: list[WeightedSum], seen: Vintage) -> Smoother:
+    def predicted(fit: Fit, vintage: Vintage, news: list[WeightedSum], seen: Vintage) -> _Predicted:
         vintage = vintage.extended(periods)
         own = []
         for name, (target, last) in targets.items():
@@ -108,11 +120,15 @@ def decompose_revisions(
         later, values = periods[periods > fit.index[-1]], None
         if terms is not None and fit.exog is not None:
             values = terms.loc[later, fit.exog.columns].to_numpy()
-        future = Future(fit, later, values, np.random.default_rng(entropy), vintage=seen)
-        return Smoother(fit, vintage, [*own, *news], future)
+        rng, sums = np.random.default_rng(entropy), [*own, *news]
+        future = Future(fit, later, values, rng, vintage=seen)
+        smoother = Smoother(fit, vintage, sums, future, draw_shadows(vintage, future, rng))
+        linear = len(own) + np.flatnonzero(~floored[: len(news)])
+        mean, variance, weights = _expectations(smoother, len(own), linear)
+        return _Predicted(mean, *reported_means(fit, vintage, sums, mean, variance, rng), weights)
 
-    def forecasts(fit: Fit) -> Array:
-        return np.array([each for each, _ in smoother(fit, fit.vintage, [], fit.vintage).moments()])
+    def forecasts(fit: Fit, vintage: Vintage) -> Array:
+        return predicted(fit, vintage, [], vintage).reported
 
     # The old cells with their revised values, on the rows that both fits have.
     start = max(before.vintage.raw.index[0], latest.raw.index[0])
@@ -120,22 +136,43 @@ def decompose_revisions(
     was_known = before.vintage.raw.reindex(latest.raw.index).notna()
     revised = replace(latest, raw=latest.raw.where(was_known))
     table, news = _releases(revised, latest)
+    bounds = before.bounds[[each.column for each in news]]
+    k, floored = len(names), table["actual"].to_numpy() <= bounds
+    above = replace(latest, raw=latest.raw.mask(~was_known & _at_floor(before, latest)))
     with one_blas_thread():
-        draws = [forecasts(before), forecasts(after)]
-        expected, weights = _expectations(smoother(before, revised, news, revised), len(names))
-        draws.append(expected)
+        draws = [forecasts(before, before.vintage), forecasts(after, after.vintage)]
+        old = informed = predicted(before, revised, news, revised)
+        draws.append(old.reported)
         if before.volatility is not None and before.volatility._latent:
-            weights = _expectations(smoother(before, revised, news, latest), len(names))[1]
+            informed = predicted(before, revised, news, latest)
         # Only means add up, so medians cannot stand in for them.
         unsound = any(np.isnan(sound_mean(each)).any() for each in draws)
         if unsound and (explosive_draws(before).any() or explosive_draws(after).any()):
             stable = stable_fit(before), stable_fit(after)
             return decompose_revisions(*stable, periods_by_series, exog, random_seed)
     first, final, expected = (each.mean(axis=0) for each in draws)
-    table["expected"] = expected[len(names) :]
+    table["expected"], weights = expected[k:], np.zeros((k, len(news)))
+    weights[:, ~floored] = informed.weights
+    surprises = (table["actual"] - expected[k:]).to_numpy()
+    impacts = weights * (table["actual"].to_numpy() - old.shadow[:, k:].mean(axis=0))
+    if before.lower_bound:
+        with one_blas_thread():
+            ordinary = predicted(before, above, [], above)
+            moved = (ordinary.reported - old.reported[:, :k]).mean(axis=0)
+            # A bounded target moves by its chance of being above the floor, to first order.
+            impacts *= (old.slopes[:, :k] + ordinary.slopes).mean(axis=0)[:, None] / 2
+            for at in np.flatnonzero(
+                np.isin(names, list(before.lower_bound)) & impacts.any(axis=1)
+            ):
+                sizes = np.abs(impacts[at])
+                impacts[at] += (moved[at] - impacts[at].sum()) * sizes / sizes.sum()
+            if floored.any():
+                together = (forecasts(before, latest) - ordinary.reported).mean(axis=0)
+                impacts[:, floored] = together[:, None] / floored.sum()
+        weights = np.divide(impacts, surprises, out=weights, where=surprises != 0)
     tables = []
     for at, (name, (target, _)) in enumerate(targets.items()):
-        impact = weights[at] * (table["actual"] - table["expected"])
+        impact = impacts[at]
         rest = {
             REVISIONS: expected[at] - first[at],
             PARAMETERS: final[at] - expected[at] - impact.sum(),
@@ -220,14 +257,19 @@ def _releases(old: Vintage, new: Vintage) -> tuple[pd.DataFrame, list[WeightedSu
     return table.set_index("label").rename_axis(None).astype({"actual": float}), sums
 
 
-def _expectations(smoother: Smoother, targets: int) -> tuple[Array, Array]:
-    """Each draw's expected targets and new values, and each target's mean weights on these."""
-    means, weights = [], []
+def _at_floor(fit: Fit, vintage: Vintage) -> pd.DataFrame:
+    return (vintage.cells <= fit.bounds).reindex(vintage.raw.index, fill_value=False)
+
+
+def _expectations(smoother: Smoother, targets: int, linear: Array) -> tuple[Array, Array, Array]:
+    """Each draw's means and variances, and the targets' mean weights on the sums `linear`."""
+    means, variances, weights = [], [], []
     for mean, root in smoother.moments():
-        news = root[:, targets:]
+        news, own = root[:, linear], root[:, :targets]
         means.append(mean)
-        weights.append(_solve_scaled(news.T @ news, root[:, :targets].T @ news))
-    return np.array(means), np.mean(weights, axis=0)
+        variances.append(np.square(root).sum(axis=0))
+        weights.append(_solve_scaled(news.T @ news, own.T @ news) if len(linear) else own[:0].T)
+    return np.array(means), np.array(variances), np.mean(weights, axis=0)
 
 
 def _solve_scaled(cov: Array, right: Array) -> Array:

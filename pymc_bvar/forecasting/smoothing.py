@@ -11,7 +11,6 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..data.design import lag_matrix
 from ..data.incomplete.unknowns import unknowns_of
 from ..data.incomplete.vintage import Vintage
 from ..dynamics.conditioning import Conditions
@@ -37,6 +36,38 @@ class WeightedSum(NamedTuple):
     offset: float = 0.0
 
 
+class Shadows(NamedTuple):
+    """Each draw's shadow rates `values` (n, k) in some cells, by rows from the fit's first."""
+
+    rows: Array
+    columns: Array
+    values: Array
+
+    @classmethod
+    def of(cls, fit: Fit, vintage: Vintage | None = None) -> "Shadows":
+        """Those that were drawn with the fit, where any other `vintage` is at the floor too."""
+        rows, columns = np.nonzero(np.isnan(fit.completed.table.to_numpy()))
+        own = cls(rows, columns, fit.completed.drawn).select(fit.at_bound[rows, columns])
+        if vintage is None or not len(own.rows):
+            return own
+        cells = vintage.cells.reindex(fit.index).to_numpy()
+        lowered = np.minimum(own.values, fit.ceilings(cells)[own.rows, own.columns])
+        return own._replace(values=lowered).select((cells <= fit.bounds)[own.rows, own.columns])
+
+    def select(self, some: Array) -> "Shadows":
+        return Shadows(self.rows[some], self.columns[some], self.values[:, some])
+
+    def over(self, published: Array, batch: slice, first: int) -> Array:
+        """The rows `published` (n or 1, ·, m), from the row `first` on, with these in place."""
+        own = (self.rows >= first) & (self.rows < first + published.shape[1])
+        if not own.any():
+            return published
+        values = self.values[batch, own]
+        rows = np.broadcast_to(published, (len(values), *published.shape[1:])).copy()
+        rows[:, self.rows[own] - first, self.columns[own]] = values
+        return rows
+
+
 def figure_at(vintage: Vintage, name: str, row: int) -> WeightedSum:
     """A series' transformed value at its own frequency, for the period that ends in this row."""
     weights, (factor, offset) = vintage.figure_weights(name), vintage.units(name)
@@ -47,23 +78,35 @@ def figure_at(vintage: Vintage, name: str, row: int) -> WeightedSum:
 class Smoother:
     """Weighted `sums` of the rows of `vintage`, given what it has published.
 
-    Those rows start in the fit's sample and run to its end, and then through any `future`.
+    Those rows start in the fit's sample and run to its end, and then through any `future`. The
+    `shadows`, by default the fit's own, stand in for the published values at the floor.
     """
 
     def __init__(
-        self, fit: Fit, vintage: Vintage, sums: Sequence[WeightedSum], future: _Later | None = None
+        self,
+        fit: Fit,
+        vintage: Vintage,
+        sums: Sequence[WeightedSum],
+        future: _Later | None = None,
+        shadows: Shadows | None = None,
     ) -> None:
         from ..kernels.unknowns import BandedPrecision
 
         self._fit, self._future = fit, future
+        self._shadows = Shadows.of(fit, vintage) if shadows is None else shadows
         self._skipped = fit.index.get_loc(vintage.index[0])
         self.unknowns = unknowns = unknowns_of(vintage, fit.first_rows_prior)
         m, Z = len(fit.series), unknowns.matrix
         self._constants, loadings = np.empty(len(sums)), np.empty((Z.shape[1], len(sums)))
+        rows, columns, shadow = self._shadows
+        rows, shares = rows - self._skipped, np.zeros((len(rows), len(sums)))
         for at, (column, first, weights, offset) in enumerate(sums):
+            inside = (columns == column) & (rows >= first) & (rows < first + len(weights))
+            shares[inside, at] = weights[rows[inside] - first]
             cells = (first + np.arange(len(weights))) * m + column
             self._constants[at] = offset + weights @ unknowns.values.ravel()[cells]
             loadings[:, at] = weights @ Z[cells]
+        self._constants = self._constants + (shadow - unknowns.values[rows, columns]) @ shares
         used = np.flatnonzero(loadings.any(axis=1))
         self._loadings = np.asfortranarray(loadings[used[0] if len(used) else len(loadings) :])
         self._precision = BandedPrecision(unknowns, fit.lags) if len(used) else None
@@ -74,22 +117,22 @@ class Smoother:
         """Each draw's mean (r,), and R (·, r) such that R'R is the covariance."""
         fit, precision = self._fit, self._precision
         if precision is None:
-            yield from [(self._constants, self._loadings)] * fit.n_draws
+            yield from ((each, self._loadings) for each in self._constants)
             return
         for batch in batches(fit.n_draws, self.floats):
-            for factored in self._factorize(batch):
+            for draw, factored in enumerate(self._factorize(batch), batch.start):
                 if not factored:
                     raise ModelError(
                         "Some draws are too explosive to condition on the published values. Use a "
                         "tighter prior, or a shorter horizon."
                     )
-                yield self._mean_and_root()
+                yield self._mean_and_root(draw)
 
-    def _mean_and_root(self) -> tuple[Array, Array]:
+    def _mean_and_root(self, draw: int) -> tuple[Array, Array]:
         precision = self._precision
         assert precision is not None
         root = precision.whiten(self._loadings)
-        return self._constants + precision.whiten(precision.score)[-len(root) :] @ root, root
+        return self._constants[draw] + precision.whiten(precision.score)[-len(root) :] @ root, root
 
     def _factorize(self, batch: slice) -> Iterator[bool]:
         """Set the precision to each draw's in turn, and say whether it has a factor."""
@@ -101,24 +144,31 @@ class Smoother:
         end = len(fit.index) - fit.lags - self._skipped
         scales[:, :end], forcing[:, :end] = sample.scales, sample.forcing
         if self._future is not None and end < shape[1]:
-            later = self._future[batch]
+            later = self._future[batch][: shape[1] - end]
             scales[:, end:], forcing[:, end:] = later.scales, later.forcing
         coefs = side_by_side(sample.coefs.squeeze(1))
         inverse = np.linalg.inv(sample.impact.squeeze(1))
-        X, Y = lag_matrix(values, fit.lags), values[fit.lags :] - forcing
-        residuals = Y[:, precision.periods].mT - coefs @ X[precision.periods].T
-        for own in zip(coefs, inverse, 1 / scales.mT**2, residuals, strict=True):
-            yield precision.factorize(values, *own)
+        rows = self._shadows.over(values[None], batch, self._skipped)
+        now = fit.lags + precision.periods
+        X = rows[:, now[:, None] - np.arange(1, fit.lags + 1)].reshape(
+            len(rows), len(now), coefs.shape[2]
+        )
+        residuals = (rows[:, now] - forcing[:, precision.periods]).mT - coefs @ X.mT
+        rows = [values] * sample.n if len(rows) < sample.n else rows
+        for own in zip(rows, coefs, inverse, 1 / scales.mT**2, residuals, strict=True):
+            yield precision.factorize(*own)
 
 
 class RecentCells(Smoother):
     """How `conditions` on the future move the drawn cells, through those of the last `rows`."""
 
-    def __init__(self, fit: Fit, rows: int, conditions: Conditions) -> None:
+    def __init__(
+        self, fit: Fit, rows: int, conditions: Conditions, shadows: Shadows | None = None
+    ) -> None:
         self._empty, self._conditions = np.isnan(fit.observed[-rows:]), conditions
         first = len(fit.index) - rows
         cells = [WeightedSum(j, first + t, np.ones(1)) for t, j in np.argwhere(self._empty)]
-        super().__init__(fit, fit.vintage.through(fit.index[-1]), cells)
+        super().__init__(fit, fit.vintage.through(fit.index[-1]), cells, shadows=shadows)
         self.floats += 0 if self._precision is None else self._precision.band.size
 
     def distribution(self, batch: slice) -> tuple[Array, Array | None]:
@@ -129,9 +179,24 @@ class RecentCells(Smoother):
         root = np.zeros((*mean.shape, len(self._loadings)))
         for draw, factored in enumerate(self._factorize(batch)):
             if factored:
-                mean[draw, self._empty], own = self._mean_and_root()
+                mean[draw, self._empty], own = self._mean_and_root(batch.start + draw)
                 root[draw, self._empty] = own.T
         return mean, root
+
+    def redraw(self, batch: slice, drawn: Array, rng: np.random.Generator) -> None:
+        """Draw the unpublished cells `drawn` (n, cells) anew, since the shadow rates have moved."""
+        if (precision := self._precision) is None:
+            return
+        cells, normals = (
+            self.unknowns.cells,
+            rng.standard_normal((len(drawn), len(precision.score))),
+        )
+        for own, factored in zip(normals, self._factorize(batch), strict=True):
+            own[:] = (
+                precision.colour(precision.whiten(precision.score) + own) if factored else np.nan
+            )
+        fresh = self.unknowns.values.ravel()[cells] + (self.unknowns.matrix[cells] @ normals.T).T
+        np.copyto(drawn, fresh, where=np.isfinite(fresh))
 
     def changes(self, batch: slice, dynamics: Dynamics, misses: Array) -> Array:
         """What to add (n, cells) to the draws, whose paths fall short by `misses` (n, r)."""

@@ -68,7 +68,7 @@ def plot_residuals(
     max_lag = whole_number("max_lag", usual if max_lag is None else max_lag, most=len(times) - 1)
     columns = [fit.series.index(name) for name in names]
     found = standardised_residuals(fit, columns, max_lag)
-    unknown = np.isnan(fit.observed[fit.lags :, columns])
+    unknown = fit.completed.table.isna().to_numpy()[fit.lags :, columns]
 
     canvas = Canvas(title, labels, ax, fit.series)
     axes = canvas.panels(3 * len(names), columns=3, size=(4.2, 1.7))

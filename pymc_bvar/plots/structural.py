@@ -10,6 +10,7 @@ from ..data.calendar import period_name
 from ..exceptions import ModelError, notify
 from ..results.labels import Labels
 from ..results.selection import SAMPLE, ascending, reduced_dims, refuse_repeats
+from ..structural.responses import of_shadow_rate
 from ..structural.structure import GENERALIZED, is_unchanged
 
 
@@ -67,7 +68,8 @@ def units_of(result: xr.DataArray, name: str) -> str:
 def units_of_effect(result: xr.DataArray, name: str, label: Labels) -> str:
     """An effect on a rate is in percentage points. Summed, one on growth is in % of the level."""
     units = units_of(result, name)
-    return units if is_summed(result, name) else label.difference_units(name, units)
+    units = units if is_summed(result, name) else label.difference_units(name, units)
+    return of_shadow_rate(result, name, units)
 
 
 def source_of(result: xr.DataArray) -> str:

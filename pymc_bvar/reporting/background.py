@@ -16,6 +16,7 @@ from ..kernels.arrays import Array
 from ..results.convergence import MAX_R_HAT, MIN_DRAWS, MIN_ESS, worst_element
 from ..results.view import Fit
 from .briefing import Briefing
+from .charts import shadow_charts
 from .content import Block, Cell, Row, Section, Table, Text
 
 _MINNESOTA = (
@@ -56,6 +57,7 @@ def background(briefing: Briefing, said: list[str], command: str) -> Section:
     blocks: list[Block] = [
         data,
         Text("The model", _model(fit)),
+        *([shadow_charts(briefing)] if fit.shadow_rates else []),
         convergence,
         Text(_SAID, said, "list") if said else Text(_SAID, ["There was nothing to note."]),
         Text(f"To make this report again, with pymc-bvar {version}", [command], "code"),
@@ -127,9 +129,14 @@ def _model(fit: Fit) -> list[str]:
         sentences.append("The size of the shocks is constant.")
     if block := fit.exogenous_block:
         sentences.append(f"As an exception, no other series' past helps explain {listing(block)}.")
+    if seasonal := fit.model.get("seasonal"):
+        sentences.append(f"It allows for a fixed seasonal pattern in {listing(seasonal)}.")
     if fit.exog is not None:
         sentences.append(f"It takes {listing(fit.exog.columns)} as given, in the forecast too.")
-    if fit.is_incomplete:
+    for series, bound in fit.lower_bound.items():
+        floor = "a floor near zero, which may drift" if fit.bound_is_estimated else f"{bound:g}"
+        sentences.append(f"The forecast of {series} does not go below {floor}.")
+    if np.isnan(fit.observed).any():
         sentences.append("Values that were not published are estimated with the rest.")
     if "sparsify" in fit.model:
         sentences.append("Small coefficients were set to zero afterwards.")

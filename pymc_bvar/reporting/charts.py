@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from ..exceptions import without_notices
 from ..forecasting.prediction import Forecast
 from ..plots.forecast import plot_forecast
+from ..plots.local_mean import plot_shadow_rate
 from ..plots.revision import plot_revision
 from .briefing import Briefing
 from .content import Chart, Charts
@@ -59,6 +60,20 @@ def revision_chart(briefing: Briefing, revision: Any) -> Charts:
     with without_notices():
         plot_revision(revision, most=_RELEASES, title=title, labels=label.given, ax=ax)
     return Charts([Chart(_svg(figure), title)], None, wide=True)
+
+
+def shadow_charts(briefing: Briefing) -> Charts:
+    charts = []
+    for name in briefing.fit.shadow_rates:
+        figure = Figure((10, 3), layout="constrained")
+        title, labels = f"The shadow rate of {briefing.label(name)}", briefing.label.given
+        with without_notices():
+            plot_shadow_rate(
+                briefing.idata, series=name, title=title, labels=labels, ax=figure.add_subplot()
+            )
+        charts.append(Chart(_svg(figure), title))
+    note = "A shadow rate is where the model would have put the rate without a floor."
+    return Charts(charts, None, note, wide=True)
 
 
 def _svg(figure: Figure, **options: Any) -> bytes:

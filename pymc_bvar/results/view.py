@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -153,9 +154,18 @@ class Fit:
         return self.vintage.through(self.index[-1]).means.to_numpy()
 
     @cached_property
+    def bounds(self) -> Array:
+        """`lower_bound` (m,), which is −∞ for the other series."""
+        return np.array([self.lower_bound.get(name, -np.inf) for name in self.series], dtype=float)
+
+    def ceilings(self, published: Array) -> Array:
+        """What the shadow rates cannot exceed, where values (·, m) are at the floor."""
+        return published if self.bound_is_estimated else np.maximum(published, self.bounds)
+
+    @cached_property
     def at_bound(self) -> Array:
         """Whether each published value (N, m) is at its series' floor."""
-        return self.observed <= [self.lower_bound.get(name, -np.inf) for name in self.series]
+        return self.observed <= self.bounds
 
     @cached_property
     def pattern(self) -> Array:
@@ -200,6 +210,29 @@ class Fit:
         if len(positions) != drawn.shape[1] or (positions < 0).any():
             raise ModelError("This fit's imputed values are not those of its data. Pass it whole.")
         return Completed(table, drawn[:, positions])
+
+    @cached_property
+    def shadow_rates(self) -> list[str]:
+        """The series of which some were drawn."""
+        return list(compress(self.series, self.at_bound.any(axis=0) & self.is_incomplete))
+
+    @cached_property
+    def floors(self) -> Array:
+        """In the sample (N, m). An estimated floor is seen only while the rate is on it."""
+        if not self.bound_is_estimated:
+            return np.broadcast_to(self.bounds, self.observed.shape)
+        seen = self.as_published.table.interpolate(limit_direction="both")
+        unseen = np.minimum(seen.min().clip(upper=0).to_numpy(), self.bounds)
+        return np.where(seen <= self.bounds, seen, unseen)
+
+    @cached_property
+    def as_published(self) -> Completed:
+        """`completed`, with the published values in place of the shadow rates."""
+        table, drawn = self.completed
+        unpublished = np.isnan(self.observed)[np.isnan(table.to_numpy())]
+        return Completed(
+            pd.DataFrame(self.observed, self.index, self.series), drawn[:, unpublished]
+        )
 
     @cached_property
     def source_rules(self) -> dict[str, Rule]:

@@ -46,8 +46,8 @@ def historical_decomposition(
     -------
     DataArray
         Over `chain`, `draw`, `time` (the rows after the lags), `response` and `shock`. Where some
-        values were not published, the coordinate `drawn` marks them, and the parts sum to each
-        draw's own.
+        values were not published or are shadow rates, the coordinate `drawn` marks them, and the
+        parts sum to each draw's own.
 
     Examples
     --------
@@ -94,7 +94,7 @@ def historical_decomposition(
     result = structure.labelled("historical_decomposition", values, coords, **attrs)
     if not fit.is_incomplete:
         return result
-    drawn = np.isnan(fit.observed[fit.lags + first :, rows])
+    drawn = fit.completed.table.isna().to_numpy()[fit.lags + first :, rows]
     return result.assign_coords(drawn=(("time", "response"), drawn))
 
 

@@ -36,6 +36,7 @@ def irf(
     """Impulse response functions: each draw's responses to the structural shocks.
 
     The shocks are of one standard deviation by default, and the responses are in the data's units.
+    A series with a `lower_bound` responds as its shadow rate, which is the rate above the floor.
 
     Parameters
     ----------
@@ -220,6 +221,13 @@ def check_size(size: object) -> None:
 
 def shock_size(result: xr.DataArray) -> float:
     return float(result.attrs.get("size", 1))
+
+
+def of_shadow_rate(result: xr.DataArray, name: str, units: str) -> str:
+    """A series' `units` in a result, which say if that is of its shadow rate."""
+    if name not in json.loads(result.attrs.get("shadow_rates", "[]")):
+        return units
+    return "shadow rate" if units in ("", "level") else f"shadow rate, {units}"
 
 
 def usual_shock(result: xr.DataArray) -> str:

@@ -207,6 +207,8 @@ class Structure:
             if fit.rules[each] == "annual_growth" and (rows := periods_per_year(fit.freq)) > 1:
                 units[each] += f"; ÷ {rows:g} for the level"
         attrs |= {"scheme": self.scheme, "units": json.dumps(units), "freq": fit.freq}
+        if shadows := [each for each in units if each in fit.shadow_rates]:
+            attrs["shadow_rates"] = json.dumps(shadows)
         if self.reduced.period:
             attrs["at"] = self.reduced.period
         elif fit.volatility is not None:

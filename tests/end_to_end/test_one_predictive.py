@@ -87,3 +87,29 @@ def test_a_crash_that_is_an_outlier_moves_the_forecast_by_its_own_small_weight()
     usual = old.posterior["cov"].mean(("chain", "draw")).values
     as_ordinary = 60 * usual[0, 1] / usual[1, 1]
     assert abs(impact["parameters"]) < 0.5 * as_ordinary and abs(impact["revisions"]) < 1e-9
+
+
+@pytest.mark.parametrize("bound", ["auto", {"policy_rate": 0.25}], ids=["auto", "stated"])
+@pytest.mark.parametrize("ragged", [False, True], ids=["complete", "ragged with a gap"])
+def test_the_three_agree_at_a_lower_bound(bound, ragged, monkeypatch):
+    data = bv.datasets.us_monthly()[["policy_rate", "unemployment"]]
+    data, origin = data.groupby(data.index.asfreq("Q")).mean()["1985":], pd.Period("2015Q3")
+    data.loc[origin - 2, "unemployment"] *= np.nan if ragged else 1
+    model = bv.BVAR(data, 2, lower_bound=bound)
+    fits = recorded(monkeypatch, bv.BVAR, "_fit_with", many_draws)
+    run = {"draws": 10, "tune": 30, "cores": 1, "random_seed": 1, "progressbar": False}
+    delays = {"unemployment": 1} if ragged else None
+    result = bv.backtest({"m": model}, origin + 1, 2, end=origin + 2, delays=delays, **run)
+    scored, idata = result.sel(horizon=2).isel(model=0, origin=0), fits[0][1]
+    paths = flat(bv.forecast(idata, 2 + ragged, random_seed=2).predictions["y"])[:, -1]
+    actual = data.loc[origin + 2].to_numpy()
+    assert scored["actual"].values.tolist() == actual.tolist()
+    revised = [bv.decompose_revision(idata, idata, name, origin + 2).attrs["new"] for name in data]
+    assert_sample_mean(paths - scored["forecast_mean"].values, 0)
+    assert_sample_mean(paths - revised, 0)
+    crps = np.abs(paths - actual) - np.abs(paths - np.roll(paths, 1, axis=0)) / 2
+    assert_sample_mean(crps - scored["crps"].values, 0)
+    pit = scored["pit"].values
+    assert (
+        np.abs((paths < actual).mean(axis=0) - pit) <= 4 * np.sqrt(pit * (1 - pit) / DRAWS)
+    ).all()

@@ -38,6 +38,7 @@ from .exceptions import (
     mention,
     recorded_notices,
     whole_number,
+    without_notices,
 )
 from .priors.savs import SAVS
 from .results.layout import with_name, with_notices
@@ -124,6 +125,8 @@ class BVAR:
     _source: Source | None = None
     #: What was said of the data and the declarations. Each fit keeps it.
     _notices: tuple[str, ...] = ()
+    #: Those of them that another sample would change.
+    _choices: tuple[str, ...] = ()
     _sweeps_advised = False
 
     def __init__(
@@ -172,13 +175,15 @@ class BVAR:
             if automatic:
                 self.lags = defaults.usual_lags(panel)
             self._source = source_of(data, panel.raw)
-            self.spec = self._specified(panel)
-            _mention_bounds(self.spec)
+            with recorded_notices() as choices:
+                self.spec = self._specified(panel)
             if volatility is None:
                 notice_outliers(self._kept_figures(panel))
             self._notice_doubts(panel)
         vars(self).update(
-            _notices=tuple(notices), exogenous_block=self.spec.design.exogenous_block or None
+            _notices=tuple(notices),
+            _choices=tuple(choices),
+            exogenous_block=self.spec.design.exogenous_block or None,
         )
         if method != "auto":
             registry.choose(self.spec, method)
@@ -201,8 +206,21 @@ class BVAR:
     def _specified(self, panel: Panel) -> Spec:
         spec = self._spec_of(panel)
         if _forgoes_shadows(spec, self.method):
-            return self._spec_of(panel, draw_shadows=False)
+            with without_notices():
+                spec = self._spec_of(panel, draw_shadows=False)
+        if (design := spec.design).bound_is_estimated:
+            mention_bounds(design.lower_bound, panel.y, design.shadowed.any())
         return spec
+
+    def _on(self, panel: Panel, **changes: Any) -> BVAR:
+        """The same model for this sample, with its automatic choices made anew."""
+        other = copy.copy(self)
+        vars(other).update(changes)
+        with recorded_notices() as choices, gathered_notices():
+            spec = other._specified(panel)
+        notices = (*(each for each in self._notices if each not in self._choices), *choices)
+        vars(other).update(spec=spec, _notices=notices, _choices=tuple(choices))
+        return other
 
     def _spec_of(self, panel: Panel, draw_shadows: bool = True) -> Spec:
         if self.exclude != "auto":
@@ -290,17 +308,12 @@ class BVAR:
         >>> len(model.between("1990Q1", "1999Q4").data)
         40
         """
-        other = copy.copy(self)
-        vars(other)["spec"] = self._specified(self.spec.panel.between(start, end))
-        return other
+        return self._on(self.spec.panel.between(start, end))
 
     def _as_known(self, until: Mapping[str, Any]) -> BVAR:
         """The same model if each of these series had been published only up to its period."""
         own = {name: last for name, last in until.items() if name in self.spec.panel.rules}
-        other = copy.copy(self)
-        if own:
-            vars(other)["spec"] = self._specified(self.spec.panel.as_known(own))
-        return other
+        return self._on(self.spec.panel.as_known(own)) if own else copy.copy(self)
 
     def fit(
         self,
@@ -356,13 +369,11 @@ class BVAR:
 
     def _fit_with(self, settings: Settings, method: str | None = None) -> InferenceData:
         method = self.method if method is None else method
+        if _forgoes_shadows(self.spec, method):
+            return self._on(self.spec.panel, method=method)._fit_with(settings)
         sparsify = self.sparsify is not None
         with recorded_notices() as notices:
-            spec = self.spec
-            if _forgoes_shadows(spec, method):
-                spec = self._spec_of(spec.panel, draw_shadows=False)
-                _mention_bounds(spec)
-            idata = self._finished(registry.fit(spec, method, settings, sparsify))
+            idata = self._finished(registry.fit(self.spec, method, settings, sparsify))
         # Convergence can be judged again from the draws, and changes with any selection of them.
         return with_notices(idata, (each for each in notices if NOT_CONVERGED not in each))
 
@@ -501,8 +512,3 @@ def _forgoes_shadows(spec: Spec, method: str) -> bool:
     """Whether the engine draws no cells, and so an automatic bound only censors the forecasts."""
     automatic = spec.design.bound_is_estimated and spec.design.shadowed.any()
     return bool(automatic) and method in registry.WITHOUT_CELLS
-
-
-def _mention_bounds(spec: Spec) -> None:
-    if (design := spec.design).bound_is_estimated:
-        mention_bounds(design.lower_bound, spec.panel.y, design.shadowed.any())

@@ -100,6 +100,7 @@ def parts() -> dict[str, dict[str, Any]]:
         "`exog`": {"exog": macro[["investment"]]},
         "`seasonal`": {"seasonal": True},
         "`exogenous_block`": {"exogenous_block": ["inflation"]},
+        "`lower_bound`, once reached": {"lower_bound": {"inflation": 1.0}},
         "`sparsify`": {"sparsify": bv.SAVS()},
     }
     return {name: {"data": data, "lags": 2} | row for name, row in rows.items()}

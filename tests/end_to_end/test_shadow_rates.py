@@ -8,12 +8,12 @@ import pytest
 from scipy import stats
 from support.cases import slow_but
 from support.incomplete import RULES, mixed, monthly
-from support.notices import notices_of
 from support.nuts_references import assert_agrees_with_nuts
 
 import pymc_bvar as bv
 from pymc_bvar.cli.inputs import _parsed_bounds
 from pymc_bvar.evaluation.statement import model_statement
+from pymc_bvar.results.layout import notices_in
 from pymc_bvar.specification import spec
 
 QUICK = {"draws": 12, "tune": 10, "chains": 2, "random_seed": 1, "progressbar": False}
@@ -78,10 +78,10 @@ def test_a_bound_that_is_never_reached_changes_no_draw():
 def test_auto_draws_from_the_first_quarter_at_the_floor_and_below_what_was_published():
     model = bv.BVAR(US, 2, lower_bound="auto")
     assert "lower_bound='auto'" in repr(model)
-    (said,) = notices_of(bv.BVAR, US.loc[:"2009Q1"], 2, lower_bound="auto")
-    assert "1 of policy_rate" in said
-    first = model.between(end="2009Q1").fit(**QUICK).posterior
-    assert list(first["cell"].values) == ["policy_rate 2009Q1"]
+    first = model.between(end="2009Q1").fit(**QUICK)
+    assert list(first.posterior["cell"].values) == ["policy_rate 2009Q1"]
+    (said,) = (each for each in notices_in(first.constant_data) if "lower_bound" in each)
+    assert ": 1 of policy_rate" in said
     assert (bv.imputed(model.fit(**QUICK)) <= US.to_numpy()).all()
 
 

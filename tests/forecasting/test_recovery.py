@@ -1,0 +1,96 @@
+"""Forecasts from inside a crash and from just after it, against a plain loop and rejection."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pymc_bvar as bv
+
+pytestmark = pytest.mark.filterwarnings("ignore::pymc_bvar.Notice")
+LAGS, LEFT, STEPS = 2, 0.6, 8
+
+
+def economy(end):
+    """Output falls by a tenth in 2020Q2 and is back a quarter later. Unemployment stays higher."""
+    rng, index = np.random.default_rng(0), pd.period_range("1980Q1", "2021Q4", freq="Q")
+    shocks, values = rng.standard_normal((len(index), 3)), np.zeros((len(index), 3))
+    for t in range(1, len(index)):
+        values[t] = [0.4, 0.9, 0.5] * values[t - 1] + shocks[t] @ [
+            [2, -0.1, 0],
+            [0, 0.2, 0],
+            [0, 0, 1],
+        ]
+    table = pd.DataFrame(values + [2, 6, 2], index, ["output", "unemployment", "inflation"])
+    table.loc["2020Q2":"2020Q3", "output"] += [-40, 40]
+    table.loc["2020Q2":, "unemployment"] += [9, 3, 3, 3, 3, 3, 3]
+    table["output"] = np.exp(table["output"].cumsum() / 400)
+    return table.loc[:end]
+
+
+def fitted(table, draws=1000):
+    model = bv.BVAR(table, LAGS, transform={"output": "annual_growth"})
+    return model.data.to_numpy(), model.fit(draws=draws, chains=2, random_seed=1)
+
+
+def paths(fit, **settings):
+    y = bv.forecast(fit, STEPS, random_seed=2, **settings).predictions["y"].values
+    return y.reshape(-1, STEPS, 3)
+
+
+def expected(fit, rows):
+    """Each draw's next row after `rows` (n, ·, m)."""
+    coefs = fit.posterior["coefs"].values.reshape(-1, LAGS, 3, 3)
+    intercept = fit.posterior["intercept"].values.reshape(-1, 3)
+    return intercept + np.einsum("nlij,nlj->ni", coefs, rows[:, : -LAGS - 1 : -1])
+
+
+def extended(fit, rows):
+    for _ in range(STEPS):
+        rows = np.hstack([rows, expected(fit, rows)[:, None]])
+    return rows[:, -STEPS:]
+
+
+def assert_centred(errors):
+    assert (abs(errors.mean(axis=0)) < 4 * errors.std(axis=0) / np.sqrt(len(errors))).all()
+
+
+@pytest.fixture(scope="module")
+def inside():
+    return fitted(economy("2020Q2"), draws=5000)
+
+
+def test_from_inside_a_crash_the_gap_in_each_level_dies_out(inside):
+    data, fit = inside
+    calm = np.tile(data[-LAGS - 1 :], (10_000, 1, 1))
+    calm[:, -1, :2] = expected(fit, calm[:, :-1])[:, :2]
+    gap, left = data[-1] - calm[:, -1], LEFT ** np.arange(STEPS + 1)
+    mean = extended(fit, calm)
+    mean[:, :, 0] += gap[:, :1] * np.diff(left)
+    mean[:, :, 1] += gap[:, 1:2] * left[1:]
+    y = paths(fit)
+    assert_centred(y - mean)
+    assert np.corrcoef(y[:, 0, 0], y[:, 0, 1])[0, 1] < -0.7
+    assert 0.02 < (y[:, 0, 1] > data[-1, 1]).mean() < 0.1 and np.quantile(y[:, :, 1], 0.001) > 0
+
+
+def test_after_a_crash_a_level_starts_from_where_it_came_out():
+    data, fit = fitted(economy("2020Q4"))
+    calm = np.tile(data[-LAGS - 3 :], (2000, 1, 1))
+    for row in (-3, -2):
+        calm[:, row, :2] = expected(fit, calm[:, :row])[:, :2]
+    calm[:, :-1, 1] += (data[-1] - expected(fit, calm[:, :-1]))[:, 1:2]
+    assert_centred(paths(fit) - extended(fit, calm))
+
+
+def test_a_stated_rebound_moves_the_gap_and_not_the_ordinary_shocks(inside):
+    free, held = paths(inside[1]), paths(inside[1], conditions={"unemployment": [9.0]})
+    near = free[abs(free[:, 0, 1] - 9) < 0.15]
+    error = np.hypot(near.std(axis=0) / np.sqrt(len(near)), held.std(axis=0) / np.sqrt(len(held)))
+    assert len(near) > 100 and (abs(near.mean(axis=0) - held.mean(axis=0)) < 4 * error).all()
+
+
+def test_a_crash_in_the_ragged_edge_dies_out_too(inside):
+    table = economy("2020Q2").copy()
+    table.loc["2020Q2", "inflation"] = np.nan
+    edge, whole = paths(fitted(table)[1])[:, 1:, :2], paths(inside[1])[:, :-1, :2]
+    assert (abs(edge.mean(axis=0) - whole.mean(axis=0)) < 0.25 * whole.std(axis=0)).all()

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
+from ..data.exclusion import within
 from ..data.incomplete.vintage import Vintage
 from ..dynamics.conditioning import Conditions, Statement
 from ..dynamics.system import Dynamics
@@ -74,7 +75,8 @@ class Future:
         """Draw everything from its prior."""
         fit, steps, volatility = self.fit, len(self.periods), self.fit.volatility
         self._scales, self._chance = np.ones((fit.n_draws, 1, 1)), fit.outlier_probability
-        self._process = None if volatility is None else volatility._process(fit.draws, fit.index)
+        in_crash = pd.Series(within(fit.crashes, fit.index), fit.index)
+        self._process = None if volatility is None else volatility._process(fit.draws, in_crash)
         if self._process is not None:
             self._inputs = self._process.draw(steps, rng)
         elif volatility is not None:

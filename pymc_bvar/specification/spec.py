@@ -243,8 +243,11 @@ class Volatility(Part):
         """The degrees of freedom (n, 1), if integrating the multiplier out leaves a Student t."""
         return None
 
-    def _process(self, draws: Draws, sample: pd.Index) -> ScaleProcess | None:
-        """What the multipliers after `sample` follow, if they are random given a draw."""
+    def _process(self, draws: Draws, in_crash: pd.Series) -> ScaleProcess | None:
+        """What the multipliers after the sample follow, if they are random given a draw.
+
+        `in_crash` has the sample's periods, and says which are of a crash.
+        """
         return None
 
     def _simulate(

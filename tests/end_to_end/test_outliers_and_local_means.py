@@ -199,3 +199,33 @@ def test_gibbs_agrees_with_nuts(options, request):
     gibbs = model.fit("gibbs", thin=4, random_seed=1, **run)
     name = f"outliers_{request.node.callspec.id}"
     assert_agrees_with_nuts(name, model, gibbs, heavy_tails=True, tune=600, random_seed=2, **run)
+
+
+def with_crash():
+    data = small_var(40, 2).set_axis(pd.period_range("2012Q1", periods=40, freq="Q"))
+    data.loc["2020Q2":"2020Q3", "a"] += [-80, 60]
+    return data
+
+
+def test_a_crash_leaves_the_persistent_volatility_alone():
+    def latest_sd(data, crashes):
+        volatility = bv.StochasticVolatility(0.99, 0.2, True, 100, crashes)
+        fit = bv.BVAR(data, 1, volatility=volatility).fit(
+            draws=300, tune=200, chains=1, random_seed=1
+        )
+        sd = fit.posterior["volatility"][0, :, -1, 0] * fit.posterior["cov"][0, :, 0, 0] ** 0.5
+        return float(sd.median())
+
+    before = latest_sd(with_crash()[:"2019Q4"], True)
+    assert latest_sd(with_crash()[:"2020Q4"], True) < 1.3 * before
+    assert latest_sd(with_crash()[:"2020Q4"], False) > 2 * before
+
+
+@pytest.mark.slow
+def test_gibbs_agrees_with_nuts_through_a_crash():
+    model = bv.BVAR(with_crash(), 1, volatility=bv.StochasticVolatility(0.9, 0.05, True, 4, True))
+    assert model.spec.design.crashes
+    run = {"draws": 2000, "chains": 2, "cores": 1, "progressbar": False}
+    gibbs = model.fit("gibbs", thin=4, random_seed=1, **run)
+    settings = {"heavy_tails": True, "tune": 600, "random_seed": 2}
+    assert_agrees_with_nuts("outliers_crash", model, gibbs, **settings, **run)

@@ -29,8 +29,9 @@ from .settings import checked_setting, drawn, each_variable
 _MAX_RELATIVE_SD = 1e3
 # A persistent path follows spells of rest, and hardly single periods. Set by simulation.
 _FIRST_OF_SPELL = 0.5
-# The chance a quarter that a hold ends, and the share of its usual sd that a shock then has.
-_HOLD_ENDS, _RESUMED = 0.15, 0.45
+# The chance a quarter that a hold ends, and the share of its usual sd that a shock then has. Each
+# passes from the first figure to the second between these years after a crash.
+_HOLD_ENDS, _RESUMED, _AFTERMATH = (0.3, 0.15), (1.25, 0.45), (2, 4)
 
 _LEARNED_PERSISTENCE = Prior("Beta", alpha=20, beta=1.5)
 _LEARNED_VARIANCE = Prior("Gamma", alpha=0.5, beta=0.5)
@@ -96,7 +97,7 @@ class _LogVariances(Volatility):
         multiplier = pm.Deterministic("volatility", pt.exp(path / 2), dims=dims)
         return multiplier[:, None] if self._common else multiplier
 
-    def _process(self, draws: Draws, sample: pd.Index) -> ScaleProcess:
+    def _process(self, draws: Draws, in_crash: pd.Series) -> ScaleProcess:
         try:
             mean = 2 * np.log(draws("volatility_level"))[:, None]
         except KeyError:
@@ -211,7 +212,8 @@ class StochasticVolatility(_LogVariances):
     holds : bool
         A hold can end. In each quarter of a forecast, with a probability of 0.15, a shock whose sd
         is below 0.45 of its root mean square in the sample returns to that. Otherwise a policy rate
-        that has stood still for a year would be forecast to stand still for good.
+        that has stood still for a year would be forecast to stand still for good. With `crashes`,
+        every calm is likelier to end, and more sharply, for some years after one.
 
     References
     ----------
@@ -231,13 +233,16 @@ class StochasticVolatility(_LogVariances):
 
     _common: ClassVar[bool] = False
 
-    def _process(self, draws: Draws, sample: pd.Index) -> ScaleProcess:
-        process = super()._process(draws, sample)
+    def _process(self, draws: Draws, in_crash: pd.Series) -> ScaleProcess:
+        process = super()._process(draws, in_crash)
         if not self.holds:
             return process
         usual = (draws("volatility") ** 2).mean(axis=1)
-        lasts = (1 - _HOLD_ENDS) ** (4 / rows_a_year(frequency(sample)))
-        return process._replace(resumed=np.log(_RESUMED**2 * usual), hazard=1 - lasts)
+        year, crash = rows_a_year(frequency(in_crash.index)), np.flatnonzero(in_crash)
+        since = (len(in_crash) - 1 - crash[-1]) / year if len(crash) else _AFTERMATH[1]
+        ends, resumed = (np.interp(since, _AFTERMATH, each) for each in (_HOLD_ENDS, _RESUMED))
+        hazard = 1 - (1 - ends) ** (4 / year)
+        return process._replace(resumed=np.log(resumed**2 * usual), hazard=hazard)
 
     def _default_covariance(self) -> Covariance:
         return Triangular()

@@ -68,7 +68,7 @@ class StudentT(Volatility):
         weights = pm.Gamma("aux_volatility_weights", alpha=half, beta=half, dims="time")
         return pm.Deterministic("volatility", weights**-0.5, dims="time")[:, None]
 
-    def _process(self, draws: Draws, sample: pd.Index) -> ScaleProcess:
+    def _process(self, draws: Draws, in_crash: pd.Series) -> ScaleProcess:
         dof = self._student_dof(draws)
         return ScaleProcess(np.zeros(dof.shape), dof=dof)
 

@@ -27,7 +27,7 @@ def prior_draws(volatility, n=3000):
 
 
 def future_of(volatility, draws, steps, rng):
-    process = volatility._process(draws.__getitem__, DATA.index)
+    process = volatility._process(draws.__getitem__, pd.Series(False, DATA.index))
     return process.scales(process.draw(steps, rng))
 
 
@@ -161,3 +161,23 @@ def test_scales_leave_out_the_rows_that_hold_an_outlier():
         kept = (rows.drop(data.index[60:63]) if name == "a" else rows).to_numpy()
         assert scale**2 == pytest.approx(OLS(kept[:, 0], add_constant(kept[:, 1:])).fit().scale)
     assert bv.BVAR(data, 2).spec.design.scales[0] > 3 * spec.design.scales[0]
+
+
+@pytest.mark.parametrize(
+    ("freq", "crash", "ends", "share"),
+    [("Q", None, 0.15, 0.45), ("M", None, 0.15, 0.45), ("Q", -4, 0.3, 1.25), ("Q", 0, 0.15, 0.45)],
+)
+def test_a_hold_ends_at_its_hazard_and_leaves_other_shocks_alone(freq, crash, ends, share):
+    n, past = 4000, np.ones((24, 2))
+    past[12:, 0] = 0.01
+    volatility = bv.StochasticVolatility(1 - 1e-9, 1e-18, holds=True)
+    in_crash = pd.Series(False, pd.period_range("1990-01", periods=24, freq=freq))
+    if crash is not None:
+        in_crash.iloc[crash] = True
+    process = volatility._process({"volatility": np.tile(past, (n, 1, 1))}.__getitem__, in_crash)
+    scales = process.scales(process.draw(6, np.random.default_rng(0)))
+    ended = scales[:, :, 0] > 0.02
+    quarters = np.arange(1, 7) / (3 if freq == "M" else 1)
+    assert abs(ended.mean(axis=0) - (1 - (1 - ends) ** quarters)).max() < 4 * 0.5 / np.sqrt(n)
+    np.testing.assert_allclose(scales[:, :, 0][ended], share * np.sqrt(0.5), rtol=1e-3)
+    assert set(scales[:, :, 1].round(3).ravel()) == {1, max(share, 1)}

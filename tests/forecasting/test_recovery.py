@@ -13,14 +13,11 @@ LAGS, LEFT, STEPS = 2, 0.6, 8
 def economy(end):
     """Output falls by a tenth in 2020Q2 and is back a quarter later. Unemployment stays higher."""
     rng, index = np.random.default_rng(0), pd.period_range("1980Q1", "2021Q4", freq="Q")
-    shocks, values = rng.standard_normal((len(index), 3)), np.zeros((len(index), 3))
+    impact = np.array([[2, -0.1, 0], [0, 0.2, 0], [0, 0, 1]])
+    values = rng.standard_normal((len(index), 3)) @ impact
     for t in range(1, len(index)):
-        values[t] = [0.4, 0.9, 0.5] * values[t - 1] + shocks[t] @ [
-            [2, -0.1, 0],
-            [0, 0.2, 0],
-            [0, 0, 1],
-        ]
-    table = pd.DataFrame(values + [2, 6, 2], index, ["output", "unemployment", "inflation"])
+        values[t] += np.array([0.4, 0.9, 0.5]) * values[t - 1]
+    table = pd.DataFrame(values, index, ["output", "unemployment", "inflation"]).add([2, 6, 2])
     table.loc["2020Q2":"2020Q3", "output"] += [-40, 40]
     table.loc["2020Q2":, "unemployment"] += [9, 3, 3, 3, 3, 3, 3]
     table["output"] = np.exp(table["output"].cumsum() / 400)

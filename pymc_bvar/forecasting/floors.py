@@ -24,7 +24,7 @@ _SD, _PRIOR_QUARTERS = 0.05, 4  # of the floor's move in a quarter, and the weig
 _DOF = 4  # of its moves, most of which are tiny
 _SEAT_QUARTERS = 8
 _ON_NEGATIVE_FLOOR = 0.15  # how far above it a value may lie: less than a rise of a quarter point
-_ROUNDING = 1e-6
+_ROUNDING, _PROJECTIONS = 1e-6, 1000
 
 
 def at_floor(fit: Fit, values: Array, published: Array | bool = True) -> Array:
@@ -170,20 +170,19 @@ def spread_over_floor(path: MeasuredPath) -> tuple[Array, Array, Array]:
 def restore_sums(path: MeasuredPath, shadow: Array, reported: Array) -> None:
     """Move one series' `reported` paths (n, t) to meet the hard conditions as its `shadow` does.
 
-    The periods above the floor make up for those at it, each by the least that is needed.
+    The periods above the floor make up for those that were raised to it.
     """
     steps = len(path.future)
     weights, own = path.weights[path.sd == 0, -steps:], reported[:, :steps]
     moved = np.flatnonzero(((own > shadow[:, :steps]) & weights.any(axis=0)).any(axis=1))
     start, wanted = own[moved], shadow[moved, :steps] @ weights.T
     floor = np.minimum(start, path.fit.bounds[path.column])
-    values, free = start, np.ones(start.shape, dtype=bool)
-    for _ in range(steps + 1):
-        gram = np.linalg.pinv(weights * free[:, None] @ weights.T, hermitian=True)
-        pulls = (gram @ (wanted - values @ weights.T)[..., None])[..., 0]
-        values = values + free * (pulls @ weights)
-        if not (below := values < floor - _ROUNDING**2).any():
+    inverse, pushed = np.linalg.pinv(weights).T, start.copy()
+    # Dykstra's method for the nearest path that has these sums and keeps to the floor.
+    for _ in range(_PROJECTIONS):
+        values = np.maximum(pushed, floor)
+        pushed += (change := (wanted - values @ weights.T) @ inverse)
+        if not (np.abs(change) > _ROUNDING**2).any():
             break
-        values, free = np.maximum(values, floor), free & ~below
-    # An estimated floor gives way where that is not enough.
-    own[moved] = values + (wanted - values @ weights.T) @ np.linalg.pinv(weights).T
+    # An estimated floor gives way where there is no such path.
+    own[moved] = values + change if path.fit.bound_is_estimated else values

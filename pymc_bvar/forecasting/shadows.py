@@ -12,9 +12,11 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.optimize import nnls
 
+from ..data.incomplete.interest_rates import DEPTH_SD
 from ..data.incomplete.vintage import Vintage
 from ..dynamics.conditioning import Conditions
 from ..kernels.arrays import Array
+from ..specification.spec import rows_a_year
 from .conditions import Scenario
 from .future import Future
 from .smoothing import Shadows, Smoother, WeightedSum
@@ -58,6 +60,12 @@ def draw_shadows(
         values, sd = stated.values[~at_floor], stated.sd[~at_floor]
     if not len(rows):
         return held
+    if fit.bound_is_estimated:
+        # As in the fit, each shadow rate of the sample is read at its ceiling with a wide error.
+        past = rows < end
+        sums += [WeightedSum(j, t, np.ones(1)) for t, j in np.argwhere(free[:end])]
+        values = np.r_[values, ceilings[past]]
+        sd = np.r_[sd, np.full(past.sum(), DEPTH_SD * np.sqrt(rows_a_year(fit.freq)))]
     hidden = replace(vintage, raw=vintage.raw.mask(np.pad(free, ((vintage.lost, 0), (0, 0)))))
     hidden = hidden.extended(future.periods[: 0 if stated is None else stated.steps])
     sums += [WeightedSum(j, t, np.ones(1)) for t, j in zip(rows, columns, strict=True)]

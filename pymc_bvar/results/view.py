@@ -222,7 +222,7 @@ class Fit:
         if not self.bound_is_estimated:
             return np.broadcast_to(self.bounds, self.observed.shape)
         seen = self.as_published.table.interpolate(limit_direction="both")
-        unseen = np.minimum(seen.min().clip(upper=0).to_numpy(), self.bounds)
+        unseen = np.fmin(seen.min().clip(upper=0).to_numpy(), self.bounds)
         return np.where(seen <= self.bounds, seen, unseen)
 
     @cached_property

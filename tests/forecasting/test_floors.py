@@ -147,6 +147,25 @@ def test_yearly_averages_hold_for_the_reported_rate(at_zero, measure):
     assert np.ptp(rate[:, :4]) == 0 and np.quantile(rate, 0.01) > -0.2
 
 
+def test_changes_from_a_free_level_keep_to_a_stated_bound():
+    options = {"conditions": {"b": [np.nan, -1, -0.5]}, "condition_measure": "change"}
+    rate = paths_of(known_var(200), **options)[..., 1]
+    np.testing.assert_allclose(np.diff(rate[:, :3]) - [-1, -0.5], 0, atol=1e-9)
+    assert rate.min() == 0
+
+
+def test_a_slower_series_meets_its_conditions_and_its_history_beside_a_rate_at_the_floor():
+    data = bv.datasets.us_monthly().loc["2000":"2013-05", ["gdp", "policy_rate"]]
+    model = bv.BVAR(data, 3, transform={"gdp": "annual_growth"}, lower_bound="auto")
+    stated = pd.DataFrame({"gdp": [2.0], "policy_rate": 0.1}, pd.PeriodIndex(["2013Q3"], freq="Q"))
+    measure = {"gdp": "annual_rate", "policy_rate": "level"}
+    result = bv.forecast(model.fit(**RUN), 6, conditions=stated, condition_measure=measure)
+    quarters = flat(bv.convert(result, freq="Q").predictions["y"])
+    np.testing.assert_allclose(quarters[:, 1] - [2, 0.1], 0, atol=1e-6)
+    months = flat(bv.convert(result, "level").predictions_history["imputed"])[:, -5:-2]
+    np.testing.assert_allclose(stats.gmean(months, axis=1), data.loc["2013-03", "gdp"])
+
+
 def test_far_from_the_floor_the_bound_changes_only_what_falls_below_it():
     data, options = US.loc[:"2000Q4"], {"conditions": {"policy_rate": [6.0, 5.0]}}
     fits = (

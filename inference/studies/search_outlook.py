@@ -4,7 +4,8 @@
 
 `choose` reads `desk12` to 2005 and the `chosen_on` economies to 2019, and nothing else. The winner
 is the candidate with outliers whose two scores have the lowest product: those years cannot show
-what outliers are for. The other parts score the zoo's file. An interrupted run resumes.
+what outliers are for. The other parts score the zoo's file, whose treatment of crashes, floors and
+holds was designed with all years in view. An interrupted run resumes.
 """
 
 import argparse
@@ -14,6 +15,7 @@ import time
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -78,16 +80,16 @@ CHOICE = {
     "desk12": Span([None], DESK["first_target"], "2005Q4"),
     "chosen_on": Span(ECONOMIES["chosen_on"], ECONOMIES["first_target"], "2019Q4"),
 }
+SIX = ECONOMIES["chosen_on"] + ECONOMIES["checked_on"]
 CHECK = {
-    "desk12, held out": Span([None], "2006Q1", "2019Q4"),
-    "checked_on, held out": Span(ECONOMIES["checked_on"], ECONOMIES["first_target"], "2019Q4"),
-    "desk12, all years": Span([None], DESK["first_target"], "2019Q4"),
+    "desk12": Span([None], DESK["first_target"], "2019Q4"),
+    "desk12 from 2006": Span([None], "2006Q1", "2019Q4"),
     "chosen_on": CHOICE["chosen_on"],
+    "checked_on": Span(ECONOMIES["checked_on"], ECONOMIES["first_target"], "2019Q4"),
     "desk12 from 2021Q2": Span([None], "2021Q2", DESK["end"]),
-    "all six from 2021Q2": Span(
-        ECONOMIES["chosen_on"] + ECONOMIES["checked_on"], "2021Q2", ECONOMIES["end"]
-    ),
+    "all six from 2021Q2": Span(SIX, "2021Q2", ECONOMIES["end"]),
 }
+HOLD = 0.1  # the largest change of the short rate, from the quarter before, in a hold
 
 
 def _workload(economy: str | None) -> str:
@@ -163,20 +165,24 @@ def choose(options: argparse.Namespace) -> None:
     print(f"Every third origin, over an AR(4)\n{table.round(3).to_string()}\n")
 
 
-def hold_out(options: argparse.Namespace) -> None:
-    done: dict[tuple[str, Any], xr.Dataset] = {}
-
+def scores(options: argparse.Namespace) -> None:
+    @cache
     def run(model: str, economy: Any) -> xr.Dataset:
-        if (model, economy) not in done:
-            done[model, economy] = backtested(model, economy, None, options, draws=500, tune=200)
-        return done[model, economy]
+        return backtested(model, economy, None, options, draws=500, tune=200)
 
-    rows = {
-        (label, name): figures(name, span, run)
-        for label, span in CHECK.items()
-        for name in ("outlook", RIVAL)
-    }
+    rows = {label: figures("outlook", span, run) for label, span in CHECK.items()}
     print(f"Every origin, over an AR(4). No fit failed.\n{pd.DataFrame(rows).T.round(3)}\n")
+    inside = []
+    for economy in (None, *SIX):
+        rate = "short_rate" if economy else "FEDFUNDS"
+        changes = build("ar", economy).data[rate].diff().abs().to_timestamp()
+        pit = run("outlook", economy)["pit"].sel(series=rate, horizon=[4, 8])
+        pit = pit.transpose("origin", ...).to_pandas()
+        pit = pit[changes.reindex(pit.index) <= HOLD]
+        inside.append((abs(pit - 0.5) <= 0.45).where(pit.notna()).astype(float))
+    table = pd.concat(inside, keys=["US", *SIX])
+    shares = table.groupby(level=0).mean().T.assign(all=table.mean(), origins=table.count())
+    print(f"The short rate inside its 90% band after a hold, in all years\n{shares.round(3)}\n")
 
 
 def bands(options: argparse.Namespace) -> None:
@@ -214,7 +220,7 @@ def convergence(options: argparse.Namespace) -> None:
     print(pd.DataFrame(table).round(3))
 
 
-PARTS = {part.__name__: part for part in (choose, hold_out, bands, convergence)}
+PARTS = {part.__name__: part for part in (choose, scores, bands, convergence)}
 
 
 def main() -> None:

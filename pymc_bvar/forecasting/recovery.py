@@ -41,7 +41,8 @@ class Recovery:
         for crash in fit.crashes:
             if (own := rows_of(crash, index))[fit.lags :].any():
                 rows = fit.lags + np.flatnonzero(own[fit.lags :])
-                struck = np.isin(fit.series, crash.series)
+                # A cut to the floor is no gap that will close.
+                struck = np.isin(fit.series, crash.series) & ~np.isfinite(fit.bounds)
         self._first, self._stop = (min(rows[0], end), rows[-1] + 1) if len(rows) else (0, 0)
         # A value that is not published may have been struck too.
         known = np.vstack([fit.observed, published])[self._first : self._stop]

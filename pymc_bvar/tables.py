@@ -13,6 +13,7 @@ import xarray as xr
 from .checking.diagnosis import diagnosis
 from .compatibility import InferenceData
 from .data.calendar import to_index
+from .data.exclusion import in_words
 from .data.transforms import describe_rule
 from .exceptions import ModelError, listing
 from .forecasting.prediction import Forecast
@@ -69,10 +70,12 @@ def describe_fit(fit: Fit) -> str:
     attrs = fit.posterior.attrs
     name = f"{attrs['name']}: " if "name" in attrs else ""
     kinds = [fit.model[role]["kind"] for role in ("prior", "volatility") if role in fit.model]
+    without = f" without {in_words(fit.exclude)}" if fit.exclude else ""
     how = INTEGRATIONS.get(attrs.get("integration", ""))
     return (
         f"{name}{' with '.join(kinds)}, {len(fit.series)} series, {fit.lags} lags, "
-        f"{fit.index[0]} to {fit.index[-1]}, {_counted(fit.n_draws, 'draw')} ({fit.method})"
+        f"{fit.index[0]} to {fit.index[-1]}{without}, "
+        f"{_counted(fit.n_draws, 'draw')} ({fit.method})"
         + (f", {fit.completed.drawn.shape[1]:,} values drawn" if fit.is_incomplete else "")
         + (f", hyperparameters integrated out {how}" if how else "")
     )

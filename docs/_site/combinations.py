@@ -98,6 +98,7 @@ def parts() -> dict[str, dict[str, Any]]:
         "Gaps in the data": {"data": gaps},
         "Mixed frequencies": {"data": mixed, "lags": 4},
         "`exog`": {"exog": macro[["investment"]]},
+        "`exclude`": {"exclude": [data.index[20]]},
         "`seasonal`": {"seasonal": True},
         "`exogenous_block`": {"exogenous_block": ["inflation"]},
         "`lower_bound`, once reached": {"lower_bound": {"inflation": 1.0}},

@@ -44,6 +44,7 @@ CASES |= {f"excluded-{name}": (model, "excluded") for name, model in _MODELS.ite
 _RESTART = Restart(
     np.arange(5, 9),
     np.array([1, 0, -1, 0]),
+    np.arange(4) < 2,
     *np.random.default_rng(0).uniform(1, 2, (2, 4, SERIES)),
 )
 
@@ -61,8 +62,8 @@ def layout_of(pattern):
         raw.loc[index.month % 3 > 0, "b"] = np.nan
     panel = build_panel(raw, transform={"b": "diff"}, missing="all", outliers=False)
     ceilings = np.nan_to_num(np.tile(BOUNDS, (len(panel.y), 1)), nan=np.inf, posinf=np.inf)
-    special = {"bounds": {"ceilings": ceilings}, "excluded": {"restart": _RESTART}}
-    return unknowns_of(panel.vintage, START, **special.get(pattern, {}))
+    layout = unknowns_of(panel.vintage, START, ceilings if pattern == "bounds" else None)
+    return replace(layout, restart=_RESTART) if pattern == "excluded" else layout
 
 
 def at_bounds(layout, values):
@@ -91,7 +92,7 @@ def simulate(model, draw, rng, restart):
             forcing[t] + values[t : t + LAGS][::-1].ravel() @ draw["B"][: LAGS * SERIES]
         )
         if restart and LAGS + t in restart.rows:
-            _, edge, sizes, means = (each[LAGS + t - restart.rows[0]] for each in restart)
+            _, edge, _, sizes, means = (each[LAGS + t - restart.rows[0]] for each in restart)
             afresh = np.array([True, False, True]) & (edge != 0)
             carried = ~afresh * START.persistence * (values[LAGS + t - 1] - START.centre)
             shock = np.where(afresh, START.first_sd, START.sd) * rng.normal(means, sizes)

@@ -6,9 +6,9 @@ import numpy as np
 
 from ..compatibility import InferenceData
 from ..data.calendar import to_times
-from ..data.design import first_scored_row
+from ..data.exclusion import aligned, counted_rows, first_scored_row
 from ..dynamics.shock_density import log_density, student_log_density
-from ..exceptions import ModelError, listing, mention
+from ..exceptions import ModelError, listing, mention, spelt
 from ..kernels.arrays import batches
 from ..results.view import Fit
 
@@ -26,12 +26,13 @@ def compute_log_likelihood(idata: InferenceData, start: Any = None) -> Inference
         A fit.
     start : period, optional
         The first period to count, so that models with different lags are compared on the same
-        rows. By default the first after the lags.
+        rows. By default the first after the lags. See `BVAR.log_marginal_likelihood`.
 
     Returns
     -------
     InferenceData
-        `log_likelihood["y"]` is over `chain`, `draw` and `time`.
+        `log_likelihood["y"]` is over `chain`, `draw` and `time`, less any rows that `exclude`
+        leaves out.
 
     Examples
     --------
@@ -52,7 +53,13 @@ def compute_log_likelihood(idata: InferenceData, start: Any = None) -> Inference
             "and so does not compare with that of a model without a lower_bound."
         )
     first = first_scored_row(fit.index, fit.lags, start)
-    values = np.empty((fit.n_draws, len(fit.index) - first))
+    rows = np.flatnonzero(counted_rows(aligned(fit.excluded, fit.index, fit.lags, first), fit.lags))
+    if not len(rows := rows[rows >= first - fit.lags]):
+        raise ModelError(
+            f"{spelt('exclude')} leaves no row to count from {fit.index[first]} on. Start earlier, "
+            f"or fit with {spelt('exclude', None)}."
+        )
+    values = np.empty((fit.n_draws, len(rows)))
     dof = fit.student_dof()
     for batch in batches(fit.n_draws, fit.observed.size):
         errors, cov = fit.residuals(batch), fit.draws("cov")[batch]
@@ -60,6 +67,6 @@ def compute_log_likelihood(idata: InferenceData, start: Any = None) -> Inference
             each = log_density(errors, cov, fit.multipliers(batch))
         else:
             each = student_log_density(errors, cov, dof[batch])
-        values[batch] = each[:, first - fit.lags :]
-    times = {"time": to_times(fit.index[first:])}
+        values[batch] = each[:, rows]
+    times = {"time": to_times(fit.index[fit.lags + rows])}
     return fit.replaced(log_likelihood=fit.labelled({"y": values}, {"y": ("time",)}, times))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..compatibility import InferenceData
+from ..data.crashes import spells
 from ..exceptions import ModelError, mention
 from ..kernels.arrays import batches
 from ..results.layout import PRIOR
@@ -17,8 +18,8 @@ def posterior_predictive(
     """Posterior predictive check: a new result with one replicate of the data for each draw.
 
     A replicate has its draw's own volatility, outliers and local means. The model is conditional
-    on the first `lags` rows, so those are the data's own. A series with a `lower_bound` is
-    replicated as its shadow rate, and then raised to its floor.
+    on the first `lags` rows and on any that `exclude` leaves out, so those are the data's own.
+    A series with a `lower_bound` is replicated as its shadow rate, and then raised to its floor.
 
     Parameters
     ----------
@@ -54,15 +55,20 @@ def posterior_predictive(
     values = np.empty((fit.n_draws, *fit.observed.shape))
     with one_blas_thread(), np.errstate(over="ignore", invalid="ignore"):
         for batch in batches(fit.n_draws, size):
-            sample, rows = fit.in_sample(batch), values[batch, p:]
-            values[batch, :p], z = sample.start, rng.standard_normal(rows.shape)
-            if dynamic:
-                rows[:] = sample.simulate(z)
-            else:
-                rows[:] = sample.carried(fit.history(batch)) + sample.forcing + sample.errors(z)
+            sample, history = fit.in_sample(batch), fit.history(batch)
+            values[batch], rows = history, values[batch, p:]
+            z = rng.standard_normal(rows.shape)
+            for run in spells(fit.counted):
+                own, past = sample[run], history[:, run.start : run.stop + p]
+                own.start = past[:, :p]
+                if dynamic:
+                    rows[:, run] = own.simulate(z[:, run])
+                else:
+                    rows[:, run] = own.carried(past) + own.forcing + own.errors(z[:, run])
     if fit.lower_bound:
         np.maximum(values, fit.floors, out=values)
-        values[:, :p] = np.where(fit.at_bound[:p], fit.observed[:p], values[:, :p])
+        given = fit.at_bound & np.r_[np.ones(p, dtype=bool), ~fit.counted][:, None]
+        values[:, given] = fit.observed[given]
     if overflowed := (~np.isfinite(values).all(axis=(1, 2))).sum():
         mention(f"{overflowed:,} of {fit.n_draws:,} replicates explode until they overflow.")
     observed = fit.groups["observed_data"]["y"]

@@ -12,7 +12,6 @@ from ..exceptions import DataError, ModelError, listing, prefixed, spelt
 from .calendar import span
 from .crashes import Crash, crashes, rows_of
 from .exclusion import Exclude, Span, chosen_periods, counted_rows, spans_of, without_excluded
-from .exclusion import first_scored_row as first_scored_row
 from .exogenous import estimable_terms, is_constant
 from .incomplete.aggregation import at_own_frequency
 from .incomplete.bounds import bounds_of

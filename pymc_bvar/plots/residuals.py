@@ -34,7 +34,8 @@ def plot_residuals(
 
     A shock is a one-step error over its standard deviation in that period. Each figure is a
     posterior median. Autocorrelation points to a missing lag, and that of the squares to a
-    changing volatility. Shocks are not shown where a series has no value of its own.
+    changing volatility. Shocks are not shown where a series has no value of its own, nor in
+    the rows that `exclude` leaves out.
 
     Parameters
     ----------
@@ -81,8 +82,8 @@ def plot_residuals(
         time_axis(path, times, fit.freq)
         clip_extremes(path, times, shocks, fit.freq, np.array([-_LIMIT, _LIMIT]))
         style.title(path, canvas.label(name) + " (imputed)" * int(unknown[:, at].all()), "sd")
-        _bars(levels, found.autocorrelations[:, at], len(times))
-        _bars(squares, found.of_squares[:, at], len(times))
+        _bars(levels, found.autocorrelations[:, at], fit.counted.sum())
+        _bars(squares, found.of_squares[:, at], fit.counted.sum())
     for panel, text in zip(axes[1:3], ("Autocorrelation", "Of the squares"), strict=True):
         panel.set_title(text, loc="left", fontsize=10)
     for panel in axes[-2:]:

@@ -8,6 +8,7 @@ import xarray as xr
 
 from ..compatibility import to_groups
 from ..data.calendar import period_name
+from ..data.exclusion import in_words
 from ..data.incomplete.aggregation import at_own_frequency
 from ..data.notices import OUTLIER_IQRS, distances
 from ..exceptions import listing
@@ -127,6 +128,14 @@ def _model(fit: Fit) -> list[str]:
             sentences += [_OUTLIERS] * bool(declared.get("outliers"))
     if fit.volatility is None:
         sentences.append("The size of the shocks is constant.")
+    if fit.exclude:
+        sentences.append(
+            f"The estimates leave out {in_words(fit.exclude)}, and the {lags} that follow."
+        )
+    if fit.crashes:
+        sentences.append(
+            f"A crash, as in {in_words(fit.crashes)}, is expected to fade, not to feed on itself."
+        )
     if block := fit.exogenous_block:
         sentences.append(f"As an exception, no other series' past helps explain {listing(block)}.")
     if seasonal := fit.model.get("seasonal"):

@@ -40,12 +40,14 @@ class Autoregression(NamedTuple):
 class Restart(NamedTuple):
     """The `rows` (R,) that the likelihood leaves out, in which the AR(1)s are the prior too.
 
-    `edges` (R,) is 1 in the first of some excluded periods, and -1 just after the last. The shocks
-    have the sds `sizes` and the `means`, both (R, m) and in units of their usual sd.
+    `edges` (R,) is 1 in the first of some excluded periods, and -1 just after the last. A row is
+    `idle` if it is no lag of one that counts. The shocks have the sds `sizes` and the `means`, both
+    (R, m) and in units of their usual sd.
     """
 
     rows: np.ndarray
     edges: np.ndarray
+    idle: np.ndarray
     sizes: np.ndarray
     means: np.ndarray
 
@@ -119,6 +121,20 @@ class Unknowns:
         free = self.values + change.reshape(self.values.shape)
         return replace(self, values=np.where(np.isfinite(below), below, free))
 
+    def with_idle_means(self) -> "Unknowns":
+        """With the part of the restart's `means` that a shift of the idle rows' cells can meet.
+
+        Such a shift changes no other cell's distribution, so it says nothing of the parameters.
+        """
+        if (restart := self.restart) is None or not restart.means.any():
+            return self
+        touched = self.rows[:, None] + np.arange(_LONGEST)
+        idle = (np.isin(touched, restart.rows[restart.idle]) | (self.weights == 0)).all(axis=1)
+        effects = (self.whitening(restart.rows)[0] @ self.matrix[:, idle]).toarray()
+        met = effects @ np.linalg.lstsq(effects, (restart.means / restart.sizes).ravel())[0]
+        means = met.reshape(restart.sizes.shape) * restart.sizes
+        return replace(self, restart=restart._replace(means=means))
+
     def whitening(self, rows: np.ndarray) -> tuple["csr_array", np.ndarray]:
         """D and c such that D y − c are the AR(1)s' innovations in these `rows`, flattened."""
         from scipy.sparse import diags_array
@@ -127,7 +143,7 @@ class Unknowns:
         sds, carried, means = (np.tile(each, (total, 1)) for each in (sd, persistence, 0 * sd))
         sds[0] = first_sd
         if self.restart is not None:
-            own, edges, sizes, shifts = self.restart
+            own, edges, _, sizes, shifts = self.restart
             # No excluded value may reach a cell outside its span.
             inside = (own - (edges < 0))[:, None] * m + np.arange(m)
             cut = (edges != 0)[:, None] & ~np.isin(inside, self.cells)
@@ -167,7 +183,8 @@ def unknowns_of(
     series, rows, weights = (np.concatenate(each) for each in zip(*parts, strict=True))
     order = np.argsort(rows, kind="stable")
     layout = (series[order], rows[order], weights[order])
-    return Unknowns(values, np.flatnonzero(unknown | shadowed), *layout, start, ceilings, restart)
+    cells = np.flatnonzero(unknown | shadowed)
+    return Unknowns(values, cells, *layout, start, ceilings, restart).with_idle_means()
 
 
 def _interpolated(readings: Readings, length: int) -> np.ndarray:

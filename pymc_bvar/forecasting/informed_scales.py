@@ -76,9 +76,9 @@ def informed_inputs(
 
 def _moves(r: int, steps: int, settled: int) -> tuple[int, int, int]:
     """The sweeps, and each one's moves with the shocks integrated out and given."""
-    given = max(_MOVES * r, 3 * _FEWEST, 3 * steps) * settled // steps
+    given = _MOVES * max(r, steps, _SPAN) * settled // steps
     # The former cost more with each condition, and matter less where most series have some.
-    return _SWEEPS, max(int(given * min(_SPAN / r, 1) ** 1.5), _FEWEST), given
+    return _SWEEPS, max(int(given * (_SPAN / max(r, 5)) ** 1.5), _FEWEST), given
 
 
 def _packed(inputs: Inputs) -> Array:

@@ -76,9 +76,10 @@ def informed_inputs(
 
 def _moves(r: int, steps: int, settled: int) -> tuple[int, int, int]:
     """The sweeps, and each one's moves with the shocks integrated out and given."""
-    given = _MOVES * max(r, steps, _SPAN) * settled // steps
+    given = _MOVES * max(r, steps, _SPAN)
     # The former cost more with each condition, and matter less where most series have some.
-    return _SWEEPS, max(int(given * (_SPAN / max(r, 5)) ** 1.5), _FEWEST), given
+    collapsed = given * settled / steps * (_SPAN / max(r, 5)) ** 1.5
+    return _SWEEPS, max(int(collapsed), _FEWEST), given
 
 
 def _packed(inputs: Inputs) -> Array:

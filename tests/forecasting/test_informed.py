@@ -16,6 +16,7 @@ from pymc_bvar.priors.volatility.outliers import _SHARES, _SIZES
 
 DRAWS, MANY = 3000, 150_000
 COEFS, IMPACT = np.array([[0.5, -0.3], [0.2, 0.7]]), np.array([[1, 0], [0.6, 0.8]])
+KNOWN = {"coefs": COEFS, "cov": IMPACT @ IMPACT.T, "intercept": 0.0}
 PERSISTENCE, VARIANCE, CHANCE, DOF, DRIFT = 0.9, 0.3, 0.03, 4, 0.5
 QUIET = np.array([1, 0.1])  # the last volatilities, in a hold
 MODELS = {
@@ -30,17 +31,17 @@ MODELS = {
 }
 
 
-def known_fit(name, draws=DRAWS, edge=None, **options):
+def known_fit(name, draws=DRAWS, edge=None):
     """A VAR(1) with known parameters, whose last complete row and means are 0."""
     index = pd.period_range("2000Q1", periods=30, freq="Q")
     data = pd.DataFrame(np.random.default_rng(0).normal(size=(30, 2)), index, ["a", "b"])
     data.iloc[-1] = 0
     for period, row in (edge or {}).items():
         data.loc[pd.Period(period)] = row
-    model = bv.BVAR(data, 1, bv.IndependentMinnesota(), **MODELS[name], **options)
+    model = bv.BVAR(data, 1, bv.IndependentMinnesota(), **MODELS[name])
     idata = model.fit(draws=draws, tune=0, chains=1, random_seed=1)
-    values = {"coefs": COEFS, "cov": IMPACT @ IMPACT.T, "volatility_outlier_probability": CHANCE}
-    values |= dict.fromkeys(["intercept", "local_mean", "steady_state"], 0.0)
+    values = KNOWN | {"volatility_outlier_probability": CHANCE}
+    values |= dict.fromkeys(["local_mean", "steady_state"], 0.0)
     values |= {"volatility": 1.0, "outlier_scale": 1.0, "local_mean_drift": 20 * DRIFT}
     if name == "holds":
         values["volatility"] = np.vstack([np.full((28, 2), [1, 3.0]), QUIET])
@@ -141,7 +142,7 @@ def test_a_condition_on_a_level_informs_every_period_before_it(monkeypatch):
     changes[-1] = 0
     data = pd.DataFrame(changes.cumsum(axis=0), index, ["a", "b"])
     model = bv.BVAR(data, 1, bv.IndependentMinnesota(), transform="diff", **MODELS["each"])
-    known = {"coefs": COEFS, "cov": IMPACT @ IMPACT.T, "intercept": 0.0, "volatility": 1.0}
+    known = KNOWN | {"volatility": 1.0}
     idata = with_posterior(model.fit(draws=DRAWS, tune=0, chains=1, random_seed=1), **known)
     reference = exact("each", on_b(4, [0, 1, 2]).sum(axis=0, keepdims=True), np.array([14.0]))
     level = {"b": [None, None, data["b"].iloc[-1] + 14]}
@@ -157,13 +158,18 @@ def test_a_ragged_edge_informs_as_conditions_do(monkeypatch):
 
 @pytest.mark.slow
 def test_unpublished_cells_take_their_share_of_a_surprise():
-    idata = known_fit("student", edge={"2007Q2": [np.nan, 0]}, missing="all")
-    data = idata.observed_data["y"].values
+    data = np.random.default_rng(0).normal(size=(81, 2))
+    data[-1] = 0
+    annual = pd.DataFrame({"a": data[3::4, 0]}, pd.period_range("2000", periods=20, freq="Y"))
+    quarterly = pd.DataFrame({"b": data[:, 1]}, pd.period_range("2000Q1", periods=81, freq="Q"))
+    options = {"aggregate": {"a": "last"}, **MODELS["student"]}
+    model = bv.BVAR([annual, quarterly], 1, bv.IndependentMinnesota(), **options)
+    idata = model.fit(draws=DRAWS, tune=0, chains=1, random_seed=1)
     # Under a volatility of 15, a's last value is this uncertain given b's.
     expected = COEFS @ data[-2]
     mean, sd = expected[0] - 0.6 * expected[1], 15 * 0.8
     drawn = np.random.default_rng(3).normal(mean, sd, (DRAWS, 1))
-    idata = with_posterior(idata, volatility=15.0, imputed=drawn)
+    idata = with_posterior(idata, volatility=15.0, imputed=drawn, **KNOWN)
     path = np.array([COEFS[:, 0], COEFS @ COEFS[:, 0]]) * mean
     paths = paths_of(idata, 2, conditions={"b": [path[0, 1] + 6]}) - path
     reference = exact("student", on_b(2, [0]), np.array([6.0]), start_sd=sd)
@@ -173,9 +179,13 @@ def test_unpublished_cells_take_their_share_of_a_surprise():
 @pytest.mark.parametrize("name", slow_but(["each", "drift-student"], "each"))
 def test_later_spans_start_from_the_earlier_ones(name, monkeypatch):
     monkeypatch.setattr(future, "in_short_spans", lambda own: replace(own, size=2, shortest=2))
-    values = np.array([0.5, 3, 2, 1, 5, 1])
-    reference, cells = exact(name, on_b(7, range(6)), values), [(1, 0), (3, 0), (4, 0), (6, 1)]
-    assert_informed(monkeypatch, reference, cells, known_fit(name), 7, conditions={"b": values})
+    # The first span's scales do not see the third span's conditions. Under a persistent volatility
+    # that is exact only where those are vague.
+    values, sd = np.array([0.5, 3, 2, 1, 5, 1]), np.repeat([0, 0, 30 * (name == "each")], 2)
+    reference = exact(name, on_b(7, range(6)), values, sd)
+    stated = {"conditions": {"b": values}, "condition_sd": pd.DataFrame({"b": sd})}
+    cells = [(1, 0), (3, 0), (4, 0), (6, 1)]
+    assert_informed(monkeypatch, reference, cells, known_fit(name), 7, **stated)
 
 
 def test_a_mild_condition_leaves_most_paths_the_scales_of_the_baseline():

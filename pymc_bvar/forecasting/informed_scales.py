@@ -78,8 +78,9 @@ def _moves(r: int, steps: int, settled: int) -> tuple[int, int, int]:
     """The sweeps, and each one's moves with the shocks integrated out and given."""
     given = _MOVES * max(r, steps, _SPAN)
     # The former cost more with each condition, and matter less where most series have some.
-    collapsed = given * settled / steps * (_SPAN / max(r, 5)) ** 1.5
-    return _SWEEPS, max(int(collapsed), _FEWEST), given
+    collapsed = max(int(given * (_SPAN / max(r, 5)) ** 1.5), _FEWEST)
+    # Periods that are not settled yet get further sweeps with the next span.
+    return max(_SWEEPS * settled // steps, _SWEEPS // 2), collapsed, given
 
 
 def _packed(inputs: Inputs) -> Array:

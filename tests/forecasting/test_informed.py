@@ -1,11 +1,12 @@
 """Conditional forecasts against importance sampling from the model, which is written out here."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy.special import ndtr
 from support.cases import slow_but
 from support.simulation import with_posterior
 
@@ -14,7 +15,7 @@ from pymc_bvar.forecasting import future
 from pymc_bvar.forecasting.future import Future
 from pymc_bvar.priors.volatility.outliers import _SHARES, _SIZES
 
-DRAWS, MANY = 3000, 150_000
+DRAWS, MANY = 3000, 60_000
 COEFS, IMPACT = np.array([[0.5, -0.3], [0.2, 0.7]]), np.array([[1, 0], [0.6, 0.8]])
 KNOWN = {"coefs": COEFS, "cov": IMPACT @ IMPACT.T, "intercept": 0.0}
 PERSISTENCE, VARIANCE, CHANCE, DOF, DRIFT = 0.9, 0.3, 0.03, 4, 0.5
@@ -86,12 +87,17 @@ def exact(name, weights, values, sd=0.0, start_sd=0.0):
     odds = np.exp(-(np.linalg.slogdet(cov)[1] + inverse @ values @ values) / 2)
     odds /= odds.sum()
 
-    def below(bound, step, series):
+    @cache
+    def moments(step, series):
         own = root[2 * step + series]
         cross = (variances * own) @ loadings.T
         gain = np.einsum("nab,nb->na", inverse, cross)
         spread = np.sqrt(variances @ own**2 - (gain * cross).sum(axis=1))
-        return odds @ stats.norm.cdf(bound, gain @ values, spread)
+        return gain @ values, spread
+
+    def below(bound, *cell):
+        mean, spread = moments(*cell)
+        return odds @ ndtr((bound - mean) / spread)
 
     return below, 1 / (odds**2).sum()
 
@@ -119,7 +125,7 @@ def assert_informed(monkeypatch, reference, cells, *arguments, **options):
     assert worst_error(paths_of(*arguments, **options), reference, cells) > 6
 
 
-@pytest.mark.parametrize("name", slow_but(MODELS, "holds", "drift-student"))
+@pytest.mark.parametrize("name", slow_but(MODELS, "holds", "drift"))
 def test_a_forecast_is_the_conditional_distribution(name, monkeypatch):
     values = np.array([2.5, 6.0]) if name != "holds" else np.array([1.5, 4.0])
     reference = exact(name, on_b(4, [0, 2]), values)

@@ -15,7 +15,7 @@ from pymc_bvar.forecasting import future
 from pymc_bvar.forecasting.future import Future
 from pymc_bvar.priors.volatility.outliers import _SHARES, _SIZES
 
-DRAWS, MANY = 3000, 60_000
+DRAWS, MANY = 3000, 150_000
 COEFS, IMPACT = np.array([[0.5, -0.3], [0.2, 0.7]]), np.array([[1, 0], [0.6, 0.8]])
 KNOWN = {"coefs": COEFS, "cov": IMPACT @ IMPACT.T, "intercept": 0.0}
 PERSISTENCE, VARIANCE, CHANCE, DOF, DRIFT = 0.9, 0.3, 0.03, 4, 0.5
@@ -182,7 +182,8 @@ def test_unpublished_cells_take_their_share_of_a_surprise():
     assert worst_error(paths, reference, [(0, 0), (1, 0), (1, 1)]) < 4
 
 
-@pytest.mark.parametrize("name", slow_but(["each", "drift-student"], "each"))
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["each", "drift-student"])
 def test_later_spans_start_from_the_earlier_ones(name, monkeypatch):
     monkeypatch.setattr(future, "in_short_spans", lambda own: replace(own, size=2, shortest=2))
     # The first span's scales do not see the third span's conditions. Under a persistent volatility

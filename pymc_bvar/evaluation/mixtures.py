@@ -68,7 +68,9 @@ def var_normals(
                 joint[batch, step] = _log_density(
                     errors[:, step, own], cov[:, step, own][:, :, own]
                 )
-            for step in () if floor is None else np.flatnonzero(floor.reaches(actual).any(axis=1)):
+            if floor is None:
+                continue
+            for step in np.flatnonzero(floor.reaches(actual).any(axis=1)):
                 own = known[step]
                 joint[batch, step] = censoring.joint_log_density(
                     mean[batch, step][:, own],
@@ -202,14 +204,12 @@ def _censor_crps(crps: Array, parts: Sequence[Normals], actual: Array) -> None:
         return
     floors = [part.floor or Floor.none(*part.mean.shape) for part in parts]
     bounded = np.any([np.isfinite(floor.centre) for floor in floors], axis=0)
-    for cell in np.argwhere(bounded & ~np.isnan(crps)).tolist():
+    for h, j in np.argwhere(bounded & ~np.isnan(crps)).tolist():
         samples = [
-            censoring.lattice(
-                part.mean[:, *cell], np.sqrt(part.variance[:, *cell]), floor.at(*cell)
-            )
+            censoring.lattice(part.mean[:, h, j], np.sqrt(part.variance[:, h, j]), floor.at(h, j))
             for part, floor in zip(parts, floors, strict=True)
         ]
-        crps[*cell] = censoring.sample_crps(samples, [x.weight for x in parts], actual[*cell])
+        crps[h, j] = censoring.sample_crps(samples, [x.weight for x in parts], actual[h, j])
 
 
 def _log_mean_exp(values: Array) -> Array:

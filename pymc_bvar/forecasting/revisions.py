@@ -161,9 +161,8 @@ def decompose_revisions(
             moved = (ordinary.reported - old.reported[:, :k]).mean(axis=0)
             # A bounded target moves by its chance of being above the floor, to first order.
             impacts *= (old.slopes[:, :k] + ordinary.slopes).mean(axis=0)[:, None] / 2
-            for at in np.flatnonzero(
-                np.isin(names, list(before.lower_bound)) & impacts.any(axis=1)
-            ):
+            bounded = np.isin(names, list(before.lower_bound)) & impacts.any(axis=1)
+            for at in np.flatnonzero(bounded).tolist():
                 sizes = np.abs(impacts[at])
                 impacts[at] += (moved[at] - impacts[at].sum()) * sizes / sizes.sum()
             if floored.any():

@@ -89,6 +89,7 @@ def test_a_crash_that_is_an_outlier_moves_the_forecast_by_its_own_small_weight()
     assert abs(impact["parameters"]) < 0.5 * as_ordinary and abs(impact["revisions"]) < 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bound", ["auto", {"policy_rate": 0.25}], ids=["auto", "stated"])
 @pytest.mark.parametrize("ragged", [False, True], ids=["complete", "ragged with a gap"])
 def test_the_three_agree_at_a_lower_bound(bound, ragged, monkeypatch):

@@ -13,6 +13,7 @@ from support.nuts_references import assert_agrees_with_nuts
 import pymc_bvar as bv
 from pymc_bvar.cli.inputs import _parsed_bounds
 from pymc_bvar.evaluation.statement import model_statement
+from pymc_bvar.priors.volatility.floor import variance_floor
 from pymc_bvar.results.layout import notices_in
 from pymc_bvar.specification import spec
 
@@ -93,6 +94,13 @@ def test_auto_only_censors_under_an_engine_that_draws_no_cells():
         np.testing.assert_array_equal(idata.posterior["coefs"], plain["coefs"])
         assert json.loads(idata.posterior.attrs["model"])["lower_bound"] == {"policy_rate": 0.25}
         assert "draws no shadow rates" in idata.constant_data.attrs["notices"]
+
+
+def test_shadow_rates_hide_no_identity_from_the_variance_floor():
+    data = US.assign(gap=US["unemployment"] - US["policy_rate"])
+    design = bv.BVAR(data, 2, volatility=bv.StochasticVolatility(), lower_bound="auto").spec.design
+    assert design.shadowed.any()
+    assert variance_floor(design)[2] > 0
 
 
 def test_a_checkpoint_knows_a_bound_only_where_there_is_one():

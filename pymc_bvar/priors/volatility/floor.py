@@ -70,6 +70,8 @@ def rows_without_gaps(design: Design) -> Array:
     # A stand-in for a gap would hide an identity. That for a long stretch is harmless noise.
     unknown = np.isnan(design.published) & ~design.excluded[:, None]
     gaps = unknown[:, unknown.mean(axis=0) < _FEW_GAPS].any(axis=1)
+    # A rate is often in an identity, with a spread, however long it was at its floor.
+    gaps |= design.shadowed.any(axis=1)
     return ~sliding_window_view(gaps, design.lags + 1).any(axis=1)[design.counted]
 
 

@@ -307,7 +307,7 @@ def build_design(
         _refuse_short_series(panel, kept[~excluded], lags)
     found = crashes(panel.whole_vintage) if robust_scales else ()
     bounds = bounds_of(lower_bound, panel)
-    means, ceilings = bounds.raised(kept), bounds.ceilings(y)
+    means, ceilings = bounds.raised(kept), bounds.ceilings(y, lags)
     shadowed = np.isfinite(ceilings) & draw_shadows
     ordinary = _without_outliers(means, found) if robust_scales else means
     terms = y.iloc[:, :0] if panel.exog is None else estimable_terms(panel.exog, lags, counted)

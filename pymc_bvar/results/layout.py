@@ -104,6 +104,8 @@ def assemble(
     if spec.missing:
         slower = {name: each._asdict() for name, each in panel.slower.items()}
         model["incomplete"] = {"rows": len(panel.y), "slower": slower}
+    if (shadowed := design.shadowed.any(axis=0)).any():
+        model["incomplete"]["shadows"] = list(itertools.compress(design.series, shadowed))
     model |= spec.options
     if design.crashes:
         model["crashes"] = [each._asdict() for each in design.crashes]
@@ -125,7 +127,6 @@ def assemble(
         "series_sd": ("series", design.sd.copy()),
         "scales": ("series", design.scales * design.sd),
     }
-    shadowed = design.shadowed.any(axis=0)
     if shadowed.any() or (panel.is_incomplete and not design.ordinary.equals(panel.means)):
         scales = design.scales * design.sd
         start = first_rows_prior(panel.vintage, scales, design.ordinary, shadowed)

@@ -3,7 +3,6 @@
 import json
 from dataclasses import replace
 from functools import cached_property
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -204,7 +203,7 @@ class Fit:
         table = pd.DataFrame(self.observed, self.index, self.series)
         if not self.is_incomplete:
             return Completed(table, np.empty((self.n_draws, 0)))
-        table = table.mask(self.at_bound)
+        table = table.mask(self.at_bound & table.columns.isin(self.shadow_rates))
         drawn = self.draws("imputed")
         positions = pd.Index(self.posterior["cell"].values).get_indexer_for(cell_labels(table))
         if len(positions) != drawn.shape[1] or (positions < 0).any():
@@ -214,7 +213,7 @@ class Fit:
     @cached_property
     def shadow_rates(self) -> list[str]:
         """The series of which some were drawn."""
-        return list(compress(self.series, self.at_bound.any(axis=0) & self.is_incomplete))
+        return self.model.get("incomplete", {}).get("shadows", [])
 
     @cached_property
     def floors(self) -> Array:

@@ -93,13 +93,24 @@ def test_auto_only_censors_under_an_engine_that_draws_no_cells():
         idata = model.fit(asked, draws=5, random_seed=1)
         np.testing.assert_array_equal(idata.posterior["coefs"], plain["coefs"])
         assert json.loads(idata.posterior.attrs["model"])["lower_bound"] == {"policy_rate": 0.25}
-        assert "draws no shadow rates" in idata.constant_data.attrs["notices"]
+        assert "No shadow rate can be drawn" in idata.constant_data.attrs["notices"]
+
+
+@pytest.mark.parametrize("case", ["identity", "seldom above"])
+def test_auto_only_censors_where_the_data_leave_a_shadow_no_room_or_no_scale(case):
+    spread = US.assign(gap=US["unemployment"] - US["policy_rate"])
+    data = spread if case == "identity" else US.loc["2008Q2":"2015Q3"].copy()
+    data.loc["2009Q3", "unemployment"] = np.nan
+    idata = bv.BVAR(data, 2, lower_bound="auto").fit(**QUICK)
+    assert int(bv.imputed(idata)["drawn"].sum()) == 1
+    paths = bv.forecast(idata, 2, random_seed=1).predictions["y"].sel(series="policy_rate")
+    assert paths.min() > -0.5
 
 
 def test_shadow_rates_hide_no_identity_from_the_variance_floor():
     data = US.assign(gap=US["unemployment"] - US["policy_rate"])
-    design = bv.BVAR(data, 2, volatility=bv.StochasticVolatility(), lower_bound="auto").spec.design
-    assert design.shadowed.any()
+    options = {"volatility": bv.StochasticVolatility(), "lower_bound": {"policy_rate": 0.25}}
+    design = bv.BVAR(data, 2, **options).spec.design
     assert variance_floor(design)[2] > 0
 
 

@@ -16,6 +16,9 @@ from pymc_bvar.data.scales import MIN_ROWS
 from pymc_bvar.data.transforms import AUTO, is_logarithmic, rows_lost
 from pymc_bvar.exceptions import DataError, ModelError, listing, mention, prefixed, spelt
 
+_LEAST_SHARE_ABOVE = 0.15
+_ROUNDING, _MIN_DOF = 0.01, 10
+
 
 class Bounds(NamedTuple):
     """The value at or below which each of some series is at its floor.
@@ -33,13 +36,29 @@ class Bounds(NamedTuple):
             return table
         return table.clip(lower=self._by_column(table), axis=1)
 
-    def ceilings(self, table: pd.DataFrame) -> np.ndarray:
+    def ceilings(self, table: pd.DataFrame, lags: int) -> np.ndarray:
         """The most that each shadow value (N, m) can be. Other cells have infinity."""
         at_floor = table.to_numpy() <= self._by_column(table)
+        for column in np.flatnonzero(at_floor.any(axis=0) & self.is_estimated):
+            above = table.iloc[:, column].count() - at_floor[:, column].sum()
+            # Only the rows above the floor show how a shadow rate moves.
+            enough = above >= max(2 * (lags + 2), _LEAST_SHARE_ABOVE * len(table))
+            at_floor[:, column] &= enough and not _follows_from_others(table, column)
         return np.where(at_floor, self.raised(table).to_numpy(), np.inf)
 
     def _by_column(self, table: pd.DataFrame) -> np.ndarray:
         return np.array([self.values.get(name, -np.inf) for name in table])
+
+
+def _follows_from_others(table: pd.DataFrame, column: int) -> bool:
+    """Whether a rate is the difference of another and a spread, and so has no room for a shadow."""
+    others = table.drop(columns=table.columns[column])
+    others = others.loc[:, others.notna().mean() > 0.9]
+    values = np.column_stack([np.ones(len(table)), others, table.iloc[:, column]])
+    values = values[~np.isnan(values).any(axis=1)]
+    if (dof := len(values) - values.shape[1]) < _MIN_DOF:
+        return False
+    return abs(np.linalg.qr(values, mode="r")[-1, -1]) / math.sqrt(dof) < _ROUNDING
 
 
 def bounds_of(stated: object, panel: Panel) -> Bounds:
@@ -89,14 +108,13 @@ def _checked(name: str, value: object, panel: Panel) -> float:
     return float(value)
 
 
-def mention_bounds(bounds: Mapping[str, float], table: pd.DataFrame, drawn: bool) -> None:
-    """Say what "auto" has chosen for the fitted `table`, and whether shadow rates are `drawn`."""
-    counts = {name: int((table[name] <= value).sum()) for name, value in bounds.items()}
-    text = f"{spelt('lower_bound', AUTO)} gives a floor to {listing(bounds)}, as to interest rates."
-    if there := [f"{count} of {name}" for name, count in counts.items() if count]:
-        text += (
-            f" Shadow rates are drawn for the values at it: {listing(there)}."
-            if drawn
-            else " This engine draws no shadow rates, so only the forecasts have it."
-        )
+def mention_bounds(bounds: Mapping[str, float], table: pd.DataFrame, shadowed: np.ndarray) -> None:
+    """Say what "auto" has chosen for the fitted `table`, of which some cells are `shadowed`."""
+    counts = dict(zip(table, shadowed.sum(axis=0), strict=True))
+    reached = [name for name, value in bounds.items() if table[name].min() <= value]
+    text = f"{spelt('lower_bound', AUTO)} takes {listing(bounds)} for interest rates with a floor."
+    if drawn := [f"{counts[name]} of {name}" for name in reached if counts[name]]:
+        text += f" Shadow rates are drawn for the values at it: {listing(drawn)}."
+    if others := [name for name in reached if not counts[name]]:
+        text += f" No shadow rate can be drawn for {listing(others)}, so only forecasts have it."
     mention(text)

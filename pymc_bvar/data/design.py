@@ -306,7 +306,7 @@ def build_design(
     if panel.is_incomplete or excluded.any():
         _refuse_short_series(panel, kept[~excluded], lags)
     found = crashes(panel.whole_vintage) if robust_scales else ()
-    bounds = bounds_of(lower_bound, panel)
+    bounds = bounds_of(lower_bound, panel.whole_vintage, y)
     means, ceilings = bounds.raised(kept), bounds.ceilings(y, lags)
     shadowed = np.isfinite(ceilings) & draw_shadows
     ordinary = _without_outliers(means, found) if robust_scales else means

@@ -10,8 +10,8 @@ import pandas as pd
 
 from pymc_bvar.data import calendar
 from pymc_bvar.data.incomplete.interest_rates import bounds_of_rates
+from pymc_bvar.data.incomplete.vintage import Vintage
 from pymc_bvar.data.names import match_names
-from pymc_bvar.data.panel import Panel
 from pymc_bvar.data.scales import MIN_ROWS
 from pymc_bvar.data.transforms import AUTO, is_logarithmic, rows_lost
 from pymc_bvar.exceptions import DataError, ModelError, listing, mention, prefixed, spelt
@@ -39,7 +39,7 @@ class Bounds(NamedTuple):
     def ceilings(self, table: pd.DataFrame, lags: int) -> np.ndarray:
         """The most that each shadow value (N, m) can be. Other cells have infinity."""
         at_floor = table.to_numpy() <= self._by_column(table)
-        for column in np.flatnonzero(at_floor.any(axis=0) & self.is_estimated):
+        for column in np.flatnonzero(at_floor.any(axis=0) & self.is_estimated).tolist():
             above = table.iloc[:, column].count() - at_floor[:, column].sum()
             # Only the rows above the floor show how a shadow rate moves.
             enough = above >= max(2 * (lags + 2), _LEAST_SHARE_ABOVE * len(table))
@@ -61,47 +61,47 @@ def _follows_from_others(table: pd.DataFrame, column: int) -> bool:
     return abs(np.linalg.qr(values, mode="r")[-1, -1]) / math.sqrt(dof) < _ROUNDING
 
 
-def bounds_of(stated: object, panel: Panel) -> Bounds:
-    """From `BVAR`'s argument. A model file has False for None."""
+def bounds_of(stated: object, vintage: Vintage, y: pd.DataFrame) -> Bounds:
+    """From `BVAR`'s argument, for the fitted rows `y`. A model file has False for None."""
     if stated is None or stated is False:
         return Bounds({})
     if isinstance(stated, str) and stated == AUTO:
         levels = [
             name
-            for name, rule in panel.rules.items()
-            if not (rows_lost(rule) or is_logarithmic(rule) or name in panel.slower)
+            for name, rule in vintage.rules.items()
+            if not (rows_lost(rule) or is_logarithmic(rule) or name in vintage.slower)
         ]
-        undated = panel.freq == calendar.INTEGER
-        per_year = 4 if undated else calendar.periods_per_year(panel.freq)
-        found = bounds_of_rates(pd.concat([panel.y, panel.ragged])[levels], per_year)
+        undated = vintage.freq == calendar.INTEGER
+        per_year = 4 if undated else calendar.periods_per_year(vintage.freq)
+        found = bounds_of_rates(vintage.cells[levels], per_year)
         return Bounds(found, bool(found))
     if not isinstance(stated, Mapping | pd.Series):
         raise ModelError(
             f"{spelt('lower_bound')} cannot be {stated!r}. Give {spelt('lower_bound', AUTO)}, or "
-            f"a value by series, as in {spelt('lower_bound', {panel.y.columns[-1]: 0.25})}."
+            f"a value by series, as in {spelt('lower_bound', {y.columns[-1]: 0.25})}."
         )
     with prefixed(f"{spelt('lower_bound')}: "):
-        names = match_names(list(stated.keys()), panel.y.columns)
+        names = match_names(list(stated.keys()), y.columns)
         values = dict(zip(names, dict(stated).values(), strict=True))
-        return Bounds({n: _checked(n, values[n], panel) for n in panel.y if n in values})
+        return Bounds({n: _checked(n, values[n], vintage, y) for n in y if n in values})
 
 
-def _checked(name: str, value: object, panel: Panel) -> float:
+def _checked(name: str, value: object, vintage: Vintage, y: pd.DataFrame) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise ModelError(f"that of {name!r} must be a finite number, not {value!r}.")
-    if rows_lost(panel.rules[name]):
+    if rows_lost(vintage.rules[name]):
         raise ModelError(
             f"{name!r} is modelled in changes, and a bound needs its level. Give it "
             f"{spelt('transform', {name: 'level'})}, or no bound."
         )
-    if name in panel.slower:
+    if name in vintage.slower:
         raise ModelError(
             f"{name!r} is of a lower frequency, so the periods at its bound are not known. Give "
             "it at the model's frequency, or with no bound."
         )
-    if (above := int((panel.y[name] > value).sum())) < MIN_ROWS:
+    if (above := int((y[name] > value).sum())) < MIN_ROWS:
         raise DataError(
-            f"{name!r} is above {value:g} in {above} periods {calendar.span(panel.y.index)}, "
+            f"{name!r} is above {value:g} in {above} periods {calendar.span(y.index)}, "
             "which are too few to show how its shadow value moves. Give the bound in the units of "
             "the modelled series, or use a longer sample."
         )

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from numbers import Real
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -108,10 +108,10 @@ def _checked(name: str, value: object, vintage: Vintage, y: pd.DataFrame) -> flo
     return float(value)
 
 
-def mention_bounds(bounds: Mapping[str, float], table: pd.DataFrame, shadowed: np.ndarray) -> None:
+def mention_bounds(bounds: Mapping[str, float], table: pd.DataFrame, shadowed: Any) -> None:
     """Say what "auto" has chosen for the fitted `table`, of which some cells are `shadowed`."""
-    counts = dict(zip(table, shadowed.sum(axis=0), strict=True))
-    reached = [name for name, value in bounds.items() if table[name].min() <= value]
+    at_floor = table.le(pd.Series(bounds).reindex(table.columns))
+    counts, reached = (at_floor & shadowed).sum(), table.columns[at_floor.any()]
     text = f"{spelt('lower_bound', AUTO)} takes {listing(bounds)} for interest rates with a floor."
     if drawn := [f"{counts[name]} of {name}" for name in reached if counts[name]]:
         text += f" Shadow rates are drawn for the values at it: {listing(drawn)}."

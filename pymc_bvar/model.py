@@ -148,7 +148,7 @@ class BVAR:
         sweeps: int | None = None,
         exogenous_block: Sequence[str] | None = None,
         exclude: Any = "auto",
-        seasonal: str | bool | Sequence[str] = False,
+        seasonal: str | bool | Sequence[str] = "auto",
         lower_bound: str | Mapping[str, float] | None = None,
     ) -> None:
         automatic = isinstance(lags, str) and lags == "auto"

@@ -20,7 +20,9 @@ _SOURCE = "Draws stored in Rubio-Ramírez's course material"
 
 def fit(data: pd.DataFrame, draws: int, rng: np.random.Generator, weights: str = "data") -> Fit:
     scheme = bv.Signs({"optimism": {"stock_prices": "+", "productivity": 0}}, weights=weights)
-    return bv.identify(sample(bv.BVAR(data, 4, bv.Flat(), exclude=None), draws, rng), scheme, rng)
+    return bv.identify(
+        sample(bv.BVAR(data, 4, bv.Flat(), exclude=None, seasonal=False), draws, rng), scheme, rng
+    )
 
 
 def measure(idata: Fit) -> np.ndarray:

@@ -15,7 +15,7 @@ _HORIZONS = [1, 8, 40]
 
 
 def fit(data: pd.DataFrame, draws: int, rng: np.random.Generator) -> Fit:
-    return sample(bv.BVAR(data, 8, bv.Flat(), exclude=None), draws, rng)
+    return sample(bv.BVAR(data, 8, bv.Flat(), exclude=None, seasonal=False), draws, rng)
 
 
 def demand_shares(idata: Fit) -> xr.DataArray:

@@ -18,7 +18,11 @@ _SIZE = 0.2
 
 
 def fit(data: pd.DataFrame, draws: int, rng: np.random.Generator) -> Fit:
-    idata = sample(bv.BVAR(data.drop(columns="ff4_tc"), 12, bv.Flat(), exclude=None), draws, rng)
+    idata = sample(
+        bv.BVAR(data.drop(columns="ff4_tc"), 12, bv.Flat(), exclude=None, seasonal=False),
+        draws,
+        rng,
+    )
     return bv.identify(idata, bv.Proxy(data["ff4_tc"].loc["1991":], "gs1"), rng)
 
 

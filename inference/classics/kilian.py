@@ -20,7 +20,7 @@ _SOURCE = "This model's posterior median"
 
 
 def fit(data: pd.DataFrame, draws: int, rng: np.random.Generator) -> Fit:
-    return sample(bv.BVAR(data, 24, exclude=None), draws, rng)
+    return sample(bv.BVAR(data, 24, exclude=None, seasonal=False), draws, rng)
 
 
 def measure(idata: Fit) -> list[float]:

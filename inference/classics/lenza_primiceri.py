@@ -13,7 +13,7 @@ _SOURCE = "A separate Metropolis sampler"
 
 def model(data: pd.DataFrame) -> bv.BVAR:
     prior, covariance = bv.Minnesota(own_lag_mean=1), bv.InverseWishart(scale=1)
-    return bv.BVAR(data, 13, prior, covariance=covariance, volatility=bv.Pandemic())
+    return bv.BVAR(data, 13, prior, covariance=covariance, volatility=bv.Pandemic(), seasonal=False)
 
 
 def fit(data: pd.DataFrame, draws: int, rng: np.random.Generator) -> Fit:

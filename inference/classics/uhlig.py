@@ -24,7 +24,7 @@ LABELS = {
 
 
 def model(data: pd.DataFrame) -> bv.BVAR:
-    return bv.BVAR(data, 12, bv.Flat(), exclude=None)
+    return bv.BVAR(data, 12, bv.Flat(), exclude=None, seasonal=False)
 
 
 def fit(data: pd.DataFrame, draws: int, rng: np.random.Generator) -> Fit:

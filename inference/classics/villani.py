@@ -47,6 +47,7 @@ def fit(data: pd.DataFrame, draws: int, rng: np.random.Generator) -> Fit:
         exogenous_block=["gdp_f", "infl_f", "rate_f"],
         standardize=False,
         exclude=None,
+        seasonal=False,
     )
     return sample(model, draws, rng)
 

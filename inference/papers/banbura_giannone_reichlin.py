@@ -50,11 +50,13 @@ def matching_tightness(
     data: pd.DataFrame, lags: int, prior: Callable[[float], bv.Minnesota]
 ) -> float:
     """That at which `prior` fits the first three series as closely as their own VAR by OLS."""
-    small = bv.BVAR(data.iloc[:, :3], lags, bv.Flat(), exclude=None).spec.design
+    small = bv.BVAR(data.iloc[:, :3], lags, bv.Flat(), exclude=None, seasonal=False).spec.design
     by_ols = np.linalg.lstsq(small.X, small.Y)[1]
 
     def residuals(log_tightness: float) -> np.ndarray:
-        return _squared_residuals(bv.BVAR(data, lags, prior(np.exp(log_tightness)), exclude=None))
+        return _squared_residuals(
+            bv.BVAR(data, lags, prior(np.exp(log_tightness)), exclude=None, seasonal=False)
+        )
 
     imposed = residuals(np.log(_EXACT))
     bounds = np.log([_EXACT, _LOOSEST])

@@ -37,12 +37,12 @@ def _family(
 def _entries(large: pd.DataFrame) -> dict[str, Entry]:
     families = {}
     for size, series, draws, sampled in (("S", FOCUS, 4000, 2000), ("M", MEDIUM, 600, 200)):
-        build = partial(bv.BVAR, large[series], _LAGS, exclude=None)
+        build = partial(bv.BVAR, large[series], _LAGS, exclude=None, seasonal=False)
         search = partial(build, prior=bv.SSVS(), covariance=bv.Triangular(bv.SSVS()))
         families[size] = _family(build, _GRID, draws) | {"SSVS": Entry(search, sampled, 50)}
     # The graphical lasso on 165 series would take hours over all the origins.
     families["L 0.05"] = _family(
-        partial(bv.BVAR, large, _LAGS, exclude=None), 0.05, 200, precision=False
+        partial(bv.BVAR, large, _LAGS, exclude=None, seasonal=False), 0.05, 200, precision=False
     )
     return {
         f"{size} {name}": entry._replace(quick=size == "S")

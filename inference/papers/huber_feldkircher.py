@@ -43,7 +43,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     series = DEFINITIONS["medium7"]["series"]
     codes = dict.fromkeys(series, "growth") | {"FEDFUNDS": "level"}
     data = study.data("1959Q2", "2014Q4", series, codes=codes)
-    var, minnesota = partial(bv.BVAR, data, 4, exclude=None), bv.Minnesota(own_lag_mean=0)
+    var, minnesota = (
+        partial(bv.BVAR, data, 4, exclude=None, seasonal=False),
+        bv.Minnesota(own_lag_mean=0),
+    )
     entries = {
         "Flat": Entry(partial(var, bv.Flat()), 4000),
         **{name: Entry(partial(bv.from_spec, zoo, data), 600, 100) for name, zoo in _ZOO.items()},

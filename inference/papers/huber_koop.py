@@ -33,7 +33,9 @@ def _entries(data: pd.DataFrame, size: str, learned: bool) -> dict[str, Entry]:
     informative = bv.Prior("Beta", alpha=8 * m, beta=6 * m, grid=WEIGHTS)
     # Theirs has a degree of freedom for each dummy row, and the AR variances as its scale matrix.
     literal = bv.InverseWishart(scale=1 / (m * _LAGS), dof=m * (_LAGS + 1) + 1)
-    var = partial(bv.BVAR, data, _LAGS, covariance=None if learned else literal, exclude=None)
+    var = partial(
+        bv.BVAR, data, _LAGS, covariance=None if learned else literal, exclude=None, seasonal=False
+    )
     builds = {
         "BVAR": partial(var, minnesota),
         "Minn1": partial(var, bv.Subspace(minnesota, informative)),

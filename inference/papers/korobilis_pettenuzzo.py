@@ -33,12 +33,17 @@ _minnesota = partial(bv.Minnesota, own_lag_mean=0.9)
 def _fit_matched(data: pd.DataFrame) -> bv.BVAR:
     tightness = round(matching_tightness(data.loc[:"1984Q4"], _LAGS, _minnesota), 3)
     return bv.BVAR(
-        data, _LAGS, _minnesota(tightness), covariance=bv.InverseWishart(scale=1), exclude=None
+        data,
+        _LAGS,
+        _minnesota(tightness),
+        covariance=bv.InverseWishart(scale=1),
+        exclude=None,
+        seasonal=False,
     )
 
 
 def _entries(data: pd.DataFrame) -> dict[str, Entry]:
-    size, var = data.shape[1], partial(bv.BVAR, data, _LAGS, exclude=None)
+    size, var = data.shape[1], partial(bv.BVAR, data, _LAGS, exclude=None, seasonal=False)
     moments = partial(bv.IndependentMinnesota, cross=_PSI[size] ** 0.5, own_lag_mean=0.9)
     base, lags, factors = moments(tightness=1), range(1, _LAGS + 1), range(1, isqrt(size) + 1)
     selection = bv.SpikeAndSlab(inclusion=0.1, base=base)
@@ -81,7 +86,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     panel = partial(study.data, "1959Q3", "2015Q4")
     scored = panel(_SCORED)
     entries = {
-        "OLS": Entry(partial(bv.BVAR, scored, _LAGS, bv.Flat(), exclude=None), 4000),
+        "OLS": Entry(
+            partial(bv.BVAR, scored, _LAGS, bv.Flat(), exclude=None, seasonal=False), 4000
+        ),
         "AR(5)": Entry(partial(bv.AR, scored, _LAGS), 2000),
     }
     for data in (panel(_MEDIUM), panel(_LARGE), panel(_SCORED, 124)):

@@ -34,10 +34,19 @@ def _entries(data: pd.DataFrame, form: str) -> dict[str, Entry]:
         "SSVS": (bv.SSVS(), bv.Triangular(bv.SSVS(spike=1, slab=5, inclusion=0.7))),
     }
     steady_state = bv.SteadyState(_by_series(*_STEADY_STATES[form]), _by_series(0.5, 0.5, 0.7))
-    entries = {"OLS": Entry(partial(bv.BVAR, data, 1, bv.Flat(), exclude=None), _DRAWS)}
+    entries = {
+        "OLS": Entry(partial(bv.BVAR, data, 1, bv.Flat(), exclude=None, seasonal=False), _DRAWS)
+    }
     for name, (prior, covariance) in priors.items():
         build = partial(
-            bv.BVAR, data, 4, prior, covariance=covariance, standardize=False, exclude=None
+            bv.BVAR,
+            data,
+            4,
+            prior,
+            covariance=covariance,
+            standardize=False,
+            exclude=None,
+            seasonal=False,
         )
         entries[name] = Entry(build, _DRAWS, _TUNE)
         with_beliefs = f"{name.removesuffix('-standard')}-SSP"

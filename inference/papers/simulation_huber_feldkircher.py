@@ -48,7 +48,9 @@ def replicate(y, concentration, draws, rng):
     """The RMSEs of A and H (2, 2): under the prior, then by maximum likelihood."""
     covariance = bv.Triangular(bv.NormalGamma(concentration=0.1))
     prior = bv.NormalGamma(concentration=concentration)
-    spec = bv.BVAR(y, 1, prior, covariance=covariance, standardize=False, exclude=None).spec
+    spec = bv.BVAR(
+        y, 1, prior, covariance=covariance, standardize=False, exclude=None, seasonal=False
+    ).spec
     chain = IndependentChain(gibbs_model(spec), y[1:], y[:-1], spec.design.scales, rng)
     chain.burn_in(draws // 4)
     sample = chain.sample(draws)

@@ -71,7 +71,10 @@ def models() -> dict[str, dict]:
 
 
 def posterior_mean(y: Array, arguments: dict, draws: int, rng: np.random.Generator) -> Array:
-    model, method = bv.BVAR(y, LAGS, exclude=None, **arguments), arguments.get("method")
+    model, method = (
+        bv.BVAR(y, LAGS, exclude=None, seasonal=False, **arguments),
+        arguments.get("method"),
+    )
     if method == "rotated":
         # The paper scores the means of every sample, also where `fit` would refuse the draws.
         parts, design = RotatedModel.of(model.spec), model.spec.design

@@ -118,12 +118,13 @@ class _Univariate(SpecialVAR):
     def _normals_at(self, freq: str, request: Request) -> Normals:
         # The other series change nothing, and a large system's zeros would fill the memory.
         panel, scored = only_series(self.spec.panel, request.series), copy.copy(self)
+        vars(scored)["seasonal"] = [name for name in self.spec.design.seasonal if name in panel.y]
         if not panel.slower:
-            vars(scored)["spec"] = self._specified(panel)
+            vars(scored)["spec"] = scored._specified(panel)
             return fit_normals(scored, request)[0]
         own = pd.concat([at_own_frequency(panel.raw[name], freq) for name in panel.raw], axis=1)
         own = own.loc[own.first_valid_index() : own.last_valid_index()]
-        vars(scored)["spec"] = self._specified(
+        vars(scored)["spec"] = scored._specified(
             build_panel(own, transform=panel.rules, missing="gaps")
         )
         return SlowerModel(scored, freq, panel.y.index)._normals(request)[0]

@@ -107,6 +107,7 @@ class Future:
         fit, p, exog, steps = self.fit, self.fit.lags, self._exog, len(self.periods)
         if self._forcing is None:
             forcing = fit.mean._forcing(lambda name: fit.draws(name)[batch], exog, p, steps)
+            forcing = fit.with_seasons(forcing, batch, self.periods)
         else:
             forcing = self._forcing[batch]
         shocks = fit.cov_factor(batch), self._scales[batch]

@@ -96,6 +96,7 @@ class Smoother:
         self._shadows = Shadows.of(fit, vintage) if shadows is None else shadows
         self._skipped = fit.index.get_loc(vintage.index[0])
         self.unknowns = unknowns = unknowns_of(vintage, fit.first_rows_prior)
+        self._pattern = fit.pattern_in(vintage.index)
         m, Z = len(fit.series), unknowns.matrix
         self._constants, loadings = np.empty(len(sums)), np.empty((Z.shape[1], len(sums)))
         rows, columns, shadow = self._shadows
@@ -154,7 +155,9 @@ class Smoother:
             len(rows), len(now), coefs.shape[2]
         )
         residuals = (rows[:, now] - forcing[:, precision.periods]).mT - coefs @ X.mT
-        rows = [values] * sample.n if len(rows) < sample.n else rows
+        # The AR(1)s of the rows without lags are those of the adjusted series.
+        rows = rows - self._pattern if self._pattern.any() else rows
+        rows = [rows[0]] * sample.n if len(rows) < sample.n else rows
         for own in zip(rows, coefs, inverse, 1 / scales.mT**2, residuals, strict=True):
             yield precision.factorize(*own)
 

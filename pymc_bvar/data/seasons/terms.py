@@ -102,11 +102,8 @@ def seasons_of(
 
     `counted` (T,) says which rows after the first lags the regression has.
     """
-    automatic, seasons = (
-        isinstance(seasonal, str) and seasonal == "auto",
-        seasons_a_year(exog.index),
-    )
-    names = ordinary.columns
+    automatic = isinstance(seasonal, str) and seasonal == "auto"
+    names, seasons = ordinary.columns, seasons_a_year(ordinary.index)
     chosen = None if automatic else names.isin(_stated(seasonal, list(names)))
     if chosen is not None and not chosen.any():
         return None
@@ -141,7 +138,7 @@ def seasons_of(
 
 
 def _stated(seasonal: object, names: list[str]) -> list[str]:
-    if isinstance(seasonal, bool | np.bool_):
+    if seasonal is None or isinstance(seasonal, bool | np.bool_):
         return names if seasonal else []
     if isinstance(seasonal, str | Mapping) or not hasattr(seasonal, "__len__"):
         raise ModelError(

@@ -101,7 +101,10 @@ def parts() -> dict[str, dict[str, Any]]:
         "`exclude`": {"exclude": [data.index[20]]},
         "`seasonal`": {"seasonal": True},
         "`exogenous_block`": {"exogenous_block": ["inflation"]},
-        "`lower_bound`, once reached": {"lower_bound": {"inflation": 1.0}},
+        "`lower_bound`, once reached": {
+            "data": data.join(macro["tbill"]),
+            "lower_bound": {"tbill": 1.5},
+        },
         "`sparsify`": {"sparsify": bv.SAVS()},
     }
     return {name: {"data": data, "lags": 2} | row for name, row in rows.items()}

@@ -209,7 +209,7 @@ class BVAR:
             with without_notices():
                 spec = self._spec_of(panel, draw_shadows=False)
         if (design := spec.design).bound_is_estimated:
-            mention_bounds(design.lower_bound, panel.y, design.shadowed.any())
+            mention_bounds(design.lower_bound, panel.y, design.shadowed)
         return spec
 
     def _on(self, panel: Panel, **changes: Any) -> BVAR:

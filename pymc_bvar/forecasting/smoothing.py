@@ -98,16 +98,16 @@ class Smoother:
         self.unknowns = unknowns = unknowns_of(vintage, fit.first_rows_prior)
         self._pattern = fit.pattern_in(vintage.index)
         m, Z = len(fit.series), unknowns.matrix
-        self._constants, loadings = np.empty(len(sums)), np.empty((Z.shape[1], len(sums)))
+        constants, loadings = np.empty(len(sums)), np.empty((Z.shape[1], len(sums)))
         rows, columns, shadow = self._shadows
         rows, shares = rows - self._skipped, np.zeros((len(rows), len(sums)))
         for at, (column, first, weights, offset) in enumerate(sums):
             inside = (columns == column) & (rows >= first) & (rows < first + len(weights))
             shares[inside, at] = weights[rows[inside] - first]
             cells = (first + np.arange(len(weights))) * m + column
-            self._constants[at] = offset + weights @ unknowns.values.ravel()[cells]
+            constants[at] = offset + weights @ unknowns.values.ravel()[cells]
             loadings[:, at] = weights @ Z[cells]
-        self._constants = self._constants + (shadow - unknowns.values[rows, columns]) @ shares
+        self._constants: Array = constants + (shadow - unknowns.values[rows, columns]) @ shares
         used = np.flatnonzero(loadings.any(axis=1))
         self._loadings = np.asfortranarray(loadings[used[0] if len(used) else len(loadings) :])
         self._precision = BandedPrecision(unknowns, fit.lags) if len(used) else None
@@ -157,7 +157,7 @@ class Smoother:
         residuals = (rows[:, now] - forcing[:, precision.periods]).mT - coefs @ X.mT
         # The AR(1)s of the rows without lags are those of the adjusted series.
         rows = rows - self._pattern if self._pattern.any() else rows
-        rows = [rows[0]] * sample.n if len(rows) < sample.n else rows
+        rows = np.repeat(rows, sample.n // len(rows), axis=0)
         for own in zip(rows, coefs, inverse, 1 / scales.mT**2, residuals, strict=True):
             yield precision.factorize(*own)
 

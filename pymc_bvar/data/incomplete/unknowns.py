@@ -26,10 +26,7 @@ _TREND_SDS = 10
 
 
 class Autoregression(NamedTuple):
-    """Each series' AR(1), which is the prior of unknown cells in the first rows.
-
-    Each is (m,), but a `centre` that follows the seasons is (N, m).
-    """
+    """Each series' AR(1), which is the prior of unknown cells in the first rows. Each is (m,)."""
 
     centre: np.ndarray
     persistence: np.ndarray
@@ -152,7 +149,7 @@ class Unknowns:
         bands = [(1 / sds).ravel(), -(carried / sds)[1:].ravel()]
         cells = (rows[:, None] * m + np.arange(m)).ravel()
         matrix = diags_array(bands, offsets=[0, -m], format="csr")[cells]
-        return matrix, matrix @ np.broadcast_to(centre, (total, m)).ravel() + means[rows].ravel()
+        return matrix, matrix @ np.tile(centre, total) + means[rows].ravel()
 
 
 def cell_labels(table: pd.DataFrame) -> list[str]:

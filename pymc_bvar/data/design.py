@@ -11,11 +11,18 @@ import pandas as pd
 from ..exceptions import DataError, ModelError, listing, prefixed, spelt
 from .calendar import span
 from .crashes import Crash, crashes, rows_of
-from .exclusion import Exclude, Span, chosen_periods, counted_rows, spans_of, without_excluded
+from .exclusion import (
+    Exclude,
+    Span,
+    chosen_periods,
+    counted_rows,
+    restart_of,
+    spans_of,
+    without_excluded,
+)
 from .exogenous import estimable_terms, is_constant
 from .incomplete.aggregation import at_own_frequency
 from .incomplete.bounds import bounds_of
-from .incomplete.restart import restart_of
 from .incomplete.unknowns import Unknowns, first_rows_prior, scale_ratio, unknowns_of
 from .names import match_names
 from .panel import Panel

@@ -2,6 +2,10 @@
 
 The likelihood has no term for an excluded period, nor for the p rows that have it as a lag. Those
 rows are left out, and the others count.
+
+The sample restarts in them. So as in the first rows, each series' unknown cells follow its own
+AR(1), which is free of the parameters. In an excluded period its shocks are as large as its
+published moves. A slower series' shocks are centred on a regression on the finer series.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,14 +13,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..exceptions import DataError, ModelError, listing, mention, spelt
 from .calendar import INTEGER, covered, frequency, label, period_name, periods_per_year, window
-from .crashes import Crash, crashes, spells
+from .crashes import Crash, crashes, spells, surprises
 from .exogenous import estimable
+from .incomplete.unknowns import Restart, own_persistence
 from .incomplete.vintage import Vintage
 from .panel import Panel
 from .scales import MIN_ROWS
+from .seasons.terms import adjusted_means
+from .transforms import differences
 
 #: The first and the last of some periods, and then whatever else.
 Span = Sequence[Any]
@@ -93,7 +101,7 @@ def chosen_periods(panel: Panel, lags: int, exclude: Exclude) -> tuple[np.ndarra
         found = [each for each in crashes(whole) if not _has_dummy(panel, lags, each)]
         excluded = within(found, index)
         for crash in found:
-            _mention_crash(crash, within([crash], index).any(), lags, panel.freq)
+            _mention_crash(crash, bool(within([crash], index).any()), lags, panel.freq)
     else:
         excluded = within(exclude, index)
         found = list(crashes(whole, spells(within(exclude, whole.index)))) if exclude else []
@@ -124,7 +132,7 @@ def _has_dummy(panel: Panel, lags: int, crash: Crash) -> bool:
 
 def _mention_crash(crash: Crash, is_fitted: bool, lags: int, freq: str) -> None:
     after = f"{lags} {period_name(freq)}s" if lags > 1 else period_name(freq)
-    treatment = f"The estimates leave it out, with the {after} after it. " * bool(is_fitted)
+    treatment = f"The estimates leave it out, with the {after} after it. " * is_fitted
     mention(
         f"A crash struck {listing(crash.series, most=4)} in {in_words([crash])}. {treatment}A "
         f"forecast does not carry it on. To treat it as ordinary, use {spelt('exclude', None)}."
@@ -158,3 +166,49 @@ def aligned(excluded: np.ndarray, index: pd.Index, lags: int, first: int) -> np.
             f"out the same: give the models one {spelt('exclude')}, and one start."
         )
     return longer
+
+
+def restart_of(
+    vintage: Vintage, excluded: np.ndarray, lags: int, scales: np.ndarray, pattern: np.ndarray
+) -> Restart | None:
+    """For the N fitted rows, the shocks' `scales` (m,) and the seasons' `pattern` (P, m)."""
+    counted = counted_rows(excluded, lags)
+    if not len(rows := lags + np.flatnonzero(~counted)):
+        return None
+    moves = pd.DataFrame(surprises(vintage))
+    # A move that is not published is taken to be like those of the other series.
+    moves = moves.mask(moves.isna(), moves.median(axis=1), axis=0)
+    sizes, means = np.ones(moves.shape), np.zeros(moves.shape)
+    for spell in spells(excluded):
+        sizes[spell] = np.fmax(np.sqrt((moves[spell] ** 2).mean()), 1)
+    adjusted = adjusted_means(vintage.means, vintage, pattern)
+    for name in vintage.slower:
+        column, late = adjusted.columns.get_loc(name), vintage.readings(name).ends[-1] + 1
+        means[:, column] = _bridge(vintage, adjusted, excluded, name) / scales[column]
+        # The regression has seen no moves as large as those of a crash.
+        doubt = excluded[late:] * means[late:, column] / 2
+        sizes[late:, column] = np.hypot(sizes[late:, column], doubt)
+    edges = np.diff(excluded.astype(int), prepend=0)
+    is_lag = with_followers(np.r_[np.zeros(lags), counted][::-1], lags)[::-1]
+    return Restart(rows, edges[rows], ~is_lag[rows], sizes[rows], means[rows])
+
+
+def _bridge(vintage: Vintage, means: pd.DataFrame, excluded: np.ndarray, name: str) -> np.ndarray:
+    """A slower series' expected shocks (N,), by a ridge regression on the calm published values."""
+    calm, finer = without_excluded(means, vintage, excluded), means.drop(columns=[*vintage.slower])
+    for each in finer:
+        if not differences(vintage.rules[each]) and own_persistence(vintage, each, calm[each]) == 1:
+            finer[each] = finer[each].diff()
+    usual = finer[~with_followers(excluded, 1)]
+    drivers = ((finer - usual.mean()) / usual.std()).fillna(0).to_numpy()
+    length, rho = vintage.slower[name].length, own_persistence(vintage, name, calm[name])
+    weights = np.convolve(vintage.figure_weights(name), rho ** np.arange(length)[::-1])
+    padded = np.pad(drivers, ((len(weights) - 1, 0), (0, 0)))
+    sums = sliding_window_view(padded, len(weights), axis=0) @ weights
+    moves = (calm[name] - rho**length * calm[name].shift(length)).to_numpy()
+    if not (rows := ~np.isnan(moves) & ~with_followers(excluded, len(weights))).any():
+        return np.zeros(len(moves))
+    X, drift = sums[rows], moves[rows].mean()
+    ridge = X.shape[1] * (weights @ weights) * np.eye(X.shape[1])
+    slopes = np.linalg.solve(X.T @ X + ridge, X.T @ (moves[rows] - drift))
+    return drivers @ slopes + (rho == 1) * drift / weights.sum()

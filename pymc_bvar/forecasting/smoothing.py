@@ -95,7 +95,8 @@ class Smoother:
         self._fit, self._future = fit, future
         self._shadows = Shadows.of(fit, vintage) if shadows is None else shadows
         self._skipped = fit.index.get_loc(vintage.index[0])
-        self.unknowns = unknowns = unknowns_of(vintage, fit.first_rows_prior)
+        restart = fit.restart and fit.restart.since(self._skipped, fit.lags)
+        self.unknowns = unknowns = unknowns_of(vintage, fit.first_rows_prior, restart=restart)
         self._pattern = fit.pattern_in(vintage.index)
         m, Z = len(fit.series), unknowns.matrix
         constants, loadings = np.empty(len(sums)), np.empty((Z.shape[1], len(sums)))

@@ -12,8 +12,7 @@ import xarray as xr
 from ..compatibility import InferenceData, from_groups, to_groups
 from ..data.calendar import to_index
 from ..data.crashes import Crash
-from ..data.exclusion import counted_rows, within
-from ..data.incomplete.restart import restart_of
+from ..data.exclusion import counted_rows, restart_of, within
 from ..data.incomplete.unknowns import Autoregression, Restart, cell_labels, first_rows_prior
 from ..data.incomplete.vintage import Vintage
 from ..data.seasons.evidence import season_of

@@ -17,6 +17,7 @@ from pymc_bvar.checking.residuals import standardised_residuals
 from pymc_bvar.cli.inputs import _parsed_periods
 from pymc_bvar.evaluation.statement import model_statement
 from pymc_bvar.exceptions import recorded_notices
+from pymc_bvar.forecasting.smoothing import Smoother, WeightedSum
 from pymc_bvar.results.view import Fit
 from pymc_bvar.tables import describe_fit
 
@@ -141,6 +142,19 @@ def test_a_chain_that_keeps_the_rows_agrees_with_one_that_drops_them():
     )
     del kept.posterior["volatility"]
     assert_same_posterior(dropped, kept)
+
+
+def test_the_smoother_has_the_samplers_distribution_of_the_unknown_cells():
+    fit = Fit(fitted(bv.BVAR(lags=2, **_mixed()), 400, tune=50))
+    rows = np.arange(18, 25)
+    cells = [WeightedSum(0, row, np.ones(1)) for row in rows]
+    means, roots = map(np.array, zip(*Smoother(fit, fit.vintage, cells).moments(), strict=True))
+    z = (fit.history()[:, rows, 0] - means) / np.linalg.norm(roots, axis=1)
+    assert np.abs(z.mean(axis=0)).max() < 4 / np.sqrt(400)
+    assert np.abs(z.std(axis=0) - 1).max() < 4 / np.sqrt(800)
+    # The drawn months return the quarter that holds the excluded ones.
+    quarter = fit.history()[:, 18:23, 0] @ [1, 2, 3, 2, 1] / 3
+    np.testing.assert_allclose(quarter, fit.vintage.figures.loc["2001-12", "gdp"])
 
 
 @pytest.mark.parametrize("rule", ["growth", "log"])

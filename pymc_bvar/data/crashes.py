@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .calendar import INTEGER, frequency, label, locate, periods_per_year
+from .calendar import INTEGER, label, periods_per_year
 from .incomplete.vintage import Vintage
 from .seasons.evidence import patterns, without
 
@@ -54,12 +54,6 @@ def crashes(vintage: Vintage, suspected: Iterable[slice] | None = None) -> tuple
         Crash(label(index[rows][0]), label(index[rows][-1]), tuple(names[found[rows].any(axis=0)]))
         for rows in spells(found.any(axis=1))
     )
-
-
-def rows_of(crash: Crash, index: pd.Index) -> np.ndarray:
-    """Whether each of these periods is of the crash."""
-    first, last = (locate(each, frequency(index), "A crash's period") for each in crash[:2])
-    return np.asarray((index >= first) & (index <= last))
 
 
 def spells(flags: np.ndarray) -> list[slice]:

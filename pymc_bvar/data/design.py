@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..exceptions import DataError, ModelError, listing, prefixed, spelt
 from .calendar import span
-from .crashes import Crash, crashes, rows_of
+from .crashes import Crash, crashes
 from .exclusion import (
     Exclude,
     Span,
@@ -18,6 +18,7 @@ from .exclusion import (
     counted_rows,
     restart_of,
     spans_of,
+    within,
     without_excluded,
 )
 from .exogenous import estimable_terms, is_constant
@@ -388,7 +389,7 @@ def _without_outliers(means: pd.DataFrame, found: tuple[Crash, ...]) -> pd.DataF
     """NaN in the crashes and for lone outliers, unless those are all that a series has."""
     rest = means.to_numpy(copy=True)
     for crash in found:
-        rest[rows_of(crash, means.index)] = np.nan
+        rest[within([crash], means.index)] = np.nan
     few = (~np.isnan(rest)).sum(axis=0) < _MIN_PUBLISHED
     rest[:, few] = means.to_numpy()[:, few]
     varies = np.nanmax(rest, axis=0) > np.nanmin(rest, axis=0)

@@ -118,9 +118,11 @@ class Future:
     ) -> Conditions | None:
         """Let a crash die out. Returns what is `known`, unless all of it lies within the crash."""
         rows, early = self._recovery.edge, None
-        within = known is not None and ~known.weights[:, known.before + rows :].any(axis=1)
-        if known is not None and np.any(within):
-            self._inform(early := known.select(within), own)
+        if known is not None:
+            inside = ~known.weights[:, known.before + rows :].any(axis=1)
+            if inside.any():
+                self._inform(early := known.select(inside), own)
+            known = None if inside.all() else known
         edge = self._completed(rows, early, rng, own)
         if self._process is not None:
             # The forcing holds those rows' outliers, which must not strike twice.
@@ -129,7 +131,7 @@ class Future:
             self._inputs = self._inputs._replace(transient=transient)
             self._scales = self._process.scales(self._inputs)
         self._forcing = self._recovery.forcing(self._without_drift, edge, known, rng)
-        return None if np.all(within) else known
+        return known
 
     def _completed(
         self, rows: int, known: Conditions | None, rng: Generator, noise: Generator

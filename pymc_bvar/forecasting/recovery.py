@@ -14,7 +14,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..data.crashes import is_smooth, rows_of
+from ..data.crashes import is_smooth
+from ..data.exclusion import within
 from ..data.transforms import differences
 from ..dynamics.conditioning import Conditions
 from ..dynamics.system import Dynamics
@@ -36,14 +37,16 @@ class Recovery:
 
     def __init__(self, fit: Fit, periods: pd.Index, published: Array) -> None:
         self._fit, self._steps, end = fit, len(periods), len(fit.index)
-        index, rows = fit.index.append(periods), np.empty(0, int)
-        struck = np.zeros(len(fit.series), dtype=bool)
+        # A fit that was cut may know of periods that it no longer has.
+        edge = np.flatnonzero(~np.isnan(published).all(axis=1)).max(initial=-1) + 1
+        index, struck = fit.index.append(periods[:edge]), np.zeros(len(fit.series), dtype=bool)
+        self._first = self._stop = 0
         for crash in fit.crashes:
-            if (own := rows_of(crash, index))[fit.lags :].any():
-                rows = fit.lags + np.flatnonzero(own[fit.lags :])
+            if rows := (fit.lags + np.flatnonzero(within([crash], index[fit.lags :]))).tolist():
+                self._first, self._stop = min(rows[0], end), rows[-1] + 1
                 # A cut to the floor is no gap that will close.
-                struck = np.isin(fit.series, crash.series) & ~np.isfinite(fit.bounds)
-        self._first, self._stop = (min(rows[0], end), rows[-1] + 1) if len(rows) else (0, 0)
+                at_floor = fit.at_bound[self._first - 1 : self._stop].any(axis=0)
+                struck = np.isin(fit.series, crash.series) & ~at_floor
         # A value that is not published may have been struck too.
         known = np.vstack([fit.observed, published])[self._first : self._stop]
         self._cells = struck | np.isnan(known)

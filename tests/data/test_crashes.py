@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 import pymc_bvar as bv
-from pymc_bvar.data.crashes import crashes, rows_of
+from pymc_bvar.data.crashes import crashes
+from pymc_bvar.data.exclusion import within
 from pymc_bvar.data.panel import build_panel
 
 
@@ -50,7 +51,7 @@ def test_a_broad_crash_is_found_at_any_date(index):
     table.iloc[150:152, :2] += np.array([[-30, -20], [20, 15]])
     (crash,) = found(table)
     assert crash.series == ("a", "b")
-    assert np.flatnonzero(rows_of(crash, table.index)).tolist() == [150, 151]
+    assert np.flatnonzero(within([crash], table.index)).tolist() == [150, 151]
 
 
 def test_one_series_is_a_crash_only_where_one_is_suspected():

@@ -91,3 +91,9 @@ def test_a_crash_in_the_ragged_edge_dies_out_too(inside):
     table.loc["2020Q2", "inflation"] = np.nan
     edge, whole = paths(fitted(table)[1])[:, 1:, :2], paths(inside[1])[:, :-1, :2]
     assert (abs(edge.mean(axis=0) - whole.mean(axis=0)) < 0.25 * whole.std(axis=0)).all()
+
+
+def test_a_fit_that_is_cut_inside_a_crash_recovers_from_there(inside):
+    cut = fitted(economy("2021Q4"))[1].sel(time=slice(None, "2020-04"))
+    ours, whole = paths(cut)[:, :, :2], paths(inside[1])[:, :, :2]
+    assert (abs(ours.mean(axis=0) - whole.mean(axis=0)) < 0.25 * whole.std(axis=0)).all()

@@ -1,10 +1,11 @@
-"""`lower_bound="auto"`: which series are interest rates in percent, from their values alone.
+"""`lower_bound="auto"`: which series are interest rates in percent.
 
 A rate is persistent, and has either sat near zero or been cut deeply from a normal level. Spreads
 are lower and less persistent, unemployment falls more slowly, and inflation over a year loses each
-shock a year later.
+shock a year later. But a spread over a rate at zero is the longer rate again, so names count too.
 """
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ NEAR_ZERO = 0.25
 #: year at the depth d has the likelihood exp(−d² / (2 DEPTH_SD²)). Without that, nothing in a spell
 #: that has not ended speaks against an explosive fall.
 DEPTH_SD = 5.0
+_NO_RATE = re.compile(r"spread|slope|premium|gap|growth|inflation|(?<![a-z])real(?![a-z])")
 _LOWEST = -1.25  # no rate has been lower
 _FEWEST_QUARTERS = 16
 _LOW_AFTER_A_CUT = 4.5
@@ -37,7 +39,8 @@ def bounds_of_rates(levels: pd.DataFrame, per_year: float) -> dict[str, float]:
 
     A long rate moves freely near zero, and says much there. Its bound is below all of its values.
     """
-    rates = {name: rate for name, own in levels.items() if (rate := _as_rate(own, per_year))}
+    named = {name: own for name, own in levels.items() if not _NO_RATE.search(name.lower())}
+    rates = {name: rate for name, own in named.items() if (rate := _as_rate(own, per_year))}
     bounds = {}
     for name, (quarters, freedom) in rates.items():
         if any(_is_above(quarters, other.quarters) for other in rates.values()):

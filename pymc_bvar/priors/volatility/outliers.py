@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import softmax
 
-from ...data.crashes import rows_of
+from ...data.exclusion import counted_rows, within
 from ...deferred import pm, pt
 from ...exceptions import ModelError
 from ...kernels.arrays import Array
@@ -48,15 +48,8 @@ def _exempt(spec: Spec) -> Array:
 
 def _in_crash(spec: Spec) -> Array:
     """Whether each period (T, 1) is of a crash, or has one among its lags."""
-    design, rows = spec.design, np.zeros(len(spec.panel.y))
-    for crash in design.crashes if getattr(spec.volatility, "crashes", False) else ():
-        rows += rows_of(crash, spec.panel.y.index)
-    return np.convolve(rows, np.ones(design.lags + 1), "valid")[:, None] > 0
-
-
-def _shocks_a_square(spec: Spec, dims: tuple[str, ...]) -> Array:
-    """How many each period's square sums: (T, 1, 1), since a row that is left out has none."""
-    return (1 if dims else spec.design.n_series) * spec.design.counted[:, None, None]
+    periods = within(spec.design.crashes, spec.panel.y.index)
+    return ~counted_rows(periods, spec.design.lags)[:, None]
 
 
 def _log_weights(squares: Any, probability: Any, crash: Any, shocks: Any, xp: Any) -> Any:

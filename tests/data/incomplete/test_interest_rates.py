@@ -47,3 +47,9 @@ def test_a_negative_short_rate_is_at_its_floor_and_a_long_rate_is_not(economy):
     assert set(bounds) == {"short_rate", "long_rate"}
     assert data["short_rate"].min() < 0 < bounds["short_rate"]
     assert bounds["long_rate"] < data["long_rate"].min() < 0
+
+
+def test_a_name_can_rule_a_series_out():
+    rate = bv.datasets.us_monthly()["policy_rate"][:"2012"]
+    table = pd.DataFrame(dict.fromkeys(["Term spread", "real_rate", "Montreal"], rate))
+    assert list(bounds_of_rates(table, 12)) == ["Montreal"]

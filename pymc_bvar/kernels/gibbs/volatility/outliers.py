@@ -7,7 +7,7 @@ which is valid because the scales are drawn next.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,7 +39,7 @@ class OutlierScales(NamedTuple):
         exempt = np.zeros((paths, periods), dtype=bool)
         for period, path in prior.exempt:
             exempt[path, period] = True
-        arrays = {
+        arrays: dict[str, Any] = {
             "exempt": exempt,
             "crash": np.isin(np.arange(periods), prior.crash).astype(np.int64),
             "crash_chances": np.array(prior.crash_chances or prior.shares / 2),

@@ -52,6 +52,11 @@ def _in_crash(spec: Spec) -> Array:
     return ~counted_rows(periods, spec.design.lags)[:, None]
 
 
+def _shocks_a_square(spec: Spec, dims: tuple[str, ...]) -> Array:
+    """How many each period's square sums: (T, 1, 1), since a row that is left out has none."""
+    return (1 if dims else spec.design.n_series) * spec.design.counted[:, None, None]
+
+
 def _log_weights(squares: Any, probability: Any, crash: Any, shocks: Any, xp: Any) -> Any:
     """Of 1 and of each size (..., T, paths, ·), over the density of a shock of size 1."""
     chance = xp.where(crash, _IN_CRASH, probability)[..., None]

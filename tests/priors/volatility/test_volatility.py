@@ -160,7 +160,8 @@ def test_scales_leave_out_the_rows_that_hold_an_outlier():
         rows = pd.concat([data[name].shift(lag) for lag in range(3)], axis=1).dropna()
         kept = (rows.drop(data.index[60:63]) if name == "a" else rows).to_numpy()
         assert scale**2 == pytest.approx(OLS(kept[:, 0], add_constant(kept[:, 1:])).fit().scale)
-    assert bv.BVAR(data, 2).spec.design.scales[0] > 3 * spec.design.scales[0]
+    constant, robust = bv.BVAR(data, 2).spec.design, spec.design
+    assert (constant.scales * constant.sd)[0] > 3 * (robust.scales * robust.sd)[0]
 
 
 @pytest.mark.parametrize(

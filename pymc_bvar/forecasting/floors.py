@@ -20,7 +20,7 @@ from ..specification.spec import rows_a_year
 from .measured_conditions import MeasuredPath
 from .smoothing import WeightedSum
 
-_SD, _PRIOR_QUARTERS = 0.05, 4  # of the floor's move in a quarter, and the weight of that guess
+_SD = 0.07  # the least of the floor's move in a quarter: it is set by rare decisions
 _DOF = 4  # of its moves, most of which are tiny
 _SEAT_QUARTERS = 8
 _ON_NEGATIVE_FLOOR = 0.15  # how far above it a value may lie: less than a rise of a quarter point
@@ -80,8 +80,8 @@ class Floors:
             for now in range(len(values)):
                 self.centre[now, j] = _start(fit, np.r_[past, later[: now + 1]], bound)
             moves = np.diff(np.where(past <= bound, past, np.nan))
-            rows = _PRIOR_QUARTERS * rows_a_year(fit.freq) / 4 + np.isfinite(moves).sum()
-            variance = (_PRIOR_QUARTERS * _SD**2 + np.nansum(moves**2)) / rows
+            variance = np.nansum(moves**2) / (np.isfinite(moves).sum() + 1)
+            variance = max(variance, _SD**2 * 4 / rows_a_year(fit.freq))
             self._step[:, 0, j] = np.sqrt(variance * (_DOF - 2) / rng.chisquare(_DOF, fit.n_draws))
 
     @property

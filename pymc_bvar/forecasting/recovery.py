@@ -25,6 +25,7 @@ from ..specification.spec import rows_a_year
 
 # After q quarters, a gap is _LEFT^q × (1 + _SD × a standard random walk) of what it was.
 _LEFT, _SD = 0.6, 0.4
+_LASTING = 0.15  # the share of a loss of growth that is never made up
 _CORRELATION = 0.8  # of two series' walks
 _QUARTERS = 32  # after which nothing is left
 
@@ -120,10 +121,9 @@ class Recovery:
             level = np.pad(gaps[:, :, at], ((0, 0), (1, 0)))
             for _ in range(order):
                 level = level.cumsum(axis=1)
-            sizes[:, at] = level[:, -1]
-            later[:, :, struck[at]] += np.diff(np.hstack([level, level[:, -1:] * left]), order)[
-                :, -h:
-            ]
+            sizes[:, at] = level[:, -1] * (1 - _LASTING * bool(order))
+            closing = level[:, -1:] + sizes[:, [at]] * (left - 1)
+            later[:, :, struck[at]] += np.diff(np.hstack([level, closing]), order)[:, -h:]
             effects[at] = np.diff(walk, order, axis=0, prepend=np.zeros((order, h)))
         correlation = _CORRELATION + (1 - _CORRELATION) * np.eye(len(struck))
 

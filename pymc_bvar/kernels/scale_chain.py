@@ -108,7 +108,7 @@ def _trace(state: Array, process: Array, j: int) -> None:
     h, mean, persistence, sd, resumed = own[0], own[1], own[2], own[3], own[4]
     for t in range(new.shape[1]):
         h = mean + persistence * (h - mean) + sd * new[INNOVATION, t]
-        h = max(h, resumed) if new[ENDED, t] else h
+        h = min(max(h, resumed), own[7]) if new[ENDED, t] else h
         if h + new[TRANSIENT, t] != new[_LOG, t] or not new[_VARIANCE, t]:
             new[_LOG, t] = h + new[TRANSIENT, t]
             new[_VARIANCE, t] = math.exp(new[_LOG, t])

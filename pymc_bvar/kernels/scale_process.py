@@ -1,7 +1,7 @@
 """The shocks' scales after the sample, as a function of independent random inputs.
 
-A scale is exp(h_t / 2) × transient_t. The log variance h is an AR(1), which the end of a hold lifts
-to at least `resumed`. The transient factor is an outlier's, or that of Student t errors.
+A scale is exp(h_t / 2) × transient_t. The log variance h is an AR(1), which the end of a spell brings
+back between `resumed` and `calmed`. The transient factor is an outlier's, or that of Student t errors.
 """
 
 from typing import NamedTuple
@@ -29,6 +29,7 @@ class ScaleProcess(NamedTuple):
     resumed: Array | float = 0.0
     hazard: Array | float = 0.0  # the probability that a hold ends in a period
     dof: Array | float = 0.0  # of Student t errors, or 0 for normal ones
+    calmed: Array | float = np.inf
 
     def draw(self, steps: int, rng: np.random.Generator) -> Inputs:
         """Without any outliers."""
@@ -47,7 +48,8 @@ class ScaleProcess(NamedTuple):
             paths[:, now] += self.mean + self.persistence * (latest - self.mean)
             latest = paths[:, now]
             if np.any(self.hazard):
-                np.maximum(latest, self.resumed, out=latest, where=inputs.ended[:, now] > 0)
+                ended = inputs.ended[:, now] > 0
+                np.copyto(latest, latest.clip(self.resumed, self.calmed), where=ended)
         return paths
 
     def scales(self, inputs: Inputs) -> Array:

@@ -57,11 +57,12 @@ def prior_scales(name, steps, rng):
     if "student" in name:
         return np.sqrt(DOF / rng.chisquare(DOF, shape))
     h, scales = 2 * np.log(QUIET) * (name == "holds"), np.empty(shape)
-    resumed = np.log(0.45**2 * (28 * np.array([1, 9]) + QUIET**2) / 29)
+    usual = (28 * np.array([1, 9]) + QUIET**2) / 29
+    resumed, calmed = np.log(0.45**2 * usual), np.log(1.15**2 * usual)
     for t in range(steps):
         h = PERSISTENCE * h[..., : shape[2]] + rng.normal(0, volatility.variance**0.5, shape[::2])
         if name == "holds":
-            h = np.where(rng.random(h.shape) < 0.15, np.maximum(h, resumed), h)
+            h = np.where(rng.random(h.shape) < 0.15, h.clip(resumed, calmed), h)
         scales[:, t] = np.exp(h / 2)
     sizes = rng.choice(np.r_[1, _SIZES], shape, p=np.r_[1 - CHANCE, CHANCE * _SHARES])
     return scales * sizes if volatility.outliers else scales

@@ -62,7 +62,7 @@ def test_from_inside_a_crash_the_gap_in_each_level_dies_out(inside):
     calm[:, -1, :2] = expected(fit, calm[:, :-1])[:, :2]
     gap, left = data[-1] - calm[:, -1], LEFT ** np.arange(STEPS + 1)
     mean = extended(fit, calm)
-    mean[:, :, 0] += gap[:, :1] * np.diff(left)
+    mean[:, :, 0] += 0.85 * gap[:, :1] * np.diff(left)
     mean[:, :, 1] += gap[:, 1:2] * left[1:]
     y = paths(fit)
     assert_centred(y - mean)

@@ -48,7 +48,8 @@ def _exempt(spec: Spec) -> Array:
 
 def _in_crash(spec: Spec) -> Array:
     """Whether each period (T, 1) is of a crash, or has one among its lags."""
-    periods = within(spec.design.crashes, spec.panel.y.index)
+    crashes = spec.design.crashes if getattr(spec.volatility, "crashes", False) else ()
+    periods = within(crashes, spec.panel.y.index)
     return ~counted_rows(periods, spec.design.lags)[:, None]
 
 

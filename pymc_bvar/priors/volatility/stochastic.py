@@ -31,7 +31,8 @@ _MAX_RELATIVE_SD = 1e3
 _FIRST_OF_SPELL = 0.5
 # The chance a quarter that a hold ends, and the share of its usual sd that a shock then has. Each
 # passes from the first figure to the second between these years after a crash.
-_HOLD_ENDS, _RESUMED, _AFTERMATH = (0.3, 0.15), (1.25, 0.45), (2, 4)
+_HOLD_ENDS, _RESUMED, _AFTERMATH = (0.3, 0.15), (1.15, 0.45), (2, 4)
+_CALMED = 1.15  # the share to which a turbulent spell falls back
 
 _LEARNED_PERSISTENCE = Prior("Beta", alpha=20, beta=1.5)
 _LEARNED_VARIANCE = Prior("Gamma", alpha=0.5, beta=0.5)
@@ -210,10 +211,10 @@ class StochasticVolatility(_LogVariances):
     outliers, outlier_interval, crashes
         As for `CommonVolatility`, but each shock has its own.
     holds : bool
-        A hold can end. In each quarter of a forecast, with a probability of 0.15, a shock whose sd
-        is below 0.45 of its root mean square in the sample returns to that. Otherwise a policy rate
-        that has stood still for a year would be forecast to stand still for good. With `crashes`,
-        every calm is likelier to end, and more sharply, for some years after one.
+        A hold can end. In each quarter of a forecast, with a probability of 0.15, a shock's sd
+        returns to between 0.45 and 1.15 of its root mean square in the sample. Otherwise a policy
+        rate that has stood still for a year would be forecast to stand still for good. With
+        `crashes`, every calm is likelier to end, and more sharply, for some years after one.
 
     References
     ----------
@@ -242,7 +243,8 @@ class StochasticVolatility(_LogVariances):
         since = (len(in_crash) - 1 - crash[-1]) / year if len(crash) else _AFTERMATH[1]
         ends, resumed = (np.interp(since, _AFTERMATH, each) for each in (_HOLD_ENDS, _RESUMED))
         hazard = 1 - (1 - ends) ** (4 / year)
-        return process._replace(resumed=np.log(resumed**2 * usual), hazard=hazard)
+        least, most = (np.log(share**2 * usual) for share in (resumed, _CALMED))
+        return process._replace(resumed=least, calmed=most, hazard=hazard)
 
     def _default_covariance(self) -> Covariance:
         return Triangular()

@@ -182,9 +182,8 @@ def scores(options: argparse.Namespace) -> None:
         inside.append((abs(pit - 0.5) <= 0.45).where(pit.notna()).astype(float))
     table = pd.concat(inside, keys=["US", *SIX])
     shares = table.groupby(level=0).mean().T.assign(all=table.mean(), origins=table.count())
-    print(
-        f"The short rate inside its 90% band after a hold, in all years\n{shares.round(3).to_string()}\n"
-    )
+    print("The short rate inside its 90% band after a hold, in all years")
+    print(shares.round(3).to_string(), end="\n\n")
 
 
 def bands(options: argparse.Namespace) -> None:

@@ -1,7 +1,8 @@
 """The shocks' scales after the sample, as a function of independent random inputs.
 
-A scale is exp(h_t / 2) × transient_t. The log variance h is an AR(1), which the end of a spell brings
-back between `resumed` and `calmed`. The transient factor is an outlier's, or that of Student t errors.
+A scale is exp(h_t / 2) × transient_t. The log variance h is an AR(1), which the end of a spell
+brings back between `resumed` and `calmed`. The transient factor is an outlier's, or that of Student
+t errors.
 """
 
 from typing import NamedTuple

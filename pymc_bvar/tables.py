@@ -12,7 +12,8 @@ import xarray as xr
 
 from .checking.diagnosis import diagnosis
 from .compatibility import InferenceData
-from .data.calendar import to_index
+from .data.automatic import reads_as_level
+from .data.calendar import INTEGER, periods_per_year, to_index
 from .data.exclusion import in_words
 from .data.transforms import describe_rule
 from .exceptions import ModelError, listing
@@ -129,6 +130,16 @@ def _learned_rows(fit: Fit) -> list[list[str]]:
 def is_annualised(freq: str) -> bool:
     """Not days and weeks: compounded over a year, a day's growth runs to thousands of per cent."""
     return not re.fullmatch(r"\d*[WBD](-\w+)?", freq)
+
+
+def quoted_as_levels(forecast: InferenceData) -> dict[str, str]:
+    """The measure "level" for each series whose growth would say little, such as an oil price."""
+    view = Forecast(forecast)
+    if view.behind is None or view.freq == INTEGER:
+        return {}
+    levels, per_year = view.behind.published[view.series], periods_per_year(view.freq)
+    positive = (name for name in levels if levels[name].min() > 0)
+    return {name: "level" for name in positive if reads_as_level(levels[name].to_numpy(), per_year)}
 
 
 def measures_of(converted: InferenceData, annualised: bool = True) -> dict[str, str]:

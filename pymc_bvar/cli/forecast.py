@@ -79,12 +79,13 @@ def forecast(
 ) -> None:
     """Forecast from a table of series, or from a saved fit.
 
-    As in a report, a series in logs or growth rates is shown as annualised growth, and any other as
-    its level.
+    As in a report, a trending series in logs or growth rates is shown as annualised growth, and any
+    other as its level.
     """
     from .. import tables
     from ..data.names import match_names
     from ..forecasting.forecasting import checked_steps
+    from ..forecasting.measures import stated_measures
     from ..forecasting.prediction import Forecast
     from ..results.labels import Labels
     from ..results.view import Fit
@@ -135,7 +136,8 @@ def forecast(
     def reported(paths: Any) -> Any:
         if (as_modelled or levels) and not converted:
             return paths
-        result = bv.convert(paths, measures or ("level" if levels else None), freq=freq)
+        usual = tables.quoted_as_levels(paths) | stated_measures(measures, series)
+        result = bv.convert(paths, "level" if levels and not measures else usual, freq=freq)
         if not (converted or tables.is_annualised(source.freq)):
             return bv.convert(paths, tables.measures_of(result, annualised=False))
         return result

@@ -45,7 +45,7 @@ from .options import (
     split_list,
     split_pairs,
 )
-from .paths import saved_fit
+from .paths import saved_fit, split_named
 
 DEFAULT_MODEL = "minnesota"
 _LOCALE_OPTIONS = ("dayfirst", "encoding", "decimal", "na", "origin")
@@ -127,11 +127,27 @@ def read_files(
     }
     if paths := options.data:
         how |= locale_of(options) | {"some": len(paths) > 1}
-        return [read_table(path, series=wanted, with_codes=True, **how) for path in paths]
+        return [_read_file(str(path), wanted, how) for path in paths]
     if how:
         raise DataError(f"--{min(how)} says how to read DATA. Name a file, or leave it out.")
     frame = (example or _quarterly_example)(wanted)
     return [frame if wanted is None else frame[match_names(wanted, frame.columns)]]
+
+
+def _read_file(item: str, wanted: list[str] | None, how: dict[str, Any]) -> pd.DataFrame:
+    """FILE, or PREFIX=FILE, whose series are then named as in PREFIX_gdp."""
+    name, file = split_named(item)
+    if not (name := name.removesuffix("=").strip()):
+        return read_table(file, series=wanted, with_codes=True, **how)
+    prefix = f"{name}_"
+    if wanted is not None:
+        wanted = [each[len(prefix) :] for each in wanted if each.lower().startswith(prefix.lower())]
+        if not wanted:
+            raise DataError(f"--series names none of {file}. Write those as in {prefix}gdp.")
+    frame = read_table(file, series=wanted, with_codes=True, **how).add_prefix(prefix)
+    if codes := frame.attrs.get("transform"):
+        frame.attrs["transform"] = {prefix + key: code for key, code in codes.items()}
+    return frame
 
 
 def _fineness(frame: pd.DataFrame) -> float:

@@ -56,7 +56,8 @@ class FileOptions:
     data: Annotated[
         list[Path] | None,
         typer.Argument(
-            help="Tables of series, joined by date. By default, the bundled US example."
+            help="Tables of series, joined by date. ea=FILE names a file's series as in ea_gdp. By "
+            "default, the bundled US example."
         ),
     ] = None
     series: Annotated[str | None, _data("The series to use. By default all.", "A,B")] = None

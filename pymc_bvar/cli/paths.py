@@ -12,7 +12,8 @@ from ..exceptions import DataError
 from ..model_files import is_file, read_toml
 from ..paths import expanded
 
-_PATHS = ("data", "exog", "conditions", "instrument", "previous", "checkpoint", "scheme")
+_PATHS = ("exog", "conditions", "instrument", "previous", "checkpoint", "scheme")
+_NAMED = ("data", "scenario")  # NAME=FILE or FILE
 _HDF5_SIGNATURE = b"\x89HDF"
 
 
@@ -35,17 +36,18 @@ def _is_saved_fit(path: Path) -> bool:
         return False  # the reader reports it
 
 
-def split_scenario(item: str) -> tuple[str, str]:
+def split_named(item: str) -> tuple[str, str]:
     """NAME=FILE or FILE. Either part may hold an = of its own."""
     starts = [0, *(sign.end() for sign in re.finditer("=", item))]
-    start = next((each for each in starts if is_file(item[each:])), starts[-1])
+    found = (each for each in starts if os.path.exists(expanded(item[each:])))
+    start = next(found, starts[-1])
     return item[:start], item[start:]
 
 
 def input_files(context: typer.Context) -> list[Path]:
     """Those that may be read. A text that names no file does no harm."""
     texts = [text for name in (*_PATHS, "labels", "model") for text in _given(context, name)]
-    texts += [split_scenario(item)[1] for item in _given(context, "scenario")]
+    texts += [split_named(item)[1] for name in _NAMED for item in _given(context, name)]
     files = list(map(expanded, texts))
     for scheme in map(expanded, _given(context, "scheme")):
         if scheme.suffix and os.path.isfile(scheme):
@@ -61,8 +63,8 @@ def command_line(context: typer.Context, *more: str) -> str:
 
     short = {text: name(text) for key in _PATHS for text in _given(context, key)}
     short |= {text: name(text) for text in _given(context, "labels") if is_file(text)}
-    for item in _given(context, "scenario"):
-        title, file = split_scenario(item)
+    for item in (each for key in _NAMED for each in _given(context, key)):
+        title, file = split_named(item)
         short[item] = title + name(file)
     for text in _given(context, "model"):
         short[text] = "+".join(map(name, [text] if is_file(text) else text.split("+")))

@@ -33,7 +33,7 @@ from .options import (
     split_list,
     with_groups,
 )
-from .paths import command_line, saved_fit, split_scenario
+from .paths import command_line, saved_fit, split_named
 
 _ORIGINS, _RECORD_DRAWS, _RECORD_TUNE = 40, 250, 200
 _EXAMPLE_LABELS = {
@@ -167,7 +167,7 @@ def report(
 def _scenario_files(items: list[str]) -> dict[str, Path]:
     files = {}
     for item in items:
-        name, file = split_scenario(item)
+        name, file = split_named(item)
         name = name.removesuffix("=").strip() or Path(file).stem
         if not file or name in files:
             raise ModelError(f"--scenario {item} needs a file and a name of its own: NAME=FILE.")

@@ -162,6 +162,21 @@ def grows(values: np.ndarray, per_year: float) -> bool:
     return _is_small_price(traits)
 
 
+def reads_as_level(values: np.ndarray, per_year: float) -> bool:
+    """Whether a positive series with no steady trend is quoted as a level, and not by its growth.
+
+    Such are oil prices, housing starts and exchange rates, which swing widely, and weekly hours.
+    """
+    if np.isfinite(values).sum() < _FEWEST_CHANGES:
+        return False
+    traits = _traits(values, per_year)
+    wild = traits.jump > 0.03 and traits.rising < 0.8
+    swings = traits.move > 0.05 and (wild or (traits.jump > 0.015 and traits.rising < 0.6))
+    # Only their size tells hours from the price index of an economy without inflation.
+    hours = traits.move < 0.012 and traits.rising < 0.65 and 20 < traits.middle < 75
+    return traits.years >= 5 and (swings or hours)
+
+
 def _is_too_steady_for_a_rate(traits: _Traits) -> bool:
     if traits.move < 0.02:
         return True

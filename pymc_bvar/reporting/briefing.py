@@ -29,7 +29,7 @@ from ..results.labels import Labels
 from ..results.layout import PRIOR
 from ..results.view import Fit
 from ..runtime import Seed, generator
-from ..tables import is_annualised, measures_of
+from ..tables import is_annualised, measures_of, quoted_as_levels
 
 _QUARTERS, _YEARS, _ROWS = 8, 3, 8  # that a briefing covers at least, by default
 _FINE = r"\d*[MWBD](-\w+)?"  # the frequencies that are reported by quarter
@@ -154,7 +154,7 @@ class Briefing:
         paths = self.forecast(self.idata, self.steps)
         measures = stated_measures(self.options.measure, self.fit.series)
         with without_notices():
-            usual = convert(paths, freq=self.freq)
+            usual = convert(paths, quoted_as_levels(paths), freq=self.freq)
         measures = measures_of(usual, is_annualised(self.freq or self.fit.freq)) | measures
         view = Forecast(headline := convert(paths, measures, freq=self.freq))
         converted = {period_name(view.freq): headline}

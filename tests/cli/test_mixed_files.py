@@ -75,3 +75,26 @@ def test_the_latest_fred_files_need_no_option(capsys, fred_folder):
     series = ["--series", "GDPC1,INDPRO,UNRATE,CPIAUCSL,FEDFUNDS"]
     code, out, err = run(capsys, "forecast", *files, *series, *QUICK)
     assert code == 0 and "2026Q1" in out and "UNRATE at 2025-10" in err
+
+
+def test_files_with_the_same_columns_are_joined_under_prefixes(capsys, tmp_path):
+    levels = bv.datasets.us_macro(transform=False)
+    levels[["gdp", "tbill"]].to_csv(home := tmp_path / "a=b.csv")
+    abroad = levels[["consumption", "unemployment"]].set_axis(["gdp", "tbill"], axis=1)
+    abroad.to_csv(tmp_path / "forecast.csv")
+    data = home, f"ea={tmp_path / 'forecast.csv'}"
+    assert (
+        run(capsys, "fit", *data, "--series", "EA_tbill,gdp", "--draws", 5, "--out", tmp_path)[0]
+        == 0
+    )
+    fitted = bv.load(tmp_path / "fit.nc").observed_data["y"].to_pandas()
+    assert list(fitted) == ["ea_tbill", "gdp"] and fitted["ea_tbill"].iloc[-1] == 9.6
+    assert "as in ea_gdp" in run(capsys, "fit", *data, "--series", "gdp")[2]
+    assert "is an input" in run(capsys, "forecast", *data, "--out", tmp_path)[2]
+
+
+def test_hours_and_housing_starts_are_shown_as_levels(capsys, tmp_path):
+    names = ["production", "cpi", "hours", "housing_starts"]
+    bv.datasets.us_monthly()[names].loc[:"2019"].to_csv(file := tmp_path / "us.csv")
+    out = run(capsys, "forecast", file, "--transform", "log", "--model", "flat")[1]
+    assert [f"{name} (level)" in out for name in names] == [False, False, True, True]

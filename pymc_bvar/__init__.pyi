@@ -41,8 +41,11 @@ from .plots.residuals import plot_residuals as plot_residuals
 from .plots.revision import plot_revision as plot_revision
 from .plots.volatility import plot_volatility as plot_volatility
 from .priors.conjugate.asymmetric import AsymmetricMinnesota as AsymmetricMinnesota
+from .priors.conjugate.dummies import Dummies as Dummies
+from .priors.conjugate.dummies import LongRunPrior as LongRunPrior
 from .priors.conjugate.flat import Flat as Flat
 from .priors.conjugate.minnesota import Minnesota as Minnesota
+from .priors.conjugate.normal_inverse_wishart import NormalInverseWishart as NormalInverseWishart
 from .priors.conjugate.subspace import Subspace as Subspace
 from .priors.covariance.inverse_wishart import InverseWishart as InverseWishart
 from .priors.covariance.jeffreys import Jeffreys as Jeffreys
@@ -89,5 +92,6 @@ from .structural.schemes import Cholesky as Cholesky
 from .structural.schemes import LongRun as LongRun
 from .structural.schemes import News as News
 from .structural.signs import Signs as Signs
+from .updating import FromPosterior as FromPosterior
 
 __version__: str

@@ -109,6 +109,9 @@ class BVAR:
         The series is the larger of this value and a shadow value, which the VAR describes and
         `imputed` returns. It must be modelled as a level. "auto" finds interest rates in percent
         from their values, takes them to be at a floor from 0.25 down, and lets that floor move.
+    zeros : mapping by equation, optional
+        The series whose lags that equation leaves out, as in ``{"gdp": ["tbill"]}``. It takes an
+        independent prior.
 
     Examples
     --------
@@ -150,6 +153,7 @@ class BVAR:
         exclude: Any = "auto",
         seasonal: str | bool | Sequence[str] = "auto",
         lower_bound: str | Mapping[str, float] | None = None,
+        zeros: Mapping[str, Sequence[str]] | None = None,
     ) -> None:
         automatic = isinstance(lags, str) and lags == "auto"
         self.lags = 1 if automatic else whole_number("lags", lags, most=MAX_LAGS)
@@ -159,9 +163,9 @@ class BVAR:
             defaults.check_role(role, getattr(self, role))
         checked_flag("standardize", standardize)
         self.prior, self.covariance = defaults.with_defaults(
-            prior, covariance, steady_state, volatility
+            prior, covariance, steady_state, volatility, zeros
         )
-        self.standardize, self.method = standardize, method
+        self.standardize, self.method, self.zeros = standardize, method, zeros
         self.missing, self.aggregate, self.sweeps = missing, aggregate, sweeps
         self.exogenous_block, self.exclude = exogenous_block, checked_exclude(exclude)
         self.seasonal, self.lower_bound = copy.copy(seasonal), copy.copy(lower_bound)
@@ -184,6 +188,7 @@ class BVAR:
             _notices=tuple(notices),
             _choices=tuple(choices),
             exogenous_block=self.spec.design.exogenous_block or None,
+            zeros=self.spec.options.get("zeros"),
         )
         if method != "auto":
             registry.choose(self.spec, method)

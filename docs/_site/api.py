@@ -22,8 +22,10 @@ TASKS = {
         "BVAR Prior from_spec zoo save load",
     ),
     "Conjugate priors": (
-        "[Minnesota](../models/minnesota.md) and [Subspace shrinkage](../models/subspace.md)",
-        "Minnesota AsymmetricMinnesota Subspace Flat",
+        "[Minnesota](../models/minnesota.md), [Your own conjugate prior](../models/conjugate.md) "
+        "and [Subspace shrinkage](../models/subspace.md)",
+        "Minnesota LongRunPrior Dummies NormalInverseWishart FromPosterior AsymmetricMinnesota "
+        "Subspace Flat",
     ),
     "Independent priors": (
         "[Shrinkage](../models/shrinkage.md) and [Custom priors](../guide/custom-priors.md)",

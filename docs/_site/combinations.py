@@ -31,6 +31,7 @@ _FUNCTION = "`Custom` with a function or any other distribution"
 #: A column's heading, by its first prior.
 _HEADINGS = {
     "`AsymmetricMinnesota`": "Asymmetric",
+    "`NormalInverseWishart`": "Normal-inverse-Wishart",
     _PER_EQUATION: "Subspace by equation",
     "`IndependentMinnesota`": "Independent",
     "`SpikeAndSlab`": "Spike and slab",
@@ -60,8 +61,19 @@ def _function(dims: Any) -> Any:
 def priors() -> dict[str, Any]:
     """Every prior on the coefficients, and the variants that run on other engines."""
     listed = sorted(name for name in bv.__all__ if name in kinds() and name != "Custom")
-    plain = {f"`{name}`": kinds()[name]() for name in listed if kinds()[name]._role == "prior"}
-    first = ("`Minnesota`", "`Flat`", "`AsymmetricMinnesota`", "`Subspace`")
+    required = {"NormalInverseWishart": (0, 10, 1, 10)}
+    plain = {
+        f"`{name}`": kinds()[name](*required.get(name, ()))
+        for name in listed
+        if kinds()[name]._role == "prior"
+    }
+    first = (
+        "`Minnesota`",
+        "`Flat`",
+        "`AsymmetricMinnesota`",
+        "`Subspace`",
+        "`NormalInverseWishart`",
+    )
     return {
         **{name: plain[name] for name in first},
         _PER_EQUATION: bv.Subspace(per_equation=True),
@@ -101,6 +113,7 @@ def parts() -> dict[str, dict[str, Any]]:
         "`exclude`": {"exclude": [data.index[20]]},
         "`seasonal`": {"seasonal": True},
         "`exogenous_block`": {"exogenous_block": ["inflation"]},
+        "`zeros`": {"zeros": {"gdp": ["inflation"]}},
         "`lower_bound`, once reached": {
             "data": data.join(macro["tbill"]),
             "lower_bound": {"tbill": 1.5},

@@ -1,10 +1,11 @@
-"""Eight well-known studies, beside their references. See docs/evidence/classics.md."""
+"""Nine well-known studies, beside their references. See docs/evidence/classics.md."""
 
 from . import (
     antolin_diaz_rubio_ramirez,
     arias_rubio_ramirez_waggoner,
     blanchard_quah,
     gertler_karadi,
+    giannone_lenza_primiceri,
     kilian,
     lenza_primiceri,
     uhlig,
@@ -20,6 +21,7 @@ STUDIES = {
         kilian,
         arias_rubio_ramirez_waggoner,
         antolin_diaz_rubio_ramirez,
+        giannone_lenza_primiceri,
         lenza_primiceri,
         villani,
     )

@@ -1,4 +1,4 @@
-"""Eight well-known studies: our figures beside their references, and their charts."""
+"""Nine well-known studies: our figures beside their references, and their charts."""
 
 import argparse
 import io
@@ -33,7 +33,7 @@ def rows(study: Study, replicates: int) -> Iterator[str]:
         study.quantities, *estimate, study.agrees(estimate, replicates), strict=True
     ):
         # Down to the error's first digit.
-        digits = max(quantity.decimals, -math.floor(math.log10(error)))
+        digits = max(quantity.decimals, -math.floor(math.log10(error or 1)))
         reference = f"{quantity.reference:.{quantity.decimals}f}"
         figures = f"{value:z.{digits}f} | {error:.{digits}f} | {reference}".replace("-", "−")
         # The other references are single simulations, whose own error is unknown.

@@ -72,6 +72,8 @@ class Study:
     chart: Callable[[Fit], Figure]
     #: In each replicate.
     draws: int = 500
+    #: Whether its figures do not depend on the draws.
+    is_exact: bool = False
 
     def missing(self) -> str | None:
         """Why the study cannot run, if it cannot."""
@@ -86,6 +88,9 @@ class Study:
 
     def estimate(self, replicates: int = REPLICATES) -> Estimate:
         data = self.data()
+        if self.is_exact:
+            values = np.array(self.measure(self.fit(data, self.draws, np.random.default_rng(SEED))))
+            return Estimate(values, np.zeros_like(values))
         return replicate(
             lambda rng: self.measure(self.fit(data, self.draws, rng)), replicates, SEED
         )

@@ -20,6 +20,7 @@ from .options import (
     LowerBound,
     Out,
     Seasonal,
+    Zeros,
     optional_list,
     panel,
     split_list,
@@ -57,6 +58,7 @@ class CandidateOptions:
     ] = None
     method: Annotated[str | None, _model("The engine, likewise.", "NAME")] = None
     exogenous_block: ExogenousBlock = None
+    zeros: Zeros = None
     exclude: Exclude = None
     seasonal: Seasonal = None
     lower_bound: LowerBound = None

@@ -160,6 +160,8 @@ def overrides_of(data: DataOptions, model: Any, freq: str) -> dict[str, Any]:
     if model.volatility is not None:
         given["volatility"] = parsed_volatility(model.volatility)
     given["exogenous_block"] = optional_list(model.exogenous_block, "--exogenous-block")
+    if model.zeros is not None:
+        given["zeros"] = _parsed_zeros(model.zeros)
     if model.exclude is not None:
         given["exclude"] = _parsed_periods(model.exclude)
     if (text := model.seasonal) is not None:
@@ -172,6 +174,16 @@ def overrides_of(data: DataOptions, model: Any, freq: str) -> dict[str, Any]:
         given["aggregate"] = split_pairs(data.aggregate, "--aggregate", "A=sum,B=last")
     given["exog"] = read_side_table(data.exog, data, freq)
     return {key: value for key, value in given.items() if value is not None}
+
+
+def _parsed_zeros(text: str) -> dict[str, list[str]]:
+    zeros: dict[str, list[str]] = {}
+    for item in split_list(text, "--zeros"):
+        equation, _, series = item.partition("=")
+        if not series:
+            raise ModelError(f"--zeros {text} must pair an equation and a series, as in A=B,A=C.")
+        zeros.setdefault(equation.strip(), []).append(series.strip())
+    return zeros
 
 
 def _parsed_periods(text: str) -> str | list[Any]:

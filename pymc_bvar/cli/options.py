@@ -49,6 +49,7 @@ LowerBound = Annotated[
 ExogenousBlock = Annotated[
     str | None, _model("Series whose equations hold no other series.", "A,B,…")
 ]
+Zeros = Annotated[str | None, _model("Leave the lags of B out of the equation for A.", "A=B,…")]
 
 
 @dataclass(frozen=True)
@@ -126,6 +127,7 @@ class ModelOptions:
     method: Annotated[str | None, _model("The engine. By default the model's own.", "NAME")] = None
     sweeps: Annotated[int | None, _model("MCMC sweeps a draw. By default the model's.", "N")] = None
     exogenous_block: ExogenousBlock = None
+    zeros: Zeros = None
     exclude: Exclude = None
     seasonal: Seasonal = None
     lower_bound: LowerBound = None

@@ -77,6 +77,8 @@ class Design:
         The cells to be drawn. `values`, Y and X hold a stand-in there, from which samplers start.
     exogenous_block : tuple of str
         The series, in the data's order, whose equations hold no other series.
+    zeros : dict
+        For some equations, the series whose lags they leave out. Both are in the data's order.
     crashes : tuple of Crash
         Those that the model allows for, in the sample or its ragged edge.
     lower_bound, bound_is_estimated : dict and bool
@@ -109,6 +111,7 @@ class Design:
     bound_is_estimated: bool = False
     exclude: tuple[Span, ...] = ()
     seasons: Seasons | None = None
+    zeros: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     @property
     def seasonal(self) -> tuple[str, ...]:
@@ -156,7 +159,10 @@ class Design:
     @property
     def blocked(self) -> np.ndarray:
         """Whether each equation (m, m) leaves out the lags of each series."""
-        return self.in_block[:, None] & ~self.in_block
+        blocked = self.in_block[:, None] & ~self.in_block
+        for equation, names in self.zeros.items():
+            blocked[self.series.index(equation)] |= np.isin(self.series, names)
+        return blocked
 
     @property
     def block_regressors(self) -> np.ndarray:
@@ -291,6 +297,7 @@ def build_design(
     robust_scales: bool = False,
     find_crashes: bool = False,
     exogenous_block: object = None,
+    zeros: object = None,
     exclude: Exclude = (),
     lower_bound: object = None,
     seasonal: object = False,
@@ -377,6 +384,7 @@ def build_design(
         excluded=excluded,
         unknowns=unknowns,
         exogenous_block=_block_of(exogenous_block, series),
+        zeros=_zeros_of(zeros, series),
         exclude=spans_of(excluded, y.index),
         crashes=found if find_crashes and found else tuple(treated),
         lower_bound=bounds.values,
@@ -410,6 +418,20 @@ def _block_of(names: object, series: tuple[str, ...]) -> tuple[str, ...]:
             "those that the others cannot move, such as the world's."
         )
     return tuple(name for name in series if name in block)
+
+
+def _zeros_of(zeros: object, series: tuple[str, ...]) -> dict[str, tuple[str, ...]]:
+    if zeros is None:
+        return {}
+    if not isinstance(zeros, Mapping) or any(isinstance(x, Mapping) for x in zeros.values()):
+        raise ModelError(
+            f"{spelt('zeros')} maps an equation to the series that it leaves out, as in "
+            f"{ {series[0]: [series[-1]]} }, and cannot be {zeros!r}."
+        )
+    with prefixed(f"{spelt('zeros')}: "):
+        listed = (match_names(each, series) for each in zeros.values())
+        stated = dict(zip(match_names(list(zeros), series, "equation"), listed, strict=True))
+    return {x: tuple(sorted(stated[x], key=series.index)) for x in series if stated.get(x)}
 
 
 def _own_order(panel: Panel, name: str, lags: int) -> int:

@@ -9,7 +9,7 @@ from ..specification.spec import Spec
 from .chains import run_sampler
 from .settings import Settings
 
-ROLES = (*(field.name for field in fields(components.Model)), "exogenous_block", "exclude")
+ROLES = (*(field.name for field in fields(components.Model)), "exogenous_block", "zeros", "exclude")
 
 
 def check(spec: Spec) -> None:

@@ -14,6 +14,7 @@ ROLES = (
     "volatility",
     "missing",
     "exogenous_block",
+    "zeros",
     "exclude",
 )
 

@@ -1,7 +1,8 @@
 """`SAVS`: the settings with which a fit's draws are made sparse."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from ..exceptions import ModelError, file_key, spelt, suggestion
 from ..specification.checks import checked_number
@@ -51,10 +52,15 @@ class SAVS(Declaration):
         """`cov_penalty`, or its default."""
         return self.penalty / 10 if self.cov_penalty is None else self.cov_penalty
 
-    def _check_exogenous_block(self) -> None:
-        if self.algorithm == "descent":
+    def _check_zeros(self, model: Mapping[str, Any]) -> None:
+        """Given a model's options, or all of its statement."""
+        if self.algorithm == "descent" and (option := restriction_of(model)):
             raise ModelError(
                 f"{file_key('algorithm', 'descent')} would bring back the lags that "
-                f"{spelt('exogenous_block')} leaves out. Use 'savs' or 'median', which keep them "
-                "at 0."
+                f"{spelt(option)} leaves out. Use 'savs' or 'median', which keep them at 0."
             )
+
+
+def restriction_of(model: Mapping[str, Any]) -> str | None:
+    """An option by which the model leaves some lags out, if it has one."""
+    return next((name for name in ("exogenous_block", "zeros") if name in model), None)

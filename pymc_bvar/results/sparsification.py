@@ -11,7 +11,7 @@ from ..data.seasons.terms import SEASONAL, intercepts
 from ..exceptions import ModelError, either, file_key, gathered_notices, listing, mention, spelt
 from ..kernels.arrays import Array, batches
 from ..kernels.sparse import savs as kernel
-from ..priors.savs import SAVS
+from ..priors.savs import SAVS, restriction_of
 from ..runtime import one_blas_thread
 from ..specification.serialization import to_plain
 from .sizes import refuse_excess_sparse_copy
@@ -84,8 +84,7 @@ def sparsified(idata: InferenceData, savs: SAVS) -> InferenceData:
             "This fit was cut in time, and the penalties depend on the rows that were fitted. "
             "Sparsify the whole fit, and cut the result."
         )
-    if fit.exogenous_block:
-        savs._check_exogenous_block()
+    savs._check_zeros(fit.model)
     refuse_excess_sparse_copy(fit.n_draws, fit.lags, len(fit.series))
     names = ("coefs", "intercept", "exog_coefs", SEASONAL, "steady_state", "cov")
     dense = {name: fit.draws(name) for name in names if name in fit.posterior}
@@ -117,7 +116,8 @@ def _sound_coefficients(fit: Fit, dense: dict[str, Array], savs: SAVS) -> dict[s
     exact, names = np.full(len(fit.series), savs.algorithm == "descent"), np.array(fit.series)
     sparse = _sparse_coefficients(fit, dense, savs, exact)
     ratios = _misfit(fit, dense["coefs"], sparse["coefs"])
-    if (ruined := ratios > _MAX_RESIDUAL_RATIO).any() and not (exact.any() or fit.exogenous_block):
+    ruined = ratios > _MAX_RESIDUAL_RATIO
+    if ruined.any() and not (exact.any() or restriction_of(fit.model)):
         del sparse  # memory is reserved for one copy
         sparse = _sparse_coefficients(fit, dense, savs, ruined)
         ratios = _misfit(fit, dense["coefs"], sparse["coefs"])

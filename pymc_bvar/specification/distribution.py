@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import inspect
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, Protocol, runtime_checkable
 
@@ -13,11 +13,14 @@ import numpy as np
 
 from ..data.names import match_names
 from ..deferred import pm, pt
-from ..exceptions import ModelError, listing, suggestion
+from ..exceptions import ModelError, listing, spelt, suggestion
 from ..kernels.hyperparameters.catalogue import COMMON, parameterisations
 from ..kernels.hyperparameters.hyperpriors import Hyperprior
+from .labelled import TABLES, Labelled, checked_array, is_plain_array
 
 _POSITIVE = {"alpha", "beta", "lam", "m", "sigma"}
+#: The parameters that are positive in every family that has them.
+_SCALES = {"b", "lam", "sigma", "tau"}
 
 
 @runtime_checkable
@@ -40,8 +43,9 @@ class Prior:
     grid : sequence of float, optional
         Allow these values alone, weighted by the density.
     **parameters
-        The distribution's PyMC arguments: numbers, other priors, or mappings by label when there
-        is one dimension. A Gamma also takes `mode` with `sigma`.
+        The distribution's PyMC arguments: numbers, other priors, labelled arrays, or mappings by
+        label when there is one dimension. The axes of a DataArray, a DataFrame or a Series go by
+        their names, or else are `dims`. A Gamma also takes `mode` with `sigma`.
 
     Examples
     --------
@@ -64,10 +68,12 @@ class Prior:
         grid: Sequence[float] | None = None,
         **parameters: Any,
     ) -> None:
+        stated = {name: _plain(name, value, _as_dims(dims)) for name, value in parameters.items()}
+        of_arrays = (dim for x in stated.values() if isinstance(x, Labelled) for dim in x.dims)
         vars(self).update(
             distribution=distribution,
-            parameters={name: _plain(value) for name, value in parameters.items()},
-            dims=_as_dims(dims),
+            parameters=stated,
+            dims=tuple(dict.fromkeys((*_as_dims(dims), *of_arrays))),
             grid=None if grid is None else grid_points("grid", grid),
         )
         self._check()
@@ -133,9 +139,7 @@ class Prior:
     def _create_named(self, name: str, path: str, dims: tuple[str, ...]) -> Any:
         """Like `create_variable`, with the nested variables named after `path`."""
         coords = pm.modelcontext(None).coords
-        for dim in dims:
-            if dim not in coords:
-                raise ModelError(f"{path} has no dimension {dim!r}. {suggestion(dim, coords)}")
+        _require_dims(path, dims, coords)
         if self.grid is not None:
             return grid_variable(name, self.grid, self._grid_log_weights(), dims)
         parameters = {
@@ -147,6 +151,8 @@ class Prior:
     def _parameter(self, name: str, value: Any, dims: tuple[str, ...], coords: Any) -> Any:
         if isinstance(value, VariableFactory):
             return aligned_variable(name, value, dims)
+        if isinstance(value, Labelled):
+            return align(name, labelled_values(name, value, coords), value.dims, dims)
         if not isinstance(value, Mapping | list):
             return value
         own = self.dims if set(self.dims) <= set(dims) else ()
@@ -163,6 +169,24 @@ class Prior:
                 "or name the dims and give a value for each of their labels."
             )
         return align(name, np.array(value, dtype=float), own, dims)
+
+    def _check_arrays(self, path: str, coords: Callable[[], Any], nested: bool = False) -> None:
+        """Refuse any array, here or in a nested prior, that does not suit the model's labels."""
+        for key, value in self.parameters.items():
+            name = f"{path}_{key}"
+            if isinstance(value, Prior):
+                if nested:  # the outermost has the dims of its place in the model
+                    align(name, np.empty([1] * len(value.dims)), value.dims, self.dims)
+                value._check_arrays(name, coords, nested=True)
+            elif isinstance(value, Labelled | Mapping | list):
+                _require_dims(path, self.dims, coords())
+                value = self._parameter(name, value, self.dims, coords())
+            if (
+                key in _SCALES
+                and isinstance(value, int | float | np.ndarray)
+                and np.min(value) <= 0
+            ):
+                raise ModelError(f"{name} must be positive. For exact zeros, use {spelt('zeros')}.")
 
     def _pymc_parameters(self) -> dict[str, Any]:
         if "mode" not in self.parameters:
@@ -218,7 +242,7 @@ class Prior:
                 f"{suggestion(name, known)}"
             )
         stand_ins = {
-            name: pt.scalar() if isinstance(value, VariableFactory | Mapping) else value
+            name: pt.scalar() if isinstance(value, VariableFactory | Mapping | Labelled) else value
             for name, value in self._pymc_parameters().items()
         }
         try:
@@ -229,7 +253,31 @@ class Prior:
             ) from error
 
 
-def _plain(value: Any) -> Any:
+def _require_dims(name: str, dims: tuple[str, ...], coords: Any) -> None:
+    for dim in dims:
+        if dim not in coords:
+            raise ModelError(f"{name} has no dimension {dim!r}. {suggestion(dim, coords)}")
+
+
+def labelled_values(name: str, array: Labelled, coords: Any) -> np.ndarray:
+    """In the order of the model's labels."""
+    return array.over(name, *(coords[dim] for dim in array.dims))
+
+
+def _plain(name: str, value: Any, dims: tuple[str, ...]) -> Any:
+    if isinstance(value, TABLES) or (isinstance(value, Mapping) and is_plain_array(value)):
+        array = checked_array(name, value, finite=name not in ("lower", "upper"))
+        if not array.dims:
+            return array.values.item()
+        if not all(array.dims) and len(dims) == len(array.dims):
+            named = tuple(own or dim for own, dim in zip(array.dims, dims, strict=True))
+            array = replace(array, dims=named)
+        if not all(array.dims) or len(set(array.dims)) < len(array.dims):
+            raise ModelError(
+                f"The axes of {name} need a name each. Name them, or give the prior as many dims, "
+                "as in dims=('equation', 'regressor') for rows and columns."
+            )
+        return array
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     return list(value) if isinstance(value, tuple) else value

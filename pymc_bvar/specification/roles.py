@@ -13,6 +13,7 @@ ROLES = {
 #: under the same name, empty where it changes nothing. See `Spec.options`.
 OPTIONS = (
     "exogenous_block",
+    "zeros",
     "exclude",
     "seasonal",
     "lower_bound",

@@ -12,6 +12,7 @@ import numpy as np
 from ..exceptions import ModelError, listing, prefixed, suggestion
 from .declaration import Declaration, stated_fields
 from .distribution import Prior, VariableFactory
+from .labelled import Labelled, is_plain_array
 from .roles import ROLES
 from .sampling import Dims
 
@@ -51,6 +52,8 @@ def to_plain(value: Any) -> Any:
         return {"kind": type(value).__name__, **to_plain(stated_fields(value))}
     if isinstance(value, Prior):
         return to_plain(value._arguments())
+    if isinstance(value, Labelled):
+        return value.plain()
     if isinstance(value, Mapping):
         return {str(key): to_plain(each) for key, each in value.items()}
     if isinstance(value, list | tuple):
@@ -66,7 +69,9 @@ def to_plain(value: Any) -> Any:
 
 def from_plain(value: Any, path: str) -> Any:
     """The inverse of `to_plain`. Errors name the key, starting from `path`."""
-    if not isinstance(value, Mapping):
+    if isinstance(value, list) and any(isinstance(each, Mapping) for each in value):
+        return [from_plain(each, f"{path}[{n}]") for n, each in enumerate(value, 1)]
+    if not isinstance(value, Mapping) or is_plain_array(value):
         return value
     stated = {key: from_plain(each, f"{path}.{key}") for key, each in value.items()}
     if set(stated) == {"external"} and isinstance(stated["external"], str):
@@ -85,6 +90,11 @@ def from_plain(value: Any, path: str) -> Any:
 
 
 def _declaration(name: str, stated: dict[str, Any], path: str) -> Declaration:
+    if name == "FromPosterior":
+        raise ModelError(
+            f"{path}.kind: FromPosterior reads a fit, and a model file reads no other file. Use it "
+            "from Python, or state a NormalInverseWishart."
+        )
     if name not in kinds():
         raise ModelError(f"{path}.kind: there is no {name!r}. {suggestion(name, kinds())}")
     check_keys(kinds()[name], stated, path)

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from ..kernels.conjugate.independence_sampler import CollapsedPosterior
+    from ..kernels.conjugate.niw import Posterior
 
 # No engine sees these. Apart from its shadow values a bound acts after the fit, and seasons are
 # exogenous terms.
@@ -130,6 +131,10 @@ class CoefficientPrior(Part):
 
     def _exact_posterior(self, spec: Spec) -> ExactPosterior | None:
         """Independent draws, or None where the collapsed model must be sampled instead."""
+        return None
+
+    def _given_data(self, spec: Spec) -> Posterior | None:
+        """The normal-inverse-Wishart posterior of the plain VAR, if nothing is learned."""
         return None
 
     def _collapsed_posterior(self, spec: Spec) -> CollapsedPosterior:

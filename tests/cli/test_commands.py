@@ -134,6 +134,14 @@ def test_fit_prints_the_diagnostics_and_plots_the_chains(capsys, tmp_path):
     assert names(tmp_path) == {"fit.nc", "trace.png", "rank.png"}
 
 
+def test_fit_takes_zeros(capsys, tmp_path):
+    options = ("fit", "--series", "gdp,tbill", "--draws", 10, "--tune", 5, "--out", tmp_path)
+    assert "as in A=B,A=C" in run(capsys, *options, "--zeros", "gdp=tbill,gdp")[2]
+    assert run(capsys, *options, "--zeros", "gdp=tbill, gdp=gdp")[0] == 0
+    coefs = bv.load(tmp_path / "fit.nc").posterior["coefs"]
+    assert coefs.sel(equation="tbill").all() and not coefs.sel(equation="gdp").any()
+
+
 def test_fit_takes_an_exogenous_block(capsys, tmp_path):
     options = ("--series", "gdp,tbill", "--exogenous-block", "tbill", "--draws", 10)
     assert run(capsys, "fit", *options, "--out", tmp_path)[0] == 0

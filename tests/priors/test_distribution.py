@@ -68,6 +68,12 @@ def test_any_object_that_creates_a_variable_is_a_hyperprior(example3):
 
 @pytest.mark.parametrize("name", sorted(set(kinds()) - {"Custom"}))
 def test_every_declaration_survives_json(name):
-    required = {"SteadyState": {"mean": {"a": 2.0}, "sd": {"a": 0.5}}}
+    required = {
+        "SteadyState": {"mean": {"a": 2.0}, "sd": {"a": 0.5}},
+        "LongRunPrior": {"weights": {"a": 1, "b": -1}},
+        "Dummies": {"y": [[1, 0]], "x": {"L1.a": [1]}},
+        "NormalInverseWishart": {"mean": 0, "precision": [1, 2], "scale": {"a": 1}, "dof": 3},
+        "Minnesota": {"dummies": [bv.LongRunPrior([1, -1]), bv.LongRunPrior([1, 1], 0.5)]},
+    }
     declaration = kinds()[name](**required.get(name, {}))
     assert from_plain(json.loads(json.dumps(to_plain(declaration))), "prior") == declaration

@@ -85,6 +85,11 @@ def test_the_references_tightness_is_that_of_scales_from_a_first_order_autoregre
     assert lenza_primiceri.agrees(calculated("lenza_primiceri", sds=sds))[-1]
 
 
+def test_the_modes_of_the_prior_for_the_long_run_are_within_a_hundredth():
+    name = "giannone_lenza_primiceri"
+    np.testing.assert_allclose(ours(name).values, references(name), atol=0.01, rtol=0)
+
+
 def test_standardised_weights_reverse_the_ranking_of_optimisms_shares():
     fit = partial(arias_rubio_ramirez_waggoner.fit, weights="standardized")
     shares, errors = replace(study("arias_rubio_ramirez_waggoner"), fit=fit).estimate()

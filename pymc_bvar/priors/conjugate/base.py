@@ -17,7 +17,7 @@ from ...kernels.conjugate.updated import UpdatedRegression
 from ...kernels.conjugate.weighted import WeightedRegression
 from ...kernels.hyperparameters.unconstrained import Space
 from ...specification.distribution import dims_of
-from ...specification.hyperparameters import Hyperparameter, variable
+from ...specification.hyperparameters import Hyperparameter, is_learned, variable
 from ...specification.sampling import Batch, Completion, Sampler, SamplerFactory
 from ...specification.spec import CoefficientPrior, Spec
 from ..covariance.inverse_wishart import inverse_wishart_of
@@ -73,7 +73,8 @@ class ConjugatePrior(CoefficientPrior):
     def _unrestricted(self, spec: Spec, moments: PriorMoments, X: Any, Y: Any) -> Regression:
         """Add `cov_scale` to the current PyMC model, and return the VAR as one regression."""
         design, wishart = spec.design, inverse_wishart_of(spec)
-        scale, scatter = variable("cov_scale", wishart.scale), wishart._unit_scatter(design)
+        scale = variable("cov_scale", wishart.scale)
+        scatter = np.diag(wishart._unit_scatter(design))
         return Regression(X, Y, moments, scale, scatter, wishart._degrees(design), design.scales)
 
     def _build(self, spec: Spec) -> tuple[Any, Any]:
@@ -105,6 +106,15 @@ class ConjugatePrior(CoefficientPrior):
             return {"B": B, "cov": cov}
 
         return Completion(posteriors, draw)
+
+    def _given_data(self, spec: Spec) -> niw.Posterior | None:
+        design, wishart = spec.design, inverse_wishart_of(spec)
+        values: dict[str, Any] = {**self._hyperparameters(design), "cov_scale": wishart.scale}
+        if self._why_no_pymc_form() or any(map(is_learned, values.values())):
+            return None
+        B0, P0, X, Y = self._numeric_moments(design, values)
+        S0, dof0 = values["cov_scale"] * wishart._unit_scatter(design), wishart._degrees(design)
+        return niw.posterior(np.r_[X, design.X], np.r_[Y, design.Y], B0, P0, np.diag(S0), dof0)
 
     def _weighted_regression(
         self, spec: Spec, space: Space, X: Array, Y: Array

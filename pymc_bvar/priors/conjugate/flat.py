@@ -7,6 +7,7 @@ from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
+from ...data.design import Design
 from ...deferred import pm
 from ...exceptions import ModelError
 from ...kernels.arrays import Array, batches
@@ -18,6 +19,17 @@ from .samplers import burn_in_for_gaps, threads_pay
 
 #: From n and a generator to B (n, K, m) and Σ (n, m, m).
 ExactDraws: TypeAlias = Callable[[int, np.random.Generator], tuple[Array, Array]]
+
+
+def in_batches(
+    draw: ExactDraws, design: Design
+) -> Callable[[int, np.random.Generator], Iterator[Batch]]:
+    def sample(n: int, rng: np.random.Generator) -> Iterator[Batch]:
+        for batch in batches(n, design.n_regressors * design.n_series):
+            B, cov = draw(batch.stop - batch.start, rng)
+            yield {"B": B, "cov": cov}
+
+    return sample
 
 
 class ImproperPrior(CoefficientPrior):
@@ -32,14 +44,7 @@ class ImproperPrior(CoefficientPrior):
 
     def _exact_posterior(self, spec: Spec) -> ExactPosterior:
         design = spec.design
-        draw = self._posterior(design.X, design.Y, design.lags)
-
-        def sample(n: int, rng: np.random.Generator) -> Iterator[Batch]:
-            for batch in batches(n, design.n_regressors * design.n_series):
-                B, cov = draw(batch.stop - batch.start, rng)
-                yield {"B": B, "cov": cov}
-
-        return ExactPosterior(sample)
+        return ExactPosterior(in_batches(self._posterior(design.X, design.Y, design.lags), design))
 
     def _gibbs_sampler(self, spec: Spec) -> SamplerFactory:
         if not (missing := spec.missing):
@@ -109,3 +114,6 @@ class Flat(ImproperPrior):
 
     def _posterior(self, X: Array, Y: Array, lags: int) -> ExactDraws:
         return partial(niw.draw, niw.least_squares(X, Y))
+
+    def _given_data(self, spec: Spec) -> niw.Posterior:
+        return niw.least_squares(spec.design.X, spec.design.Y)

@@ -1,8 +1,8 @@
-"""The conjugate Minnesota prior, with its two dummy-observation priors."""
+"""The conjugate Minnesota prior."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
@@ -16,7 +16,7 @@ from ...kernels.conjugate.exogenous_block import Subsystem, spliced
 from ...kernels.conjugate.spectral import SpectralRegression
 from ...kernels.hyperparameters.spline_grid import PRECISE
 from ...specification.checks import checked_hyper, checked_number, checked_own_lag_mean
-from ...specification.declaration import hyperparameter, setting
+from ...specification.declaration import added, hyperparameter, setting
 from ...specification.distribution import Prior, align, dims_of
 from ...specification.hyperparameters import (
     Hyperparameter,
@@ -30,22 +30,30 @@ from ...specification.sampling import ExactPosterior
 from ...specification.spec import Spec
 from ..covariance.inverse_wishart import inverse_wishart_of
 from .base import ROW_DIMS, ConjugatePrior
+from .dummies import (
+    LEARNED_DUMMY,
+    DummyPrior,
+    InitialObservation,
+    SumOfCoefficients,
+    checked_dummies,
+    mention_unnamed,
+    unit_rows,
+)
 from .identities import identity_shift
 from .interpolation import can_interpolate, held_under_identities, without_interpolation
 from .regressions import PriorMoments
 from .samplers import fits_a_grid, grid_posterior
 
 LEARNED_TIGHTNESS = Prior("Gamma", mode=0.2, sigma=0.4)
-_LEARNED_DUMMY = Prior("Gamma", mode=1, sigma=1)
 
 
 def _checked_dummy(name: str, value: Any) -> Hyperparameter | None:
     if isinstance(value, bool):
-        return _LEARNED_DUMMY if value else None
+        return LEARNED_DUMMY if value else None
     return checked_hyper(name, value)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Minnesota(ConjugatePrior):
     """Minnesota prior: conjugate shrinkage of each series towards a random walk or white noise.
 
@@ -67,6 +75,8 @@ class Minnesota(ConjugatePrior):
     intercept_variance : float
         For the intercept and the exogenous terms. The default applies to centred series and
         standardised terms even with `standardize=False`, and any other value to them as they are.
+    dummies : list of LongRunPrior and Dummies
+        Further dummy observations, each with a tightness of its own.
 
     References
     ----------
@@ -94,6 +104,7 @@ class Minnesota(ConjugatePrior):
     sum_of_coefficients: Hyperparameter | bool | None = setting(None, _checked_dummy)
     initial_observation: Hyperparameter | bool | None = setting(None, _checked_dummy)
     intercept_variance: float = setting(1e7, checked_number)
+    dummies: Sequence[DummyPrior] = added((), checked_dummies)
 
     _takes_exogenous_block: ClassVar[bool] = True
 
@@ -103,9 +114,10 @@ class Minnesota(ConjugatePrior):
 
     def _check(self, spec: Spec) -> None:
         super()._check(spec)
-        self._prior_mean(spec.design)
         if self.initial_observation is not None:
             require_exog(spec.panel.exog, "The initial_observation prior")
+        self._dummies(spec.design)
+        self._prior_mean(spec.design)
 
     def _constants(self, spec: Spec) -> dict[str, Any]:
         return {"own_lag_mean": ("series", own_lag_means(self.own_lag_mean, spec.design))}
@@ -120,8 +132,8 @@ class Minnesota(ConjugatePrior):
         """What identities add to B0 (K, m), where they would mislead a learned tightness."""
         if not is_learned(self.tightness):
             return np.zeros((design.n_regressors, design.n_series))
-        dummies = tuple(name for name, *_ in self._dummies(design))
-        return _identity_shift(design, tuple(own_lag_means(self.own_lag_mean, design)), dummies)
+        first_lag = tuple(own_lag_means(self.own_lag_mean, design))
+        return _identity_shift(design, first_lag, self._dummy_priors)
 
     def _allows_for_identities(self, design: Design) -> bool:
         return bool(self._shift(design).any())
@@ -130,20 +142,28 @@ class Minnesota(ConjugatePrior):
         """The row variances of the intercept and the exogenous terms."""
         return np.full(design.n_regressors - design.n_lagged, self.intercept_variance)
 
+    @cached_property
+    def _dummy_priors(self) -> tuple[DummyPrior, ...]:
+        own: list[tuple[Any, Any]] = [
+            (SumOfCoefficients, self.sum_of_coefficients),
+            (InitialObservation, self.initial_observation),
+        ]
+        return (*(kind(value) for kind, value in own if value is not None), *self.dummies)
+
     def _dummies(self, design: Design) -> list[tuple[str, Hyperparameter, Array, Array]]:
         """The name and value of each dummy prior in use, and its rows X and Y at a value of 1."""
+        priors, K = self._dummy_priors, design.n_regressors
         return [
-            (name, value, X, Y)
-            for name, (X, Y) in _unit_dummies(design).items()
-            if (value := getattr(self, name)) is not None
+            (name, each.tightness, rows[:, :K], rows[:, K:])
+            for each, (name, rows) in zip(priors, unit_rows(design, priors).items(), strict=True)
         ]
 
     def _exogenous_block(self, design: Design) -> Subsystem | None:
         if not design.exogenous_block:
             return None
-        inside = design.in_block
-        own = {"sum_of_coefficients": inside, "initial_observation": np.array([True])}
-        rows = np.flatnonzero([row for name, *_ in self._dummies(design) for row in own[name]])
+        inside, priors = design.in_block, self._dummy_priors
+        each = zip(priors, unit_rows(design, priors).values(), strict=True)
+        rows = np.flatnonzero([row for prior, own in each for row in prior._of_block(design, own)])
         return Subsystem(np.flatnonzero(inside), design.block_regressors, rows, (~inside).sum())
 
     def _hyperparameters(self, design: Design) -> dict[str, Hyperparameter]:
@@ -219,6 +239,7 @@ class Minnesota(ConjugatePrior):
 
     def _adapted(self, spec: Spec) -> Spec:
         spec = held_under_identities(spec)
+        mention_unnamed(spec.design, self.dummies)
         if derived := np.array(spec.design.series)[self._shift(spec.design).any(axis=0)].tolist():
             mention(f"The prior is centred on the identity that gives {listing(derived)}.")
         if not (is_learned(self.tightness) and can_interpolate(spec)):
@@ -234,7 +255,7 @@ class Minnesota(ConjugatePrior):
 
     def _exact_posterior(self, spec: Spec) -> ExactPosterior | None:
         hypers = {"tightness": self.tightness, "cov_scale": inverse_wishart_of(spec).scale}
-        others = (self.decay, self.sum_of_coefficients, self.initial_observation)
+        others = (self.decay, *(each.tightness for each in self._dummy_priors))
         if not fits_a_grid(spec, hypers, others):
             return None
         whole, of_whole = self._spectral_fit(spec, Subsystem())
@@ -254,26 +275,11 @@ class Minnesota(ConjugatePrior):
 
 @lru_cache(maxsize=2)  # a sampler asks at every step
 def _identity_shift(
-    design: Design, first_lag: tuple[float, ...], dummies: tuple[str, ...]
+    design: Design, first_lag: tuple[float, ...], priors: tuple[DummyPrior, ...]
 ) -> Array:
     mean = np.eye(design.n_regressors, design.n_series) * first_lag
-    return identity_shift(design, mean, [_unit_dummies(design)[name] for name in dummies])
-
-
-@lru_cache(maxsize=1)  # likewise
-def _unit_dummies(design: Design) -> dict[str, tuple[Array, Array]]:
-    """Each dummy prior's rows X and Y at a value of 1."""
-    m, p = design.n_series, design.lags
-    start, exog_start = design.first_values, design.calm_exog[:p].mean(axis=0)
-    # Each is y, the intercept and exog. With no intercept, standardising only rescales a row.
-    rows = {
-        "sum_of_coefficients": (
-            np.diag(start + design.mean / design.sd),
-            np.zeros((m, 1 + len(exog_start))),
-        ),
-        "initial_observation": (start[None], np.r_[1.0, exog_start][None]),
-    }
-    return {name: (np.hstack([np.tile(Y, p), rest]), Y) for name, (Y, rest) in rows.items()}
+    K, each = design.n_regressors, unit_rows(design, priors).values()
+    return identity_shift(design, mean, [(rows[:, :K], rows[:, K:]) for rows in each])
 
 
 def lag_variances(design: Design, decay: Any) -> Any:

@@ -23,7 +23,7 @@ class PriorMoments(NamedTuple):
 
 
 class Regression(NamedTuple):
-    """Y on X, with Σ ~ IW(`scale` × diag(`unit_scatter`), `dof`) and residual sds near `sds`."""
+    """Y on X, with Σ ~ IW(`scale` × `unit_scatter`, `dof`) and residual sds near `sds`."""
 
     X: Any
     Y: Any
@@ -38,19 +38,19 @@ class Regression(NamedTuple):
     @property
     def prior(self) -> tuple[Any, Any, Any, float]:
         """B0, P0, S0 and ν0, as the Ops take them."""
-        return *self.moments[:2], self.scale * np.diag(self.unit_scatter), self.dof
+        return *self.moments[:2], self.scale * self.unit_scatter, self.dof
 
     def add_prior(self) -> tuple[Any, Any]:
         """Add B and Σ to the current PyMC model, and return B and the Cholesky factor of Σ."""
         mean, precision, X, Y, n_dummies = self.moments
-        unit_root, (K, m) = np.diag(np.sqrt(self.unit_scatter)), (self.X.shape[1], len(self.sds))
+        unit_root, (K, m) = np.linalg.cholesky(self.unit_scatter), (self.X.shape[1], len(self.sds))
         if n_dummies:
             # The dummy rows become part of the prior, so that prior predictive draws obey them.
             updated = precision + X.T @ X
             shift = pt.linalg.solve(updated, X.T @ (Y - X @ mean), assume_a="pos")
             residuals = Y - X @ (mean + shift)
             cross_product = residuals.T @ residuals + shift.T @ precision @ shift
-            unit_root = pt.linalg.cholesky(unit_root**2 + cross_product / self.scale)
+            unit_root = pt.linalg.cholesky(self.unit_scatter + cross_product / self.scale)
             mean, precision = mean + shift, updated
         factor = bartlett_factor(unit_root, self.scale, self.dof + n_dummies, m, self.prefix)
 
@@ -107,7 +107,7 @@ class BlockSystem:
             *block.of_rows(whole.X, whole.Y),
             PriorMoments(*block.of_prior(mean, precision), *dummies),
             whole.scale,
-            whole.unit_scatter[block.series],
+            whole.unit_scatter[np.ix_(block.series, block.series)],
             whole.dof - block.left_out,
             whole.sds[block.series],
             "block_",
@@ -119,7 +119,7 @@ class BlockSystem:
         K, size = self._block_mean.shape
         of_X = np.hstack([np.eye(K), -self._block_mean])
         of_Y = np.pad(self._inside.T, ((0, 0), (K, 0)))
-        scatter = np.diag(np.r_[np.zeros(K), whole.unit_scatter[self._block.series]])
+        scatter = np.diag(np.r_[np.zeros(K), whole.unit_scatter.diagonal()[self._block.series]])
         moments = PriorMoments(
             np.pad(mean[:, others], ((0, size), (0, 0))),
             pt.inc_subtensor(pt.as_tensor(whole.scale * scatter)[:K, :K], precision),
@@ -130,7 +130,7 @@ class BlockSystem:
             whole.Y[:, others],
             moments,
             whole.scale,
-            whole.unit_scatter[others],
+            whole.unit_scatter[np.ix_(others, others)],
             whole.dof,
             whole.sds[others],
             "others_",

@@ -104,7 +104,8 @@ def grid_posterior(
 def space_of(spec: Spec, hypers: Hyperparameters) -> tuple[Space, Dims]:
     """These and `cov_scale` as one space, and the dimensions of those that are learned."""
     settings, learned = {}, {}
-    for name, hyper in {**hypers.stated, "cov_scale": inverse_wishart_of(spec).scale}.items():
+    scale = inverse_wishart_of(spec).scale if spec.covariance else 1.0
+    for name, hyper in {**hypers.stated, "cov_scale": scale}.items():
         dims = hypers.dims.get(name, {})
         if (axis := _element_axis(hyper, dims)) is None:
             raise ModelError(f"{name} has no Gibbs step with dims, or a nested or uncommon prior")

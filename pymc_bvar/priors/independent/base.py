@@ -97,14 +97,7 @@ class IndependentPrior(CoefficientPrior):
         return self._coefficients(Block(spec, preconditioner=preconditioner))
 
     def _build(self, spec: Spec) -> tuple[Any, Any]:
-        design = spec.design
-        coefs = self._lag_coefficients(spec)
-        if design.exogenous_block:
-            # Their variables meet no likelihood, which integrates them out.
-            coefs = pt.where(design.blocked, 0.0, coefs)
-        B = coefs.swapaxes(1, 2).reshape((design.n_lagged, design.n_series))
-        if spec.steady_state is None:
-            B = pt.concatenate([B, _unshrunk_rows(design, B)])
+        B = stacked(spec, self._lag_coefficients(spec))
         assert spec.covariance is not None
         return B, spec.covariance._build(spec)
 
@@ -141,6 +134,27 @@ def gibbs_sampler(spec: Spec, model: components.Model) -> SamplerFactory:
         sweeps = max(sweeps, min(spell // _SHADOWS_A_SWEEP, _MAX_SWEEPS))
     threads_pay = model.prior.variance.size > _THREADS_PAY_FROM or model.volatility is not None
     return SamplerFactory(start, tune, threads_pay, sweeps)
+
+
+def stacked(spec: Spec, coefs: Any, intercept: Any = None) -> Any:
+    """B from the lags' coefficients, and from an `intercept` (m,) unless that is vague."""
+    design = spec.design
+    if design.blocked.any():
+        # Their variables meet no likelihood, which integrates them out.
+        coefs = pt.where(design.blocked, 0.0, coefs)
+    B = coefs.swapaxes(1, 2).reshape((design.n_lagged, design.n_series))
+    if spec.steady_state is not None:
+        return B
+    if intercept is None:
+        return pt.concatenate([B, _unshrunk_rows(design, B)])
+    effects = np.empty((len(design.exog_names), design.n_series))
+    if design.exog_names:
+        sd = UNSHRUNK_VARIANCE**0.5
+        effects = pm.Normal("aux_unshrunk", 0, sd, shape=effects.shape) * design.spread
+    if not spec.standardize:  # it is that of the data as they are, and the design is centred
+        lagged = pt.dot(np.tile(design.mean, design.lags), B)
+        intercept += lagged + pt.dot(design.exog_mean / design.exog_sd, effects) - design.mean
+    return pt.concatenate([B, intercept[None], effects])
 
 
 def _unshrunk_rows(design: Design, lag_rows: Any) -> Any:

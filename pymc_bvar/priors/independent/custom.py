@@ -12,11 +12,12 @@ from ...deferred import pm
 from ...exceptions import ModelError, either, spelt
 from ...kernels.gibbs import components
 from ...specification.declaration import Declaration, added
-from ...specification.distribution import Prior, VariableFactory, dims_of
+from ...specification.distribution import Prior, VariableFactory, dims_of, labelled_values
+from ...specification.labelled import Labelled
 from ...specification.spec import Spec
-from .base import IndependentPrior, NormalPrior, checked_base
+from .base import IndependentPrior, NormalPrior, checked_base, stacked
 from .block import Block
-from .custom_function import arguments_for, as_coefs, call, free_reserved_names
+from .custom_function import arguments_for, call, coefs_and_intercept, free_reserved_names
 from .custom_mixture import as_scale_mixture
 from .normal import Ridge
 from .preconditioning import lag_preconditioner
@@ -29,8 +30,9 @@ _NORMAL_IQR = 1.349
 class Custom(IndependentPrior):
     """User-defined prior on the lag coefficients of the standardised series.
 
-    The intercept and the exogenous terms keep their vague prior. The Gibbs sampler takes a Normal,
-    Laplace, StudentT or Cauchy `Prior` with a fixed location, and NUTS takes any other.
+    The exogenous terms keep their vague prior, and so does the intercept unless a function states
+    it. The Gibbs sampler takes a Normal, Laplace, StudentT or Cauchy `Prior` with a fixed
+    location, and NUTS takes any other.
 
     Parameters
     ----------
@@ -39,9 +41,10 @@ class Custom(IndependentPrior):
         "lag", "equation", "regressor" and "own", and are named after their path, as `coefs_b`.
 
         A function is called inside the PyMC model and returns the coefficients as (lag, equation,
-        regressor), or stacked as B in Y = X B. It gets whichever of these its parameters name:
-        `X`, `Y`, `coords`, `dims`, `shape`, `series`, `lags`, `lag`, `own` and `scales`. A sole
-        parameter of any other name gets them all, as attributes.
+        regressor), or stacked as B in Y = X B, or else a pair of those and the intercept. It gets
+        whichever of these its parameters name: `X`, `Y`, `cov`, `coords`, `dims`, `shape`,
+        `series`, `lags`, `lag`, `own` and `scales`. A sole parameter of any other name gets them
+        all, as attributes.
     base : IndependentMinnesota, Ridge or SemiAutomatic, optional
         The auxiliary moments of method="rotated", by default `around` or `Ridge()`. It is no part
         of the prior: NUTS takes it only as a hint of the coefficients' size.
@@ -97,8 +100,12 @@ class Custom(IndependentPrior):
                 raise ModelError("Inside Triangular, `around` can only be a Ridge.")
         if isinstance(self.prior, Prior):
             block.grouping("coefs", self.prior)
+            if self.prior.distribution in ("Flat", "HalfFlat"):
+                _refuse_zeros(block)
             for key, value in self.prior.parameters.items():
                 block.grouping(f"coefs_{key}", value)
+                if self.prior.dims == ("own",) and isinstance(value, Mapping | list):
+                    _ByOwnLag(value, block).create_variable(f"coefs_{key}")
         elif block.triangular:
             raise ModelError("Inside Triangular, Custom takes only a bv.Prior.")
 
@@ -110,7 +117,13 @@ class Custom(IndependentPrior):
         )
 
     def _coefficients(self, block: Block) -> Any:
-        return self._shifted(block, self._stated(block))
+        stated, intercept = self._stated(block)
+        if intercept is not None:
+            raise ModelError(
+                "The rotated likelihood has no prior of one's own on the intercept. Return the "
+                f"lags' coefficients alone, or use {spelt('method', 'nuts')}."
+            )
+        return self._shifted(block, stated)
 
     def _shifted(self, block: Block, stated: Any) -> Any:
         if self.around is None:
@@ -118,34 +131,40 @@ class Custom(IndependentPrior):
         mean, variance = self.around._tensor_moments(block)
         return mean + variance**0.5 * stated
 
-    def _stated(self, block: Block) -> Any:
-        """The entries that `prior` is the distribution of."""
+    def _stated(self, block: Block, cov: Any = None) -> tuple[Any, Any]:
+        """The entries that `prior` is the distribution of, and any intercept that it gives."""
+        model, intercept = pm.modelcontext(None), None
+        before, earlier = set(model.named_vars), set(model.free_RVs)
         if isinstance(self.prior, Prior):
             path = f"{block.prefix}coefs"
             prior = _with_own_lags_spread(self.prior, block)
-            return block.entries(prior._create_named(f"aux_{path}", path, block.dims))
-        model = pm.modelcontext(None)
-        before = set(model.named_vars)
-        if isinstance(self.prior, VariableFactory):
-            returned = _over_every_coefficient(self.prior, block).create_variable("coefs")
+            stated = block.entries(prior._create_named(f"aux_{path}", path, block.dims))
         else:
-            returned = call(self.prior, block)
-        free_reserved_names(model, set(model.named_vars) - before)
-        return as_coefs(returned, block, model)
+            if isinstance(self.prior, VariableFactory):
+                returned = _over_every_coefficient(self.prior, block).create_variable("coefs")
+            else:
+                returned = call(self.prior, block, cov)
+            stated, intercept = coefs_and_intercept(returned, block, model)
+            free_reserved_names(model, set(model.named_vars) - before, intercept is not None)
+        if any(isinstance(x.owner.op, pm.Flat | pm.HalfFlat) for x in {*model.free_RVs} - earlier):
+            _refuse_zeros(block)
+        return stated, intercept
 
-    def _lag_coefficients(self, spec: Spec) -> Any:
+    def _build(self, spec: Spec) -> tuple[Any, Any]:
+        assert spec.covariance is not None
+        asked = () if isinstance(self.prior, VariableFactory) else arguments_for(self.prior)
+        factor = spec.covariance._build(spec) if asked is None or "cov" in asked else None
+        stated, intercept = self._stated(Block(spec), None if factor is None else factor @ factor.T)
+        B = stacked(spec, self._preconditioned(spec, stated), intercept)
+        return B, spec.covariance._build(spec) if factor is None else factor
+
+    def _preconditioned(self, spec: Spec, stated: Any) -> Any:
+        """The lags' coefficients, with `stated` in coordinates that suit NUTS where it can be."""
         from pymc.distributions.distribution import Discrete
 
         from ...ops.equation_whitening import PartiallyNonCentred, Rescaled
 
         block, model = Block(spec), pm.modelcontext(None)
-        stated = self._stated(block)
-        flat = any(isinstance(each.owner.op, pm.Flat | pm.HalfFlat) for each in model.free_RVs)
-        if flat and spec.design.exogenous_block:
-            raise ModelError(
-                f"{spelt('exogenous_block')} needs a proper prior, and this Custom one is flat. "
-                "State a wide one, such as Ridge(100)."
-            )
         unbounded = stated in model.free_RVs and model.rvs_to_transforms[stated] is None
         if unbounded and not isinstance(stated.owner.op, Discrete) and not _has_events(stated):
             shift, square = self.around._typical_moments(block) if self.around else (0.0, 1.0)
@@ -163,6 +182,16 @@ class Custom(IndependentPrior):
                 del model.values_to_rvs[model.rvs_to_values[stated]]
                 model.create_value_var(stated, default_transform=None, transform=whitening)
         return self._shifted(block, stated)
+
+
+def _refuse_zeros(block: Block) -> None:
+    """For a flat prior, under which a coefficient that meets no likelihood has no posterior."""
+    design = block.spec.design
+    if design.blocked.any() and not block.triangular:
+        raise ModelError(
+            f"{spelt('exogenous_block' if design.exogenous_block else 'zeros')} needs a proper "
+            "prior, and this Custom one is flat. State a wide one, such as Ridge(100)."
+        )
 
 
 def _has_events(variable: Any) -> bool:
@@ -207,6 +236,9 @@ class _ByOwnLag:
     def create_variable(self, name: str) -> Any:
         if isinstance(self.value, VariableFactory):
             return self.block.spread(name, self.value.create_variable(name), dims_of(self.value))
+        if isinstance(self.value, Labelled):
+            values = labelled_values(name, self.value, self.block.spec.coords)
+            return self.block.spread(name, values, self.value.dims)
         labels, stated = self.block.spec.coords["own"], self.value
         if isinstance(stated, Mapping):
             stated = dict(zip(match_names(stated, labels, "group"), stated.values(), strict=True))

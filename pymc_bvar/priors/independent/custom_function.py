@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, fields
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from ...data.design import lag_matrix
 from ...data.seasons.terms import SEASONAL
 from ...deferred import pt
-from ...exceptions import ModelError, listing, suggestion
+from ...exceptions import ModelError, listing, spelt, suggestion
 from ...kernels.arrays import Array
 from ...specification.distribution import align
 from ...specification.serialization import declared_paths
@@ -37,6 +38,8 @@ class Regression:
         Each coefficient's lag, from 1, and whether it is on the equation's own series.
     scales : (m,)
         The residual standard deviation of each series' own autoregression.
+    cov : (m, m)
+        Σ of those series, as a tensor.
     """
 
     X: Array
@@ -49,9 +52,19 @@ class Regression:
     lag: Array
     own: Array
     scales: Array
+    _cov: Any
+
+    @property
+    def cov(self) -> Any:
+        if self._cov is None:
+            raise ModelError(
+                "The rotated likelihood has no cov for a prior to read. Use "
+                f"{spelt('method', 'nuts')}."
+            )
+        return self._cov
 
 
-_OFFERED = tuple(field.name for field in fields(Regression))
+_OFFERED = tuple(field.name.lstrip("_") for field in fields(Regression))
 
 
 def arguments_for(function: Callable[..., Any]) -> list[str] | None:
@@ -81,7 +94,7 @@ def _name(function: Callable[..., Any]) -> str:
     return getattr(function, "__name__", "the function")
 
 
-def call(function: Callable[..., Any], block: Block) -> Any:
+def call(function: Callable[..., Any], block: Block, cov: Any) -> Any:
     """What the function returns. It gets copies, so it cannot alter the model's data."""
     design, values = block.spec.design, block.spec.design.values
     if not block.spec.standardize:  # the data as they are, although the design may be centred
@@ -98,30 +111,69 @@ def call(function: Callable[..., Any], block: Block) -> Any:
         lag=np.indices(block.shape)[0] + 1.0,
         own=np.tile(block.own, (design.lags, 1, 1)),
         scales=design.scales.copy(),
+        _cov=cov,
     )
     names = arguments_for(function)
     if names is None:
         return function(regression)
+    if cov is None and "cov" not in inspect.signature(function).parameters:
+        names = [name for name in names if name != "cov"]  # it only takes whatever there is
     return function(**{name: getattr(regression, name) for name in names})
 
 
-def free_reserved_names(model: Any, created: set[str]) -> None:
-    """Refuse names that the result needs, except the natural `coefs`, which becomes auxiliary."""
-    if taken := sorted(created & {*_RESERVED, *declared_paths()}):
+def free_reserved_names(model: Any, created: set[str], has_intercept: bool) -> None:
+    """Refuse names that the result needs, except the natural ones, which become auxiliary."""
+    natural = {"coefs", "intercept"} if has_intercept else {"coefs"}
+    if taken := sorted(created & {*_RESERVED, *declared_paths()} - natural):
+        remedy = "Return the pair (coefs, intercept), or use" if "intercept" in taken else "Use"
         raise ModelError(
             f"A custom prior cannot name a variable {listing(taken)}: the model adds that itself. "
-            "State the lag coefficients alone, and use other names."
+            f"{remedy} other names."
         )
-    if "coefs" not in created:
-        return
-    variable = model.named_vars.pop("coefs")
-    variable.name = "aux_coefs"
-    if (value := model.rvs_to_values.get(variable)) is not None:
-        value.name = f"aux_{value.name}"
-    model.add_named_variable(variable, model.named_vars_to_dims.pop("coefs", None))
+    for name in sorted(created & natural):
+        variable = model.named_vars.pop(name)
+        variable.name = f"aux_{name}"
+        if (value := model.rvs_to_values.get(variable)) is not None:
+            value.name = f"aux_{value.name}"
+        model.add_named_variable(variable, model.named_vars_to_dims.pop(name, None))
 
 
-def as_coefs(returned: Any, block: Block, model: Any) -> Any:
+def coefs_and_intercept(returned: Any, block: Block, model: Any) -> tuple[Any, Any]:
+    """The tensor (lag, equation, regressor), and the intercept (m,) or None."""
+    p, m, _ = block.shape
+    if isinstance(returned, tuple | list) and len(returned) == 2:
+        returned, intercept = returned
+        if hasattr(getattr(intercept, "type", None), "dims"):  # from pymc.dims
+            intercept = intercept.values
+    elif _shape(returned) == (m * p + 1, m):
+        returned, intercept = returned[:-1].reshape(block.shape).swapaxes(1, 2), returned[-1]
+    else:
+        intercept = None
+    if intercept is not None:
+        if block.spec.steady_state is not None:
+            raise ModelError(
+                f"{type(block.spec.steady_state).__name__} sets the intercept, and so does the "
+                "custom prior. Return the lags' coefficients alone."
+            )
+        if isinstance(intercept, Real | np.ndarray):
+            intercept = pt.as_tensor(np.array(intercept, float))
+        if _shape(intercept) not in ((), (m,)):
+            raise ModelError(
+                f"The custom prior's intercept must be a PyMC variable of the shape ({m},), with "
+                "one value for each equation, or a number."
+            )
+        intercept = intercept * np.ones(m)
+    return _as_coefs(returned, block, model), intercept
+
+
+def _shape(value: Any) -> tuple[int, ...] | None:
+    """None for anything but a tensor."""
+    if not isinstance(value, pt.TensorVariable):
+        return None
+    return tuple(int(length) for length in value.shape.eval(mode="FAST_COMPILE"))
+
+
+def _as_coefs(returned: Any, block: Block, model: Any) -> Any:
     """The tensor (lag, equation, regressor), from any shape that can mean only one thing."""
     from pytensor.graph.basic import Variable
 
@@ -140,7 +192,7 @@ def as_coefs(returned: Any, block: Block, model: Any) -> Any:
         return returned if dims == block.dims else align("coefs", returned, dims, block.dims)
     if p == 1 and set(dims) == {"equation", "regressor"}:
         return align("coefs", returned, dims, block.dims)
-    shape = tuple(int(length) for length in returned.shape.eval(mode="FAST_COMPILE"))
+    shape = _shape(returned)
     if shape == block.shape:
         return returned
     if shape == (m, m) and p == 1 and m > 1:
@@ -154,5 +206,5 @@ def as_coefs(returned: Any, block: Block, model: Any) -> Any:
         return pt.reshape(returned, (m, p, m)).swapaxes(0, 1)
     raise ModelError(
         f"The custom prior returned the shape {shape}. Return {wanted}, or B in Y = X B as "
-        f"{(m * p, m)}, without the intercept."
+        f"{(m * p, m)}, with any intercept as one more row."
     )

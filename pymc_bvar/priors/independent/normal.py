@@ -114,9 +114,11 @@ class SemiAutomatic(NormalPrior):
 
     def _moments(self, block: Block, values: Mapping[str, Any]) -> tuple[Any, Any]:
         design = block.spec.design
+        # A lag that is left out keeps a variance, which meets no likelihood.
         variances = _least_squares_variances(design.X, design.Y)
-        if design.exogenous_block:
-            own, columns = design.in_block, design.block_regressors
+        for left_out in np.unique(design.blocked[design.blocked.any(axis=1)], axis=0):
+            own = (design.blocked == left_out).all(axis=1)
+            columns = np.delete(range(len(variances)), np.flatnonzero([*left_out] * design.lags))
             variances[np.ix_(columns, own)] = _least_squares_variances(
                 design.X[:, columns], design.Y[:, own]
             )

@@ -1,12 +1,15 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
+import xarray as xr
 from scipy import stats
 from support.agreement import assert_same_posterior
+from support.nuts_references import assert_agrees_with_nuts
 from support.small_var import small_var
 
 import pymc_bvar as bv
@@ -15,7 +18,8 @@ from pymc_bvar.specification.serialization import from_plain, to_plain
 DATA = small_var()
 DIMS = ("lag", "equation", "regressor")
 NUMBERED = np.arange(18.0).reshape(2, 3, 3)
-LAPLACE = bv.Prior("Laplace", mu=0, b=bv.Prior("HalfNormal", sigma=0.1, dims="lag"))
+SCALE = bv.Prior("HalfNormal", sigma=0.1, dims="lag")
+LAPLACE = bv.Prior("Laplace", mu=0, b=SCALE)
 
 
 def built(prior, lags=2):
@@ -99,7 +103,14 @@ def test_a_function_gets_what_it_names_or_else_everything():
         (lambda: None, "returned nothing"),
         (lambda: NUMBERED, "returned a ndarray"),
         (lambda: pm.Normal("x"), r"shape \(\)"),
-        (lambda: pm.Normal("x", shape=(7, 3)), "without the intercept"),
+        (lambda: pm.Normal("x", shape=(8, 3)), "any intercept as one more row"),
+        (lambda: (near(NUMBERED), pm.Normal("c", shape=2)), r"intercept must be .* \(3,\)"),
+        (bv.Prior("Normal", sigma=[0.1, 0], dims="lag"), "coefs_sigma must be positive"),
+        (bv.Prior("Normal", sigma=[0.1, 1, 1], dims="lag"), "do not match the prior's dims"),
+        (bv.Prior("Normal", mu=pd.Series({"a": 1}), dims="equation"), "no value for b, c"),
+        (bv.Prior("Normal", mu=xr.DataArray([1, 2], dims="equation")), "has 2 values .* needs 3"),
+        (bv.Prior("Normal", mu=xr.DataArray([1, 2], dims="lags")), "cannot vary by lags"),
+        (bv.Prior("Laplace", mu=0, b=bv.Prior("Exponential", lam=SCALE)), "cannot vary over lag"),
         (lambda: near(NUMBERED, "intercept"), "cannot name a variable intercept"),
         (bv.Prior("Normal", mu=0, sigma=bv.Prior("Exponential", lam=1, dims="time")), "by time"),
         (bv.Prior("Normal", mu={"own": 1}, sigma=1, dims="own"), "two numbers"),
@@ -107,7 +118,86 @@ def test_a_function_gets_what_it_names_or_else_everything():
 )
 def test_mistakes_are_explained(prior, message):
     with pytest.raises(bv.ModelError, match=message):
-        built(prior)
+        model = bv.BVAR(DATA, 2, bv.Custom(prior))
+        if callable(prior):  # only a function waits to be run
+            model.to_pymc()
+
+
+def test_labelled_arrays_go_by_their_labels_in_pymc_in_gibbs_and_in_files():
+    coords = {"lag": [1, 2], "equation": list(DATA), "regressor": list(DATA)}
+    mean = xr.DataArray(NUMBERED / 100, coords, DIMS)
+    shuffled = mean.isel(lag=[1, 0], equation=[2, 0, 1]).transpose("regressor", "lag", "equation")
+    first = mean.sel(lag=1).to_pandas().iloc[::-1]
+    own = xr.DataArray([[3, 4], [1, 2]], {"own": ["other", "own"]}, ("own", "lag")) / 10
+    cases = [
+        ({"mu": shuffled}, mean),
+        ({"mu": first.T}, mean[[0, 0]]),
+        ({"mu": first.rename_axis(index=None, columns=None), "dims": DIMS[1:]}, mean[[0, 0]]),
+        ({"mu": own}, [np.where(np.eye(3), 0.1, 0.3), np.where(np.eye(3), 0.2, 0.4)]),
+    ]
+    for stated, expected in cases:
+        prior = bv.Prior("Normal", sigma=1e-7, **stated)
+        assert from_plain(json.loads(json.dumps(to_plain(prior))), "prior") == prior
+        np.testing.assert_allclose(drawn(prior), expected, atol=1e-5)
+        model = bv.BVAR(DATA, 2, bv.Custom(prior), standardize=False)
+        fit = model.fit("gibbs", draws=4, tune=1, chains=1, random_seed=1, progressbar=False)
+        np.testing.assert_allclose(fit.posterior["coefs"][0, -1], expected, atol=1e-5)
+    with pytest.raises(bv.ModelError, match="need a name each"):
+        bv.Prior("Normal", mu=pd.DataFrame(np.eye(3)))
+    with pytest.raises(bv.ModelError, match="missing or infinite"):
+        bv.Prior("Normal", mu=first.where(first > 0))
+    misnamed = bv.Prior("HalfNormal", sigma=pd.Series(1, ["a", "b", "x"]), dims="regressor")
+    with pytest.raises(bv.DataError, match="tightness_sigma: There is no regressor named 'x'"):
+        bv.BVAR(DATA, 2, bv.Minnesota(misnamed))
+
+
+@pytest.mark.parametrize("standardize", [False, True])
+@pytest.mark.parametrize("has_exog", [False, True])
+def test_a_function_may_set_the_intercept(standardize, has_exog):
+    data, wanted = DATA * [1, 10, 3] + [5, -20, 0], np.array([1.0, 2.0, 3.0])
+    exog = pd.DataFrame({"w": np.arange(len(data)) % 7}, data.index) if has_exog else None
+    for function in (
+        lambda: (near(NUMBERED / 50, "coefs"), near(wanted, "intercept", dims="equation")),
+        lambda: near(np.vstack([*NUMBERED.mT / 50, wanted])),
+    ):
+        form = bv.BVAR(data, 2, bv.Custom(function), exog=exog, standardize=standardize).to_pymc()
+        names = ["coefs", "intercept", *["exog_coefs"] * has_exog]
+        coefs, found, *effects = pm.draw([form[x] for x in names], random_seed=1)
+        if standardize:
+            found = found + coefs.sum(axis=0) @ data.mean() - data.mean()
+            found = (found + (effects[0] @ exog.mean() if has_exog else 0)) / data.std()
+        np.testing.assert_allclose(found, wanted, atol=1e-5)
+    with pytest.raises(bv.ModelError, match="SteadyState sets the intercept"):
+        bv.BVAR(DATA, 2, bv.Custom(function), steady_state=bv.SteadyState()).to_pymc()
+    with pytest.raises(bv.ModelError, match="no prior of one's own on the intercept"):
+        bv.BVAR(DATA, 2, bv.Custom(function)).to_pymc("rotated")
+
+
+def test_a_function_reads_the_models_own_covariance():
+    for function in (
+        lambda cov: near(pt.stack([cov, 2 * cov])),
+        lambda given: near(pt.stack([given.cov, 2 * given.cov])),
+    ):
+        form = built(function)
+        coefs, cov = pm.draw([form["coefs"], form["cov"]], random_seed=1)
+        np.testing.assert_allclose(coefs, [cov, 2 * cov], atol=1e-6)
+        with pytest.raises(bv.ModelError, match="has no cov"):
+            bv.BVAR(DATA, 2, bv.Custom(function)).to_pymc("rotated")
+    bv.BVAR(DATA, 2, bv.Custom(lambda **given: near(NUMBERED))).to_pymc("rotated")
+
+
+def test_a_function_of_the_covariance_can_restate_the_conjugate_prior():
+    def minnesota(cov, scales, lags):
+        variances = 0.2**2 / np.outer(np.arange(1, lags + 1) ** 2, scales**2).ravel()
+        rows = np.diag(np.r_[variances, 0.01])
+        mean = np.zeros((len(rows), len(scales)))
+        return pm.MatrixNormal("coefs", mean, rowcov=rows, colcov=cov)
+
+    data, covariance = small_var(40, 2), bv.InverseWishart(scale=1)
+    built_in = bv.Minnesota(0.2, own_lag_mean=0, intercept_variance=0.01)
+    fit = bv.BVAR(data, 1, built_in, covariance=covariance).fit(random_seed=1)
+    model = bv.BVAR(data, 1, bv.Custom(minnesota), covariance=covariance)
+    assert_agrees_with_nuts("custom_conjugate", model, fit, draws=1500, chains=2, random_seed=1)
 
 
 def test_with_one_lag_a_square_matrix_needs_its_dims():

@@ -1,0 +1,189 @@
+"""Yesterday's posterior as today's prior."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .compatibility import InferenceData
+from .data.calendar import INTEGER
+from .exceptions import ModelError, listing, notify, spelt, without_notices
+from .kernels.arrays import Array, batches
+from .kernels.conjugate import niw
+from .model import BVAR
+from .priors.conjugate.normal_inverse_wishart import (
+    VAGUE,
+    NormalInverseWishart,
+    marginal_moments,
+)
+from .priors.conjugate.units import INTERCEPT, lag_labels, rows_in_data_units
+from .results.view import Fit
+from .specification.checks import checked_number
+from .specification.labelled import Labelled
+from .specification.serialization import from_plain
+from .specification.spec import Spec
+
+# Draws times series, for each regressor. A matched sd then errs by a fifth at worst.
+_SAMPLES_A_REGRESSOR = 20
+#: B (K, m), its precision, the scale of Σ and its degrees of freedom, in the data's units.
+Moments = tuple[Array, Array, Array, float]
+
+
+@dataclass(frozen=True, init=False)
+class FromPosterior(NormalInverseWishart):
+    """Posterior as a prior: the `NormalInverseWishart` that an earlier fit leaves, for new data.
+
+    It is exact for a fit of the analytic engine with no learned hyperparameter, volatility or
+    exogenous block. For any other, it matches the draws' moments. The new model needs the same
+    series and lags. Its data start `lags` rows before the first new period.
+
+    Parameters
+    ----------
+    idata : InferenceData
+        A fit.
+    discount : float
+        The weight of the old information, above 0 and up to 1. It multiplies the precision, the
+        scale and dof − m − 1, so the means of B and Σ stay as they are.
+
+    Examples
+    --------
+    >>> import pymc_bvar as bv
+    >>> data = bv.datasets.us_macro()[["gdp", "tbill"]]
+    >>> early = bv.BVAR(data[:"1984Q4"], 2).fit(random_seed=1)
+    >>> late = bv.BVAR(data["1984Q3":], 2, bv.FromPosterior(early, discount=0.5)).fit()
+    """
+
+    discount: float
+    #: The first and the last period that the fit counted, if it has dates.
+    periods: tuple[str, ...]
+    #: Its series that have a seasonal pattern, which the prior does not hold.
+    seasonal: tuple[str, ...]
+
+    def __init__(self, idata: InferenceData, discount: float = 1.0) -> None:
+        if checked_number("discount", discount) > 1:
+            raise ModelError(f"discount must be at most 1, not {discount!r}.")
+        fit = Fit(idata)
+        terms, (mean, precision, scale, dof) = _exact(fit) or _matched(fit)
+        terms, mean, precision = _with_idle_terms(fit, terms, mean, precision)
+        labels = (*lag_labels(range(1, fit.lags + 1), fit.series), INTERCEPT, *terms)
+        series, least = tuple(fit.series), len(fit.series) + 1
+        self._set(
+            mean=Labelled(mean, ("regressor", "equation"), (labels, series)),
+            precision=Labelled(discount * precision, ("regressor", "regressor"), (labels, labels)),
+            scale=Labelled(discount * scale, ("series", "series"), (series, series)),
+            dof=least + discount * (float(dof) - least),
+            discount=float(discount),
+            periods=() if fit.freq == INTEGER else (str(fit.index[fit.lags]), str(fit.index[-1])),
+            seasonal=tuple(fit.model.get("seasonal", ())),
+        )
+
+    def _check(self, spec: Spec) -> None:
+        super()._check(spec)
+        design = spec.design
+        if lost := [name for name in self.seasonal if name not in design.seasonal]:
+            raise ModelError(
+                f"The earlier fit has a seasonal pattern in {listing(lost)}, which a prior does "
+                f"not carry over. Use {spelt('seasonal', list(self.seasonal))}."
+            )
+        if self.periods and spec.panel.freq != INTEGER:
+            periods = spec.panel.y.index[design.lags :][design.counted].astype(str)
+            if twice := ((periods >= self.periods[0]) & (periods <= self.periods[1])).sum():
+                notify(
+                    f"The prior was fitted to {twice} of the same periods. If the series are the "
+                    f"same too, those count twice: keep only {design.lags} rows up to "
+                    f"{self.periods[1]}, for the lags."
+                )
+
+
+def _exact(fit: Fit) -> tuple[list[str], Moments] | None:
+    """The exogenous terms that were estimated and the closed form, if the fit has one."""
+    stated = dict(fit.model)
+    others = stated.keys() & {"volatility", "exogenous_block", "sparsify", "incomplete"}
+    if fit.method != "analytic" or fit.is_cut or others or "integration" in fit.posterior.attrs:
+        return None
+    prior = stated["prior"]
+    if prior["kind"] == FromPosterior.__name__:
+        prior = {key: prior[key] for key in ("mean", "precision", "scale", "dof")}
+        prior["kind"] = NormalInverseWishart.__name__
+    with without_notices():
+        spec = BVAR(
+            pd.DataFrame(fit.observed, fit.index, fit.series),
+            fit.lags,
+            from_plain(prior, "prior"),
+            covariance=from_plain(stated.get("covariance"), "covariance"),
+            exog=fit.exog,
+            standardize=stated["standardize"],
+            exclude=fit.exclude or None,
+            seasonal=stated.get("seasonal", False),
+        ).spec
+    if (posterior := spec.prior._given_data(spec)) is None:
+        return None
+    return _in_data_units(posterior, spec)
+
+
+def _in_data_units(posterior: niw.Posterior, spec: Spec) -> tuple[list[str], Moments]:
+    """With any seasonal contrasts integrated out."""
+    design, (B, root, scatter, dof) = spec.design, posterior
+    terms = [name for name in design.exog_names if name in design.exog_labels]
+    K = design.n_lagged + 1 + len(terms)
+    rows = rows_in_data_units(np.hstack([root, root @ B]), design)
+    contrasts = slice(K, design.n_regressors)
+    mean, root = marginal_moments(np.delete(rows, contrasts, axis=1), rows[:, contrasts], K)
+    return terms, (mean, root.T @ root, scatter * np.outer(design.sd, design.sd), dof)
+
+
+def _matched(fit: Fit) -> tuple[list[str], Moments]:
+    """Those with the draws' means of B, of Σ, of Σ⁻¹ and of (B − B̄) Σ⁻¹ (B − B̄)'."""
+    n, m = fit.n_draws, len(fit.series)
+    terms, parts = [], [fit.draws("coefs").mT.reshape(n, -1, m), fit.draws("intercept")[:, None]]
+    if fit.exog is not None:
+        if "steady_state" in fit.model:
+            raise ModelError(
+                "Under a steady state exog shifts the mean, which no conjugate prior can state. "
+                "Pass a fit without one of the two."
+            )
+        effects = fit.draws("exog_coefs").mT
+        estimated = effects.any(axis=(0, 2))
+        terms, parts = list(fit.exog.columns[estimated]), [*parts, effects[:, estimated]]
+    mean = np.vstack([each.mean(axis=0) for each in parts])
+    K = len(mean)
+    if n < (needed := max(-(-_SAMPLES_A_REGRESSOR * K // m), _SAMPLES_A_REGRESSOR)):
+        raise ModelError(
+            f"FromPosterior matches the moments of this fit's draws, and {n:,} are too few for "
+            f"{K} regressors. Fit it with at least {needed:,} in all."
+        )
+    spread, inverse = np.zeros((K, K)), np.zeros((m, m))
+    for batch in batches(n, K * m):
+        whitening = np.linalg.inv(fit.cov_factor(batch))
+        errors = np.concatenate([each[batch] for each in parts], axis=1) - mean
+        whitened = (whitening @ errors.mT).reshape(-1, K)
+        spread += whitened.T @ whitened
+        inverse += (whitening.mT @ whitening).sum(axis=0)
+    cov, sd = fit.draws("cov").mean(axis=0), np.sqrt(spread.diagonal())
+    # E Σ E Σ⁻¹ = dof / (dof − m − 1) × I.
+    ratio = np.trace(cov @ inverse) / (n * m)
+    if ratio < 1 + 1e-9 or not sd.all():
+        raise ModelError(
+            "Some parameters are the same in all of this fit's draws, so they have no finite "
+            "precision. Pass a fit that is not sparsified, and has each series in some equation."
+        )
+    # `spread` is a Wishart matrix, whose inverse has this divisor in its mean.
+    precision = ((n - 1) * m - K - 1) * np.linalg.inv(spread / np.outer(sd, sd)) / np.outer(sd, sd)
+    excess = (m + 1) / (ratio - 1)
+    return terms, (mean, (precision + precision.T) / 2, excess * cov, excess + m + 1)
+
+
+def _with_idle_terms(
+    fit: Fit, terms: list[str], mean: Array, precision: Array
+) -> tuple[list[Any], Array, Array]:
+    """A term that could not be estimated was part of the others, such as the intercept."""
+    if fit.exog is None or len(terms) == fit.exog.shape[1]:
+        return terms, mean, precision
+    exog = fit.exog.iloc[fit.lags :][fit.counted]
+    idle, K = exog.drop(columns=terms), len(mean)
+    made_of = np.linalg.lstsq(np.c_[np.ones(len(exog)), exog[terms]], idle.to_numpy())[0]
+    joined = np.hstack([np.eye(K), np.pad(made_of, ((K - len(made_of), 0), (0, 0)))])
+    vague = np.diag(np.r_[np.zeros(K), VAGUE * (idle**2).mean()])
+    mean = np.pad(mean, ((0, idle.shape[1]), (0, 0)))
+    return [*terms, *idle], mean, joined.T @ precision @ joined + vague

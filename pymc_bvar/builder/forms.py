@@ -1,5 +1,6 @@
 """The forms of the PyMC model."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,47 +9,97 @@ from ..data.design import COEFFICIENT_DIMS
 from ..deferred import pm, pt
 from ..exceptions import ModelError, suggestion
 from ..priors.mean.intercept import mean_of
+from ..specification.enclosing import stand_ins
 from ..specification.sampling import Completion
 from ..specification.spec import Spec
 from .imputation import add_unknowns
+from .joining import enclosing_model, join
 from .likelihood import (
     COV_DIMS,
+    Rows,
     add_likelihood,
     add_observations,
     counted_log_density,
     has_observations,
 )
+from .matching import origin_name
 from .rotated import build_rotated
 
-FORMS = ("full", "collapsed", "rotated", "likelihood")
+FORMS = ("full", "working", "collapsed", "rotated", "likelihood")
 
 
-def build_model(spec: Spec, form: str = "full") -> Any:
-    """The `pm.Model` of one of `FORMS`."""
+def to_pymc(spec: Spec, form: str, name: str | None) -> Any:
+    """One of `FORMS` for the user: a model of its own, or the part `name` of the current one."""
     if form not in FORMS:
         raise ModelError(f"There is no form {form!r}. {suggestion(form, FORMS)}")
-    if spec.missing and form != "full" and not (form == "likelihood" and has_observations(spec)):
+    if enclosing_model(name) is not None:
+        assert name is not None
+        # No fit is a trace of the enclosing model, so its variables need not be a fit's.
+        return join(_built(spec, "working" if form == "full" else form)[0], name)
+    if form != "full":
+        return build_model(spec, form)
+    inner, rows = _alone(_built(spec, "working"))
+    if not has_observations(spec):
+        return inner
+    from .stored_form import add_stored_form
+
+    with pm.Model(model=None) as model:
+        add_stored_form(spec, inner, rows)
+    return model
+
+
+def build_model(spec: Spec, form: str = "working") -> Any:
+    """The `pm.Model` of any form but the full one."""
+    return _alone(_built(spec, form))[0]
+
+
+def build_collapsed(spec: Spec, sampled: bool = False) -> tuple[Any, Completion]:
+    """The model of the hyperparameters alone, and the conditional draw of B and Σ given them.
+
+    If they are already `sampled`, they may be variables of an enclosing model.
+    """
+    with new_model(spec) as model:
+        built = model, spec.prior._build_collapsed(spec)
+    return built if sampled else _alone(built)
+
+
+def new_model(spec: Spec) -> Any:
+    """An empty PyMC model. PyMC would take a length that can change as a reason to draw anew."""
+    model = pm.Model(model=None)
+    for dim, labels in spec.coords.items():
+        model.add_coord(dim, labels, length=pt.constant(len(labels), dtype="int64"))
+    return model
+
+
+def _built(spec: Spec, form: str) -> tuple[Any, Any]:
+    if spec.missing and form != "working" and not (form == "likelihood" and has_observations(spec)):
         raise ModelError(
             f"There is no {form} form for data with {spec.drawn}. Use to_pymc('full')."
         )
-    from .pymc_model import BVARModel
-
-    add = {
-        "full": _add_full,
+    add: dict[str, Callable[[Spec], Any]] = {
+        "working": _add_working,
         "collapsed": spec.prior._build_collapsed,
         "rotated": build_rotated,
         "likelihood": add_likelihood,
     }
-    return BVARModel(spec, form, add[form])
+    with new_model(spec) as model:
+        made = add[form](spec)
+        if model.free_RVs and form != "likelihood":
+            # Its name matters alone. A constant would upset the convergence checks.
+            pm.Deterministic(origin_name(spec), model.free_RVs[0].mean())
+    return model, made
 
 
-def build_collapsed(spec: Spec) -> tuple[Any, Completion]:
-    """The model of the hyperparameters alone, and the conditional draw of B and Σ given them."""
-    with pm.Model(coords=spec.coords, model=None) as model:
-        return model, spec.prior._build_collapsed(spec)
+def _alone(built: tuple[Any, Any]) -> tuple[Any, Any]:
+    for each in stand_ins(built[0]):
+        raise ModelError(
+            f"{each.name} is a PyMC variable, so this BVAR can be sampled only as a part of that "
+            "variable's model. Call to_pymc(name=…) inside it, or give a number or a bv.Prior."
+        )
+    return built
 
 
-def _add_full(spec: Spec) -> None:
+def _add_working(spec: Spec) -> Rows:
     design, mean = spec.design, mean_of(spec.steady_state)
     B, factor = spec.prior._build(spec)
     X, Y = add_unknowns(spec) if spec.missing else (design.whole_X, None)
@@ -58,21 +109,24 @@ def _add_full(spec: Spec) -> None:
     unit_factor, factor = factor, design.sd[:, None] * factor
     pm.Deterministic("cov", factor @ factor.T, dims=COV_DIMS)
 
-    multiplier = None
+    multiplier, values = None, design.values[design.lags :] if Y is None else Y
     if spec.volatility is not None:
         multiplier = spec.volatility._build(spec)
-        errors = (design.values[design.lags :] if Y is None else Y) - fitted
+        errors = values - fitted
         if design.exclude:
             errors *= design.counted[:, None]
         shocks = pt.linalg.solve_triangular(unit_factor, errors.T, lower=True).T / multiplier
         spec.volatility._constrain(spec, unit_factor, multiplier, shocks)
-    if Y is None:
-        add_observations(
-            spec, design.centres[design.lags :] + design.sd * fitted, factor, multiplier
-        )
+    rows = Rows(design.centres[design.lags :] + design.sd * fitted, factor, multiplier)
+    if Y is None and not (spec.volatility and spec.volatility._has_outliers):
+        add_observations(spec, rows)
     else:
-        # PyMC observes constants alone.
+        # PyMC observes constants alone, and would draw a y without its outliers.
         scaled = np.ones((1, 1)) if multiplier is None else multiplier
         scaled = scaled * np.ones((design.n_periods, design.n_series))
-        density = counted_log_density(design, Y, fitted, unit_factor, scaled)
+        density = counted_log_density(design, values, fitted, unit_factor, scaled)
         pm.Potential("likelihood", density.sum() + design.log_jacobian)
+    if Y is None:
+        return rows
+    # A published value misses its mean by as much as the shadow rate does.
+    return rows._replace(mean=spec.panel.y.to_numpy()[design.lags :] - design.sd * (Y - fitted))

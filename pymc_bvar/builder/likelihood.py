@@ -1,11 +1,11 @@
 """The observed `y`, and the model that has it as a function of what a fit stores."""
 
+from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..compatibility import PREDICTIVE, running_call
 from ..data.design import COEFFICIENT_DIMS, Design, lag_matrix
 from ..data.seasons.evidence import season_of
 from ..data.seasons.terms import SEASONAL
@@ -15,6 +15,16 @@ from ..priors.mean.intercept import mean_of
 from ..specification.spec import Spec
 
 COV_DIMS = ("equation", "equation_bis")
+#: The potentials that the package itself adds to the full model.
+OWN_POTENTIALS = {"likelihood", "first_rows", "shadows", "outliers", "variance_bounds", "jeffreys"}
+
+
+class Rows(NamedTuple):
+    """The normal distribution of each row of the data, in their units. Tensors."""
+
+    mean: Any  # (T, m)
+    factor: Any  # chol(Σ)
+    multiplier: Any  # (T, 1 or m), or None
 
 
 def stored_dims(spec: Spec) -> dict[str, tuple[str, ...]]:
@@ -38,12 +48,13 @@ def has_observations(spec: Spec) -> bool:
 
 def add_likelihood(spec: Spec) -> None:
     """Add `y` to the current PyMC model, with the variables of `stored_dims` as its free ones."""
+    stored = {name: pm.Flat(name, dims=dims) for name, dims in stored_dims(spec).items()}
+    add_observations(spec, stored_rows(spec, stored))
+
+
+def stored_rows(spec: Spec, stored: Mapping[str, Any]) -> Rows:
+    """Given a tensor for each of `stored_dims`."""
     design, coords = spec.design, spec.coords
-    # With fixed shapes, PyMC does not take a dimension that a trace lacks as a reason to resample.
-    stored = {
-        name: pm.Flat(name, shape=[len(coords[dim]) for dim in dims], dims=dims)
-        for name, dims in stored_dims(spec).items()
-    }
     exog = None if spec.panel.exog is None else spec.panel.exog.to_numpy()
     forcing = mean_of(spec.steady_state)._forcing(
         lambda name: stored[name][None], exog, design.lags
@@ -65,11 +76,12 @@ def add_likelihood(spec: Spec) -> None:
         multiplier = stored["volatility"] * stored["outlier_scale"]
     if multiplier is not None and multiplier.ndim == 1:
         multiplier = multiplier[:, None]
-    add_observations(spec, mean, pt.linalg.cholesky(stored["cov"]), multiplier)
+    return Rows(mean, pt.linalg.cholesky(stored["cov"]), multiplier)
 
 
-def add_observations(spec: Spec, mean: Any, factor: Any, multiplier: Any) -> None:
-    """Add `y`, from its mean (T, m), chol(Σ) and any multipliers, all in the data's units."""
+def add_observations(spec: Spec, rows: Rows) -> None:
+    """Add `y` to the current PyMC model."""
+    mean, factor, multiplier = rows
     observed = spec.panel.y.to_numpy()[spec.design.lags :]
     pm.CustomDist(
         "y",
@@ -94,20 +106,7 @@ def counted_log_density(design: Design, value: Any, mean: Any, factor: Any, mult
 
 
 def _draw_shocks(mean: Any, factor: Any, multiplier: Any, rng: Any = None, size: Any = None) -> Any:
-    _refuse_prior_draws()
+    if np.isnan(multiplier).any():
+        raise ModelError("A trace lacks the outliers' scales. Call model.to_idata(trace) first.")
     shape = mean.shape if size is None else (*size, mean.shape[-1])
     return mean + (factor @ (multiplier * rng.standard_normal(shape))[..., None])[..., 0]
-
-
-def _refuse_prior_draws() -> None:
-    """PyMC's copies of a `BVARModel` are plain models, of which only this function is ours."""
-    call = running_call()
-    if call is None or call.function != PREDICTIVE:
-        return
-    working = [each.name for each in call.model.free_RVs if each.name.startswith("aux_")]
-    if working and not any(name in call.names for name in working):
-        raise ModelError(
-            "This is a copy of to_pymc(), as from pm.do or pm.observe, and it would draw from the "
-            "prior, since a fit has no aux_ variables. Copy to_pymc('likelihood') instead, or "
-            "pass your own pm.sample() trace."
-        )

@@ -1,4 +1,4 @@
-"""Whether a fit or a trace belongs to a model. PyMC itself goes by names and positions alone."""
+"""Whether a trace belongs to a model. PyMC itself goes by names and positions alone."""
 
 import hashlib
 import json
@@ -6,40 +6,14 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from ..compatibility import Call
 from ..exceptions import ModelError, listing
-from ..specification.roles import OPTIONS, ROLES
-from ..specification.serialization import declared_paths, to_plain
+from ..specification.roles import OPTIONS
+from ..specification.serialization import to_plain
 from ..specification.spec import Spec
-from .likelihood import stored_dims
 
-_OWN_MODEL = "Call to_pymc() on the BVAR that gave these draws"
 _OWN_TRACE = "Call to_idata on the BVAR whose to_pymc() you sampled"
 _ORIGIN = "aux_origin_"
-
-
-def is_fit(groups: Mapping[str, Any]) -> bool:
-    """Whether the draws are a result of this package, and not PyMC's own trace."""
-    return "posterior" in groups and "model" in groups["posterior"].attrs
-
-
-def reported_names(spec: Spec) -> list[str]:
-    """What draws of this model must hold. `steady_state` shows how `exog` enters."""
-    return list(stored_dims(spec) | ({"steady_state": ()} if spec.steady_state else {}))
-
-
-def check_origin(spec: Spec, call: Call) -> None:
-    """Raise a `ModelError` if the draws are of another model, of other rows, or reordered."""
-    if is_fit(call.groups):
-        _check_declarations(spec, json.loads(call.groups["posterior"].attrs["model"]))
-    for name in ("exog_coefs", "steady_state", *declared_paths()):
-        if name in call.names and name not in reported_names(spec):
-            raise ModelError(f"The draws have {name}, and this model has none. {_OWN_MODEL}.")
-    if "posterior" in call.groups:
-        _check_labels(spec, call)
-    _check_data(spec, call.groups, f"{_OWN_MODEL}, and select only along chain and draw")
 
 
 def origin_name(spec: Spec) -> str:
@@ -76,24 +50,13 @@ def check_trace(spec: Spec, groups: Mapping[str, Any]) -> None:
             if name.rpartition("_")[0] != own.rpartition("_")[0]:
                 cause = "other data: its rows, values, units, transform, aggregate or exog"
             raise ModelError(f"The trace is of {cause} are not this model's. {_OWN_TRACE}.")
-    _check_data(spec, groups, _OWN_TRACE)
+    _check_data(spec, groups)
 
 
 def _statement(spec: Spec) -> dict[str, Any]:
     # The names in stored traces hold a digest with this one option, even where it is None.
     settings = {"lags": spec.design.lags, "standardize": spec.standardize, "exogenous_block": None}
     return settings | spec.options | to_plain(spec.declarations)
-
-
-def _check_declarations(spec: Spec, fitted: Mapping[str, Any]) -> None:
-    stated = _statement(spec)
-    # Sparsifying changes the draws and not the likelihood.
-    keys = [key for key in dict.fromkeys([*stated, *OPTIONS, *ROLES]) if key != "sparsify"]
-    if other := [key for key in keys if _stated(fitted.get(key)) != _stated(stated.get(key))]:
-        raise ModelError(
-            f"The fit is of another model: it differs in {listing(other)}. {_OWN_MODEL}, which "
-            "fit.posterior.attrs['model'] describes."
-        )
 
 
 def _stated(plain: Any) -> Any:
@@ -103,27 +66,7 @@ def _stated(plain: Any) -> Any:
     return {key: _stated(each) for key, each in plain.items() if key != "external"}
 
 
-def _check_labels(spec: Spec, call: Call) -> None:
-    posterior = call.groups["posterior"]
-    for dim, labels in spec.coords.items():
-        if dim in posterior.coords:
-            found, wanted = pd.Index(np.atleast_1d(posterior[dim].values)), pd.Index(labels)
-            if list(found) != list(wanted):
-                raise ModelError(
-                    f"The draws have {listing(found.astype(str), 4)} along {dim}, and this model "
-                    f"has {listing(wanted.astype(str), 4)}. {_OWN_MODEL}, and select only along "
-                    "chain and draw."
-                )
-    for name, dims in stored_dims(spec).items():
-        if name in posterior and tuple(call.sizes(name)) != dims:
-            raise ModelError(
-                f"A draw of {name} is over ({listing(call.sizes(name))}), and PyMC needs "
-                f"({listing(dims)}). Transpose the draws back, and give any other dimension in "
-                "sample_dims."
-            )
-
-
-def _check_data(spec: Spec, groups: Mapping[str, Any], remedy: str) -> None:
+def _check_data(spec: Spec, groups: Mapping[str, Any]) -> None:
     for group, name, frame in (
         ("observed_data", "y", spec.panel.y),
         ("constant_data", "exog_data", spec.panel.exog),
@@ -131,14 +74,14 @@ def _check_data(spec: Spec, groups: Mapping[str, Any], remedy: str) -> None:
         if frame is None or name not in groups.get(group, ()):
             continue
         found, wanted = groups[group][name].values, frame.to_numpy()
-        if len(found) == spec.design.n_periods and not is_fit(groups):
+        if len(found) == spec.design.n_periods:
             # PyMC's own trace lacks the first lags.
             wanted = wanted[spec.design.lags :]
         if found.shape != wanted.shape or not _same(found, wanted):
             raise ModelError(
                 f"The draws come from other data: their {group}[{name!r}] is not this model's, "
                 f"which has {listing(frame.columns)} from {frame.index[0]} to {frame.index[-1]}. "
-                f"{remedy}."
+                f"{_OWN_TRACE}."
             )
 
 

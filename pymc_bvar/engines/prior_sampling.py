@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ..builder.forms import build_model
+from ..builder.likelihood import OWN_POTENTIALS
 from ..builder.matching import origin_name
 from ..compatibility import InferenceData, from_groups, to_groups
 from ..data.design import Design
@@ -19,6 +20,7 @@ from ..priors.covariance.inverse_wishart import InverseWishart
 from ..priors.volatility import outliers
 from ..results.layout import PRIOR, assemble, draws_dataset
 from ..runtime import generator, one_blas_thread
+from ..specification.hyperparameters import is_learned
 from ..specification.spec import Spec
 from . import traces
 from .settings import Settings
@@ -26,8 +28,6 @@ from .settings import Settings
 _FIXABLE = ("intercept", "cov")
 # All its mass is at diag(s²), and a conjugate prior's coefficients are then drawn given that.
 _HELD_COVARIANCE = InverseWishart(scale=1, dof=1e15)
-#: The potentials that stand for the data, or whose bounds `_forward_variables` obey.
-_OWN_POTENTIALS = {"likelihood", "first_rows", "shadows", "outliers", "variance_bounds"}
 _ABSURD = 1e12
 
 
@@ -44,6 +44,8 @@ def run(spec: Spec, settings: Settings, fixed: str | Sequence[str]) -> Inference
         drawn = traces.relabelled(spec, drawn)
         if "cov" in held:
             drawn["cov"][...] = np.diag((spec.design.scales * spec.design.sd) ** 2)
+            if is_learned(getattr(spec.covariance, "scale", None)):
+                drawn["cov_scale"] = (("chain", "draw"), np.ones((1, settings.draws)))
         if "intercept" in held:
             _hold_means(drawn, spec.design)
         _notice_absurd(drawn, spec.design.sd * spec.design.spread)
@@ -84,7 +86,8 @@ def _forward_draws(spec: Spec, draws: int, rng: np.random.Generator) -> xr.Datas
     from pytensor.graph import graph_replace
 
     model = build_model(spec)
-    if added := [each.name for each in model.potentials if each.name not in _OWN_POTENTIALS]:
+    # Our own stand for the data, or are bounds that `_forward_variables` obey.
+    if added := [each.name for each in model.potentials if each.name not in OWN_POTENTIALS]:
         raise ModelError(
             f"The prior has the potential {listing(added)}, which draws from the prior cannot "
             "obey. State it with distributions alone, such as pm.Truncated."

@@ -111,7 +111,7 @@ def from_full(spec: Spec, groups: dict[str, xr.Dataset], settings: Settings) -> 
 
 def from_collapsed(spec: Spec, groups: dict[str, xr.Dataset], settings: Settings) -> InferenceData:
     """Complete each draw of the hyperparameters with an exact draw of B and Σ."""
-    model, completion = build_collapsed(spec)
+    model, completion = build_collapsed(spec, sampled=True)
     hypers = groups.pop("posterior").transpose("chain", "draw", ...)
     names = [variable.name for variable in model.free_RVs]
     if missing := [name for name in names if name not in hypers]:

@@ -12,21 +12,21 @@ from pytensor.link.numba.dispatch import numba_funcify
 from ..compatibility import gradient_method_name
 
 
-class KernelOp(Op):
-    """An Op on float64 tensors.
-
-    A subclass sets `input_ndims` and `output_ndims`, and defines `kernel`. It may define
-    `backward(inputs, outputs, cotangents)`, its vector-Jacobian product.
-    """
-
-    __props__: tuple[str, ...] = ()
-    input_ndims: ClassVar[tuple[int, ...]]
-    output_ndims: ClassVar[tuple[int, ...]]
+class PortableOp(Op):
+    """A subclass may define `backward(inputs, outputs, cotangents)`, its vector-Jacobian product."""
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         if backward := vars(cls).get("backward"):
             setattr(cls, gradient_method_name(), backward)
+
+
+class KernelOp(PortableOp):
+    """An Op on float64 tensors. A subclass sets `input_ndims` and `output_ndims`, and `kernel`."""
+
+    __props__: tuple[str, ...] = ()
+    input_ndims: ClassVar[tuple[int, ...]]
+    output_ndims: ClassVar[tuple[int, ...]]
 
     def kernel(self, *arrays: Any) -> Sequence[Any]:
         raise NotImplementedError

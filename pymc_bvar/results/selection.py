@@ -14,7 +14,8 @@ from ..exceptions import ModelError, listing
 from ..kernels.arrays import Array
 from ..priors.volatility.pandemic import FREE_PERIODS
 from ..specification.serialization import declared_paths
-from .layout import DIMS, PATHS
+from .drawn import stored_vintage
+from .layout import DIMS, PATHS, table
 
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 
@@ -120,7 +121,17 @@ def as_fitted(
             ordered[name] = group.expand_dims(
                 [dim for dim in SAMPLE if dim in group.coords and not group[dim].ndim]
             )
+    if "inference_library" in groups["observed_data"].attrs:
+        ordered["observed_data"] = _with_first_lags(ordered, model)
     return _on_observed_rows(ordered, model)
+
+
+def _with_first_lags(groups: Mapping[str, xr.Dataset], model: Mapping[str, Any]) -> xr.Dataset:
+    """The fit's own `observed_data`, which PyMC's predictive replaces by the rows of its `y`."""
+    rows = stored_vintage(groups["constant_data"], model, groups["posterior"].attrs["freq"]).cells
+    y, times = table(rows), groups["observed_data"]["time"].values
+    first, last = y["time"].values.searchsorted(times[[0, -1]])
+    return xr.Dataset({"y": y[max(first - model["lags"], 0) : last + 1]})
 
 
 def _in_order(group: xr.Dataset, name: str, wanted: Mapping[str, Any]) -> xr.Dataset:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..exceptions import ModelError
 from .distribution import Prior, VariableFactory, grid_points
+from .enclosing import as_factory
 from .hyperparameters import Hyperparameter, PerSeries
 
 
@@ -42,6 +43,7 @@ def checked_hyper(
     name: str, value: Any, lower: float = 0, upper: float = math.inf, *, closed: bool = False
 ) -> Hyperparameter:
     """A float, a tuple of floats or a distribution, all of whose values lie within the bounds."""
+    value = as_factory(value)
     if isinstance(value, list | tuple | range | np.ndarray):
         points = grid_points(name, value)
         return tuple(checked_number(name, each, lower, upper, closed=closed) for each in points)

@@ -14,6 +14,7 @@ from support.small_var import exog_for, small_var
 
 import pymc_bvar as bv
 from pymc_bvar.compatibility import from_groups, to_groups
+from pymc_bvar.results.view import Fit
 from pymc_bvar.specification.roles import ROLES
 from pymc_bvar.specification.serialization import from_plain
 
@@ -54,7 +55,7 @@ CASES = {
     "triangular": ("gibbs", {"prior": bv.SemiAutomatic(), "covariance": bv.Triangular()}),
     "rotated": ("rotated", {"prior": bv.NormalInverseGamma(), "exog": EXOG, "method": "rotated"}),
     "plugged in": ("rotated", {"prior": bv.NormalJeffreys(), "method": "rotated"}),
-    "two step": ("two_step", {"prior": bv.SpikeAndSlab()}),
+    "two step": ("two_step", {"prior": bv.SpikeAndSlab(bv.Prior("Beta", alpha=2, beta=2))}),
     "custom": ("nuts", {"prior": bv.Custom(laplace), "covariance": bv.LKJ()}),
 }
 
@@ -117,12 +118,6 @@ def assert_right(idata, model, pymc_model=None, **options):
     found = log_likelihood(idata, pymc_model, **options)["y"]
     assert found.dims == ("chain", "draw", "time")
     assert_log_likelihood(found, draws, model)
-
-
-def assert_refused(idata, pymc_model, match):
-    for function in (predictive, log_likelihood):
-        with pytest.raises(bv.ModelError, match=match):
-            function(idata, pymc_model)
 
 
 def short_trace(pymc_model, draws=RUN["draws"]):
@@ -205,7 +200,6 @@ def test_a_trace_and_its_fit(case):
     pymc_model = model.to_pymc()
     trace = short_trace(pymc_model)
     assert_right(trace, model, pymc_model)
-    assert [each.name for each in pymc_model.observed_RVs] == ["y"]
     assert_right(model.to_idata(trace), model, pymc_model)
 
 
@@ -213,10 +207,9 @@ def test_a_trace_and_its_fit(case):
 def test_the_other_forms_go_through_to_idata(form, prior):
     model = bv.BVAR(DATA, 1, prior)
     trace = short_trace(model.to_pymc(form))
-    assert_refused(trace, model.to_pymc(), r"lack .*cov.* call model.to_idata\(trace\)")
-    fit = model.to_idata(trace, random_seed=1)
-    assert_refused(fit, model.to_pymc(form), rf"{form} form has no y.*model.to_pymc\(\)")
-    assert_right(fit, model)
+    with pytest.raises(bv.ModelError, match=r"model.to_idata\(trace\)"):
+        predictive(trace, model.to_pymc())
+    assert_right(model.to_idata(trace, random_seed=1), model)
 
 
 def test_identified_sparsified_and_thinned_fits(model, fit):
@@ -264,21 +257,18 @@ def test_the_model_is_the_same_afterwards(model, fit):
 
 
 def test_extending_a_fit_keeps_its_data(model, fit):
-    observed = to_groups(fit)["observed_data"]
+    future = {"exog": np.ones((2, EXOG.shape[1])), "random_seed": 1}
+    before = bv.forecast(fit, 2, **future).predictions["y"]
     log_likelihood(fit, model.to_pymc(), extend_inferencedata=True)
     np.testing.assert_allclose(
         fit.log_likelihood["y"], bv.compute_log_likelihood(fit).log_likelihood["y"]
     )
-    if PYMC_6:
-        with pytest.raises(bv.ModelError, match="overwrite the fit's observed_data"):
-            predictive(fit, model.to_pymc(), extend_inferencedata=True)
-        fit["posterior_predictive"] = predictive(fit, model.to_pymc())
-    else:
-        predictive(fit, model.to_pymc(), extend_inferencedata=True)
+    predictive(fit, model.to_pymc(), extend_inferencedata=True)
+    np.testing.assert_array_equal(Fit(fit).observed, DATA)
+    assert bv.forecast(fit, 2, **future).predictions["y"].equals(before)
     options = {"extend_inferencedata": True, "predictions": True, **uncompiled(progressbar=False)}
     pm.sample_posterior_predictive(fit, model.to_pymc(), random_seed=1, **options)
     groups = to_groups(fit)
-    assert groups["observed_data"].identical(observed)
     assert "series_sd" in groups["constant_data"]
     for name in ("posterior_predictive", "predictions"):
         assert_replicates(groups[name]["y"], groups["posterior"], model)
@@ -301,69 +291,39 @@ def test_variables_that_the_user_adds_see_the_stored_draws(model, fit):
     found = log_likelihood(from_groups({"posterior": draws}), extended)["survey"]
     np.testing.assert_allclose(found, stats.norm(expected, 0.5).logpdf(1.0))
 
-    with extended:
-        pm.Deterministic("largest", extended["aux_coefs"].max())
-    assert_refused(fit, extended, "largest depends on variables that a fit does not keep")
-
 
 def test_the_parameters_of_a_fit_are_never_drawn_anew(model, fit):
     pymc_model = model.to_pymc()
-    with pytest.raises(bv.ModelError, match="draw coefs anew"):
+    assert type(pymc_model) is pm.Model
+    with pytest.raises(bv.ModelError, match="draw none of its variables anew"):
         predictive(fit, pymc_model, **{"sample_vars" if PYMC_6 else "var_names": ["y", "coefs"]})
-    with pytest.raises(bv.ModelError, match="lack aux_coefs"):
-        predictive(fit, pymc_model, var_names=["aux_coefs"])
-    with pytest.raises(bv.ModelError, match="log prior"):
-        pm.stats.compute_log_prior(fit, model=pymc_model)
-    if PYMC_6:
-        copied = predictive(fit, pymc_model, var_names=["y", "tightness"])["tightness"]
-        np.testing.assert_array_equal(copied, fit.posterior["tightness"])
+    for name in ("coefs", "cov"):
+        with pytest.raises(bv.ModelError, match="Pass a whole fit"):
+            predictive(to_groups(fit)["posterior"].drop_vars(name), pymc_model)
+    with pytest.raises(bv.ModelError, match=r"use bv.compute_log_prior"):
+        pm.stats.compute_log_prior(fit, model=pymc_model, **uncompiled(progressbar=False))
 
 
-def test_a_copy_is_refused_unless_it_is_of_the_likelihood_form(model, fit):
-    with pytest.raises(bv.ModelError, match=r"Copy to_pymc\('likelihood'\)"):
-        predictive(fit, model.to_pymc().copy())
-    likelihood = model.to_pymc("likelihood")
-    assert_right(fit, model, likelihood)
-    assert_right(fit, model, likelihood.copy())
+@pytest.mark.parametrize("form", ["full", "likelihood"])
+def test_a_copy_takes_a_fit_too(model, fit, form):
+    pymc_model = model.to_pymc(form)
+    assert_right(fit, model, pymc_model.copy())
     draws = to_groups(fit)["posterior"]
-    drawn = predictive(fit, pm.do(likelihood, {"intercept": np.full(3, 50.0)}))
+    drawn = predictive(fit, pm.do(pymc_model, {"intercept": np.full(3, 50.0)}))
     assert_replicates(drawn["y"], draws.assign(intercept=0 * draws["intercept"] + 50), model)
 
 
-OTHERS = {
-    "differs in lags": {"lags": 1},
-    "differs in prior": {"prior": bv.Minnesota(0.1)},
-    "differs in standardize": {"standardize": False},
-    "differs in volatility": {"volatility": bv.StudentT()},
-    "have exog_coefs": {"exog": None},
-    "along equation|along series": {"data": DATA[["c", "b", "a"]]},
-    "other data.*'y'": {"data": DATA[1:]},
-    "observed_data": {"data": DATA + np.eye(50, 3)},
-    "exog_data": {"exog": 2 * EXOG},
-}
+def test_draws_from_the_prior_with_cov_held(model):
+    assert_right(model.sample_prior(24, random_seed=1, fixed=["intercept", "cov"]), model)
 
 
-@pytest.mark.parametrize("match", OTHERS)
-def test_a_fit_of_another_model_or_of_other_rows_is_refused(fit, match):
-    other = bv.BVAR(**{"data": DATA, "lags": 2, "exog": EXOG} | OTHERS[match])
-    assert_refused(fit, other.to_pymc(), match)
-
-
-def test_a_trace_of_other_rows_or_of_a_volatility_is_refused():
-    early, late = bv.BVAR(DATA[:40], 1), bv.BVAR(DATA[10:], 1)
-    assert_refused(short_trace(early.to_pymc(), 2), late.to_pymc(), "other data")
-    heavy = bv.BVAR(DATA[:40], 1, volatility=bv.StudentT())
-    assert_refused(short_trace(heavy.to_pymc(), 2), early.to_pymc(), "have volatility")
-
-
-@pytest.mark.parametrize(
-    ("edit", "match"),
-    [
-        (lambda each: each.isel(regressor=[2, 1, 0], missing_dims="ignore"), "along regressor"),
-        (lambda each: each.transpose(..., "equation", missing_dims="ignore"), "Transpose"),
-        (lambda each: each.isel(time=slice(2, None), missing_dims="ignore"), "other data"),
-        (lambda each: each.drop_vars("cov", errors="ignore"), "lack cov"),
-    ],
-)
-def test_an_edited_fit_is_refused(model, fit, edit, match):
-    assert_refused(edited(fit, edit), model.to_pymc(), match)
+def test_a_trace_that_lacks_its_outliers_gives_no_numbers():
+    model = bv.BVAR(DATA[:30], 1, volatility=bv.CommonVolatility(outliers=True))
+    pymc_model = model.to_pymc()
+    trace = short_trace(pymc_model, 2)
+    with pytest.raises(bv.ModelError, match=r"Call model.to_idata\(trace\)"):
+        predictive(trace, pymc_model)
+    assert log_likelihood(trace, pymc_model)["y"].isnull().all()
+    fit = model.to_idata(trace, random_seed=1)
+    expected = bv.compute_log_likelihood(fit).log_likelihood["y"]
+    np.testing.assert_allclose(log_likelihood(fit, pymc_model)["y"], expected)

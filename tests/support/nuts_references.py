@@ -105,7 +105,7 @@ def _moments(values, centre, scale, heavy_tails):
 
 def _at_points(model):
     """What a trace of these points would report, and the log density at each."""
-    form, rng = model.to_pymc(), np.random.default_rng(0)
+    form, rng = model.to_pymc("working"), np.random.default_rng(0)
     outputs = form.unobserved_value_vars
     with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
         start, inputs = form.initial_point(0), form.value_vars

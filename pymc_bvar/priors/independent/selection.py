@@ -147,6 +147,10 @@ class SpikeAndSlab(ScaleMixture):
 
     def _mixture(self, block: Block, mean: Any, sd: Any, **hypers: Any) -> Any:
         included = pm.Bernoulli(_indicator_name(block), hypers["inclusion"], **block.size)
+        if block.triangular:
+            lower = block.lower_triangle(included, np.zeros(block.shape[0], dtype=int))
+            both = lower + lower.T + np.eye(block.shape[0], dtype=int)
+            pm.Deterministic("cov_included", both, dims=block.dims)
         return block.normal(included * mean, included * sd)
 
     def _recover_on(

@@ -15,6 +15,7 @@ from ...kernels.scale_process import ScaleProcess
 from ...specification.checks import checked_flag, checked_number
 from ...specification.declaration import added
 from ...specification.distribution import Prior, VariableFactory
+from ...specification.enclosing import Enclosing
 from ...specification.hyperparameters import Hyperparameter, for_gibbs
 from ...specification.sampling import Dims, Draws
 from ...specification.spec import Covariance, Spec, Volatility, rows_a_year
@@ -75,7 +76,8 @@ class _LogVariances(Volatility):
 
     def _build(self, spec: Spec) -> Any:
         dims = ("time", *self._dims)
-        if isinstance(self.persistence, VariableFactory):
+        own_variable = isinstance(self.persistence, Enclosing)
+        if isinstance(self.persistence, VariableFactory) and not own_variable:
             share = each_variable(
                 "aux_volatility_share", self.persistence, self._dims, "volatility_persistence"
             )

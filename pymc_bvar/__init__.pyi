@@ -1,4 +1,6 @@
 from . import datasets as datasets
+from . import ops as ops
+from .builder.process import VAR as VAR
 from .checking.comparison import compare_posteriors as compare_posteriors
 from .checking.diagnosis import diagnose as diagnose
 from .checking.likelihood import compute_log_likelihood as compute_log_likelihood
@@ -22,6 +24,7 @@ from .forecasting.revisions import decompose_revision as decompose_revision
 from .forecasting.summary import compare_forecasts as compare_forecasts
 from .forecasting.summary import probability as probability
 from .forecasting.summary import summarize_forecast as summarize_forecast
+from .log_prior import compute_log_prior as compute_log_prior
 from .model import BVAR as BVAR
 from .model_files import from_spec as from_spec
 from .model_files import zoo as zoo

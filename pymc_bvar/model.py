@@ -9,7 +9,7 @@ from dataclasses import fields, replace
 from typing import Any
 
 from . import defaults
-from .builder.forms import build_model
+from .builder.forms import to_pymc
 from .builder.rotated import suited_to_rotation
 from .compatibility import InferenceData
 from .data.design import build_design
@@ -417,22 +417,25 @@ class BVAR:
         settings = Settings(draws, chains=1, random_seed=random_seed)
         return self._finished(prior_sampling.run(self.spec, settings, fixed))
 
-    def to_pymc(self, form: str = "full") -> Any:
+    def to_pymc(self, form: str = "full", *, name: str | None = None) -> Any:
         """PyMC model: the same priors and likelihood, to extend or to sample yourself.
 
         Parameters
         ----------
-        form : {"full", "collapsed", "rotated", "likelihood"}
-            The full model has `coefs`, `intercept` and `cov` as Deterministics in the data's
-            units. The collapsed one, for a conjugate prior, has the hyperparameters alone. The
-            rotated one, for an independent prior, uses the rotated likelihood. The likelihood one
-            has no priors, and a fit's variables as its free ones, for `pm.do`. PyMC's
-            `sample_posterior_predictive` and `compute_log_likelihood` take any fit with the full
-            model.
+        form : {"full", "working", "collapsed", "rotated", "likelihood"}
+            The full model has `coefs`, `intercept` and `cov` in the data's units, and PyMC's
+            `sample_posterior_predictive` and `compute_log_likelihood` take any fit with it. The
+            working one is the same model, with the variables that NUTS moves as its free ones. The
+            collapsed one, for a conjugate prior, has the hyperparameters alone. The rotated one,
+            for an independent prior, uses the rotated likelihood. The likelihood one has no priors.
+        name : str, optional
+            Join the enclosing `pm.Model`, with "name::" before each variable and dimension. A
+            hyperparameter may then be a variable of that model.
 
         Returns
         -------
         pymc.Model
+            With a `name`, the part that was added.
 
         Examples
         --------
@@ -441,9 +444,11 @@ class BVAR:
         >>> sorted(each.name for each in model.to_pymc("collapsed").free_RVs)
         ['cov_scale', 'tightness']
         """
-        return build_model(self.spec, form)
+        return to_pymc(self.spec, form, name)
 
-    def to_idata(self, trace: InferenceData, random_seed: Seed = None) -> InferenceData:
+    def to_idata(
+        self, trace: InferenceData, random_seed: Seed = None, *, name: str | None = None
+    ) -> InferenceData:
         """Posterior draws from your own `pm.sample` on `to_pymc()`, in the form that `fit` returns.
 
         For a collapsed trace, this draws the coefficients and the covariance.
@@ -454,6 +459,8 @@ class BVAR:
             What `pm.sample` returned, with all of its variables.
         random_seed : int or numpy.random.Generator, optional
             For whatever the PyMC model integrated out.
+        name : str, optional
+            The one that `to_pymc` was given.
 
         Returns
         -------
@@ -473,7 +480,7 @@ class BVAR:
         >>> idata = model.to_idata(pm.sample(model=model.to_pymc()))  # doctest: +SKIP
         """
         settings = Settings(random_seed=random_seed)
-        return self._finished(registry.from_trace(self.spec, trace, settings))
+        return self._finished(registry.from_trace(self.spec, trace, settings, name))
 
     def log_marginal_likelihood(self, start: Any = None) -> float:
         """Log marginal likelihood of a conjugate model, with the hyperparameters integrated out.

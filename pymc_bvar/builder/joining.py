@@ -24,13 +24,13 @@ def enclosing_model(name: str | None) -> Any:
         raise ModelError(f"name must be a text such as 'us', without '/', not {name!r}.")
     if enclosing is None:
         raise ModelError(f"There is no model to join as {name!r}. Call it in `with pm.Model():`.")
-    if any(each.startswith(enclosing.name_for(f"{name}::")) for each in enclosing.named_vars):
+    if any(each.startswith(f"{enclosing.name_for(name)}::") for each in enclosing.named_vars):
         raise ModelError(f"The enclosing model already has a part {name!r}. Give another name.")
     return enclosing
 
 
 def join(inner: Any, name: str) -> Any:
-    """Move `inner` into the current PyMC model. Its variables and dimensions start with `name::`."""
+    """Move `inner` into the current PyMC model, with `name::` before variables and dimensions."""
     from pytensor.graph.basic import clone_get_equiv
 
     standing, named = stand_ins(inner), list(inner.named_vars.values())

@@ -30,7 +30,7 @@ def origin_name(spec: Spec) -> str:
     ]
     digests = (
         hashlib.sha256(json.dumps(each, sort_keys=True).encode()).hexdigest()[:8]
-        for each in ([tables, panel.kinds], _stated(_statement(spec)))
+        for each in ([tables, panel.kinds], without_external(_statement(spec)))
     )
     return _ORIGIN + "_".join(digests)
 
@@ -59,11 +59,11 @@ def _statement(spec: Spec) -> dict[str, Any]:
     return settings | spec.options | to_plain(spec.declarations)
 
 
-def _stated(plain: Any) -> Any:
+def without_external(plain: Any) -> Any:
     """Plain data less the names of Python objects, which need not last beyond a session."""
     if not isinstance(plain, Mapping):
         return plain
-    return {key: _stated(each) for key, each in plain.items() if key != "external"}
+    return {key: without_external(each) for key, each in plain.items() if key != "external"}
 
 
 def _check_data(spec: Spec, groups: Mapping[str, Any]) -> None:

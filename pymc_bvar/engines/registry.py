@@ -7,6 +7,7 @@ refused for it. `check(spec)` raises a `ModelError` that says why else it cannot
 
 from dataclasses import replace
 
+from ..builder.joining import part_of
 from ..builder.matching import check_trace
 from ..builder.rotated import FREE_ROWS
 from ..compatibility import InferenceData, to_groups
@@ -83,11 +84,14 @@ def fit(spec: Spec, method: str, settings: Settings, sparsify: bool = False) -> 
         announces_compilation.reset(before)
 
 
-def from_trace(spec: Spec, trace: InferenceData, settings: Settings) -> InferenceData:
+def from_trace(
+    spec: Spec, trace: InferenceData, settings: Settings, name: str | None
+) -> InferenceData:
     """A result from a user's own trace of the full, the collapsed or the rotated model."""
-    groups = traces.sampled_groups(trace)
+    groups = part_of(to_groups(trace) | traces.sampled_groups(trace), name)
+    check_trace(spec, groups)
+    groups = {key: groups[key] for key in ("posterior", "sample_stats") if key in groups}
     posterior = groups["posterior"]
-    check_trace(spec, to_groups(trace))
     if spec.missing and posterior.sizes.get("cell") != len(spec.coords["cell"]):
         raise ModelError(
             "The trace lacks this model's imputed values. Sample its to_pymc(), and keep all of "

@@ -125,7 +125,7 @@ class Pool(Forecaster):
         members = [statement_of(model) for model in self.models.values()]
         return {"model": "Pool", "members": members}
 
-    def to_pymc(self, form: str = "full") -> Any:
+    def to_pymc(self, form: str = "full", *, name: str | None = None) -> Any:
         """Refused: the members are fitted separately."""
         raise ModelError(
             "A Pool mixes posteriors that are fitted apart, so it is no single PyMC model. Call "

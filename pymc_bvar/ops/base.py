@@ -13,7 +13,7 @@ from ..compatibility import gradient_method_name
 
 
 class PortableOp(Op):
-    """A subclass may define `backward(inputs, outputs, cotangents)`, its vector-Jacobian product."""
+    """A subclass may define its vector-Jacobian product `backward(inputs, outputs, cotangents)`."""
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()

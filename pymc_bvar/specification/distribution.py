@@ -16,6 +16,7 @@ from ..deferred import pm, pt
 from ..exceptions import ModelError, listing, spelt, suggestion
 from ..kernels.hyperparameters.catalogue import COMMON, parameterisations
 from ..kernels.hyperparameters.hyperpriors import Hyperprior
+from .enclosing import as_factory
 from .labelled import TABLES, Labelled, checked_array, is_plain_array
 
 _POSITIVE = {"alpha", "beta", "lam", "m", "sigma"}
@@ -280,7 +281,7 @@ def _plain(name: str, value: Any, dims: tuple[str, ...]) -> Any:
         return array
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
-    return list(value) if isinstance(value, tuple) else value
+    return list(value) if isinstance(value, tuple) else as_factory(value)
 
 
 def _as_dims(dims: Any) -> tuple[str, ...]:
@@ -306,7 +307,11 @@ def grid_variable(
 ) -> Any:
     """A PyMC variable that takes one of `points`."""
     index = pm.Categorical(f"aux_{name}_index", p=np.exp(log_weights), dims=dims or None)
-    return pm.Deterministic(name, pt.as_tensor(np.array(points))[index], dims=dims or None)
+    # A random walk on the index proposes values beyond the ends, to be rejected.
+    chosen = pt.as_tensor(np.array(points))[pt.clip(index, 0, len(points) - 1)]
+    variable = pm.Deterministic(name, chosen, dims=dims or None)
+    variable.tag.grid = np.array(points), log_weights
+    return variable
 
 
 def dims_of(factory: object) -> tuple[str, ...]:

@@ -95,4 +95,7 @@ def bartlett_factor(unit_root: Any, scale: Any, dof: float, n_series: int, prefi
         rows, columns = np.triu_indices(n_series, 1)
         above = pm.Normal(f"aux_{prefix}cov_above", 0, scale**-0.5, shape=len(rows))
         upper = pt.set_subtensor(upper[rows, columns], above)
-    return pt.linalg.solve_triangular(upper, unit_root.T, lower=False).T
+    factor = pt.linalg.solve_triangular(upper, unit_root.T, lower=False).T
+    if not prefix:
+        factor.tag.inverse_wishart = unit_root * scale**0.5, dof  # for the log prior
+    return factor

@@ -38,11 +38,9 @@ def to_pymc(spec: Spec, form: str, name: str | None) -> Any:
         return join(_built(spec, "working" if form == "full" else form)[0], name)
     if form != "full":
         return build_model(spec, form)
-    inner, rows = _alone(_built(spec, "working"))
-    if not has_observations(spec):
-        return inner
     from .stored_form import add_stored_form
 
+    inner, rows = _alone(_built(spec, "working"))
     with pm.Model(model=None) as model:
         add_stored_form(spec, inner, rows)
     return model

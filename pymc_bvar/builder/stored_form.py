@@ -19,7 +19,15 @@ from pytensor.graph.basic import clone_get_equiv
 from ..priors.independent.selection import SpikeAndSlab
 from ..specification.spec import Spec
 from .carriers import Packing, Stored, whichever, working
-from .likelihood import COV_DIMS, OWN_POTENTIALS, Rows, add_observations, stored_dims, stored_rows
+from .likelihood import (
+    COV_DIMS,
+    OWN_POTENTIALS,
+    Rows,
+    add_observations,
+    has_observations,
+    stored_dims,
+    stored_rows,
+)
 
 
 def add_stored_form(spec: Spec, inner: Any, rows: Rows) -> None:
@@ -33,7 +41,8 @@ def add_stored_form(spec: Spec, inner: Any, rows: Rows) -> None:
             form.known[variable] = _replaced(variable, form.known)
     apart = [each for each in inner.potentials if each.name not in OWN_POTENTIALS]
     terms = [each for each in inner.potentials + inner.observed_RVs if each not in apart]
-    terms = hidden + [each for each in terms if each.name not in ("y", "likelihood")]
+    of_y = ("y", "likelihood") if has_observations(spec) else ()
+    terms = hidden + [each for each in terms if each.name not in of_y]
     indicators = [each for each in hidden if each.dtype != "float64"]
     packed = {"cov": [each for each in hidden if each not in indicators], "coefs": indicators}
     densities = {"coefs" if indicators else "cov": terms}
@@ -51,6 +60,8 @@ def add_stored_form(spec: Spec, inner: Any, rows: Rows) -> None:
             pm.Deterministic(variable.name, form.restated(variable), dims=form.dims(variable))
     for potential in apart:
         pm.Potential(potential.name, form.restated(potential))
+    if not of_y:
+        return
     both = zip(rows, stored_rows(spec, stored), strict=True)
     carriers = list(stored.values())
     chosen = (x if x is None else whichever(carriers, form.restated(x), y) for x, y in both)

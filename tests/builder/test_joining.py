@@ -78,7 +78,11 @@ def test_each_part_is_read_back_as_a_fit(form, tmp_path):
     if form == "collapsed":
         bv.save(fit, tmp_path / "fit.nc")
         assert bv.forecast(bv.load(tmp_path / "fit.nc"), 2).predictions["y"].shape == (1, 3, 2, 1)
-    for name, match in (("uk", "along|other data"), ("fr", "us, uk|uk, us"), (None, "us, uk|uk, us")):
+    for name, match in (
+        ("uk", "along|other data"),
+        ("fr", "us, uk|uk, us"),
+        (None, "us, uk|uk, us"),
+    ):
         with pytest.raises(bv.ModelError, match=match):
             models["us"].to_idata(trace, name=name)
 

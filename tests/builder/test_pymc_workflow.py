@@ -313,6 +313,16 @@ def test_a_copy_takes_a_fit_too(model, fit, form):
     assert_replicates(drawn["y"], draws.assign(intercept=0 * draws["intercept"] + 50), model)
 
 
+def test_with_gaps_there_is_no_y_and_added_variables_see_the_fit():
+    model = bv.BVAR(DATA.mask(DATA.iloc[9, 0] == DATA), 1)
+    with model.to_pymc() as extended:
+        pm.Deterministic("twice", 2 * extended["imputed"])
+    fit = model.fit(**RUN, tune=5)
+    assert "y" not in extended
+    drawn = predictive(fit, extended, var_names=["twice"])
+    np.testing.assert_allclose(drawn["twice"], 2 * fit.posterior["imputed"])
+
+
 def test_draws_from_the_prior_with_cov_held(model):
     assert_right(model.sample_prior(24, random_seed=1, fixed=["intercept", "cov"]), model)
 

@@ -33,6 +33,8 @@ CASES = {
         "covariance": bv.Triangular(bv.SpikeAndSlab()),
     },
     "selection": {"prior": bv.SpikeAndSlab(bv.Prior("Beta", alpha=2, beta=2))},
+    "gaps": {"data": DATA.mask(DATA.iloc[9, 0] == DATA)},
+    "shadows": {"data": (DATA - 1.5).clip(lower=0.1), "lower_bound": {"b": 0.1}},
     "custom": {"prior": bv.Custom(with_a_belief)},
 }
 
@@ -45,7 +47,7 @@ def evaluated(model, point):
 
 @pytest.mark.parametrize("case", slow_but(CASES, "minnesota", "grid", "custom"))
 def test_it_has_the_density_and_the_variables_of_the_working_form(case):
-    model, rng = bv.BVAR(DATA, 2, **CASES[case]), np.random.default_rng(0)
+    model, rng = bv.BVAR(**{"data": DATA, "lags": 2} | CASES[case]), np.random.default_rng(0)
     full, working = model.to_pymc(), model.to_pymc("working")
     point = {
         name: np.asarray(x + rng.normal(0, 0.3, x.shape) if x.dtype == float else 0 * x + 1)

@@ -169,8 +169,6 @@ def test_a_saved_fit_a_file_a_pool_and_a_backtest_know_the_block(tmp_path):
     assert model_statement(stated) != model_statement(model(block=["a"]))
     with pytest.raises(bv.ModelError, match="differ in exogenous_block"):
         bv.Pool([stated, model(block=None)]).fit(**QUICK)
-    with pytest.raises(bv.ModelError, match="differs in exogenous_block"):
-        pm.compute_log_likelihood(stated.fit(**QUICK), model=model(block=None).to_pymc())
 
 
 @pytest.mark.parametrize(

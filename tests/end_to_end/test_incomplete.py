@@ -3,7 +3,6 @@
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-import pymc as pm
 import pytest
 from scipy import stats
 from support.agreement import z_limit
@@ -125,7 +124,6 @@ def test_what_cannot_draw_the_values_refuses(idata):
         (lambda: model.to_pymc("collapsed"), "no collapsed form"),
         (model.log_marginal_likelihood, "missing values"),
         (lambda: bv.compute_log_likelihood(idata), "missing values"),
-        (lambda: pm.sample_posterior_predictive(idata, model=model.to_pymc()), "bv.imputed"),
         (lambda: bv.AR(DATA, 2).fit(), "backtests alone"),
     ]:
         with pytest.raises(bv.ModelError, match=message):

@@ -217,7 +217,7 @@ def test_nuts_can_start_on_hard_data(prior, case):
 
 
 def test_whitening_is_undone_by_its_inverse():
-    model = bv.BVAR(*HARD_DATA["levels"], bv.Ridge()).to_pymc()
+    model = bv.BVAR(*HARD_DATA["levels"], bv.Ridge()).to_pymc("working")
     whitening = model.rvs_to_transforms[model["aux_coefs"]]
     scores = np.random.default_rng(1).standard_normal((3, 3, 3))
     again = whitening.forward(whitening.backward(scores)).eval(mode="FAST_COMPILE")

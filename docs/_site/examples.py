@@ -32,9 +32,9 @@ warnings.showwarning = _show_warning
 """
 WITHOUT_DATA = f"""\
 ```{{note}}
-This page has no output, because the example needs FRED-QD and the manual was built without it.
-To see the results, set `{DATA}` to a folder that holds `fred_qd.csv` and build the manual again,
-or run the notebook yourself.
+This page has no output, because the example needs data that the manual was built without.
+To see the results, set `{DATA}` to a folder that holds the files named above, and build
+the manual again or run the notebook yourself.
 ```"""
 _CHATTER = re.compile(
     r"^(Compiling|Initializing NUTS|NUTS[:\[]|(Multiprocess|Sequential) sampling|Sampling[: ]"

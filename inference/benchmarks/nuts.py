@@ -1,6 +1,7 @@
 """Effective draws a CPU second of nutpie on `to_pymc()`, beside those of another checkout.
 
-`fit("nuts")` samples the working form. Compilation is timed apart.
+`fit("nuts")` samples the working form. Each form is compiled in a process of its own, and they
+then take turns at short chains, so that all meet the same load on the machine.
 """
 
 import argparse
@@ -10,15 +11,17 @@ import subprocess
 import sys
 import time
 import warnings
+from contextlib import ExitStack
 from pathlib import Path
+
+import numpy as np
 
 MODELS = ("minnesota", "horseshoe")
 
 
-def measure(name: str, form: str, draws: int) -> dict[str, float]:
-    """With whichever `pymc_bvar` this process finds."""
+def serve(name: str, form: str) -> None:
+    """For each seed on standard input, a chain of whichever `pymc_bvar` this process finds."""
     import arviz as az
-    import numpy as np
     import nutpie
 
     import pymc_bvar as bv
@@ -26,44 +29,61 @@ def measure(name: str, form: str, draws: int) -> dict[str, float]:
     warnings.simplefilter("ignore")
     data = bv.datasets.us_macro()[["gdp", "inflation", "tbill"]]
     model = bv.BVAR(data, 4, bv.Horseshoe() if name == "horseshoe" else None)
-    began = time.process_time()
     compiled = nutpie.compile_pymc_model(model.to_pymc(form))
-    ready = time.process_time()
-    trace = nutpie.sample(compiled, draws=draws, chains=4, cores=1, seed=1, progress_bar=False)
-    seconds = time.process_time() - ready
-    ess = az.ess(trace, var_names=["coefs", "intercept", "cov"])
-    effective = np.concatenate([each.values.ravel() for each in ess.data_vars.values()])
-    return {
-        "effective draws a second": float(np.median(effective)) / seconds,
-        "gradients a second": float(trace.sample_stats["n_steps"].sum()) / seconds,
-        "seconds to compile": ready - began,
-    }
+    for seed in map(int, sys.stdin):
+        began = time.process_time()
+        trace = nutpie.sample(compiled, draws=1000, chains=1, seed=seed, progress_bar=False)
+        seconds = time.process_time() - began
+        ess = az.ess(trace, var_names=["coefs", "intercept", "cov"]).data_vars.values()
+        effective = np.median(np.concatenate([each.values.ravel() for each in ess]))
+        print(json.dumps(effective / seconds), flush=True)
 
 
-def measured_in(checkout: Path, *arguments: object) -> dict[str, float]:
-    command = [sys.executable, "-P", __file__, "--one", *map(str, arguments)]
-    environment = os.environ | {"PYTHONPATH": str(checkout), "OPENBLAS_NUM_THREADS": "1"}
-    done = subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=True)
-    return json.loads(done.stdout.splitlines()[-1])
+def rates(name: str, forms: list[tuple[Path, str]], rounds: int) -> np.ndarray:
+    """Effective draws a second (rounds, forms), after a round that warms each process."""
+    with ExitStack() as stack:
+        workers = [
+            stack.enter_context(
+                subprocess.Popen(
+                    [sys.executable, "-P", __file__, "--serve", name, form],
+                    env=os.environ | {"PYTHONPATH": str(checkout), "OPENBLAS_NUM_THREADS": "1"},
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    text=True,
+                )
+            )
+            for checkout, form in forms
+        ]
+
+        def chain(worker: subprocess.Popen, seed: int) -> float:
+            print(seed, file=worker.stdin, flush=True)
+            return json.loads(worker.stdout.readline())
+
+        return np.array([[chain(x, seed) for x in workers] for seed in range(rounds + 1)])[1:]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--beside", type=Path, help="a checkout; by default our working form")
     parser.add_argument("--models", nargs="+", choices=MODELS, default=MODELS)
-    parser.add_argument("--quick", action="store_true", help="one model, and few draws")
-    parser.add_argument("--one", nargs=3, help=argparse.SUPPRESS)
+    parser.add_argument("--rounds", type=int, default=12)
+    parser.add_argument("--quick", action="store_true", help="one model, and two rounds")
+    parser.add_argument("--serve", nargs=2, help=argparse.SUPPRESS)
     given = parser.parse_args()
-    if given.one:
-        print(json.dumps(measure(*given.one[:2], int(given.one[2]))))
-        return
-    here, draws = Path(__file__).parents[2], 20 if given.quick else 2000
+    if given.serve:
+        return serve(*given.serve)
+    here = Path(__file__).parents[2]
+    forms = [(given.beside, "full")] if given.beside else []
+    forms += [(here, "working"), (here, "full")]
     for name in given.models[: 1 if given.quick else None]:
-        base = measured_in(given.beside or here, name, "full" if given.beside else "working", draws)
-        for form in ("full", "working")[: 2 if given.beside else 1]:
-            ours = measured_in(here, name, form, draws)
-            figures = (f"{x:,.0f} {key} ({x / base[key]:.2f} times)" for key, x in ours.items())
-            print(f"{name}, {form}: {', '.join(figures)}", flush=True)
+        found = rates(name, forms, 2 if given.quick else given.rounds)
+        for (_, form), own in zip(forms[1:], found.T[1:], strict=True):
+            logs = np.log(own / found[:, 0])
+            error = logs.std(ddof=1) / len(logs) ** 0.5
+            print(
+                f"{name}, {form}: {np.median(own):,.0f} effective draws a second, "
+                f"{np.exp(logs.mean()):.2f} ± {error:.2f} times the baseline's"
+            )
 
 
 if __name__ == "__main__":

@@ -1,8 +1,4 @@
-"""The conjugate VAR's closed forms as PyTensor Ops.
-
-The normal-inverse-Wishart's take X (T, K), Y (T, m), B0 (K, m), P0 (K, K), S0 (m, m) and ν0, for
-the prior Σ ~ IW(S0, ν0) and vec B | Σ ~ N(vec B0, Σ ⊗ P0⁻¹).
-"""
+"""The conjugate VAR's closed forms as PyTensor Ops."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
@@ -15,9 +11,11 @@ from .base import KernelOp
 
 
 class ConjugateLogMarginalLikelihood(KernelOp):
-    """log p(Y), differentiable in every input.
+    """Log marginal likelihood of Y = X B + E under a normal-inverse-Wishart prior.
 
-    The gradients are further outputs of the node, since they share its factorisations.
+    Call it with X (T, K), Y (T, m), B0 (K, m), P0 (K, K), S0 (m, m) and ν0, for the prior
+    Σ ~ IW(S0, ν0) and vec B | Σ ~ N(vec B0, Σ ⊗ P0⁻¹). It is differentiable in each, and −∞ where
+    P0 or S0 is not positive definite.
 
     Examples
     --------
@@ -28,6 +26,7 @@ class ConjugateLogMarginalLikelihood(KernelOp):
     """
 
     input_ndims: ClassVar[tuple[int, ...]] = (2, 2, 2, 2, 2, 0)
+    # The gradients are further outputs, since they share the factorisations.
     output_ndims = (0, *input_ndims)
     default_output = 0
     with_gradients: Callable[..., Sequence[Any]] = staticmethod(niw.log_marginal_likelihood)
@@ -47,10 +46,11 @@ class ConjugateLogMarginalLikelihood(KernelOp):
 
 
 class RecursiveLogMarginalLikelihood(ConjugateLogMarginalLikelihood):
-    """log p(Y) from X (T, K), Y (T, m), variances (K, m), the diagonal of S0 (m,) and ν0.
+    """Log marginal likelihood under an asymmetric conjugate prior, with a variance a coefficient.
 
-    Column i of Y is regressed on X, with prior means 0, and on the columns before it. The Op is
-    differentiable in every input.
+    Call it with X (T, K), Y (T, m), variances (K, m), the diagonal of S0 (m,) and ν0. Column i of Y
+    is regressed on X, with prior means 0, and on the columns before it. It is differentiable in
+    every input.
 
     Examples
     --------
@@ -66,7 +66,17 @@ class RecursiveLogMarginalLikelihood(ConjugateLogMarginalLikelihood):
 
 
 class ConjugatePosterior(KernelOp):
-    """The posterior mean of B, the upper Cholesky factor of P, the scale matrix S and ν."""
+    """Normal-inverse-Wishart posterior: B's mean, its precision's upper Cholesky factor, S and ν.
+
+    It takes what `ConjugateLogMarginalLikelihood` does, and has no gradient.
+
+    Examples
+    --------
+    >>> one = np.ones((1, 1))
+    >>> mean, root, scatter, dof = ConjugatePosterior()(one, 3 * one, one, one, one, 3.0)
+    >>> mean.eval(mode="FAST_COMPILE").round(3)
+    array([[2.]])
+    """
 
     input_ndims = ConjugateLogMarginalLikelihood.input_ndims
     output_ndims = (2, 2, 2, 0)

@@ -11,7 +11,7 @@ from .base import KernelOp
 
 
 class RotatedLikelihood(KernelOp):
-    """Each coefficient's (m, v), such that its rotated likelihood is N(m | β, v).
+    """Rotated likelihood: each coefficient's (m, v), such that its likelihood is N(m | β, v).
 
     The inputs are X (T, K), Y (T, m) and the base's means and variances, both (K, m). The outputs
     are m and v for B (K, m); m and v for the coefficients γ on earlier residuals, below the

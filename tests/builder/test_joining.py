@@ -49,9 +49,9 @@ def test_the_collapsed_density_is_the_shared_prior_plus_each_marginal_likelihood
 
 @pytest.mark.slow
 def test_a_shared_tightness_agrees_with_quadrature():
-    whole, models = joined("full")
+    whole, models = joined("collapsed")
     options = {"chains": 2, "cores": 1, "progressbar": False, "nuts_sampler": "nutpie"}
-    trace = pm.sample(2000, tune=500, model=whole, random_seed=1, **options)
+    trace = pm.sample(1000, tune=300, model=whole, random_seed=1, **options)
     grid = np.linspace(0.01, 1, 100)
     weights = np.exp((logs := np.array([log_posterior(each) for each in grid])) - logs.max())
     drawn = to_groups(models["uk"].to_idata(trace, name="uk"))["posterior"][["tightness"]]

@@ -279,7 +279,7 @@ def test_log_density(prior, covariance, steady, has_exog):
         covariance=COVARIANCES[covariance][0],
         steady_state=bv.SteadyState({"a": 2.5}, {"a": 0.5, "c": 0.7}) if steady else None,
         exog=exog,
-    ).to_pymc()
+    ).to_pymc("working")
     named = model.free_RVs + model.deterministics
     outputs = [*model.replace_rvs_by_values(named), model.logp()]
     function = model.compile_fn(outputs, inputs=model.value_vars, mode="FAST_COMPILE")

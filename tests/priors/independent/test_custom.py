@@ -22,8 +22,8 @@ SCALE = bv.Prior("HalfNormal", sigma=0.1, dims="lag")
 LAPLACE = bv.Prior("Laplace", mu=0, b=SCALE)
 
 
-def built(prior, lags=2):
-    return bv.BVAR(DATA, lags, bv.Custom(prior), standardize=False).to_pymc()
+def built(prior, lags=2, form="full"):
+    return bv.BVAR(DATA, lags, bv.Custom(prior), standardize=False).to_pymc(form)
 
 
 def drawn(prior, lags=2, draws=1):
@@ -213,16 +213,16 @@ def test_a_base_with_something_to_learn_is_refused():
 
 
 def test_only_unbounded_priors_are_whitened():
-    model = built(bv.Prior("Uniform", lower=-1, upper=1))
+    model = built(bv.Prior("Uniform", lower=-1, upper=1), form="working")
     assert model.rvs_to_transforms[model["aux_coefs"]].name == "interval"
     for unbounded in (bv.Prior("Flat"), LAPLACE, lambda: near(NUMBERED, "coefs")):
-        model = built(unbounded)
+        model = built(unbounded, form="working")
         assert model.rvs_to_transforms[model["aux_coefs"]].name == "whitened"
 
 
 @pytest.mark.parametrize("around", [None, bv.IndependentMinnesota()])
 def test_the_whitening_follows_a_learned_scale_and_keeps_the_density(around):
-    model = bv.BVAR(DATA, 2, bv.Custom(LAPLACE, around=around)).to_pymc()
+    model = bv.BVAR(DATA, 2, bv.Custom(LAPLACE, around=around)).to_pymc("working")
     whitening, rng = model.rvs_to_transforms[model["aux_coefs"]], np.random.default_rng(1)
     scores, scale = pt.tensor3(shape=(2, 3, 3)), pt.tensor3(shape=(2, 1, 1))
     coefs = whitening.backward(scores, 0.0, scale)

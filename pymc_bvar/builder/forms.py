@@ -1,6 +1,7 @@
 """The forms of the PyMC model."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,7 @@ def to_pymc(spec: Spec, form: str, name: str | None) -> Any:
     if enclosing_model(name) is not None:
         assert name is not None
         # No fit is a trace of the enclosing model, so its variables need not be a fit's.
-        return join(_built(spec, "working" if form == "full" else form)[0], name)
+        return join(_built(spec, form)[0], name)
     if form != "full":
         return build_model(spec, form)
     from .stored_form import add_stored_form
@@ -70,11 +71,14 @@ def new_model(spec: Spec) -> Any:
 
 
 def _built(spec: Spec, form: str) -> tuple[Any, Any]:
-    if spec.missing and form != "working" and not (form == "likelihood" and has_observations(spec)):
+    """The model, and what its last step returned. The full form is here as it joins another."""
+    has_y = form == "likelihood" and has_observations(spec)
+    if spec.missing and form not in ("full", "working") and not has_y:
         raise ModelError(
             f"There is no {form} form for data with {spec.drawn}. Use to_pymc('full')."
         )
     add: dict[str, Callable[[Spec], Any]] = {
+        "full": partial(_add_working, observed=True),
         "working": _add_working,
         "collapsed": spec.prior._build_collapsed,
         "rotated": build_rotated,
@@ -97,7 +101,8 @@ def _alone(built: tuple[Any, Any]) -> tuple[Any, Any]:
     return built
 
 
-def _add_working(spec: Spec) -> Rows:
+def _add_working(spec: Spec, observed: bool = False) -> Rows:
+    """By default it has no `y`, which PyMC would draw from the prior if it were given a fit."""
     design, mean = spec.design, mean_of(spec.steady_state)
     B, factor = spec.prior._build(spec)
     X, Y = add_unknowns(spec) if spec.missing else (design.whole_X, None)
@@ -116,7 +121,7 @@ def _add_working(spec: Spec) -> Rows:
         shocks = pt.linalg.solve_triangular(unit_factor, errors.T, lower=True).T / multiplier
         spec.volatility._constrain(spec, unit_factor, multiplier, shocks)
     rows = Rows(design.centres[design.lags :] + design.sd * fitted, factor, multiplier)
-    if Y is None and not (spec.volatility and spec.volatility._has_outliers):
+    if observed and Y is None and not (spec.volatility and spec.volatility._has_outliers):
         add_observations(spec, rows)
     else:
         # PyMC observes constants alone, and would draw a y without its outliers.

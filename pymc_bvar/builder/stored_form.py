@@ -41,8 +41,8 @@ def add_stored_form(spec: Spec, inner: Any, rows: Rows) -> None:
             form.known[variable] = _replaced(variable, form.known)
     apart = [each for each in inner.potentials if each.name not in OWN_POTENTIALS]
     terms = [each for each in inner.potentials + inner.observed_RVs if each not in apart]
-    of_y = ("y", "likelihood") if has_observations(spec) else ()
-    terms = hidden + [each for each in terms if each.name not in of_y]
+    of_y = inner["likelihood"] if has_observations(spec) else None
+    terms = hidden + [each for each in terms if each is not of_y]
     indicators = [each for each in hidden if each.dtype != "float64"]
     packed = {"cov": [each for each in hidden if each not in indicators], "coefs": indicators}
     densities = {"coefs" if indicators else "cov": terms}
@@ -60,7 +60,7 @@ def add_stored_form(spec: Spec, inner: Any, rows: Rows) -> None:
             pm.Deterministic(variable.name, form.restated(variable), dims=form.dims(variable))
     for potential in apart:
         pm.Potential(potential.name, form.restated(potential))
-    if not of_y:
+    if of_y is None:
         return
     both = zip(rows, stored_rows(spec, stored), strict=True)
     carriers = list(stored.values())

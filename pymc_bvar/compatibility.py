@@ -55,3 +55,15 @@ def ignore_arviz_announcement() -> None:
 def gradient_method_name() -> str:
     """The name under which PyTensor looks for an Op's vector-Jacobian product."""
     return "pullback" if _major_version("pytensor") >= 3 else "L_op"
+
+
+class _Unextended(list):
+    def __iadd__(self, others: Any) -> Any:  # type: ignore[misc]
+        return list(dict.fromkeys([*self, *others]))
+
+
+def protect_observed(model: Any) -> None:
+    """PyMC 5's predictive lists each observed variable again in its model, which breaks `logp`."""
+    if _major_version("pymc") < 6:
+        kind = type("treelist", (_Unextended, type(model.observed_RVs)), {})
+        model.observed_RVs = kind(model.observed_RVs)

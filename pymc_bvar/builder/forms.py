@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..compatibility import protect_observed
 from ..data.design import COEFFICIENT_DIMS
 from ..deferred import pm, pt
 from ..exceptions import ModelError, suggestion
@@ -44,6 +45,7 @@ def to_pymc(spec: Spec, form: str, name: str | None) -> Any:
     inner, rows = _alone(_built(spec, "working"))
     with pm.Model(model=None) as model:
         add_stored_form(spec, inner, rows)
+    protect_observed(model)
     return model
 
 
@@ -89,6 +91,7 @@ def _built(spec: Spec, form: str) -> tuple[Any, Any]:
         if model.free_RVs and form != "likelihood":
             # Its name matters alone. A constant would upset the convergence checks.
             pm.Deterministic(origin_name(spec), model.free_RVs[0].mean())
+    protect_observed(model)
     return model, made
 
 

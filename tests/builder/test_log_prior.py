@@ -71,7 +71,8 @@ def test_power_scaling_gives_the_posterior_under_the_scaled_prior():
     scaled = fitted(bv.Prior("Gamma", alpha=5.5, beta=30)).posterior["tightness"].values
     error = scaled.std() * np.sqrt(1 / scaled.size + weights @ weights)
     assert abs(weights @ drawn - scaled.mean()) < 4 * error < abs(drawn.mean() - scaled.mean())
-    assert 0 < float(az.psense(fit, var_names=["tightness"])["tightness"]) < 1
+    if hasattr(az, "psense"):  # since ArviZ 1
+        assert 0 < float(az.psense(fit, var_names=["tightness"])["tightness"]) < 1
 
 
 ALL = {"tightness", "cov_scale", "coefs", "cov"}

@@ -200,6 +200,7 @@ def test_a_trace_and_its_fit(case):
     pymc_model = model.to_pymc()
     trace = short_trace(pymc_model)
     assert_right(trace, model, pymc_model)
+    assert [each.name for each in pymc_model.observed_RVs] == ["y"]
     assert_right(model.to_idata(trace), model, pymc_model)
 
 
@@ -207,8 +208,10 @@ def test_a_trace_and_its_fit(case):
 def test_the_other_forms_go_through_to_idata(form, prior):
     model = bv.BVAR(DATA, 1, prior)
     trace = short_trace(model.to_pymc(form))
-    with pytest.raises(bv.ModelError, match=r"model.to_idata\(trace\)"):
-        predictive(trace, model.to_pymc())
+    # Given no cov and no hyperparameter, PyMC 5 reads nothing from a trace, as the guide says.
+    if PYMC_6 or form == "collapsed":
+        with pytest.raises(bv.ModelError, match=r"model.to_idata\(trace\)"):
+            predictive(trace, model.to_pymc())
     assert_right(model.to_idata(trace, random_seed=1), model)
 
 

@@ -16,6 +16,7 @@ from ..exceptions import DataError, ModelError, spelt
 from ..kernels.arrays import Array
 from ..results.view import Fit
 from ..specification.checks import checked_number
+from .measured_conditions import held_for
 from .measures import MEASURES
 
 
@@ -96,6 +97,19 @@ def dated_table(
         return pd.concat([table for table, _ in parts], axis=1), dated
     table = read(given, longer)
     return table.set_axis(last_rows(table.index, freq)), dict.fromkeys(table, longer)
+
+
+def last_conditioned(fit: Fit, given: Any, measures: Mapping[str, str], future: pd.Index) -> Any:
+    """The last row that the conditions bear on, or that of the `future` if it is later."""
+    table, dated = dated_table(given, spelt("conditions"), fit.series, future, fit.freq)
+    ends = [future[-1]]
+    for name in table:
+        rows = table[name].dropna().index
+        freq = held_for(fit.vintage, name, dated[name])
+        if measures.get(name) in MEASURES and freq != fit.freq:
+            rows = last_rows(containing(rows, freq), fit.freq)
+        ends += list(rows)
+    return max(ends)
 
 
 def _is_matrix(given: Any) -> bool:

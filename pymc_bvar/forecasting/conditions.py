@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,9 @@ from .floors import at_floor, spread_over_floor
 from .future_exog import ragged_edge
 from .measured_conditions import MeasuredPath, describe, measured_path
 from .measures import TRANSFORMED, stated_measures
+
+#: For conditions that are not linear. Their misses are shares of their usual size.
+MAX_ITERATIONS, SETTLED, MET = 60, 1e-11, 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +58,11 @@ class Scenario:
             remainder[:, -exact.shape[1] :] = exact - misses[:, -exact.shape[1] :]
         return misses, remainder
 
+    def select(self, some: Array) -> "Scenario":
+        """With only these rows (r,) of `linear`."""
+        names = list(compress(self.names, some))
+        return replace(self, linear=self.linear.select(some), names=names)
+
     def pin(self, paths: Array) -> None:
         """Take the rounding error out of the hard conditions on paths (n, t, m)."""
         exact = np.where(self.sd == 0, self.stated, self.published)
@@ -64,9 +73,18 @@ class Scenario:
 
 
 def build_scenario(
-    fit: Fit, future: pd.Index, conditions: Any, condition_sd: Any, measure: Any
+    fit: Fit,
+    future: pd.Index,
+    conditions: Any = None,
+    condition_sd: Any = None,
+    condition_measure: Any = None,
+    of_shadows: bool = False,
 ) -> Scenario | None:
-    """All that is known of the `future`, which covers any ragged edge, or None."""
+    """All that is known of the `future`, which covers any ragged edge, or None.
+
+    Conditions that are `of_shadows` are not held against any floor.
+    """
+    measure = condition_measure
     for name, given in (("condition_sd", condition_sd), ("condition_measure", measure)):
         if conditions is None and given is not None:
             raise ModelError(
@@ -100,11 +118,10 @@ def build_scenario(
         published = (ragged := ragged_edge(fit)).reindex(future).to_numpy()
         sums = _published_levels(fit, published, future)
     _reconcile_with_data(stated, sd, published, sums, fit, future)
-    asked, measured = (
-        describe(measured),
-        [each for path in measured for each in _above_floor(path, stated, sd, published)],
-    )
-    _check_bounds(fit, stated, future)
+    asked = describe(measured)
+    if not of_shadows:
+        measured = [each for path in measured for each in _above_floor(path, stated, sd, published)]
+        _check_bounds(fit, stated, future)
     if count := (~np.isnan(published)).sum() + len(sums):
         mention(
             f"The forecast is conditioned on {count} value{'s' * int(count > 1)} already published "

@@ -89,12 +89,20 @@ class Floors:
         """(n, t, m), given which the floors are normal."""
         return self._step * np.sqrt(np.arange(1, len(self._seen) + 1)[:, None] - self._seen)
 
-    def censor(self, paths: Array) -> None:
-        """Turn paths (n, t, m) of the shadow rates into those of the reported ones."""
+    def drawn(self) -> Array:
+        """The floors (n, t, b) of the bounded series."""
+        floors = []
         for j in self._columns:
-            walk = self._rng.standard_normal((len(paths), paths.shape[1] + 1)).cumsum(axis=1)
+            walk = self._rng.standard_normal((len(self._step), len(self._seen) + 1)).cumsum(axis=1)
             moves = self._step[:, :, j] * (walk[:, 1:] - walk[:, self._seen[:, j]])
-            np.maximum(paths[:, :, j], self.centre[:, j] + moves, out=paths[:, :, j])
+            floors.append(self.centre[:, j] + moves)
+        return np.stack(floors, axis=2)
+
+
+def margins_of(shadow: Array, floors: Array, reported: Array) -> Array:
+    """How far each shadow rate lies above its floor. With the `reported` rate, that gives both."""
+    floors = np.minimum(floors, reported)
+    return np.where(reported > floors, reported - floors, np.minimum(shadow - floors, 0))
 
 
 def censored_mean(mean: Array, variance: Array, centre: Array, sd: Array) -> Array:

@@ -15,24 +15,32 @@ import pandas as pd
 from ..compatibility import InferenceData, from_groups
 from ..dynamics.held import least_change
 from ..dynamics.system import MAX_STEPS, Dynamics
-from ..exceptions import ModelError, gathered_notices, spelt, whole_number
+from ..exceptions import (
+    ModelError,
+    gathered_notices,
+    mention,
+    prefixed,
+    spelt,
+    whole_number,
+    without_notices,
+)
 from ..kernels.arrays import Array, batches
 from ..results.drawn import Completed
 from ..results.explosive import check_influence, explosive_draws, report_left_out
 from ..results.selection import SAMPLE
 from ..results.view import Fit
 from ..runtime import Seed, free_memory, generator, one_blas_thread
-from .conditions import Scenario, build_scenario
-from .floors import Floors, restore_sums
+from .condition_tables import last_conditioned
+from .conditions import MAX_ITERATIONS, MET, SETTLED, Scenario, build_scenario
+from .floors import Floors, margins_of, restore_sums
 from .future import Future
 from .future_exog import exog_path, forecast_periods, steps_past_edge
-from .prediction import IDENTITIES, forecast_groups
+from .judgement.deviations import deviated
+from .measures import stated_measures
+from .prediction import IDENTITIES, Simulated, draw_keys, forecast_groups, state_group
 from .shadows import scenario_shadows
 from .smoothing import RecentCells
-from .structural_scenarios import Drivers
-
-_MAX_ITERATIONS = 60
-_SETTLED, _MET = 1e-11, 1e-6  # misses, as shares of their conditions' usual size
+from .structural_scenarios import Drivers, check_met
 
 
 @gathered_notices()
@@ -43,6 +51,7 @@ def forecast(
     conditions: Any = None,
     condition_sd: Any = None,
     condition_measure: str | Mapping[str, str] | None = None,
+    relative_to: InferenceData | None = None,
     shocks: str | Sequence[str] | None = None,
     exog: Any = None,
     levels: bool = False,
@@ -64,8 +73,8 @@ def forecast(
     idata : InferenceData
         A fit.
     steps : int
-        Periods after the last complete row. If they would end within a ragged edge, the forecast
-        runs on to the first period after it.
+        Periods after the last complete row. The forecast runs on through the last condition, and to
+        the first period after a ragged edge.
     conditions : DataFrame or mapping by series, optional
         Future values, by date or one row a step, and empty where free. They hold jointly, so a
         late one moves the earlier steps too, and they inform any future volatility, outliers and
@@ -79,6 +88,11 @@ def forecast(
         The measure of the conditions and of their sd, as in `convert`. Such conditions may also be
         dated by quarter or year, and those on a slower series hold for its own periods.
         "transformed" takes them in the units of the transformed data, whatever they look like.
+    relative_to : InferenceData, optional
+        A baseline: a forecast of this fit, unconverted and without `levels`, which may have
+        conditions and views. `conditions` are then differences from it, path by path, and the
+        result has its draws. Its `exog`, and its conditions on other series, still hold. With
+        `shocks`, each of those is held by its own series' shock. A cut stops at a series' floor.
     shocks : str or list of str, optional
         Makes it a structural scenario: only these shocks, of those that `identify` stored, move to
         meet the conditions. A plain fit has Cholesky shocks. By default every shock adjusts.
@@ -117,47 +131,114 @@ def forecast(
     >>> scenario = bv.forecast(idata, steps=3, conditions={"tbill": [1.0, 1.5, 2.0]})
     >>> scenario.predictions["y"].sel(series="tbill").mean(("chain", "draw")).values
     array([1. , 1.5, 2. ])
+    >>> higher = bv.forecast(idata, 3, conditions={"tbill": 1.0}, relative_to=scenario)
+    >>> higher.predictions["y"].sel(series="tbill").mean(("chain", "draw")).values
+    array([2. , 2.5, 3. ])
     """
+    stated: dict[str, Any] = {
+        "conditions": conditions,
+        "condition_sd": condition_sd,
+        "condition_measure": condition_measure,
+        "shocks": shocks,
+        "exog": exog,
+        "stable_only": stable_only,
+        "random_seed": random_seed,
+    }
+    if relative_to is not None:
+        return departure(idata, steps, relative_to, levels=levels, **stated)
     fit = Fit(idata)
-    steps = steps_past_edge(fit, checked_steps(steps, 3 * fit.n_draws * len(fit.series)))
-    future = forecast_periods(fit, steps, exog)
-    future_exog = exog_path(fit, exog, future)
-    scenario = build_scenario(fit, future, conditions, condition_sd, condition_measure)
+    periods = _periods(fit, steps, conditions, condition_measure, exog)
+    return labelled(fit, simulated(idata, fit, periods, **stated), levels)
+
+
+@gathered_notices()
+def departure(
+    idata: InferenceData,
+    steps: int,
+    baseline: InferenceData,
+    *,
+    absolute: bool = False,
+    levels: bool = False,
+    **stated: Any,
+) -> InferenceData:
+    """`forecast` with `relative_to`. If `absolute`, the conditions are values, not differences."""
+    fit = Fit(idata)
+    periods = _periods(fit, steps, *map(stated.get, ("conditions", "condition_measure", "exog")))
+    return labelled(fit, deviated(idata, baseline, periods, absolute, **stated), levels)
+
+
+def _periods(fit: Fit, steps: int, conditions: Any, measure: Any, exog: Any) -> pd.Index:
+    """So many steps, and on through any ragged edge and the last condition."""
+    floats = 3 * fit.n_draws * len(fit.series)
+    periods = forecast_periods(fit, steps_past_edge(fit, checked_steps(steps, floats)), exog)
+    if conditions is None:
+        return periods
+    measures = stated_measures(measure, fit.series, conditions=True)
+    with without_notices():
+        last = last_conditioned(fit, conditions, measures, periods)
+    if last <= periods[-1]:
+        return periods
+    with prefixed(f"The conditions reach to {last}. "):
+        longer = forecast_periods(fit, checked_steps(len(periods_through(fit, last)), floats), exog)
+    mention(f"The forecast runs on to {last}, since the conditions do.")
+    return longer[longer <= last]
+
+
+def simulated(
+    idata: InferenceData,
+    fit: Fit,
+    periods: pd.Index,
+    *,
+    shocks: Any = None,
+    exog: Any = None,
+    stable_only: bool = False,
+    random_seed: Seed = None,
+    normals: Array | None = None,
+    **conditions: Any,
+) -> Simulated:
+    """The work of `forecast`. `normals` (n, steps, m) are the free shocks, if these are given."""
+    future_exog = exog_path(fit, exog, periods)
+    scenario = build_scenario(fit, periods, **conditions)
     drivers = None if shocks is None else Drivers(idata, shocks, scenario)
     rng = generator(random_seed, "forecast")
+    # These come first, so that with one seed a scenario and its baseline share their free shocks.
+    shape = fit.n_draws, len(periods), len(fit.series)
+    paths = rng.standard_normal(shape) if normals is None else normals.copy()
     with one_blas_thread():
         unstable = explosive_draws(fit)
         if stable_only:
             report_left_out(unstable)
-        past, paths, unmet = _simulate(fit, future, future_exog, scenario, drivers, rng)
+        past, margins, unmet = _simulate(fit, periods, future_exog, scenario, drivers, paths, rng)
     kept = ~(unstable & bool(stable_only))
-    if drivers is not None:
-        drivers.check_reach(kept)
-    if count := (unmet & kept).sum():
-        remedy = "Make them less extreme" if drivers is None else "Name more shocks"
-        remedy = f"Use {spelt('stable_only')}" if unstable[unmet].all() else remedy
-        raise ModelError(
-            f"{count:,} of the paths cannot meet the conditions in their measure. {remedy}, or "
-            "state them as growth rates or levels."
-        )
+    check_met(unmet, unstable, drivers, kept)
     sample = {dim: fit.posterior[dim].values for dim in SAMPLE}
     if stable_only:
         past, paths = past._replace(drawn=past.drawn[kept]), paths[kept]
         sample = {"chain": np.zeros(1, dtype=int), "draw": np.arange(len(paths))}
     else:
         check_influence(fit, paths, unstable)
-    attrs = fit.posterior.attrs | _units(fit, levels) | {"first_step": str(future[0])}
-    attrs["explosive_draws"] = int(unstable.sum())
+    attrs: dict[str, Any] = {"explosive_draws": int(unstable.sum())}
     if scenario is not None and scenario.asked:
         attrs["measured_conditions"] = json.dumps(scenario.asked)
     taken, judged = (None, {}) if drivers is None else drivers.results(kept, len(sample["chain"]))
+    known = None if scenario is None else scenario.tables()
+    terms = None if fit.exog is None else pd.DataFrame(future_exog, periods, fit.exog.columns)
+    margins = {name: each[kept] for name, each in margins.items()}
+    state = state_group(sample, periods, draw_keys(fit)[kept], margins, terms)
+    return Simulated(sample, periods, past, paths, state, known, attrs | judged, taken)
+
+
+def labelled(fit: Fit, made: Simulated, levels: bool = False) -> InferenceData:
+    """What `forecast` returns."""
+    past, paths = made.past, made.paths
+    attrs = fit.posterior.attrs | _units(fit, levels) | {"first_step": str(made.periods[0])}
     if levels:
         fit.levels.notice_unknown()
         past, paths = fit.levels.undone(past, paths)
-    known = None if scenario is None else scenario.tables()
-    groups = forecast_groups(sample, future, past, paths, known, attrs | judged)
-    if taken is not None:
-        groups["predictions"]["shocks"] = taken
+    attrs |= made.attrs
+    groups = forecast_groups(made.sample, made.periods, past, paths, made.known, attrs, made.state)
+    if made.shocks is not None:
+        groups["predictions"]["shocks"] = made.shocks
     return from_groups(groups | {"constant_data": fit.stored_levels.copy(deep=True)})
 
 
@@ -194,11 +275,14 @@ def _simulate(
     exog: Array | None,
     scenario: Scenario | None,
     drivers: Drivers | None,
+    paths: Array,
     rng: np.random.Generator,
-) -> tuple[Completed, Array, Array]:
-    """Each draw's past, whose drawn values the conditions may move, its path, and if it misses."""
-    # These come first, so that with one seed a scenario and its baseline share their free shocks.
-    paths = rng.standard_normal((fit.n_draws, len(periods), len(fit.series)))
+) -> tuple[Completed, dict[str, Array], Array]:
+    """Turn free shocks into `paths`, in place.
+
+    Returns the past, whose drawn values the conditions may move, the bounded series' margins, and
+    which paths miss.
+    """
     known, unmet = None, np.zeros(fit.n_draws, dtype=bool)
     if scenario is not None:
         told = np.full(len(scenario.names), True) if drivers is None else drivers.informative
@@ -261,33 +345,32 @@ def _simulate(
             paths[batch] = run(batch, future[batch])
     if scenario is not None:
         scenario.pin(paths)
-    if fit.lower_bound:
-        _censor(fit, scenario, past, paths, for_floors)
-    return past, paths, unmet
+    margins = _censor(fit, scenario, past, paths, for_floors) if fit.lower_bound else {}
+    return past, margins, unmet
 
 
 def _censor(
     fit: Fit, scenario: Scenario | None, past: Completed, paths: Array, rng: np.random.Generator
-) -> None:
+) -> dict[str, Array]:
     """Turn the shadow rates in the `paths`, and in any gaps of the `past`, into reported ones."""
     np.maximum(past.drawn, fit.floors[np.isnan(fit.observed)], out=past.drawn)
-    if scenario is None:
-        Floors(fit, np.full(paths.shape[1:], np.nan), rng).censor(paths)
-        return
-    known, soft = np.fmax(scenario.stated, scenario.published), scenario.sd > 0
-    sums = [
-        (path, paths[:, :, path.column].copy())
-        for path in scenario.measured
-        if path.fixed is not None
-    ]
-    # A soft condition may lower the floor, and does not raise it.
-    at = scenario.floored & ~(
-        soft & (known > Floors(fit, scenario.published, rng.spawn(1)[0]).centre)
-    )
-    Floors(fit, np.where(soft & ~at, np.nan, known), rng, at).censor(paths)
-    scenario.pin(paths)
-    for path, shadow in sums:
-        restore_sums(path, shadow, paths[:, :, path.column])
+    values, at = np.full(paths.shape[1:], np.nan), None
+    if scenario is not None:
+        known, soft = np.fmax(scenario.stated, scenario.published), scenario.sd > 0
+        # A soft condition may lower the floor, and does not raise it.
+        at = scenario.floored & ~(
+            soft & (known > Floors(fit, scenario.published, rng.spawn(1)[0]).centre)
+        )
+        values = np.where(soft & ~at, np.nan, known)
+    columns = np.flatnonzero(np.isfinite(fit.bounds)).tolist()
+    shadow, floors = paths[:, :, columns], Floors(fit, values, rng, at).drawn()
+    paths[:, :, columns] = np.maximum(shadow, floors)
+    if scenario is not None:
+        scenario.pin(paths)
+        for path in (path for path in scenario.measured if path.fixed is not None):
+            restore_sums(path, shadow[:, :, columns.index(path.column)], paths[:, :, path.column])
+    margins = margins_of(shadow, floors, paths[:, :, columns])
+    return {fit.series[j]: margins[:, :, at] for at, j in enumerate(columns)}
 
 
 def _meet(
@@ -305,11 +388,11 @@ def _meet(
     if not scenario.measured:
         return solve(misses - noise), misses, np.zeros(len(misses), dtype=bool)
     usual = np.maximum(np.abs(free).max(axis=1), sd)[:, linear.series] * linear.reach
-    for _ in range(_MAX_ITERATIONS):
+    for _ in range(MAX_ITERATIONS):
         change, earlier = solve(misses + remainder - noise), remainder
         remainder = scenario.misses(*past, dynamics.simulate(z + change))[1]
         errors = np.nan_to_num(np.abs(remainder - earlier) / usual, nan=np.inf).max(axis=1)
         last, worst = worst, errors[np.isfinite(errors)].max(initial=0)
-        if worst < _SETTLED or last <= worst < _MET:
+        if worst < SETTLED or last <= worst < MET:
             break
-    return change, misses + earlier, errors > _MET
+    return change, misses + earlier, errors > MET

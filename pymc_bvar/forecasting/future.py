@@ -177,6 +177,19 @@ class Future:
                 if self._drift is not None:
                     self._inform_drift(batch, var, known, root, misses, rng)
 
+    def expect_surprises(self, known: Conditions, rng: Generator) -> None:
+        """Draw the scales again, given that the sums end `known.values` above a free path's."""
+        if self._process is None:
+            return
+        self._inputs = Inputs(*(np.array(each, dtype=float) for each in self._inputs))
+        m, short = len(self.fit.series), in_short_spans(known)
+        for batch in batches(self.fit.n_draws, self.fit.lags * m**2 + known.floats(m)):
+            own = self._without_drift(batch)[: known.steps]
+            z = rng.standard_normal((own.n, known.steps, m))
+            misses = known.sums(Dynamics(own.coefs, own.impact, own.scales).simulate(z))
+            misses += known.values + known.sd * rng.standard_normal(misses.shape)
+            self._inform_scales(batch, Dynamics(own.coefs, own.impact), short, None, misses, rng)
+
     def _inform_scales(
         self,
         batch: slice,

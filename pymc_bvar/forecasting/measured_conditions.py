@@ -15,8 +15,9 @@ import pandas as pd
 from ..data.calendar import period_name
 from ..data.dates import containing
 from ..data.incomplete.aggregation import last_rows, subperiods
+from ..data.incomplete.vintage import Vintage
 from ..data.transforms import is_ratio
-from ..exceptions import DataError, spelt
+from ..exceptions import DataError
 from ..kernels.arrays import Array
 from ..results.drawn import Completed
 from ..results.view import Fit
@@ -46,13 +47,13 @@ class MeasuredPath:
     def column(self) -> int:
         return self.fit.series.index(self.conversion.name)
 
-    def misses(self, drawn: Array, paths: Array) -> Array:
+    def misses(self, drawn: Array, paths: Array, values: Array | None = None) -> Array:
         """By how much (n, k) paths (n, steps, m) fall short, after the fit's cells `drawn`.
 
-        These are in the measure's own units, to first order.
+        These are in the measure's own units, to first order. Each path may have its own `values`.
         """
         own = np.hstack([drawn[:, self._cells], paths[:, : len(self.future), self.column]])
-        return -self._excess(own) * self._slopes
+        return -self._excess(own, values) * self._slopes
 
     @cached_property
     def weights(self) -> Array:
@@ -117,9 +118,9 @@ class MeasuredPath:
         earlier = np.where(positions < one.lag, np.nan, levels.values[:, positions - one.lag])
         return levels.values[:, positions], earlier
 
-    def _wanted(self, earlier: Array) -> Array:
+    def _wanted(self, earlier: Array, values: Array) -> Array:
         """The levels (n, k) that would meet the conditions."""
-        measure, values = self.conversion.measure, self.values.to_numpy()
+        measure = self.conversion.measure
         if measure in ("level", "change"):
             return values + (earlier if measure == "change" else 0)
         return earlier * (1 + values / 100) ** (1 / self.conversion.power)
@@ -129,10 +130,10 @@ class MeasuredPath:
         one = self.conversion
         return one.in_logs or is_ratio(one.behind.applied[one.name])
 
-    def _excess(self, own: Array) -> Array:
+    def _excess(self, own: Array, values: Array | None = None) -> Array:
         with np.errstate(all="ignore"):
             reached, earlier = self._levels(own)
-            wanted = self._wanted(earlier)
+            wanted = self._wanted(earlier, self.values.to_numpy() if values is None else values)
             if self.conversion.in_logs:
                 return np.log(reached / wanted)
             return reached / wanted - 1 if self._relative else reached - wanted
@@ -154,20 +155,24 @@ class MeasuredPath:
         return (up - down).T / (2 * step)
 
 
+def held_for(vintage: Vintage, name: str, dated: str) -> str:
+    """The frequency of a value in a measure: that of its date, and at least the series' own."""
+    own = vintage.aggregation(name).freq
+    return own if subperiods(dated, own) else dated
+
+
 def measured_path(
     fit: Fit, name: str, measure: str, stated: pd.DataFrame, dated: str
 ) -> MeasuredPath | None:
     """From the "value" and the "sd" in each step, which were `dated` at that frequency.
 
-    A condition holds for the period in which it is dated, and at least for the series' own.
     There is none if all repeat what has been published.
     """
-    own, future = fit.vintage.aggregation(name).freq, stated.index
-    freq = own if subperiods(dated, own) else dated
+    future, freq = stated.index, held_for(fit.vintage, name, dated)
     conversion = Conversion(fit.levels, name, freq, measure)
     stated = stated.dropna()
     if freq != fit.freq:
-        stated = _one_a_period(stated.set_axis(containing(stated.index, freq)), name)
+        stated = one_a_period(stated.set_axis(containing(stated.index, freq)), name)
     published = conversion.published()
     known = published.reindex(stated.index)
     has_level = conversion._replace(measure="level").published().reindex(stated.index).notna()
@@ -180,16 +185,11 @@ def measured_path(
     if (stated := stated[~repeats]).empty:
         return None
     ends = stated.index if freq == fit.freq else last_rows(stated.index, fit.freq)
-    if ends[-1] > future[-1]:
-        raise DataError(
-            f"The condition on {name!r} holds for all of {stated.index[-1]}, and the forecast ends "
-            f"at {future[-1]}. Raise {spelt('steps')} to {len(future) + (ends[-1] - future[-1]).n}."
-        )
     rows = future[future <= ends[-1]]
     return MeasuredPath(fit, conversion, stated["value"], stated["sd"].to_numpy(), rows)
 
 
-def _one_a_period(stated: pd.DataFrame, name: str) -> pd.DataFrame:
+def one_a_period(stated: pd.DataFrame, name: str) -> pd.DataFrame:
     for period in stated.index[stated.groupby(level=0).transform("nunique").max(axis=1) > 1][:1]:
         raise DataError(
             f"{name!r} is published once a {period_name(stated.index.freqstr)}, and has several "

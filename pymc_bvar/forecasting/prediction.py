@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,11 +20,52 @@ from ..results.layout import table
 from ..results.levels import Levels
 from ..results.quantiles import quantiles_of
 from ..results.selection import SAMPLE, ascending, reduced_dims, refuse_repeats, with_sample_dims
+from ..results.view import Fit
 
 _KNOWN = "predictions_constant_data"
 _DRAWN = "predictions_history"
+_STATE = "predictions_state"
+#: The groups that have a part for each path.
+BY_PATH = ("predictions", _DRAWN, _STATE)
 SHOCK_DIMS = (*SAMPLE, "time", "shock")
 IDENTITIES = ("none", "level", 1)
+
+
+class Simulated(NamedTuple):
+    """A forecast in the transformed data's units, before it is labelled."""
+
+    sample: Mapping[str, Array]
+    periods: pd.Index
+    past: Completed
+    paths: Array
+    state: xr.Dataset
+    known: Mapping[str, Array] | None
+    attrs: Mapping[str, Any]
+    shocks: xr.DataArray | None
+
+
+def draw_keys(fit: Fit) -> Array:
+    """A number (n,) by which a path finds its draw again, in any selection of the fit."""
+    return fit.draws("coefs")[:, 0, -1].cumsum(axis=1)[:, -1] + fit.draws("cov")[:, 0, 0]
+
+
+def state_group(
+    sample: Mapping[str, Array],
+    periods: pd.Index,
+    keys: Array,
+    margins: Mapping[str, Array],
+    exog: pd.DataFrame | None,
+) -> xr.Dataset:
+    """What it takes to move the paths later. `margins` (n, t) are as `margins_of` gives them."""
+    shape = [len(sample[dim]) for dim in SAMPLE]
+    coords: dict[str, Any] = {**sample, "time": to_times(periods)}
+    arrays: dict[str, Any] = {"draw_key": (SAMPLE, keys.reshape(shape))}
+    if margins:
+        stacked = np.stack(list(margins.values()), axis=2).reshape(*shape, len(periods), -1)
+        arrays["margin"], coords["bounded"] = ((*coords, "bounded"), stacked), list(margins)
+    if exog is not None:
+        arrays["exog_data"], coords["exog"] = (("time", "exog"), exog.to_numpy()), list(exog)
+    return xr.Dataset(arrays, coords)
 
 
 def forecast_groups(
@@ -34,6 +75,7 @@ def forecast_groups(
     paths: Array,
     known: Mapping[str, Array] | None,
     attrs: Mapping[str, Any],
+    state: xr.Dataset | None = None,
 ) -> dict[str, xr.Dataset]:
     """`sample` has the labels of the chains and of the draws."""
     shape = [len(sample[dim]) for dim in SAMPLE]
@@ -49,7 +91,7 @@ def forecast_groups(
         cells = {**sample, "cell": cell_labels(past.table)}
         imputed = (tuple(cells), past.drawn.reshape(*shape, -1))
         groups[_DRAWN] = xr.Dataset({"imputed": imputed}, cells)
-    return groups
+    return groups if state is None else groups | {_STATE: state}
 
 
 class Forecast:
@@ -105,14 +147,50 @@ class Forecast:
     def completed(self, history: pd.DataFrame) -> Completed:
         """Some rows of the history, with each draw's values of their empty cells, or else NaN."""
         labels = cell_labels(history)
-        stored = self._groups.get(_DRAWN, xr.Dataset()).get("imputed")
         drawn = np.full((len(self.paths), len(labels)), np.nan)
-        if stored is not None and labels:
-            stored = with_sample_dims(stored, "forecast")
-            if all(np.isin(self.sample[dim], stored[dim]).all() for dim in SAMPLE):
-                stored = stored.sel(self.sample).reindex(cell=labels).transpose(*SAMPLE, "cell")
-                drawn = stored.values.reshape(drawn.shape)
+        if labels and (stored := self._of_paths(_DRAWN, "imputed")) is not None:
+            drawn = stored.reindex(cell=labels).values.reshape(drawn.shape)
         return Completed(history, drawn)
+
+    def _of_paths(self, group: str, name: str) -> xr.DataArray | None:
+        """A variable of another group, in the order of the paths, if it has them all."""
+        if (stored := self._groups.get(group, xr.Dataset()).get(name)) is None:
+            return None
+        stored = with_sample_dims(stored, "forecast")
+        if not all(np.isin(self.sample[dim], stored[dim]).all() for dim in SAMPLE):
+            return None
+        return stored.sel(self.sample).transpose(*SAMPLE, ...)
+
+    @cached_property
+    def keys(self) -> Array | None:
+        """Each path's `draw_keys`. A converted forecast has none, nor has an older release's."""
+        stored = self._of_paths(_STATE, "draw_key")
+        return None if stored is None else stored.values.ravel()
+
+    @cached_property
+    def margins(self) -> dict[str, Array]:
+        """As `state_group` took them, if they were kept."""
+        if (stored := self._of_paths(_STATE, "margin")) is None:
+            return {}
+        stored = _with_dims(stored, "time", "bounded")
+        stored = stored.reindex(time=to_times(self.index)).transpose("bounded", *SAMPLE, "time")
+        own = stored.values.reshape(-1, *self.paths.shape[:2])
+        return dict(zip(map(str, stored["bounded"].values), own, strict=True))
+
+    @property
+    def exog(self) -> pd.DataFrame | None:
+        """The future values of any exogenous terms."""
+        if (stored := self._groups.get(_STATE, xr.Dataset()).get("exog_data")) is None:
+            return None
+        stored = _with_dims(stored, "time", "exog").transpose("time", ...)
+        index = to_index(stored["time"].values, self.freq)
+        return pd.DataFrame(stored.values, index, list(map(str, stored["exog"].values)))
+
+    def stated(self, kind: str) -> pd.DataFrame:
+        """The "conditions", "condition_sd" or "published" values, with NaN where there is none."""
+        if kind not in self._groups.get(_KNOWN, ()):
+            return pd.DataFrame(np.nan, self.index, self.series)
+        return self._frame(self._groups[_KNOWN][kind]).reindex(self.index)
 
     @cached_property
     def behind(self) -> Levels | None:
@@ -158,7 +236,7 @@ class Forecast:
         taken = self._groups["predictions"].get("shocks")
         if taken is None or taken["shock"].size != len(self.drivers):
             raise ModelError("This scenario has lost some of its shocks. Pass it whole.")
-        taken = taken.expand_dims([dim for dim in SHOCK_DIMS if dim not in taken.dims])
+        taken = _with_dims(taken, *SHOCK_DIMS)
         taken = taken.sortby("time").sel(shock=self.drivers).transpose(*SHOCK_DIMS)
         return taken.values.reshape(*self.paths.shape[:2], -1)
 
@@ -184,9 +262,7 @@ class Forecast:
 
         Where the forecast has undone a transformation, the paths' median stands in for them.
         """
-        if _KNOWN not in self._groups:
-            return np.full(len(self.index), np.nan)
-        values = self._frame(self._groups[_KNOWN][kind])[name].reindex(self.index).to_numpy()
+        values = self.stated(kind)[name].to_numpy()
         if name not in self.undone:
             return values
         median = quantiles_of(self.of(name), 0.5)
@@ -199,6 +275,10 @@ class Forecast:
         return frame.reindex(columns=self.series)
 
 
+def _with_dims(values: xr.DataArray, *dims: str) -> xr.DataArray:
+    return values.expand_dims([dim for dim in dims if dim not in values.dims])
+
+
 def _by_time_and_series(values: xr.DataArray, *leading: str) -> xr.DataArray:
     """`values` over `leading`, `time` and `series`, even if one label of each was selected."""
     dims = (*leading, "time", "series")
@@ -207,6 +287,6 @@ def _by_time_and_series(values: xr.DataArray, *leading: str) -> xr.DataArray:
             "This forecast has lost its time or its series, as after a mean over them. Pass it "
             "whole, or a selection by label."
         )
-    values = values.expand_dims([dim for dim in dims if dim not in values.dims])
+    values = _with_dims(values, *dims)
     refuse_repeats(values, "series", "forecast")
     return ascending(values, "time", "forecast").transpose(*dims)

@@ -13,11 +13,8 @@ import numpy as np
 import pandas as pd
 
 from ..compatibility import InferenceData
-from ..data import calendar
-from ..data.incomplete.aggregation import last_rows
 from ..data.incomplete.vintage import Vintage
 from ..data.names import match_names
-from ..data.transforms import describe_rule
 from ..exceptions import DataError, ModelError
 from ..kernels.arrays import Array
 from ..results.explosive import explosive_draws, stable_fit
@@ -28,8 +25,11 @@ from .floors import reported_means
 from .forecasting import periods_through
 from .future import Future
 from .future_exog import exog_path
+from .measures import stated_measures
+from .rounds.targets import Target, shared_out
+from .rounds.vintages import comparable, with_data
 from .shadows import draw_shadows
-from .smoothing import Smoother, WeightedSum, figure_at
+from .smoothing import Smoother, WeightedSum
 
 REVISIONS, PARAMETERS = "revisions", "parameters"
 
@@ -49,6 +49,7 @@ def decompose_revision(
     series: str,
     period: Any,
     *,
+    measure: str | None = None,
     exog: Any = None,
     random_seed: Seed = 0,
 ) -> pd.DataFrame:
@@ -61,7 +62,10 @@ def decompose_revision(
     series : str
         The series whose forecast was revised.
     period : period
-        At the series' own frequency, such as "2026Q1".
+        One of the series' own, such as "2026Q1", or a longer one, such as "2026".
+    measure : str, optional
+        As in `convert`. It is taken of the mean path. By default the series' transformed units,
+        averaged over a longer period.
     exog : DataFrame, Series or array, optional
         For models with exogenous terms, their values after the new fit's sample.
     random_seed : int or numpy.random.Generator, optional
@@ -73,10 +77,10 @@ def decompose_revision(
         A row for each new value, with its `series`, `time`, `actual`, what the old fit `expected`,
         and its `impact`, which is `weight` × (actual − expected). The row "revisions" is the effect
         of changes to old values, and "parameters" that of fitting again. `impact` sums to the
-        change in the mean forecast, from ``.attrs["old"]`` to ``.attrs["new"]``. All are in the
-        transformed units, at each series' own frequency. Where a few explosive draws would make
-        these means, they are over the stable draws. New values at a floor come last, and share
-        their joint impact equally.
+        change in the mean forecast, from ``.attrs["old"]`` to ``.attrs["new"]``. The releases
+        are in the transformed units, at each series' own frequency. Where a few explosive draws
+        would make these means, they are over the stable draws. New values at a floor come last, and
+        share their joint impact equally.
 
     References
     ----------
@@ -93,30 +97,32 @@ def decompose_revision(
     """
     if not isinstance(series, str | tuple):
         raise ModelError(f"series must be one name, not {series!r}. Decompose each in turn.")
-    return decompose_revisions(Fit(old), Fit(new), {series: period}, exog, random_seed)[0]
+    asked = {series: period}, exog, random_seed, None if measure is None else {series: measure}
+    return decompose_revisions(Fit(old), Fit(new), *asked)[0]
 
 
 def decompose_revisions(
-    before: Fit, after: Fit, periods_by_series: Mapping[Any, Any], exog: Any, random_seed: Seed
+    before: Fit,
+    after: Fit,
+    periods_by_series: Mapping[Any, Any],
+    exog: Any,
+    random_seed: Seed,
+    measures: Any = None,
 ) -> list[pd.DataFrame]:
     """`decompose_revision` for several series, at little more than the cost of one."""
-    latest = _comparable(before, after)
+    latest = comparable(before, after)
     names = match_names(list(periods_by_series), before.series)
     asked = zip(names, periods_by_series.values(), strict=True)
-    targets = {name: _target(latest, name, period) for name, period in asked}
-    ends = [last for _, last in targets.values()]
-    last = max(*ends, before.vintage.index[-1], after.vintage.index[-1])
+    stated = stated_measures(measures, before.series)
+    targets = [Target(before, name, period, stated.get(name)) for name, period in asked]
+    last = max(*(each.last for each in targets), before.vintage.index[-1], after.vintage.index[-1])
     periods = after.index.append(periods_through(after, last))
     terms = exog_values(after, exog, periods)
     entropy = int(generator(random_seed, "revision").integers(2**63))
 
     def predicted(fit: Fit, vintage: Vintage, news: list[WeightedSum], seen: Vintage) -> _Predicted:
         vintage = vintage.extended(periods)
-        own = []
-        for name, (target, last) in targets.items():
-            own.append(figure_at(vintage, name, vintage.index.get_indexer([last])[0]))
-            if own[-1].first < 0:
-                raise DataError(f"{target} is too early: the sample starts at {vintage.index[0]}.")
+        own = [each for target in targets for each in target.sums(vintage)]
         later, values = periods[periods > fit.index[-1]], None
         if terms is not None and fit.exog is not None:
             values = terms.loc[later, fit.exog.columns].to_numpy()
@@ -137,7 +143,8 @@ def decompose_revisions(
     revised = replace(latest, raw=latest.raw.where(was_known))
     table, news = _releases(revised, latest)
     bounds = before.bounds[[each.column for each in news]]
-    k, floored = len(names), table["actual"].to_numpy() <= bounds
+    owners = np.repeat(names, [len(each.sums(latest)) for each in targets])
+    k, floored = len(owners), table["actual"].to_numpy() <= bounds
     above = replace(latest, raw=latest.raw.mask(~was_known & _at_floor(before, latest)))
     with one_blas_thread():
         draws = [forecasts(before, before.vintage), forecasts(after, after.vintage)]
@@ -149,7 +156,7 @@ def decompose_revisions(
         unsound = any(np.isnan(sound_mean(each)).any() for each in draws)
         if unsound and (explosive_draws(before).any() or explosive_draws(after).any()):
             stable = stable_fit(before), stable_fit(after)
-            return decompose_revisions(*stable, periods_by_series, exog, random_seed)
+            return decompose_revisions(*stable, periods_by_series, exog, random_seed, measures)
     first, final, expected = (each.mean(axis=0) for each in draws)
     table["expected"], weights = expected[k:], np.zeros((k, len(news)))
     weights[:, ~floored] = informed.weights
@@ -161,64 +168,41 @@ def decompose_revisions(
             moved = (ordinary.reported - old.reported[:, :k]).mean(axis=0)
             # A bounded target moves by its chance of being above the floor, to first order.
             impacts *= (old.slopes[:, :k] + ordinary.slopes).mean(axis=0)[:, None] / 2
-            bounded = np.isin(names, list(before.lower_bound)) & impacts.any(axis=1)
-            for at in np.flatnonzero(bounded).tolist():
-                sizes = np.abs(impacts[at])
-                impacts[at] += (moved[at] - impacts[at].sum()) * sizes / sizes.sum()
+            for at in np.flatnonzero(np.isin(owners, list(before.lower_bound))).tolist():
+                impacts[at] = shared_out(impacts[at], moved[at])
             if floored.any():
                 together = (forecasts(before, latest) - ordinary.reported).mean(axis=0)
                 impacts[:, floored] = together[:, None] / floored.sum()
+    if crashed := after.crashes != before.crashes:
+        # That a release belongs to a crash, which will die out, is part of its news.
+        aware = Fit(before.replaced())
+        aware.crashes = after.crashes
+        with one_blas_thread():
+            totals = forecasts(aware, latest).mean(axis=0) - expected[:k]
+        impacts = np.array(list(map(shared_out, impacts, totals)))
+    if before.lower_bound or crashed:
         weights = np.divide(impacts, surprises, out=weights, where=surprises != 0)
-    tables = []
-    for at, (name, (target, _)) in enumerate(targets.items()):
-        impact = impacts[at]
-        rest = {
-            REVISIONS: expected[at] - first[at],
-            PARAMETERS: final[at] - expected[at] - impact.sum(),
-        }
-        own = table.assign(weight=weights[at], impact=impact)
+    tables, restated = [], with_data(before, after, released=False)
+    for target in targets:
+        name, cells = target.name, np.flatnonzero(owners == target.name)
+        stages = (before, first), (restated, expected), (after, final)
+        was, revised_to, now = (float(target.of(fit, x[None, cells])[0]) for fit, x in stages)
+        impact = target.impacts(restated, expected[cells], impacts[cells])
+        weight = weights[cells[0]]
+        if not target.is_sum:
+            weight = np.divide(impact, surprises, out=0 * impact, where=surprises != 0)
+        rest = {REVISIONS: revised_to - was, PARAMETERS: now - revised_to - impact.sum()}
+        own = table.assign(weight=weight, impact=impact)
         others = pd.DataFrame({"series": list(rest), "impact": list(rest.values())}, list(rest))
         tables.append(pd.concat([own, others.reindex(columns=own.columns).astype(own.dtypes)]))
         tables[-1].attrs = {
             "series": name,
-            "period": str(target),
-            "units": describe_rule(before.rules[name]),
-            "old": float(first[at]),
-            "new": float(final[at]),
+            "period": target.figure.period,
+            "units": target.figure.units(before.levels, before.rules[name]),
+            "old": was,
+            "new": now,
         }
     return tables
-
-
-def _comparable(before: Fit, after: Fit) -> Vintage:
-    """The new vintage, with its series in the old one's order."""
-
-    def stated(fit: Fit) -> dict[str, Any]:
-        return {
-            "series": set(fit.series),
-            "frequency": (fit.freq, dict(fit.vintage.slower)),
-            "transformations": fit.rules,
-            "exog": fit.exog is not None and set(fit.exog),
-        }
-
-    ours, theirs = stated(before), stated(after)
-    for what in (what for what in ours if ours[what] != theirs[what]):
-        raise ModelError(f"The two fits differ in their {what}. Fit one model to both vintages.")
-    if after.index[-1] < before.index[-1]:
-        raise ModelError(
-            f"The old fit ends at {before.index[-1]}, after the new one at {after.index[-1]}. "
-            "Pass the earlier vintage first."
-        )
-    if (before.index >= after.index[0]).sum() <= 2 * before.lags + 2:
-        raise ModelError("The two fits share too few rows. Fit both from the same start.")
-    return replace(after.vintage, raw=after.vintage.raw[before.series])
-
-
-def _target(vintage: Vintage, name: str, period: Any) -> tuple[Any, Any]:
-    """The period at the series' own frequency, and its last row."""
-    freq = vintage.aggregation(name).freq
-    target = calendar.locate(period, freq, "period")
-    slower = name in vintage.slower
-    return target, last_rows(pd.PeriodIndex([target]), vintage.freq)[0] if slower else target
 
 
 def exog_values(fit: Fit, exog: Any, periods: pd.Index) -> pd.DataFrame | None:

@@ -167,7 +167,7 @@ class RecentCells(Smoother):
     """How `conditions` on the future move the drawn cells, through those of the last `rows`."""
 
     def __init__(
-        self, fit: Fit, rows: int, conditions: Conditions, shadows: Shadows | None = None
+        self, fit: Fit, rows: int, conditions: Conditions | None, shadows: Shadows | None = None
     ) -> None:
         self._empty, self._conditions = np.isnan(fit.observed[-rows:]), conditions
         first = len(fit.index) - rows
@@ -213,6 +213,7 @@ class RecentCells(Smoother):
                 root[draw, self._empty] = precision.whiten(self._loadings).T
                 factors[draw], precision.band = copy.copy(precision), precision.band.copy()
         moves = np.zeros((dynamics.n, Z.shape[1]))
+        assert self._conditions is not None
         normals = dynamics.condition(self._conditions, root).solve(misses)[1]
         # An overflowing draw keeps its past, and its future shocks meet the conditions.
         moves[:, -root.shape[3] :] = np.where(np.isfinite(normals), normals, 0)

@@ -91,3 +91,16 @@ class Drivers:
         attrs |= dict(zip(names, np.median(figures, axis=1).tolist(), strict=True))
         by_chain = shocks.reshape(chains, -1, *shocks.shape[1:])
         return xr.DataArray(by_chain, {"shock": self.names}, SHOCK_DIMS), attrs
+
+
+def check_met(unmet: Array, unstable: Array, drivers: Drivers | None, kept: Array) -> None:
+    """Refuse conditions that any of the paths `kept` cannot meet."""
+    if drivers is not None:
+        drivers.check_reach(kept)
+    if count := (unmet & kept).sum():
+        remedy = "Make them less extreme" if drivers is None else "Name more shocks"
+        remedy = f"Use {spelt('stable_only')}" if unstable[unmet].all() else remedy
+        raise ModelError(
+            f"{count:,} of the paths cannot meet the conditions in their measure. {remedy}, or "
+            "state them as growth rates or levels."
+        )

@@ -14,6 +14,7 @@ from ..data.names import match_names
 from ..exceptions import ModelError, listing
 from ..results.labels import Labels, Texts
 from ..structural.responses import Names, shock_size, usual_shock
+from ..structural.structure import is_unchanged
 from . import style
 from .canvas import Canvas, Panels
 from .structural import (
@@ -46,7 +47,8 @@ def plot_irf(
     Parameters
     ----------
     irf : DataArray, or a mapping from labels to them
-        What `irf` returns. Several are laid over each other.
+        What `irf` or `multipliers` returns. Several are laid over each other. The exogenous terms
+        of multipliers are their `shocks`.
     shocks, responses : str or list of str, optional
         By default the first 7 of each, or the first 12 responses to a single shock. To compare
         shocks of different names, give `shocks` by label, or results with one shock each.
@@ -75,7 +77,9 @@ def plot_irf(
         raise ModelError(
             f"Pass what bv.irf returns, or a dict of up to {len(style.COLOURS)} of those."
         )
-    layers = {str(label): checked(each, "irf", "horizon") for label, each in given.items()}
+    layers = {str(key): checked(_as_responses(x), "irf", "horizon") for key, x in given.items()}
+    if len({"rise" in layer.attrs for layer in layers.values()}) > 1:
+        raise ModelError("Multipliers and responses to shocks do not compare. Plot them apart.")
     first = next(iter(layers.values()))
     own = _shocks_by_layer(shocks, layers)
     columns = list(zip(*own.values(), strict=True))
@@ -108,12 +112,24 @@ def plot_irf(
         if not grid:
             style.title(panel, label(row), units[row])
         elif row == rows[0]:
-            style.title(panel, _called(column, label))
+            style.title(panel, _called(column, label, first))
         if grid and column == columns[0]:
             text = f"{label(row)}\n{style.on_two_lines(units[row])}".strip()
             panel.set_ylabel(style.literal(text), fontsize=9)
-        horizon_axis(panel, first, "after the shock", not grid or row == rows[-1])
+        after = f"after the {'rise' if 'rise' in first.attrs else 'shock'}"
+        horizon_axis(panel, first, after, not grid or row == rows[-1])
     return canvas.finished(_irf_heading(layers, own, label), axes[0])
+
+
+def _as_responses(given: Any) -> Any:
+    """Multipliers in the layout of `irf`, with the attribute `rise`. Anything else is unchanged."""
+    if getattr(given, "name", None) != "multipliers" or "exog" not in given.coords:
+        return given
+    # Their sums are the responses to a rise that stays, and so keep the series' units.
+    lasts = "that stays" if json.loads(given.attrs.get("cumulative", "[]")) else "for one period"
+    renamed = given.rename("irf").rename(exog="shock").assign_attrs(rise=lasts, cumulative="[]")
+    renamed.encoding = {"source": "multipliers"} if is_unchanged(given) else {}
+    return renamed
 
 
 def _shocks_by_layer(
@@ -141,8 +157,8 @@ def _shocks_by_layer(
     return dict.fromkeys(held, columns)
 
 
-def _called(shocks: Iterable[str], label: Labels) -> str:
-    return f"{' / '.join(dict.fromkeys(map(label, shocks)))} shock"
+def _called(shocks: Iterable[str], label: Labels, layer: xr.DataArray) -> str:
+    return " / ".join(dict.fromkeys(map(label, shocks))) + " shock" * ("rise" not in layer.attrs)
 
 
 def _check_alike(layers: dict[str, xr.DataArray], rows: list[str]) -> None:
@@ -179,8 +195,15 @@ def _irf_heading(layers: dict[str, xr.DataArray], own: dict[str, list[str]], lab
         moved = {label(json.loads(layer.attrs["unit"])[shock]) for shock in shocks}
         return f"{impact:+.4g} in {moved.pop() if len(moved) == 1 else 'its own series'} on impact"
 
+    (first, *others), layer = zip(*own.values(), strict=True), next(iter(layers.values()))
+    if "rise" in layer.attrs:
+        rises = (
+            f"a rise of 1 {each.attrs['rise']}" if each.attrs["unchanged"] else "derived values"
+            for each in layers.values()
+        )
+        what = "each exogenous term" if others else _called(first, label, layer)
+        return f"Multipliers of {what} ({' or '.join(dict.fromkeys(rises))})"
     sizes = " or ".join(dict.fromkeys(map(size, layers.values(), own.values())))
     sources = "; ".join(dict.fromkeys(map(source_of, layers.values())))
-    first, *others = zip(*own.values(), strict=True)
-    what = "each shock" if others else f"the {_called(first, label)}"
+    what = "each shock" if others else f"the {_called(first, label, layer)}"
     return f"Responses to {what} ({sizes})\n{sources}"

@@ -13,7 +13,7 @@ from ..kernels.arrays import Array, batches
 from ..results.view import Fit
 from ..runtime import one_blas_thread
 from ..specification.checks import checked_flag
-from .structure import empty_result
+from .structure import empty_result, stamped
 
 
 def multipliers(idata: InferenceData, steps: int, *, cumulative: bool = False) -> xr.DataArray:
@@ -54,11 +54,15 @@ def multipliers(idata: InferenceData, steps: int, *, cumulative: bool = False) -
         for batch in batches(fit.n_draws, values[0].size + fit.lags * len(fit.series) ** 2):
             values[batch] = exog_effects(fit, batch, path)
     coords = {"horizon": np.arange(steps + 1), "response": fit.series, "exog": names}
-    result = fit.labelled({"multipliers": values}, {"multipliers": tuple(coords)}, coords)
-    return result["multipliers"].assign_attrs(
+    result = fit.labelled({"multipliers": values}, {"multipliers": tuple(coords)}, coords)[
+        "multipliers"
+    ]
+    result = result.assign_attrs(
         units=json.dumps({name: describe_rule(rule) for name, rule in fit.rules.items()}),
         cumulative=json.dumps(fit.series if cumulative else []),
+        freq=fit.freq,
     )
+    return stamped(result)
 
 
 def exog_names(fit: Fit) -> list[str]:

@@ -214,7 +214,7 @@ class Structure:
         elif fit.volatility is not None:
             attrs["volatility"] = type(fit.volatility).__name__
         result = fit.labelled({name: values}, {name: tuple(coords)}, coords)[name]
-        return _stamped(result.assign_attrs(attrs))
+        return stamped(result.assign_attrs(attrs))
 
 
 class Generalized(Structure):
@@ -243,7 +243,7 @@ def empty_result(fit: Fit, *shape: int) -> Array:
     return np.empty((fit.n_draws, *shape))
 
 
-def _stamped(result: xr.DataArray) -> xr.DataArray:
+def stamped(result: xr.DataArray) -> xr.DataArray:
     """`result` with one of its values in its `encoding`, which arithmetic drops."""
     first = np.nan_to_num(np.abs(result.values[0, 0]), posinf=0)
     place = (0, 0, *np.unravel_index(first.argmax(), first.shape))

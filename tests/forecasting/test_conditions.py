@@ -200,9 +200,8 @@ def test_levels_and_stable_only_combine_with_the_edge_and_with_conditions(tmp_pa
     ("conditions", "sd", "message"),
     [
         ({"oil": [1]}, None, "no series named 'oil'"),
-        ({"a": {"1971Q3": 1}}, None, "'a' at 1971Q3, outside.*1970Q1 to 1971Q1. Raise steps"),
-        ({"a": {"1969Q4": 1}}, None, "'a' at 1969Q4, outside"),
-        ({"a": [1] * 6}, None, "'a' at 1971Q2, outside"),
+        ({"a": {"1969Q3": 1}}, None, "'a' at 1969Q3, outside.*1970Q1 to 1971Q1. Remove it"),
+        ({"a": [1] * 10_001}, None, "conditions reach to 4470Q1. steps must be"),
         ({"a": [np.inf]}, None, "infinite for 'a' at 1970Q1"),
         ({"a": [1], "A": [2]}, None, "more than once"),
         ({"a": ["high"]}, None, "high"),

@@ -154,8 +154,8 @@ def test_a_slower_series_condition_holds_for_its_quarter_in_whichever_month(mixe
         paths({"2020-01": 1.0, "2020-02": 2.0})
     with pytest.raises(bv.DataError, match="2019Q3, which is over .* Put it in the data"):
         paths({"2019Q3": 1.0})
-    with pytest.raises(bv.DataError, match="Raise steps to 5"):
-        bv.forecast(mixed_fit, 3, conditions={"gdp": {"2020-01": 1}}, condition_measure="growth")
+    stated = {"conditions": {"gdp": {"2020-01": 1}}, "condition_measure": "growth"}
+    assert bv.forecast(mixed_fit, 3, **stated).predictions.sizes["time"] == 5
     with pytest.raises(bv.DataError, match="not a single month.*condition_measure for 'gdp'"):
         bv.forecast(mixed_fit, 5, conditions={"gdp": {"2020Q1": 1.0}})
 

@@ -97,3 +97,11 @@ def test_a_fit_that_is_cut_inside_a_crash_recovers_from_there(inside):
     cut = fitted(economy("2021Q4"))[1].sel(time=slice(None, "2020-04"))
     ours, whole = paths(cut)[:, :, :2], paths(inside[1])[:, :, :2]
     assert (abs(ours.mean(axis=0) - whole.mean(axis=0)) < 0.25 * whole.std(axis=0)).all()
+
+
+def test_a_crash_is_the_news_of_its_releases_and_not_of_fitting_again():
+    old, new = (fitted(economy(end), 50)[1] for end in ("2020Q1", "2020Q2"))
+    table = bv.decompose_revision(old, new, "output", "2020Q3")
+    # Each fit's mean has the Monte Carlo error of its 100 draws of the recovery.
+    error = paths(new)[:, 0, 0].std() * np.sqrt(2 / 100)
+    assert table.loc["output 2020Q2", "impact"] > 4 * error > abs(table.loc["parameters", "impact"])

@@ -110,5 +110,5 @@ def test_fits_that_cannot_be_compared_are_refused(vintages):
         bv.decompose_revision(old, other, "gdp", "2003Q4")
     with pytest.raises(bv.DataError, match="too early"):
         bv.decompose_revision(old, new, "gdp", "1999Q4")
-    with pytest.raises(bv.DataError, match="not a single month"):
-        bv.decompose_revision(old, new, "jobs", "2003Q4")
+    with pytest.raises(bv.DataError, match="no value of 'jobs' for 1999"):
+        bv.decompose_revision(old, new, "jobs", "1999", measure="growth")

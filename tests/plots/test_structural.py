@@ -39,6 +39,20 @@ def test_each_panel_shows_its_own_median_response(idata):
         bv.plot_irf({"one": paths, "two": bv.irf(idata, 6)})
 
 
+@pytest.mark.parametrize(("cumulative", "words"), [(False, "for one period"), (True, "that stays")])
+def test_multipliers_are_drawn_like_responses(cumulative, words):
+    data = bv.datasets.us_macro()
+    fit = bv.BVAR(data[["gdp", "inflation"]], 1, exog=data[["tbill"]]).fit(draws=10, random_seed=1)
+    effects = bv.multipliers(fit, 4, cumulative=cumulative)
+    figure = bv.plot_irf(effects)
+    assert figure.get_suptitle() == f"Multipliers of tbill (a rise of 1 {words})"
+    median = effects.sel(response="inflation", exog="tbill").median(("chain", "draw"))
+    np.testing.assert_allclose(figure.axes[1].lines[0].get_ydata(), median)
+    assert "derived values" in bv.plot_irf(10 * effects).get_suptitle()
+    with pytest.raises(bv.ModelError, match="Plot them apart"):
+        bv.plot_irf({"one": effects, "two": bv.irf(fit, 4)})
+
+
 def test_shocks_of_different_names_are_compared(idata):
     signed = bv.irf(bv.identify(idata, bv.Signs({"policy": {"c": "+"}}), 1), 4, size=2)
     both = {"order": bv.irf(idata, 4), "signs": signed}

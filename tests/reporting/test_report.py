@@ -209,7 +209,6 @@ def test_bad_input_is_refused_and_writes_nothing(fit, parts, tmp_path):
     for idata, options, message in [
         (fit, {"scenarios": [CUTS]}, "Give each a name"),
         (fit, {"scenarios": {"a": {"bill": [1]}}}, "no series named 'bill'"),
-        (fit, {"scenarios": {"a": CUTS}, "steps": 1}, "The scenario 'a'.*Raise steps"),
         (fit, {"scenarios": {"a": bv.forecast(parts["previous"], 4)}}, "does not start"),
         (fit, {"condition_measure": "level"}, "needs a scenario"),
         (fit, {"backtest": parts["backtest"].sel(model=["own"])}, "needs a benchmark"),

@@ -1,0 +1,1 @@
+"""From one forecast round to the next."""

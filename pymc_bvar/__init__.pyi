@@ -20,6 +20,8 @@ from .exceptions import Notice as Notice
 from .forecasting.conversion import convert as convert
 from .forecasting.forecasting import forecast as forecast
 from .forecasting.imputation import imputed as imputed
+from .forecasting.judgement.tilting import tilt as tilt
+from .forecasting.judgement.views import View as View
 from .forecasting.revisions import decompose_revision as decompose_revision
 from .forecasting.summary import compare_forecasts as compare_forecasts
 from .forecasting.summary import probability as probability

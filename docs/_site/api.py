@@ -53,7 +53,8 @@ TASKS = {
     ),
     "Forecasts and scenarios": (
         "[Forecasts](../guide/forecasts.md) and [Scenarios](../guide/scenarios.md)",
-        "forecast summarize_forecast probability convert compare_forecasts plot_forecast report",
+        "forecast summarize_forecast probability convert compare_forecasts View tilt "
+        "plot_forecast report",
     ),
     "Nowcasts": ("[Nowcasts](../guide/nowcasts.md)", "imputed decompose_revision plot_revision"),
     "Identifying shocks": (

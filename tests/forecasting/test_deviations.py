@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from support.cases import slow_but
 from support.incomplete import COEFS, COV
 from support.notices import notices_of
 from support.rounds import floor_fit, known_var, loadings, mixed_fit, moments, paths, quarterly
@@ -13,8 +14,6 @@ from support.structural import flat
 
 import pymc_bvar as bv
 from pymc_bvar.forecasting.forecasting import departure
-from pymc_bvar.forecasting.judgement.tilting import tilt
-from pymc_bvar.forecasting.judgement.views import View
 
 DATA = quarterly(80)
 
@@ -50,7 +49,7 @@ def test_a_deviation_by_one_shock_is_its_response(fit, scheme):
 
 def test_it_starts_from_a_tilted_baseline_that_was_saved(fit, tmp_path):
     free = bv.forecast(fit, 6, stable_only=True, random_seed=1)
-    bv.save(tilt(free, View("a", 1970, mean=3), random_seed=1), tmp_path / "forecast.nc")
+    bv.save(bv.tilt(free, bv.View("a", 1970, mean=3), random_seed=1), tmp_path / "forecast.nc")
     baseline = bv.load(tmp_path / "forecast.nc")
     np.testing.assert_array_equal(paths(deviation(fit, baseline, {"b": 0})), paths(baseline))
     change = paths(deviation(fit, baseline, {"b": [1]}, shocks="b")) - paths(baseline)
@@ -110,7 +109,7 @@ def test_differences_in_a_measure_hold_in_each_path_beside_the_data(shocks):
         deviation(fit, baseline, {"rate": 1})
 
 
-@pytest.mark.parametrize("bound", ["auto", 0.25])
+@pytest.mark.parametrize("bound", slow_but(["auto", 0.25], 0.25))
 def test_at_the_floor_a_rise_is_whole_and_a_cut_stops(bound):
     fit = floor_fit(bound)
     baseline = bv.forecast(fit, 6, conditions={"cpi": [0.5, 0.5]}, random_seed=1)
@@ -128,6 +127,14 @@ def test_at_the_floor_a_rise_is_whole_and_a_cut_stops(bound):
     cut = paths(deviation(fit, free, {"policy_rate": -1}), "policy_rate")
     np.testing.assert_allclose(cut, paths(free, "policy_rate") - above, atol=1e-9)
     assert bound == "auto" or cut.min() == pytest.approx(bound)
+
+
+def test_a_deviation_can_be_the_baseline_of_another():
+    fit = floor_fit(0.25)
+    free = bv.forecast(fit, 3, random_seed=1)
+    higher = deviation(fit, free, {"policy_rate": 1}, condition_measure="level")
+    both = deviation(fit, higher, {"cpi": [0.2]})
+    np.testing.assert_allclose(paths(both, "policy_rate"), paths(free, "policy_rate") + 1)
 
 
 def test_the_baselines_exog_stands_unless_another_is_given():

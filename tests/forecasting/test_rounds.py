@@ -7,8 +7,6 @@ from support.rounds import RUN, floor_fit, known_var, mixed_fit, moments, paths,
 from support.simulation import quick_fit, with_posterior
 
 import pymc_bvar as bv
-from pymc_bvar.forecasting.judgement.tilting import tilt
-from pymc_bvar.forecasting.judgement.views import View
 from pymc_bvar.forecasting.rounds.published import DRAWS, PARTS, Revision
 
 NEW = quarterly(81)
@@ -30,7 +28,7 @@ def test_each_part_of_a_published_revision_is_that_of_the_closed_form():
     old = known_var(OLD)
     new = with_posterior(new := known_var(NEW), intercept=new.posterior["intercept"].values + 0.3)
     free = bv.forecast(old, 4, conditions={"c": [1, 1, 1]}, random_seed=1)
-    then = tilt(free, View("b", "1970Q3", mean=2), random_seed=1)
+    then = bv.tilt(free, bv.View("b", "1970Q3", mean=2), random_seed=1)
     now = bv.forecast(new, 4, conditions={"c": [2, 2]}, random_seed=2)
     table = Revision(old, then, new, now).split("level")
     assert_adds_up(table, then, now, "level")
@@ -58,6 +56,7 @@ def test_each_part_of_a_published_revision_is_that_of_the_closed_form():
     )
 
 
+@pytest.mark.slow
 def test_what_did_not_change_is_exactly_zero():
     fit = quick_fit(OLD, draws=DRAWS // 10)
     free = bv.forecast(fit, 4, random_seed=1)
@@ -71,6 +70,7 @@ def test_what_did_not_change_is_exactly_zero():
         Revision(fit, bv.convert(free), fit, held)
 
 
+@pytest.mark.slow
 def test_exog_counts_as_a_release_and_then_as_an_assumption():
     old, new = (quick_fit(x[["a", "b"]], exog=x[["c"]]) for x in (NEW.iloc[:-1], NEW))
     then = bv.forecast(old, 3, exog={"c": [0, 0, 0]}, random_seed=1)

@@ -83,11 +83,8 @@ def deviated(
             terms = pd.DataFrame(other, periods, terms.columns)
     drivers, unmet, moved = None, np.zeros(fit.n_draws, dtype=bool), replace(base, shadow=start)
     if shocks is not None:
-        drivers = Drivers(
-            idata,
-            shocks,
-            scenario.select(_driven(scenario, fit.series, own)) if scenario and own else None,
-        )
+        driven = scenario.select(_driven(scenario, fit.series, own)) if scenario and own else None
+        drivers = Drivers(idata, shocks, driven)
     if scenario is not None:
         rng = generator(random_seed, "forecast")
         future = Future(fit, periods, None if terms is None else terms.to_numpy(), rng)
@@ -100,7 +97,8 @@ def deviated(
             for batch in batches(fit.n_draws, fit.lags * m**2 + scenario.linear.floats(m)):
                 unmet[batch] = _move(future, batch, targets, drivers, start[batch])
         moved = _with_floors(fit, base, moved, scenario, own, absolute)
-        for name, each in (held | own if absolute else held).items():
+        hard = {name: each for name, each in held.items() if base.meets(name, each)}
+        for name, each in (hard | own if absolute else hard).items():
             moved = moved.restored(name, each) if name in moved.floors else moved
     kept = np.ones(fit.n_draws, dtype=bool)
     check_met(unmet, unstable, drivers, kept)

@@ -17,6 +17,7 @@ from .figures import Basis, Figure, is_unpublished
 
 _STEP, _EXACT = 1e-4, 1e-12  # of a series' spread, and of a condition's size
 _PROJECTIONS = 300
+_MOST = 0.99  # of the paths, since a few may have overflowed
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +110,14 @@ class Paths:
             gaps = self.columns[: drawn.shape[1]] == column
             drawn[:, gaps] = np.maximum(drawn[:, gaps], self.drawn[:, gaps].min(axis=0))
         return replace(self, drawn=drawn, shadow=shadow)
+
+    def meets(self, name: str, assumption: Assumption) -> bool:
+        """Whether the paths have its hard values in a measure. A deviation's are only medians."""
+        hard = assumption.where(assumption.sd == 0)
+        if not hard.is_measured or hard.values.empty or self.basis.behind is None:
+            return False
+        reached = self.figure(hard.figure(name)).on(hard.values.index)
+        return bool(np.isclose(reached, hard.values, atol=_STEP).mean() > _MOST)
 
     def restored(self, name: str, assumption: Assumption) -> "Paths":
         """With the least change in one series that meets its hard conditions in a measure.

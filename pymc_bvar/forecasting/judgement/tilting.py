@@ -68,8 +68,8 @@ def tilt(
     --------
     >>> import pymc_bvar as bv
     >>> idata = bv.BVAR(bv.datasets.us_macro(), lags=2).fit(draws=100, random_seed=1)
-    >>> view = View("inflation", "2010Q4", quantiles={0.5: 2, 0.9: 6})
-    >>> judged = tilt(bv.forecast(idata, 8, random_seed=1), view, random_seed=1)
+    >>> view = bv.View("inflation", "2010Q4", quantiles={0.5: 2, 0.9: 6})
+    >>> judged = bv.tilt(bv.forecast(idata, 8, random_seed=1), view, random_seed=1)
     >>> bv.summarize_forecast(judged, [0.5, 0.9]).loc["inflation"].iloc[4, :2].round(6).tolist()
     [2.0, 6.0]
     """
@@ -87,6 +87,7 @@ def tilt(
     # Explosive paths may overflow. They count for nothing in the regressions.
     with one_blas_thread(), np.errstate(all="ignore"):
         _check(aims, read, paths)
+        hard = {name: own for name, own in assumptions_of(read).items() if paths.meets(name, own)}
         if first := [aim for aim in aims if aim not in home]:
             paths, weights = _weighted(paths, first)
             positions = _resampled(weights, first[0].values(paths), rng)
@@ -94,10 +95,8 @@ def tilt(
         if home:
             paths = met(paths, home, block)
             mention(f"The views on the other series leave {listing(block)} unchanged.")
-        for name, own in assumptions_of(read).items():
-            # A deviation's conditions hold for no single value.
-            if own.is_measured and name not in json.loads(read.attrs.get("deviations", "{}")):
-                paths = paths.restored(name, own)
+        for name, own in hard.items():
+            paths = paths.restored(name, own)
 
     stored = json.dumps([described(*aim, read) for aim in aims])
     attrs = read.attrs | {"effective_draws": effective, "views": stored}

@@ -38,7 +38,7 @@ class View:
     Examples
     --------
     >>> import pymc_bvar as bv
-    >>> print(View("gdp", "2010", mean=2.5, measure="growth"))
+    >>> print(bv.View("gdp", "2010", mean=2.5, measure="growth"))
     'gdp' in 2010 (mean 2.5)
     """
 

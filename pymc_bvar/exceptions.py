@@ -145,11 +145,16 @@ def spelt(argument: str, *values: object, python: str | None = None) -> str:
     return name + sign + " or ".join(texts) if values else name
 
 
+def as_list(items: Iterable[str]) -> str:
+    """As a flag takes them. An item that holds a comma goes in double quotes."""
+    doubled = (item.replace('"', '""') for item in items)
+    return ",".join(f'"{item}"' if {",", '"'} & set(item) else item for item in doubled)
+
+
 def _as_typed(value: object) -> str:
-    """One word for the shell. A mapping's item that holds a comma goes in double quotes."""
+    """One word for the shell."""
     if isinstance(value, Mapping):
-        items = [f"{key}={each}".replace('"', '""') for key, each in value.items()]
-        value = ",".join(f'"{item}"' if {",", '"'} & set(item) else item for item in items)
+        value = as_list(f"{key}={each}" for key, each in value.items())
     return shlex.quote(str(value))
 
 

@@ -12,8 +12,11 @@ from ..exceptions import DataError
 from ..model_files import is_file, read_toml
 from ..paths import expanded
 
-_PATHS = ("exog", "conditions", "instrument", "previous", "checkpoint", "scheme")
+_PATHS = ["exog", "conditions", "instrument", "checkpoint", "scheme"]
+_PATHS += ["previous", "assume", "round_file"]
 _NAMED = ("data", "scenario")  # NAME=FILE or FILE
+#: The key, in a context's `meta`, of the inputs that no flag names.
+INPUTS = "pymc_bvar.inputs"
 _HDF5_SIGNATURE = b"\x89HDF"
 
 
@@ -48,7 +51,7 @@ def input_files(context: typer.Context) -> list[Path]:
     """Those that may be read. A text that names no file does no harm."""
     texts = [text for name in (*_PATHS, "labels", "model") for text in _given(context, name)]
     texts += [split_named(item)[1] for name in _NAMED for item in _given(context, name)]
-    files = list(map(expanded, texts))
+    files = [*map(expanded, texts), *context.meta.get(INPUTS, ())]
     for scheme in map(expanded, _given(context, "scheme")):
         if scheme.suffix and os.path.isfile(scheme):
             files.append(scheme.parent / expanded(str(read_toml(scheme).get("instrument", ""))))

@@ -14,6 +14,7 @@ from ..exceptions import (
     ModelError,
     gathered_notices,
     notify,
+    prefixed,
     recorded_notices,
     whole_number,
     without_notices,
@@ -33,7 +34,8 @@ from .options import (
     split_list,
     with_groups,
 )
-from .paths import command_line, saved_fit, split_named
+from .paths import INPUTS, command_line, saved_fit, split_named
+from .round_file import read_round, with_round
 
 _ORIGINS, _RECORD_DRAWS, _RECORD_TUNE = 40, 250, 200
 _EXAMPLE_LABELS = {
@@ -51,6 +53,7 @@ _EXAMPLE_LABELS = {
 }
 
 
+@with_round
 @with_groups
 def report(
     context: typer.Context,
@@ -58,7 +61,22 @@ def report(
     model: ModelOptions,
     sampling: SamplingOptions,
     scheme: SchemeOptions,
-    out: Annotated[Path, typer.Option(help="A folder for the report.", metavar="DIR")],
+    out: Annotated[
+        Path | None,
+        typer.Option(help="A folder for the report, unless --round names one.", metavar="DIR"),
+    ] = None,
+    round_file: Annotated[
+        Path | None,
+        typer.Option(
+            "--round",
+            help="A TOML file of these options, and of assumptions, views, scenarios and events.",
+            metavar="FILE",
+        ),
+    ] = None,
+    assume: Annotated[
+        list[Path] | None,
+        typer.Option(help="A table of the baseline's conditions. Repeat for more.", metavar="FILE"),
+    ] = None,
     steps: Annotated[
         int | None,
         typer.Option(help="By default eight quarters or more, to the end of a year.", metavar="N"),
@@ -79,7 +97,7 @@ def report(
     ] = None,
     previous: Annotated[
         Path | None,
-        typer.Option(help="An earlier report's fit.nc, to compare with.", metavar="FIT"),
+        typer.Option(help="An earlier report's folder, or a fit, to compare with.", metavar="DIR"),
     ] = None,
     track_record: Annotated[
         bool, typer.Option("--track-record", help="Backtest against an AR. This takes minutes.")
@@ -93,25 +111,39 @@ def report(
     """A briefing as one HTML page. By default: outlook, on monthly US data."""
     from .. import tables
     from ..forecasting.forecasting import checked_steps
-    from ..reporting import hindsight, writing
+    from ..reporting import writing
     from ..reporting.briefing import Briefing, Options, scenario_shocks
-    from ..results.view import Fit
-    from . import budget, inputs, presentation, schemes
+    from ..reporting.published import is_replaced, read_previous
+    from ..reporting.risks import checked_events
+    from ..results.ownership import PREVIOUS
+    from . import budget, inputs, presentation, round_plans, schemes
 
+    if out is None:
+        raise ModelError("A report needs a folder. Give --out DIR.")
     if steps is not None:
         checked_steps(steps, 1)
     if history is not None:
         whole_number("--history", history)
-    files = _scenario_files(scenario or [])
-    if condition_measure is not None and not files:
-        raise ModelError("--condition-measure needs --scenario. Add one, or leave it out.")
-    if not (drivers := scenario_shocks(_parsed_shocks(shocks or []), list(files))):
+    table = read_round(round_file)
+    base = round_plans.stated_baseline(table, round_file, assume or [])
+    stated = round_plans.stated_scenarios(table, round_file)
+    stated |= {n: round_plans.Stated([x], {}) for n, x in _scenario_files(scenario or []).items()}
+    if condition_measure is not None and not (stated or base.parts):
+        raise ModelError(
+            "--condition-measure needs --scenario or --assume. Add one, or leave it out."
+        )
+    drivers = {name: x.keys["shocks"] for name, x in stated.items() if "shocks" in x.keys}
+    drivers |= scenario_shocks(_parsed_shocks(shocks or []), list(stated))
+    if not drivers:
         schemes.refuse_unused(scheme)
     if track_record and saved_fit(data.data):
         raise DataError("--track-record fits again at past dates. Give the data file, not a fit.")
-    folder = output.prepare_folder(context, [*writing.FILES, "fit.nc"])
-    assert folder is not None
     command = command_line(context)
+    context.meta[INPUTS] = [file for each in (base, *stated.values()) for file in each.files]
+    if replaces := is_replaced(previous, out):
+        del context.params["previous"]  # it is kept under another name
+    folder = output.prepare_folder(context, [*writing.FILES, "fit.nc", *[PREVIOUS] * replaces])
+    assert folder is not None
     if sampling.seed is None:
         sampling = replace(sampling, seed=secrets.randbelow(10**6))
         command += f" --seed {sampling.seed}"
@@ -122,26 +154,29 @@ def report(
     with recorded_notices() as of_the_inputs, gathered_notices():
         source = inputs.fit_or_model(data, model, sampling, defaults)
         sample, freq, series = source.sample, source.freq, list(source.sample)
-        old = None if previous is None else bv.load(previous)
-        if old is not None:
-            hindsight.check_previous(Fit(old), series, freq, sample.index[-1])
+        if old := read_previous(previous, folder):
+            old.check_earlier(series, freq, sample.index[-1])
         stated_in = presentation.parsed_measure(condition_measure, "--condition-measure", series)
+        how = series, freq, stated_in, inputs.locale_of(data)
+        with prefixed(f"{round_file}: "):
+            views = round_plans.stated_views(table.get("views", []), series, freq)
+            events = checked_events(table.get("events"), series)
+        baseline = base.plan(*how)._replace(views=views)
         texts = {} if data.data else {name: _EXAMPLE_LABELS[name] for name in series}
         options = Options(
             steps,
-            {
-                name: presentation.read_conditions(path, data, sample, freq, steps, stated_in)
-                for name, path in files.items()
-            },
+            {name: each.plan(*how) for name, each in stated.items()},
             texts | presentation.parsed_labels(labels, data, series),
             presentation.parsed_measure(measure, "--measure", series),
-            stated_in,
+            None,
             inputs.read_side_table(data.exog, data, freq),
             stable_only,
             history,
             title,
             sampling.seed,
             drivers or None,
+            baseline if baseline.paths or views else None,
+            events,
         )
         stated_scheme = schemes.scenario_scheme(scheme, data, source, drivers.values())
     if source.saved is None:
@@ -158,7 +193,9 @@ def report(
         if track_record:
             record = _track_record(source, data, sampling, defaults, stable_only)
         output.say("Drawing the charts…")
-        written: dict[str, Any] = writing.contents(briefing, old, record, notices, command)
+        old, kept = writing.compared(old, folder, briefing) if replaces else (old, {})
+        with_draws = idata is not fitted or folder.continues  # else fit.nc has them
+        written = writing.contents(briefing, old, record, notices, command, with_draws) | kept
     with output.shown_afterwards(f"{tables.describe_fit(briefing.fit)}\n"):
         output.write_files(folder, written | folder.fits(fitted, idata))
     output.show(f"Open {out / 'report.html'}\n")
@@ -191,7 +228,7 @@ def _track_record(
 
     from ..data.calendar import INTEGER, periods_per_year
     from ..evaluation.forecaster import rules_of
-    from ..reporting.hindsight import BENCHMARK
+    from ..reporting.record import BENCHMARK
     from .budget import USUAL_CHAINS
     from .inputs import build_model
 

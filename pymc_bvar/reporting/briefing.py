@@ -11,17 +11,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..compatibility import InferenceData, is_dict_of_results, to_groups
+from ..compatibility import InferenceData, is_dict_of_results
 from ..data.calendar import INTEGER, period_alias, period_name
 from ..data.dates import containing
 from ..data.incomplete.aggregation import coarser
 from ..data.names import match_names
 from ..data.transforms import describe_rule
-from ..exceptions import DataError, ModelError, mention, prefixed, spelt, without_notices
+from ..exceptions import DataError, ModelError, mention, notify, prefixed, spelt, without_notices
 from ..forecasting.condition_tables import dated_table
 from ..forecasting.conversion import convert
-from ..forecasting.forecasting import checked_steps, forecast, periods_through
+from ..forecasting.forecasting import checked_steps, departure, forecast, periods_through
 from ..forecasting.future_exog import forecast_periods, steps_past_edge
+from ..forecasting.judgement.assumptions import assumptions_of
+from ..forecasting.judgement.tilting import tilt
+from ..forecasting.judgement.views import still_open
 from ..forecasting.measures import Stretch, stated_measures
 from ..forecasting.prediction import Forecast
 from ..results.explosive import RuinedForecast
@@ -30,6 +33,8 @@ from ..results.layout import PRIOR
 from ..results.view import Fit
 from ..runtime import Seed, generator
 from ..tables import is_annualised, measures_of, quoted_as_levels
+from .plans import Plan
+from .published import draws_behind, is_forecast
 
 _QUARTERS, _YEARS, _ROWS = 8, 3, 8  # that a briefing covers at least, by default
 _FINE = r"\d*[MWBD](-\w+)?"  # the frequencies that are reported by quarter
@@ -37,7 +42,7 @@ _FINE = r"\d*[MWBD](-\w+)?"  # the frequencies that are reported by quarter
 
 @dataclass(frozen=True, eq=False)
 class Options:
-    """As the arguments of `report`."""
+    """As the arguments of `report`. The baseline and each scenario may also be a `Plan`."""
 
     steps: int | None = None
     scenarios: Mapping[str, Any] | None = None
@@ -50,6 +55,8 @@ class Options:
     title: str | None = None
     random_seed: Seed = None
     shocks: Any = None
+    baseline: Any = None
+    events: Mapping[str, Mapping[str, Any]] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +72,7 @@ class Outlook:
 
 
 class Briefing:
-    """A fit's outlooks. They share one seed, so that only their conditions part them."""
+    """A fit's outlooks. They share their shocks, so that only their conditions part them."""
 
     def __init__(self, idata: InferenceData, options: Options) -> None:
         if Fit(idata).method == PRIOR:
@@ -73,22 +80,61 @@ class Briefing:
         self.idata, self.fit, self.options = idata, Fit(idata), options
         self.label = Labels(options.labels, self.fit.series)
         self.stated = _checked_scenarios(options)
-        unmade = [name for name, each in self.stated.items() if not _is_forecast(each)]
+        unmade = [name for name, each in self.stated.items() if not is_forecast(each)]
         self.drivers = scenario_shocks(options.shocks, unmade)
         seed = options.random_seed
         if not isinstance(seed, int):
             drawn = None if seed is None else generator(seed, "forecast").integers(10**9)
             seed = secrets.randbelow(10**9) if drawn is None else int(drawn)
         self.seed, self._stable_only = seed, options.stable_only
+        #: The baseline: ready, to be made by a plan, or None for the model's own forecast.
+        self._base = options.baseline
+        self._bring_plans_up_to_date()
         ends = [self._last_period(name, given) for name, given in self.stated.items()]
-        steps = self._usual_steps(ends) if options.steps is None else options.steps
+        steps = options.steps
+        if isinstance(self._base, Plan):
+            ends.append((self._base._replace(paths={}) if steps else self._base).last_row(self.fit))
+        elif self._base is not None:
+            steps = self._steps_of_baseline()
+        is_usual = steps is None
+        steps = self._usual_steps(ends) if steps is None else checked_steps(steps, 1)
+        if ends and not is_forecast(self._base):
+            if (needed := len(periods_through(self.fit, max(ends)))) > steps:
+                mention(f"The forecast runs on to {max(ends)}, since a scenario or a view does.")
+            steps = max(steps, needed)
         self.steps = steps_past_edge(self.fit, checked_steps(steps, 1))
         #: The frequency of the headline table, or None for the data's own.
         self.freq = "Q" if re.fullmatch(_FINE, self.fit.freq) else None
         if self.freq and not self._spans_quarters():
             mention("There is no table by quarter, since the data or the forecast are too short.")
             self.freq = None
-            self.steps = self._few_steps(ends) if options.steps is None else self.steps
+            self.steps = self._few_steps(ends) if is_usual else self.steps
+
+    def _bring_plans_up_to_date(self) -> None:
+        if isinstance(self._base, Plan):
+            self._base = self._base.ahead(self.fit, "the assumed")
+        for name, given in list(self.stated.items()):
+            if isinstance(given, Plan):
+                with prefixed(f"The scenario {name!r}: "):
+                    self.stated[name] = given.ahead(self.fit, f"the scenario {name!r}'s")
+                if not self.stated[name].paths:
+                    notify(f"The scenario {name!r} has passed, and is left out. Date it anew.")
+                    del self.stated[name]
+
+    def _steps_of_baseline(self) -> int:
+        view, fit = Forecast(self._base) if is_forecast(self._base) else None, self.fit
+        if view is None or "units" in view.attrs or view.series != fit.series:
+            raise ModelError(
+                "baseline must be what bv.forecast or bv.tilt returns, whole and unconverted."
+            )
+        if not len(draws_behind(self._base, self.idata)) or "deviations" in view.attrs:
+            raise ModelError(
+                "baseline is not a forecast of this fit. Make it from this very fit, after any "
+                "identification, and without relative_to."
+            )
+        if self.options.steps not in (None, len(view.index)):
+            raise ModelError(f"The baseline has {len(view.index)} steps. Leave steps out.")
+        return len(view.index)
 
     def _spans_quarters(self) -> bool:
         """Whether the sample completes a quarter, and the forecast another."""
@@ -118,7 +164,7 @@ class Briefing:
 
     def _last_period(self, name: str, given: Any) -> Any:
         fit = self.fit
-        if _is_forecast(given):
+        if is_forecast(given):
             view = Forecast(given)
             if (view.freq, view.index[0]) != (fit.freq, forecast_periods(fit, 1)[0]):
                 raise ModelError(
@@ -126,6 +172,8 @@ class Briefing:
                     "bv.forecast returns for this fit, unconverted, or pass its conditions."
                 )
             return view.index[-1]
+        if isinstance(given, Plan):
+            return given.last_row(fit)
         return max([fit.index[-1], *self._conditions(name, given).index])
 
     def _conditions(self, name: str, given: Any) -> pd.DataFrame:
@@ -150,11 +198,43 @@ class Briefing:
             return forecast(idata, steps, stable_only=True, **arguments)
 
     @cached_property
-    def baseline(self) -> Outlook:
-        paths = self.forecast(self.idata, self.steps)
-        measures = stated_measures(self.options.measure, self.fit.series)
+    def _paths(self) -> InferenceData:
+        if self._base is None:
+            return self.forecast(self.idata, self.steps)
+        if not isinstance(plan := self._base, Plan):
+            return self._base
+        with prefixed("The baseline: "):
+            paths = self.forecast(self.idata, self.steps, **plan.arguments(self.fit, self.steps))
+        views = still_open(plan.views, paths)
+        return tilt(paths, views, random_seed=self.seed) if views else paths
+
+    @cached_property
+    def assumed(self) -> list[str]:
+        """The series on which the baseline has conditions."""
+        return list(assumptions_of(Forecast(self.baseline.paths)))
+
+    @cached_property
+    def leading(self) -> list[str]:
+        """Those that are forecast: the home economy's first, and partly assumed ones last."""
+        view, block = Forecast(self.baseline.headline), self.fit.exogenous_block or ()
+        free = [n for n in view.series if np.ptp(view.of(n), axis=0).any()] or view.series
+        return sorted(free, key=lambda name: (name in self.assumed, name in block))
+
+    @cached_property
+    def growing(self) -> list[str]:
+        """The series that are shown by their growth, unless the user chooses otherwise."""
+        return [name for name, each in measures_of(self._usual).items() if each != "level"]
+
+    @cached_property
+    def _usual(self) -> InferenceData:
+        paths = self._paths
         with without_notices():
-            usual = convert(paths, quoted_as_levels(paths), freq=self.freq)
+            return convert(paths, quoted_as_levels(paths), freq=self.freq)
+
+    @cached_property
+    def baseline(self) -> Outlook:
+        paths, usual = self._paths, self._usual
+        measures = stated_measures(self.options.measure, self.fit.series)
         measures = measures_of(usual, is_annualised(self.freq or self.fit.freq)) | measures
         view = Forecast(headline := convert(paths, measures, freq=self.freq))
         converted = {period_name(view.freq): headline}
@@ -167,16 +247,18 @@ class Briefing:
                 converted[_year_name(Forecast(years).freq)] = years
         return Outlook(paths, converted)
 
+    def freq_of(self, converted: InferenceData) -> str | None:
+        """As `convert` takes it."""
+        return None if (freq := Forecast(converted).freq) == self.fit.freq else freq
+
     def like_baseline(self, paths: InferenceData) -> Outlook:
         """Another forecast in the baseline's measures, for the tables whose periods it reaches."""
         converted: dict[str, InferenceData] = {}
         names = Forecast(paths).series
         for period, model in self.baseline.converted.items():
-            freq, used = Forecast(model).freq, measures_of(model)
-            measures = {name: used[name] for name in names}
+            measures = {name: each for name, each in measures_of(model).items() if name in names}
             try:
-                own = None if freq == self.fit.freq else freq
-                converted[period] = convert(paths, measures, freq=own)
+                converted[period] = convert(paths, measures, freq=self.freq_of(model))
             except (DataError, ModelError) as error:
                 if not converted:
                     raise
@@ -192,12 +274,20 @@ class Briefing:
         return outlooks
 
     def _scenario_paths(self, name: str, given: Any) -> InferenceData:
-        if _is_forecast(given):
+        if is_forecast(given):
             return given
-        measures = stated_measures(self.options.condition_measure, self.fit.series, conditions=True)
-        own = {each: measures[each] for each in self._conditions(name, given) if each in measures}
-        stated = {"conditions": given, "condition_measure": own, "shocks": self.drivers.get(name)}
-        return self.forecast(self.idata, self.steps, **stated)
+        if relative := isinstance(given, Plan):
+            stated, relative = given.arguments(self.fit, self.steps), given.relative
+        else:
+            named, series = self._conditions(name, given), self.fit.series
+            measures = stated_measures(self.options.condition_measure, series, conditions=True)
+            own = {each: measures[each] for each in named if each in measures}
+            stated = {"conditions": given, "condition_measure": own}
+        stated |= {"shocks": self.drivers.get(name)}
+        if self._base is None and not relative:
+            return self.forecast(self.idata, self.steps, **stated)
+        stated |= {"absolute": not relative, "random_seed": self.seed}
+        return departure(self.idata, self.steps, self.baseline.paths, **stated)
 
 
 def scenario_shocks(shocks: Any, names: list[str]) -> dict[str, Any]:
@@ -214,15 +304,11 @@ def scenario_shocks(shocks: Any, names: list[str]) -> dict[str, Any]:
     return dict(zip(known, shocks.values(), strict=True))
 
 
-def _is_forecast(given: Any) -> bool:
-    return hasattr(given, "groups") and "predictions" in to_groups(given)
-
-
 def _checked_scenarios(options: Options) -> dict[str, Any]:
     given = {} if options.scenarios is None else options.scenarios
     if not is_dict_of_results(given):
         raise ModelError("scenarios must map names to conditions or forecasts. Give each a name.")
-    if options.condition_measure is not None and all(map(_is_forecast, given.values())):
+    if options.condition_measure is not None and all(map(is_forecast, given.values())):
         raise ModelError(
             "condition_measure needs a scenario's conditions. Add one, or leave it out."
         )

@@ -48,6 +48,9 @@ class Table:
     figures: pd.DataFrame
     is_prose: bool = False
 
+    def row(self, series: str) -> Row:
+        return next(row for row in self.rows if row.series == series)
+
     @property
     def parts(self) -> list[slice]:
         """The columns in even groups, each narrow enough for the page."""
@@ -110,3 +113,17 @@ def number(value: float, decimals: int, signed: bool = False) -> str:
     style = "z.3g" if decimals > 6 or abs(value) >= 1e12 else f"z,.{decimals}f"
     text = format(value, style)
     return f"+{text}" if signed and value > 0 and text.strip("0.") else text.replace("-", "−")
+
+
+def value_of(text: str) -> float:
+    """Of what `number` gives. A missing value counts as 0."""
+    return 0.0 if text == "–" else float(text.replace("−", "-").replace(",", ""))
+
+
+def adding_up(parts: Array, decimals: int) -> Array:
+    """Rounded so that they sum to their rounded total: the largest remainders go up."""
+    scaled = parts * 10.0**decimals
+    rounded = scaled.round()
+    if np.isfinite(short := scaled.sum().round() - rounded.sum()):
+        rounded[np.argsort((rounded - scaled) * short)[: abs(int(short))]] += np.sign(short)
+    return rounded / 10.0**decimals

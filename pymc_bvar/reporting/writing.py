@@ -2,7 +2,7 @@
 
 import base64
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from importlib import resources
 from pathlib import Path
@@ -19,25 +19,34 @@ from ..forecasting.prediction import Forecast
 from ..paths import expanded
 from ..results.folders import Folder
 from ..results.layout import notices_in
+from ..results.ownership import FORECAST, PREVIOUS
 from ..runtime import Seed
-from . import hindsight, outlook
+from . import outlook
 from .background import background
 from .briefing import Briefing, Options
+from .changes import changes
 from .content import Section, Table, without_folders
+from .opening import opening
+from .published import Published, is_replaced, read_previous, round_before
+from .record import track_record
+from .risks import risks
+from .scenarios import scenarios as scenario_sections
 from .workbook import write_workbook
 
-FILES = ("report.html", "tables.xlsx", "forecast.csv")
+FILES = ("report.html", "tables.xlsx", "forecast.csv", FORECAST)
 
 
 def report(
     idata: InferenceData,
     path: str | os.PathLike[str],
     *,
+    baseline: InferenceData | None = None,
     steps: int | None = None,
     scenarios: Mapping[str, Any] | None = None,
     shocks: str | Sequence[str] | Mapping[str, str | Sequence[str]] | None = None,
     backtest: xr.Dataset | None = None,
-    previous: InferenceData | None = None,
+    previous: InferenceData | str | os.PathLike[str] | None = None,
+    events: Mapping[str, Mapping[str, Any]] | None = None,
     labels: Mapping[str, str] | None = None,
     measure: str | Mapping[str, str] | None = None,
     condition_measure: str | Mapping[str, str] | None = None,
@@ -54,21 +63,32 @@ def report(
     idata : InferenceData
         A fit.
     path : str or path
-        A folder for report.html, tables.xlsx and forecast.csv, or the page's own name. Beside
-        may.html go may.tables.xlsx and may.forecast.csv. The files of an earlier run there are
-        replaced or removed, all or none. Other files are never touched.
+        A folder for report.html, tables.xlsx, forecast.csv and forecast.nc, which holds the
+        baseline's paths, or the page's own name. Beside may.html go may.tables.xlsx and so on. The
+        files of an earlier run there are replaced or removed, all or none. Other files are never
+        touched.
+    baseline : InferenceData, optional
+        A forecast of this fit, with any conditions and views, for the headline, the charts and
+        the risks. By default the unconditional one.
     steps : int, optional
-        Periods of the data. By default eight quarters or more, to the end of a year, and through
-        every scenario.
+        Periods of the data. By default the baseline's, or else eight quarters or more, to the end
+        of a year. The forecast runs through every scenario.
     scenarios : mapping by name, optional
-        Each is `conditions` as `forecast` takes them, or a forecast from this fit.
+        Each is `conditions` as `forecast` takes them, under which the baseline's other conditions
+        and its judgement stay. Or it is a forecast from this fit, such as one `relative_to` the
+        baseline.
     shocks : str or list of str, or a mapping from scenarios' names to those, optional
         Makes all scenarios structural, or those named, as in `forecast`.
     backtest : Dataset, optional
         For the track record: a backtest of the model and a benchmark, which is the model named
         "ar", or else the last.
-    previous : InferenceData, optional
-        An earlier fit, to show what has changed since and which releases moved it.
+    previous : str, path or InferenceData, optional
+        The folder or the page of an earlier report, to show what has changed since its published
+        figures, and why. It may be `path` itself. A fit's forecast is simulated again.
+    events : mapping by name, optional
+        Each has the arguments of `probability`, and any `measure` and `freq` of `convert`, as in
+        ``{"series": "cpi", "above": 3, "measure": "year_on_year"}``. By default it is in the
+        measure of the page's table.
     labels : mapping by series, optional
         As in `plot_forecast`.
     measure : str or mapping by series, optional
@@ -97,9 +117,7 @@ def report(
     if not folder.prefix:
         # A command's fit that is here stays if the report draws on it.
         folder.continues = folder.spare(idata)
-        if previous is not None:
-            folder.spare(previous)
-    folder.check(names)
+    replaces = is_replaced(previous, folder.path, folder.prefix)
     options = Options(
         steps,
         scenarios,
@@ -112,12 +130,19 @@ def report(
         title,
         random_seed,
         shocks,
+        baseline,
+        events,
     )
     with gathered_notices(), recorded_notices() as notices:
+        old = read_previous(previous, folder)
+        if old is not None and old.fit is not None and not folder.prefix:
+            folder.spare(old.fit)
+        folder.check(names)
         briefing = Briefing(idata, options)
-        command = _call(briefing, shown, backtest=backtest, previous=previous)
-        writers = contents(briefing, previous, backtest, notices, command)
-        if removed := folder.write(dict(zip(names, writers.values(), strict=True))):
+        command = _call(briefing, shown, backtest=backtest, previous=old)
+        old, kept = compared(old, folder, briefing) if replaces else (old, {})
+        files = contents(briefing, old, backtest, notices, command, with_draws=True)
+        if removed := folder.write(dict(zip(names, files.values(), strict=True)) | kept):
             mention(f"Removed the earlier run's {listing(each.name for each in removed)}.")
     return folder.path / (folder.prefix + names[0])
 
@@ -152,29 +177,47 @@ def _call(briefing: Briefing, path: str, **objects: Any) -> str:
     return f"bv.report(idata, {path!r}, {', '.join(arguments)})"
 
 
+def compared(
+    replaced: Published | None, folder: Folder, briefing: Briefing
+) -> tuple[Published | None, dict[str, InferenceData]]:
+    """For a report that takes its previous one's place: that round, and the file that keeps it."""
+    if replaced is None:
+        return None, {}
+    old = round_before(replaced, folder, briefing.fit)
+    return old, {PREVIOUS: old.stored()}
+
+
 def contents(
     briefing: Briefing,
-    previous: InferenceData | None,
+    previous: Published | None,
     backtest: xr.Dataset | None,
     notices: list[str],
     command: str,
-) -> dict[str, Callable[[Path], object]]:
-    """For each of `FILES`, what writes it to a path. `notices` may grow during the call."""
-    sections = [outlook.headline(briefing), outlook.risks(briefing), *outlook.scenarios(briefing)]
+    with_draws: bool,
+) -> dict[str, Any]:
+    """For each of `FILES`, a result or what writes it. `notices` may grow during the call.
+
+    The next round needs the fit's draws. `with_draws` puts them in with the forecast.
+    """
+    headlines = outlook.headline(briefing)
+    sections = [Section("headline", "The forecast", [*headlines]), *outlook.premises(briefing)]
+    sections += [risks(briefing), *scenario_sections(briefing)]
     if previous is not None:
-        sections.append(hindsight.changes(briefing, previous))
+        sections.append(changes(briefing, previous))
     if backtest is not None:
-        sections.append(hindsight.track_record(briefing, backtest))
+        sections.append(track_record(briefing, backtest))
     said = map(without_folders, [*notices_in(briefing.fit.constants), *notices])
     sections.append(background(briefing, list(dict.fromkeys(said)), command))
     tables = [block for each in sections for block in each.blocks if isinstance(block, Table)]
-    page, headlines = _page(briefing, sections), tables[: len(sections[0].blocks)]
+    sections[0].blocks.insert(0, opening(briefing, {each.sheet: each for each in tables}))
+    page = _page(briefing, sections)
     # A period that is only there for comparison has no forecast.
     figures = pd.concat([each.figures.dropna(subset="50%") for each in headlines])
     writers = (
         lambda path: path.write_text(page, encoding="utf-8", errors="backslashreplace"),
         lambda path: write_workbook(tables, path),
         lambda path: write_csv(figures.drop(columns="published"), path),
+        Published(briefing.baseline.paths, briefing.idata if with_draws else None).stored(),
     )
     return dict(zip(FILES, writers, strict=True))
 

@@ -15,13 +15,16 @@ from .netcdf import TRAILER_BYTES, open_netcdf
 from .storage import SAVED_BY_USER, atomic_path
 
 FIT = "fit.nc"
+#: A report's baseline, and that of the round whose place it took.
+FORECAST, PREVIOUS = "forecast.nc", "previous.nc"
 #: A new fit, until the rest of its run is written. The number is for when that name is taken.
 UNFINISHED = re.compile(r"fit\.unfinished(-\d+)?\.nc")
 _RECORD = ".{}pymc-bvar.json"
 _RUN_SECONDS = 60  # that a run may take to write its tables after its last chart
 #: What each command wrote before there were records.
 _UNRECORDED = {
-    "report": "report.html html htm tables.xlsx forecast.csv",  # may.html is "html" after "may."
+    # may.html is "html" after "may."
+    "report": f"report.html html htm tables.xlsx forecast.csv {FORECAST} {PREVIOUS}",
     "forecast": "forecast.csv forecast.png nowcast.csv shocks.csv",
     "fit": "trace.png rank.png",
     "irf": "irf.csv irf.png fevd.csv fevd.png connectedness.csv multipliers.csv "
@@ -73,7 +76,11 @@ def owned_files(folder: Path, prefix: str) -> dict[str, Entry]:
     except (OSError, ValueError, LookupError, TypeError, AttributeError):
         record = _recognised(files)
     for name, path in files.items():
-        if (name == FIT or UNFINISHED.fullmatch(name)) and name not in record and _is_our_fit(path):
+        if (
+            (name == FIT or UNFINISHED.fullmatch(name))
+            and name not in record
+            and _is_our_result(path)
+        ):
             record[name] = Entry("", [digest(path, name)])
     owned = {}
     for name in record.keys() & files.keys():
@@ -98,12 +105,14 @@ def _recognised(files: dict[str, Path]) -> dict[str, Entry]:
 
 
 def _looks_like_ours(path: Path) -> bool:
+    if path.name.endswith((FORECAST, PREVIOUS)):
+        return _is_our_result(path, "predictions")
     with suppress(OSError), path.open("rb") as file:
         return bool(re.match(_BEGINNINGS.get(path.suffix, _BEGINNINGS[".html"]), file.read(2**17)))
     return False
 
 
-def _is_our_fit(path: Path) -> bool:
+def _is_our_result(path: Path, group: str = "posterior") -> bool:
     with suppress(OSError, ValueError, KeyError, RuntimeError), open_netcdf(path) as tree:
-        return "format_version" in tree["posterior"].attrs and SAVED_BY_USER not in tree.attrs
+        return "format_version" in tree[group].attrs and SAVED_BY_USER not in tree.attrs
     return False

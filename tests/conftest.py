@@ -75,5 +75,13 @@ def blank_figures(monkeypatch):
 
 
 @pytest.fixture
+def no_charts(monkeypatch):
+    """A report's charts are not drawn, for a test of its tables."""
+    from pymc_bvar.reporting import charts
+
+    monkeypatch.setattr(charts, "_panels", lambda *_: charts.Charts([], None))
+
+
+@pytest.fixture
 def example3(workload):
     return workload("example3")[0]

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..compatibility import InferenceData
@@ -13,6 +14,7 @@ from ..forecasting.conversion import convert
 from ..forecasting.measures import stated_measures
 from ..forecasting.prediction import Forecast
 from ..forecasting.summary import probability
+from ..specification.checks import checked_number
 from ..tables import measures_of
 from .briefing import Briefing
 from .charts import fan_charts
@@ -30,7 +32,7 @@ def risks(briefing: Briefing) -> Section:
 
 
 def checked_events(given: Any, series: list[str]) -> dict[str, dict[str, Any]]:
-    """Each with its series' own name. `probability` judges the numbers."""
+    """Each with its series' own name."""
     example = "as in {'series': 'cpi', 'above': 3, 'measure': 'year_on_year'}"
     if not isinstance(given, Mapping | None):
         raise ModelError(f"events must map each name to its event, {example}.")
@@ -43,6 +45,9 @@ def checked_events(given: Any, series: list[str]) -> dict[str, dict[str, Any]]:
             is_whole = isinstance(event, Mapping) and event.keys() & {"above", "below"}
             if not (is_whole and isinstance(event.get("series"), str | tuple)):
                 raise ModelError(f"It needs one series and a bound, {example}.")
+            for key in event.keys() & {"above", "below"}:
+                if event[key] is not None:
+                    checked_number(key, event[key], -np.inf)
             stated_measures(event.get("measure"), series)
             checked[str(name)] = {**event, "series": match_names(event["series"], series)[0]}
     return checked

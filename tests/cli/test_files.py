@@ -112,11 +112,11 @@ def test_a_report_from_python_keeps_the_fit_that_it_is_of(capsys, here):
         bv.report(other, "us", steps=1)
     (here / "us/fit.nc").unlink()
     bv.report(other, "us", steps=1)
-    assert names(here / "us") == {"report.html", "tables.xlsx", "forecast.csv"}
+    assert names(here / "us") == {"report.html", "tables.xlsx", "forecast.csv", "forecast.nc"}
     for _ in range(2):  # a named report shares the folder, and is known without its record
         bv.report(other, "us/may.html", steps=1)
         (here / "us/.may.pymc-bvar.json").unlink()
-    assert len(names(here / "us")) == 6
+    assert len(names(here / "us")) == 8
 
 
 def test_forecasts_are_of_growth_and_in_the_report_s_measures(capsys, here):

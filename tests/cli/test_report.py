@@ -23,7 +23,13 @@ def test_the_defaults_are_outlook_on_the_monthly_example(capsys, folder):
     few = ("--series", "gdp,unemployment", "--start", 2005)
     code, _, err = run(capsys, "report", *few, *QUICK, "--out", "my out")
     assert code == 0 and "Fitting 2 series" in err and "--transform auto chose" in err
-    assert names(folder / "my out") == {"report.html", "tables.xlsx", "forecast.csv", "fit.nc"}
+    assert names(folder / "my out") == {
+        "report.html",
+        "tables.xlsx",
+        "forecast.csv",
+        "forecast.nc",
+        "fit.nc",
+    }
     page = (folder / "my out/report.html").read_text("utf-8")
     assert "The model, outlook," in page and "Real GDP" in page
     assert page.count("--transform auto chose") == 1
@@ -77,7 +83,7 @@ def test_forecast_takes_the_same_conditions_and_labels(capsys):
         (["--scenario", "a=none.csv"], "none.csv"),
         (["--condition-measure", "level"], "needs --scenario"),
         (["--measure", "yearonyear"], "Did you mean 'year_on_year'"),
-        (["--previous", "out/fit.nc"], "is an input of this run"),
+        (["--previous", "out/fit.nc"], "There is no file"),
         (["--previous", "data.csv"], "data.csv"),
         (["--labels", "none.csv"], "is no file"),
         (["--labels", "slump.csv"], "a name and one text"),

@@ -109,6 +109,7 @@ def test_the_stated_call_makes_the_same_report(fit, tmp_path, monkeypatch):
         "may.html",
         "may.tables.xlsx",
         "may.forecast.csv",
+        "may.forecast.nc",
     }
     call = html.unescape(re.search(r"<pre>(.*)</pre>", first)[1])
     assert eval(call, {"bv": bv, "idata": fit}).read_text("utf-8") == first

@@ -4,7 +4,7 @@ import pytest
 from support.simulation import quick_fit, with_posterior
 
 import pymc_bvar as bv
-from pymc_bvar.reporting import outlook
+from pymc_bvar.reporting import risks
 from pymc_bvar.reporting.briefing import Briefing, Options
 
 
@@ -21,7 +21,7 @@ from pymc_bvar.reporting.briefing import Briefing, Options
 def test_a_short_sample_loses_only_the_tables_that_it_cannot_fill(
     freq, rows, steps, periods, chances, monkeypatch
 ):
-    monkeypatch.setattr(outlook, "fan_charts", lambda *_: None)
+    monkeypatch.setattr(risks, "fan_charts", lambda *_: None)
     changes = np.random.default_rng(0).normal(0, 0.01, (rows, 2))
     dates = pd.date_range("2024-03-01", periods=rows, freq=freq)
     data = pd.DataFrame(100 * np.exp(changes.cumsum(axis=0)), dates, ["price", "volume"])
@@ -29,7 +29,7 @@ def test_a_short_sample_loses_only_the_tables_that_it_cannot_fill(
     briefing = Briefing(idata, Options(steps, {"fall": {"price": [-1]}}, random_seed=1))
     assert list(briefing.baseline.converted) == periods
     assert list(briefing.scenarios["fall"].converted) == periods
-    assert len(outlook.risks(briefing).blocks) == 1 + chances
+    assert len(risks.risks(briefing).blocks) == 1 + chances
 
 
 def test_a_report_that_explosive_draws_would_ruin_is_over_the_stable_ones(example3):

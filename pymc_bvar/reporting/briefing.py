@@ -112,11 +112,11 @@ class Briefing:
 
     def _bring_plans_up_to_date(self) -> None:
         if isinstance(self._base, Plan):
-            self._base = self._base.ahead(self.fit, "the assumed")
+            self._base = self._base.ahead(self.fit, "the assumptions")
         for name, given in list(self.stated.items()):
             if isinstance(given, Plan):
                 with prefixed(f"The scenario {name!r}: "):
-                    self.stated[name] = given.ahead(self.fit, f"the scenario {name!r}'s")
+                    self.stated[name] = given.ahead(self.fit, f"the scenario {name!r}")
                 if not self.stated[name].paths:
                     notify(f"The scenario {name!r} has passed, and is left out. Date it anew.")
                     del self.stated[name]

@@ -30,7 +30,7 @@ class Plan(NamedTuple):
     views: Sequence[View] = ()
     relative: bool = False
 
-    def ahead(self, fit: Fit, whose: str) -> "Plan":
+    def ahead(self, fit: Fit, what: str) -> "Plan":
         """On the model's calendar, without what the data have replaced."""
         paths, passed = dict(self.paths), []
         for name, path in self.paths.items():
@@ -45,7 +45,7 @@ class Plan(NamedTuple):
                 if not left.any():
                     del paths[name]
         if passed:
-            mention(f"The data have replaced {whose} values of {listing(passed)}.")
+            mention(f"In {what}, the data have replaced {listing(passed)}.")
         return self._replace(paths=paths)
 
     def last_row(self, fit: Fit) -> Any:

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from support.command_line import names, run
 from support.incomplete import mixed
-from support.page import cells
+from support.page import cells, workbook
 
 import pymc_bvar as bv
 
@@ -32,7 +32,7 @@ def desk(tmp_path, monkeypatch):
 def done(capsys, *arguments, out="desk/out"):
     code, _, err = run(capsys, "report", *arguments)
     assert code == 0, err
-    sheets = pd.read_excel(f"{out}/tables.xlsx", None, dtype={"time": str}, index_col=[0, 1])
+    sheets = workbook(out)
     return sheets, err
 
 
@@ -47,7 +47,7 @@ def test_the_next_round_is_the_same_command(capsys, desk):
     assert (fit.posterior["coefs"].sel(equation="ea_gdp", regressor="us_gdp") == 0).all()
 
     second, err = done(capsys, "--round", "desk/round.toml", "--end", "2008Q3")
-    assert "assumed values of us_tbill to 2008Q3" in err and "replaced the view" in err
+    assert "replaced us_tbill to 2008Q3" in err and "replaced the view" in err
     assert second["Views"].index.unique(0).tolist() == ["us_gdp"]
     higher = second["Scenario 1 by quarter"].loc["us_tbill", "difference median"]
     assert higher[["2008Q4", "2009Q1"]].tolist() == pytest.approx([1, 1])

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from support.page import cells, shows
+from support.page import cells, shows, workbook
 
 import pymc_bvar as bv
 from pymc_bvar.reporting.content import adding_up, value_of
@@ -22,8 +22,7 @@ def fitted(data):
 
 def made(idata, folder, **options):
     page = bv.report(idata, folder, random_seed=1, **options).read_text("utf-8")
-    sheets = pd.read_excel(folder / "tables.xlsx", None, dtype={"time": str}, index_col=[0, 1])
-    return page, sheets
+    return page, workbook(folder)
 
 
 def gdp_growth(forecast, last):

@@ -3,6 +3,8 @@
 import html
 import re
 
+import pandas as pd
+
 
 def _text(markup):
     return html.unescape(re.sub(r"<[^>]*>", "", markup)).strip()
@@ -28,3 +30,9 @@ def shows(text, value):
 def shows_forecast(cell, row):
     low, high = cell[1].split(" to ")
     return shows(cell[0], row["50%"]) and shows(low, row["16%"]) and shows(high, row["84%"])
+
+
+def workbook(folder):
+    """The sheets, each by its first two columns."""
+    how = {"dtype": {"time": str}, "index_col": [0, 1], "engine": "calamine"}
+    return pd.read_excel(f"{folder}/tables.xlsx", None, **how)

@@ -115,7 +115,7 @@ def report(
     from ..reporting.briefing import Briefing, Options, scenario_shocks
     from ..reporting.published import is_replaced, read_previous
     from ..reporting.risks import checked_events
-    from ..results.ownership import PREVIOUS
+    from ..results.ownership import FIT, PREVIOUS
     from . import budget, inputs, presentation, round_plans, schemes
 
     if out is None:
@@ -142,7 +142,7 @@ def report(
     context.meta[INPUTS] = [file for each in (base, *stated.values()) for file in each.files]
     if replaces := is_replaced(previous, out):
         del context.params["previous"]  # it is kept under another name
-    folder = output.prepare_folder(context, [*writing.FILES, "fit.nc", *[PREVIOUS] * replaces])
+    folder = output.prepare_folder(context, [*writing.FILES, FIT, *[PREVIOUS] * replaces])
     assert folder is not None
     if sampling.seed is None:
         sampling = replace(sampling, seed=secrets.randbelow(10**6))
@@ -194,10 +194,11 @@ def report(
             record = _track_record(source, data, sampling, defaults, stable_only)
         output.say("Drawing the charts…")
         old, kept = writing.compared(old, folder, briefing) if replaces else (old, {})
-        with_draws = idata is not fitted or folder.continues  # else fit.nc has them
-        written = writing.contents(briefing, old, record, notices, command, with_draws) | kept
+        kept |= folder.fits(fitted, idata)
+        with_draws = kept.get(FIT) is not idata
+        written = writing.contents(briefing, old, record, notices, command, with_draws)
     with output.shown_afterwards(f"{tables.describe_fit(briefing.fit)}\n"):
-        output.write_files(folder, written | folder.fits(fitted, idata))
+        output.write_files(folder, written | kept)
     output.show(f"Open {out / 'report.html'}\n")
 
 

@@ -58,10 +58,8 @@ def changes(briefing: Briefing, previous: Published) -> Section:
     for period, converted in earlier.items():
         now, title = briefing.baseline.converted[period].sel(series=names), f"Change by {period}"
         if Forecast(now).index[0] <= Forecast(converted).index[-1]:
-            table = differences(briefing, now, converted, title, note, title, "baseline")
-            for ours, theirs in (("scenario", "now"), ("baseline", "previous")):
-                table.figures.columns = table.figures.columns.str.replace(ours, theirs)
-            section.blocks.append(table)
+            called = "now", "previous"
+            section.blocks.append(differences(briefing, now, converted, title, note, title, called))
     try:
         if previous.fit is None:
             raise ModelError("That needs the previous fit. Give the earlier report's folder.")

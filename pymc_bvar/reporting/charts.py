@@ -78,12 +78,15 @@ def scenario_charts(briefing: Briefing, names: Sequence[str]) -> Charts:
         baseline = briefing.baseline.headline
         plot_forecast(baseline, series=[name], history=history, bands=[0.68], ax=ax, **how)
         limits, lines = [*ax.get_ylim()], cycle(product(("-", "--", ":"), style.COLOURS[1:]))
+        margin = 0.05 * np.ptp(limits)
         for (title, view), (dashes, colour) in zip(views.items(), lines, strict=False):
-            median = quantiles_of(view.of(name), 0.5)
+            last = view.history[name].iloc[-1:]
+            times = to_times(last.index.append(view.index))
+            median = np.r_[last, quantiles_of(view.of(name), 0.5)]
             # Matplotlib leaves a label that starts with an underscore out of the key.
             label = " " + style.literal(textwrap.shorten(title, 40, placeholder="…"))
-            ax.plot(to_times(view.index), median, dashes, color=colour, lw=1.6, label=label)
-            limits += [*(median + 0.05 * np.ptp(limits[:2]) * np.array([[-1], [1]])).ravel()]
+            ax.plot(times, median, dashes, color=colour, lw=1.6, label=label, zorder=1.9)
+            limits += [np.nanmin(median) - margin, np.nanmax(median) + margin]
         ax.set_ylim(min(limits), max(limits))
 
     note = "Each scenario's median, over the baseline's median and its 68% band."

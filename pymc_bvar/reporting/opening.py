@@ -29,14 +29,15 @@ def opening(briefing: Briefing, tables: Mapping[str, Table]) -> Text:
         line = f"{label(name)}: {f'{kind} of ' * ('growth' in kind)}{figures}{after}."
         lines.append(line + _revised(tables.get(f"Parts by {period}"), name, ahead[0]))
     viewed = dict.fromkeys(view.series for view in views_of(Forecast(briefing.baseline.paths)))
-    rests = {"assumed paths of": briefing.assumed, "judgement on": viewed}
-    if bases := [f"{what} {listing(map(label, own))}" for what, own in rests.items() if own]:
-        lines.append(f"The forecast rests on {', and on '.join(bases)}.")
+    rests = {"assumptions": briefing.assumed, "judgement": viewed}
+    if bases := [f"on {what} ({listing(map(label, own))})" for what, own in rests.items() if own]:
+        lines.append(f"The forecast rests {' and '.join(bases)}.")
     for table in (each for sheet, each in tables.items() if sheet.startswith("Events")):
         for row in table.rows:
             peak, at = _largest(table, row)
-            last = f", and {row.cells[-1].text}% in {table.columns[-1]}" * (at != table.columns[-1])
-            lines.append(f"{row.series}: the chance is highest in {at}, at {peak}%{last}.")
+            last = row.cells[-1].text
+            later = f", and falls to {last}% by {table.columns[-1]}" * (last != peak)
+            lines.append(f"{row.series}: the chance reaches {peak}% in {at}{later}.")
     for count, scenario in enumerate(briefing.scenarios, 1):
         if own := tables.get(f"Scenario {count} by {period}"):
             effects = [

@@ -1,12 +1,13 @@
 """The sections on the baseline: its tables, its assumptions, and what judgement added."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from ..compatibility import InferenceData
-from ..exceptions import without_notices
+from ..exceptions import listing, without_notices
 from ..forecasting.judgement.assumptions import assumptions_of
 from ..forecasting.judgement.tilting import summarize_views, without_views
 from ..forecasting.prediction import Forecast
@@ -14,6 +15,9 @@ from ..forecasting.summary import compare_forecasts, summarize_forecast
 from ..results.quantiles import quantiles_of
 from .briefing import Briefing
 from .content import Block, Cell, Row, Section, Table, decimals_for, number
+
+_ROUNDING = 1e-8
+_DEVIATION = ", less the baseline"
 
 
 def headline(briefing: Briefing) -> list[Table]:
@@ -77,10 +81,8 @@ def premises(briefing: Briefing) -> list[Section]:
         note = "The median less that without the views, which stands under it."
         for period, converted in baseline.converted.items():
             title, sheet = f"What judgement added, by {period}", f"Judgement by {period}"
-            table = differences(briefing, converted, before[period], title, note, sheet, "baseline")
-            for ours, theirs in (("scenario", "with views"), ("baseline", "without")):
-                table.figures.columns = table.figures.columns.str.replace(ours, theirs)
-            blocks.append(table)
+            pair, called = (converted, before[period]), ("with views", "without")
+            blocks.append(where_moved(differences(briefing, *pair, title, note, sheet, called)))
     title = "Assumptions and judgement" if "views" in view.attrs else "Assumptions"
     return [Section("assumptions", title, blocks)] * bool(blocks)
 
@@ -114,7 +116,7 @@ def stated_values(briefing: Briefing, view: Forecast) -> pd.DataFrame:
         units = measured[name]["units"] if name in measured else briefing.modelled_as(name)
         if name in deviations:
             values, sd = deviations[name]["values"], deviations[name]["sd"]
-            units = f"{label.difference_units(name, units) or 'level'}, less the baseline"
+            units = f"{label.difference_units(name, units) or 'level'}{_DEVIATION}"
         else:
             units = label.units(name, units)
         records += [(name, *pair, x, units) for pair, x in zip(values.items(), sd, strict=True)]
@@ -126,8 +128,9 @@ def assumptions_table(briefing: Briefing, stated: pd.DataFrame, note: str, sheet
     columns = sorted(stated.index.unique("time"), key=lambda text: (len(text), text))
     rows = []
     for name, own in stated.groupby("series", sort=False):
+        plus = "+" * own["units"].iloc[0].endswith(_DEVIATION)
         cells = {
-            time: Cell(_as_stated(value), f"± {sd:g}" * (sd > 0))
+            time: Cell(plus * (value > 0) + _as_stated(value), f"± {sd:g}" * (sd > 0))
             for (_, time), value, sd, _ in own.itertuples()
         }
         head = Cell(briefing.label(name), own["units"].iloc[0])
@@ -148,18 +151,35 @@ def differences(
     title: str,
     note: str,
     sheet: str,
-    detail: str = "scenario",
+    called: tuple[str, str] | None = None,
 ) -> Table:
-    """The differences of the medians, over those of the `detail`, "scenario" or "baseline"."""
+    """The differences of the medians, over a scenario's own.
+
+    Two forecasts that are `called` otherwise than scenario and baseline have the second's there.
+    """
     view, label = Forecast(theirs), briefing.label
     table, rows, units = compare_forecasts(ours, theirs), [], {}
+    under = "baseline median" if called else "scenario median"
     for name in table.index.unique("series"):
         own, units[name] = table.loc[name], difference_units(briefing, view, name)
         digits = decimals_of(view, name)
         cells = [
             Cell(number(difference, digits, signed=True), number(value, digits))
-            for difference, value in own[["difference median", f"{detail} median"]].values
+            for difference, value in own[["difference median", under]].values
         ]
         rows.append(Row(name, Cell(label(name), units[name]), cells))
     table["units"] = table.index.get_level_values("series").map(units)
+    for usual, word in zip(("scenario", "baseline"), called or (), strict=False):
+        table.columns = table.columns.str.replace(usual, word)
     return Table(title, note, list(map(str, table.index.unique("time"))), rows, sheet, table)
+
+
+def where_moved(table: Table) -> Table:
+    """`differences` without the rows of zeros that assumptions and an exogenous block give."""
+    gaps, sizes = table.figures["difference median"].abs(), table.figures.iloc[:, 0].abs()
+    moves = (gaps > _ROUNDING * sizes).groupby("series").any()
+    if moves.all() or not moves.any():
+        return table
+    still = listing(row.head.text for row in table.rows if not moves[row.series])
+    rows = [row for row in table.rows if moves[row.series]]
+    return replace(table, rows=rows, note=f"{table.note} Unmoved: {still}.")

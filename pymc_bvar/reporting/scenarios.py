@@ -14,8 +14,10 @@ from ..tables import describe_plausibility, summarize_shocks
 from .briefing import Briefing, Outlook
 from .charts import MAX_CHARTS, fan_charts, response_charts, scenario_charts
 from .content import Block, Cell, Row, Section, Table, Text, number
-from .outlook import assumptions_table, differences, stated_values
+from .outlook import assumptions_table, differences, stated_values, where_moved
 from .risks import events
+
+_UNMOVED = 1e-6
 
 
 def scenarios(briefing: Briefing) -> list[Section]:
@@ -33,23 +35,24 @@ def _scenario(briefing: Briefing, name: str, outlook: Outlook, count: int) -> Se
     baseline, view, sheet = briefing.baseline, Forecast(outlook.paths), f"Scenario {count}"
     own, held = _own_values(stated_values(briefing, view), briefing)
     note = _kind(view) + f" The baseline's assumptions on {listing(held)} still hold." * bool(held)
-    blocks: list[Block] = []
+    tables = []
     if len(own):
-        blocks.append(assumptions_table(briefing, own, note, f"{sheet} assumptions"))
+        tables.append(assumptions_table(briefing, own, note, f"{sheet} assumptions"))
     if view.drivers:
-        blocks.append(_shocks_taken(briefing, view, f"{sheet} shocks"))
+        tables.append(_shocks_taken(briefing, view, f"{sheet} shocks"))
     note = "The scenario's median less the baseline's, and under it the scenario's own."
     for period, converted in outlook.converted.items():
         title, base = f"Difference from the baseline, by {period}", baseline.converted[period]
-        blocks.append(differences(briefing, converted, base, title, note, f"{sheet} by {period}"))
-    blocks += events(briefing, outlook.paths, f"{sheet} events")
-    for table in blocks:
-        assert isinstance(table, Table)
+        table = differences(briefing, converted, base, title, note, f"{sheet} by {period}")
+        tables.append(where_moved(table))
+    tables += events(briefing, outlook.paths, f"{sheet} events")
+    for table in tables:
         table.figures.insert(0, "name", name)
     shown = _most_moved([outlook], baseline, own.index.unique("series"))
     some = f"The {len(shown)} series that the scenario sets or moves most."
     note = some if len(shown) < len(briefing.fit.series) else ""
-    blocks.append(fan_charts(briefing, outlook.headline, shown, note, baseline.headline))
+    fans = fan_charts(briefing, outlook.headline, shown, note, baseline.headline)
+    blocks: list[Block] = [*tables, fans]
     blocks += _responses(briefing, view, shown) if view.drivers else []
     return Section(f"scenario-{count}", f"Scenario: {name}", blocks)
 
@@ -92,21 +95,18 @@ def _responses(briefing: Briefing, view: Forecast, shown: list[str]) -> list[Blo
     structure, title = Structure(briefing.idata), "The scheme, and the responses behind it"
     if structure.scheme != view.attrs["scheme"] or set(view.drivers) - set(structure.shocks):
         return [Text(title, ["Its shocks are not this fit's. Report on the identified fit."])]
-    vintage, blocks = briefing.fit.vintage, list[Block]()
-    summed = [name for name in shown if vintage.readings(name).differences == 1]
+    blocks: list[Block] = []
     for shock in view.drivers:
         with without_notices():
             impacts = irf(briefing.idata, 0, shocks=shock).squeeze(["horizon", "shock"])
-            responses = irf(
-                briefing.idata, len(view.index), shocks=shock, responses=shown, cumulative=summed
-            )
+            responses = irf(briefing.idata, len(view.index), shocks=shock, responses=shown)
         signs = {"raises": impacts > 0, "lowers": impacts < 0, "does not move": impacts == 0}
         effects = [
             f"{verb} {listing(map(briefing.label, names))}"
             for verb, holds in signs.items()
             if len(names := impacts["response"].values[holds.all(["chain", "draw"]).values])
         ]
-        text = f"{structure.scheme} identifies the {briefing.label(shock)} shock."
+        text = f"The {briefing.label(shock)} shock is identified by {structure.scheme}."
         text += f" On impact, in every draw, it {'; '.join(effects)}." * bool(effects)
         text += " If its responses are not those that you mean, choose another scheme."
         blocks += [Text(title * (not blocks), [text]), response_charts(briefing, responses)]
@@ -126,4 +126,4 @@ def _most_moved(outlooks: list[Outlook], baseline: Outlook, assumed: Sequence[st
         return np.inf if name in assumed else moved / ((high - low).sum() or 1)
 
     largest = sorted(names, key=move)[-MAX_CHARTS:]
-    return [name for name in names if name in largest]
+    return [name for name in names if name in largest and move(name) > _UNMOVED] or largest

@@ -76,7 +76,7 @@ def test_the_baseline_supplies_the_figures_and_scenarios_depart_from_it(first, t
     assert shows(shown["Events by quarter", "Hot", "2009Q2"][0], hot)
     assert sheets["Chance of a fall"].index.unique(0).tolist() == ["gdp", "cpi"]
 
-    assert shown["Scenario 1 assumptions", "tbill", "2008Q3"][0] == "1"
+    assert shown["Scenario 1 assumptions", "tbill", "2008Q3"][0] == "+1"
     assert shown["Scenario 1 by quarter", "tbill", "2008Q3"] == ("+1.00", "3.00")
     assert re.search("it raises tbill; does not move gdp, cpi", page)
     assert sheets["Scenario 2 by quarter"]["difference median"].abs().max() < 1e-8

@@ -59,6 +59,7 @@ def test_the_next_round_is_the_same_command(capsys, desk):
     assert ("Events by quarter", "Inflation above 3%", "2009Q4") in cells(page)
 
 
+@pytest.mark.slow
 def test_a_folder_s_own_fit_serves_as_previous_and_its_round_is_kept(capsys, desk):
     (desk / "rate.csv").write_text("date,tbill\n2009Q3,3\n2009Q4,3\n")
     both = (*SMALL, "--assume", "desk/rate.csv", "--out", "out")

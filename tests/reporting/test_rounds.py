@@ -112,6 +112,7 @@ def test_a_revision_starts_from_the_published_figures_and_its_parts_add_up(first
         assert sum(value_of(each[0]) for each in own if each) == pytest.approx(value_of(change))
 
 
+@pytest.mark.slow
 def test_a_named_page_and_a_forecast_alone_serve_as_previous(first, second, tmp_path):
     bv.report(first[0], tmp_path / "may.html", baseline=first[2])
     _, by_page = made(second[0], tmp_path / "a", steps=2, previous=tmp_path / "may.html")

@@ -34,5 +34,5 @@ def shows_forecast(cell, row):
 
 def workbook(folder):
     """The sheets, each by its first two columns."""
-    how = {"dtype": {"time": str}, "index_col": [0, 1], "engine": "calamine"}
+    how = {"dtype": {"time": str}, "index_col": [0, 1], "engine": "openpyxl"}
     return pd.read_excel(f"{folder}/tables.xlsx", None, **how)

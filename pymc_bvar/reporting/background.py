@@ -142,9 +142,10 @@ def _model(fit: Fit) -> list[str]:
         sentences.append(f"It allows for a fixed seasonal pattern in {listing(seasonal)}.")
     if fit.exog is not None:
         sentences.append(f"It takes {listing(fit.exog.columns)} as given, in the forecast too.")
-    for series, bound in fit.lower_bound.items():
-        floor = "a floor near zero, which may drift" if fit.bound_is_estimated else f"{bound:g}"
-        sentences.append(f"The forecast of {series} does not go below {floor}.")
+    if fit.lower_bound:
+        floor = listing(f"{bound:g}" for bound in fit.lower_bound.values())
+        floor = "a floor near zero, which may drift" if fit.bound_is_estimated else floor
+        sentences.append(f"The forecast of {listing(fit.lower_bound)} does not go below {floor}.")
     if np.isnan(fit.observed).any():
         sentences.append("Values that were not published are estimated with the rest.")
     if "sparsify" in fit.model:

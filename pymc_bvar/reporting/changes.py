@@ -54,7 +54,7 @@ def changes(briefing: Briefing, previous: Published) -> Section:
         mention("There is no table of changes, since the previous fit's data are too short.")
     for period, converted in earlier.items():
         section.blocks.extend(_outturns(briefing, period, converted, names))
-    note = "The median now less the previous one, and under it the previous one."
+    note = "The median now less the previous one, before rounding, and under it the previous one."
     for period, converted in earlier.items():
         now, title = briefing.baseline.converted[period].sel(series=names), f"Change by {period}"
         if Forecast(now).index[0] <= Forecast(converted).index[-1]:
@@ -172,9 +172,10 @@ def _releases(briefing: Briefing, old: Fit) -> Table:
     new, label = _thinned(briefing.idata), briefing.label
     targets = {name: next_periods(new, name, 1)[0] for name in new.series if name in old.series}
     rows, figures = [], {}
-    for revision in decompose_revisions(
-        old, new, targets, _exog_after(briefing, old), briefing.seed
-    ):
+    with without_notices():  # which would read as if they were on the baseline
+        exog = _exog_after(briefing, old)
+        revisions = decompose_revisions(old, new, targets, exog, briefing.seed)
+    for revision in revisions:
         name, period, before, after = map(revision.attrs.get, ("series", "period", "old", "new"))
         news = revision.drop([REVISIONS, PARAMETERS])
         digits = min(

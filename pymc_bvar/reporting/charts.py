@@ -108,7 +108,7 @@ def revision_charts(briefing: Briefing, parts: pd.DataFrame, units: Mapping[str,
 
     def draw(name: str, ax: Axes, title: str, labels: Any) -> None:
         Canvas(title, labels, ax, briefing.fit.series).panels(1)
-        own = parts.loc[name]
+        own, ax.use_sticky_edges = parts.loc[name], False
         at, ends = np.arange(len(own)), np.zeros((2, len(own)))
         for (part, column), colour in zip(own.items(), style.COLOURS, strict=False):
             values = column.fillna(0).to_numpy()
@@ -117,7 +117,6 @@ def revision_charts(briefing: Briefing, parts: pd.DataFrame, units: Mapping[str,
             ends[side] += values
         ax.plot(at, own.sum(axis=1), "o", ms=4, color=style.INK, label="The whole change")
         ax.axhline(0, color=style.INK, linewidth=0.7)
-        ax.use_sticky_edges = False
         ticks = at[:: -(-len(at) // _TICKS)]
         ax.set_xticks(ticks, own.index[ticks].astype(str))
         style.title(ax, title, units[name])

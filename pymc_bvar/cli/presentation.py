@@ -46,26 +46,25 @@ def parsed_labels(text: str | None, data: DataOptions, names: Sequence[str]) -> 
 
 
 def read_conditions(
-    path: Path, data: DataOptions, sample: pd.DataFrame, freq: str, steps: int | None, measure: Any
+    path: Path, data: DataOptions, sample: pd.DataFrame, freq: str, steps: int, measure: Any
 ) -> Any:
-    """The file's table, checked against the `sample` before any long fit.
-
-    Without `steps`, the forecast will reach as far as the table does.
-    """
+    """The file's table, checked against the `sample` before any long fit."""
     table = read_by_frequency(path, freq, **locale_of(data))
-    if steps is None:
-        first = future_index(sample.index, freq, 1)
-        last = max([first[0], *dated_table(table, str(path), list(sample), first, freq)[0].index])
-        steps = checked_steps(
-            int(last - first[0] if freq == INTEGER else (last - first[0]).n) + 1, 1
-        )
+    first = future_index(sample.index, freq, 1)
+    last = max([first[0], *dated_table(table, str(path), list(sample), first, freq)[0].index])
+    through = int(last - first[0] if freq == INTEGER else (last - first[0]).n) + 1
+    steps = checked_steps(max(steps, through), 1)
     # The forecast may skip holidays, and so reach further.
     reach = 2 * steps + MAX_HOLIDAY_DAYS if freq == BUSINESS else steps
     series, future = list(sample), future_index(sample.index, freq, reach)
     future_table(
         table, str(path), series, future, freq, stated_measures(measure, series, conditions=True)
     )
-    # A cell such as #N/A reads as free, so say what was found.
+    mention_conditions(path, table)
+    return table
+
+
+def mention_conditions(path: Path, table: Any) -> None:
+    """A cell such as #N/A reads as free, so say what was found."""
     counts = listing(f"{table[name].count()} on {name}" for name in table)
     mention(f"Conditions in {path.name}: {counts}.")
-    return table

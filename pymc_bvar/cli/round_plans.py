@@ -15,7 +15,7 @@ from ..data.calendar import LongerPeriods, period_alias
 from ..data.frames import align
 from ..data.incomplete.aggregation import last_rows
 from ..data.names import match_names
-from ..exceptions import DataError, ModelError, listing, mention, prefixed
+from ..exceptions import DataError, ModelError, prefixed
 from ..forecasting.condition_tables import future_table
 from ..forecasting.judgement.figures import Figure
 from ..forecasting.judgement.views import View
@@ -23,6 +23,7 @@ from ..forecasting.measures import stated_measures
 from ..readers.pipeline import read_by_frequency
 from ..reporting.plans import Plan, is_finer
 from ..specification.checks import checked_number
+from .presentation import mention_conditions
 from .round_file import check_keys, file_in
 
 _SCENARIO_KEYS = ("conditions", "deviations", "condition_measure", "condition_sd", "shocks")
@@ -128,9 +129,7 @@ def _on_calendar(read: Callable[[str], Any], freq: str) -> Any:
 
 def _read(path: Path, freq: str, locale: Mapping[str, Any]) -> dict[str, pd.Series]:
     table = _on_calendar(partial(read_by_frequency, path, **locale), freq)
-    # A cell such as #N/A reads as free, so say what was found.
-    counts = listing(f"{table[name].count()} on {name}" for name in table)
-    mention(f"Conditions in {path.name}: {counts}.")
+    mention_conditions(path, table)
     return {name: table[name].dropna() for name in table if table[name].count()}
 
 

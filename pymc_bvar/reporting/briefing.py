@@ -89,26 +89,27 @@ class Briefing:
         self.seed, self._stable_only = seed, options.stable_only
         #: The baseline: ready, to be made by a plan, or None for the model's own forecast.
         self._base = options.baseline
+        self._is_ready = not isinstance(self._base, Plan | None)
         self._bring_plans_up_to_date()
-        ends = [self._last_period(name, given) for name, given in self.stated.items()]
-        steps = options.steps
-        if isinstance(self._base, Plan):
-            ends.append((self._base._replace(paths={}) if steps else self._base).last_row(self.fit))
-        elif self._base is not None:
-            steps = self._steps_of_baseline()
-        is_usual = steps is None
-        steps = self._usual_steps(ends) if steps is None else checked_steps(steps, 1)
-        if ends and not is_forecast(self._base):
-            if (needed := len(periods_through(self.fit, max(ends)))) > steps:
-                mention(f"The forecast runs on to {max(ends)}, since a scenario or a view does.")
-            steps = max(steps, needed)
+        ends = {name: self._last_period(name, given) for name, given in self.stated.items()}
+        # A ready scenario may outlast the steps that are asked for.
+        needs = [end for name, end in ends.items() if name in unmade or options.steps is None]
+        steps = self._steps_of_baseline() if self._is_ready else options.steps
+        if isinstance(plan := self._base, Plan):
+            needs.append((plan if steps is None else plan._replace(paths={})).last_row(self.fit))
+        if is_usual := steps is None:
+            steps = self._usual_steps(needs)
+        elif needs and not self._is_ready:
+            if (needed := len(periods_through(self.fit, max(needs)))) > checked_steps(steps, 1):
+                mention(f"The forecast runs on to {max(needs)}, since a scenario or a view does.")
+                steps = needed
         self.steps = steps_past_edge(self.fit, checked_steps(steps, 1))
         #: The frequency of the headline table, or None for the data's own.
         self.freq = "Q" if re.fullmatch(_FINE, self.fit.freq) else None
         if self.freq and not self._spans_quarters():
             mention("There is no table by quarter, since the data or the forecast are too short.")
             self.freq = None
-            self.steps = self._few_steps(ends) if is_usual else self.steps
+            self.steps = self._few_steps(needs) if is_usual else self.steps
 
     def _bring_plans_up_to_date(self) -> None:
         if isinstance(self._base, Plan):
@@ -276,8 +277,9 @@ class Briefing:
     def _scenario_paths(self, name: str, given: Any) -> InferenceData:
         if is_forecast(given):
             return given
-        if relative := isinstance(given, Plan):
-            stated, relative = given.arguments(self.fit, self.steps), given.relative
+        relative = isinstance(given, Plan) and given.relative
+        if isinstance(given, Plan):
+            stated = given.arguments(self.fit, self.steps)
         else:
             named, series = self._conditions(name, given), self.fit.series
             measures = stated_measures(self.options.condition_measure, series, conditions=True)

@@ -125,7 +125,7 @@ def test_a_short_file_of_conditions(capsys, folder, written, text, conditions):
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
-        ("date,rate\n2030Q1,1\n", [], "'rate' at 2030Q1, outside the forecast"),
+        ("date,rate\n2010Q1,1\n", [], "'rate' at 2010Q1, outside the forecast"),
         ("date,oil\n2020Q1,1\n", [], "no series named 'oil'"),
         ("date,rate\n2020Q1,1\n", ["--condition-sd", "soft"], "must be one number"),
     ],

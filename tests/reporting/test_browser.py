@@ -73,7 +73,7 @@ def test_the_page_stands_alone_fits_and_shows_the_csv(browser, report, width, me
     assert messages == []
     assert page.evaluate(OVERFLOWING) == []
     drawn = page.evaluate("[...document.images].map(each => each.naturalWidth)")
-    assert len(drawn) == 9 and min(drawn) > 0
+    assert len(drawn) == 12 and min(drawn) > 0
     assert page.locator("b").count() == 0
     shown = {(name, time): lines for name, time, lines in page.evaluate(CELLS)}
     table = pd.read_csv(report.with_name("forecast.csv"), dtype={"time": str})

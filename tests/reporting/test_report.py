@@ -195,6 +195,8 @@ def test_a_forecast_serves_as_a_scenario_and_sets_the_steps(fit, tmp_path):
     page, sheets = made(fit, tmp_path, scenarios={"Soft": soft})
     assert cells(page)["Scenario 1 assumptions", "tbill", "2009Q4"] == ("1", "± 0.25")
     assert sheets["By quarter"]["time"].iloc[-1] == "2013Q4"
+    sheets = made(fit, tmp_path, steps=1, scenarios={"Soft": soft, "Cuts": CUTS})[1]
+    assert sheets["By quarter"]["time"].iloc[-1] == "2010Q1"
 
 
 @pytest.mark.usefixtures("blank_figures")

@@ -97,12 +97,12 @@ class Briefing:
         steps = self._steps_of_baseline() if self._is_ready else options.steps
         if isinstance(plan := self._base, Plan):
             needs.append((plan if steps is None else plan._replace(paths={})).last_row(self.fit))
-        if is_usual := steps is None:
-            steps = self._usual_steps(needs)
-        elif needs and not self._is_ready:
-            if (needed := len(periods_through(self.fit, max(needs)))) > checked_steps(steps, 1):
-                mention(f"The forecast runs on to {max(needs)}, since a scenario or a view does.")
-                steps = needed
+        is_usual = steps is None
+        steps = self._usual_steps(needs) if is_usual else checked_steps(steps, 1)
+        needed = len(periods_through(self.fit, max([self.fit.index[-1], *needs])))
+        if needed > steps and not self._is_ready:
+            mention(f"The forecast runs on to {max(needs)}, since a scenario or a view does.")
+            steps = needed
         self.steps = steps_past_edge(self.fit, checked_steps(steps, 1))
         #: The frequency of the headline table, or None for the data's own.
         self.freq = "Q" if re.fullmatch(_FINE, self.fit.freq) else None

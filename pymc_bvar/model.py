@@ -213,6 +213,8 @@ class BVAR:
         if _forgoes_shadows(spec, self.method):
             with without_notices():
                 spec = self._spec_of(panel, draw_shadows=False)
+        if self.exclude == "auto" and self.volatility is None:
+            spec.prior._check_crash_search(spec)
         if (design := spec.design).bound_is_estimated:
             mention_bounds(design.lower_bound, panel.y, design.shadowed)
         return spec

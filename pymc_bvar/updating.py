@@ -8,6 +8,8 @@ import pandas as pd
 
 from .compatibility import InferenceData
 from .data.calendar import INTEGER
+from .data.crashes import PRECEDENT, pandemic_rows
+from .data.exclusion import Span, within
 from .exceptions import ModelError, listing, notify, spelt, without_notices
 from .kernels.arrays import Array, batches
 from .kernels.conjugate import niw
@@ -21,11 +23,13 @@ from .priors.conjugate.units import INTERCEPT, lag_labels, rows_in_data_units
 from .results.view import Fit
 from .specification.checks import checked_number
 from .specification.labelled import Labelled
-from .specification.serialization import from_plain
+from .specification.serialization import from_plain, kinds
 from .specification.spec import Spec
 
 # Draws times series, for each regressor. A matched sd then errs by a fifth at worst.
 _SAMPLES_A_REGRESSOR = 20
+# In the prior's predictive sds: the miss that marks a crash, in the spring of 2020 and otherwise.
+_PANDEMIC_MISS, _CRASH_MISS = 5, 10
 #: B (K, m), its precision, the scale of Σ and its degrees of freedom, in the data's units.
 Moments = tuple[Array, Array, Array, float]
 
@@ -59,6 +63,8 @@ class FromPosterior(NormalInverseWishart):
     periods: tuple[str, ...]
     #: Its series that have a seasonal pattern, which the prior does not hold.
     seasonal: tuple[str, ...]
+    #: The periods that it left out.
+    exclude: tuple[Span, ...]
 
     def __init__(self, idata: InferenceData, discount: float = 1.0) -> None:
         if checked_number("discount", discount) > 1:
@@ -76,6 +82,7 @@ class FromPosterior(NormalInverseWishart):
             discount=float(discount),
             periods=() if fit.freq == INTEGER else (str(fit.index[fit.lags]), str(fit.index[-1])),
             seasonal=tuple(fit.model.get("seasonal", ())),
+            exclude=() if fit.freq == INTEGER else tuple(map(tuple, fit.exclude)),
         )
 
     def _check(self, spec: Spec) -> None:
@@ -95,6 +102,36 @@ class FromPosterior(NormalInverseWishart):
                     f"{self.periods[1]}, for the lags."
                 )
 
+    def _check_crash_search(self, spec: Spec) -> None:
+        design, index = spec.design, spec.panel.y.index
+        misses = np.zeros(len(index))
+        misses[design.lags :][design.counted] = self._misses(spec)
+        limits = np.full(len(index), _CRASH_MISS)
+        for rows in pandemic_rows(index):
+            limits[rows] = _PANDEMIC_MISS
+        unseen = misses > limits
+        if spec.panel.freq != INTEGER:
+            unseen |= within(self.exclude, index) & ~design.excluded
+        # A forecast from a crash takes the series' kinds from the rows before it.
+        recent = (each for each in design.crashes if within([each], index[-design.lags :]).any())
+        if (flagged := (unseen | within(recent, index))[:PRECEDENT]).any():
+            raise ModelError(
+                f"By the earlier fit, {index[flagged.argmax()]} is of a crash or in other units. "
+                f"Treating a crash takes {PRECEDENT} rows before it, so fit the whole sample, or "
+                f"update an older fit. Else name its periods in {spelt('exclude')}, or use "
+                f"{spelt('exclude', None)} to take them as ordinary."
+            )
+
+    def _misses(self, spec: Spec) -> Array:
+        """Each counted row's largest one-step error under the prior, in its predictive sds."""
+        design, (B, precision, scale, dof) = spec.design, self._prior(spec)
+        # The contrasts' vague prior would excuse any error.
+        contrasts = [name not in design.exog_labels for name in design.exog_names]
+        X = design.X * ~np.r_[np.zeros(design.n_lagged + 1, bool), np.array(contrasts, bool)]
+        leverage = (X * np.linalg.solve(precision, X.T).T).sum(axis=1)
+        variance = np.outer(1 + leverage, scale.diagonal() / (dof - design.n_series + 1))
+        return (np.abs(design.Y - X @ B) / np.sqrt(variance)).max(axis=1)
+
 
 def _exact(fit: Fit) -> tuple[list[str], Moments] | None:
     """The exogenous terms that were estimated and the closed form, if the fit has one."""
@@ -106,6 +143,8 @@ def _exact(fit: Fit) -> tuple[list[str], Moments] | None:
     if prior["kind"] == FromPosterior.__name__:
         prior = {key: prior[key] for key in ("mean", "precision", "scale", "dof")}
         prior["kind"] = NormalInverseWishart.__name__
+    if prior["kind"] not in kinds():  # a benchmark's
+        return None
     with without_notices():
         spec = BVAR(
             pd.DataFrame(fit.observed, fit.index, fit.series),

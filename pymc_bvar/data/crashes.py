@@ -22,6 +22,8 @@ _STRUCK, _BROAD, _DISTURBED = 4, 7, 3
 _OVER_RECORD = 1.3
 _YEARS_BEFORE, _YEARS_AFTER = 0.2, 1.25  # how far a crash may reach from its first sign
 _FEWEST_CALM = 12
+#: The rows before a crash that are precedent enough by themselves.
+PRECEDENT = 3 * _FEWEST_CALM
 _SMOOTH = 0.8  # the changes' sd over the values', below which a series is judged by its changes
 
 
@@ -43,7 +45,7 @@ def crashes(vintage: Vintage, suspected: Iterable[slice] | None = None) -> tuple
     if suspected is None:
         year = 4 if vintage.freq == INTEGER else periods_per_year(vintage.freq)
         signs = [slice(row, row + 1) for row in np.flatnonzero(_breadth(moves) >= _BROAD)]
-        for rows in sorted(signs + _pandemic_rows(index), key=lambda rows: rows.start):
+        for rows in sorted(signs + pandemic_rows(index), key=lambda rows: rows.start):
             if not found[rows].any():
                 first = max(rows.start - int(_YEARS_BEFORE * year), 0)
                 _mark(found, moves, rows, slice(first, rows.start + round(_YEARS_AFTER * year) + 1))
@@ -72,7 +74,7 @@ def surprises(vintage: Vintage) -> np.ndarray:
     return _in_sds(_moves(vintage))
 
 
-def _pandemic_rows(index: pd.Index) -> list[slice]:
+def pandemic_rows(index: pd.Index) -> list[slice]:
     if not isinstance(index, pd.PeriodIndex):
         return []
     first, last = (pd.Period(day, index.freq) for day in _PANDEMIC)
@@ -84,7 +86,7 @@ def _mark(found: np.ndarray, moves: np.ndarray, signs: slice, reach: slice) -> N
     calm = ~found.any(axis=1)
     calm[reach] = False
     # Where there are enough earlier rows they alone count, so that later data change nothing.
-    if calm[: reach.start].sum() >= 3 * _FEWEST_CALM:
+    if calm[: reach.start].sum() >= PRECEDENT:
         calm[reach.start :] = False
     before = np.ma.masked_invalid(moves[calm])
     judged = before.count(axis=0) >= _FEWEST_CALM

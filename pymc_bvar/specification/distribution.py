@@ -169,7 +169,7 @@ class Prior:
                 f"The values of {name} do not match the prior's dims {self.dims}. Give one number, "
                 "or name the dims and give a value for each of their labels."
             )
-        return align(name, np.array(value, dtype=float), own, dims)
+        return align(name, np.array(checked_array(name, value, finite=False)), own, dims)
 
     def _check_arrays(self, path: str, coords: Callable[[], Any], nested: bool = False) -> None:
         """Refuse any array, here or in a nested prior, that does not suit the model's labels."""

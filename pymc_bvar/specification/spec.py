@@ -118,6 +118,9 @@ class CoefficientPrior(Part):
         """The checked `spec`, or one with other defaults where the usual ones cannot serve."""
         return spec
 
+    def _check_crash_search(self, spec: Spec) -> None:
+        """Raise a `ModelError` if it knows better than exclude="auto" can on this sample."""
+
     def _allows_for_identities(self, design: Design) -> bool:
         """Whether its mean is moved for a series that the others give."""
         return False

@@ -97,6 +97,13 @@ def test_the_fast_engines_agree_with_nuts(name):
     assert_agrees_with_nuts(f"normal_inverse_wishart_{name}", model, fit, **run)
 
 
+def test_an_earlier_posterior_agrees_with_nuts():
+    data = small_var(80, 2)
+    model = bv.BVAR(data[59:], 1, bv.FromPosterior(exact_fit(data[:60], bv.Flat(), 1), 0.5))
+    run = {"draws": 1500, "chains": 2, "random_seed": 1}
+    assert_agrees_with_nuts("from_posterior", model, model.fit(**QUIET), **run)
+
+
 def test_the_collapsed_form_and_the_priors_draws_have_the_stated_moments():
     B, P, S, _ = random_moments(4)
     model = bv.BVAR(DATA, 1, bv.NormalInverseWishart(B, P, S, 20))
@@ -184,6 +191,12 @@ def test_matched_moments_tend_to_the_exact_ones(options):
     np.testing.assert_allclose(S.diagonal() / dof, S0.diagonal() / dof0, rtol=0.005)
 
 
+def test_a_benchmarks_draws_are_matched():
+    fit = bv.AR(DATA, 1).fit(draws=100, random_seed=1)
+    mean = fit.posterior["coefs"].mean(("chain", "draw"))[0]
+    np.testing.assert_allclose(np.asarray(bv.FromPosterior(fit).mean)[:3], mean.T)
+
+
 def test_a_discount_keeps_the_means_and_loosens_the_rest():
     fit = exact_fit(DATA, bv.Flat())
     B, P, S, dof = moments_of(bv.FromPosterior(fit))
@@ -221,3 +234,23 @@ def test_what_would_mislead_is_said():
         bv.FromPosterior(sparse)
     with pytest.raises(bv.ModelError, match="discount must be at most 1"):
         bv.FromPosterior(sparse, 2)
+
+
+def test_a_crash_that_the_new_rows_cannot_judge_is_refused():
+    data = small_var(140)
+    data.loc["2020Q2"] -= [30, 8, 8]
+    early, later = (
+        bv.FromPosterior(bv.BVAR(data[:end], 2).fit(**QUIET)) for end in ("2018Q4", "2020Q3")
+    )
+    for rows, prior, first in [
+        (data["2018Q3":"2020Q2"], early, "2020Q2"),  # too short to find it
+        (data["2016Q1":"2020Q2"], early, "2020Q2"),  # found, but a forecast would start in it
+        (data["2020Q2":"2022Q1"], later, "2020Q2"),  # among the lags
+        (100 * data["2021Q1":], later, r"\d"),  # in other units
+    ]:
+        with pytest.raises(bv.ModelError, match=f"{first} is of a crash or in other units"):
+            bv.BVAR(rows, 2, prior)
+        bv.BVAR(rows, 2, prior, exclude=None)
+    for rows in (data["2018Q3":], data["2010Q1":"2020Q2"]):
+        assert bv.BVAR(rows, 2, early).spec.design.exclude
+    assert not bv.BVAR(data["2021Q1":], 2, later).spec.design.exclude

@@ -106,6 +106,8 @@ def test_a_function_gets_what_it_names_or_else_everything():
         (lambda: pm.Normal("x", shape=(8, 3)), "any intercept as one more row"),
         (lambda: (near(NUMBERED), pm.Normal("c", shape=2)), r"intercept must be .* \(3,\)"),
         (bv.Prior("Normal", sigma=[0.1, 0], dims="lag"), "coefs_sigma must be positive"),
+        (bv.Prior("Normal", mu={1: 0, 2: np.nan}, dims="lag"), "coefs_mu .* has a missing"),
+        (bv.Prior("Normal", mu={1: 0, 2: "x"}, dims="lag"), "coefs_mu must be an array of numbers"),
         (bv.Prior("Normal", sigma=[0.1, 1, 1], dims="lag"), "do not match the prior's dims"),
         (bv.Prior("Normal", mu=pd.Series({"a": 1}), dims="equation"), "no value for b, c"),
         (bv.Prior("Normal", mu=xr.DataArray([1, 2], dims="equation")), "has 2 values .* needs 3"),

@@ -65,5 +65,4 @@ class _Unextended(list):
 def protect_observed(model: Any) -> None:
     """PyMC 5's predictive lists each observed variable again in its model, which breaks `logp`."""
     if _major_version("pymc") < 6:
-        kind = type("treelist", (_Unextended, type(model.observed_RVs)), {})
-        model.observed_RVs = kind(model.observed_RVs)
+        model.observed_RVs = _Unextended(model.observed_RVs)

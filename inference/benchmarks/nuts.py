@@ -29,8 +29,9 @@ def serve(name: str, form: str) -> None:
     warnings.simplefilter("ignore")
     data = bv.datasets.us_macro()[["gdp", "inflation", "tbill"]]
     model = bv.BVAR(data, 4, bv.Horseshoe() if name == "horseshoe" else None)
-    compiled = nutpie.compile_pymc_model(model.to_pymc(form))
+    compiled = None
     for seed in map(int, sys.stdin):
+        compiled = compiled or nutpie.compile_pymc_model(model.to_pymc(form))
         began = time.process_time()
         trace = nutpie.sample(compiled, draws=1000, chains=1, seed=seed, progress_bar=False)
         seconds = time.process_time() - began
@@ -40,7 +41,7 @@ def serve(name: str, form: str) -> None:
 
 
 def rates(name: str, forms: list[tuple[Path, str]], rounds: int) -> np.ndarray:
-    """Effective draws a second (rounds, forms), after a round that warms each process."""
+    """Effective draws a second (rounds, forms), after a round that compiles each."""
     with ExitStack() as stack:
         workers = [
             stack.enter_context(

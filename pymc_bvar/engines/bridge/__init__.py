@@ -1,0 +1,1 @@
+"""The marginal likelihood under an independent prior, by bridge sampling."""

@@ -9,6 +9,7 @@ from .evaluation.backtesting import backtest as backtest
 from .evaluation.calibration import pit_tests as pit_tests
 from .evaluation.factors import DFM as DFM
 from .evaluation.factors import FAVAR as FAVAR
+from .evaluation.model_comparison import compare_models as compare_models
 from .evaluation.pool import Pool as Pool
 from .evaluation.scoring import model_confidence_set as model_confidence_set
 from .evaluation.scoring import score as score

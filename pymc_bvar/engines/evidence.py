@@ -1,45 +1,90 @@
-"""The marginal likelihood of a conjugate model, with its hyperparameters integrated out."""
+"""The marginal likelihood of a model, with its hyperparameters integrated out."""
 
 import itertools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..builder.forms import build_collapsed
 from ..deferred import pm
-from ..exceptions import ModelError, either
+from ..exceptions import ModelError, either, mention
 from ..kernels.arrays import Array
 from ..kernels.hyperparameters.importance import Proposal
 from ..kernels.hyperparameters.metropolis import Point
 from ..kernels.hyperparameters.unconstrained import Positions
-from ..runtime import one_blas_thread
+from ..runtime import Seed, one_blas_thread
 from ..specification.spec import Spec
 from .analytic import collapsed_posterior
 
 _MAX_DIMENSIONS = 30
 _MAX_GRID_POINTS = 200
 _MAX_ERROR = 0.1
+_MAX_BRIDGE_ERROR = 0.5  # above which the error itself is too uncertain
 
 
-def log_marginal_likelihood(spec: Spec) -> float:
-    """From the prior's own grid where it has one, and else by importance sampling."""
+class Evidence(NamedTuple):
+    """A log marginal likelihood in the data's units, and its standard error."""
+
+    value: float
+    error: float
+
+
+def log_marginal_likelihood(spec: Spec, random_seed: Seed = None) -> float:
+    value, error = estimator(spec)(random_seed)
+    if not spec.prior._conjugate:
+        mention(f"The log marginal likelihood is estimated, with a standard error of {error:.2g}.")
+    return value
+
+
+def estimator(spec: Spec) -> Callable[[Seed], Evidence]:
+    """The work, from a seed. What can be refused without it is refused here."""
     if spec.missing:
         raise ModelError(
-            f"The marginal likelihood cannot be had with {spec.drawn}. "
-            f"Compare models by their log scores in {either('bv.', 'pymc-bvar ')}backtest, or on "
+            f"The marginal likelihood cannot be had with {spec.drawn}. {_by_backtest()}, or on "
             "complete rows."
         )
-    if spec.prior._conjugate and spec.volatility and spec.volatility._latent:
+    for part in spec.declarations.values():
+        if part._own_paths() and (part is not spec.volatility or spec.volatility._latent):
+            raise ModelError(
+                f"{type(part).__name__} has a latent value in every period, so the marginal "
+                f"likelihood cannot be had. {_by_backtest()}."
+            )
+    if spec.prior._conjugate:
+        return lambda _: _of_conjugate(spec)
+    from .bridge.estimate import Bridge
+
+    try:
+        bridge = Bridge(spec)
+    except ModelError as reason:
         raise ModelError(
-            f"{type(spec.volatility).__name__} has a latent multiplier in every period, so the "
-            "marginal likelihood cannot be had. Compare models by their log scores in "
-            f"{either('bv.', 'pymc-bvar ')}backtest."
-        )
+            f"The marginal likelihood cannot be had: {reason}. {_by_backtest()}."
+        ) from None
+
+    def estimate(random_seed: Seed) -> Evidence:
+        value, error = bridge.run(random_seed)
+        if not error < _MAX_BRIDGE_ERROR:
+            raise ModelError(
+                f"The log marginal likelihood under {type(spec.prior).__name__} is too uncertain "
+                f"to give: its standard error is {error:.2f} or more, and the limit is "
+                f"{_MAX_BRIDGE_ERROR}. Use a tighter prior, growth rates for trending series, or "
+                f"fewer series or lags. {_by_backtest()}."
+            )
+        return Evidence(value, error)
+
+    return estimate
+
+
+def _by_backtest() -> str:
+    return f"Compare models by their log scores in {either('bv.', 'pymc-bvar ')}backtest"
+
+
+def _of_conjugate(spec: Spec) -> Evidence:
+    """From the prior's own grid where it has one, and else by importance sampling."""
     with one_blas_thread():
         exact = spec.prior._exact_posterior(spec)
         if exact is not None and exact.log_marginal_likelihood is not None:
-            return exact.log_marginal_likelihood
+            return Evidence(exact.log_marginal_likelihood, 0.0)
         if exact is None and (collapsed := collapsed_posterior(spec)):
             value, error = collapsed.proposal.log_integral()
             value += spec.design.log_jacobian
@@ -50,7 +95,7 @@ def log_marginal_likelihood(spec: Spec) -> float:
             f"The log marginal likelihood is about {value:.1f}, but its integral is unreliable "
             f"(standard error {error:.2f}). Fix some of the learned hyperparameters."
         )
-    return value
+    return Evidence(value, error)
 
 
 def _proposal_for(model: Any) -> Proposal:

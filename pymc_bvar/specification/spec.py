@@ -102,6 +102,10 @@ class CoefficientPrior(Part):
         """Whether the user gave the intercept a prior, which `standardize=False` takes as it is."""
         return False
 
+    def _wide_terms(self, design: Design) -> int:
+        """How many terms of an equation are left to `Minnesota`'s default `intercept_variance`."""
+        return 0
+
     def _build(self, spec: Spec) -> tuple[Any, Any]:
         """Add the prior and the covariance to the current PyMC model.
 

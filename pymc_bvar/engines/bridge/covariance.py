@@ -31,7 +31,7 @@ class Terms(NamedTuple):
 
 def terms_of(spec: Spec) -> Terms:
     if (form := _FORMS.get(kind := type(spec.covariance))) is None:
-        raise ModelError(f"{kind.__name__} is no proper prior on Σ. Use InverseWishart")
+        raise ModelError(f"{kind.__name__} is none of its priors on Σ")
     return form(spec.covariance, spec)
 
 
@@ -88,7 +88,7 @@ def _lkj(prior: LKJ, spec: Spec) -> Terms:
     m, scales = spec.design.n_series, spec.design.scales
     (rows, columns), eye = np.tril_indices(m, -1), np.eye(m)
     if (sd := prior.sd._density()) is None:
-        raise ModelError("LKJ's sd needs a common prior with plain numbers, such as LogNormal")
+        raise ModelError("LKJ only if its sd has a common prior, such as a LogNormal")
 
     def log_density(terms: Array, eta: Any) -> Array:
         shape = eta + (m - 2 - columns) / 2

@@ -18,6 +18,7 @@ from ...exceptions import ModelError, without_notices
 from ...kernels.arrays import Array, batches
 from ...kernels.convergence import convergence_statistics
 from ...kernels.gibbs import components
+from ...priors.independent.autoregressive import Autoregressive
 from ...runtime import Seed, generator, one_blas_thread
 from ...specification.spec import Spec
 from .. import registry
@@ -46,12 +47,12 @@ class Bridge:
 
     def __init__(self, spec: Spec) -> None:
         design, m = spec.design, spec.design.n_series
-        if (count := design.n_lagged * m) > MAX_COEFFICIENTS:
-            raise ModelError(
-                f"it has {count:,} lag coefficients, and the limit is {MAX_COEFFICIENTS:,}"
-            )
-        self._spec, self._covariance = spec, terms_of(spec)
-        self._prior: components.Shrinkage = spec.prior._gibbs_component(spec)
+        _refuse_unsuited(spec)
+        try:
+            self._spec, self._covariance = spec, terms_of(spec)
+            self._prior: components.Shrinkage = spec.prior._gibbs_component(spec)
+        except ModelError as reason:
+            raise ModelError(f"it takes the priors of the Gibbs sampler, and {reason}") from None
         steady = spec.steady_state._gibbs_component(spec) if spec.steady_state else None
         self._likelihood = Likelihood(design, self._prior.unshrunk_variance, steady)
         blocks = [each for each in (self._prior, self._covariance.below) if each]
@@ -84,7 +85,11 @@ class Bridge:
             kept, at_kept, at_proposed = self._read(second), [], []
             for start in range(0, len(kept.hyperparameters), _BATCH):
                 some = slice(start, start + _BATCH)
-                z, coefs, terms = kept.hyperparameters[some], kept.coefs[:, some], kept.terms[:, some]
+                z, coefs, terms = (
+                    kept.hyperparameters[some],
+                    kept.coefs[:, some],
+                    kept.terms[:, some],
+                )
                 at_kept.append(self._log_weights(_Draws(z, coefs, terms), rng, False))
                 z = self._hyperparameters.draw(len(z), rng)
                 at_proposed.append(self._log_weights(_Draws(z, coefs, terms), rng, True))
@@ -120,14 +125,15 @@ class Bridge:
         self._hyperparameters.fit(draws.hyperparameters)
         values = self._hyperparameters.weigh(draws.hyperparameters)[0]
         F = self._covariance.factor(self._triangles(draws.terms))
-        W, n, phi, pull, outer = F.mT @ F, len(F), 0.0, 0.0, 0.0
+        W, n, (phi, pull, outer) = F.mT @ F, len(F), np.zeros((3, 1, 1))
         for some, fitted in self._fitted(draws.coefs, F):
-            phi += fitted.phi.sum(axis=0) / n
-            pull += (weighted := fitted.residuals @ W[some]).sum(axis=0) / n
-            outer += np.tensordot(weighted, fitted.residuals, ([0, 2], [0, 2])) / n
+            phi = phi + fitted.phi.sum(axis=0) / n
+            pull = pull + (weighted := fitted.residuals @ W[some]).sum(axis=0) / n
+            outer = outer + np.tensordot(weighted, fitted.residuals, ([0, 2], [0, 2])) / n
         X, (row, column) = self._likelihood.regressors(phi), self._in_B
         # Σ gives way to a change of the coefficients, which flattens their likelihood.
-        dof = max(self._likelihood.periods + len(F[0]), 1.1 * np.linalg.norm(outer, 2))
+        dof = max(2 / np.log(W.diagonal(0, 1, 2)).var(axis=0).mean(), self._likelihood.periods)
+        dof = max(dof, 1.1 * np.linalg.norm(outer, 2))  # so that it stays concave
         gram = X.T @ (X - outer @ X / dof)
         precision = gram[np.ix_(row, row)] * W.mean(axis=0)[np.ix_(column, column)]
         self._scores = (X.T @ pull)[row, column, None]
@@ -174,6 +180,18 @@ class Bridge:
         return np.where(total < np.inf, total, -np.inf)
 
 
+def _refuse_unsuited(spec: Spec) -> None:
+    for part in (spec.prior, spec.covariance, getattr(spec.covariance, "prior", None)):
+        if part and not part._proper:
+            raise ModelError(f"{type(part).__name__} is an improper prior")
+    if isinstance(getattr(spec.prior, "_normal_base", None), Autoregressive):
+        raise ModelError("Autoregressive is centred on estimates from the same data")
+    if spec.volatility:
+        raise ModelError(f"{type(spec.volatility).__name__} has one only under a conjugate prior")
+    if (count := spec.design.n_lagged * spec.design.n_series) > MAX_COEFFICIENTS:
+        raise ModelError(f"it has {count:,} coefficients, and the limit is {MAX_COEFFICIENTS:,}")
+
+
 def _priors(
     prior: components.Shrinkage | None,
     entries: tuple[Array, ...],
@@ -205,8 +223,12 @@ def bridged(kept: Array, proposed: Array) -> tuple[float, float]:
 
     ends = np.median(kept), np.median(proposed)
     value = optimize.brentq(
-        lambda value: np.subtract(*map(np.mean, shares(value))), min(ends) - 50, max(ends) + 50
+        lambda value: np.subtract.reduce([each.mean() for each in shares(value)]),
+        min(ends) - 50,
+        max(ends) + 50,
     )
     sizes = convergence_statistics(kept[..., None])[1:].min(), len(proposed)
-    parts = (each.var() / each.mean() ** 2 / n for each, n in zip(shares(value), sizes, strict=True))
+    parts = (
+        each.var() / each.mean() ** 2 / n for each, n in zip(shares(value), sizes, strict=True)
+    )
     return float(value), float(np.sqrt(sum(parts)))

@@ -36,7 +36,7 @@ class _Learned(NamedTuple):
 
 
 class Hyperparameters:
-    """Those of `hypers` that a fit records, and their parents. Bounded ones go in logs or logits."""
+    """Those of `hypers` that a fit records, and their parents, in logs or logits if bounded."""
 
     def __init__(self, hypers: Iterable[Any], probabilities: Iterable[Any]) -> None:
         self._learned: dict[str, _Learned] = {}
@@ -44,7 +44,7 @@ class Hyperparameters:
             self._add(hyper)
         for each in probabilities:
             if isinstance(each, RandomVariable) and self._learned[each.name].upper > 1:
-                raise ModelError(f"the prior of {each.name} reaches above 1. Give it a Beta")
+                raise ModelError(f"the prior of {each.name} reaches above 1, as a Beta would not")
 
     def _add(self, hyper: Any) -> None:
         if not isinstance(hyper, RandomVariable | Parent):
@@ -57,9 +57,9 @@ class Hyperparameters:
         if hyper.name.startswith("aux_"):
             return
         if prior.family in ("Flat", "HalfFlat"):
-            raise ModelError(f"the prior of {hyper.name} is improper. Give it a proper one")
+            raise ModelError(f"the prior of {hyper.name} is improper")
         if not (prior.is_positive or getattr(hyper, "signed", False)):
-            raise ModelError(f"the prior of {hyper.name} reaches below 0. Give it a positive one")
+            raise ModelError(f"the prior of {hyper.name} reaches below 0")
         lower, upper = catalogue.support(catalogue.NUMBERS[prior.family], *prior.parameters)
         if isinstance(lower, Parent):
             lower = 0 if lower.is_positive else -np.inf

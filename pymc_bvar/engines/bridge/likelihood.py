@@ -34,7 +34,11 @@ class Likelihood:
             terms = steady.deterministic
             D = np.hstack([terms[p:], lag_matrix(terms, p)])[design.counted]
             means = D.reshape(len(D), p + 1, -1) @ steady.mean
-            Y, X, self._variance = Y - means[:, 0], X - means[:, 1:].reshape(X.shape), steady.variance
+            Y, X, self._variance = (
+                Y - means[:, 0],
+                X - means[:, 1:].reshape(X.shape),
+                steady.variance,
+            )
         root = np.linalg.qr(np.hstack([Y, X, D]), mode="r")
         self._Y, self._X, self._D = np.hsplit(root, [m, m + design.n_lagged])
         self._by_lag = self._D.reshape(len(root), -1, len(self._variance))
@@ -51,7 +55,9 @@ class Likelihood:
         """For the lags' rows B (n, m p, m), and F (n or 1, m, m) with Σ⁻¹ = F'F."""
         (n, _, m), (_, terms, q) = B.shape, self._by_lag.shape
         residuals = self._Y - self._X @ B
-        A = np.concatenate([np.broadcast_to(np.eye(m), (n, m, m)), -B[:, : (terms - 1) * m]], axis=1)
+        A = np.concatenate(
+            [np.broadcast_to(np.eye(m), (n, m, m)), -B[:, : (terms - 1) * m]], axis=1
+        )
         A = A.reshape(n, terms, m, m)
         rotated = A @ F.mT[:, None]
         crossed = (self._D.T @ residuals @ F.mT).reshape(n, terms, q, m)

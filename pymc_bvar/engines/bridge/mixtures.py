@@ -16,11 +16,11 @@ from ...kernels.gibbs import components, mixtures
 from ...kernels.hyperparameters.hyperpriors import HierarchicalPrior, Parent
 from .hyperparameters import Values
 
-_REACH, _MAX_POINTS = 45.0, 400  # of the lattice, on either side of log λ = 0 and in all
+_REACH = 45.0  # of the lattice, on either side of log λ = 0
 # Prior variances below the first of these multiples of the likelihood's act as 0, and above the
 # second as flat.
 _SPIKE, _FLAT = 1e-4, 300.0
-_MAX_LOCAL_SHAPE = 500
+_SHARED_SHAPE, _MAX_LOCAL_SHAPE = 8, 500
 _CACHED_LATTICES = 64
 
 #: A number, or an element of a learned hyperparameter.
@@ -36,7 +36,7 @@ class Normals(NamedTuple):
 
 
 class _Lattice(NamedTuple):
-    step: float
+    step: Array  # () or (n,)
     scales: Array  # (G, n) λ
     log_weights: Array  # (G, n)
     below: Array  # (G, n) the log weight of all smaller scales
@@ -58,7 +58,8 @@ class Mixtures:
 
     def at(self, index: tuple[int, ...], precision: float, score: Array) -> Normals:
         """One entry's prior, for a log likelihood of score × x − precision × x² / 2."""
-        prior, local = self._prior, None
+        prior = self._prior
+        local: Any = None
 
         def own(values: Any) -> Any:
             return np.broadcast_to(values, prior.variance.shape)[index]
@@ -120,11 +121,12 @@ class Mixtures:
         }[code]
         if local:
             power, shape, rate = local[0], self._value(local[1]), self._value(local[2])
-            if np.median(shape) > _MAX_LOCAL_SHAPE:
-                raise ModelError(f"its concentration exceeds {_MAX_LOCAL_SHAPE}. Use Lasso")
-        # A larger shape makes a narrower density.
-        step = 0.8 / np.sqrt(1 + max(np.quantile(shape, 0.99), bool(local)) / 2)
-        count = min(int(2 * _REACH / step), _MAX_POINTS)
+        # A larger shape makes a narrower density. Where it can, one step serves all the draws.
+        usual = np.clip(np.quantile(shape, 0.99), bool(local), None if local else _SHARED_SHAPE)
+        if usual > _MAX_LOCAL_SHAPE:
+            raise ModelError(f"A concentration above {_MAX_LOCAL_SHAPE} makes a Lasso. Use that.")
+        step = _step(usual if local else np.maximum(shape, usual))
+        count = int(2 * _REACH / _step(usual))
         spare = _REACH - step * count / 2
         centre = np.clip(power * np.log(shape / rate), -spare, spare)
         u = centre + step * (np.arange(count)[:, None] - count / 2 + self._shift)
@@ -143,3 +145,8 @@ class Mixtures:
         below = 1 - beyond - weights[::-1].cumsum(axis=0)[::-1]
         above = (weights / scales**0.5)[::-1].cumsum(axis=0)[::-1] * scales**0.5
         return _Lattice(step, scales, np.log(weights), np.log(below.clip(0)), np.log(above))
+
+
+def _step(shape: Any) -> Any:
+    """One at which a gamma's weights sum to 1 within about 1e-5."""
+    return 0.8 / np.sqrt(1 + shape / 2)

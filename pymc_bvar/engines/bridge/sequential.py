@@ -28,7 +28,7 @@ class Sequential:
 
     def __init__(self, draws: Array, precision: Array, scores: Array, priors: Priors) -> None:
         information = precision.diagonal()
-        variance = np.maximum(draws.var(axis=1), 1e-6 / information)
+        variance = np.maximum(draws.var(axis=1), 1e-10 / information)
         # Those that move the others most come first, while the stand-ins' errors are fewest.
         self._order = order = np.argsort(-variance * information)
         self._mean = draws.mean(axis=1)[order]

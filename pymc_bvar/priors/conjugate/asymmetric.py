@@ -78,6 +78,9 @@ class AsymmetricMinnesota(CoefficientPrior):
     def _allows_for_identities(self, design: Design) -> bool:
         return self._symmetric._allows_for_identities(design)
 
+    def _wide_terms(self, design: Design) -> int:
+        return self._symmetric._wide_terms(design)
+
     def _adapted(self, spec: Spec) -> Spec:
         return self._symmetric._adapted(spec)
 

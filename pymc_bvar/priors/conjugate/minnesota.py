@@ -112,6 +112,11 @@ class Minnesota(ConjugatePrior):
     def _states_intercept(self) -> bool:
         return self.intercept_variance != Minnesota.intercept_variance
 
+    def _wide_terms(self, design: Design) -> int:
+        rows = [X[:, design.n_lagged :] for _, _, X, _ in self._dummies(design)]
+        informed = int(np.linalg.matrix_rank(np.vstack(rows))) if rows else 0
+        return 0 if self._states_intercept else design.n_regressors - design.n_lagged - informed
+
     def _check(self, spec: Spec) -> None:
         super()._check(spec)
         if self.initial_observation is not None:

@@ -180,6 +180,9 @@ class Subspace(ConjugatePrior):
     def _states_intercept(self) -> bool:
         return self.base._states_intercept
 
+    def _wide_terms(self, design: Design) -> int:
+        return self.base._wide_terms(design)
+
     def _constants(self, spec: Spec) -> dict[str, Any]:
         return self.base._constants(spec)
 

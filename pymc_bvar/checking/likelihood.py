@@ -13,6 +13,10 @@ from ..kernels.arrays import batches
 from ..results.view import Fit
 
 
+def lacks_likelihood(fit: Fit) -> bool:
+    return bool(np.isnan(fit.observed).any() or (fit.shadow_rates and not fit.bound_is_estimated))
+
+
 def compute_log_likelihood(idata: InferenceData, start: Any = None) -> InferenceData:
     """Pointwise log likelihood: a new result with the group that `arviz.loo` needs.
 
@@ -42,7 +46,7 @@ def compute_log_likelihood(idata: InferenceData, start: Any = None) -> Inference
     (4, 50, 39)
     """
     fit = Fit(idata)
-    if np.isnan(fit.observed).any() or (fit.shadow_rates and not fit.bound_is_estimated):
+    if lacks_likelihood(fit):
         raise ModelError(
             "With missing values, mixed frequencies or values at a lower_bound, no period has a "
             "likelihood of its own. Compare models by their log scores in bv.backtest."

@@ -1,19 +1,26 @@
 """Replicates of the data that a model was fitted to."""
 
 import numpy as np
+import xarray as xr
 
-from ..compatibility import InferenceData
+from ..compatibility import InferenceData, from_groups
 from ..data.crashes import spells
-from ..exceptions import ModelError, mention
+from ..exceptions import ModelError, mention, without_notices
 from ..kernels.arrays import batches
 from ..results.layout import PRIOR
+from ..results.selection import SAMPLE
 from ..results.view import Fit
 from ..runtime import Seed, free_memory, generator, one_blas_thread
 from ..specification.checks import checked_flag
+from .likelihood import compute_log_likelihood, lacks_likelihood
 
 
 def posterior_predictive(
-    idata: InferenceData, *, dynamic: bool = False, random_seed: Seed = None
+    idata: InferenceData,
+    *,
+    dynamic: bool = False,
+    by_series: bool = False,
+    random_seed: Seed = None,
 ) -> InferenceData:
     """Posterior predictive check: a new result with one replicate of the data for each draw.
 
@@ -29,6 +36,11 @@ def posterior_predictive(
     dynamic : bool
         Whether each row is drawn given the replicate's own lags, and not the observed ones. That
         tests the model's long-run behaviour, such as persistence and cycles.
+    by_series : bool
+        Whether to lay the result out for ArviZ's predictive plots and `loo_pit`: one variable for
+        each series, over its published values in the periods that count. That is no longer a fit.
+        Each series' `log_likelihood` is that of the whole period, which is what is left out. It is
+        absent under `dynamic`, and with gaps. `StudentT` errors are drawn anew.
     random_seed : int or numpy.random.Generator, optional
 
     Returns
@@ -45,7 +57,13 @@ def posterior_predictive(
     ('chain', 'draw', 'time', 'series')
     """
     checked_flag("dynamic", dynamic)
+    checked_flag("by_series", by_series)
     fit, rng = Fit(idata), generator(random_seed, "replicates")
+    if by_series and (dof := fit.student_dof()) is not None:
+        # A period's own weight has seen its data, and the likelihood integrates it out.
+        weights = rng.chisquare(dof, (fit.n_draws, len(fit.counted))) / dof
+        drawn = fit.labelled({"volatility": weights**-0.5}, {"volatility": ("time",)}, {})
+        fit = Fit(fit.replaced(posterior=fit.posterior.assign(drawn)))
     p, size = fit.lags, fit.observed.size
     if (most := free_memory() // (10 * size)) < fit.n_draws:
         raise ModelError(
@@ -75,4 +93,27 @@ def posterior_predictive(
     coords = {str(dim): observed[dim].values for dim in observed.dims}
     replicates = fit.labelled({"y": values}, {"y": ("time", "series")}, coords)
     also = {"prior_predictive": replicates} if fit.method == PRIOR else {}
-    return fit.replaced(posterior_predictive=replicates, **also)
+    if not by_series:
+        return fit.replaced(posterior_predictive=replicates, **also)
+    groups = {"observed_data": observed, "posterior_predictive": replicates["y"]}
+    groups |= {name: each["y"] for name, each in also.items()}
+    if not (dynamic or also or lacks_likelihood(fit)):
+        with without_notices():
+            periods = compute_log_likelihood(idata).log_likelihood["y"]
+        groups["log_likelihood"] = periods.expand_dims(series=observed["series"].values)
+    return from_groups({"posterior": Fit(idata).posterior} | _by_series(fit, groups))
+
+
+def _by_series(fit: Fit, groups: dict[str, xr.DataArray]) -> dict[str, xr.Dataset]:
+    """ArviZ takes no NaN, so a series with gaps gets a time dimension of its own."""
+    observed = groups["observed_data"][fit.lags :][fit.counted]
+    split = {group: xr.Dataset() for group in groups}
+    for series in observed["series"].values.tolist():
+        times = observed.sel(series=series).dropna("time")["time"].values
+        # A slash would part the name into groups.
+        name = series.replace("/", "\N{DIVISION SLASH}") + "_" * (series in (*SAMPLE, "time"))
+        dim = "time" if len(times) == len(observed) else f"{name}_time"
+        for group, values in groups.items() if len(times) else ():
+            own = values.sel(series=series, time=times, drop=True)
+            split[group][name] = own if dim == "time" else own.rename(time=dim)
+    return split

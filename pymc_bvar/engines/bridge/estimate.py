@@ -32,7 +32,7 @@ from .sequential import Priors, Sequential
 MAX_COEFFICIENTS = 4_000
 _CHAINS, _TUNE = 4, 500
 #: The draws a chain. The longer run follows only if the error is worth lowering, and can be.
-_DRAWS, _ENOUGH, _HOPELESS = (1000, 4000), 0.2, 1.5
+_DRAWS, _ENOUGH, _HOPELESS = (1000, 4000), 0.3, 1.5
 _BATCH = 1000
 
 

@@ -23,6 +23,7 @@ from .data.exclusion import (
 )
 from .data.incomplete.aggregation import notice_few_lags
 from .data.incomplete.bounds import mention_bounds
+from .data.incomplete.latent import checked_latent
 from .data.notices import notice_nonstationary, notice_outliers
 from .data.panel import Panel, build_panel
 from .data.seasons.evidence import patterns, without
@@ -112,6 +113,11 @@ class BVAR:
     zeros : mapping by equation, optional
         The series whose lags that equation leaves out, as in ``{"gdp": ["tbill"]}``. It takes an
         independent prior.
+    latent : {"tied", "free"}
+        Under "tied", a slower series enters the equations through its means over blocks of lags,
+        which is all that the data can tell. Under `StochasticVolatility` its shock comes last, and
+        so does a late series'. "free" is the VAR of Schorfheide and Song (2015), whose chains mix
+        far more slowly.
 
     Examples
     --------
@@ -154,6 +160,7 @@ class BVAR:
         seasonal: str | bool | Sequence[str] = "auto",
         lower_bound: str | Mapping[str, float] | None = None,
         zeros: Mapping[str, Sequence[str]] | None = None,
+        latent: str = "tied",
     ) -> None:
         automatic = isinstance(lags, str) and lags == "auto"
         self.lags = 1 if automatic else whole_number("lags", lags, most=MAX_LAGS)
@@ -169,6 +176,7 @@ class BVAR:
         self.missing, self.aggregate, self.sweeps = missing, aggregate, sweeps
         self.exogenous_block, self.exclude = exogenous_block, checked_exclude(exclude)
         self.seasonal, self.lower_bound = copy.copy(seasonal), copy.copy(lower_bound)
+        self.latent = checked_latent(latent)
         if sweeps is not None:
             whole_number("sweeps", sweeps, most=MAX_SWEEPS)
         gaps: dict[str, Any] = {"missing": missing, "aggregate": aggregate}
@@ -246,6 +254,7 @@ class BVAR:
         parts = {each.name: getattr(self, each.name) for each in fields(Spec) if each.name in ROLES}
         if self.volatility and not self.volatility._applies(panel):
             parts["volatility"] = None
+        options = {name: getattr(self, name) for name in OPTIONS} | {"exclude": exclude}
         design = build_design(
             panel,
             self.lags,
@@ -254,7 +263,8 @@ class BVAR:
             robust_scales=parts["volatility"] is not None,
             find_crashes=getattr(parts["volatility"], "crashes", False),
             draw_shadows=draw_shadows,
-            **{name: getattr(self, name) for name in OPTIONS} | {"exclude": exclude},
+            by_shock=not getattr(parts["volatility"], "_common", True),
+            **options | ({} if parts["prior"]._ties_lags else {"latent": "free"}),
         )
         parts |= {"sweeps": self.sweeps, "sweeps_advised": self._sweeps_advised}
         spec = Spec(panel, design, self.standardize, source=self._source, **parts)
@@ -282,6 +292,9 @@ class BVAR:
         if self.sweeps is not None:
             parts.append(f"sweeps={self.sweeps:d}")
         options = self.spec.options
+        options.pop("shock_order", None)
+        if options.pop("latent", None) is None and self.spec.panel.slower:
+            options["latent"] = "'free'"
         if options.pop("bound_is_estimated", False):
             options["lower_bound"] = repr(self.lower_bound)
         parts += [f"{name}={value}" for name, value in options.items()]

@@ -24,6 +24,7 @@ from .exclusion import (
 from .exogenous import estimable_terms, is_constant
 from .incomplete.aggregation import at_own_frequency
 from .incomplete.bounds import bounds_of
+from .incomplete.latent import LatentSeries
 from .incomplete.unknowns import Unknowns, first_rows_prior, scale_ratio, unknowns_of
 from .names import match_names
 from .panel import Panel
@@ -53,7 +54,7 @@ class Design:
     Attributes
     ----------
     Y, X : (n_rows, m) and (n_rows, K)
-        Those of the T rows that are `counted`.
+        Those of the T rows that are `counted`. A slower series' lags in X may be tied.
     values, exog : (N, m) and (N, d)
         Every row, standardised and without any seasonal pattern. The first p rows of `exog` may
         hold NaN.
@@ -85,6 +86,8 @@ class Design:
         See `Bounds`. `published` is NaN where a shadow value is drawn.
     seasons : Seasons, optional
         Any patterns. `seasonal` names the series that have one.
+    latent_series : LatentSeries
+        How the slower and the late series enter. `latent` is empty where that changes nothing.
     """
 
     Y: np.ndarray
@@ -105,6 +108,7 @@ class Design:
     ordinary: pd.DataFrame
     excluded: np.ndarray
     unknowns: Unknowns | None
+    latent_series: LatentSeries
     exogenous_block: tuple[str, ...] = ()
     crashes: tuple[Crash, ...] = ()
     lower_bound: Mapping[str, float] = field(default_factory=dict)
@@ -112,6 +116,16 @@ class Design:
     exclude: tuple[Span, ...] = ()
     seasons: Seasons | None = None
     zeros: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+
+    @property
+    def latent(self) -> str:
+        return "tied" if self.latent_series.changes_the_model else ""
+
+    @property
+    def shock_order(self) -> tuple[str, ...]:
+        """The names in the order of their shocks, if that is not the data's."""
+        names = tuple(self.series[at] for at in self.latent_series.order)
+        return () if names == self.series else names
 
     @property
     def seasonal(self) -> tuple[str, ...]:
@@ -136,7 +150,7 @@ class Design:
 
     @property
     def whole_X(self) -> np.ndarray:
-        """X (T, K) with the rows that are left out too."""
+        """X (T, K) with the rows that are left out too, and without any ties."""
         return _regressors(self.values, self.exog, self.lags)
 
     @property
@@ -301,12 +315,14 @@ def build_design(
     exclude: Exclude = (),
     lower_bound: object = None,
     seasonal: object = False,
+    latent: str = "free",
+    by_shock: bool = False,
     draw_shadows: bool = True,
 ) -> Design:
     """The design matrices of `panel`. With `robust_scales`, outliers set no prior.
 
     Without `standardize`, `centre` still centres the series and standardises the exogenous terms,
-    which changes no lag coefficient.
+    which changes no lag coefficient. `by_shock` says that each shock has a volatility of its own.
     """
     y, series = panel.y, tuple(panel.y.columns)
     if len(y) < lags + MIN_ROWS:
@@ -364,9 +380,11 @@ def build_design(
         exog_mean = np.r_[exog_mean, np.zeros(added.shape[1])]
         exog_sd = np.r_[exog_sd, np.ones(added.shape[1])]
         exog = _rescaled(terms, exog_mean, exog_sd)
+    block = _block_of(exogenous_block, series)
+    drawn = LatentSeries.of(panel.vintage, ordinary, lags, block, latent == "tied", by_shock)
     return Design(
         Y=values[lags:][counted],
-        X=_regressors(values, exog, lags)[counted],
+        X=drawn.tied(_regressors(values, exog, lags))[counted],
         values=values,
         exog=exog,
         mean=mean,
@@ -383,13 +401,14 @@ def build_design(
         ordinary=ordinary,
         excluded=excluded,
         unknowns=unknowns,
-        exogenous_block=_block_of(exogenous_block, series),
         zeros=_zeros_of(zeros, series),
+        exogenous_block=block,
         exclude=spans_of(excluded, y.index),
         crashes=found if find_crashes and found else tuple(treated),
         lower_bound=bounds.values,
         bound_is_estimated=bounds.is_estimated,
         seasons=seasons,
+        latent_series=drawn,
     )
 
 

@@ -28,7 +28,9 @@ def solve_triangular(lower: Array, right: Array, transposed: bool = False) -> Ar
 
 
 def standardized_shocks(errors: Array, factor: Array) -> Array:
-    """factor⁻¹ e for each row e of errors (n, t, m), with lower factors (n, m, m)."""
+    """factor⁻¹ e for each row e of errors (n, t, m), with factors (n, m, m)."""
+    if np.triu(factor, 1).any():  # with a slower series' shock last
+        return errors @ np.linalg.inv(factor).mT
     return solve_triangular(factor, errors.mT).mT
 
 

@@ -142,7 +142,11 @@ def _in_threads(
 
 def in_data_units(spec: Spec, batch: Batch) -> Batch:
     """A standardised batch as the posterior's variables."""
-    design, converted = spec.design, mean_of(spec.steady_state)._in_data_units(spec, batch)
+    design = spec.design
+    batch = batch | {"B": design.latent_series.untied(batch["B"])}
+    if "included" in batch:
+        batch["included"] = design.latent_series.untied_flags(batch["included"])
+    converted = mean_of(spec.steady_state)._in_data_units(spec, batch)
     if design.unknowns is not None:
         converted["imputed"] = design.imputed(batch["imputed"])
     return converted | {"cov": batch["cov"] * np.outer(design.sd, design.sd)}

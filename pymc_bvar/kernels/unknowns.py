@@ -67,6 +67,8 @@ class BandedPrecision:
         K[a + i, a] at [a, i].
     score
         −E'u, (q,).
+    effects, roots
+        Each column of E from its first row on, flat; and the roots (N, m) of the shocks' weights.
     """
 
     def __init__(self, layout: Layout, lags: int) -> None:
@@ -84,8 +86,8 @@ class BandedPrecision:
         width = (np.searchsorted(rows, stops) - np.arange(q)).max()
         self.columns = (layout.series, rows, stops, layout.weights)
         self._start = np.array(layout.start)
-        self._effects = np.zeros((q, (stops - rows).max() * m))
-        self._shocks, self._roots = np.zeros((2, total, m))
+        self.effects = np.zeros((q, (stops - rows).max() * m))
+        self._shocks, self.roots = np.zeros((2, total, m))
         self.band, self.score = np.zeros((q, width)), np.zeros(q)
 
     def factorize(
@@ -104,7 +106,7 @@ class BandedPrecision:
         lag 1 first. `factor` is F, with Σ⁻¹ = F'F, and `weights` (1 or m, T) are 1 / volatility².
         """
         given = (np.ascontiguousarray(each) for each in (coefs, factor, weights, residuals))
-        work = (self._shocks, self._roots, self._effects, self.band, self.score)
+        work = (self._shocks, self.roots, self.effects, self.band, self.score)
         fill_band(self.columns, self._start, self.periods, values, *given, *work)
         if self._restart is not None:
             self._restart.add(values, self.band, self.score)

@@ -20,7 +20,7 @@ from ..data.seasons.terms import SEASONAL
 from ..data.transforms import Rule
 from ..dynamics.system import Dynamics
 from ..exceptions import ModelError, either
-from ..kernels.arrays import Array
+from ..kernels.arrays import Array, ordered_cholesky
 from ..priors.mean.intercept import mean_of
 from ..priors.volatility import outliers
 from ..specification.serialization import from_plain
@@ -70,6 +70,8 @@ class Fit:
         self.is_incomplete = "incomplete" in self.model
         #: The series whose equations hold no other series.
         self.exogenous_block: list[str] = self.model.get("exogenous_block", [])
+        #: The order in which each series' own shock moves the later ones.
+        self.shock_order: list[str] = self.model.get("shock_order", self.series)
         #: The value at or below which each of these series is at its floor, and whether that floor
         #: is estimated. If not, the floor is the value itself.
         self.lower_bound: dict[str, float] = self.model.get("lower_bound", {})
@@ -278,10 +280,11 @@ class Fit:
         return np.broadcast_to(values, (len(values), len(self.index) - self.lags, len(self.series)))
 
     def cov_factor(self, batch: slice | Array = slice(None)) -> Array:
-        """The lower Cholesky factor (n, m, m) of each draw's `cov`."""
+        """The Cholesky factor (n, m, m) of each draw's `cov`, triangular in `shock_order`."""
         cov = self.draws("cov")[batch]
+        places = np.array([self.series.index(name) for name in self.shock_order])
         if self.method != PRIOR:
-            return np.linalg.cholesky(cov)
+            return ordered_cholesky(cov, places)
         # A vague prior has draws that are singular in floating point.
         sd = np.sqrt(cov.diagonal(0, 1, 2))[..., None]
         if not (np.isfinite(cov).all() and sd.all()):
@@ -289,7 +292,7 @@ class Fit:
                 "The prior of cov is so vague that some of its draws overflow. Use "
                 "sample_prior(fixed='cov'), or give the covariance an informative prior."
             )
-        return sd * np.linalg.cholesky(cov / sd / sd.mT + _ROUNDING * np.eye(len(self.series)))
+        return sd * ordered_cholesky(cov / sd / sd.mT + _ROUNDING * np.eye(len(places)), places)
 
     def residuals(self, batch: slice = slice(None)) -> Array:
         """The one-step errors (n, T, m) in the sample."""

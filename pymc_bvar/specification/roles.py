@@ -17,6 +17,7 @@ OPTIONS = (
     "exclude",
     "seasonal",
     "lower_bound",
+    "latent",
 )
 #: What a fit keeps of them.
-RECORDED = (*OPTIONS, "bound_is_estimated")
+RECORDED = (*OPTIONS, "bound_is_estimated", "shock_order")

@@ -35,8 +35,8 @@ if TYPE_CHECKING:
     from ..kernels.conjugate.niw import Posterior
 
 # No engine sees these. Apart from its shadow values a bound acts after the fit, and seasons are
-# exogenous terms.
-_FOR_ANY_ENGINE = ("lower_bound", "bound_is_estimated", "seasonal")
+# exogenous terms. An engine that draws unknown cells takes a slower series as it is stated.
+_FOR_ANY_ENGINE = ("lower_bound", "bound_is_estimated", "seasonal", "latent", "shock_order")
 
 
 class Part(Declaration):
@@ -96,6 +96,8 @@ class CoefficientPrior(Part):
     _conjugate: ClassVar[bool] = False
     _takes_covariance: ClassVar[bool] = True
     _takes_exogenous_block: ClassVar[bool] = False
+    #: Whether it suits regressors of which some are means of lags and others 0; see `latent`.
+    _ties_lags: ClassVar[bool] = False
 
     @property
     def _states_intercept(self) -> bool:
@@ -316,7 +318,8 @@ class Spec:
         if (design := self.design).unknowns is None:
             return None
         tether = (design.sd / DEPTH_SD) ** 2 / rows_a_year(self.panel.freq)
-        return Missing(design.unknowns, design.lags, tether * design.bound_is_estimated)
+        latent = design.latent_series.ties, design.latent_series.groups
+        return Missing(design.unknowns, design.lags, tether * design.bound_is_estimated, *latent)
 
     @property
     def drawn(self) -> str:

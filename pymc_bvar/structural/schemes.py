@@ -114,7 +114,7 @@ class Cholesky(_Ordered):
         impact = np.empty_like(reduced.fit.draws("cov"), order="C")
         for batch in reduced.batches():
             impact[batch] = reduced.recursive(batch, names)
-        return Identified(impact, names, lasting=names == reduced.series)
+        return Identified(impact, names, lasting=names == reduced.fit.shock_order)
 
 
 @dataclass(frozen=True)

@@ -60,7 +60,7 @@ class ReducedForm:
         return self.fit.volatilities()[:, self.row][some, None]
 
     def factor(self, some: DrawIndex) -> Array:
-        """The lower Cholesky factors (n, m, m) of the errors' covariance, in the data's units."""
+        """The impacts (n, m, m) of the model's own triangular shocks, in the data's units."""
         factor = self.fit.cov_factor(some)
         return factor if self.row is None else factor * self.multipliers(some)
 
@@ -71,8 +71,8 @@ class ReducedForm:
         return np.linalg.cholesky(rows @ rows.mT)[:, np.argsort(places)]
 
     def root(self, some: DrawIndex) -> Array:
-        """`factor`, but with any exogenous block first. Column j is still the shock of series j."""
-        if self.order == self.series:
+        """`factor`, but triangular in `order`. Column j is still the shock of series j."""
+        if self.order == self.fit.shock_order:
             return self.factor(some)
         columns = [self.order.index(name) for name in self.series]
         return self.recursive(some, self.order)[:, :, columns] * self.sd[:, None]
@@ -118,7 +118,7 @@ class Structure:
         }
         self.origin = ReducedForm(fit, _stored_period(fit, attrs) if self.stored else at)
         self.reduced = self.origin if at is None else ReducedForm(fit, at)
-        self._is_plain = not self.stored and self.origin.order == fit.series
+        self._is_plain = not self.stored and self.origin.order == fit.shock_order
         #: Whether one rotation of the Cholesky shocks satisfies the scheme in every period.
         self.lasting = bool(attrs.get("lasting", self._is_plain)) or not self.origin.by_series
         if self.reduced.row != self.origin.row and not self.lasting:

@@ -159,6 +159,12 @@ class WeightedRegression:
         normalizer = niw.log_normalizer(len(self.Y), m, dof)
         return _Prior(rows, products, 2 * np.log(root.diagonal()).sum(), scatter, dof, normalizer)
 
+    def prior_rows(self, values: Mapping[str, Any]) -> Array:
+        """Rows [x y] whose errors' cross-products are all that the prior has in its exponent."""
+        x, y = np.hsplit(self._prior(self._key(values)).rows, [len(self._origin)])
+        scatter = np.diag(np.sqrt(values["cov_scale"] * self._scatter0))
+        return np.block([[x, y + x @ self._origin], [np.zeros(self._origin.T.shape), scatter]])
+
     def solve(self, data: Weighted, values: Mapping[str, Any], multiplier: float = 1.0) -> Solved:
         """The fit at these hyperparameters, with every weight multiplied by `multiplier`."""
         prior, scatter0 = self._prior(self._key(values)), values["cov_scale"] * self._scatter0

@@ -7,7 +7,7 @@ burn-in alone, so the kept draws come from one fixed kernel.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -45,6 +45,17 @@ class CovarianceStep(Step, Protocol):
         """Draw an x for each row of `terms` (paths, TERMS), and scale its shocks' precisions."""
 
 
+class Ties(NamedTuple):
+    """Lag k of the VAR adds `weight[k]` times its value to the regressor `column[k]`: (m p,)."""
+
+    column: Array
+    weight: Array
+
+    def untied(self, coefs: Array) -> Array:
+        """The VAR's lag coefficients (m, m p), from those of the regressors."""
+        return coefs[:, self.column] * self.weight
+
+
 class State:
     """What the steps of every chain share, for T `periods` of m `series`.
 
@@ -56,14 +67,17 @@ class State:
         The step that draws Σ, if it does so apart from the coefficients.
     moving
         The periods whose data change with the unknown cells, if there are any.
+    ties
+        Where each lag of each series enters the regressors, and with what weight.
     run
         For steps to call their kernels quickly.
     tuning
         True during burn-in, when steps may adapt.
     """
 
-    def __init__(self, periods: int, series: int) -> None:
-        self.periods, self.series = periods, series
+    def __init__(self, periods: int, series: int, lags: int = 0) -> None:
+        self.periods, self.series, self.lags = periods, series, lags
+        self.ties = Ties(np.arange(lags * series), np.ones(lags * series))
         self.weights, self.by_shock = np.ones((1, periods)), False
         self.covariance: CovarianceStep | None = None
         self.moving = np.empty(0, dtype=np.intp)

@@ -145,8 +145,8 @@ def draw_coefficients(
             for j in range(n):
                 change[j] += paired[j]
             set_combination(fit, change, x, n)
-            shift_shocks(shocks, weights, columns[block], fit, block)
+            shift_shocks(shocks, weights, columns[block], fit)
         else:
             set_combination(loadings, change, columns, n)
-            shift_shocks(shocks, weights, loadings, x[block], np.int64(0))
+            shift_shocks(shocks, weights, loadings, x[block])
     set_residuals(rows, scales)

@@ -177,6 +177,8 @@ class Shrinkage:
         The base's learned hyperparameters.
     excluded
         Which coefficients are 0 and inform no hyperparameter. It broadcasts to the block.
+    plain_variance
+        Where this is not 0, a coefficient is N(b, this) alone, and informs no hyperparameter.
     """
 
     mean: Array
@@ -186,6 +188,7 @@ class Shrinkage:
     unshrunk_variance: Array | float = 100.0
     decay: Decay | None = None
     excluded: Array | bool = False
+    plain_variance: Array | float = 0.0
 
     @property
     def is_plain(self) -> bool:
@@ -219,13 +222,14 @@ class Triangular:
     With of="precision", Σ⁻¹ = HH' with H upper triangular; entry [i, j] is H[j, i], and
     H_ii² ~ Gamma(shape, rate_i). With of="covariance", Σ = Γ diag(σ²) Γ' with Γ unit lower
     triangular; entry [i, j] is Γ[i, j], and 1/σ_i² ~ Gamma(shape, rate_i). `rate` is (m,), usually
-    0.01 s².
+    0.01 s². With an `order` (m,) of the series, "j < i" means that j comes before i in it.
     """
 
     prior: Shrinkage
     rate: Array
     shape: float = 0.01
     of: str = "precision"
+    order: Array | None = None
 
 
 Covariance = InverseWishart | Triangular
@@ -278,7 +282,7 @@ class Outliers:
 
     `shares` are their probabilities given an outlier. Each path of log variances has its own π.
     In the periods `crash`, `crash_chances` take the place of π times `shares`. The shocks that
-    are `exempt`, as (period, path), are never outliers.
+    are `exempt`, as (period, path), are never outliers. `least` (T, paths) multiplies every scale.
     """
 
     sizes: Array
@@ -288,6 +292,7 @@ class Outliers:
     crash: tuple[int, ...] = ()
     crash_chances: tuple[float, ...] = ()
     exempt: tuple[tuple[int, int], ...] = ()
+    least: Array | float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -315,6 +320,9 @@ class StochasticVolatility:
         (m,): added to each squared shock in the likelihood, so that its variance stays above this.
     max_sd
         (m,): the prior is cut off where a shock's sd at h = 0 exceeds this.
+    starts
+        (m,): the period in which each path starts. Before it the shock's sd is the series' scale,
+        from which a chain starts too.
     """
 
     persistence: FixedOrRandom
@@ -322,6 +330,7 @@ class StochasticVolatility:
     floor: Array | float = 0.0
     max_sd: Array | float = inf
     outliers: Outliers | None = None
+    starts: Array | int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -344,12 +353,15 @@ class Missing:
     """The data of all p + T rows, and the directions in which their unknown cells can move.
 
     A shadow value at the depth d below its ceiling has the further likelihood exp(−tether d² / 2),
-    with the `tether` (m,) of its series.
+    with the `tether` (m,) of its series. Any `ties` are as in `chain.Ties`. Each of the `groups` has
+    series of which much is drawn, and whose cells are integrated out together.
     """
 
     layout: "Layout"
     lags: int
     tether: Array | float = 0.0
+    ties: tuple[Array, Array] | None = None
+    groups: tuple[Array, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ joins the hyperparameters. A common stochastic volatility is centred, and has no
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
@@ -25,6 +26,7 @@ from . import components
 from .chain import Chain, Output, State, Step
 from .imputation import ImputationStep
 from .left_out import LeftOutStep
+from .moves.collapsed import ConjugateCollapsedStep
 from .volatility.base import VolatilityStep
 from .volatility.centred import CentredStep
 from .volatility.leverage import draw_levered_weights, high_leverage_rows
@@ -37,18 +39,18 @@ _VOLATILITY_STEPS = {**VOLATILITY_STEPS, components.CommonVolatility: CentredSte
 class RegressionState(State):
     """X (T, K) and Y (T, m), B (K, m), and `cov_factor`, the lower Cholesky factor of Σ."""
 
-    B: Array
+    B: Any = None
     cov_factor: Array
 
     def __init__(self, X: Array, Y: Array, lags: int) -> None:
-        super().__init__(*Y.shape)
-        self.X, self.Y, self._lagged = X, Y, lags * self.series
+        super().__init__(len(Y), Y.shape[1], lags)
+        self.X, self.Y = X, Y
         self._columns = np.arange(self.periods)
 
     def dynamics(self) -> tuple[Array, Array, Array]:
         rows = self.moving if len(self.moving) < self.periods else slice(None)
         residuals = self.Y[rows].T - self.B.T @ self.X[rows].T
-        return self.B[: self._lagged].T, lapack.dtrtri(self.cov_factor, lower=1)[0], residuals
+        return self.ties.untied(self.B.T), lapack.dtrtri(self.cov_factor, lower=1)[0], residuals
 
     def data(self) -> tuple[Array, Array, Array]:
         return self.Y.T, self.X.T, self._columns
@@ -184,9 +186,16 @@ def conjugate_chain(
     state = ConjugateState(regression, missing.lags if missing else 0)
     weights = _VOLATILITY_STEPS[type(volatility)](volatility, state) if volatility else None
     later: list[Step] = [weights] if weights else []
-    later += [ImputationStep(missing, state)] if missing else []
+    later += [cells := ImputationStep(missing, state)] if missing else []
     later += [LeftOutStep(left_out, state)] if left_out else []
-    return Chain(state, [ConjugateStep(space, learned, weights, state, rng), *later], rng)
+    main = ConjugateStep(space, learned, weights, state, rng)
+
+    def prior_rows() -> Array:
+        return regression.prior_rows(main.point.values)
+
+    groups = missing.groups if missing else ()
+    earlier = [ConjugateCollapsedStep(each, cells, prior_rows, state) for each in groups]
+    return Chain(state, [*earlier, main, *later], rng)
 
 
 #: From X, Y and a generator to one draw of B (K, m) and of Σ.

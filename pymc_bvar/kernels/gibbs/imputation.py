@@ -17,7 +17,7 @@ from ..compiled import Stream, kernel
 from ..truncated import follow_path
 from ..unknowns import BandedPrecision
 from . import components
-from .chain import Output, State
+from .chain import Output, State, Ties
 
 _MAX_FAILURES = 20  # sweeps running
 
@@ -28,12 +28,14 @@ class ImputationStep:
     needs_periods = False
 
     def __init__(self, missing: components.Missing, state: State) -> None:
-        layout = self._layout = missing.layout
+        layout = self.layout = missing.layout
         self.values = np.array(layout.values, order="C")
         self._precision = BandedPrecision(layout, missing.lags)
         self._drawn = self.values.ravel()[layout.cells]
         self.outputs = [Output("imputed", ("cell",), self._drawn)]
         self._failures = 0
+        if missing.ties is not None:
+            state.ties = Ties(*missing.ties)
         self._bounded = np.flatnonzero(np.isfinite(layout.ceilings[layout.rows, layout.series]))
         self._shadows = (layout.rows[self._bounded], layout.series[self._bounded])
         self._tether = np.broadcast_to(missing.tether, state.series)[self._shadows[1]]
@@ -44,10 +46,7 @@ class ImputationStep:
         state.moving = self._rows[self._precision.periods]
 
     def update(self, state: State, stream: Stream) -> None:
-        precision, layout = self._precision, self._layout
-        coefs, factor, residuals = state.dynamics()
-        weights = state.weights if self._is_whole else self._ones
-        precision.fill(self.values, coefs, factor, weights, residuals)
+        self.fill(state, self._precision)
         move = self._move(stream)
         self._failures = self._failures + 1 if move is None else 0
         if self._failures > _MAX_FAILURES:
@@ -55,18 +54,32 @@ class ImputationStep:
                 "The missing values cannot be drawn, as the VAR is explosive or its series are "
                 "collinear. Drop redundant series, tighten the prior, or shorten the gaps."
             )
-        if move is None:
-            return
-        y, x, columns = state.data()
-        places = np.where(precision.counted, columns[self._rows], -1)
-        shift(precision.columns, move, self.values, y, x, places)
+        if move is not None:
+            self.shift(state, self._precision, move)
+
+    def fill(self, state: State, precision: BandedPrecision, factor: Array | None = None) -> None:
+        """Give the state to a `precision` of some or all of the cells, with any other F'F = Σ⁻¹."""
+        coefs, own, residuals = state.dynamics()
+        factor = own if factor is None else factor
+        if len(precision.periods) < len(state.moving):
+            residuals = residuals[:, self._precision.periods.searchsorted(precision.periods)]
+        weights = state.weights if self._is_whole else self._ones
+        precision.fill(self.values, coefs, factor, weights, residuals)
+
+    def places(self, state: State) -> Array:
+        """Where each of the T periods is in the state's data, or -1 if it is left out."""
+        return np.where(self._precision.counted, state.data()[2][self._rows], -1)
+
+    def shift(self, state: State, precision: BandedPrecision, move: Array) -> None:
+        y, x, _ = state.data()
+        shift(precision.columns, move, self.values, y, x, self.places(state), state.ties)
         state.data_moved()
-        self.values.take(layout.cells, out=self._drawn)
+        self.values.take(self.layout.cells, out=self._drawn)
 
     def _move(self, stream: Stream) -> Array | None:
         """The change in v, given the filled precision, or None to stay put."""
         precision, bounded = self._precision, self._bounded
-        room = self._layout.ceilings[self._shadows] - self.values[self._shadows]
+        room = self.layout.ceilings[self._shadows] - self.values[self._shadows]
         precision.band[bounded, 0] += self._tether
         precision.score[bounded] += self._tether * room
         # Whether this fails depends on the parameters alone, so to stay put is a valid move.
@@ -94,7 +107,13 @@ def with_noise(mean: Array, stream: Stream) -> Array:
 
 @kernel
 def shift(
-    columns: tuple[Array, ...], move: Array, values: Array, y: Array, x: Array, places: Array
+    columns: tuple[Array, ...],
+    move: Array,
+    values: Array,
+    y: Array,
+    x: Array,
+    places: Array,
+    ties: Ties,
 ) -> None:
     """Add Z `move` to `values`, and to y (m, ·) and x (K, ·), where period t is in `places[t]`.
 
@@ -111,4 +130,5 @@ def shift(
                     y[j, places[row - lags]] += change
                 for lag in range(max(1, lags - row), min(lags + 1, total - row)):
                     if places[row + lag - lags] >= 0:
-                        x[(lag - 1) * m + j, places[row + lag - lags]] += change
+                        k = (lag - 1) * m + j
+                        x[ties.column[k], places[row + lag - lags]] += ties.weight[k] * change

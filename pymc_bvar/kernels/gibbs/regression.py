@@ -31,13 +31,15 @@ class Workspace(NamedTuple):
     rows: Array  # (n, n), `padded`
     vectors: Array  # (4, n)
     tally: Array  # (2,) how many local scales moved, and how many were tried
+    held: Array  # (n,) whether a coefficient stays as it is
 
 
 def workspace(size: int, tally: Array | None = None) -> Workspace:
     side = padded.py_func(size)
     counts = np.zeros(2) if tally is None else tally
     order = np.empty(size, dtype=np.uint32)
-    return Workspace(np.empty(size), order, np.empty((side, side)), np.empty((4, size)), counts)
+    rows, held = np.empty((side, side)), np.zeros(size, dtype=bool)
+    return Workspace(np.empty(size), order, rows, np.empty((4, size)), counts, held)
 
 
 @leaf
@@ -71,7 +73,7 @@ def draw_block(
     `precision` (n, n) and `gradient` (n,). The first `shrunk` coefficients have local scales.
     """
     mixing, mean, variance, deviation, log_scales, included, cells, slots, values = scales[:9]
-    change, order, rows, vectors, tally = work
+    change, order, rows, vectors, tally, held = work
     # Each coefficient's variance given the later ones, and its mean while those stay put.
     scores, pivots, centres, moves = vectors[0], vectors[1], vectors[2], vectors[3]
     shuffle(order, n, shrunk, rng)
@@ -90,6 +92,9 @@ def draw_block(
     for j in range(n):
         eliminate(rows, pivots, j, n)
         at = offset + stride * order[j]
+        if held[order[j]]:
+            pivots[j], centres[j] = 0.0, deviation[at]
+            continue
         information = max(rows[j, j], ROUNDING * multiplier * precision[order[j], order[j]])
         score = scores[j] + information * deviation[at]
 

@@ -1,6 +1,6 @@
 """The data as the sampler holds them, and the residuals and shocks that follow.
 
-With F lower triangular and Σ⁻¹ = F'F, the shocks u_t = F e_t are independent, and shock k has the
+With F triangular in some order and Σ⁻¹ = F'F, the shocks u_t = F e_t are independent, and shock k has the
 precision weights[k, t]. The compiled functions call F `factor`.
 """
 
@@ -59,9 +59,9 @@ def set_equation_score(score: Array, i: int, factor: Array, shocks: Array) -> No
     """The score (N,) of a change to the fitted values of equation i, from the weighted `shocks`."""
     for t in range(len(score)):
         score[t] = 0.0
-    for k in range(i, len(shocks)):
+    for k in range(len(shocks)):
         loading = factor[k, i]
-        for t in range(len(score)):
+        for t in range(len(score) if loading else 0):
             score[t] += loading * shocks[k, t]
 
 
@@ -71,9 +71,9 @@ def equation_precisions(rows: Rows, factor: Array) -> Array:
     m, size = rows.y.shape
     precisions = np.zeros((m, size))
     for i in range(m):
-        for k in range(i, m):
+        for k in range(m):
             square, path = factor[k, i] ** 2, k % len(rows.weights)
-            for t in range(size):
+            for t in range(size if square else 0):
                 precisions[i, t] += square * rows.weights[path, t]
     return precisions
 
@@ -101,9 +101,9 @@ def set_combination(out: Array, weights: Array, rows: Array, count: int) -> None
 
 
 @leaf
-def shift_shocks(shocks: Array, weights: Array, loadings: Array, fit: Array, first: int) -> None:
-    """Take loadings[k] × fit out of each of the weighted `shocks` from `first` on."""
-    for k in range(first, len(shocks)):
+def shift_shocks(shocks: Array, weights: Array, loadings: Array, fit: Array) -> None:
+    """Take loadings[k] × fit out of each of the weighted `shocks`."""
+    for k in range(len(shocks)):
         loading, path = loadings[k], k % len(weights)
-        for t in range(len(fit)):
+        for t in range(len(fit) if loading else 0):
             shocks[k, t] -= loading * weights[path, t] * fit[t]

@@ -72,7 +72,9 @@ class ShrinkagePrior:
 
     def __init__(self, prior: components.Shrinkage, where: Array, size: int) -> None:
         excluded = np.broadcast_to(prior.excluded, where.shape)
-        counts = (where >= 0) & ~excluded
+        plain_variance = np.broadcast_to(prior.plain_variance, where.shape)
+        plain = (plain_variance > 0) & ~excluded
+        counts = (where >= 0) & ~excluded & ~plain
         self.where = where
 
         def spread(values: Array | float, fill: Array | float, dtype: type = float) -> Array:
@@ -112,13 +114,16 @@ class ShrinkagePrior:
             variance *= np.exp(-table.values[slots[-1]] * self.log_lags)
         included = np.ones(size, dtype=np.int8)
         variance[where[excluded]] = included[where[excluded]] = 0
+        mean = spread(prior.mean, 0)
+        mean[where[plain]] = np.broadcast_to(prior.mean, where.shape)[plain]
+        variance[where[plain]] = plain_variance[plain]
         cell = np.zeros(size, dtype=np.intp)
         for by_coefficient in slots:
             keys = cell * (len(table.values) + 1) + by_coefficient
             _, examples, cell = np.unique(keys, return_index=True, return_inverse=True)
         self.scales = Scales(
             prior.mixing.code,
-            spread(prior.mean, 0),
+            mean,
             variance,
             np.zeros(size),
             np.zeros(size),

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from . import components
-from .chain import Output, State
+from .chain import Output, State, Ties
 from .rows import Rows, update_residuals
 from .shrinkage import ShrinkagePrior
 
@@ -17,7 +17,7 @@ class MeanStep(Protocol):
     #: (T, q): the columns that the mean is made of. They are compressed with the data.
     regressors: Array
 
-    def demean(self, rows: Rows, regressors: Array) -> None: ...
+    def demean(self, rows: Rows, regressors: Array, ties: Ties) -> None: ...
 
 
 class IndependentState(State):
@@ -28,9 +28,11 @@ class IndependentState(State):
     coefs
         The coefficients with their prior, flat in the order (equation, regressor).
     precision_factor
-        F (m, m), lower triangular, with Σ⁻¹ = F'F. The residual sds start from `scales` (m,).
+        F (m, m), triangular, with Σ⁻¹ = F'F. The residual sds start from `scales` (m,).
     floor, max_sd
         Those of `components.StochasticVolatility`, each (m,). They apply if `by_shock`.
+    pinned
+        (m,): whether a shock has periods of a fixed variance, whose weights depend on F's diagonal.
     rows
         The data and their residuals, which each step leaves up to date.
     """
@@ -41,14 +43,15 @@ class IndependentState(State):
         self, prior: components.Shrinkage, periods: int, regressors: int, scales: Array
     ) -> None:
         lags, m, _ = prior.variance.shape
-        super().__init__(periods, m)
-        self.lags, self.lagged, self.regressors = lags, lags * m, regressors
+        super().__init__(periods, m, lags)
+        self.lagged, self.regressors = lags * m, regressors
         flat = np.arange(m * regressors).reshape(m, -1)
         where = flat[:, : self.lagged].reshape(m, lags, m).swapaxes(0, 1)
         self.coefs = ShrinkagePrior(prior, where, flat.size)
         self.precision_factor = np.diag(1 / np.asarray(scales, dtype=float))
         self.mean: MeanStep | None = None
         self.floor, self.max_sd = np.zeros(m), np.full(m, np.inf)
+        self.pinned = np.zeros(m, dtype=bool)
 
     def observe(self, Y: Array, X: Array, compress: bool) -> None:
         """Take the data Y (T, m) and X (T, K), and keep the parameters where they are."""
@@ -68,15 +71,15 @@ class IndependentState(State):
         data = np.ascontiguousarray(data.T)
         self.rows = Rows(data[:m], data[m:last], np.empty_like(data[:m]), weights, len(Y))
         if self.mean:
-            self.mean.demean(self.rows, data[last:])
+            self.mean.demean(self.rows, data[last:], self.ties)
         coefs = (self.coefs.scales.mean + self.coefs.scales.deviation).reshape(m, -1)
         self.rows.residuals[:] = self.rows.y - coefs @ self.rows.x
 
     def dynamics(self) -> tuple[Array, Array, Array]:
         scales = self.coefs.scales
-        coefs = (scales.mean + scales.deviation).reshape(self.series, -1)[:, : self.lagged]
+        coefs = (scales.mean + scales.deviation).reshape(self.series, -1)
         residuals = self.rows.residuals.take(self._columns[self.moving], axis=1)
-        return coefs, self.precision_factor, residuals
+        return self.ties.untied(coefs), self.precision_factor, residuals
 
     def data(self) -> tuple[Array, Array, Array]:
         return self.rows.y, self.rows.x, self._columns

@@ -47,34 +47,45 @@ class Diagonal(NamedTuple):
 
 
 class TriangularStep:
-    """The free entries of row i, of F or of Γ, lie in `entries` from position i × m."""
+    """The free entries of row i, of F or of Γ, lie in `entries` from position i × m.
+
+    The kernels see the series in the order of their shocks.
+    """
 
     needs_periods = False
 
     def __init__(self, prior: components.Triangular, state: IndependentState) -> None:
         m, self.precision_factor = state.series, state.precision_factor
-        where = np.where(np.tri(m, k=-1, dtype=bool), np.arange(m * m).reshape(m, m), -1)
-        self.entries = ShrinkagePrior(prior.prior, where, m * m)
+        order = self.order = np.arange(m) if prior.order is None else prior.order
+        self.rank = rank = np.argsort(order)
+        self._square, self._is_reordered = np.ix_(order, order), bool((rank != np.arange(m)).any())
+        places = rank[:, None] * m + rank
+        self.entries = ShrinkagePrior(
+            prior.prior, np.where(rank[:, None] > rank, places, -1), m * m
+        )
         self.outputs = [state.cov_output(), *self.entries.outputs]
         if prior.prior.mixing.selects:
-            live = self.entries.scales.included.reshape(m, m)
-            dims = ("equation", "equation_bis")
-            self.outputs.append(Output("cov_included", dims, live, _mirrored))
-        self._of_precision = prior.of == "precision"
-        rate = np.broadcast_to(prior.rate, m).astype(float)
-        self._diagonal = Diagonal(float(prior.shape), rate, state.max_sd)
+            live, dims = self.entries.scales.included, ("equation", "equation_bis")
+            # Entries on and above the diagonal are never drawn, and so are 1.
+            self.outputs.append(
+                Output("cov_included", dims, live, lambda flat: flat[:, places] * flat[:, places.T])
+            )
+        self.of_precision = prior.of == "precision"
+        self._shape, self._rate = float(prior.shape), np.broadcast_to(prior.rate, m).astype(float)
+        self._max_sd = state.max_sd
         self._work = workspace(m, state.tally("cov_local_scales"))
         self._learns = bool(self.entries.centred.any())
         state.covariance, self._run = self, state.run
 
     def update(self, state: IndependentState, stream: Stream) -> None:
-        rows, factor, scales = state.rows, self.precision_factor, self.entries.scales
-        diagonal = self._diagonal
-        if state.by_shock:
-            diagonal = diagonal._replace(
-                rate=diagonal.rate + state.floor * state.weights.sum(1) / 2
-            )
-        grams = state.run(residual_grams, rows) if self._of_precision else None
+        rows, factor, scales = state.rows, self.precision_factor[self._square], self.entries.scales
+        diagonal = self._diagonal(state.floor * state.weights.sum(1) / 2 if state.by_shock else 0)
+        # A pinned row changes its scale only in `rescale`. Under this bound it rejects all else.
+        diagonal.max_sd[state.pinned[self.order]] = 0
+        if self._is_reordered:
+            weights = rows.weights[self.order] if state.by_shock else rows.weights
+            rows = rows._replace(residuals=rows.residuals[self.order], weights=weights)
+        grams = state.run(residual_grams, rows) if self.of_precision else None
         for _ in range(_ROUNDS if self._learns else 1):
             if grams is None:
                 state.run(draw_covariance_rows, rows, factor, scales, diagonal, self._work, stream)
@@ -91,19 +102,22 @@ class TriangularStep:
                 )
             if self._learns:
                 state.run(draw_hyperparameters, scales, self.entries.centred, stream)
+        self.precision_factor[self._square] = factor
         draw_shapes(self.entries, state.run, stream)
+
+    def _diagonal(self, more_rate: Array | float = 0) -> Diagonal:
+        rate = self._rate + more_rate
+        return Diagonal(self._shape, rate[self.order], self._max_sd[self.order])
 
     def rescale(self, terms: Array, stream: Stream) -> Array:
         """Draw an x for each row of `terms` (paths, TERMS), and scale its shocks' precisions."""
-        factor, scales = self.precision_factor, self.entries.scales
-        return self._run(
-            rescale_rows, factor, scales, self._of_precision, self._diagonal, terms, stream
+        factor, by_shock = self.precision_factor[self._square], len(terms) > 1
+        given = (self.entries.scales, self.of_precision, self._diagonal())
+        x = self._run(
+            rescale_rows, factor, *given, terms[self.order] if by_shock else terms, stream
         )
-
-
-def _mirrored(included: Array) -> Array:
-    """Entries on and above the diagonal are never drawn, and so are 1."""
-    return included * included.swapaxes(1, 2)
+        self.precision_factor[self._square] = factor
+        return x[self.rank] if by_shock else x
 
 
 @leaf
@@ -190,7 +204,7 @@ def draw_covariance_rows(
             precision = weighted_gram(innovations[:i], precisions[i])
             draw_block(scales, i * m, np.int64(1), i, i, precision, 1.0, gradient, work, rng)
             set_combination(fit, work.change, innovations, i)
-            shift_shocks(shocks, weights, columns[i], fit, i)
+            shift_shocks(shocks, weights, columns[i], fit)
         for j in range(i):
             for t in range(size):
                 innovations[i, t] -= scales.deviation[i * m + j] * innovations[j, t]

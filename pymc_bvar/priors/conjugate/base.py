@@ -1,6 +1,7 @@
 """What the conjugate priors share: from their moments to the full and the collapsed model."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar
 
@@ -156,12 +157,16 @@ class ConjugatePrior(CoefficientPrior):
         hypers = Hyperparameters(self._hyperparameters(spec.design), integers=self._integers)
         space, learned = space_of(spec, hypers)
         volatility = spec.volatility._gibbs_component(spec) if spec.volatility else None
+        if missing := spec.missing:
+            # An exogenous block's equations cannot come last.
+            groups = (each[~spec.design.in_block[each]] for each in missing.groups)
+            missing = replace(missing, groups=tuple(filter(len, groups)) * self._ties_lags)
 
         def start(rng: np.random.Generator) -> Sampler:
             from ...kernels.gibbs.conjugate_chain import conjugate_chain
 
             regression = self._weighted_regression(spec, space, *spec.chain_rows)
-            latent = spec.missing, spec.left_out
+            latent = missing, spec.left_out
             return conjugate_chain(regression, space, tuple(learned), volatility, rng, *latent)
 
         return SamplerFactory(start, burn_in_for_gaps(spec), threads_pay(spec))

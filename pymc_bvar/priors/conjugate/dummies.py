@@ -212,7 +212,8 @@ def unit_rows(design: Design, priors: tuple[DummyPrior, ...]) -> dict[str, Array
     for each in priors:
         counts[each._name] += 1
         with prefixed(f"{type(each).__name__}: "):
-            rows[each._name.format(counts[each._name])] = each._rows(design, priors)
+            own = design.latent_series.tied(each._rows(design, priors))
+            rows[each._name.format(counts[each._name])] = own
     return rows
 
 

@@ -107,6 +107,7 @@ class Minnesota(ConjugatePrior):
     dummies: Sequence[DummyPrior] = added((), checked_dummies)
 
     _takes_exogenous_block: ClassVar[bool] = True
+    _ties_lags: ClassVar[bool] = True
 
     @property
     def _states_intercept(self) -> bool:

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.linalg import solve_triangular
 from scipy.special import gammaincc
 
 from ...data.design import Design
@@ -104,7 +103,7 @@ class Triangular(Covariance):
         if self.of == "covariance":
             return block.lower_triangle(entries, np.ones(design.n_series)) / inverse_sd
         root = block.lower_triangle(entries, inverse_sd)
-        return pt.linalg.solve_triangular(root, np.eye(design.n_series), lower=True)
+        return solve_in_order(design, root, np.eye(design.n_series))
 
     def _bounded_diagonal(self, spec: Spec, max_relative_sd: float) -> dict[str, Any]:
         """The diagonal's variable by its name, cut off where a shock's sd would exceed this."""
@@ -117,9 +116,10 @@ class Triangular(Covariance):
         sd = factor.diagonal()
         if self.of == "covariance":
             return Preconditioner(factor / sd, (sd[:, None] / sd) ** 2 / design.n_rows)
-        root = solve_triangular(factor, np.eye(design.n_series), lower=True)
+        root, places = np.linalg.inv(factor), design.latent_series.order
         # Row i regresses on the earlier residuals, whose precision is a sum over the earlier rows.
-        return Preconditioner(root, (np.cumsum(root**2, axis=0) - root**2 / 2) / design.n_rows)
+        sums = np.cumsum(root[places] ** 2, axis=0)[np.argsort(places)]
+        return Preconditioner(root, (sums - root**2 / 2) / design.n_rows)
 
     def _recover(self, spec: Spec, posterior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
         if spec.design.n_series == 1:
@@ -130,6 +130,14 @@ class Triangular(Covariance):
         # One series has no off-diagonal terms, and so nothing to learn about them.
         prior = self.prior if spec.design.n_series > 1 else Ridge()
         shrinkage = prior._describe(Block(spec, triangular=True))
-        return components.Triangular(
-            shrinkage, self.rate * spec.design.scales**2, self.shape, self.of
-        )
+        rate, order = self.rate * spec.design.scales**2, spec.design.latent_series.order
+        return components.Triangular(shrinkage, rate, self.shape, self.of, order)
+
+
+def solve_in_order(design: Design, factor: Any, right: Any) -> Any:
+    """factor⁻¹ `right`, for a tensor (m, m) that is lower triangular in the order of the shocks."""
+    if not design.shock_order:
+        return pt.linalg.solve_triangular(factor, right, lower=True)
+    places = design.latent_series.order
+    solved = pt.linalg.solve_triangular(factor[places][:, places], right[places], lower=True)
+    return solved[np.argsort(places)]

@@ -24,6 +24,7 @@ UNSHRUNK_VARIANCE = 100.0
 # A slow chain takes more sweeps a draw unasked only while they are cheap.
 _COEFFICIENTS_A_DRAW, _MAX_SWEEPS = 2_000, 8
 _SHADOWS_A_SWEEP = 60
+_OWN_BLOCK_SD = 0.2
 _THREADS_PAY_FROM = 64  # coefficients, below which chains only queue for the interpreter
 
 
@@ -35,6 +36,7 @@ class IndependentPrior(CoefficientPrior):
     """
 
     _takes_exogenous_block: ClassVar[bool] = True
+    _ties_lags: ClassVar[bool] = True
 
     @property
     def _hyperparameters(self) -> dict[str, Hyperparameter]:
@@ -87,8 +89,20 @@ class IndependentPrior(CoefficientPrior):
         return replace(
             self._describe(Block(spec)),
             unshrunk_variance=UNSHRUNK_VARIANCE * design.spread**2,
-            excluded=design.blocked,
+            excluded=design.blocked | design.latent_series.idle,
+            plain_variance=self._own_block_variances(spec),
         )
+
+    def _own_block_variances(self, spec: Spec) -> Array:
+        """Those (p, m, m) of a slower series' own tied lags, which are normal under any prior.
+
+        A heavy tail would reach coefficients that make a cycle of months, and so another mode.
+        """
+        oscillates = spec.design.latent_series.oscillates
+        if not oscillates.any():
+            return np.zeros((1, 1, 1))
+        most = _OWN_BLOCK_SD**2 / np.arange(1, spec.design.lags + 1)[:, None, None]
+        return np.minimum(self._base_moments(spec)[1], most) * np.diag(oscillates)
 
     def _lag_coefficients(self, spec: Spec) -> Any:
         """The tensor (lag, equation, regressor), in coordinates that suit the VAR's likelihood."""
@@ -97,7 +111,12 @@ class IndependentPrior(CoefficientPrior):
         return self._coefficients(Block(spec, preconditioner=preconditioner))
 
     def _build(self, spec: Spec) -> tuple[Any, Any]:
-        B = stacked(spec, self._lag_coefficients(spec))
+        coefs, variances = self._lag_coefficients(spec), self._own_block_variances(spec)
+        if variances.any():
+            plain = np.nonzero(variances)
+            moments = self._base_moments(spec)[0][plain], np.sqrt(variances[plain])
+            coefs = pt.as_tensor(coefs)[plain].set(pm.Normal("aux_own_blocks", *moments))
+        B = stacked(spec, coefs)
         assert spec.covariance is not None
         return B, spec.covariance._build(spec)
 

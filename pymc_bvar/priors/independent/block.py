@@ -38,7 +38,8 @@ class Block:
     """The lag coefficients, or with `triangular` the terms below the diagonal of an (m, m) factor.
 
     NumPy arrays cover the full `shape`. PyMC tensors cover the entries that count: the same for
-    the lag coefficients, and a vector in the order of `np.tril_indices` for a factor.
+    the lag coefficients, and a vector in the order of `np.tril_indices` for a factor, which is
+    triangular in the order of the shocks.
     """
 
     spec: Spec
@@ -77,7 +78,8 @@ class Block:
 
     @property
     def _below(self) -> tuple[Array, ...]:
-        return np.tril_indices(self.spec.design.n_series, -1)
+        places = self.spec.design.latent_series.order
+        return tuple(places[each] for each in np.tril_indices(len(places), -1))
 
     def entries(self, values: Any) -> Any:
         """The entries that count, of an array that broadcasts to `shape` or a tensor with it."""
@@ -232,7 +234,11 @@ class Block:
         """The posterior with `included` or `cov_included`, from indicators (chain, draw, ...)."""
         values = included.astype(np.int8)
         design = self.spec.design
-        values = mirrored(design.n_series, values) if self.triangular else values * ~design.blocked
+        if self.triangular:
+            rank = np.argsort(design.latent_series.order)
+            values = mirrored(design.n_series, values)[..., rank[:, None], rank]
+        else:
+            values = design.latent_series.untied_flags(values) * ~design.blocked
         return posterior.assign({f"{self.prefix}included": (("chain", "draw", *self.dims), values)})
 
 

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -67,6 +67,8 @@ class Custom(IndependentPrior):
     prior: VariableFactory | Callable[..., Any]
     base: NormalPrior | None = None
     around: NormalPrior | None = added(None)
+
+    _ties_lags: ClassVar[bool] = False  # the user states each lag's prior
 
     def __post_init__(self) -> None:
         if isinstance(self.prior, Declaration):

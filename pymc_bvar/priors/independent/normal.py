@@ -127,6 +127,10 @@ class SemiAutomatic(NormalPrior):
 
 def _least_squares_variances(X: Array, Y: Array) -> Array:
     """Of the coefficients (K, m)."""
+    if not (used := X.any(axis=0)).all():  # beside a slower series
+        variances = np.ones((len(used), Y.shape[1]))
+        variances[used] = _least_squares_variances(X[:, used], Y)
+        return variances
     rows, k = X.shape
     remedy = "Use base=bv.IndependentMinnesota() or base=bv.Ridge()."
     if rows <= k:

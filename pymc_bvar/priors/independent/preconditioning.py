@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...data.design import Design
-from ...kernels.arrays import Array
+from ...kernels.arrays import Array, ordered_cholesky
 from .block import Preconditioner
 
 # A whitening holds m (m p)² numbers and multiplies by them in every gradient.
@@ -51,11 +51,11 @@ def lag_preconditioner(
 
 
 def residual_factor(design: Design) -> Array:
-    """The lower Cholesky factor (m, m) of an estimate of Σ that is always positive definite."""
+    """The shocks' impacts (m, m), under an estimate of Σ that is always positive definite."""
     lags, rest = np.hsplit(design.X, [design.n_lagged])
     residuals = np.empty_like(design.Y)
     for series, y in enumerate(design.Y.T):
         own = np.hstack([lags[:, series :: design.n_series], rest])
         residuals[:, series] = y - own @ np.linalg.lstsq(own, y)[0]
     cross_product = residuals.T @ residuals + np.diag(design.scales**2)
-    return np.linalg.cholesky(cross_product / (design.n_rows + 1))
+    return ordered_cholesky(cross_product / (design.n_rows + 1), design.latent_series.order)

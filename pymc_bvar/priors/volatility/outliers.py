@@ -3,9 +3,11 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy.special import softmax
 
+from ...data.crashes import crashes, surprises
 from ...data.exclusion import counted_rows, within
 from ...deferred import pm, pt
 from ...exceptions import ModelError
@@ -25,6 +27,7 @@ _PRIOR_OUTLIERS = 2.5  # what the prior of their probability is worth
 # In a crash every other shock is an outlier. Each order of size is as likely, so it says nothing
 # of the persistent volatility.
 _IN_CRASH, _CRASH_SHARES = 0.5, np.gradient(np.log(_SIZES)) / np.gradient(np.log(_SIZES)).sum()
+_MOST_LEVERAGE = 0.25
 SQUARES = "aux_squared_shocks"
 
 
@@ -33,17 +36,48 @@ def component(spec: Spec, interval: float) -> components.Outliers:
     ordinary = _PRIOR_OUTLIERS * max(interval * rows_a_year(spec.panel.freq) - 1, 1)
     crash = (*np.flatnonzero(_in_crash(spec)),), (*(_IN_CRASH * _CRASH_SHARES),)
     exempt = tuple(map(tuple, np.argwhere(_exempt(spec))))
-    return components.Outliers(_SIZES, _SHARES, _PRIOR_OUTLIERS, ordinary, *crash, exempt)
+    prior = (_SIZES, _SHARES, _PRIOR_OUTLIERS, ordinary)
+    return components.Outliers(*prior, *crash, exempt, _least(spec))
 
 
 def _exempt(spec: Spec) -> Array:
-    """Whether each shock (T, paths) is a shadow rate's own, and so never an outlier.
+    """Whether each shock (T, paths) is one that is never seen, and so is no outlier.
 
-    No value at the floor speaks against a fall of any size, from which the rate would never rise.
+    No value at the floor speaks against a fall of any size, from which a rate would never rise.
+    Nothing tells in which month a quarter had its outlier, so each would be a mode.
     """
     assert spec.volatility is not None
-    shadowed = spec.design.shadowed[spec.design.lags :]
-    return np.zeros((len(shadowed), 1), dtype=bool) if spec.volatility._common else shadowed
+    design = spec.design
+    if spec.volatility._common:
+        return np.zeros((design.n_periods, 1), dtype=bool)
+    slower = np.isin(design.series, [*spec.panel.slower] if design.latent else [])
+    return design.shadowed[design.lags :] | design.latent_series.before_start | slower
+
+
+def _least(spec: Spec) -> Array:
+    """What each shock's scale (T, paths) is at least, and an outlier multiplies.
+
+    A row with a crash among its regressors can be fitted exactly by a small change in one
+    coefficient, which makes a narrow mode. So its scale is such that it says only a fraction of what
+    the sample does. All months of a slower series' outlying figure are as far out as that is.
+    """
+    assert spec.volatility is not None
+    design, panel = spec.design, spec.panel
+    least = np.ones(_exempt(spec).shape)
+    slower = {} if spec.volatility._common or not design.latent else panel.slower
+    if not (slower or _in_crash(spec).any()):
+        return least
+    moves = pd.DataFrame(surprises(panel.vintage), panel.y.index, design.series)
+    found = crashes(panel.whole_vintage)
+    squares = (moves.drop(columns=[*panel.slower]) ** 2).sum(axis=1) * within(found, moves.index)
+    leverage = np.convolve(squares, np.ones(design.lags + 1), "valid") / design.n_periods
+    around = np.sqrt(leverage / _MOST_LEVERAGE).clip(1)
+    least = np.where(_in_crash(spec), around[:, None], least)
+    for name, (_, length, _) in slower.items():
+        outlying = panel.means[name].where(design.ordinary[name].isna()).bfill(limit=length - 1)
+        own = moves[name].where(outlying.notna())[design.lags :]
+        least[:, design.series.index(name)] = np.fmax(own, around)
+    return least
 
 
 def _in_crash(spec: Spec) -> Array:
@@ -71,10 +105,11 @@ def sum_out(spec: Spec, prior: components.Outliers, squares: Any, dims: tuple[st
     """Turn the current model's normal likelihood into the mixture, from `squares` (T, paths)."""
     shocks = _shocks_a_square(spec, dims)
     probability = pt.atleast_1d(pm.Beta(PROBABILITY, prior.alpha, prior.beta, dims=dims or None))
-    weights = _log_weights(
-        pm.Deterministic(SQUARES, squares), probability, _in_crash(spec), shocks, pt
-    )
-    pm.Potential("outliers", (pm.math.logsumexp(weights, -1) * ~_exempt(spec)).sum())
+    least = _least(spec)
+    relative = pm.Deterministic(SQUARES, squares / least**2)
+    weights = _log_weights(relative, probability, _in_crash(spec), shocks, pt)
+    wider = (squares - relative) / 2 - shocks[..., 0] * np.log(least)
+    pm.Potential("outliers", (pm.math.logsumexp(weights, -1) * ~_exempt(spec) + wider).sum())
 
 
 def recover(
@@ -97,7 +132,7 @@ def with_scales(
     for at in np.ndindex(squares.shape[:2]):
         scales[at] = given(squares[at], chance[at], shocks, rng, crash)
     scales[..., _exempt(spec)] = 1
-    return draws.assign(outlier_scale=(path.dims, scales.reshape(path.shape)))
+    return draws.assign(outlier_scale=(path.dims, (scales * _least(spec)).reshape(path.shape)))
 
 
 def given(

@@ -288,5 +288,10 @@ class StochasticVolatility(_LogVariances):
         persistence, variance = self._described(spec)
         floor, max_sd = variance_floor(spec.design), _MAX_RELATIVE_SD * spec.design.scales
         return components.StochasticVolatility(
-            persistence, variance, floor, max_sd, self._outliers(spec)
+            persistence,
+            variance,
+            floor,
+            max_sd,
+            self._outliers(spec),
+            spec.design.latent_series.before_start.sum(axis=0),
         )

@@ -17,7 +17,7 @@ from ...arrays import Array
 from ...compiled import Stream
 from ...unknowns import BandedPrecision
 from .. import components
-from ..chain import Output
+from ..chain import Output, Ties
 from ..imputation import shift
 from ..rows import Rows
 from ..state import IndependentState
@@ -54,13 +54,13 @@ class LocalMeanStep(SteadyStateStep):
             Output("local_mean_drift", ("drifting",), self.step_sd),
         ]
 
-    def demean(self, rows: Rows, regressors: Array) -> None:
-        super().demean(rows, regressors)
-        self._shift(rows, self.path)
+    def demean(self, rows: Rows, regressors: Array, ties: Ties) -> None:
+        super().demean(rows, regressors, ties)
+        self._shift(rows, ties, self.path)
 
-    def _shift(self, rows: Rows, change: Array) -> None:
+    def _shift(self, rows: Rows, ties: Ties, change: Array) -> None:
         periods, move = np.arange(rows.periods), change.ravel()
-        shift(self._precision.columns, move, self._zeros.copy(), rows.y, rows.x, periods)
+        shift(self._precision.columns, move, self._zeros.copy(), rows.y, rows.x, periods, ties)
 
     def update(self, state: IndependentState, stream: Stream) -> None:
         super().update(state, stream)
@@ -82,7 +82,7 @@ class LocalMeanStep(SteadyStateStep):
         whitened = np.linalg.solve(root, directions @ score + information @ self.step_sd)
         signed = np.linalg.solve(root.T, whitened + rng.standard_normal(d))
 
-        self._shift(state.rows, change[0] + standard * signed - self.path)
+        self._shift(state.rows, state.ties, change[0] + standard * signed - self.path)
         state.data_moved()
         self.scales.deviation[self._prior.series] += change[0]
         self.path[:] = standard * signed

@@ -11,7 +11,7 @@ import numpy as np
 from ...arrays import Array
 from ...compiled import Stream, kernel
 from .. import components
-from ..chain import Output
+from ..chain import Output, Ties
 from ..regression import Workspace, draw_block, workspace
 from ..rows import Rows, set_residuals, weighted_shocks
 from ..shrinkage import Scales, ShrinkagePrior
@@ -50,23 +50,28 @@ class SteadyStateStep:
         """φ (..., q, m) from its flat deviations from the prior mean."""
         return (self.scales.mean + deviation).reshape(*deviation.shape[:-1], *self.shape)
 
-    def demean(self, rows: Rows, regressors: Array) -> None:
+    def demean(self, rows: Rows, regressors: Array, ties: Ties) -> None:
         """Take φ'd out of new rows. `regressors` ((p + 1) q, N) are this step's, as columns."""
         self._d = np.ascontiguousarray(regressors).reshape(-1, self.shape[0], regressors.shape[1])
         means = self.phi(self.scales.deviation).T @ self._d
         rows.y[:] -= means[0]
-        rows.x[:] -= means[1:].reshape(rows.x.shape)
+        np.subtract.at(rows.x, ties.column, ties.weight[:, None] * means[1:].reshape(rows.x.shape))
 
     def update(self, state: IndependentState, stream: Stream) -> None:
-        factor, coefs = state.precision_factor, state.coefs.scales
-        state.run(
-            draw_steady_state, state.rows, factor, coefs, self._d, self.scales, self._work, stream
-        )
+        var = (state.rows, state.precision_factor, state.coefs.scales, state.ties)
+        state.run(draw_steady_state, *var, self._d, self.scales, self._work, stream)
 
 
 @kernel
 def draw_steady_state(
-    rows: Rows, factor: Array, coefs: Scales, d: Array, phi: Scales, work: Workspace, stream: Stream
+    rows: Rows,
+    factor: Array,
+    coefs: Scales,
+    ties: Ties,
+    d: Array,
+    phi: Scales,
+    work: Workspace,
+    stream: Stream,
 ) -> None:
     """Draw φ, flat (q × m,). `d` is (p + 1, q, N): the deterministic terms at each lag from 0."""
     m, (terms, q, size) = len(factor), d.shape
@@ -74,7 +79,8 @@ def draw_steady_state(
     lag_coefs = np.empty((m, lagged))
     for i in range(m):
         for j in range(lagged):
-            lag_coefs[i, j] = coefs.mean[i * lagged + j] + coefs.deviation[i * lagged + j]
+            at = i * lagged + ties.column[j]
+            lag_coefs[i, j] = ties.weight[j] * (coefs.mean[at] + coefs.deviation[at])
     rotated = np.dot(factor, lag_coefs)
     shocks = weighted_shocks(rows, factor)
 
@@ -99,7 +105,8 @@ def draw_steady_state(
     for at in range(q * m):
         r, j = divmod(at, m)
         for lag in range(terms):
-            row = rows.x[(lag - 1) * m + j] if lag else rows.y[j]
+            row = rows.x[ties.column[(lag - 1) * m + j]] if lag else rows.y[j]
+            moved = change[at] * (ties.weight[(lag - 1) * m + j] if lag else 1.0)
             for t in range(size):
-                row[t] -= change[at] * d[lag, r, t]
+                row[t] -= moved * d[lag, r, t]
     set_residuals(rows, coefs)

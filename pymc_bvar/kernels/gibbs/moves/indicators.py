@@ -59,7 +59,7 @@ def _scan(
         score, base = scores[j] + information * deviation[at], variance[at]
         shift, spike, slab = 0.0, 0.0, 1.0
         if j < shrunk:
-            if slots[0, cells[at]] < 0:  # excluded from its equation
+            if slots[0, cells[at]] < 0:  # it has no indicator
                 continue
             if mixing == mixtures.SELECTION:
                 shift = -mean[at]

@@ -140,7 +140,7 @@ def _carry(
         i, j = divmod(members[k], regressors)
         if i != equation:
             if equation >= 0:
-                shift_shocks(shocks, rows.weights, factor[:, equation], fit, equation)
+                shift_shocks(shocks, rows.weights, factor[:, equation], fit)
             equation = i
             set_equation_score(score, i, factor, shocks)
             for t in range(size):
@@ -158,7 +158,7 @@ def _carry(
         for t in range(size):
             fit[t] += change * x[j, t]
     if equation >= 0:
-        shift_shocks(shocks, rows.weights, factor[:, equation], fit, equation)
+        shift_shocks(shocks, rows.weights, factor[:, equation], fit)
     return total / 2
 
 

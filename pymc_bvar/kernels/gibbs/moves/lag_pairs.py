@@ -54,6 +54,8 @@ def draw_lag_pairs(
         c, one, two = multiplier * precision[j, k], offset + j, offset + k
         if not (_COLLINEAR * a * b < c * c < (1 - 1e-9) * a * b and variance[one] * variance[two]):
             continue
+        if min(slots[0, cells[one]], slots[0, cells[two]]) < 0:  # it has no local scale
+            continue
         s = gradient[j] + a * deviation[one] + c * deviation[two]
         t = gradient[k] + c * deviation[one] + b * deviation[two]
         pair = (a, b, c, s, t)

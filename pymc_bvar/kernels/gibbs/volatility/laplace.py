@@ -38,6 +38,22 @@ def prior_diagonal(t: int, size: int, persistence: float, variance: float) -> fl
 
 
 @leaf
+def log_prior_ratio(
+    h: Array, new: Array, first: int, last: int, persistence: float, variance: float
+) -> float:
+    """Of the path with new[first:last] in place of that part of h, to h."""
+    total = 0.0
+    for t in range(first, min(last + 1, len(h))):
+        now = new[t] if t < last else h[t]
+        if t == 0:
+            total += (1 - persistence**2) * (now**2 - h[0] ** 2)
+        else:
+            before = new[t - 1] if t > first else h[t - 1]
+            total += (now - persistence * before) ** 2 - (h[t] - persistence * h[t - 1]) ** 2
+    return -total / (2 * variance)
+
+
+@leaf
 def solve(
     normal: Expansion, h: Array, first: int, last: int, noise: Array, out: Array, work: Array
 ) -> None:

@@ -23,10 +23,11 @@ from ..state import IndependentState
 from ..table import HyperTable, tabulate
 from .base import VolatilityStep
 from .laplace import Expansion, expand, prior_diagonal, remainder, set_excess, solve
-from .outliers import OutlierScales, draw_humps, draw_outliers
+from .outliers import OutlierScales, draw_outliers, flip_spikes
 from .ridge import Squares, move_along_ridge
 
 _WALK_EVERY = 3  # periods
+_TURNS = 4  # of a path with runs of spikes, whose readings and whose variance hold each other
 _SEGMENT_LENGTHS = (48, 12)  # long ones move far, and short ones are nearly always accepted
 
 
@@ -38,6 +39,7 @@ class LogVarianceStep(VolatilityStep):
     ) -> None:
         super().__init__(state, isinstance(prior, components.StochasticVolatility))
         self.paths = np.zeros(self.weights.shape)
+        self._all, self._starts = np.arange(len(self.paths)), np.zeros(len(self.paths), dtype=int)
         persistence, variance = prior.persistence, prior.variance
         if not isinstance(persistence, components.RandomVariable):
             persistence = (np.broadcast_to(persistence, len(self.paths)) + 1) / 2
@@ -50,9 +52,10 @@ class LogVarianceStep(VolatilityStep):
             outputs[0] = replace(outputs[0], convert=lambda share: 2 * share - 1)
         self.outputs += outputs
         self.tallies = (state.tally("volatility"), state.tally("volatility_variance"))
-        self.outliers, self.persistent = None, self.weights
+        self.outliers, self.persistent, self._least = None, self.weights, np.ones((1, 1))
         if prior.outliers:
             self.outliers = OutlierScales.start(prior.outliers, *self.paths.shape)
+            self._least = self.outliers.least**2
             # "volatility" is the persistent part alone.
             self.persistent = np.ones(self.paths.shape)
             live = self.persistent.T if state.by_shock else self.persistent[0]
@@ -60,24 +63,25 @@ class LogVarianceStep(VolatilityStep):
             self.outputs += self.outliers.outputs(state.by_shock)
 
     def draw(self, squares: Array, stream: Stream) -> None:
-        if self.outliers is None:
-            self._draw_persistent(squares, stream)
-            return
-        # The scales come first, so that a flat path leaves a spike to them.
-        self.run(draw_outliers, self.outliers, squares * self.persistent, self.shocks, stream)
-        variances = self.outliers.scales**2
-        self._draw_persistent(squares / variances, stream)
-        np.divide(self.persistent, variances, out=self.weights)
+        self._draw_given_scales(self._all, squares, stream)
 
-    def _draw_persistent(self, squares: Array, stream: Stream) -> None:
-        self.run(
-            draw_log_variances, self.paths, squares, self.shocks, self.table, self.tallies, stream
-        )
-        np.exp(-self.paths, out=self.persistent)
+    def _draw_given_scales(self, which: Array, squares: Array, stream: Stream) -> None:
+        """Draw any outliers' scales of these paths, and then the paths."""
+        variances = self._least
+        if self.outliers:
+            # The scales come first, so that a flat path leaves a spike to them.
+            relative = squares * self.persistent / variances
+            self.run(draw_outliers, self.outliers, which, relative, self.shocks, stream)
+            variances = self.outliers.scales**2 * variances
+        given = (self.paths, which, self._starts, squares / variances, self.shocks, self.table)
+        self.run(draw_log_variances, *given, self.tallies, stream)
+        self.persistent[which] = np.exp(-self.paths[which])
+        if self.outliers:
+            np.divide(self.persistent, variances, out=self.weights)
 
     def level_terms(self) -> Array:
         terms = basis.flat_terms(len(self.paths))
-        self.run(add_level_terms, self.paths, self.table.values, terms)
+        self.run(add_level_terms, self.paths, self._starts, self.table.values, terms)
         return terms
 
     def rescale(self, x: Array) -> None:
@@ -91,14 +95,27 @@ class StochasticVolatilityStep(LogVarianceStep):
     def __init__(self, prior: components.StochasticVolatility, state: IndependentState) -> None:
         super().__init__(prior, state)
         state.floor[:], state.max_sd[:] = prior.floor, prior.max_sd
-        self._humps = state.tally("outliers")
+        self._starts[:] = prior.starts
+        state.pinned[:] = self._starts > 0
+        self._flips = state.tally("outliers")
 
-    def draw(self, squares: Array, stream: Stream) -> None:
-        if self.outliers:
-            given = (self.paths, squares, self.table.values, self._humps)
-            self.run(draw_humps, self.outliers, *given, stream)
-            np.exp(-self.paths, out=self.persistent)
-        super().draw(squares, stream)
+    def draw(self, squares: Array, stream: Stream, which: Array | None = None) -> None:
+        """All the paths, or those in `which`."""
+        which = self._all if which is None else which
+        if self.outliers is None:
+            self._draw_given_scales(which, squares, stream)
+            return
+        relative, values = squares / self._least, self.table.values
+        for _ in range(_TURNS):
+            given = (self.paths, which, self._starts, relative, values, self._flips)
+            spiky = self.run(flip_spikes, self.outliers, *given, stream)
+            self.persistent[which] = np.exp(-self.paths[which])
+            self._draw_given_scales(which, squares, stream)
+            if not len(which := spiky):
+                break
+
+    def draw_again(self, which: Array, state: State, stream: Stream) -> None:
+        self.draw(state.squared_shocks(), stream, which)
 
 
 @leaf
@@ -182,46 +199,50 @@ def draw_autoregression(
 @kernel
 def draw_log_variances(
     paths: Array,
+    which: Array,
+    starts: Array,
     q: Array,
     shocks: int,
     table: HyperTable,
     tallies: tuple[Array, Array],
     stream: Stream,
 ) -> None:
-    """Update `paths` (n, T) given `q` (n, T), and then their hyperparameters.
+    """Update the `paths` (n, T) in `which` from their `starts`, and their hyperparameters.
 
     `table` holds (persistence + 1) / 2 for each path, and then each path's innovation variance.
     The variance is drawn given the path, and again given the standardised path: the interweaving
     of Kastner and Frühwirth-Schnatter (2014). `tallies` count the segments and the joint moves.
     """
     rng, values = stream[0], table.values
-    n, size = paths.shape
-    room = np.empty((4, size))
-    for i in range(n):
-        h = paths[i]
-        normal = expand(q[i], shocks, 2 * values[i] - 1, values[n + i])
-        _draw_path(h, q[i], normal, room, tallies[0], rng)
+    n = len(paths)
+    for i in which:
+        h, own = paths[i, starts[i] :], q[i, starts[i] :]
+        size = len(h)
+        room = np.empty((4, size))
+        normal = expand(own, shocks, 2 * values[i] - 1, values[n + i])
+        _draw_path(h, own, normal, room, tallies[0], rng)
         if table.learned[n + i]:
-            squares = Squares(q[i], shocks, centred=False, level=0.0)
+            squares = Squares(own, shocks, centred=False, level=0.0)
             move_along_ridge(h, squares, normal, table, i, n + i, tallies[1], rng)
         draw_autoregression(h, table, i, n + i, rng)
         if table.learned[n + i]:
             variance = values[n + i]
-            given = (table.terms[n + i], h, q[i], shocks, variance, room[0])
+            given = (table.terms[n + i], h, own, shocks, variance, room[0])
             values[n + i] = slice_step(standardised_density, variance, given, rng)
             for t in range(size):
                 h[t] *= math.sqrt(values[n + i] / variance)
 
 
 @kernel
-def add_level_terms(paths: Array, values: Array, terms: Array) -> None:
+def add_level_terms(paths: Array, starts: Array, values: Array, terms: Array) -> None:
     """Add to `terms` (n, TERMS) the prior density of each path plus u."""
-    n, size = paths.shape
+    n = len(paths)
     for i in range(n):
-        persistence, variance = 2 * values[i] - 1, values[n + i]
+        persistence, variance, h = 2 * values[i] - 1, values[n + i], paths[i, starts[i] :]
+        size = len(h)
         for t in range(size):
             neighbours = (t > 0) + (t < size - 1)
             row_sum = prior_diagonal(t, size, persistence, variance)
             row_sum -= neighbours * persistence / variance
-            terms[i, basis.LOG] -= row_sum * paths[i, t]
+            terms[i, basis.LOG] -= row_sum * h[t]
             terms[i, basis.LOG_SQUARED] -= 0.5 * row_sum

@@ -2,8 +2,8 @@
 
 Each scale is 1 or one of a few sizes, and given the rest the scales are independent. So each is
 drawn exactly from its discrete conditional, and then their probability from its beta conditional.
-`draw_humps` moves the log variances by symmetric Metropolis proposals with the scales summed out,
-which is valid because the scales are drawn next.
+`flip_spikes` moves the log variances with the outliers, whose sizes it sums out. That is valid
+because the scales are drawn next.
 """
 
 import math
@@ -15,15 +15,17 @@ from ...arrays import Array
 from ...compiled import Stream, inner, kernel, leaf
 from .. import components
 from ..chain import Output
+from .laplace import expand, log_prior_ratio
 
 _SPIKE, _CALM = 25.0, 12  # a square is a spike at this many times the mean of so many before it
-_HUMPS, _HALF_WIDTHS = 4, (3, 24)
+_FLIPS_A_SPIKE, _MOST_FLIPS, _AROUND = 2, 16, 16
+_REACHES = (0, 1, 2, 6, 14)  # periods after a spike, in which others go with it
 
 
 class OutlierScales(NamedTuple):
     """The state, and the fields of its prior, `components.Outliers`."""
 
-    scales: Array  # (paths, T)
+    scales: Array  # (paths, T), over `least`
     probability: Array  # (paths,) of a scale above 1
     sizes: Array
     shares: Array
@@ -32,6 +34,7 @@ class OutlierScales(NamedTuple):
     crash: Array  # (T,): 1 in its periods, and else 0
     crash_chances: Array
     exempt: Array  # (paths, T)
+    least: Array  # (paths, T)
 
     @classmethod
     def start(cls, prior: components.Outliers, paths: int, periods: int) -> "OutlierScales":
@@ -41,6 +44,7 @@ class OutlierScales(NamedTuple):
             exempt[path, period] = True
         arrays: dict[str, Any] = {
             "exempt": exempt,
+            "least": np.broadcast_to(prior.least, (periods, paths)).T.copy(),
             "crash": np.isin(np.arange(periods), prior.crash).astype(np.int64),
             "crash_chances": np.array(prior.crash_chances or prior.shares / 2),
         }
@@ -48,24 +52,25 @@ class OutlierScales(NamedTuple):
 
     def outputs(self, by_shock: bool) -> list[Output]:
         dims = ("series",) if by_shock else ()
-        scales = self.scales.T if by_shock else self.scales[0]
+        scales, least = (each.T if by_shock else each[0] for each in (self.scales, self.least))
         probability = self.probability.reshape(-1 if by_shock else ())
         return [
-            Output("outlier_scale", ("time", *dims), scales),
+            Output("outlier_scale", ("time", *dims), scales, lambda drawn: drawn * least),
             Output("volatility_outlier_probability", dims, probability),
         ]
 
 
 @leaf
-def _log_mixture(square: float, log_odds: Array, sizes: Array) -> float:
-    if not len(sizes):
-        return -square / 2
+def _log_density(h: float, q: float, is_outlier: bool, log_odds: Array, sizes: Array) -> float:
+    """Of one shock's square `q` at the log variance h. An outlier's size is summed out."""
+    half = q * math.exp(-h) / 2
+    if not is_outlier:
+        return -h / 2 - half
     # The last scale is the largest, so no term overflows relative to its own.
-    least = 1 / sizes[-1] ** 2
-    total = math.exp(-square * (1 - least) / 2)
+    least, total = 1 / sizes[-1] ** 2, 0.0
     for k in range(len(sizes)):
-        total += math.exp(log_odds[k] - square * (1 / sizes[k] ** 2 - least) / 2)
-    return math.log(total) - square * least / 2
+        total += math.exp(log_odds[k] - half * (1 / sizes[k] ** 2 - least))
+    return math.log(total) - h / 2 - half * least
 
 
 @inner
@@ -80,61 +85,82 @@ def _log_odds(outliers: OutlierScales, path: int, shocks: int) -> Array:
 
 
 @kernel
-def draw_humps(
-    outliers: OutlierScales, paths: Array, q: Array, settings: Array, tally: Array, stream: Stream
-) -> None:
-    """Random-walk steps that add a tent to a path (n, T), near spikes that `q` alone picks.
+def flip_spikes(
+    outliers: OutlierScales,
+    paths: Array,
+    which: Array,
+    starts: Array,
+    q: Array,
+    settings: Array,
+    tally: Array,
+    stream: Stream,
+) -> Array:
+    """Metropolis steps between the two readings of some spikes, which `q` (n, T) alone picks.
 
-    A run of spikes may be outliers or a spell of high volatility. Given the scales, a path seldom
-    passes from one reading to the other. Each path has one shock, and `settings` are as in
-    `draw_log_variances`. `draw_outliers` must come next.
+    They may be outliers or a spell of high volatility, and given the one the other is unlikely. So
+    a step swaps which of them are outliers, and moves the path by as much as its mode moves. That
+    is its own inverse. Each path has one shock, and the other arguments are as in
+    `draw_log_variances`. `draw_outliers` must come next, since the sizes are summed out.
+
+    Returns those of the paths that have several runs of spikes.
     """
-    rng, (n, size) = stream[0], paths.shape
-    spikes, new = np.empty(size, dtype=np.int64), np.empty(size)
-    fits, new_fits = np.empty(size), np.empty(size)
-    for i in range(n):
+    rng, (n, size), sizes = stream[0], paths.shape, outliers.sizes
+    spikes, calms = np.empty(size, dtype=np.int64), np.empty(size)
+    flags, seen, new = np.empty((2, size), dtype=np.bool_), np.empty((2, size)), np.empty(size)
+    spiky, found = np.empty_like(which), 0
+    for i in which:
         h, persistence, variance, count = paths[i], 2 * settings[i] - 1, settings[n + i], 0
-        for t in range(2, size):
-            calm = q[i, max(t - _CALM, 0) : t].mean()
-            spikes[count] = t
-            count += q[i, t] > _SPIKE * calm
-        fits[:], log_odds = np.nan, _log_odds(outliers, i, 1)
-        exempt, many = outliers.exempt[i], len(outliers.sizes)
-        for _ in range(_HUMPS if count else 0):
-            half = _HALF_WIDTHS[0] + (_HALF_WIDTHS[1] - _HALF_WIDTHS[0]) * rng.random()
-            centre = spikes[int(count * rng.random())] + half * (rng.random() - 0.25) / 2
-            height = math.sqrt(variance * half) * rng.standard_normal()
-            first, last = max(int(centre - half), 0), min(int(centre + half) + 2, size)
+        scales, log_odds, start = outliers.scales[i], _log_odds(outliers, i, 1), starts[i]
+        total, pairs = 0.0, 0
+        for t in range(start, size):
+            spikes[count], calms[count] = t, total / min(max(t - start, 1), _CALM)
+            is_free = t > start + 1 and not (outliers.exempt[i, t] or outliers.crash[t])
+            if is_free and q[i, t] > _SPIKE * calms[count] > 0:
+                pairs += t + 1 < size and q[i, t + 1] > _SPIKE / 2 * calms[count]
+                count += 1
+            total += q[i, t] - (q[i, t - _CALM] if t - _CALM >= start else 0.0)
+        spiky[found] = i
+        found += pairs > 1
+        for _ in range(min(_FLIPS_A_SPIKE * count, _MOST_FLIPS)):
+            chosen, reach = int(count * rng.random()), _REACHES[int(len(_REACHES) * rng.random())]
+            spike, calm = spikes[chosen], calms[chosen]
+            first, last = max(spike - _AROUND, start), min(spike + reach + _AROUND, size)
+            bar = calm * _SPIKE * (0.25 + rng.random())
+            for t in range(first, last):
+                swaps = t == spike or (spike < t <= spike + reach and q[i, t] > bar)
+                flags[0, t] = scales[t] > 1
+                flags[1, t] = flags[0, t] != (swaps and not outliers.exempt[i, t])
+                for side in range(2):
+                    seen[side, t] = min(q[i, t], calm) if flags[side, t] else q[i, t]
+            before = expand(seen[0, first:last], np.int64(1), persistence, variance).mode
+            after = expand(seen[1, first:last], np.int64(1), persistence, variance).mode
             ratio = 0.0
             for t in range(first, last):
-                new[t] = h[t] + height * max(1 - abs(t - centre) / half, 0.0)
-                own, sizes = log_odds[outliers.crash[t]], outliers.sizes[: 0 if exempt[t] else many]
-                if math.isnan(fits[t]):
-                    fits[t] = _log_mixture(q[i, t] * math.exp(-h[t]), own, sizes)
-                new_fits[t] = _log_mixture(q[i, t] * math.exp(-new[t]), own, sizes)
-                ratio += new_fits[t] - fits[t] - (new[t] - h[t]) / 2
-            for t in range(first, min(last + 1, size)):
-                now = new[t] if t < last else h[t]
-                if t == 0:
-                    change = (1 - persistence**2) * (now**2 - h[0] ** 2)
-                else:
-                    before = new[t - 1] if t > first else h[t - 1]
-                    change = (now - persistence * before) ** 2
-                    change -= (h[t] - persistence * h[t - 1]) ** 2
-                ratio -= change / (2 * variance)
+                new[t], odds = (
+                    h[t] + after[t - first] - before[t - first],
+                    log_odds[outliers.crash[t]],
+                )
+                ratio += _log_density(new[t], q[i, t], flags[1, t], odds, sizes)
+                ratio -= _log_density(h[t], q[i, t], flags[0, t], odds, sizes)
+            ratio += log_prior_ratio(
+                h[start:], new[start:], first - start, last - start, persistence, variance
+            )
             tally[1] += 1
             if ratio > -rng.standard_exponential():
                 tally[0] += 1
                 for t in range(first, last):
-                    h[t], fits[t] = new[t], new_fits[t]
+                    h[t], scales[t] = new[t], sizes[0] if flags[1, t] else 1.0
+    return spiky[:found].copy()
 
 
 @kernel
-def draw_outliers(outliers: OutlierScales, squares: Array, shocks: int, stream: Stream) -> None:
+def draw_outliers(
+    outliers: OutlierScales, which: Array, squares: Array, shocks: int, stream: Stream
+) -> None:
     """`squares` (paths, T) each sum `shocks` squares, over the persistent variance."""
-    scales, probability, sizes, _, alpha, beta, crash, _, exempt = outliers
+    scales, probability, sizes, _, alpha, beta, crash, _, exempt, _ = outliers
     rng, odds = stream[0], np.empty(len(sizes))
-    for i in range(len(scales)):
+    for i in which:
         log_odds, count, learned = _log_odds(outliers, i, shocks), 0, 0
         most = np.exp(log_odds[0]).sum()
         for t in range(len(crash)):

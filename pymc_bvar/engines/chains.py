@@ -16,9 +16,10 @@ from ..kernels.convergence import ACCEPTANCE_RATE
 from ..priors.mean.intercept import mean_of
 from ..results.layout import draws_dataset
 from ..runtime import generators, one_blas_thread
-from ..specification.sampling import Batch, Dims, SamplerFactory
+from ..specification.sampling import Batch, Dims, Sampler, SamplerFactory
 from ..specification.spec import Spec
 from .diagnostics import check_convergence
+from .lengthening import most_sweeps, next_sweeps
 from .progress import progress
 from .settings import Settings
 
@@ -34,8 +35,9 @@ _BATCH_FLOATS = 2**18
 def run_sampler(
     spec: Spec, settings: Settings, factory: SamplerFactory
 ) -> tuple[xr.Dataset, xr.Dataset]:
-    """The posterior from one `Sampler` a chain, checked for convergence, and its `sample_stats`."""
+    """The posterior from one `Sampler` a chain, run until it converges, and its `sample_stats`."""
     sweeps = settings.thin * factory.sweeps
+    most = most_sweeps(spec, settings, sweeps)
     if settings.tune is None:
         settings = replace(settings, tune=factory.default_tune)
     if not factory.threads_pay:
@@ -44,21 +46,37 @@ def run_sampler(
     with one_blas_thread():
         trial = factory.start(np.random.default_rng(0))
         largest_batch = _BATCH_FLOATS // sum(each.size for each in trial.sample(1, 1).values())
+    samplers: dict[int, Sampler] = {}
 
-    def chain(_: int, rng: np.random.Generator) -> Iterator[Batch | int]:
-        sampler = factory.start(rng)
-        for size in timed_batches(settings.burn_in, settings.burn_in):
-            sampler.burn_in(size)
-            yield size
-        for size in timed_batches(settings.draws, largest_batch):
-            yield sampler.sample(size, sweeps)
+    def chain(number: int, rng: np.random.Generator) -> Iterator[Batch | int]:
+        if number not in samplers:
+            samplers[number] = factory.start(rng)
+            for size in timed_batches(settings.burn_in, settings.burn_in):
+                samplers[number].burn_in(size)
+                yield size
+        for size in timed_batches(settings.draws - kept, largest_batch):
+            yield samplers[number].sample(size, sweeps)
 
-    drawn = run_chains(spec, settings, chain, trial.dims, settings.burn_in)
+    kept = 0
+    drawn = run_chains(spec, settings, chain, trial.dims, settings.burn_in, sweeps)
     rates = [name for name in drawn.data_vars if str(name).endswith(ACCEPTANCE_RATE)]
+    while sweeps < most and (more := next_sweeps(spec, drawn.drop_vars(rates), sweeps)) > sweeps:
+        # The chains go on, and their draws so far are thinned to make room.
+        kept, sweeps = settings.draws * sweeps // min(more, most), min(more, most)
+        drawn = run_chains(spec, settings, chain, trial.dims, 0, sweeps, _thinned(drawn, kept), kept)
     posterior, tried = drawn.drop_vars(rates), [name for name in rates if drawn[name].count()]
     if settings.diagnose:
-        check_convergence(posterior, thin=settings.thin)
+        check_convergence(posterior, thin=-(-sweeps // factory.sweeps))
     return posterior, sweep_counts(posterior, sweeps).merge(drawn[tried])
+
+
+def _thinned(drawn: xr.Dataset, kept: int) -> dict[str, Array]:
+    """Its own arrays, with so many evenly spread draws moved to the front of each chain."""
+    arrays = {str(name): each.values for name, each in drawn.data_vars.items()}
+    for place, draw in enumerate(np.linspace(0, drawn.sizes["draw"] - 1, kept).astype(int)):
+        for values in arrays.values():
+            values[:, place] = values[:, draw]
+    return arrays
 
 
 def sweep_counts(posterior: xr.Dataset, sweeps: int) -> xr.Dataset:
@@ -79,14 +97,22 @@ def timed_batches(total: int, most: int) -> Iterator[int]:
 
 
 def run_chains(
-    spec: Spec, settings: Settings, chain: Batches, dims: Dims | None = None, burn_in: int = 0
+    spec: Spec,
+    settings: Settings,
+    chain: Batches,
+    dims: Dims | None = None,
+    burn_in: int = 0,
+    sweeps: int = 1,
+    begun: dict[str, Array] | None = None,
+    kept: int = 0,
 ) -> xr.Dataset:
     """The posterior from `settings.chains` runs of `chain`, each of `settings.draws` draws.
 
-    `burn_in` is the sum of the whole numbers that each run yields. Ctrl-C, or an error in one
-    chain, stops every chain after its current batch.
+    `burn_in` is the sum of the whole numbers that each run yields, and a draw counts for `sweeps`
+    of them. The runs fill any arrays that are `begun`, after the draws that are `kept` there.
+    Ctrl-C, or an error in one chain, stops every chain after its current batch.
     """
-    arrays: dict[str, Array] = {}
+    arrays = begun or {}
     allocating, stop = threading.Lock(), threading.Event()
 
     def store(number: int, first: int, batch: Batch) -> None:
@@ -100,7 +126,7 @@ def run_chains(
             arrays[name][number, first : first + len(values)] = values
 
     def run(number: int, rng: np.random.Generator) -> None:
-        done = 0
+        done = kept
         for batch in chain(number, rng):
             if stop.is_set():
                 return
@@ -109,13 +135,14 @@ def run_chains(
                 continue
             store(number, done, batch)
             done += len(batch["B"])
-            advance(len(batch["B"]))
+            advance(len(batch["B"]) * sweeps)
         if done != settings.draws:
             raise RuntimeError(f"Chain {number} gave {done} draws of {settings.draws}.")
 
     streams = list(enumerate(generators(settings.random_seed, settings.chains)))
-    steps = settings.chains * (settings.draws + burn_in)
-    with one_blas_thread(), progress("Sampling", steps, settings.progressbar) as advance:
+    steps = settings.chains * ((settings.draws - kept) * sweeps + burn_in)
+    task = "Further sampling, to converge," if kept else "Sampling"
+    with one_blas_thread(), progress(task, steps, settings.progressbar) as advance:
         if settings.workers == 1:
             for stream in streams:
                 run(*stream)
@@ -149,4 +176,8 @@ def in_data_units(spec: Spec, batch: Batch) -> Batch:
     converted = mean_of(spec.steady_state)._in_data_units(spec, batch)
     if design.unknowns is not None:
         converted["imputed"] = design.imputed(batch["imputed"])
+    if spec.volatility is not None and spec.volatility._latent:
+        # These paths are most of a fit, and a file keeps seven digits in half the room.
+        for name in spec.volatility._own_paths().keys() & converted:
+            converted[name] = converted[name].astype(np.float32).astype(float)
     return converted | {"cov": batch["cov"] * np.outer(design.sd, design.sd)}

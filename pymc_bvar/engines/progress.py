@@ -1,26 +1,34 @@
-"""A progress bar on standard error, which appears only once the work proves long."""
+"""A progress bar on standard error, which appears only once the work proves long.
 
+Before much of a very long one is done, a line says how long it will take.
+"""
+
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from typing import Any
 
-_DELAY = 0.5  # seconds
+_DELAY, _TO_FORETELL, _LONG = 0.5, 3, 30  # seconds
+_UNITS = (("hours", 3600), ("minutes", 60), ("seconds", 1))
 
 
 @contextmanager
 def progress(description: str, total: int, show: bool = True) -> Iterator[Callable[[int], None]]:
     """Yields `advance(n)`, which any thread may call."""
     started, lock = time.monotonic(), threading.Lock()
-    done, bar = 0, None
+    done, bar, foretold = 0, None, not show
 
     def advance(n: int) -> None:
-        nonlocal done, bar
+        nonlocal done, bar, foretold
         with lock:
-            done += n
-            if show and bar is None and time.monotonic() - started > _DELAY:
+            done, elapsed = done + n, time.monotonic() - started
+            if not foretold and elapsed > _TO_FORETELL and done:
+                foretold = True
+                _foretell(description, elapsed * total / done, bar)
+            if show and bar is None and elapsed > _DELAY:
                 bar = _started_bar(description, total)
             if bar is not None:
                 bar.update(bar.task_ids[0], completed=done)
@@ -31,6 +39,18 @@ def progress(description: str, total: int, show: bool = True) -> Iterator[Callab
         # A hidden bar of an older Rich would still end with an empty line.
         if bar is not None and not bar.disable:
             bar.stop()
+
+
+def _foretell(description: str, seconds: float, bar: Any) -> None:
+    if seconds < _LONG:
+        return
+    unit, size = next(each for each in _UNITS if seconds >= 1.5 * each[1])
+    text = f"{description} will take about {round(seconds / size, -(size == 1)):.0f} {unit}."
+    with suppress(OSError):
+        if bar is None or bar.disable:
+            print(text, file=sys.stderr, flush=True)
+        else:
+            bar.console.print(text, highlight=False)
 
 
 def _started_bar(description: str, total: int) -> Any:

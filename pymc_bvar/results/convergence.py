@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ INDICATORS = ("included", "cov_included", "outlier_scale")
 # Advice aims well past the limits, since a chain that is too short overstates its effective size.
 _AMPLE_R_HAT, _AMPLE_ESS = 1.01, 400
 _SMALL, _MODERATE, _LARGE = 2e5, 3e6, 2e7  # values in a variable; ten million take a second
+_SAMPLED = 2e6
 _NEAR = 0.25
 _SUSPECTS = 24  # of each variable
 _SCREENED_DRAWS = 16  # of each segment
@@ -123,6 +125,30 @@ def worst_element(draws: xr.Dataset) -> Element | None:
                 worst = judge(variable).worst
             found += [worst] if worst else []
     return max(found, key=lambda each: each.badness, default=None)
+
+
+def shortfall(draws: xr.Dataset, r_hat: float, ess: float) -> float:
+    """Roughly how many times as long the chains must be to meet these aims. At most 1 if they do.
+
+    The small variables come first, and the first to fail settles it. Of a large one, the suspects
+    are judged, and evenly spread elements.
+    """
+    most = 0.0
+    for name in sorted(draws.data_vars.keys() - INDICATORS, key=lambda name: (draws[name].size, name)):
+        values = flat_draws(draws[name])
+        if values.size > _MODERATE:
+            spread = np.arange(0, values.shape[2], _odd_step(values.size / _SAMPLED, draws[name].shape))
+            values = values[..., np.union1d(spread, _suspects(values))]
+        figures = convergence_statistics(values)
+        times = np.fmax((figures[0] - 1) / (r_hat - 1), ess / figures[1:].min(axis=0))
+        if (most := max(most, np.nanmax(times, initial=0))) > 1:
+            break
+    return most
+
+
+def _odd_step(least: float, shape: tuple[int, ...]) -> int:
+    """One that reaches every position along the last dimension."""
+    return next(step for step in count(math.ceil(least)) if math.gcd(step, shape[-1]) == 1)
 
 
 def _suspects(draws: Array) -> Array:

@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from numbers import Integral
 from pathlib import Path
 
+import numpy as np
 import psutil
 import xarray as xr
 
@@ -19,6 +20,11 @@ from .netcdf import open_netcdf, verify_checksum, with_dates_in, write_netcdf
 
 #: An attribute of the file's root, by which a command knows that a fit.nc is the user's own.
 SAVED_BY_USER = "saved_by_user"
+# Nearly every outlier's scale is 1.
+_COMPACT = {
+    "volatility": {"dtype": "float32"},
+    "outlier_scale": {"dtype": "float32", "zlib": True, "complevel": 1},
+}
 _PARTIAL = re.compile(r"\.[0-9a-f]{32}(?:\.(?P<process>\d{1,9}))?\.partial")
 
 
@@ -108,6 +114,8 @@ def write_result(idata: InferenceData, path: Path, attrs: dict[str, int] | None 
     """Write a fit or a forecast straight to `path`, and prove that it opens."""
     try:
         groups = {"/": xr.Dataset(attrs=attrs), **to_groups(idata)}
+        if "posterior" in groups:
+            groups["posterior"] = _compact(groups["posterior"])
         write_netcdf(xr.DataTree.from_dict(groups), path)
         open_netcdf(path).close()
     except (TypeError, ValueError, NotImplementedError, OverflowError) as error:
@@ -115,6 +123,21 @@ def write_result(idata: InferenceData, path: Path, attrs: dict[str, int] | None 
             f"netCDF cannot hold this result: {error}. Unstack any stacked dimension, and keep "
             "attributes to text and numbers."
         ) from error
+
+
+def _compact(posterior: xr.Dataset) -> xr.Dataset:
+    """With its volatilities' paths to be stored in single precision, where that loses nothing."""
+    posterior = posterior.copy()
+    for name in posterior.data_vars.keys() & _COMPACT:
+        values = posterior[name].values
+        if all((each.astype(np.float32) == each).all() for each in np.atleast_1d(values)):
+            posterior[name].encoding = _COMPACT[name] if values.ndim else {}
+    return posterior
+
+
+def _widened(group: xr.Dataset) -> xr.Dataset:
+    single = group.data_vars.keys() & _COMPACT
+    return group.assign({name: group[name].astype(float, copy=False) for name in single})
 
 
 def load(path: str | os.PathLike[str]) -> InferenceData:
@@ -140,7 +163,10 @@ def load(path: str | os.PathLike[str]) -> InferenceData:
             groups = to_groups(tree)
             _check_version(path, _format_version(groups))
             # The file's encodings would otherwise constrain the next save.
-            groups = {n: with_dates_in(g.load().drop_encoding(), "ns") for n, g in groups.items()}
+            groups = {
+                name: with_dates_in(_widened(group.load().drop_encoding()), "ns")
+                for name, group in groups.items()
+            }
     except DataError:
         raise
     except (OSError, ValueError, KeyError, RuntimeError, TypeError) as error:

@@ -21,7 +21,7 @@ from ..independent.normal import Ridge
 from ..independent.normal_gamma import NormalGamma
 from ..independent.preconditioning import residual_factor
 
-_DIAGONAL = "aux_cov_diagonal"
+DIAGONAL = "aux_cov_diagonal"
 _FORMS = ("precision", "covariance")
 
 
@@ -94,7 +94,7 @@ class Triangular(Covariance):
     def _build(self, spec: Spec) -> Any:
         design = spec.design
         # Relative to each series' own scale, the starting point of 1 is near the posterior.
-        relative = pm.Gamma(_DIAGONAL, self.shape, self.rate, dims="equation")
+        relative = pm.Gamma(DIAGONAL, self.shape, self.rate, dims="equation")
         inverse_sd = pt.sqrt(relative) / design.scales
         if design.n_series == 1:
             return 1 / inverse_sd[:, None]
@@ -109,7 +109,7 @@ class Triangular(Covariance):
         """The diagonal's variable by its name, cut off where a shock's sd would exceed this."""
         above = gammaincc(self.shape, self.rate / max_relative_sd**2)
         share = pm.Uniform.dist(0, above, shape=spec.design.n_series)
-        return {_DIAGONAL: pt.gammainccinv(self.shape, share) / self.rate}
+        return {DIAGONAL: pt.gammainccinv(self.shape, share) / self.rate}
 
     def _preconditioner(self, design: Design) -> Preconditioner:
         factor = residual_factor(design)

@@ -146,7 +146,7 @@ def gibbs_sampler(spec: Spec, model: components.Model) -> SamplerFactory:
     if isinstance(model.volatility, components.StochasticVolatility) and model.volatility.outliers:
         # Each series' spikes pass slowly between its outliers and its path, but the start is soon
         # forgotten. So these sweeps go to the draws, and not to the burn-in.
-        tune, sweeps = 500 if model.missing else 200, max(sweeps, 2)
+        tune, sweeps = 200, max(sweeps, 2)
     if isinstance(model.volatility, components.StochasticVolatility):
         # Through a long spell, a shadow rate's moves and its volatility hold each other.
         spell = int(spec.design.shadowed.sum(axis=0).max())

@@ -19,7 +19,7 @@ from ...specification.enclosing import Enclosing
 from ...specification.hyperparameters import Hyperparameter, for_gibbs
 from ...specification.sampling import Dims, Draws
 from ...specification.spec import Covariance, Spec, Volatility, rows_a_year
-from ..covariance.triangular import Triangular
+from ..covariance.triangular import DIAGONAL, Triangular
 from . import outliers
 from .floor import exact_identities, variance_floor
 from .resting import check_resting, check_standstill
@@ -97,7 +97,11 @@ class _LogVariances(Volatility):
         if spec.prior._conjugate:
             pm.Deterministic("volatility_level", pt.exp(-path.mean() / 2))
             path = path - path.mean()
-        multiplier = pm.Deterministic("volatility", pt.exp(path / 2), dims=dims)
+        multiplier = pt.exp(path / 2)
+        if (before_start := spec.design.latent_series.before_start).any():
+            # That variable is the squared ratio of a series' scale to its shock's usual sd.
+            multiplier = pt.where(before_start, pm.modelcontext(None)[DIAGONAL] ** 0.5, multiplier)
+        multiplier = pm.Deterministic("volatility", multiplier, dims=dims)
         return multiplier[:, None] if self._common else multiplier
 
     def _process(self, draws: Draws, in_crash: pd.Series) -> ScaleProcess:

@@ -27,7 +27,7 @@ from .outliers import OutlierScales, draw_outliers, flip_spikes
 from .ridge import Squares, move_along_ridge
 
 _WALK_EVERY = 3  # periods
-_TURNS = 4  # of a path with runs of spikes, whose readings and whose variance hold each other
+_TURNS = 3  # of a path with runs of spikes, whose readings and whose variance hold each other
 _SEGMENT_LENGTHS = (48, 12)  # long ones move far, and short ones are nearly always accepted
 
 
@@ -99,13 +99,11 @@ class StochasticVolatilityStep(LogVarianceStep):
         state.pinned[:] = self._starts > 0
         self._flips = state.tally("outliers")
 
-    def draw(self, squares: Array, stream: Stream, which: Array | None = None) -> None:
-        """All the paths, or those in `which`."""
-        which = self._all if which is None else which
+    def draw(self, squares: Array, stream: Stream) -> None:
         if self.outliers is None:
-            self._draw_given_scales(which, squares, stream)
+            super().draw(squares, stream)
             return
-        relative, values = squares / self._least, self.table.values
+        which, relative, values = self._all, squares / self._least, self.table.values
         for _ in range(_TURNS):
             given = (self.paths, which, self._starts, relative, values, self._flips)
             spiky = self.run(flip_spikes, self.outliers, *given, stream)
@@ -113,9 +111,6 @@ class StochasticVolatilityStep(LogVarianceStep):
             self._draw_given_scales(which, squares, stream)
             if not len(which := spiky):
                 break
-
-    def draw_again(self, which: Array, state: State, stream: Stream) -> None:
-        self.draw(state.squared_shocks(), stream, which)
 
 
 @leaf

@@ -3,13 +3,15 @@
     python -m inference.studies.nowcast [--quick] [--no-peers] [--checkpoints FOLDER]
 
 Each nowcast knows the previous quarter's GDP and 0 to 3 months of the other series, in today's
-vintage. With a folder for checkpoints, an interrupted run resumes where it stopped.
+vintage. The quarters from 2020 are scored apart.
+With a folder for checkpoints, an interrupted run resumes where it stopped.
 """
 
 import argparse
 import json
 import tempfile
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -23,9 +25,10 @@ from pymc_bvar.data.transforms import apply_rules
 
 WORKLOAD = workloads.DEFINITIONS["nowcast11"]
 GDP = "GDPC1"
-MODELS = {"default": None, "tightness-0.2": bv.Minnesota(tightness=0.2)}
+MODELS = {"default": bv.BVAR, "outlook": partial(bv.from_spec, "outlook")}
+PANDEMIC = pd.period_range("2020Q1", "2023Q2", freq="Q")
 PEERS = ("LargeBVAR", "DynamicFactorMQ")
-JUDGED_MONTHS, MOST_RMSE, COVERAGE = 2, 0.8, (0.85, 0.95)
+JUDGED_MONTHS, MOST_RMSE, COVERAGE = 2, 0.77, (0.85, 0.95)
 
 
 def backtested(
@@ -127,16 +130,23 @@ def main() -> None:
     if folder := options.checkpoints:
         folder.mkdir(parents=True, exist_ok=True)
     quarters = pd.period_range(WORKLOAD["first_target"], WORKLOAD["end"], freq="Q")
-    settings = {"draws": 500, "tune": 200}
+    spans, settings = [quarters, PANDEMIC], {"draws": 200, "tune": 100}
     if options.quick:
-        quarters, settings = quarters[-2:], {"draws": 20, "tune": 10}
+        spans, settings = [quarters[-2:]], {"draws": 20, "tune": 10}
+    for span in spans:
+        study(span, folder, with_peers and span is quarters, settings)
+
+
+def study(
+    quarters: pd.PeriodIndex, folder: Path | None, with_peers: bool, settings: dict[str, int]
+) -> None:
     # A backtest needs a row after its last origin, although no fit sees it.
     tables, rules = workloads.load_levels("nowcast11", end=str(quarters[-1] + 1))
     ar = bv.AR(tables[0], 4, transform=rules[GDP])
     errors = backtested("ar", ar, quarters[0], folder, end=quarters[-1], steps=1)["error"]
     parts = []
-    for name, prior in MODELS.items():
-        model = bv.BVAR(tables, WORKLOAD["lags"], prior, transform=rules)
+    for name, stated in MODELS.items():
+        model = stated(tables, lags=WORKLOAD["lags"], transform=rules)
         parts.append(our_nowcasts(name, model, quarters, folder, **settings))
     if with_peers:
         parts += [peer_nowcasts(name, tables, rules, quarters, folder) for name in PEERS]

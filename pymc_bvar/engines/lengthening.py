@@ -14,7 +14,7 @@ from .settings import Settings
 
 _MOST_TIMES, _MOST_SECONDS = 16, 600
 _LEAST_DRAWS = 2_000  # in all. Fewer could miss the aims by chance, however independent they were.
-_LEAST_GROWTH, _MOST_GROWTH = 1.25, 2
+_LEAST_GROWTH, _MOST_GROWTH = 1.25, 1.5
 # A drawn value is itself a result. These leave room for elements of a path that go unjudged.
 _AIMS_WITH_CELLS = 1.018, 220
 

@@ -28,6 +28,7 @@ _PRIOR_OUTLIERS = 2.5  # what the prior of their probability is worth
 # of the persistent volatility.
 _IN_CRASH, _CRASH_SHARES = 0.5, np.gradient(np.log(_SIZES)) / np.gradient(np.log(_SIZES)).sum()
 _MOST_LEVERAGE = 0.25
+_OF_SLOWER = 0.4  # of that scale, since without outliers a slower series has no such modes
 SQUARES = "aux_squared_shocks"
 
 
@@ -76,7 +77,7 @@ def _least(spec: Spec) -> Array:
     for name, (_, length, _) in slower.items():
         outlying = panel.means[name].where(design.ordinary[name].isna()).bfill(limit=length - 1)
         own = moves[name].where(outlying.notna())[design.lags :]
-        least[:, design.series.index(name)] = np.fmax(own, around)
+        least[:, design.series.index(name)] = np.fmax(own, (_OF_SLOWER * around).clip(1))
     return least
 
 

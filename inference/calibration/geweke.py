@@ -73,7 +73,7 @@ def _place(chain, draws, number):
     """Set the whole state of `chain` to one draw from the prior."""
     visible = {name: values[number] for name, values in draws.visible.items()}
     state = chain.state
-    state.precision_factor[:] = np.tril(np.linalg.inv(draws.root[number]))
+    state.precision_factor[:] = np.linalg.inv(draws.root[number]) * (draws.root[number] != 0)
     if state.mean:
         scales = state.mean.scales
         scales.deviation[:] = draws.hidden["phi"][number].ravel() - scales.mean
@@ -89,6 +89,8 @@ def _place(chain, draws, number):
     for step in chain.steps:
         if hasattr(step, "paths"):
             step.paths[:], step.persistent[:] = -np.log(state.weights), state.weights
+            if step.outliers:
+                step.outliers.scales[:] = draws.hidden["outliers"][number].T
     if "outlier_scale" in visible:
         state.weights /= visible["outlier_scale"].T ** 2
     for output in chain.outputs:

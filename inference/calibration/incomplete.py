@@ -40,6 +40,41 @@ CASES = {
     for name, model in _MODELS.items()
 }
 CASES |= {f"excluded-{name}": (model, "excluded") for name, model in _MODELS.items()}
+# Under "tied", a starts late and b is quarterly. Under "pair", b and c are both quarterly.
+_SLOWER = {"tied": [1], "pair": [1, 2]}
+_GROUPS = {"tied": ([1], [0]), "pair": ([1, 2],)}
+_LATE = 3  # periods
+
+
+def tied(pattern, mixing, covariance, mean=None, volatility=None):
+    """A model whose slower series enter by the mean of their lags, with their shocks last."""
+    slower = np.isin(np.arange(SERIES), _SLOWER[pattern])
+    second = np.arange(LAGS)[:, None, None] > 0
+    own = 0.1 * np.diag(slower) * ~second
+    prior = replace(_LAGS, mixing=mixing, excluded=second & slower, plain_variance=own)
+    if isinstance(volatility, b.StochasticVolatility):
+        starts = np.array([_LATE * (pattern == "tied"), 0, 0])
+        exempt = tuple(np.argwhere(slower | (np.arange(PERIODS)[:, None] < starts)))
+        least = np.where(np.arange(PERIODS)[:, None] == 6, [2.0, 3, 1], 1)
+        outliers = replace(cases._OUTLIERS, exempt=exempt, least=least)
+        volatility = replace(volatility, outliers=outliers, starts=starts)
+        order = np.array([2, 0, 1] if pattern == "tied" else [0, 2, 1])
+        covariance = replace(covariance, order=order)
+    return b.Model(prior, covariance, mean, volatility), pattern
+
+
+_GAMMA = b.GammaScales(1.0, 2.0)
+_TRIANGULAR = cases.triangular(_GAMMA)
+_OF_COVARIANCE = cases.triangular(b.Normal(), of="covariance")
+CASES |= {
+    "tied-constant": tied("tied", b.Normal(), cases.WISHART),
+    "tied-stochastic": tied("tied", _GAMMA, _TRIANGULAR, None, cases._STOCHASTIC),
+    "tied-of-covariance": tied("tied", b.Normal(), _OF_COVARIANCE, None, cases._STOCHASTIC),
+    "tied-steady-state": tied("tied", _GAMMA, _TRIANGULAR, cases.steady_state(2), cases._STUDENT),
+    "tied-local-mean": tied("tied", b.Normal(), cases.WISHART, cases.local_mean(1)),
+    "pair-constant": tied("pair", b.Selection(0.6), _TRIANGULAR),
+    "pair-stochastic": tied("pair", _GAMMA, _TRIANGULAR, None, cases._STOCHASTIC),
+}
 # The rows 5 and 6 are excluded. In 5 and after 6, the series that are published start afresh.
 _RESTART = Restart(
     np.arange(5, 9),
@@ -60,6 +95,10 @@ def layout_of(pattern):
         raw.iloc[:3, 0] = raw.iloc[12, 1] = np.nan
     else:
         raw.loc[index.month % 3 > 0, "b"] = np.nan
+    if pattern == "tied":
+        raw.iloc[: LAGS + _LATE + 1, 0] = np.nan
+    if pattern == "pair":
+        raw.loc[index.month % 3 > 0, "c"] = np.nan
     panel = build_panel(raw, transform={"b": "diff"}, missing="all", outliers=False)
     ceilings = np.nan_to_num(np.tile(BOUNDS, (len(panel.y), 1)), nan=np.inf, posinf=np.inf)
     layout = unknowns_of(panel.vintage, START, ceilings if pattern == "bounds" else None)
@@ -77,6 +116,23 @@ def regressors(values):
     return np.hstack([lag_matrix(values, LAGS), cases.X[:, LAGS * SERIES :]])
 
 
+def ties_of(pattern):
+    """Each lag's regressor and its weight there, and the same as a matrix (K, K)."""
+    columns, weights = np.arange(LAGS * SERIES), np.ones(LAGS * SERIES)
+    for series in _SLOWER.get(pattern, ()):
+        columns[series::SERIES], weights[series::SERIES] = series, 1 / LAGS
+    matrix = np.eye(cases.X.shape[1])
+    matrix[: len(columns)] = weights[:, None] * matrix[columns]
+    return (columns, weights), matrix
+
+
+def root_of(model, draw):
+    """The Cholesky factor of Σ, with the shocks in their order."""
+    order = getattr(model.covariance, "order", None)
+    turn = np.eye(SERIES)[slice(None) if order is None else order]
+    return turn.T @ np.linalg.cholesky(turn @ draw["cov"] @ turn.T) @ turn
+
+
 def simulate(model, draw, rng, restart):
     """All p + T rows, given one draw of the visible variables."""
     values, noise = np.zeros((LAGS + PERIODS, SERIES)), rng.standard_normal((LAGS, SERIES))
@@ -86,7 +142,7 @@ def simulate(model, draw, rng, restart):
         values[t] += START.sd * noise[t]
     shocks = multipliers(draw, PERIODS) * rng.standard_normal((PERIODS, SERIES))
     forcing = conditional_mean(model, draw, regressors(np.zeros_like(values)))
-    forcing = forcing + shocks @ np.linalg.cholesky(draw["cov"]).T
+    forcing = forcing + shocks @ root_of(model, draw).T
     for t in range(PERIODS):
         values[LAGS + t] = (
             forcing[t] + values[t : t + LAGS][::-1].ravel() @ draw["B"][: LAGS * SERIES]
@@ -114,9 +170,7 @@ def chain_rows(model, draw, values, counted, rng):
 def with_data(model, draw, values, cells):
     """The draw, with the statistics that tie it to the data."""
     errors = values[LAGS:] - conditional_mean(model, draw, regressors(values))
-    shocks = np.linalg.solve(np.linalg.cholesky(draw["cov"]), errors.T).T / multipliers(
-        draw, PERIODS
-    )
+    shocks = np.linalg.solve(root_of(model, draw), errors.T).T / multipliers(draw, PERIODS)
     return draw | {
         "imputed": values.ravel()[cells],
         "shocks": shocks[-4:],
@@ -131,19 +185,25 @@ def incomplete_data_test(model, pattern, chains, steps, seed=0) -> Verdict:
     if restart:
         counted[restart.rows - LAGS] = False
 
+    ties, tying = ties_of(pattern)
+
+    def untied(draw):
+        return draw | {"B": tying[: len(draw["B"]), : len(draw["B"])] @ draw["B"]}
+
     def each(draws):
-        return ({k: v[i] for k, v in draws.visible.items()} for i in range(draws.count))
+        return (untied({k: v[i] for k, v in draws.visible.items()}) for i in range(draws.count))
 
     reference = each(PriorDraws(model, K, PERIODS, 20 * chains, rng))
     expected = [
         with_data(model, d, simulate(model, d, rng, restart), layout.cells) for d in reference
     ]
     left_out = b.LeftOut(np.flatnonzero(~counted)) if restart and model.volatility else None
-    whole = replace(model, missing=b.Missing(layout, LAGS), left_out=left_out)
+    groups = tuple(map(np.array, _GROUPS.get(pattern, ())))
+    whole = replace(model, missing=b.Missing(layout, LAGS, 0, ties, groups), left_out=left_out)
     rows = counted | bool(left_out)
-    Y, X = layout.values[LAGS:][rows], regressors(layout.values)[rows]
+    Y, X = layout.values[LAGS:][rows], regressors(layout.values)[rows] @ tying
     chain = IndependentChain(whole, Y, X, np.ones(SERIES), rng)
-    step = -2 if left_out else -1
+    step = -1 - bool(left_out) - len(groups)
     values = chain.steps[step].values
     starts, found = PriorDraws(model, K, PERIODS, chains, rng), []
     starts.visible["imputed"] = np.zeros((chains, len(layout.cells)))
@@ -155,10 +215,11 @@ def incomplete_data_test(model, pattern, chains, steps, seed=0) -> Verdict:
                 missing = b.Missing(at_bounds(layout, values), LAGS)
                 chain.steps[step] = ImputationStep(missing, chain.state)
                 values = chain.steps[step].values
-            chain.observe(*chain_rows(model, draw, values, counted, rng))
+            Y, X = chain_rows(model, draw, values, counted, rng)
+            chain.observe(Y, X @ tying)
             # The second sweep's parameters see what the first one's step did to the data.
             drawn = chain.sample(1, thin=2)
-            draw = {name: drawn[name][0] for name in chain.dims}
+            draw = untied({name: drawn[name][0] for name in chain.dims})
             found.append(with_data(model, draw, values, layout.cells))
     stacked = [
         {k: np.array([d[k] for d in draws]) for k in found[0]} for draws in (found, expected)

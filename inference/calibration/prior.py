@@ -50,6 +50,13 @@ class PriorDraws:
         self.visible["cov"] = self.root @ self.root.swapaxes(1, 2)
         if model.volatility:
             self.visible["volatility"] = self._volatility(model.volatility, periods, m)
+        if np.any(starts := getattr(model.volatility, "starts", 0)):
+            # Those shocks have the sd 1, which is the scale that a chain is given.
+            early, usual = (
+                np.arange(periods)[:, None] < starts,
+                self.root.diagonal(0, 1, 2)[:, None],
+            )
+            self.visible["volatility"] = np.where(early, 1 / usual, self.visible["volatility"])
         if outliers := getattr(model.volatility, "outliers", None):
             shape = self.visible["volatility"].shape
             chance = rng.beta(outliers.alpha, outliers.beta, (count, *shape[2:]))
@@ -60,7 +67,10 @@ class PriorDraws:
                 chances[:, period] = total = sum(outliers.crash_chances)
                 shares = np.divide(outliers.crash_chances, total)
                 sizes[:, period] = rng.choice(outliers.sizes, chance.shape, p=shares)
-            self.visible["outlier_scale"] = np.where(rng.random(shape) < chances, sizes, 1)
+            for period, path in outliers.exempt:
+                chances[:, period, path] = 0
+            self.hidden["outliers"] = np.where(rng.random(shape) < chances, sizes, 1)
+            self.visible["outlier_scale"] = self.hidden["outliers"] * outliers.least
 
     def _value(self, hyper):
         """(count, elements)."""
@@ -116,6 +126,12 @@ class PriorDraws:
         elif isinstance(mixing, components.Selection):
             included = rng.random(size) < given[0]
             log_scale, mean = np.where(included, 0, -np.inf), mean * included
+        plain = np.asarray(prior.plain_variance) > 0
+        variance, log_scale = (
+            np.where(plain, prior.plain_variance, variance),
+            np.where(plain, 0, log_scale),
+        )
+        mean, included = np.where(plain, prior.mean, mean), included | plain
         enters = ~np.asarray(prior.excluded)
         mean, variance, included = mean * enters, variance * enters, included & enters
         coefs = mean + np.sqrt(variance) * np.exp(log_scale / 2) * rng.standard_normal(size)
@@ -133,13 +149,14 @@ class PriorDraws:
             precision = stats.wishart.rvs(covariance.dof, inverse, self.count, self.rng)
             unit = np.linalg.inv(precision.reshape(self.count, m, m))
             return np.linalg.cholesky(unit * self._value(covariance.scale)[:, :, None])
-        below = np.tril(self._shrunk(covariance.prior, "covariance"), -1)
+        rank = np.arange(m) if covariance.order is None else np.argsort(covariance.order)
+        below = self._shrunk(covariance.prior, "covariance") * (rank[:, None] > rank)
         if isinstance(covariance.prior.mixing, components.TwoScales | components.Selection):
-            included = np.tril(self.hidden["covariance"]["included"], -1)
+            included = self.hidden["covariance"]["included"] * (rank[:, None] > rank)
             self.visible["cov_included"] = included + included.swapaxes(1, 2) + np.eye(m)
         diagonal = self.rng.gamma(covariance.shape, 1 / covariance.rate, (self.count, m)) ** 0.5
         if covariance.of == "precision":
-            return np.linalg.inv(below + diagonal[:, None] * np.eye(m))
+            return np.linalg.inv(below + diagonal[:, None] * np.eye(m)) * (rank[:, None] >= rank)
         return (below + np.eye(m)) / diagonal[:, None]
 
     def _volatility(self, volatility, periods, m):

@@ -63,7 +63,9 @@ def run_sampler(
     while sweeps < most and (more := next_sweeps(spec, drawn.drop_vars(rates), sweeps)) > sweeps:
         # The chains go on, and their draws so far are thinned to make room.
         kept, sweeps = settings.draws * sweeps // min(more, most), min(more, most)
-        drawn = run_chains(spec, settings, chain, trial.dims, 0, sweeps, _thinned(drawn, kept), kept)
+        drawn = run_chains(
+            spec, settings, chain, trial.dims, 0, sweeps, _thinned(drawn, kept), kept
+        )
     posterior, tried = drawn.drop_vars(rates), [name for name in rates if drawn[name].count()]
     if settings.diagnose:
         check_convergence(posterior, thin=-(-sweeps // factory.sweeps))

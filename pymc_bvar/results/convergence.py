@@ -134,10 +134,14 @@ def shortfall(draws: xr.Dataset, r_hat: float, ess: float) -> float:
     are judged, and evenly spread elements.
     """
     most = 0.0
-    for name in sorted(draws.data_vars.keys() - INDICATORS, key=lambda name: (draws[name].size, name)):
+    for name in sorted(
+        draws.data_vars.keys() - INDICATORS, key=lambda name: (draws[name].size, name)
+    ):
         values = flat_draws(draws[name])
         if values.size > _MODERATE:
-            spread = np.arange(0, values.shape[2], _odd_step(values.size / _SAMPLED, draws[name].shape))
+            spread = np.arange(
+                0, values.shape[2], _odd_step(values.size / _SAMPLED, draws[name].shape)
+            )
             values = values[..., np.union1d(spread, _suspects(values))]
         figures = convergence_statistics(values)
         times = np.fmax((figures[0] - 1) / (r_hat - 1), ess / figures[1:].min(axis=0))

@@ -128,7 +128,7 @@ def arias_rubio_ramirez_waggoner(data, rng):
     return [weighted_quantiles(shares[:, series], 0.5, weights) for series in (1, 3)]
 
 
-def residual_sds(data, lags, without_outliers=False):
+def residual_sds(data, lags, without_outliers=False, crash=None):
     """Of each series' autoregression, perhaps without the rows that hold an outlier or a jump."""
 
     def far(values):
@@ -137,7 +137,10 @@ def residual_sds(data, lags, without_outliers=False):
     sds = []
     for _, series in data.items():
         X, Y = regression(series.to_frame(), lags)
+        if crash:
+            series = series.drop(series[crash].index).reindex(series.index)
         spoilt = far(series).rolling(lags + 1).sum() + far(series.diff()).rolling(lags).sum()
+        spoilt += series.isna().rolling(lags + 1).sum()
         kept = (spoilt.to_numpy()[lags:] == 0) | (not without_outliers)
         sds.append(np.sqrt(sm.OLS(Y[kept], X[kept]).fit().scale))
     return np.array(sds)
@@ -195,7 +198,7 @@ def kilian(data, rng):
 
 def lenza_primiceri(data, rng, sds=None):
     """By importance sampling of the scales' and the tightness' logs and the decay's logit."""
-    sds = residual_sds(data, 13, without_outliers=True) if sds is None else sds
+    sds = residual_sds(data, 13, True, slice("2020-03", "2021-03")) if sds is None else sds
     model, count = Minnesota(data, 13, 1, sds), len(data["2020-03":])
     calm, late = model.rows[:-count], model.rows[-count:]
     products = calm.T @ calm

@@ -9,6 +9,7 @@ from inference.calibration.cases import CASES, X
 from inference.calibration.geweke import joint_distribution_test
 from pymc_bvar.kernels.gibbs import coefficients, imputation, wishart
 from pymc_bvar.kernels.gibbs.mean import steady_state
+from pymc_bvar.kernels.gibbs.moves import collapsed
 from pymc_bvar.kernels.gibbs.volatility import log_variance
 from pymc_bvar.kernels.hyperparameters import basis, hierarchy
 from pymc_bvar.runtime import one_blas_thread
@@ -54,7 +55,7 @@ def ignoring_the_children(draw):
 
 
 def with_one_shock_too_few(draw):
-    return lambda paths, squares, shocks, *rest: draw(paths, squares, shocks - 1, *rest)
+    return lambda *given: draw(*given[:4], given[4] - 1, *given[5:])
 
 
 def with_doubled_precision(draw):
@@ -94,7 +95,7 @@ def test_a_block_that_never_moves_fails(monkeypatch):
     assert not verdict.passed
 
 
-@pytest.mark.parametrize("case", slow_but(incomplete.CASES, "gaps-stochastic", "bounds-constant"))
+@pytest.mark.parametrize("case", slow_but(incomplete.CASES, "tied-stochastic", "bounds-constant"))
 def test_the_sampler_keeps_the_prior_with_unknown_cells(case):
     with one_blas_thread():
         verdict = incomplete.incomplete_data_test(*incomplete.CASES[case], chains=300, steps=5)
@@ -105,4 +106,18 @@ def test_filling_in_the_conditional_mean_fails(monkeypatch):
     monkeypatch.setattr(imputation, "with_noise", lambda mean, stream: mean)
     case = incomplete.CASES["quarterly-constant"]
     verdict = incomplete.incomplete_data_test(*case, chains=300, steps=5)
+    assert verdict.worst > verdict.limit, verdict
+
+
+@pytest.mark.slow
+def test_an_equation_drawn_as_if_its_months_were_known_fails(monkeypatch):
+    case = (*incomplete.CASES["tied-constant"], 900, 5)
+    assert incomplete.incomplete_data_test(*case).passed
+
+    def wrong(x, loadings, *rest, right=collapsed.collapse):
+        precision, gradient, cross = right(x, loadings, *rest)
+        return precision + cross.T @ cross, gradient, cross
+
+    monkeypatch.setattr(collapsed, "collapse", wrong)
+    verdict = incomplete.incomplete_data_test(*case)
     assert verdict.worst > verdict.limit, verdict

@@ -7,9 +7,10 @@ from scipy import stats
 
 from pymc_bvar.kernels.compiled import stream_of
 from pymc_bvar.kernels.gibbs import mixtures
+from pymc_bvar.kernels.gibbs.components import Outliers
 from pymc_bvar.kernels.gibbs.moves.lag_pairs import draw_lag_pairs
 from pymc_bvar.kernels.gibbs.shrinkage import Scales
-from pymc_bvar.kernels.gibbs.volatility.outliers import OutlierScales, draw_humps
+from pymc_bvar.kernels.gibbs.volatility.outliers import OutlierScales, draw_outliers, flip_spikes
 
 N = 20_000
 
@@ -29,7 +30,7 @@ def assert_alike(after, draws, weights):
 
 
 @pytest.mark.slow
-def test_humps_keep_the_paths_distribution_with_the_scales_summed_out():
+def test_flips_keep_the_paths_distribution_with_the_scales_summed_out():
     rng, persistence, variance, chance = np.random.default_rng(0), 0.9, 0.5, 0.05
     squares = np.array([1.0, 0.3, 1.2, 60.0, 9.0, 0.5, 2.0, 1.0, 0.2])
     sizes, shares = np.array([3.0, 10.0]), np.array([0.7, 0.3])
@@ -43,11 +44,16 @@ def test_humps_keep_the_paths_distribution_with_the_scales_summed_out():
     density = sum(p * stats.norm.pdf(np.sqrt(squares), 0, k * np.exp(h / 2)) for p, k in mixture)
     start, weights = resampled(h, np.log(density + 1e-300).sum(axis=1), rng)
     paths, settings = start.copy(), np.repeat([(1 + persistence) / 2, variance], N)
-    outliers = OutlierScales(
-        np.ones(paths.shape), np.full(N, chance), sizes, shares, 1.0, 1.0, crash, in_crash
+    prior = Outliers(sizes, shares, 1e9 * chance, 1e9 * (1 - chance), (4,), tuple(in_crash))
+    outliers, q, stream = (
+        OutlierScales.start(prior, *paths.shape),
+        np.tile(squares, (N, 1)),
+        stream_of(rng),
     )
+    every, tally = np.arange(N), np.zeros(2)
     for _ in range(5):
-        draw_humps(outliers, paths, np.tile(squares, (N, 1)), settings, np.zeros(2), stream_of(rng))
+        draw_outliers(outliers, every, q * np.exp(-paths), 1, stream)
+        flip_spikes(outliers, paths, every, 0 * every, q, settings, tally, stream)
     assert np.corrcoef(paths[:, 3], start[:, 3])[0, 1] < 0.7
     assert_alike(paths, h, weights)
 

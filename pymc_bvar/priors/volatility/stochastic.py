@@ -32,7 +32,7 @@ _MAX_RELATIVE_SD = 1e3
 _FIRST_OF_SPELL = 0.5
 # The chance a quarter that a hold ends, and the share of its usual sd that a shock then has. Each
 # passes from the first figure to the second between these years after a crash.
-_HOLD_ENDS, _RESUMED, _AFTERMATH = (0.3, 0.15), (1.15, 0.45), (2, 4)
+_HOLD_ENDS, _RESUMED, _AFTERMATH = (0.45, 0.15), (1.15, 0.45), (2, 4)
 _CALMED = 1.15  # the share to which a turbulent spell falls back
 
 _LEARNED_PERSISTENCE = Prior("Beta", alpha=20, beta=1.5)

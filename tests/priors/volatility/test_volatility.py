@@ -166,7 +166,7 @@ def test_scales_leave_out_the_rows_that_hold_an_outlier():
 
 @pytest.mark.parametrize(
     ("freq", "crash", "ends", "share"),
-    [("Q", None, 0.15, 0.45), ("M", None, 0.15, 0.45), ("Q", -4, 0.3, 1.15), ("Q", 0, 0.15, 0.45)],
+    [("Q", None, 0.15, 0.45), ("M", None, 0.15, 0.45), ("Q", -4, 0.45, 1.15), ("Q", 0, 0.15, 0.45)],
 )
 def test_a_hold_ends_at_its_hazard_and_leaves_other_shocks_alone(freq, crash, ends, share):
     n, past = 4000, np.ones((24, 2))

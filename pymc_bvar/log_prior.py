@@ -92,7 +92,7 @@ def _restated(fit: Fit) -> BVAR:
     stated = fit.model
     if '"external"' in fit.posterior.attrs["model"]:
         raise ModelError(f"This fit's prior is Python code, which it does not hold. {_PASS_IT}")
-    options: dict[str, Any] = {"seasonal": False}
+    options: dict[str, Any] = {"seasonal": False, "latent": "free"}
     options |= {name: stated[name] for name in OPTIONS if name in stated}
     options |= {"exclude": [tuple(each) for each in fit.exclude] or None}
     options |= {"lower_bound": "auto"} if fit.bound_is_estimated else {}

@@ -10,6 +10,7 @@ from ..compatibility import protect_observed
 from ..data.design import COEFFICIENT_DIMS
 from ..deferred import pm, pt
 from ..exceptions import ModelError, suggestion
+from ..priors.covariance.triangular import solve_in_order
 from ..priors.mean.intercept import mean_of
 from ..specification.enclosing import stand_ins
 from ..specification.sampling import Completion
@@ -109,7 +110,7 @@ def _add_working(spec: Spec, observed: bool = False) -> Rows:
     design, mean = spec.design, mean_of(spec.steady_state)
     B, factor = spec.prior._build(spec)
     X, Y = add_unknowns(spec) if spec.missing else (design.whole_X, None)
-    B, fitted = mean._build(spec, B, X)
+    B, fitted = mean._build(spec, design.latent_series.untied(B), X)
     for name, value in design.to_data_units(B, mean._exog_shifts_mean).items():
         pm.Deterministic(name, value, dims=COEFFICIENT_DIMS[name])
     unit_factor, factor = factor, design.sd[:, None] * factor
@@ -121,7 +122,7 @@ def _add_working(spec: Spec, observed: bool = False) -> Rows:
         errors = values - fitted
         if design.exclude:
             errors *= design.counted[:, None]
-        shocks = pt.linalg.solve_triangular(unit_factor, errors.T, lower=True).T / multiplier
+        shocks = solve_in_order(design, unit_factor, errors.T).T / multiplier
         spec.volatility._constrain(spec, unit_factor, multiplier, shocks)
     rows = Rows(design.centres[design.lags :] + design.sd * fitted, factor, multiplier)
     if observed and Y is None and not (spec.volatility and spec.volatility._has_outliers):

@@ -11,6 +11,7 @@ from ..data.seasons.evidence import season_of
 from ..data.seasons.terms import SEASONAL
 from ..deferred import pm, pt
 from ..exceptions import ModelError
+from ..priors.covariance.triangular import solve_in_order
 from ..priors.mean.intercept import mean_of
 from ..specification.spec import Spec
 
@@ -99,7 +100,7 @@ def add_observations(spec: Spec, rows: Rows) -> None:
 def counted_log_density(design: Design, value: Any, mean: Any, factor: Any, multiplier: Any) -> Any:
     """Normal (T,), with the Cholesky factor `factor` diag(`multiplier`); 0 in rows left out."""
     factor = factor.reshape(factor.shape[-2:], ndim=2)
-    shocks = pt.linalg.solve_triangular(factor, (value - mean).T, lower=True).T / multiplier
+    shocks = solve_in_order(design, factor, (value - mean).T).T / multiplier
     log_scales = pt.log(multiplier) + pt.log(pt.diagonal(factor))
     density = -(shocks**2 / 2 + log_scales + np.log(2 * np.pi) / 2).sum(axis=-1)
     return density * design.counted if design.exclude else density

@@ -17,6 +17,7 @@ from .options import (
     DataOptions,
     Exclude,
     ExogenousBlock,
+    Latent,
     LowerBound,
     Out,
     Seasonal,
@@ -59,6 +60,7 @@ class CandidateOptions:
     method: Annotated[str | None, _model("The engine, likewise.", "NAME")] = None
     exogenous_block: ExogenousBlock = None
     zeros: Zeros = None
+    latent: Latent = None
     exclude: Exclude = None
     seasonal: Seasonal = None
     lower_bound: LowerBound = None

@@ -156,7 +156,7 @@ def _fineness(frame: pd.DataFrame) -> float:
 
 def overrides_of(data: DataOptions, model: Any, freq: str) -> dict[str, Any]:
     """The arguments that the flags set, from the options of one `model` or of a backtest's."""
-    given = {key: getattr(model, key, None) for key in ("lags", "method", "sweeps")}
+    given = {key: getattr(model, key, None) for key in ("lags", "method", "sweeps", "latent")}
     if model.volatility is not None:
         given["volatility"] = parsed_volatility(model.volatility)
     given["exogenous_block"] = optional_list(model.exogenous_block, "--exogenous-block")

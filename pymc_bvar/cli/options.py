@@ -49,6 +49,9 @@ LowerBound = Annotated[
 ExogenousBlock = Annotated[
     str | None, _model("Series whose equations hold no other series.", "A,B,…")
 ]
+Latent = Annotated[
+    str | None, _model("How slower and late series enter. Free is slow to converge.", "tied|free")
+]
 Zeros = Annotated[str | None, _model("Leave the lags of B out of the equation for A.", "A=B,…")]
 
 
@@ -128,6 +131,7 @@ class ModelOptions:
     sweeps: Annotated[int | None, _model("MCMC sweeps a draw. By default the model's.", "N")] = None
     exogenous_block: ExogenousBlock = None
     zeros: Zeros = None
+    latent: Latent = None
     exclude: Exclude = None
     seasonal: Seasonal = None
     lower_bound: LowerBound = None

@@ -41,7 +41,7 @@ from .mixtures import Normals
 _ONLY_BACKTEST = "Such a pool can be backtested; to forecast, fit its members one by one."
 _POOLED_VARIABLES = ("coefs", "intercept", "exog_coefs", SEASONAL, "cov", "steady_state", "imputed")
 _LEVEL = "volatility_level"
-_OF_ANY_MEMBER = ("exclude", "seasonal", "zeros")
+_OF_ANY_MEMBER = ("exclude", "seasonal", "zeros", "latent")
 _COMMON_CONSTANTS = (
     "untransformed",
     "source_levels",
@@ -271,8 +271,9 @@ def _pooled_result(fits: dict[str, Fit], draws: int) -> InferenceData:
 
     common = ("lags", "standardize", "transform", "volatility", "aggregate", "incomplete")
     model = {key: longest.model[key] for key in (*common, *RECORDED) if key in longest.model}
-    if any(fit.model.get("zeros") != model.get("zeros") for fit in fits.values()):
-        model.pop("zeros", None)
+    for key in ("zeros", "latent"):
+        if any(fit.model.get(key) != model.get(key) for fit in fits.values()):
+            model.pop(key, None)
     # What any member leaves out says nothing of the pool, and a forecast treats any crash as one.
     if exclude := spans_of(np.any([fit.excluded for fit in fits.values()], axis=0), longest.index):
         model["exclude"] = exclude

@@ -149,16 +149,25 @@ def gamma(mean):
             {"steady_state": bv.SteadyState(), "covariance": bv.InverseWishart(dof=10, scale=1)},
         ),
         (False, {"volatility": bv.CommonVolatility(0.9, 0.05)}),
+        (
+            True,
+            {
+                "covariance": bv.Triangular(bv.Ridge(), shape=4, rate=4),
+                "volatility": bv.StochasticVolatility(0.9, 0.05, outliers=True),
+            },
+        ),
     ],
-    ids=["minnesota", "dummies", "flat", "steady-state", "volatility"],
+    ids=["minnesota", "dummies", "flat", "steady-state", "volatility", "stochastic"],
 )
 def test_gibbs_agrees_with_nuts(quarterly, options, monkeypatch, request):
     data = (mixed if quarterly else monthly)(45)[["gdp", "jobs"]]
     data.iloc[[0, 1, 30], 1] = np.nan
+    if isinstance(options.get("volatility"), bv.StochasticVolatility):
+        data.iloc[:18, 1] = np.nan
     monkeypatch.setattr(samplers, "_UPDATE_PAYS_FROM", 0 if "exog" in options else 20)
     model = bv.BVAR(data, 2, transform="growth", missing="all", **options)
     run = {"draws": 2000, "chains": 2, "cores": 1, "progressbar": False}
-    gibbs = model.fit("gibbs", thin=8, random_seed=1, **run)
+    gibbs = model.fit("gibbs", thin=3 if quarterly else 8, random_seed=1, **run)
     name = f"incomplete_{request.node.callspec.id}"
     assert_agrees_with_nuts(name, model, gibbs, heavy_tails=True, tune=600, random_seed=2, **run)
 

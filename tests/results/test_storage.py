@@ -171,3 +171,16 @@ def test_what_netcdf_cannot_hold_is_refused(saved):
     with pytest.raises(bv.DataError, match="netCDF cannot hold"):
         bv.save(idata, saved)
     assert saved.read_bytes() == before
+
+
+def test_two_paths_take_less_room_than_one_and_come_back_exactly(tmp_path):
+    data = bv.datasets.us_macro()[["gdp", "inflation", "tbill"]]
+    model = bv.BVAR(data, 1, volatility=bv.StochasticVolatility(outliers=True))
+    fit = model.fit(draws=200, tune=10, chains=2, random_seed=1, progressbar=False)
+    for exact in (True, False):
+        bv.save(fit, tmp_path / "fit.nc")
+        xr.testing.assert_identical(
+            *(to_groups(each)["posterior"] for each in (fit, bv.load(tmp_path / "fit.nc")))
+        )
+        assert ((tmp_path / "fit.nc").stat().st_size < fit.posterior["volatility"].nbytes) == exact
+        fit.posterior["volatility"].values[-1, -1, -1] += 1e-12

@@ -50,9 +50,6 @@ LEFT_TO_CI = (
     ["python", "-m", "sphinx"],
 )
 
-#: Its monthly GDP does not converge, as docs/start/first-report.md says. Any other fit must.
-BUNDLED_REPORT = ["report", "--out", "out"]
-
 _FENCE = re.compile(r"^```([^`\n]*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 _STRAY_FENCE = re.compile(r"^[ \t>]*(```|~~~)", re.MULTILINE)
 _FILE_NAME = re.compile(r"\bas\s+`([\w-]+\.\w+)`:\s*\Z")
@@ -224,8 +221,6 @@ def check(page: Path) -> None:
     faults = []
     for block, outcome in run(page):
         found = [notice for notice in outcome.notices if NOT_CONVERGED in notice]
-        if block.language == "sh" and commands(block.text) == [(BUNDLED_REPORT, None)]:
-            found = []
         if block.output and not excerpt(text[block.output].splitlines(), outcome.printed):
             found.append("The output is not as shown:\n" + "\n".join(outcome.printed))
         for picture in block.pictures:

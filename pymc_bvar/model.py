@@ -255,6 +255,8 @@ class BVAR:
         if self.volatility and not self.volatility._applies(panel):
             parts["volatility"] = None
         options = {name: getattr(self, name) for name in OPTIONS} | {"exclude": exclude}
+        if not parts["prior"]._ties_lags:
+            options["latent"] = "free"
         design = build_design(
             panel,
             self.lags,
@@ -264,7 +266,7 @@ class BVAR:
             find_crashes=getattr(parts["volatility"], "crashes", False),
             draw_shadows=draw_shadows,
             by_shock=not getattr(parts["volatility"], "_common", True),
-            **options | ({} if parts["prior"]._ties_lags else {"latent": "free"}),
+            **options,
         )
         parts |= {"sweeps": self.sweeps, "sweeps_advised": self._sweeps_advised}
         spec = Spec(panel, design, self.standardize, source=self._source, **parts)

@@ -3,10 +3,11 @@
 import os
 import re
 import uuid
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager, suppress
 from numbers import Integral
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import psutil
@@ -21,7 +22,7 @@ from .netcdf import open_netcdf, verify_checksum, with_dates_in, write_netcdf
 #: An attribute of the file's root, by which a command knows that a fit.nc is the user's own.
 SAVED_BY_USER = "saved_by_user"
 # Nearly every outlier's scale is 1.
-_COMPACT = {
+_COMPACT: dict[Hashable, dict[str, Any]] = {
     "volatility": {"dtype": "float32"},
     "outlier_scale": {"dtype": "float32", "zlib": True, "complevel": 1},
 }

@@ -68,7 +68,7 @@ class LatentSeries:
         tied: bool,
         by_shock: bool,
     ) -> "LatentSeries":
-        """`by_shock` says that each shock has its own volatility. An exogenous `block` stays first."""
+        """`by_shock`: each shock has its own volatility. An exogenous `block` stays first."""
         (rows, m), names, lag = means.shape, means.columns, np.arange(lags)
         first, lengths, oscillates = np.tile(lag[:, None], m), np.ones(m), np.zeros(m, dtype=bool)
         for name, (_, length, _) in vintage.slower.items():

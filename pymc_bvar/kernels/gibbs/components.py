@@ -353,8 +353,8 @@ class Missing:
     """The data of all p + T rows, and the directions in which their unknown cells can move.
 
     A shadow value at the depth d below its ceiling has the further likelihood exp(−tether d² / 2),
-    with the `tether` (m,) of its series. Any `ties` are as in `chain.Ties`. Each of the `groups` has
-    series of which much is drawn, and whose cells are integrated out together.
+    with the `tether` (m,) of its series. Any `ties` are as in `chain.Ties`. Each of the `groups`
+    has series of which much is drawn, and whose cells are integrated out together.
     """
 
     layout: "Layout"

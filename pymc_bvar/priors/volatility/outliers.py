@@ -59,8 +59,8 @@ def _least(spec: Spec) -> Array:
     """What each shock's scale (T, paths) is at least, and an outlier multiplies.
 
     A row with a crash among its regressors can be fitted exactly by a small change in one
-    coefficient, which makes a narrow mode. So its scale is such that it says only a fraction of what
-    the sample does. All months of a slower series' outlying figure are as far out as that is.
+    coefficient, which makes a narrow mode. So its scale is such that it says only a fraction of
+    what the sample does. All months of a slower series' outlying figure are as far out as that is.
     """
     assert spec.volatility is not None
     design, panel = spec.design, spec.panel

@@ -66,7 +66,7 @@ class _Collapsed:
 
 
 class IndependentCollapsedStep(_Collapsed):
-    """Draws each equation's coefficients, and any row of a triangular precision, with their scales."""
+    """Draws each equation's coefficients and any row of a triangular precision, with scales."""
 
     def __init__(self, series: Array, cells: ImputationStep, state: IndependentState) -> None:
         super().__init__(series, cells, state)

@@ -24,9 +24,9 @@ from ..hyperparameters.metropolis import Point, RandomWalk, Target, find_mode
 from ..hyperparameters.unconstrained import MAX_COORDINATE, Positions, Space
 from . import components
 from .chain import Chain, Output, State, Step
+from .collapsed import ConjugateCollapsedStep
 from .imputation import ImputationStep
 from .left_out import LeftOutStep
-from .moves.collapsed import ConjugateCollapsedStep
 from .volatility.base import VolatilityStep
 from .volatility.centred import CentredStep
 from .volatility.leverage import draw_levered_weights, high_leverage_rows

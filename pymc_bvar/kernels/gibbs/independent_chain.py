@@ -15,11 +15,11 @@ from ..arrays import Array
 from . import components
 from .chain import Chain, Step
 from .coefficients import CoefficientStep
+from .collapsed import IndependentCollapsedStep
 from .imputation import ImputationStep
 from .left_out import LeftOutStep
 from .mean.local_mean import LocalMeanStep
 from .mean.steady_state import SteadyStateStep
-from .moves.collapsed import IndependentCollapsedStep
 from .state import IndependentState
 from .triangular import TriangularStep
 from .volatility.log_variance import StochasticVolatilityStep

@@ -14,17 +14,17 @@ from typing import Any
 import numpy as np
 from scipy.linalg import cho_solve, lapack
 
-from ...arrays import Array, ordered_cholesky
-from ...compiled import Stream, kernel
-from ...unknowns import BandedPrecision
-from ..chain import Output, State
-from ..imputation import ImputationStep, with_noise
-from ..regression import Workspace, draw_block, workspace
-from ..rows import set_products
-from ..shrinkage import Scales
-from ..state import IndependentState
-from ..tiles import by_period, set_gram
-from ..triangular import TriangularStep
+from ..arrays import Array, ordered_cholesky
+from ..compiled import Stream, kernel
+from ..unknowns import BandedPrecision
+from .chain import Output, State
+from .imputation import ImputationStep, with_noise
+from .regression import Workspace, draw_block, workspace
+from .rows import set_products
+from .shrinkage import Scales
+from .state import IndependentState
+from .tiles import by_period, set_gram
+from .triangular import TriangularStep
 
 _LEAST_VARIANCE = 1e-12  # of a coefficient that can follow a move of the loadings
 

@@ -254,7 +254,8 @@ class BVAR:
         parts = {each.name: getattr(self, each.name) for each in fields(Spec) if each.name in ROLES}
         if self.volatility and not self.volatility._applies(panel):
             parts["volatility"] = None
-        options = {name: getattr(self, name) for name in OPTIONS} | {"exclude": exclude}
+        options = {name: getattr(self, name) for name in OPTIONS}
+        options["exclude"] = exclude
         if not parts["prior"]._ties_lags:
             options["latent"] = "free"
         design = build_design(

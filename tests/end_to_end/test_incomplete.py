@@ -48,10 +48,8 @@ def test_everything_works_on_the_fit(name, tmp_path):
     if name in SAVED:
         bv.save(idata, tmp_path / "fit.nc")
         idata = bv.load(tmp_path / "fit.nc")
-    assert (idata.posterior.attrs["method"], idata.posterior.attrs["format_version"]) == (
-        "gibbs",
-        2,
-    )
+    assert idata.posterior.attrs["method"] == "gibbs"
+    assert idata.posterior.attrs["format_version"] == (3 if model.prior._ties_lags else 2)
     values, observed = bv.imputed(idata), idata.observed_data["y"]
     assert idata.posterior.sizes["cell"] == observed.isnull().sum() == 94 + 2
     assert ((values.std(("chain", "draw")) > 1e-6) == observed.isnull()).all()

@@ -51,7 +51,7 @@ def test_any_pattern_has_the_moments_of_dense_conditioning(seed):
 
 def with_known_parameters(raw, draws):
     """A fit at the true parameters, whose unknown cells come from the sampler's own step."""
-    model = bv.BVAR(raw, 2, transform=RULES, standardize=False)
+    model = bv.BVAR(raw, 2, transform=RULES, standardize=False, latent="free")
     idata, design = model.fit(**QUICK | {"draws": draws}), model.spec.design
     state = RegressionState(design.X.copy(), design.Y.copy(), 2)
     centred = incomplete.INTERCEPT - design.mean + incomplete.COEFS.sum(axis=0) @ design.mean

@@ -52,7 +52,9 @@ def dense(idata, raw, rules, steps, widths=None, draw=0, multipliers=None):
     fit = Fit(idata)
     coefs, cov = fit.draws("coefs")[draw], fit.draws("cov")[draw]
     (p, m, _), rows = coefs.shape, len(fit.index) + steps
-    start = fit.first_rows_prior
+    start, order = fit.first_rows_prior, [fit.series.index(name) for name in fit.shock_order]
+    factor = np.empty((m, m))
+    factor[np.ix_(order, order)] = np.linalg.cholesky(cov[np.ix_(order, order)])
     H, constant, root = np.eye(rows * m), np.zeros((rows, m)), np.zeros((rows * m, rows * m))
     for t in range(rows):
         own = slice(t * m, t * m + m)
@@ -63,9 +65,7 @@ def dense(idata, raw, rules, steps, widths=None, draw=0, multipliers=None):
                 H[own, t * m - m : t * m] = -np.diag(start.persistence)
             continue
         constant[t] = fit.draws("intercept")[draw]
-        root[own, own] = np.linalg.cholesky(cov) * (
-            1 if multipliers is None else multipliers[t - p]
-        )
+        root[own, own] = factor * (1 if multipliers is None else multipliers[t - p])
         for lag in range(1, p + 1):
             H[own, (t - lag) * m : (t - lag + 1) * m] = -coefs[lag - 1]
     mean, root = np.linalg.solve(H, constant.ravel()), np.linalg.solve(H, root)

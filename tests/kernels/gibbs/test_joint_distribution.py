@@ -7,9 +7,8 @@ from support.cases import slow_but
 from inference.calibration import incomplete
 from inference.calibration.cases import CASES, X
 from inference.calibration.geweke import joint_distribution_test
-from pymc_bvar.kernels.gibbs import coefficients, imputation, wishart
+from pymc_bvar.kernels.gibbs import coefficients, collapsed, imputation, wishart
 from pymc_bvar.kernels.gibbs.mean import steady_state
-from pymc_bvar.kernels.gibbs.moves import collapsed
 from pymc_bvar.kernels.gibbs.volatility import log_variance
 from pymc_bvar.kernels.hyperparameters import basis, hierarchy
 from pymc_bvar.runtime import one_blas_thread

@@ -27,7 +27,7 @@ class CentredStep(LogVarianceStep):
         self._level = np.ones(())
         self.outputs.append(Output("volatility_level", (), self._level))
 
-    def _draw_persistent(self, squares: Array, stream: Stream) -> None:
+    def _draw_persistent(self, which: Array, squares: Array, stream: Stream) -> None:
         given = (self.shocks, self.table, self.tallies)
         mean = self.run(draw_centred, self.paths[0], squares[0], *given, stream)
         np.exp(mean - self.paths, out=self.persistent)

@@ -73,11 +73,14 @@ class LogVarianceStep(VolatilityStep):
             relative = squares * self.persistent / variances
             self.run(draw_outliers, self.outliers, which, relative, self.shocks, stream)
             variances = self.outliers.scales**2 * variances
-        given = (self.paths, which, self._starts, squares / variances, self.shocks, self.table)
-        self.run(draw_log_variances, *given, self.tallies, stream)
-        self.persistent[which] = np.exp(-self.paths[which])
+        self._draw_persistent(which, squares / variances, stream)
         if self.outliers:
             np.divide(self.persistent, variances, out=self.weights)
+
+    def _draw_persistent(self, which: Array, squares: Array, stream: Stream) -> None:
+        given = (self.paths, which, self._starts, squares, self.shocks, self.table)
+        self.run(draw_log_variances, *given, self.tallies, stream)
+        self.persistent[which] = np.exp(-self.paths[which])
 
     def level_terms(self) -> Array:
         terms = basis.flat_terms(len(self.paths))

@@ -10,6 +10,7 @@ from .compatibility import InferenceData
 from .data.calendar import INTEGER
 from .data.crashes import PRECEDENT, pandemic_rows
 from .data.exclusion import Span, within
+from .data.transforms import Rule, describe_rule
 from .exceptions import ModelError, listing, notify, spelt, without_notices
 from .kernels.arrays import Array, batches
 from .kernels.conjugate import niw
@@ -30,6 +31,8 @@ from .specification.spec import Spec
 _SAMPLES_A_REGRESSOR = 20
 # In the prior's predictive sds: the miss that marks a crash, in the spring of 2020 and otherwise.
 _PANDEMIC_MISS, _CRASH_MISS = 5, 10
+_MAX_LEVERAGE = 100  # or lags in other units would excuse their own errors
+_TIE_SD = 0.01  # of the sd of the tied coefficients themselves
 #: B (K, m), its precision, the scale of Σ and its degrees of freedom, in the data's units.
 Moments = tuple[Array, Array, Array, float]
 
@@ -65,6 +68,10 @@ class FromPosterior(NormalInverseWishart):
     seasonal: tuple[str, ...]
     #: The periods that it left out.
     exclude: tuple[Span, ...]
+    freq: str
+    #: Each series' transformation, and the last value that this gave.
+    transform: tuple[Rule, ...]
+    last_values: tuple[float, ...]
 
     def __init__(self, idata: InferenceData, discount: float = 1.0) -> None:
         if checked_number("discount", discount) > 1:
@@ -83,10 +90,14 @@ class FromPosterior(NormalInverseWishart):
             periods=() if fit.freq == INTEGER else (str(fit.index[fit.lags]), str(fit.index[-1])),
             seasonal=tuple(fit.model.get("seasonal", ())),
             exclude=() if fit.freq == INTEGER else tuple(map(tuple, fit.exclude)),
+            freq=fit.freq,
+            transform=tuple(fit.model["transform"][name] for name in series),
+            last_values=tuple(np.nan_to_num(fit.observed[-1]).tolist()),
         )
 
     def _check(self, spec: Spec) -> None:
         super()._check(spec)
+        self._check_units(spec)
         design = spec.design
         if lost := [name for name in self.seasonal if name not in design.seasonal]:
             raise ModelError(
@@ -100,6 +111,25 @@ class FromPosterior(NormalInverseWishart):
                     f"The prior was fitted to {twice} of the same periods. If the series are the "
                     f"same too, those count twice: keep only {design.lags} rows up to "
                     f"{self.periods[1]}, for the lags."
+                )
+
+    def _check_units(self, spec: Spec) -> None:
+        panel = spec.panel
+        if len({self.freq[0], panel.freq[0]}) > 1 and INTEGER not in (self.freq, panel.freq):
+            raise ModelError(
+                f"The earlier fit has the frequency {self.freq}, and these data {panel.freq}. A "
+                "VAR's coefficients hold for one frequency, so give both the same."
+            )
+        shared = panel.y[panel.y.index.astype(str).isin(self.periods[1:])]
+        stated = zip(self.scale.labels[0], self.transform, self.last_values, strict=True)
+        for name, rule, last in stated:
+            # The same figure shows that the user has done the transformation.
+            if name not in panel.y or np.isclose(shared[name], last, atol=0).any():
+                continue
+            if len({describe_rule(each) or "level" for each in (rule, panel.rules[name])}) > 1:
+                raise ModelError(
+                    f"The earlier fit gives {name!r} the transformation {rule!r}, and this model "
+                    f"{panel.rules[name]!r}. Give both the same {spelt('transform')}."
                 )
 
     def _check_crash_search(self, spec: Spec) -> None:
@@ -129,6 +159,7 @@ class FromPosterior(NormalInverseWishart):
         contrasts = [name not in design.exog_labels for name in design.exog_names]
         X = design.X * ~np.r_[np.zeros(design.n_lagged + 1, bool), np.array(contrasts, bool)]
         leverage = (X * np.linalg.solve(precision, X.T).T).sum(axis=1)
+        leverage = leverage.clip(max=_MAX_LEVERAGE)
         variance = np.outer(1 + leverage, scale.diagonal() / (dof - design.n_series + 1))
         return (np.abs(design.Y - X @ B) / np.sqrt(variance)).max(axis=1)
 
@@ -207,8 +238,13 @@ def _matched(fit: Fit) -> tuple[list[str], Moments]:
             "Some parameters are the same in all of this fit's draws, so they have no finite "
             "precision. Pass a fit that is not sparsified, and has each series in some equation."
         )
+    # A slower series' tied lags have the same draws. The prior lets them differ very little.
+    distinct, block = np.unique(mean, axis=0, return_inverse=True)
+    tied = np.equal.outer(block.ravel(), block.ravel())
+    slack = _TIE_SD**2 * (np.eye(K) - tied / tied.sum(axis=0))
     # `spread` is a Wishart matrix, whose inverse has this divisor in its mean.
-    precision = ((n - 1) * m - K - 1) * np.linalg.inv(spread / np.outer(sd, sd)) / np.outer(sd, sd)
+    divisor, units = (n - 1) * m - len(distinct) - 1, np.outer(sd, sd)
+    precision = divisor * np.linalg.inv(spread / units + slack) / units
     excess = (m + 1) / (ratio - 1)
     return terms, (mean, (precision + precision.T) / 2, excess * cov, excess + m + 1)
 

@@ -254,3 +254,36 @@ def test_a_crash_that_the_new_rows_cannot_judge_is_refused():
     for rows in (data["2018Q3":], data["2010Q1":"2020Q2"]):
         assert bv.BVAR(rows, 2, early).spec.design.exclude
     assert not bv.BVAR(data["2021Q1":], 2, later).spec.design.exclude
+
+
+def test_data_in_other_terms_are_refused():
+    levels = bv.datasets.us_macro(transform=False)[["gdp", "tbill"]]
+    rules, new = {"gdp": "annual_growth"}, levels["1989Q2":]
+    prior = bv.FromPosterior(exact_fit(levels[:"1989Q4"], bv.Flat(), transform=rules))
+    ours = bv.BVAR(new, 2, prior, transform=rules)
+    own = bv.BVAR(ours.data, 2, prior)
+    assert own.log_marginal_likelihood() == pytest.approx(ours.log_marginal_likelihood())
+    for other in (None, {"gdp": "growth"}):
+        with pytest.raises(bv.ModelError, match="gives 'gdp' the transformation 'annual_growth'"):
+            bv.BVAR(new, 2, prior, transform=other)
+    with pytest.raises(bv.ModelError, match="hold for one frequency"):
+        bv.BVAR(new.set_axis(pd.period_range("1990", periods=len(new), freq="M")), 2, prior)
+    growth = bv.datasets.us_macro()[["gdp", "tbill"]][:"1989Q4"]
+    with pytest.raises(bv.ModelError, match="in other units"):
+        bv.BVAR(new, 2, bv.FromPosterior(exact_fit(growth, bv.Flat())))
+
+
+def test_the_tied_lags_of_a_slower_series_stay_together():
+    data = small_var(240, 2).set_axis(pd.period_range("1980", periods=240, freq="M"))
+    data["b"] = data["b"].rolling(3).mean().where(data.index.month % 3 == 0)
+    run = {"draws": 200, "tune": 50, **QUIET}
+    early = bv.BVAR(data[:150], 4).fit(**run)
+    before = early.posterior["coefs"].sel(regressor="b")
+    np.testing.assert_array_equal(before.sel(lag=2), before.sel(lag=3))
+    prior = bv.FromPosterior(early)
+    _, P, S, dof = moments_of(prior)
+    # The matched prior pools the equations, so its sds are near the draws' and not equal to them.
+    sds = np.sqrt(np.linalg.inv(P)[3, 3] * S.diagonal() / (dof - 3))
+    np.testing.assert_allclose(sds, before.sel(lag=2).std(("chain", "draw")), rtol=0.3)
+    after = bv.BVAR(data[144:], 4, prior).fit(**run).posterior["coefs"].sel(regressor="b")
+    assert abs(after.sel(lag=2) - after.sel(lag=3)).max() < 0.1 * sds.max()

@@ -139,16 +139,28 @@ class _Restatement:
         packing = Packing(function(value), function(density), start)
         drawn = pt.as_tensor(start)
         if hidden:
-            parts = [_transformed(each, inner).ravel().astype(dtype) for each in hidden]
-            drawn = _replaced(pt.concatenate(parts), self.known)
+            # An improper variable has no draws, which must stop only those that depend on it.
+            parts = [
+                np.full(each.size, np.nan) if _improper(x) else _transformed(x, inner).ravel()
+                for x, each in zip(hidden, starts.values(), strict=True)
+            ]
+            drawn = _replaced(pt.concatenate(parts).astype(dtype), self.known)
         given = [self.known[each] for each in parents]
-        added = Stored(packing)(packing.value(drawn, *given), drawn, *given)
+        draw = packing.value(drawn, *given)
+        for each in _improper(variable):
+            draw += _replaced(each, {}).sum().astype(dtype)  # so that PyMC raises its error
+        added = Stored(packing)(draw, drawn, *given)
         self.model.register_rv(added, name, dims=dims, default_transform=packing)
         values = _unpacked(working(added, start), starts)
         # An index has no transform, so its value can be the parent of a later draw.
         indices = {x: values[inner.rvs_to_values[x]] for x in hidden if x.dtype != "float64"}
         self.known |= values | indices
         return added
+
+
+def _improper(variable: Any) -> list[Any]:
+    flat = pm.Flat | pm.HalfFlat
+    return [x for x in ancestors([variable]) if x.owner and isinstance(x.owner.op, flat)]
 
 
 def _transformed(variable: Any, model: Any) -> Any:

@@ -82,3 +82,10 @@ def test_draws_from_the_prior_belong_together():
     sd = tightness * cov[:, 0, 0] ** 0.5 / (design.scales * design.sd)[1]
     assert set(tightness) == {0.1, 0.3}
     assert stats.kstest(coefs[:, 0, 0, 1] / sd, "norm").pvalue > 0.001
+
+
+def test_an_improper_prior_stops_only_the_draws_that_depend_on_it():
+    model = bv.BVAR(DATA, 1, bv.Ridge(), covariance=bv.Jeffreys()).to_pymc()
+    assert np.isfinite(pm.draw(model["coefs"], mode="FAST_COMPILE", random_seed=1)).all()
+    with pytest.raises(NotImplementedError, match="flat"):
+        pm.draw(model["cov"], mode="FAST_COMPILE")

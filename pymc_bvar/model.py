@@ -500,8 +500,8 @@ class BVAR:
         settings = Settings(random_seed=random_seed)
         return self._finished(registry.from_trace(self.spec, trace, settings, name))
 
-    def log_marginal_likelihood(self, start: Any = None) -> float:
-        """Log marginal likelihood of a conjugate model, with the hyperparameters integrated out.
+    def log_marginal_likelihood(self, start: Any = None, *, random_seed: Seed = None) -> float:
+        """Log marginal likelihood of one model. To rank several, use `compare_models`.
 
         Parameters
         ----------
@@ -510,6 +510,8 @@ class BVAR:
             different lags the same `start`, or the data's units decide between them. Rows before
             its lags are not used. So that the same rows count, as many are left out after an
             excluded period as precede `start`, up to two years.
+        random_seed : int or numpy.random.Generator, optional
+            For an independent prior, whose figure is estimated. A notice gives its error.
 
         Returns
         -------
@@ -531,7 +533,7 @@ class BVAR:
             # Not `between`, with which a subclass may choose other lags or series.
             panel = spec.panel.between(index[unused])
             spec = self._spec_without(spans_of(excluded, index), panel, draw_shadows=True)
-        return evidence.log_marginal_likelihood(spec)
+        return evidence.log_marginal_likelihood(spec, random_seed)
 
     def _finished(self, idata: InferenceData) -> InferenceData:
         idata = idata if self.sparsify is None else sparsified(idata, self.sparsify)

@@ -48,8 +48,14 @@ TASKS = {
     "Sparsification": ("[Sparsification](../models/sparsification.md)", "sparsify SAVS"),
     "Checking a fit": (
         "[Fitting](../guide/fitting.md) and [Analytic and MCMC](../guide/analytic-and-mcmc.md)",
-        "diagnose posterior_predictive compute_log_likelihood compare_posteriors plot_traces "
-        "plot_ranks plot_prior_posterior plot_residuals plot_coefs plot_comparison",
+        "diagnose posterior_predictive compare_models compute_log_likelihood compute_log_prior "
+        "compare_posteriors plot_traces plot_ranks plot_prior_posterior plot_residuals plot_coefs "
+        "plot_comparison",
+    ),
+    "Parts for your own PyMC model": (
+        "[Your own PyMC model](../guide/own-models.md)",
+        "VAR ops ops.ConjugateLogMarginalLikelihood ops.ConjugatePosterior "
+        "ops.RecursiveLogMarginalLikelihood ops.RotatedLikelihood",
     ),
     "Forecasts and scenarios": (
         "[Forecasts](../guide/forecasts.md) and [Scenarios](../guide/scenarios.md)",
@@ -114,7 +120,7 @@ def _page(name: str) -> str:
     member = attrgetter(name)(bv)
     if inspect.ismodule(member):
         listed = ", ".join(f"`{each}`" for each in member.__all__)
-        body = f".. automodule:: pymc_bvar.{name}\n\nIts functions are {listed}."
+        body = f".. automodule:: pymc_bvar.{name}\n\nIt has {listed}."
     elif not inspect.isclass(member):
         body = f".. autofunction:: pymc_bvar.{name}"
     elif issubclass(member, Exception):

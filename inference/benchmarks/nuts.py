@@ -74,17 +74,15 @@ def main() -> None:
     if given.serve:
         return serve(*given.serve)
     here = Path(__file__).parents[2]
-    forms = [(given.beside, "full")] if given.beside else []
-    forms += [(here, "working"), (here, "full")]
+    forms = [(given.beside, "full") if given.beside else (here, "working"), (here, "full")]
     for name in given.models[: 1 if given.quick else None]:
-        found = rates(name, forms, 2 if given.quick else given.rounds)
-        for (_, form), own in zip(forms[1:], found.T[1:], strict=True):
-            logs = np.log(own / found[:, 0])
-            error = logs.std(ddof=1) / len(logs) ** 0.5
-            print(
-                f"{name}, {form}: {np.median(own):,.0f} effective draws a second, "
-                f"{np.exp(logs.mean()):.2f} ± {error:.2f} times the baseline's"
-            )
+        baseline, own = rates(name, forms, 2 if given.quick else given.rounds).T
+        logs = np.log(own / baseline)
+        print(
+            f"{name}: {np.median(own):,.0f} effective draws a second, {np.exp(logs.mean()):.2f} ± "
+            f"{logs.std(ddof=1) / len(logs) ** 0.5:.2f} times the baseline's",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

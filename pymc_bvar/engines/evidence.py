@@ -30,7 +30,7 @@ class Evidence(NamedTuple):
     error: float
 
 
-def log_marginal_likelihood(spec: Spec, random_seed: Seed = None) -> float:
+def log_marginal_likelihood(spec: Spec, random_seed: Seed) -> float:
     value, error = estimator(spec)(random_seed)
     if not spec.prior._conjugate:
         mention(f"The log marginal likelihood is estimated, with a standard error of {error:.2g}.")

@@ -275,7 +275,8 @@ def test_the_bridge_between_two_normals_has_honest_errors(distance):
 def test_the_bare_call_states_its_error_and_follows_its_seed():
     model = bv.BVAR(SHORT, 1, TIGHT)
     assert "with a standard error of 0.0" in notices_of(model.log_marginal_likelihood)[0]
-    assert estimate(model, 5) == estimate(model, 5) != estimate(model, 6)
+    first, again, other = (model.log_marginal_likelihood(random_seed=x) for x in (5, 5, 6))
+    assert first == again != other
 
 
 @pytest.mark.parametrize(

@@ -44,7 +44,8 @@ def test_a_generated_page_is_up_to_date(page):
 
 
 def test_every_public_name_is_in_the_reference_once():
-    public = {*bv.__all__, *(f"datasets.{name}" for name in bv.datasets.__all__)}
+    inner = (f"{part}.{name}" for part in ("datasets", "ops") for name in getattr(bv, part).__all__)
+    public = {*bv.__all__, *inner}
     assert sorted(api.names()) == sorted(public)
 
 

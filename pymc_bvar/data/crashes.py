@@ -18,7 +18,7 @@ from .seasons.evidence import patterns, without
 _PANDEMIC = pd.Timestamp("2020-03-01"), pd.Timestamp("2020-06-30")
 # In standard deviations: of a series that is struck, of all series at an unknown date, and of the
 # struck series together in a period that adjoins a crash.
-_STRUCK, _BROAD, _DISTURBED = 4, 7, 3
+STRUCK, _BROAD, _DISTURBED = 4, 7, 3
 _OVER_RECORD = 1.3
 _YEARS_BEFORE, _YEARS_AFTER = 0.2, 1.25  # how far a crash may reach from its first sign
 _FEWEST_CALM = 12
@@ -93,7 +93,7 @@ def _mark(found: np.ndarray, moves: np.ndarray, signs: slice, reach: slice) -> N
     if not judged.any():
         return
     sd, record = np.sqrt((before**2).mean(axis=0)).filled(0), before.max(axis=0).filled(0)
-    beyond = judged & (sd > 0) & (moves > np.maximum(_STRUCK * sd, _OVER_RECORD * record))
+    beyond = judged & (sd > 0) & (moves > np.maximum(STRUCK * sd, _OVER_RECORD * record))
     if not (struck := beyond[signs].any(axis=0)).any():
         return
     rows = np.flatnonzero(beyond[reach, struck].any(axis=1))

@@ -67,7 +67,7 @@ class Future:
         # A stream of its own leaves the other draws as they are in the baseline.
         (own,) = rng.spawn(1)
         if recovery.matters:
-            known = self._recover(known, rng, own)
+            known = self._recover(known, rng)
         if known is not None:
             self._inform(known, own)
 
@@ -113,42 +113,21 @@ class Future:
         shocks = fit.cov_factor(batch), self._scales[batch]
         return fit.dynamics(batch, *shocks, forcing, self._start[batch])
 
-    def _recover(
-        self, known: Conditions | None, rng: Generator, own: Generator
-    ) -> Conditions | None:
+    def _recover(self, known: Conditions | None, rng: Generator) -> Conditions | None:
         """Let a crash die out. Returns what is `known`, unless all of it lies within the crash."""
         rows, early = self._recovery.edge, None
         if known is not None:
             inside = ~known.weights[:, known.before + rows :].any(axis=1)
-            if inside.any():
-                self._inform(early := known.select(inside), own)
+            early = known.select(inside) if inside.any() else None
             known = None if inside.all() else known
-        edge = self._completed(rows, early, rng, own)
         if self._process is not None:
             # The forcing holds those rows' outliers, which must not strike twice.
             transient = np.array(self._inputs.transient)
             transient[:, :rows] = 1
             self._inputs = self._inputs._replace(transient=transient)
             self._scales = self._process.scales(self._inputs)
-        self._forcing = self._recovery.forcing(self._without_drift, edge, known, rng)
+        self._forcing = self._recovery.forcing(self._without_drift, early, known, rng)
         return known
-
-    def _completed(
-        self, rows: int, known: Conditions | None, rng: Generator, noise: Generator
-    ) -> Array:
-        """A draw (n, rows, m) of the first rows, given what is `known` of them."""
-        z = rng.standard_normal((self.fit.n_draws, rows, len(self.fit.series)))
-        if not rows:
-            return z
-        for batch in batches(self.fit.n_draws, self.fit.lags * z.shape[2] ** 2 + z[0].size ** 2):
-            own, shocks = self[batch][:rows], z[batch]
-            if known is not None:
-                past = self.fit.completed.rows(batch, -max(known.before, 1))
-                misses = known.values - known.sums(own.simulate(shocks), past)
-                misses -= known.sd * noise.standard_normal(misses.shape)
-                shocks[:, : known.steps] += own[: known.steps].condition(known).changes(misses)
-            z[batch] = own.simulate(shocks)
-        return z
 
     def _inform(self, known: Conditions, rng: Generator) -> None:
         """Draw the scales and the drift again, given what is `known`."""

@@ -10,11 +10,12 @@ All of this is a change in the forcing, so the future stays a VAR from the actua
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from ..data.crashes import is_smooth
+from ..data.crashes import STRUCK, is_smooth
 from ..data.exclusion import within
 from ..data.transforms import differences
 from ..dynamics.conditioning import Conditions
@@ -27,6 +28,8 @@ from ..specification.spec import rows_a_year
 _LEFT, _SD = 0.6, 0.4
 _LASTING = 0.15  # the share of a loss of growth that is never made up
 _CORRELATION = 0.8  # of two series' walks
+_DOUBT = 0.5  # the sd of an unpublished move, as a share of what others foretell
+_STILL = 1e-3  # of its sd, for the calm moves of a series that had none
 _QUARTERS = 32  # after which nothing is left
 
 
@@ -58,23 +61,77 @@ class Recovery:
     def forcing(
         self,
         future: Callable[[slice], Dynamics],
-        edge: Array,
+        early: Conditions | None,
         known: Conditions | None,
         rng: np.random.Generator,
     ) -> Array:
-        """For `future`: (n, steps, m). `edge` (n, ·, m) has a draw of the crash's partial rows."""
+        """For `future`: (n, steps, m). `early` is what is known of the crash's partial rows."""
         fit, p = self._fit, self._fit.lags
         forcing = np.empty((fit.n_draws, self._steps, len(fit.series)))
         for batch in batches(fit.n_draws, fit.observed.size + p * len(fit.series) ** 2):
             own = future(batch)
-            calm, gaps = self._split(batch, own, edge[batch])
+            edge = self._completed(batch, own, early, rng)
+            calm, gaps = self._split(batch, own, edge)
             shocks = np.zeros((own.n, self._steps - self.edge, own.m))
             later = replace(own[self.edge :], start=calm[:, -p:]).simulate(shocks)
-            path = np.hstack([edge[batch], later])
+            path = np.hstack([edge, later])
             if self._stop >= len(fit.index):
                 self._add_gaps(path, gaps, batch, own, known, rng)
             forcing[batch] = path - own.carried(np.hstack([own.start, path]))
         return forcing
+
+    def _completed(
+        self, batch: slice, future: Dynamics, known: Conditions | None, rng: np.random.Generator
+    ) -> Array:
+        """A draw (n, edge, m) of the crash's partial rows, given what is `known` of them.
+
+        Each gap stays as it was, but for a move that the published moves foretell, as they would
+        in calm times. Neither the lags nor the outliers' scales can be trusted that far out.
+        """
+        moves = np.zeros((future.n, self.edge, future.m))
+        if not self.edge:
+            return moves
+        calm, gaps = self._split(batch, future, moves[:, :0])
+        var, earlier = future[: self.edge], np.zeros((future.n, 1, future.m))
+        rows = replace(var, start=calm[:, -var.p :]).simulate(moves)
+        for at, j in enumerate(self._struck):
+            level = _level(gaps[:, :, at], self._orders[j])
+            held = np.pad(level, ((0, 0), (0, self.edge)), "edge")
+            rows[:, :, j] += np.diff(held, self._orders[j])[:, -self.edge :]
+            earlier[:, 0, j] = np.abs(np.diff(level)).max(axis=1)
+        lasting = np.broadcast_to(np.diag(self._orders == 0) * 1.0, (var.n, 1, var.m, var.m))
+        root, sd = self._calm_moves(batch)
+        usual = Dynamics(lasting, np.broadcast_to(root, (var.n, var.m, var.m)))
+
+        def meet(dynamics: Dynamics, z: Array, noise: bool) -> Array:
+            if known is not None:
+                past = self._fit.completed.rows(batch, -max(known.before, 1))
+                misses = known.values - known.sums(rows + dynamics.simulate(z), past)
+                misses -= noise * known.sd * rng.spawn(1)[0].standard_normal(misses.shape)
+                z[:, : known.steps] += dynamics[: known.steps].condition(known).changes(misses)
+            return z
+
+        shocks = meet(usual, moves, noise=False)
+        foretold = usual.errors(shocks)
+        rows += usual.simulate(shocks)
+        least = sd * np.abs(foretold / sd).max(axis=2, keepdims=True).clip(1, STRUCK)
+        sizes = np.hypot(_DOUBT * np.hypot(foretold, earlier / 2), least)
+        doubt = Dynamics(lasting, scales=np.copysign(sizes, foretold))
+        z = rng.standard_normal(rows.shape) @ np.linalg.cholesky(_correlation(var.m)).T
+        return rows + doubt.simulate(meet(doubt, z, noise=True))
+
+    def _calm_moves(self, batch: slice) -> tuple[Array, Array]:
+        """A root (·, m, m) of their covariance, and their sd (·, 1, m). A level moves by changes.
+
+        Each series gets as much variance again, since much of a huge move is its own.
+        """
+        fit = self._fit
+        rows = (fit.completed.rows(batch) - fit.pattern_in(fit.index))[:, : self._first]
+        moves = rows[:, 1:] - rows[:, :-1] * (self._orders == 0)
+        moves -= moves.mean(axis=1, keepdims=True)
+        sd = np.maximum(moves.std(axis=1, keepdims=True), _STILL * fit.sd)
+        cov = moves.mT @ moves / moves.shape[1]
+        return np.linalg.cholesky(cov + sd**2 * np.eye(len(fit.series))), sd
 
     def _split(self, batch: slice, future: Dynamics, edge: Array) -> tuple[Array, Array]:
         """The calm rows (n, ·, m) from p before the crash, and the struck series' gaps in them."""
@@ -82,23 +139,25 @@ class Recovery:
         past = fit.completed.rows(batch, self._first - p)
         actual = np.hstack([np.broadcast_to(past, (future.n, *past.shape[1:])), edge])
         sample = fit.forcing(batch)[:, self._first - p :]
-        forcing = np.hstack([sample, np.broadcast_to(future.forcing[:, : self.edge], edge.shape)])
+        later = np.broadcast_to(future.forcing[:, : edge.shape[1]], edge.shape)
+        forcing = np.hstack([sample, later])
         calm, length = actual.copy(), self._stop - self._first
         for now in range(min(length + 1, forcing.shape[1])):
             expected = future.carried(calm[:, now : now + p + 1])[:, 0] + forcing[:, now]
             if now < length:
                 np.copyto(calm[:, now + p], expected, where=self._cells[now])
             else:
-                levels = struck[self._orders() == 0]
+                levels = struck[self._orders[struck] == 0]
                 calm[:, : now + p, levels] += (calm[:, now + p] - expected)[:, None, levels]
         return calm, (actual - calm)[:, :, struck]
 
+    @cached_property
     def _orders(self) -> Array:
-        """How many times each struck series is a difference of its level."""
-        values = self._fit.means[: self._first, self._struck]
+        """How many times each series is a difference of its level."""
+        values = self._fit.means[: self._first]
         # A series may have come as a growth rate, with no rule to say so.
         rates = ~is_smooth(values) & (np.nanmin(values, axis=0) < 0)
-        stated = [differences(self._fit.rules[self._fit.series[j]]) for j in self._struck]
+        stated = [differences(self._fit.rules[name]) for name in self._fit.series]
         return np.maximum(stated, rates)
 
     def _add_gaps(
@@ -117,15 +176,13 @@ class Recovery:
         walk = left[:, None] * np.tri(h) * _SD / np.sqrt(quarter)
         later, sizes = path[:, self.edge : self.edge + h], np.empty((future.n, len(struck)))
         effects = np.empty((len(struck), h, h))  # of the walks' steps, for a gap of 1
-        for at, order in enumerate(self._orders()):
-            level = np.pad(gaps[:, :, at], ((0, 0), (1, 0)))
-            for _ in range(order):
-                level = level.cumsum(axis=1)
+        for at, order in enumerate(self._orders[struck]):
+            level = _level(gaps[:, :, at], order)
             sizes[:, at] = level[:, -1] * (1 - _LASTING * bool(order))
             closing = level[:, -1:] + sizes[:, [at]] * (left - 1)
             later[:, :, struck[at]] += np.diff(np.hstack([level, closing]), order)[:, -h:]
             effects[at] = np.diff(walk, order, axis=0, prepend=np.zeros((order, h)))
-        correlation = _CORRELATION + (1 - _CORRELATION) * np.eye(len(struck))
+        correlation = _correlation(len(struck))
 
         def add(steps: Array) -> None:
             later[:, :, struck] += np.einsum(
@@ -148,3 +205,15 @@ class Recovery:
         cov += np.diag((noise**2).mean(axis=0) + known.sd**2)
         pulls = np.linalg.solve(cov, misses[..., None])[..., 0] * sizes[:, series]
         add(np.einsum("nr,rs,rj->nsj", pulls, loadings, correlation[series], optimize=True))
+
+
+def _level(gaps: Array, order: int) -> Array:
+    """The gap (n, 1 + t) in a level, from `gaps` (n, t) in its differences of this order."""
+    level = np.pad(gaps, ((0, 0), (1, 0)))
+    for _ in range(order):
+        level = level.cumsum(axis=1)
+    return level
+
+
+def _correlation(m: int) -> Array:
+    return _CORRELATION + (1 - _CORRELATION) * np.eye(m)

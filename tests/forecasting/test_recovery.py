@@ -93,6 +93,21 @@ def test_a_crash_in_the_ragged_edge_dies_out_too(inside):
     assert (abs(edge.mean(axis=0) - whole.mean(axis=0)) < 0.25 * whole.std(axis=0)).all()
 
 
+@pytest.mark.parametrize("end", ["2020-04", "2020-05"])
+@pytest.mark.parametrize("name", ["minnesota", "outlook"])
+def test_a_late_series_in_a_crash_has_a_sane_band_that_holds_its_outcome(name, end):
+    names = ["production", "payrolls", "unemployment"]
+    table = bv.datasets.us_monthly().loc["1995":end, names].copy()
+    outcome = 100 * table["production"].pct_change().iloc[-1]
+    table.loc[end, "production"] = np.nan
+    fit = bv.from_spec(name, table, transform="auto").fit(draws=200, chains=1, random_seed=1)
+    growth = np.expm1(paths(fit)[:, 0, 0] / 1200) * 100
+    low, high = np.quantile(growth, [0.05, 0.95])
+    assert outcome - 25 < low < outcome < high < outcome + 12
+    stated = paths(fit, conditions={"production": [-50.0]}, condition_sd=1.0)[:, 0, 0]
+    assert abs(stated + 50).max() < 6
+
+
 def test_a_fit_that_is_cut_inside_a_crash_recovers_from_there(inside):
     cut = fitted(economy("2021Q4"))[1].sel(time=slice(None, "2020-04"))
     ours, whole = paths(cut)[:, :, :2], paths(inside[1])[:, :, :2]

@@ -8,7 +8,7 @@ is over no gap is left, and the calm past of a level is moved to where the serie
 All of this is a change in the forcing, so the future stays a VAR from the actual past.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -27,6 +27,7 @@ from ..specification.spec import rows_a_year
 # After q quarters, a gap is _LEFT^q × (1 + _SD × a standard random walk) of what it was.
 _LEFT, _SD = 0.6, 0.4
 _LASTING = 0.15  # the share of a loss of growth that is never made up
+_MOSTLY = 2 / 3  # the share of years in which a growing series rose
 _CORRELATION = 0.8  # of two series' walks
 _DOUBT = 0.5  # the sd of an unpublished move, as a share of what others foretell
 _STILL = 1e-3  # of its sd, for the calm moves of a series that had none
@@ -45,9 +46,11 @@ class Recovery:
         edge = np.flatnonzero(~np.isnan(published).all(axis=1)).max(initial=-1) + 1
         index, struck = fit.index.append(periods[:edge]), np.zeros(len(fit.series), dtype=bool)
         self._first = self._stop = 0
+        self._named: Sequence[str] = ()
         for crash in fit.crashes:
             if rows := (fit.lags + np.flatnonzero(within([crash], index[fit.lags :]))).tolist():
                 self._first, self._stop = min(rows[0], end), rows[-1] + 1
+                self._named = crash.series
                 # A cut to the floor is no gap that will close.
                 at_floor = fit.at_bound[self._first - 1 : self._stop].any(axis=0)
                 struck = np.isin(fit.series, crash.series) & ~at_floor
@@ -160,6 +163,16 @@ class Recovery:
         stated = [differences(self._fit.rules[name]) for name in self._fit.series]
         return np.maximum(stated, rates)
 
+    def _grows(self, column: int) -> bool:
+        """Whether the crash named a series that usually rises. It may keep any share of a jump.
+
+        In 2020 incomes and loans fell back, and money did not.
+        """
+        fit, name = self._fit, self._fit.series[column]
+        levels = fit.vintage.raw[name].loc[: fit.index[self._first - 1]]
+        changes = levels.diff(round(rows_a_year(fit.freq))).dropna()
+        return name in self._named and (changes > 0).mean() > _MOSTLY
+
     def _add_gaps(
         self,
         path: Array,
@@ -179,7 +192,10 @@ class Recovery:
         for at, order in enumerate(self._orders[struck]):
             level = _level(gaps[:, :, at], order)
             sizes[:, at] = level[:, -1] * (1 - _LASTING * bool(order))
-            closing = level[:, -1:] + sizes[:, [at]] * (left - 1)
+            share = np.ones(future.n)
+            if self._grows(struck[at]) and (rose := level[:, -1] > 0).any():
+                share[rose] = rng.random(future.n)[rose]
+            closing = level[:, -1:] + np.outer(share * sizes[:, at], left - 1)
             later[:, :, struck[at]] += np.diff(np.hstack([level, closing]), order)[:, -h:]
             effects[at] = np.diff(walk, order, axis=0, prepend=np.zeros((order, h)))
         correlation = _correlation(len(struck))

@@ -79,6 +79,14 @@ def test_after_a_crash_a_level_starts_from_where_it_came_out():
     assert_centred(paths(fit) - extended(fit, calm))
 
 
+def test_a_growing_series_that_jumped_may_fall_back_or_stay():
+    table = economy("2020Q2").copy()
+    table.loc["2020Q2", "output"] *= 1.5
+    jump = np.log(table["output"]).diff().iloc[-1]
+    lost = -paths(fitted(table)[1])[:, :, 0].sum(axis=1) / 400 / jump
+    assert np.quantile(lost, 0.05) < 0 and np.quantile(lost, 0.95) > 0.6
+
+
 def test_a_stated_rebound_moves_the_gap_and_not_the_ordinary_shocks(inside):
     free, held = paths(inside[1]), paths(inside[1], conditions={"unemployment": [9.0]})
     near = free[abs(free[:, 0, 1] - 9) < 0.15]

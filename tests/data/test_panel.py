@@ -32,6 +32,14 @@ def test_differencing_alone_is_quiet(data):
     assert panel.ragged.empty and panel.exog is None and panel.freq == "Q-DEC"
 
 
+def test_room_for_a_slower_series_is_no_late_start():
+    months = datasets.us_monthly().loc["1989-12":"1999", ["gdp", "cpi", "unemployment"]]
+    with pytest.warns(Notice) as caught:
+        panel = build_panel(months, transform={"gdp": "growth", "cpi": "growth"}, missing="gaps")
+    assert str(panel.y.index[0]) == "1990-01"
+    assert not any("starts at" in str(notice.message) for notice in caught)
+
+
 def test_incomplete_ends_are_left_out_and_named(data):
     data.iloc[:4, 1] = data.iloc[-3:, 0] = data.iloc[-1] = np.nan
     with pytest.warns(Notice) as caught:

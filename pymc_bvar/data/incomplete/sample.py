@@ -90,7 +90,7 @@ def mention_sample(vintage: Vintage, first: int, stop: int, missing: str) -> Non
     # The first rows may merely be room for a slower series' first period.
     finest = ~names.isin(list(vintage.slower))
     room = max((each.length for each in vintage.slower.values()), default=0)
-    if first >= max(room, 1) or not lacking[:first, finest].all():
+    if first >= max(room, 1) or vintage.raw.iloc[:first, finest].notna().any(axis=None):
         some = not lacking[:first].all() and missing == "gaps"
         remedy = f" To keep them, use {spelt('missing', 'all')}." if some else ""
         mention(

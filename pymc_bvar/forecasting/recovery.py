@@ -47,16 +47,18 @@ class Recovery:
         index, struck = fit.index.append(periods[:edge]), np.zeros(len(fit.series), dtype=bool)
         self._first = self._stop = 0
         self._named: Sequence[str] = ()
+        known = np.vstack([fit.observed, published])
         for crash in fit.crashes:
             if rows := (fit.lags + np.flatnonzero(within([crash], index[fit.lags :]))).tolist():
                 self._first, self._stop = min(rows[0], end), rows[-1] + 1
                 self._named = crash.series
-                # A cut to the floor is no gap that will close.
-                at_floor = fit.at_bound[self._first - 1 : self._stop].any(axis=0)
-                struck = np.isin(fit.series, crash.series) & ~at_floor
+                # A cut to the floor, or towards it, is no gap that will close.
+                span = slice(self._first - 1, self._stop)
+                moves = pd.DataFrame(known[span]).diff().sum().to_numpy()
+                cut = fit.at_bound[span].any(axis=0) | np.isfinite(fit.bounds) & (moves < 0)
+                struck = np.isin(fit.series, crash.series) & ~cut
         # A value that is not published may have been struck too.
-        known = np.vstack([fit.observed, published])[self._first : self._stop]
-        self._cells = struck | np.isnan(known)
+        self._cells = struck | np.isnan(known[self._first : self._stop])
         self._struck = np.flatnonzero(self._cells.any(axis=0))
         self.edge = max(self._stop - end, 0)
         self.matters = self._stop > end - fit.lags and self.edge < self._steps
@@ -194,7 +196,7 @@ class Recovery:
             sizes[:, at] = level[:, -1] * (1 - _LASTING * bool(order))
             share = np.ones(future.n)
             if self._grows(struck[at]) and (rose := level[:, -1] > 0).any():
-                share[rose] = rng.random(future.n)[rose]
+                np.copyto(share, rng.random(future.n), where=rose)
             closing = level[:, -1:] + np.outer(share * sizes[:, at], left - 1)
             later[:, :, struck[at]] += np.diff(np.hstack([level, closing]), order)[:, -h:]
             effects[at] = np.diff(walk, order, axis=0, prepend=np.zeros((order, h)))

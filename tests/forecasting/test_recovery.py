@@ -87,6 +87,16 @@ def test_a_growing_series_that_jumped_may_fall_back_or_stay():
     assert np.quantile(lost, 0.05) < 0 and np.quantile(lost, 0.95) > 0.6
 
 
+def test_a_rate_that_was_cut_towards_its_floor_does_not_rebound():
+    table = economy("2020Q2").copy()
+    table["inflation"] = 5 + np.random.default_rng(1).normal(0, 0.05, len(table)).cumsum()
+    table = table.rename(columns={"inflation": "rate"})
+    table.loc["2020Q2", "rate"] = 1.0
+    settings = {"transform": {"output": "annual_growth"}, "lower_bound": {"rate": 0}}
+    fit = bv.BVAR(table, LAGS, **settings).fit(draws=100, random_seed=1)
+    assert np.median(paths(fit)[:, 0, 2]) < 1.5
+
+
 def test_a_stated_rebound_moves_the_gap_and_not_the_ordinary_shocks(inside):
     free, held = paths(inside[1]), paths(inside[1], conditions={"unemployment": [9.0]})
     near = free[abs(free[:, 0, 1] - 9) < 0.15]

@@ -28,7 +28,7 @@ def test_each_part_of_a_published_revision_is_that_of_the_closed_form():
     old = known_var(OLD)
     new = with_posterior(new := known_var(NEW), intercept=new.posterior["intercept"].values + 0.3)
     free = bv.forecast(old, 4, conditions={"c": [1, 1, 1]}, random_seed=1)
-    then = bv.tilt(free, bv.View("b", "1970Q3", mean=2), random_seed=1)
+    then = bv.tilt(free, bv.View("b", ("1970Q1", "1970Q3"), mean=3), random_seed=1)
     now = bv.forecast(new, 4, conditions={"c": [2, 2]}, random_seed=2)
     table = Revision(old, then, new, now).split("level")
     assert_adds_up(table, then, now, "level")
@@ -44,10 +44,16 @@ def test_each_part_of_a_published_revision_is_that_of_the_closed_form():
     np.testing.assert_allclose(table["assumptions"], assumed - released, atol=1e-8)
     later = ~table["is_outturn"].to_numpy()
     assert later.tolist() == [False, True, True, True] * 3
-    np.testing.assert_allclose(table["releases"][later], (released - revised)[later], atol=1e-8)
-    added = np.median(paths(then), axis=0) - np.median(paths(free), axis=0)
-    np.testing.assert_allclose(table["judgement"], -added.T.ravel(), atol=1e-9)
+    added = (np.median(paths(then), axis=0) - np.median(paths(free), axis=0)).T.ravel()
+    both = table["releases"] + table["judgement"]
+    np.testing.assert_allclose(both[later], (released - revised - added)[later], atol=1e-8)
+    # The news is what the releases add to the figures as they were printed, with the view.
+    printed = (first + added)[[0, 4]]
+    foreseen = given(OLD, [0, 1, 2, 5, 8], [*printed, 1, 1, 1]) - first
     error = 1.25 * np.sqrt(2 / 4000) * paths(free).std(axis=0).T.ravel()
+    assert np.abs(foreseen[later]).max() > 8 * error.max()
+    assert (np.abs(table["judgement"] - (foreseen - added)) <= 4 * error + 1e-9).all()
+    assert not table["judgement"][~later].any()
     assert (table["simulation"].abs() <= 4 * error + 1e-9).all()
     assert table.loc["a", "parameters"].iloc[1:].min() > 0.1
     rate = table.loc["c"].iloc[1]

@@ -95,7 +95,8 @@ def test_a_revision_starts_from_the_published_figures_and_its_parts_add_up(first
         new = np.median(gdp_growth(second[1], "2008Q3"))
         assert parts[["previous", "now"]].tolist() == pytest.approx([old, new])
     assert parts[PARTS].sum() == pytest.approx(new - old)
-    assert parts["judgement"] == pytest.approx(model - old) and parts["revisions"] == 0
+    # The view is gone, but what it foresaw of 2008Q3 counts against that quarter's news.
+    assert 0.3 < parts["judgement"] < model - old and parts["revisions"] == 0
     assert sheets["Parts by quarter"].loc[("tbill", "2009Q2"), "assumptions"] == pytest.approx(-1)
     growth = 100 * ((DATA["gdp"]["2008Q3"] / DATA["gdp"]["2008Q2"]) ** 4 - 1)
     outturn, (median, band) = (

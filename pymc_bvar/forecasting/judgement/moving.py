@@ -86,6 +86,11 @@ def spread(values: Array) -> Array:
     return np.where(band > 0, band, values.std(axis=0))
 
 
+def varies(values: Array) -> Array:
+    """Which columns differ across the paths (n, ·) by more than rounding."""
+    return spread(values) > _ROUNDING * np.abs(quantiles_of(values, 0.5))
+
+
 def refuse(aims: Sequence[Aim], why: str) -> ModelError:
     views = listing(aim.view for aim in aims)
     return ModelError(f"The paths cannot bear the view{'s' * (len(aims) > 1)} on {views}. {why}")
@@ -96,16 +101,15 @@ class Regression:
 
     def __init__(self, paths: Paths, held: Sequence[str]) -> None:
         cells = paths.cells()
-        middle, scale = quantiles_of(cells, 0.5), spread(cells)
-        varies = scale > _ROUNDING * np.abs(middle)
-        sizes = np.abs(cells - middle)[:, varies] / scale[varies]
+        scale, live = spread(cells), varies(cells)
+        sizes = np.abs(cells - quantiles_of(cells, 0.5))[:, live] / scale[live]
         # One path with an outlier, or an explosive one, would otherwise make every slope.
         largest = np.nan_to_num(sizes.max(axis=1, initial=0), nan=np.inf)
         self._weights = (FAR / largest.clip(min=FAR)) ** 2
         self._weights /= self._weights.sum()
         outside = np.isin(paths.columns, list(map(paths.series.index, held)))
-        self._free, self._roots = varies & ~outside, np.sqrt(self._weights)[:, None]
-        given = self._whitened(cells[:, varies & outside] / scale[varies & outside])
+        self._free, self._roots = live & ~outside, np.sqrt(self._weights)[:, None]
+        given = self._whitened(cells[:, live & outside] / scale[live & outside])
         basis, strengths, _ = np.linalg.svd(given, full_matrices=False)
         self._given = basis[:, strengths > _ROUNDING**0.5][:, : len(cells) // 10]
 

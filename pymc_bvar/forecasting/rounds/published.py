@@ -3,7 +3,8 @@
 One thing is changed at a time: the revised data, the new releases, the assumptions, and the fit.
 Each part is the change in the median. The earlier assumptions hold until their turn, apart from
 those that the releases replace, so a release is measured against the forecast that rested on them.
-Judgement is what the views add now, less what they added then.
+Judgement is what the views add now, less what they added then. But a release is news against the
+figure that was printed, so what the earlier views owed to the figures since released counts there.
 
 These forecasts share their free shocks, period by period, in pairs of opposite sign. So they differ
 by far less noise than the two published ones do. What is left is that noise, and is named so.
@@ -16,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...compatibility import InferenceData
+from ...compatibility import InferenceData, from_groups, to_groups
 from ...exceptions import ModelError, prefixed, without_notices
 from ...kernels.arrays import Array, batches
 from ...results.drawn import Completed
@@ -26,8 +27,11 @@ from ...runtime import Seed, generator, one_blas_thread
 from ..conversion import convert
 from ..forecasting import labelled, periods_through, simulated
 from ..judgement.assumptions import as_arguments, assumptions_of, unpublished
+from ..judgement.figures import Figure
+from ..judgement.moving import Regression, varies
+from ..judgement.paths import Paths
 from ..judgement.tilting import without_views
-from ..prediction import Forecast, draw_keys
+from ..prediction import Forecast, draw_keys, forecast_groups
 from ..smoothing import RecentCells
 from .vintages import comparable, with_data
 
@@ -62,6 +66,30 @@ class _Round(NamedTuple):
         """In the sample, and then as assumed."""
         return pd.concat([self.fit.exog, self.view.exog])
 
+    def overtaken(self, later: Fit) -> InferenceData:
+        """The forecast that had only the views' effects on what `later` has since published."""
+        if self.published is self.unjudged:
+            return self.unjudged
+        view, raw = self.view, later.vintage.raw
+        model, judged = Paths.of(view), Paths.of(Forecast(self.published))
+        held = [x for x in view.series if np.array_equal(model.reported(x), judged.reported(x))]
+        figures = []
+        for name in (name for name in view.series if name not in held):
+            rows, known = raw[name].dropna().index, self.fit.vintage.raw[name].last_valid_index()
+            if len(rows := rows[(rows > known) & (rows <= view.index[-1])]):
+                figures.append(Figure.at(view.behind, view.freq, name, (rows[0], rows[-1]), None))
+        if not figures:
+            return self.unjudged
+        before, after = (np.hstack([x.figure(y).values for y in figures]) for x in (model, judged))
+        free = varies(before)
+        shifts = (quantiles_of(after, 0.5) - quantiles_of(before, 0.5))[free]
+        with one_blas_thread(), np.errstate(all="ignore"):
+            change = shifts @ Regression(model, held).slopes(model, before[:, free])
+            moved = model.moved(np.tile(change, (len(before), 1)))
+        paths = moved.all_reported()
+        groups = forecast_groups(view.sample, view.index, moved.past, paths, None, view.attrs)
+        return from_groups(to_groups(self.unjudged) | groups)
+
 
 class Revision:
     """From the `old` fit's published forecast to the `new` one's."""
@@ -95,6 +123,7 @@ class Revision:
             ]
         with without_notices():
             self._stages.append(self._forecast(now.idata, now.fit, now))
+        self._overtaken = then.overtaken(now.fit)
 
     def _forecast(self, idata: InferenceData, fit: Fit, assumed: _Round) -> InferenceData:
         """Under one round's assumptions. If nothing has changed, it is an earlier stage itself."""
@@ -155,25 +184,26 @@ class Revision:
 
             first, revised, released, assumed, refitted = map(medians, self._stages)
             previous, now = medians(self._old.published), medians(self._new.published)
-            judgement = now - medians(self._new.unjudged) - (previous - medians(self._old.unjudged))
+            judgement = now - medians(self._new.unjudged) - (previous - medians(self._overtaken))
+            foreseen = medians(self._overtaken) - medians(self._old.unjudged)
         table = pd.DataFrame(
             {
                 "previous": previous,
-                "releases": released - revised,
+                "releases": released - revised - foreseen,
                 "revisions": revised - first,
                 "assumptions": assumed - released,
                 "judgement": judgement,
                 "parameters": refitted - assumed,
-                "simulation": now - previous - judgement - (refitted - first),
+                "simulation": now - previous - judgement - (refitted - first - foreseen),
                 "now": now,
             },
             pd.MultiIndex.from_product([series, periods], names=["series", "time"]),
         )
         known = pd.concat([latest.history, latest.stated("published")]).reindex(periods)
         table["is_outturn"] = outturn = known.notna().to_numpy().T.ravel()
-        # A release is news against the figure that was printed.
-        table.loc[outturn, "releases"] += table.loc[outturn, "simulation"]
-        table.loc[outturn, "simulation"] = 0.0
+        noise = ["judgement", "simulation"]
+        table.loc[outturn, "releases"] += table.loc[outturn, noise].sum(axis=1)
+        table.loc[outturn, noise] = 0.0
         table.attrs["units"] = latest.units
         return table
 

@@ -92,7 +92,8 @@ def forecast(
         A baseline: a forecast of this fit, unconverted and without `levels`, which may have
         conditions and views. `conditions` are then differences from it, path by path, and the
         result has its draws. Its `exog`, and its conditions on other series, still hold. With
-        `shocks`, each of those is held by its own series' shock. A cut stops at a series' floor.
+        `shocks`, each of those is held by its own series' shock. Its conditions on the same series
+        hold until the first difference. A cut stops at a series' floor.
     shocks : str or list of str, optional
         Makes it a structural scenario: only these shocks, of those that `identify` stored, move to
         meet the conditions. A plain fit has Cholesky shocks. By default every shock adjusts.

@@ -64,8 +64,8 @@ def test_the_baselines_conditions_hold_as_in_the_dense_formula():
     stated = {"conditions": {"a": [1, None, 1, None, None, 2], "c": [0, 0]}, "random_seed": 1}
     baseline = bv.forecast(fit, 6, condition_sd={"a": [0, None, 0.5]}, **stated)
     scenario = deviation(fit, baseline, {"c": [None, 1, 1]}, steps=2)
-    cells, noise = [0, 6, 15, 5, 8], np.diag([0, 0.25, 0, 0, 0])
-    expected = cov[:, cells] @ np.linalg.solve(cov[np.ix_(cells, cells)] + noise, [0, 0, 0, 1, 1])
+    cells, noise, gaps = [0, 6, 15, 2, 5, 8], np.diag([0, 0.25, 0, 0, 0, 0]), [0, 0, 0, 0, 1, 1]
+    expected = cov[:, cells] @ np.linalg.solve(cov[np.ix_(cells, cells)] + noise, gaps)
     change = (paths(scenario) - paths(baseline)).reshape(5, -1)
     np.testing.assert_allclose(change, np.tile(expected, (5, 1)), atol=1e-9)
     assert (paths(scenario, "a")[:, [0, 5]] == [1, 2]).all()
@@ -155,6 +155,17 @@ def test_absolute_conditions_on_a_baseline_give_the_conditional_forecast(fit):
     stated = {"conditions": {"policy_rate": [0.25, 0.25, 1]}, "random_seed": 1}
     found = departure(fit, 4, bv.forecast(fit, 4, random_seed=1), absolute=True, **stated)
     assert (paths(found, "policy_rate")[:, :3] == [0.25, 0.25, 1]).all()
+
+
+def test_a_series_stays_as_assumed_until_its_scenario_starts():
+    fit = mixed_fit()
+    stated = {"conditions": {"gdp": {"2003Q4": 2, "2004Q2": 2}}, "condition_measure": "annual_rate"}
+    baseline = bv.forecast(fit, 11, random_seed=1, **stated)
+    stated = {"conditions": {"gdp": {"2004Q2": -1}}, "condition_measure": "growth"}
+    scenario = departure(fit, 11, baseline, absolute=True, **stated)
+    old, new = (paths(bv.convert(x, "growth", freq="Q"), "gdp") for x in (baseline, scenario))
+    np.testing.assert_allclose(new[:, [0, 2]], [[100 * (1.02**0.25 - 1), -1]] * len(new), atol=1e-6)
+    assert np.abs(new - old)[:, 1].min() > 0
 
 
 def test_a_forecast_that_cannot_be_the_baseline_is_refused(fit):

@@ -36,7 +36,7 @@ from ..measures import stated_measures
 from ..prediction import Forecast, Simulated, draw_keys, state_group
 from ..structural_scenarios import Drivers, check_met
 from .assumptions import Assumption, as_arguments, assumptions_of
-from .figures import Figure
+from .figures import Figure, is_unpublished
 from .paths import Paths
 
 _OTHER_SHOCKS = 1e-4  # their scale in holding a series, where published values leave its own none
@@ -67,7 +67,10 @@ def deviated(
         fit = Fit(idata := fit.selected(positions))
 
     own = _stated(fit, periods, **conditions)
-    held = {name: each for name, each in assumptions_of(view).items() if name not in own}
+    held = assumptions_of(view)
+    for name in held.keys() & own:
+        del held[name]
+        own[name] = _with_start(base, name, own[name], absolute)
     last = max([periods[-1], *(x.figure(name).last_row(fit.freq) for name, x in held.items())])
     periods = view.index[view.index <= last]
     base = _cut(base, len(periods))
@@ -174,14 +177,33 @@ def _stated(
     return found
 
 
+def _reached(base: Paths, name: str, stated: Assumption) -> Array:
+    """The paths' values (n, k) in its periods and its measure."""
+    if stated.is_measured:
+        return base.figure(stated.figure(name)).on(stated.values.index)
+    return base.reported(name)[:, base.basis.future.get_indexer(stated.values.index)]
+
+
+def _with_start(base: Paths, name: str, stated: Assumption, absolute: bool) -> Assumption:
+    """Until a scenario starts, its series stays where the baseline has fixed it."""
+    periods, behind = base.basis.future, base.basis.behind
+    assert behind is not None
+    if stated.freq != base.basis.freq:
+        periods = containing(periods, stated.freq).unique()
+    periods = periods[(periods < stated.values.index[0]) & is_unpublished(behind, name, periods)]
+    if periods.empty:
+        return stated
+    zeros = pd.Series(0.0, periods)
+    low, high = quantiles_of(_reached(base, name, stated._replace(values=zeros)), [0.01, 0.99])
+    start = stated._replace(values=zeros + absolute * high, sd=zeros).where(np.isclose(low, high))
+    values, sd = pd.concat([start.values, stated.values]), pd.concat([start.sd, stated.sd])
+    return stated._replace(values=values, sd=sd)
+
+
 def _around(base: Paths, name: str, difference: Assumption) -> Assumption:
     """The values that the median path would take. They are checked, shown and linearised at."""
-    periods = difference.values.index
-    if difference.is_measured:
-        reached = base.figure(difference.figure(name)).on(periods)
-    else:
-        reached = base.reported(name)[:, base.basis.future.get_indexer(periods)]
-    return difference._replace(values=difference.values + quantiles_of(reached, 0.5))
+    median = quantiles_of(_reached(base, name, difference), 0.5)
+    return difference._replace(values=difference.values + median)
 
 
 def _driven(scenario: Scenario, series: list[str], own: Mapping[str, Assumption]) -> Array:

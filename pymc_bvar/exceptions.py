@@ -115,6 +115,16 @@ def prefixed(text: str, kinds: Any = (DataError, ModelError)) -> Iterator[None]:
         raise type(error)(f"{text}{error}") from error
 
 
+@contextmanager
+def concerning(text: str) -> Iterator[None]:
+    """Put `text` before the body's errors, and before those of its notices that are new."""
+    held: dict[str, bool] = {}
+    with prefixed(text), _diverted(held):
+        yield
+    said = {message for record in _RECORDS.get() for message in record}
+    _give({text + message: kind for message, kind in held.items() if message not in said})
+
+
 def asked_with(flags: Iterable[str]) -> AbstractContextManager[object]:
     """The body's messages are for the user of a command that has these flags."""
     return _holding(FLAGS, frozenset(flags))

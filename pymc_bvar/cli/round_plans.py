@@ -108,6 +108,9 @@ def stated_views(given: Any, series: list[str], freq: str) -> list[View]:
         check_keys(own, _VIEW_KEYS, f"view {count}", _LATE_KEYS)
         if lacking := [key for key in ("series", "period") if key not in own]:
             raise ModelError(f"view {count} needs a {lacking[0]}. Add one.")
+        if isinstance(shares := own.get("quantiles"), Mapping):
+            # TOML takes the key 0.9, without quotes, for a table 0 with the key 9.
+            own = own | {"quantiles": pd.json_normalize(shares).to_dict("records")[0]}
         with prefixed(f"view {count}: "):
             View(**own)
             name = match_names(own["series"], series)[0]

@@ -17,7 +17,16 @@ from ..data.dates import containing
 from ..data.incomplete.aggregation import coarser
 from ..data.names import match_names
 from ..data.transforms import describe_rule
-from ..exceptions import DataError, ModelError, mention, notify, prefixed, spelt, without_notices
+from ..exceptions import (
+    DataError,
+    ModelError,
+    concerning,
+    mention,
+    notify,
+    prefixed,
+    spelt,
+    without_notices,
+)
 from ..forecasting.condition_tables import dated_table
 from ..forecasting.conversion import convert
 from ..forecasting.forecasting import checked_steps, departure, forecast, periods_through
@@ -268,9 +277,9 @@ class Briefing:
 
     @cached_property
     def scenarios(self) -> dict[str, Outlook]:
-        outlooks = {}
+        outlooks, _ = {}, self.baseline  # whose notices are no scenario's
         for name, given in self.stated.items():
-            with prefixed(f"The scenario {name!r}: "):
+            with concerning(f"The scenario {name!r}: "):
                 outlooks[name] = self.like_baseline(self._scenario_paths(name, given))
         return outlooks
 

@@ -5,7 +5,7 @@ import re
 import textwrap
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from itertools import cycle, product
+from itertools import cycle
 from typing import Any
 
 import matplotlib
@@ -77,7 +77,8 @@ def scenario_charts(briefing: Briefing, names: Sequence[str]) -> Charts:
     def draw(name: str, ax: Axes, **how: Any) -> None:
         baseline = briefing.baseline.headline
         plot_forecast(baseline, series=[name], history=history, bands=[0.68], ax=ax, **how)
-        limits, lines = [*ax.get_ylim()], cycle(product(("-", "--", ":"), style.COLOURS[1:]))
+        # The dashes let two scenarios that coincide both show.
+        limits, lines = [*ax.get_ylim()], zip(cycle(("-", "--", ":")), cycle(style.COLOURS[1:]))
         margin = 0.05 * np.ptp(limits)
         for (title, view), (dashes, colour) in zip(views.items(), lines, strict=False):
             last = view.history[name].iloc[-1:]

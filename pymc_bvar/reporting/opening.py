@@ -40,16 +40,16 @@ def opening(briefing: Briefing, tables: Mapping[str, Table]) -> Text:
             lines.append(f"{row.series}: the chance reaches {peak}% in {at}{later}.")
     for count, scenario in enumerate(briefing.scenarios, 1):
         if own := tables.get(f"Scenario {count} by {period}"):
-            effects = [
-                f"{label(row.series)} ({_in_units(gap, row)} in {at})"
+            effects = {
+                row.series: f"{label(row.series)} by up to {_in_units(gap, row)} (in {at})"
                 for row in own.rows
                 for gap, at in [_largest(own, row)]
                 if row.series in names and value_of(gap)
-            ]
-            if effects:
-                lines.append(
-                    f"{scenario}: the widest gaps from the baseline are {', '.join(effects)}."
-                )
+            }
+            still = [label(name) for name in names if name not in effects]
+            verbs = {"moves": list(effects.values()), "hardly moves": still}
+            said = " It ".join(f"{verb} {listing(x)}." for verb, x in verbs.items() if x)
+            lines.append(f"{scenario}: against the baseline, it {said}")
     return Text("In brief", lines, "list")
 
 

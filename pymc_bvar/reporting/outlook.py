@@ -14,9 +14,8 @@ from ..forecasting.prediction import Forecast
 from ..forecasting.summary import compare_forecasts, summarize_forecast
 from ..results.quantiles import quantiles_of
 from .briefing import Briefing
-from .content import Block, Cell, Row, Section, Table, decimals_for, number
+from .content import Block, Cell, Row, Section, Table, decimals_for, number, value_of
 
-_ROUNDING = 1e-8
 _DEVIATION = ", less the baseline"
 
 
@@ -175,11 +174,9 @@ def differences(
 
 
 def where_moved(table: Table) -> Table:
-    """`differences` without the rows of zeros that assumptions and an exogenous block give."""
-    gaps, sizes = table.figures["difference median"].abs(), table.figures.iloc[:, 0].abs()
-    moves = (gaps > _ROUNDING * sizes).groupby("series").any()
-    if moves.all() or not moves.any():
+    """`differences` without the rows that show only zeros."""
+    rows = [row for row in table.rows if any(value_of(cell.text) for cell in row.cells)]
+    if len(rows) in (0, len(table.rows)):
         return table
-    still = listing(row.head.text for row in table.rows if not moves[row.series])
-    rows = [row for row in table.rows if moves[row.series]]
-    return replace(table, rows=rows, note=f"{table.note} Unmoved: {still}.")
+    still = listing(row.head.text for row in table.rows if row not in rows)
+    return replace(table, rows=rows, note=f"{table.note} It rounds to 0 throughout for {still}.")

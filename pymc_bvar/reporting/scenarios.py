@@ -34,7 +34,10 @@ def scenarios(briefing: Briefing) -> list[Section]:
 def _scenario(briefing: Briefing, name: str, outlook: Outlook, count: int) -> Section:
     baseline, view, sheet = briefing.baseline, Forecast(outlook.paths), f"Scenario {count}"
     own, held = _own_values(stated_values(briefing, view), briefing)
-    note = _kind(view) + f" The baseline's assumptions on {listing(held)} still hold." * bool(held)
+    note = _kind(briefing, view)
+    note += f" The baseline's assumptions on {listing(held)} still hold." * bool(held)
+    if freed := [briefing.label(x) for x in own.index.unique("series") if x in briefing.assumed]:
+        note += f" Those on {listing(freed)} do not, so the model takes over where these end."
     tables = []
     if len(own):
         tables.append(assumptions_table(briefing, own, note, f"{sheet} assumptions"))
@@ -65,15 +68,16 @@ def _own_values(stated: pd.DataFrame, briefing: Briefing) -> tuple[pd.DataFrame,
     return stated.drop(held, level="series"), list(map(briefing.label, held))
 
 
-def _kind(view: Forecast) -> str:
+def _kind(briefing: Briefing, view: Forecast) -> str:
     if not view.drivers:
         return (
             "A conditional forecast. Every shock adjusts to meet these. So the scenario shows what "
             "has usually come with such a path, and not what a decision to follow it would cause."
         )
     return (
-        f"A structural scenario. Only the {listing(view.drivers)} shocks adjust to meet these, as "
-        f"{view.attrs['scheme']} identifies them. So it shows what those shocks would cause."
+        f"A structural scenario. Only the {listing(map(briefing.label, view.drivers))} shocks "
+        f"adjust to meet these, as {view.attrs['scheme']} identifies them. So it shows what those "
+        "shocks would cause."
     )
 
 

@@ -321,7 +321,8 @@ class Fit:
     @cached_property
     def likely_outliers(self) -> Array:
         """Whether each shock (T, 1 or m) is more likely an outlier than not."""
-        return (np.atleast_3d(self.draws("outlier_scale")) > 1).mean(axis=0) > 0.5
+        # A crash's fading scale, which all the series share, is too small to count.
+        return (np.atleast_3d(self.draws("outlier_scale")) >= 2).mean(axis=0) > 0.5
 
     def student_dof(self) -> Array | None:
         """The degrees of freedom (n, 1) if the shocks are Student t, and else None."""

@@ -78,7 +78,7 @@ def scenario_charts(briefing: Briefing, names: Sequence[str]) -> Charts:
         baseline = briefing.baseline.headline
         plot_forecast(baseline, series=[name], history=history, bands=[0.68], ax=ax, **how)
         # The dashes let two scenarios that coincide both show.
-        limits, lines = [*ax.get_ylim()], zip(cycle(("-", "--", ":")), cycle(style.COLOURS[1:]))
+        limits, lines = [*ax.get_ylim()], zip(cycle(("-", "--", "-.")), cycle(style.COLOURS[1:]))
         margin = 0.05 * np.ptp(limits)
         for (title, view), (dashes, colour) in zip(views.items(), lines, strict=False):
             last = view.history[name].iloc[-1:]

@@ -12,6 +12,7 @@ from ..forecasting.judgement.assumptions import assumptions_of
 from ..forecasting.judgement.tilting import summarize_views, without_views
 from ..forecasting.prediction import Forecast
 from ..forecasting.summary import compare_forecasts, summarize_forecast
+from ..kernels.arrays import Array
 from ..results.quantiles import quantiles_of
 from .briefing import Briefing
 from .content import Block, Cell, Row, Section, Table, decimals_for, number, value_of
@@ -56,9 +57,17 @@ def _banded(briefing: Briefing, forecast: InferenceData, period: str) -> Table:
 
 
 def decimals_of(view: Forecast, name: str) -> int:
-    """To which a series' figures are quoted. One that is assumed throughout has no band."""
+    """To which a series' figures are quoted. One that is mostly assumed has no typical band."""
     low, high = quantiles_of(view.of(name), [0.16, 0.84])
-    return decimals_for(high - low if (high > low).any() else np.maximum(np.abs(high) / 20, 0.1))
+    by_band = decimals_for(high - low) if (high > low).any() else 0
+    if (high > low).mean() >= 0.5:
+        return by_band
+    return max(by_band, _decimals_by_size(high, view.history[name].abs().max()))
+
+
+def _decimals_by_size(values: Array, largest: float) -> int:
+    """A rate near 0 gets two decimals, and more only if the series' `largest` value is small."""
+    return decimals_for(np.maximum(np.abs(values) / 20, np.fmin(0.1, largest / 5)))
 
 
 def difference_units(briefing: Briefing, view: Forecast, name: str) -> str:
@@ -128,9 +137,13 @@ def assumptions_table(briefing: Briefing, stated: pd.DataFrame, note: str, sheet
     rows = []
     for name, own in stated.groupby("series", sort=False):
         plus = "+" * own["units"].iloc[0].endswith(_DEVIATION)
+        texts = list(map(_as_stated, values := own["value"].to_numpy()))
+        if list(map(value_of, texts)) != values.tolist():  # computed, such as a mean of months
+            digits = _decimals_by_size(values, np.abs(values).max()) + 1
+            texts = [number(each, digits) for each in values]
         cells = {
-            time: Cell(plus * (value > 0) + _as_stated(value), f"± {sd:g}" * (sd > 0))
-            for (_, time), value, sd, _ in own.itertuples()
+            time: Cell(plus * (value > 0) + text, f"± {sd:g}" * (sd > 0))
+            for ((_, time), value, sd, _), text in zip(own.itertuples(), texts, strict=True)
         }
         head = Cell(briefing.label(name), own["units"].iloc[0])
         rows.append(Row(name, head, [cells.get(each, Cell("")) for each in columns]))
@@ -138,9 +151,8 @@ def assumptions_table(briefing: Briefing, stated: pd.DataFrame, note: str, sheet
 
 
 def _as_stated(value: float) -> str:
-    """As it was typed, to six digits. A computed value, such as a mean of months, gets fewer."""
-    digits = 6 if float(f"{value:.6g}") == value or abs(value) >= 1000 else 4
-    return f"{value:z,.{digits}g}".replace("-", "−")
+    """As it was typed, to six digits."""
+    return f"{value:z,.6g}".replace("-", "−")
 
 
 def differences(

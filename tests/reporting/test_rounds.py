@@ -122,6 +122,16 @@ def test_a_named_page_and_a_forecast_alone_serve_as_previous(first, second, tmp_
     assert "Parts by quarter" in by_page and "That needs the previous fit" in page
 
 
+def test_an_assumed_series_keeps_its_digits(tmp_path):
+    data = DATA.assign(dollars_a_yen=0.008 + DATA["tbill"].values[::-1] / 4000)
+    idata = bv.BVAR(data.iloc[:, 2:], 1).fit(draws=50, random_seed=1)
+    stated = {"dollars_a_yen": 0.0093, "tbill": [0.25, 0.25, 1 / 3]}
+    shown = cells(made(idata, tmp_path, baseline=bv.forecast(idata, 5, conditions=stated))[0])
+    assert value_of(shown["By quarter", "dollars_a_yen", "2010Q1"][0]) == 0.0093
+    assert shown["By quarter", "tbill", "2010Q1"][0] == "0.25"
+    assert shown["Assumptions", "tbill", "2010Q2"][0] == "0.3333"
+
+
 def test_rounded_parts_sum_to_their_rounded_total():
     for parts in np.random.default_rng(0).normal(size=(500, 6)) * [1, 1, 0.1, 0.1, 0.01, 0]:
         rounded = adding_up(parts, 1)

@@ -352,7 +352,11 @@ def _with_floors(
             rows = (linear.series == column) & ~linear.published
             within = linear.weights[rows, linear.before :].any(axis=0)
             within = np.pad(within, (0, len(exact) - len(within)))
-            floors[name] = floors[name] + within * (path - before).clip(min=0)
+            # Afterwards the rise fades with the shadow's, where it would drop to the floor at once.
+            lift = (path - before).clip(min=0)
+            for t in np.flatnonzero(~within):
+                lift[:, t] = np.minimum(lift[:, t], lift[:, t - 1]) if t else 0
+            floors[name] = floors[name] + lift
             cut = within & (path < np.minimum(floors[name], before - MET * fit.sd[column]))
             if cut.any():
                 mention(

@@ -4,7 +4,7 @@ import calendar as months
 import re
 import secrets
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -33,7 +33,7 @@ from ..forecasting.forecasting import checked_steps, departure, forecast, period
 from ..forecasting.future_exog import forecast_periods, steps_past_edge
 from ..forecasting.judgement.assumptions import assumptions_of
 from ..forecasting.judgement.tilting import tilt
-from ..forecasting.judgement.views import still_open
+from ..forecasting.judgement.views import View, figure_of, still_open
 from ..forecasting.measures import Stretch, stated_measures
 from ..forecasting.prediction import Forecast
 from ..results.explosive import RuinedForecast
@@ -208,15 +208,24 @@ class Briefing:
             return forecast(idata, steps, stable_only=True, **arguments)
 
     @cached_property
-    def _paths(self) -> InferenceData:
+    def _before_views(self) -> InferenceData:
         if self._base is None:
             return self.forecast(self.idata, self.steps)
         if not isinstance(plan := self._base, Plan):
             return self._base
         with prefixed("The baseline: "):
-            paths = self.forecast(self.idata, self.steps, **plan.arguments(self.fit, self.steps))
-        views = still_open(plan.views, paths)
-        return tilt(paths, views, random_seed=self.seed) if views else paths
+            return self.forecast(self.idata, self.steps, **plan.arguments(self.fit, self.steps))
+
+    def _as_shown(self, view: View) -> View:
+        """Without a measure, a plan's view is on the figure that the page has for its period."""
+        by_year = figure_of(view, Forecast(self._before_views)).freq[0] == "Y" != self.fit.freq[0]
+        return replace(view, measure=view.measure or self._measures(by_year)[view.series])
+
+    def _measures(self, by_year: bool) -> dict[str, str]:
+        if by_year:
+            return measures_of(self._usual, annualised=False)
+        stated = stated_measures(self.options.measure, self.fit.series)
+        return measures_of(self._usual, is_annualised(self.freq or self.fit.freq)) | stated
 
     @cached_property
     def assumed(self) -> list[str]:
@@ -237,20 +246,20 @@ class Briefing:
 
     @cached_property
     def _usual(self) -> InferenceData:
-        paths = self._paths
+        paths = self._before_views
         with without_notices():
             return convert(paths, quoted_as_levels(paths), freq=self.freq)
 
     @cached_property
     def baseline(self) -> Outlook:
-        paths, usual = self._paths, self._usual
-        measures = stated_measures(self.options.measure, self.fit.series)
-        measures = measures_of(usual, is_annualised(self.freq or self.fit.freq)) | measures
-        view = Forecast(headline := convert(paths, measures, freq=self.freq))
+        paths = self._before_views
+        if isinstance(self._base, Plan) and (views := still_open(self._base.views, paths)):
+            paths = tilt(paths, list(map(self._as_shown, views)), random_seed=self.seed)
+        view = Forecast(headline := convert(paths, self._measures(by_year=False), freq=self.freq))
         converted = {period_name(view.freq): headline}
         if view.freq != INTEGER and view.freq[0] != "Y":
             try:
-                years = convert(paths, measures_of(usual, annualised=False), freq="Y")
+                years = convert(paths, self._measures(by_year=True), freq="Y")
             except (DataError, ModelError):
                 mention("There is no table by year, since the data or the forecast are too short.")
             else:

@@ -137,6 +137,17 @@ def test_a_mistyped_round_is_refused_before_the_fit(capsys, desk, text, message)
     assert code == 2 and message in err and "Fitting" not in err
 
 
+def test_a_view_without_a_measure_is_on_the_figure_that_the_page_shows(capsys, desk):
+    (desk / "round.toml").write_text(
+        'measure.cpi = "year_on_year"\nviews = [{ series = "cpi", period = "2010Q1", mean = 2 },\n'
+        '{ series = "gdp", period = 2010, quantiles = { 0.5 = 1 } }]\n'
+    )
+    quick = "--draws", 50, "--seed", 1, "--out", "desk/out"
+    sheets, _ = done(capsys, *SMALL[:5], "--round", "desk/round.toml", *quick)
+    assert sheets["By quarter"].loc[("cpi", "2010Q1"), "mean"] == pytest.approx(2)
+    assert sheets["By calendar year"].loc[("gdp", "2010"), "50%"] == pytest.approx(1)
+
+
 def test_months_of_growth_are_not_averaged(capsys, desk):
     CURVE.rename("gdp").shift(15, freq="M").to_csv("months.csv", index_label="month")
     code, _, err = run(capsys, "report", *SMALL, "--assume", "months.csv", "--out", "out")

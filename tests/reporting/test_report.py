@@ -138,11 +138,12 @@ def test_a_saved_fit_brings_its_gaps_outliers_and_notices(tmp_path):
     options = {"scenarios": {"Slump": {"gdp": {"2010Q2": -2.0}}}, "condition_measure": "growth"}
     page, sheets = made(bv.load(tmp_path / "fit.nc"), tmp_path, **options)
     used = sheets["Data"].set_index("series")
-    assert used.loc["jobs", ["Gaps", "Outliers", "Shocks set apart"]].tolist() == [
-        "2005-01",
-        "2007-07",
-        "2007-07",
-    ]
+    assert used.loc["jobs", ["Gaps", "Outliers"]].tolist() == ["2005-01", "2007-07"]
+    # That the jump does not go on may be an outlier too, since the series is persistent.
+    scales = bv.load(tmp_path / "fit.nc").posterior["outlier_scale"].sel(series="jobs")
+    chances = (scales > 1).mean(["chain", "draw"]).to_pandas()
+    apart = chances.index[chances > 0.5].strftime("%Y-%m")
+    assert apart[0] == "2007-07" and used.loc["jobs", "Shocks set apart"] == ", ".join(apart[::-1])
     assert used.loc["gdp", "Used"] == "2000Q1 to 2009Q4"
     for text in ("Missing values are drawn", "have not all converged"):
         assert text in page

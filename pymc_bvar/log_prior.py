@@ -13,7 +13,7 @@ from .model import BVAR
 from .priors.mean.steady_state import SteadyState
 from .results.view import Fit
 from .specification.roles import OPTIONS, ROLES
-from .specification.serialization import from_plain, to_plain
+from .specification.serialization import from_plain, restated, to_plain
 
 _PASS_IT = "Pass the BVAR that made it, as compute_log_prior(idata, model=model)."
 
@@ -51,7 +51,7 @@ def compute_log_prior(idata: InferenceData, *, model: BVAR | None = None) -> Inf
             "The draws of a pool or of a sparsified fit are not those of one prior. Pass the fit "
             "of a single BVAR, without sparsify."
         )
-    spec = (_restated(fit) if model is None else model).spec
+    spec = (_model_of(fit) if model is None else model).spec
     design, declared = spec.design, to_plain(spec.declarations)
     scales = {
         "series_mean": design.mean,
@@ -59,6 +59,7 @@ def compute_log_prior(idata: InferenceData, *, model: BVAR | None = None) -> Inf
         "scales": design.scales * design.sd,
     }
     fitted = {role: fit.model[role] for role in ROLES if role in fit.model}
+    declared["prior"], fitted["prior"] = restated(declared["prior"]), restated(fitted["prior"])
     if not (
         (list(design.series), design.lags) == (fit.series, fit.lags)
         and without_external(declared) == without_external(fitted)
@@ -87,9 +88,9 @@ def compute_log_prior(idata: InferenceData, *, model: BVAR | None = None) -> Inf
     return fit.replaced(log_prior=fit.labelled(terms, dict.fromkeys(terms, ()), {}))
 
 
-def _restated(fit: Fit) -> BVAR:
+def _model_of(fit: Fit) -> BVAR:
     """From what the fit holds, with each automatic choice as it was made."""
-    stated = fit.model
+    stated = {**fit.model, "prior": restated(fit.model["prior"])}
     if '"external"' in fit.posterior.attrs["model"]:
         raise ModelError(f"This fit's prior is Python code, which it does not hold. {_PASS_IT}")
     options: dict[str, Any] = {"seasonal": False, "latent": "free"}

@@ -11,7 +11,7 @@ from .data.calendar import INTEGER
 from .data.crashes import PRECEDENT, pandemic_rows
 from .data.exclusion import Span, within
 from .data.transforms import Rule, describe_rule
-from .exceptions import ModelError, listing, notify, spelt, without_notices
+from .exceptions import ModelError, listing, spelt, without_notices
 from .kernels.arrays import Array, batches
 from .kernels.conjugate import niw
 from .model import BVAR
@@ -24,7 +24,7 @@ from .priors.conjugate.units import INTERCEPT, lag_labels, rows_in_data_units
 from .results.view import Fit
 from .specification.checks import checked_number
 from .specification.labelled import Labelled
-from .specification.serialization import from_plain, kinds
+from .specification.serialization import from_plain, kinds, restated
 from .specification.spec import Spec
 
 # Draws times series, for each regressor. A matched sd then errs by a fifth at worst.
@@ -43,7 +43,7 @@ class FromPosterior(NormalInverseWishart):
 
     It is exact for a fit of the analytic engine with no learned hyperparameter, volatility or
     exogenous block. For any other, it matches the draws' moments. The new model needs the same
-    series and lags. Its data start `lags` rows before the first new period.
+    series and lags. Its data start `lags` rows before the first new period, and no earlier.
 
     Parameters
     ----------
@@ -87,7 +87,7 @@ class FromPosterior(NormalInverseWishart):
             scale=Labelled(discount * scale, ("series", "series"), (series, series)),
             dof=least + discount * (float(dof) - least),
             discount=float(discount),
-            periods=() if fit.freq == INTEGER else (str(fit.index[fit.lags]), str(fit.index[-1])),
+            periods=() if fit.freq == INTEGER else tuple(fit.index.astype(str)[[fit.lags, -1]]),
             seasonal=tuple(fit.model.get("seasonal", ())),
             exclude=() if fit.freq == INTEGER else tuple(map(tuple, fit.exclude)),
             freq=fit.freq,
@@ -106,11 +106,12 @@ class FromPosterior(NormalInverseWishart):
             )
         if self.periods and spec.panel.freq != INTEGER:
             periods = spec.panel.y.index[design.lags :][design.counted].astype(str)
-            if twice := ((periods >= self.periods[0]) & (periods <= self.periods[1])).sum():
-                notify(
-                    f"The prior was fitted to {twice} of the same periods. If the series are the "
-                    f"same too, those count twice: keep only {design.lags} rows up to "
-                    f"{self.periods[1]}, for the lags."
+            if len(twice := periods[(periods >= self.periods[0]) & (periods <= self.periods[1])]):
+                raise ModelError(
+                    f"The earlier fit has counted {twice[0]} to {twice[-1]}, so they would count "
+                    f"twice. Keep only {design.lags} rows up to {self.periods[1]} for the lags, "
+                    "and those that a transformation uses up. For another economy's fit, give "
+                    "this prior's mean, precision, scale and dof to bv.NormalInverseWishart."
                 )
 
     def _check_units(self, spec: Spec) -> None:
@@ -170,10 +171,7 @@ def _exact(fit: Fit) -> tuple[list[str], Moments] | None:
     others = stated.keys() & {"volatility", "exogenous_block", "sparsify", "incomplete"}
     if fit.method != "analytic" or fit.is_cut or others or "integration" in fit.posterior.attrs:
         return None
-    prior = stated["prior"]
-    if prior["kind"] == FromPosterior.__name__:
-        prior = {key: prior[key] for key in ("mean", "precision", "scale", "dof")}
-        prior["kind"] = NormalInverseWishart.__name__
+    prior = restated(stated["prior"])
     if prior["kind"] not in kinds():  # a benchmark's
         return None
     with without_notices():

@@ -89,6 +89,14 @@ def from_plain(value: Any, path: str) -> Any:
     return stated
 
 
+def restated(prior: Any) -> Any:
+    """A fit's plain prior as `from_plain` takes it. Of `FromPosterior`, that is its moments."""
+    if prior["kind"] != "FromPosterior":
+        return prior
+    moments = {key: prior[key] for key in ("mean", "precision", "scale", "dof")}
+    return {"kind": "NormalInverseWishart", **moments}
+
+
 def _declaration(name: str, stated: dict[str, Any], path: str) -> Declaration:
     if name == "FromPosterior":
         raise ModelError(

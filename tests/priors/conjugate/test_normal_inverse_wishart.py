@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy import stats
 from support.agreement import assert_mean
 from support.conjugate import log_evidence, moments_of, regression, updated
 from support.notices import notices_of
@@ -216,11 +217,22 @@ def test_its_fit_is_saved_and_can_be_updated_again(tmp_path):
         bv.from_spec(path, DATA)
 
 
+def test_an_update_has_the_log_prior_of_its_moments():
+    prior = bv.FromPosterior(exact_fit(DATA[:60], bv.Flat(), 1))
+    model = bv.BVAR(DATA[59:], 1, prior)
+    fit, (_, _, S, dof) = model.fit(draws=4, chains=1), moments_of(prior)
+    expected = stats.invwishart(dof, S).logpdf(fit.posterior["cov"].values[0].T)
+    for given in (None, model):
+        found = bv.compute_log_prior(fit, model=given).log_prior["cov"].values[0]
+        np.testing.assert_allclose(np.diff(found), np.diff(expected))
+
+
 def test_what_would_mislead_is_said():
     prior = bv.FromPosterior(exact_fit(DATA[:60], bv.Flat()))
     assert not notices_of(bv.BVAR, DATA[58:], 2, prior)
-    (notice,) = notices_of(bv.BVAR, DATA[50:], 2, prior)
-    assert "fitted to 8 of the same periods" in notice
+    with pytest.raises(bv.ModelError, match=f"{DATA.index[52]} to {DATA.index[59]}, so they would"):
+        bv.BVAR(DATA[50:], 2, prior)
+    bv.BVAR(DATA, 2, bv.NormalInverseWishart(prior.mean, prior.precision, prior.scale, prior.dof))
     with pytest.raises(bv.DataError, match=r"FromPosterior: mean: .* 'L2.a'"):
         bv.BVAR(DATA[58:], 1, prior)
     with pytest.raises(bv.ModelError, match=r"nothing for L3\.a"):
@@ -239,20 +251,21 @@ def test_what_would_mislead_is_said():
 def test_a_crash_that_the_new_rows_cannot_judge_is_refused():
     data = small_var(140)
     data.loc["2020Q2"] -= [30, 8, 8]
-    early, later = (
-        bv.FromPosterior(bv.BVAR(data[:end], 2).fit(**QUIET)) for end in ("2018Q4", "2020Q3")
+    old, early, later = (
+        bv.FromPosterior(bv.BVAR(data[:end], 2).fit(**QUIET))
+        for end in ("2010Q2", "2018Q4", "2020Q3")
     )
     for rows, prior, first in [
         (data["2018Q3":"2020Q2"], early, "2020Q2"),  # too short to find it
-        (data["2016Q1":"2020Q2"], early, "2020Q2"),  # found, but a forecast would start in it
+        (data["2016Q1":"2020Q2"], old, "2020Q2"),  # found, but a forecast would start in it
         (data["2020Q2":"2022Q1"], later, "2020Q2"),  # among the lags
         (100 * data["2021Q1":], later, r"\d"),  # in other units
     ]:
         with pytest.raises(bv.ModelError, match=f"{first} is of a crash or in other units"):
             bv.BVAR(rows, 2, prior)
         bv.BVAR(rows, 2, prior, exclude=None)
-    for rows in (data["2018Q3":], data["2010Q1":"2020Q2"]):
-        assert bv.BVAR(rows, 2, early).spec.design.exclude
+    for rows, prior in [(data["2018Q3":], early), (data["2010Q1":"2020Q2"], old)]:
+        assert bv.BVAR(rows, 2, prior).spec.design.exclude
     assert not bv.BVAR(data["2021Q1":], 2, later).spec.design.exclude
 
 
@@ -268,7 +281,7 @@ def test_data_in_other_terms_are_refused():
             bv.BVAR(new, 2, prior, transform=other)
     with pytest.raises(bv.ModelError, match="hold for one frequency"):
         bv.BVAR(new.set_axis(pd.period_range("1990", periods=len(new), freq="M")), 2, prior)
-    growth = bv.datasets.us_macro()[["gdp", "tbill"]][:"1989Q4"]
+    growth = bv.datasets.us_macro()[["gdp", "tbill"]][:"1989Q3"]
     with pytest.raises(bv.ModelError, match="in other units"):
         bv.BVAR(new, 2, bv.FromPosterior(exact_fit(growth, bv.Flat())))
 
@@ -285,5 +298,5 @@ def test_the_tied_lags_of_a_slower_series_stay_together():
     # The matched prior pools the equations, so its sds are near the draws' and not equal to them.
     sds = np.sqrt(np.linalg.inv(P)[3, 3] * S.diagonal() / (dof - 3))
     np.testing.assert_allclose(sds, before.sel(lag=2).std(("chain", "draw")), rtol=0.3)
-    after = bv.BVAR(data[144:], 4, prior).fit(**run).posterior["coefs"].sel(regressor="b")
+    after = bv.BVAR(data[146:], 4, prior).fit(**run).posterior["coefs"].sel(regressor="b")
     assert abs(after.sel(lag=2) - after.sel(lag=3)).max() < 0.1 * sds.max()

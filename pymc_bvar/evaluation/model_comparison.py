@@ -173,6 +173,11 @@ def _notice_other_terms(specs: Mapping[str, Spec]) -> None:
             "costs several points in each equation, so give all the same exog and seasonal, or "
             "compare them by bv.backtest."
         )
+    if len({spec.steady_state is None for spec in specs.values()}) > 1:
+        notify(
+            "A steady state gains several points a series over an intercept, whose prior is vague. "
+            "To judge a belief about the means, compare it with a wider SteadyState."
+        )
 
 
 def _gain_from_narrowing(spec: Spec, terms: int, rng: np.random.Generator) -> tuple[float, float]:

@@ -95,6 +95,15 @@ def test_the_width_of_a_vague_intercept_does_not_decide(exog):
     assert table.loc["conjugate", VALUE] > models["conjugate"].log_marginal_likelihood() + 15
 
 
+def test_a_stated_prior_that_leaves_the_intercept_vague_gains_as_minnesota_does():
+    minnesota = bv.BVAR(DATA, 1, bv.Minnesota(0.5, own_lag_mean=0), covariance=bv.InverseWishart(1))
+    variances = (minnesota.spec.design.scales * minnesota.spec.design.sd) ** 2
+    same = bv.BVAR(DATA, 1, bv.NormalInverseWishart(0, [*4 * variances, 0], variances, 5))
+    models = {"minnesota": minnesota, "same": same, "ridge": bv.BVAR(DATA, 1, bv.Ridge())}
+    table = bv.compare_models(models, random_seed=1).drop("ridge")
+    assert np.ptp(table[VALUE]) < 4 * np.hypot(*table["error"]) < 0.1
+
+
 def test_an_intercept_that_is_stated_or_has_a_dummy_is_kept():
     models = {
         "stated": bv.BVAR(DATA, 1, bv.Minnesota(intercept_variance=1e6)),
@@ -121,6 +130,9 @@ def test_terms_that_only_some_models_have_get_a_notice():
     trend = pd.Series(np.arange(len(DATA)), DATA.index, name="trend")
     with pytest.warns(bv.Notice, match="Only some of the models have trend"):
         bv.compare_models({"with": bv.BVAR(DATA, 1, exog=trend), "without": bv.BVAR(DATA, 1)})
+    models = {"with": bv.BVAR(DATA, 1, steady_state=bv.SteadyState()), "without": bv.BVAR(DATA, 1)}
+    with pytest.warns(bv.Notice, match="A steady state gains"):
+        bv.compare_models(models, random_seed=1)
 
 
 def revised():

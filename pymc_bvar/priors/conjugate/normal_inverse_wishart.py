@@ -82,6 +82,18 @@ class NormalInverseWishart(ConjugatePrior):
         with prefixed(f"{type(self).__name__}: "):
             _standardised(self, spec)
 
+    def _whole_precision(self, design: Design) -> Array:
+        labels = regressor_labels(design)
+        return _square("precision", by_regressor("precision", self.precision, design), labels)
+
+    def _vague(self, design: Design) -> Array:
+        """Whether the precision says nothing of each of the design's regressors (K,)."""
+        stated = self._whole_precision(design).any(axis=0)
+        return in_design_columns(stated[None].astype(float), design)[0] == 0
+
+    def _wide_terms(self, design: Design) -> int:
+        return int(self._vague(design).sum())
+
     def _prior(self, spec: Spec) -> tuple[Array, Array, Array, float]:
         """B0, P0, S0 and ν0, standardised. Draws from the prior may hold Σ by a `covariance`."""
         B0, P0, S0 = _standardised(self, spec)
@@ -140,7 +152,7 @@ def _standardised(prior: NormalInverseWishart, spec: Spec) -> tuple[Array, Array
     mean = by_regressor("mean", prior.mean, design).with_last("series", "equation")
     require_axes("mean", mean, (0, 2), "a number, or a column of the regressors for each series")
     B = mean.over("mean", labels, design.series, partial=True) if mean.dims else mean.values
-    precision = _square("precision", by_regressor("precision", prior.precision, design), labels)
+    precision = prior._whole_precision(design)
     stated = precision.any(axis=0)
     if not stated[:k].all():
         raise ModelError(
@@ -154,8 +166,7 @@ def _standardised(prior: NormalInverseWishart, spec: Spec) -> tuple[Array, Array
     # The other terms stand in for one that cannot be estimated, whose own effect is integrated out.
     idle, made_of = idle_terms(spec)
     unknown = (X[:, idle] - rows[:, k:K] @ made_of)[:, stated[idle]]
-    unstated = in_design_columns(stated[None].astype(float), design)[0] == 0
-    vague = VAGUE**0.5 * np.eye(K, K + m)[unstated]
+    vague = VAGUE**0.5 * np.eye(K, K + m)[prior._vague(design)]
     rows = np.vstack([standardised_rows(rows, design), vague])
     B0, root = marginal_moments(rows, np.pad(unknown, ((0, len(vague)), (0, 0))), K)
     return B0, root.T @ root, scale / np.outer(design.sd, design.sd)

@@ -40,7 +40,8 @@ def posterior_predictive(
         Whether to lay the result out for ArviZ's predictive plots and `loo_pit`: one variable for
         each series, over its published values in the periods that count. That is no longer a fit.
         Each series' `log_likelihood` is that of the whole period, which is what is left out. It is
-        absent under `dynamic`, and with gaps. `StudentT` errors are drawn anew.
+        absent under `dynamic`, and with gaps. `StudentT` errors are drawn anew. A slower series
+        has no value in any one period, so it is left out.
     random_seed : int or numpy.random.Generator, optional
 
     Returns
@@ -113,7 +114,10 @@ def _by_series(fit: Fit, groups: dict[str, xr.DataArray]) -> dict[str, xr.Datase
         # A slash would part the name into groups.
         name = series.replace("/", "\N{DIVISION SLASH}") + "_" * (series in (*SAMPLE, "time"))
         dim = "time" if len(times) == len(observed) else f"{name}_time"
-        for group, values in groups.items() if len(times) else ():
+        if not len(times):
+            mention(f"{series} has no published value in any one period, so it has no variable.")
+            continue
+        for group, values in groups.items():
             own = values.sel(series=series, time=times, drop=True)
             split[group][name] = own if dim == "time" else own.rename(time=dim)
     return split

@@ -15,6 +15,7 @@ import pytensor.tensor as pt
 from pytensor.gradient import undefined_grad
 from pytensor.graph import ancestors
 from pytensor.graph.basic import clone_get_equiv
+from pytensor.raise_op import CheckAndRaise
 
 from ..priors.independent.selection import SpikeAndSlab
 from ..specification.spec import Spec
@@ -28,6 +29,8 @@ from .likelihood import (
     stored_dims,
     stored_rows,
 )
+
+_NO_DRAWS = CheckAndRaise(NotImplementedError, "Cannot sample from flat variable")
 
 
 def add_stored_form(spec: Spec, inner: Any, rows: Rows) -> None:
@@ -147,8 +150,9 @@ class _Restatement:
             drawn = _replaced(pt.concatenate(parts).astype(dtype), self.known)
         given = [self.known[each] for each in parents]
         draw = packing.value(drawn, *given)
-        for each in _improper(variable):
-            draw += _replaced(each, {}).sum().astype(dtype)  # so that PyMC raises its error
+        if _improper(variable):
+            # Not the improper variable's own error: PyMC 5 would draw it even where it is unused.
+            draw = _NO_DRAWS(draw, False)
         added = Stored(packing)(draw, drawn, *given)
         self.model.register_rv(added, name, dims=dims, default_transform=packing)
         values = _unpacked(working(added, start), starts)

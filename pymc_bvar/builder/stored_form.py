@@ -174,9 +174,11 @@ def _transformed(variable: Any, model: Any) -> Any:
 
 def _unpacked(vector: Any, starts: Mapping[Any, Any]) -> dict[Any, Any]:
     """Each value variable's part of the vector."""
-    parts, at = {}, 0
-    for value, start in starts.items():
-        part = vector[at : (at := at + start.size)].reshape(start.shape)
+    parts, sizes = {}, [each.size for each in starts.values()]
+    # One split has a cheaper gradient than a slice for each.
+    pieces = pt.split(vector, sizes) if len(sizes) > 1 else [vector] * len(sizes)
+    for (value, start), piece in zip(starts.items(), pieces, strict=True):
+        part = piece.reshape(start.shape)
         if part.dtype != value.dtype:
             # An index among floats. Without a gradient, it gets a step of its own.
             part = pt.round(undefined_grad(part)).astype(value.dtype)

@@ -161,7 +161,9 @@ def stacked(spec: Spec, coefs: Any, intercept: Any = None) -> Any:
     if design.blocked.any():
         # Their variables meet no likelihood, which integrates them out.
         coefs = pt.where(design.blocked, 0.0, coefs)
-    B = coefs.swapaxes(1, 2).reshape((design.n_lagged, design.n_series))
+    # A gather, since PyTensor would move a transpose up the prior's graph and leave two copies.
+    places = np.arange(design.n_lagged * design.n_series).reshape(design.lags, -1, design.n_series)
+    B = coefs.ravel()[places.mT.reshape(design.n_lagged, -1)]
     if spec.steady_state is not None:
         return B
     if intercept is None:

@@ -115,11 +115,15 @@ class _Driven:
             effects = effects.reshape(*effects.shape[:2], -1)
             blocks.append(block._replace(effects=effects, scales=np.ones((1, 1, 1))))
         # A published value that the k shocks cannot move apart from the others binds none of them.
-        # A trace of noise finds those, and then their own size of noise leaves them out.
+        # Its innovation grows with a trace of noise, which a shock that barely moves the others
+        # magnifies at will. Its own size of noise then leaves it out.
         noise = sizes * published
         if published.any():
-            left = Filter(blocks[:1], noise * _NEGLIGIBLE / 100, by_qr=True).innovation_sd
-            noise *= left <= _NEGLIGIBLE * sizes
+            fine, coarse = (
+                Filter(blocks[:1], noise * _NEGLIGIBLE / each, by_qr=True).innovation_sd
+                for each in (1000, 10)
+            )
+            noise *= coarse >= 10 * fine
         self._own = Filter(blocks, noise, by_qr=True)
         self.changes = self._own.changes
         self.unreachable = (self._own.innovation_sd <= _NEGLIGIBLE * sizes)[:, ~published]

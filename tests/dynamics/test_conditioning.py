@@ -206,3 +206,13 @@ def test_a_late_condition_out_of_reach_is_found():
     conditions = conditions_of([*EVERY_STEP, Statement(0, 9, ONE, 0)], 2)
     steering = Steering(var, conditions, np.ones((2, 1, 3, 1)))
     assert steering.unreachable[:, -1].all() and not steering.unreachable[:, :10].any()
+
+
+@pytest.mark.parametrize("weak", [1e-2, 1e-4, 1e-7])
+def test_a_shock_that_barely_moves_a_published_series_still_steers(weak):
+    statements = [Statement(j, 0, ONE, 0, published=True) for j in (0, 1)] + EVERY_STEP[1:3]
+    var, misses = random_var(np.random.default_rng(0), 3), np.array([[0, 0, 1, 1.0]] * 2)
+    directions = np.linalg.solve(var.impact * var.scales[:, :, None], np.array([[weak], [1], [1]]))
+    change = Steering(var, conditions_of(statements, 100), directions).changes(misses)
+    R = sums_of(statements, stacked(var, 1, 3)[1])
+    np.testing.assert_allclose(R @ change[1].ravel(), misses[1], atol=1e-7)

@@ -37,7 +37,7 @@ def _scenario(briefing: Briefing, name: str, outlook: Outlook, count: int) -> Se
     note = _kind(briefing, view)
     note += f" The baseline's assumptions on {listing(held)} still hold." * bool(held)
     if freed := [briefing.label(x) for x in own.index.unique("series") if x in briefing.assumed]:
-        note += f" Those on {listing(freed)} do not, so the model takes over where these end."
+        note += f" Where these end, the model forecasts {listing(freed)}, whatever was assumed."
     tables = []
     if len(own):
         tables.append(assumptions_table(briefing, own, note, f"{sheet} assumptions"))

@@ -50,7 +50,8 @@ def test_everything_works_on_the_fit(case, tmp_path):
     if case in SAVED:
         bv.save(idata, tmp_path / "fit.nc")
         idata = bv.load(tmp_path / "fit.nc")
-    assert idata.posterior.attrs["format_version"] == (3 if incomplete else 2)
+    tied = incomplete and name != "subspace"
+    assert idata.posterior.attrs["format_version"] == (3 if tied else 2)
     if model.volatility:
         assert idata.posterior["outlier_scale"].dims == idata.posterior["volatility"].dims
         plt.close(bv.plot_volatility(idata))

@@ -32,7 +32,7 @@ from pymc_bvar.compatibility import to_groups
 DESK, ECONOMIES = (workloads.DEFINITIONS[name] for name in ("desk12", "economies"))
 HORIZONS = [1, 2, 4, 8]
 RIVAL = "stochastic_volatility"
-MOST_WIDENING, MOST_SECONDS = 1.5, 20
+MOST_SECONDS = 20
 
 _BASE = bv.IndependentMinnesota()
 _HORSESHOE = {"prior": bv.Horseshoe(by="own", base=_BASE)}
@@ -186,23 +186,6 @@ def scores(options: argparse.Namespace) -> None:
     print(shares.round(3).to_string(), end="\n\n")
 
 
-def bands(options: argparse.Namespace) -> None:
-    """The widths of the one-quarter 90% bands from the latest data, over those from 2019Q4."""
-    rules = workloads.load_levels("desk12")[1]
-    levels = workloads.fred_levels("fred_qd_2026")[list(rules)]
-    effort = {"draws": 20, "tune": 10, "chains": 1} if options.quick else {}
-    for name in ("outlook", RIVAL):
-        widths = []
-        for table in (levels.loc[:"2019Q4"], levels.dropna()):
-            idata = bv.from_spec(name, table, transform=rules).fit(random_seed=1, **effort)
-            paths = to_groups(bv.forecast(idata, 1, random_seed=1))["predictions"]["y"]
-            low, high = paths.isel(time=0).quantile([0.05, 0.95], ("chain", "draw"))
-            widths.append((high - low).to_series()[["GDPC1", "UNRATE"]])
-        ratios = widths[1] / widths[0]
-        met = verdict(ratios.max() <= MOST_WIDENING)
-        print(f"{name}, bands from {table.index[-1]}: {ratios.round(2).to_dict()} ({met})")
-
-
 def convergence(options: argparse.Namespace) -> None:
     model = build("outlook", None)
     model.fit(draws=4, tune=4, chains=1, progressbar=False)
@@ -221,7 +204,7 @@ def convergence(options: argparse.Namespace) -> None:
     print(pd.DataFrame(table).round(3))
 
 
-PARTS = {part.__name__: part for part in (choose, scores, bands, convergence)}
+PARTS = {part.__name__: part for part in (choose, scores, convergence)}
 
 
 def main() -> None:

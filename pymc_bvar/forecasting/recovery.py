@@ -147,12 +147,17 @@ class Recovery:
         later = np.broadcast_to(future.forcing[:, : edge.shape[1]], edge.shape)
         forcing = np.hstack([sample, later])
         calm, length = actual.copy(), self._stop - self._first
+        floored = fit.at_bound[self._first : self._stop]
         for now in range(min(length + 1, forcing.shape[1])):
             expected = future.carried(calm[:, now : now + p + 1])[:, 0] + forcing[:, now]
             if now < length:
                 np.copyto(calm[:, now + p], expected, where=self._cells[now])
+                if now < len(floored):
+                    # Nothing but the crash's own lags took a shadow rate any deeper.
+                    depth = expected.clip(actual[:, now + p], fit.observed[self._first + now])
+                    np.copyto(calm[:, now + p], depth, where=floored[now])
             else:
-                levels = struck[self._orders[struck] == 0]
+                levels = self._cells.any(axis=0) & (self._orders == 0) | floored.any(axis=0)
                 calm[:, : now + p, levels] += (calm[:, now + p] - expected)[:, None, levels]
         return calm, (actual - calm)[:, :, struck]
 

@@ -1,5 +1,7 @@
 """Forecasts from inside a crash and from just after it, against a plain loop and rejection."""
 
+import copy
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -95,6 +97,16 @@ def test_a_rate_that_was_cut_towards_its_floor_does_not_rebound():
     settings = {"transform": {"output": "annual_growth"}, "lower_bound": {"rate": 0}}
     fit = bv.BVAR(table, LAGS, **settings).fit(draws=100, random_seed=1)
     assert np.median(paths(fit)[:, 0, 2]) < 1.5
+
+
+def test_the_depth_to_which_a_crash_took_a_shadow_rate_is_not_carried_on():
+    table = economy("2020Q2").rename(columns={"inflation": "rate"})
+    table.loc["2020Q2", "rate"] = -3
+    settings = {"transform": {"output": "annual_growth"}, "lower_bound": {"rate": -3}}
+    fit = bv.BVAR(table, LAGS, **settings).fit(draws=20, tune=20, chains=1, random_seed=1)
+    deeper = copy.deepcopy(fit)
+    deeper.posterior["imputed"].values[:] -= 5
+    np.testing.assert_allclose(paths(deeper), paths(fit), atol=1e-8)
 
 
 def test_a_stated_rebound_moves_the_gap_and_not_the_ordinary_shocks(inside):

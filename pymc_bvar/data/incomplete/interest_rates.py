@@ -2,7 +2,8 @@
 
 A rate is persistent, and has either sat near zero or been cut deeply from a normal level. Spreads
 are lower and less persistent, unemployment falls more slowly, and inflation over a year loses each
-shock a year later. But a spread over a rate at zero is the longer rate again, so names count too.
+shock a year later. But a spread over a rate at zero is the longer rate again, and a short sample may
+show none of this, so names count too.
 """
 
 import re
@@ -19,7 +20,15 @@ NEAR_ZERO = 0.25
 #: year at the depth d has the likelihood exp(−d² / (2 DEPTH_SD²)). Without that, nothing in a spell
 #: that has not ended speaks against an explosive fall.
 DEPTH_SD = 5.0
-_NO_RATE = re.compile(r"spread|slope|premium|gap|growth|inflation|(?<![a-z])real(?![a-z])")
+_NO_RATE = re.compile(
+    r"spread|slope|curve|premium|gap|growth|inflation|unemp|dividend|earning|minus|change|diff"
+    r"|(?<![a-z])(real|cpi|tips)(?![a-z])"
+)
+_RATE = re.compile(
+    r"(policy|short|long|interest|bank|cash|repo|call|deposit|funds|overnight|term).?rate"
+    r"|yield|fed.?funds|t.?bill|ibor(?![a-z])|^(sofr|sonia|eonia|estr|gs\d+|tb\dms)$"
+)
+_MOST_AS_A_FRACTION = 0.3
 _LOWEST = -1.25  # no rate has been lower
 _FEWEST_QUARTERS = 16
 _LOW_AFTER_A_CUT = 4.5
@@ -40,7 +49,7 @@ def bounds_of_rates(levels: pd.DataFrame, per_year: float) -> dict[str, float]:
     A long rate moves freely near zero, and says much there. Its bound is below all of its values.
     """
     named = {name: own for name, own in levels.items() if not _NO_RATE.search(name.lower())}
-    rates = {name: rate for name, own in named.items() if (rate := _as_rate(own, per_year))}
+    rates = {name: rate for name, own in named.items() if (rate := _as_rate(name, own, per_year))}
     bounds = {}
     for name, (quarters, freedom) in rates.items():
         if any(_is_above(quarters, other.quarters) for other in rates.values()):
@@ -53,12 +62,15 @@ def bounds_of_rates(levels: pd.DataFrame, per_year: float) -> dict[str, float]:
     return bounds
 
 
-def _as_rate(values: pd.Series, per_year: float) -> _Rate | None:
+def _as_rate(name: str, values: pd.Series, per_year: float) -> _Rate | None:
     if not _LOWEST <= values.min() <= _LOW_AFTER_A_CUT or values.nunique() < 5:
         return None
     quarters = _means(values, per_year / 4)
     moves, low = quarters.diff().abs(), quarters <= NEAR_ZERO
-    if moves.count() < _FEWEST_QUARTERS or not _correlation(quarters, quarters.shift()) > 0.87:
+    stated = _RATE.search(name.lower()) and values.abs().max() > _MOST_AS_A_FRACTION
+    if moves.count() < _FEWEST_QUARTERS:
+        return None
+    if not _correlation(quarters, quarters.shift()) > (0.6 if stated else 0.87):
         return None
     stays = low & low.shift(fill_value=False)
     there = moves[stays].median() if stays.sum() >= 3 else np.nan
@@ -68,7 +80,7 @@ def _as_rate(values: pd.Series, per_year: float) -> _Rate | None:
     # A spread may pause near zero on its way up, and a ratio never moves much.
     fell = (stays & (quarters.cummax() > 1.5)).sum() >= 3 and away.quantile(0.9) > 0.4
     has_sat = there <= 0.1 and (lasting or (fell and freedom < 0.35))
-    if has_sat and (freedom < 0.15 or per_year < 4):
+    if stated or (has_sat and (freedom < 0.15 or per_year < 4)):
         return _Rate(quarters, freedom)
     if per_year < 4 or not (has_sat or _has_been_cut(quarters, values)):
         return None

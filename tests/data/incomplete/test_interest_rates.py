@@ -53,3 +53,10 @@ def test_a_name_can_rule_a_series_out():
     rate = bv.datasets.us_monthly()["policy_rate"][:"2012"]
     table = pd.DataFrame(dict.fromkeys(["Term spread", "real_rate", "Montreal"], rate))
     assert list(bounds_of_rates(table, 12)) == ["Montreal"]
+
+
+def test_a_name_can_vouch_for_a_rate_that_has_not_been_cut():
+    rate = LEVELS["bond_yield"]["2012":"2018"]
+    names = ["long_rate", "10y yield", "Euribor3M", "x", "exchange rate", "dividend yield"]
+    table = pd.DataFrame(dict.fromkeys(names, rate)).assign(policy_rate=rate / 100)
+    assert list(bounds_of_rates(table, 12)) == names[:3]

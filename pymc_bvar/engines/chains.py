@@ -144,7 +144,7 @@ def run_chains(
     streams = list(enumerate(generators(settings.random_seed, settings.chains)))
     steps = settings.chains * ((settings.draws - kept) * sweeps + burn_in)
     task = "Further sampling, to converge," if kept else "Sampling"
-    with one_blas_thread(), progress(task, steps, settings.progressbar) as advance:
+    with one_blas_thread(), progress(task, steps, settings.progressbar, kept > 0) as advance:
         if settings.workers == 1:
             for stream in streams:
                 run(*stream)

@@ -16,8 +16,10 @@ _UNITS = (("hours", 3600), ("minutes", 60), ("seconds", 1))
 
 
 @contextmanager
-def progress(description: str, total: int, show: bool = True) -> Iterator[Callable[[int], None]]:
-    """Yields `advance(n)`, which any thread may call."""
+def progress(
+    description: str, total: int, show: bool = True, extra: bool = False
+) -> Iterator[Callable[[int], None]]:
+    """Yields `advance(n)`, which any thread may call. Work that is `extra` was not foretold."""
     started, lock = time.monotonic(), threading.Lock()
     done, bar, foretold = 0, None, not show
 
@@ -27,7 +29,8 @@ def progress(description: str, total: int, show: bool = True) -> Iterator[Callab
             done, elapsed = done + n, time.monotonic() - started
             if not foretold and elapsed > _TO_FORETELL and done:
                 foretold = True
-                _foretell(description, elapsed * total / done, bar)
+                if (seconds := elapsed * total / done) >= _LONG / (3 if extra else 1):
+                    _foretell(description, seconds, bar)
             if show and bar is None and elapsed > _DELAY:
                 bar = _started_bar(description, total)
             if bar is not None:
@@ -42,8 +45,6 @@ def progress(description: str, total: int, show: bool = True) -> Iterator[Callab
 
 
 def _foretell(description: str, seconds: float, bar: Any) -> None:
-    if seconds < _LONG:
-        return
     unit, size = next(each for each in _UNITS if seconds >= 1.5 * each[1])
     text = f"{description} will take about {round(seconds / size, -(size == 1)):.0f} {unit}."
     with suppress(OSError):

@@ -40,7 +40,7 @@ def backtested(
         start,
         series=GDP,
         cores=1,
-        checkpoint=folder and folder / f"{name}-{start}.checkpoint",
+        checkpoint=folder and folder / f"{name}-{start}-{settings['end']}.checkpoint",
         random_seed=1,
         progressbar=False,
         **settings,

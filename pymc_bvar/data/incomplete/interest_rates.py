@@ -2,8 +2,8 @@
 
 A rate is persistent, and has either sat near zero or been cut deeply from a normal level. Spreads
 are lower and less persistent, unemployment falls more slowly, and inflation over a year loses each
-shock a year later. But a spread over a rate at zero is the longer rate again, and a short sample may
-show none of this, so names count too.
+shock a year later. But a spread over a rate at zero is the longer rate again, and a short sample
+may show none of this, so names count too.
 """
 
 import re

@@ -344,7 +344,7 @@ def _simulate(
     with np.errstate(all="ignore"):
         for batch in batches(fit.n_draws, floats_per_draw):
             paths[batch] = run(batch, future[batch])
-    if scenario is not None:
+    if scenario is not None and not fit.lower_bound:
         scenario.pin(paths)
     margins = _censor(fit, scenario, past, paths, for_floors) if fit.lower_bound else {}
     return past, margins, unmet
@@ -355,22 +355,24 @@ def _censor(
 ) -> dict[str, Array]:
     """Turn the shadow rates in the `paths`, and in any gaps of the `past`, into reported ones."""
     np.maximum(past.drawn, fit.floors[np.isnan(fit.observed)], out=past.drawn)
-    values, at = np.full(paths.shape[1:], np.nan), None
+    columns = np.flatnonzero(np.isfinite(fit.bounds)).tolist()
+    # Pinning would lose the shadow rates under the values that are held at the floor.
+    values, at, unpinned = np.full(paths.shape[1:], np.nan), None, paths[:, :, columns]
     if scenario is not None:
+        scenario.pin(paths)
         known, soft = np.fmax(scenario.stated, scenario.published), scenario.sd > 0
         # A soft condition may lower the floor, and does not raise it.
         at = scenario.floored & ~(
             soft & (known > Floors(fit, scenario.published, rng.spawn(1)[0]).centre)
         )
         values = np.where(soft & ~at, np.nan, known)
-    columns = np.flatnonzero(np.isfinite(fit.bounds)).tolist()
     shadow, floors = paths[:, :, columns], Floors(fit, values, rng, at).drawn()
     paths[:, :, columns] = np.maximum(shadow, floors)
     if scenario is not None:
         scenario.pin(paths)
         for path in (path for path in scenario.measured if path.fixed is not None):
             restore_sums(path, shadow[:, :, columns.index(path.column)], paths[:, :, path.column])
-    margins = margins_of(shadow, floors, paths[:, :, columns])
+    margins = margins_of(unpinned, floors, paths[:, :, columns])
     return {fit.series[j]: margins[:, :, at] for at, j in enumerate(columns)}
 
 

@@ -132,6 +132,14 @@ def test_at_the_floor_a_rise_is_whole_and_a_cut_stops(bound):
     assert bound == "auto" or cut.min() == pytest.approx(bound)
 
 
+def test_a_rate_that_is_held_at_its_floor_keeps_its_shadow():
+    fit = floor_fit(0.25)
+    free = flat(bv.forecast(fit, 2, random_seed=1).predictions_state["margin"])[:, :, 0]
+    held = bv.forecast(fit, 2, conditions={"policy_rate": [0.25] * 2}, random_seed=1)
+    depth, stayed = flat(held.predictions_state["margin"])[:, 1, 0], free[(free < 0).all(axis=1), 1]
+    assert (depth < 0).all() and abs(depth.mean() - stayed.mean()) < stayed.std() / 2
+
+
 def test_a_deviation_can_be_the_baseline_of_another():
     fit = floor_fit(0.25)
     free = bv.forecast(fit, 3, random_seed=1)

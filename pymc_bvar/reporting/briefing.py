@@ -225,7 +225,8 @@ class Briefing:
         if by_year:
             return measures_of(self._usual, annualised=False)
         stated = stated_measures(self.options.measure, self.fit.series)
-        return measures_of(self._usual, is_annualised(self.freq or self.fit.freq)) | stated
+        usual = measures_of(self._usual, is_annualised(self.freq or self.fit.freq))
+        return usual | dict.fromkeys(self._unadjusted, "year_on_year") | stated
 
     @cached_property
     def assumed(self) -> list[str]:
@@ -241,8 +242,15 @@ class Briefing:
 
     @cached_property
     def growing(self) -> list[str]:
-        """The series that are shown by their growth, unless the user chooses otherwise."""
-        return [name for name, each in measures_of(self._usual).items() if each != "level"]
+        """The series that are shown by their growth on the period before, by default."""
+        usual = measures_of(self._usual)
+        return [name for name in usual if usual[name] != "level" and name not in self._unadjusted]
+
+    @cached_property
+    def _unadjusted(self) -> list[str]:
+        """Those whose growth on the period before would mostly be their seasonal pattern."""
+        usual, seasonal = measures_of(self._usual), self.fit.model.get("seasonal") or ()
+        return [name for name in seasonal if usual[name] != "level"]
 
     @cached_property
     def _usual(self) -> InferenceData:

@@ -55,6 +55,14 @@ def test_the_sections_are_in_order_and_each_table_has_a_sheet(whole):
     assert not re.search(r"https?:|<script", page)
 
 
+def test_an_unadjusted_series_is_shown_on_a_year_before_and_has_no_chance_of_a_fall(tmp_path):
+    data = DATA.assign(gdp=DATA["gdp"] * np.array([0.9, 1, 1, 1.1])[DATA.index.quarter - 1])
+    fit = bv.BVAR(data, 2, transform=TRANSFORM).fit(draws=50, random_seed=1)
+    _, sheets = made(fit, tmp_path)
+    assert sheets["By quarter"].query("series == 'gdp'")["50%"].abs().max() < 6
+    assert set(sheets["Chance of a fall"]["series"]) == {"cpi"}
+
+
 def test_the_headline_is_a_hand_calculation_on_the_level_paths(whole, fit):
     folder, page, sheets = whole
     paths = bv.forecast(fit, 9, levels=True, random_seed=1).predictions["y"]

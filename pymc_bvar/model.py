@@ -12,7 +12,6 @@ from . import defaults
 from .builder.forms import to_pymc
 from .builder.rotated import suited_to_rotation
 from .compatibility import InferenceData
-from .data.design import build_design
 from .data.exclusion import (
     Exclude,
     aligned,
@@ -46,6 +45,7 @@ from .results.layout import with_name, with_notices
 from .results.sparsification import sparsified
 from .runtime import Seed
 from .specification.checks import checked_flag
+from .specification.preparation import build_design
 from .specification.roles import OPTIONS, ROLES
 from .specification.spec import CoefficientPrior, Covariance, Mean, Spec, Volatility
 

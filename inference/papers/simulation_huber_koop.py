@@ -13,11 +13,11 @@ from scipy import stats
 from scipy.special import softmax
 
 import pymc_bvar as bv
-from pymc_bvar.data.design import build_design
 from pymc_bvar.data.panel import build_panel
 from pymc_bvar.kernels.conjugate.subspace import SubspaceRegression
 from pymc_bvar.runtime import one_blas_thread
 from pymc_bvar.specification.hyperparameters import grid_axis
+from pymc_bvar.specification.preparation import build_design
 
 from .huber_koop import TIGHTNESS, WEIGHTS
 

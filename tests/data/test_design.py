@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from statsmodels.tsa.ar_model import AutoReg
 
-from pymc_bvar.data.design import build_design
 from pymc_bvar.data.panel import build_panel
+from pymc_bvar.specification.preparation import build_design
 
 
 def test_scales_are_those_of_an_autoregression(example3):

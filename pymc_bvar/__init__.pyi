@@ -45,6 +45,7 @@ from .plots.local_mean import plot_shadow_rate as plot_shadow_rate
 from .plots.prior_posterior import plot_prior_posterior as plot_prior_posterior
 from .plots.residuals import plot_residuals as plot_residuals
 from .plots.revision import plot_revision as plot_revision
+from .plots.time_variation import plot_time_variation as plot_time_variation
 from .plots.volatility import plot_volatility as plot_volatility
 from .priors.conjugate.asymmetric import AsymmetricMinnesota as AsymmetricMinnesota
 from .priors.conjugate.dummies import Dummies as Dummies
@@ -74,6 +75,7 @@ from .priors.independent.selection import SpikeAndSlab as SpikeAndSlab
 from .priors.mean.local_mean import LocalMean as LocalMean
 from .priors.mean.steady_state import SteadyState as SteadyState
 from .priors.savs import SAVS as SAVS
+from .priors.time_varying import TimeVarying as TimeVarying
 from .priors.volatility.pandemic import Pandemic as Pandemic
 from .priors.volatility.stochastic import CommonVolatility as CommonVolatility
 from .priors.volatility.stochastic import StochasticVolatility as StochasticVolatility

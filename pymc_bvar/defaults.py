@@ -15,6 +15,7 @@ from .priors.conjugate.base import conjugacy_conflict
 from .priors.conjugate.dummies import DummyPrior
 from .priors.conjugate.minnesota import Minnesota
 from .priors.covariance.inverse_wishart import InverseWishart
+from .priors.covariance.triangular import Triangular
 from .priors.independent.base import IndependentPrior
 from .priors.independent.normal import IndependentMinnesota
 from .priors.savs import SAVS
@@ -48,12 +49,15 @@ def with_defaults(
     steady_state: Mean | None,
     volatility: Volatility | None,
     zeros: object = None,
+    drifts: bool = False,
 ) -> tuple[CoefficientPrior, Covariance | None]:
     """The prior and the covariance, or those that suit the other declarations."""
     if prior is None:
         conflict = conjugacy_conflict(covariance, steady_state, volatility)
         restricted = isinstance(zeros, Mapping) and any(map(np.size, zeros.values()))
-        prior = IndependentMinnesota() if conflict or restricted else Minnesota()
+        prior = IndependentMinnesota() if conflict or restricted or drifts else Minnesota()
+    if covariance is None and drifts and not prior._conjugate:
+        covariance = Triangular()
     if covariance is None and prior._takes_covariance:
         covariance = (volatility and volatility._default_covariance()) or InverseWishart()
     return prior, covariance
@@ -86,7 +90,7 @@ def checked_spec(spec: Spec, sparsify: SAVS | None) -> Spec:
             f"with an {spelt('exogenous_block')}."
         )
     if sparsify is not None:
-        sparsify._check_zeros(spec.options)
+        sparsify._check_zeros(spec.options | spec.declarations)
     for name in spec.design.lower_bound:
         if spec.source and rows_lost(spec.source.rules.get(name, "level")):
             raise ModelError(

@@ -51,6 +51,11 @@ def compute_log_prior(idata: InferenceData, *, model: BVAR | None = None) -> Inf
             "The draws of a pool or of a sparsified fit are not those of one prior. Pass the fit "
             "of a single BVAR, without sparsify."
         )
+    if fit.drifts:
+        raise ModelError(
+            "Under TimeVarying the prior is that of the first period, and the fit has the last. "
+            "To see what the prior does, compare fits at several of its settings."
+        )
     spec = (_model_of(fit) if model is None else model).spec
     design, declared = spec.design, to_plain(spec.declarations)
     scales = {

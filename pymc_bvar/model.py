@@ -47,7 +47,7 @@ from .runtime import Seed
 from .specification.checks import checked_flag
 from .specification.preparation import build_design
 from .specification.roles import OPTIONS, ROLES
-from .specification.spec import CoefficientPrior, Covariance, Mean, Spec, Volatility
+from .specification.spec import CoefficientPrior, Covariance, Drift, Mean, Spec, Volatility
 
 MAX_LAGS = 1_000
 MAX_SWEEPS = 10_000
@@ -118,6 +118,8 @@ class BVAR:
         which is all that the data can tell. Under `StochasticVolatility` its shock comes last, and
         so does a late series'. "free" is the VAR of Schorfheide and Song (2015), whose chains mix
         far more slowly.
+    time_varying : TimeVarying, optional
+        Lets the coefficients drift. It takes an independent prior and `Triangular`, its defaults.
 
     Examples
     --------
@@ -161,16 +163,17 @@ class BVAR:
         lower_bound: str | Mapping[str, float] | None = None,
         zeros: Mapping[str, Sequence[str]] | None = None,
         latent: str = "tied",
+        time_varying: Drift | None = None,
     ) -> None:
         automatic = isinstance(lags, str) and lags == "auto"
         self.lags = 1 if automatic else whole_number("lags", lags, most=MAX_LAGS)
-        self.prior, self.covariance = prior, covariance
+        self.prior, self.covariance, self.time_varying = prior, covariance, time_varying
         self.steady_state, self.volatility, self.sparsify = steady_state, volatility, sparsify
         for role in ROLES:
             defaults.check_role(role, getattr(self, role))
         checked_flag("standardize", standardize)
         self.prior, self.covariance = defaults.with_defaults(
-            prior, covariance, steady_state, volatility, zeros
+            prior, covariance, steady_state, volatility, zeros, time_varying is not None
         )
         self.standardize, self.method, self.zeros = standardize, method, zeros
         self.missing, self.aggregate, self.sweeps = missing, aggregate, sweeps

@@ -70,7 +70,8 @@ def describe_fit(fit: Fit) -> str:
     """The model, its sample and its draws, in one line."""
     attrs = fit.posterior.attrs
     name = f"{attrs['name']}: " if "name" in attrs else ""
-    kinds = [fit.model[role]["kind"] for role in ("prior", "volatility") if role in fit.model]
+    roles = ("prior", "volatility", "time_varying")
+    kinds = [fit.model[role]["kind"] for role in roles if role in fit.model]
     without = f" without {in_words(fit.exclude)}" if fit.exclude else ""
     how = INTEGRATIONS.get(attrs.get("integration", ""))
     return (
@@ -93,7 +94,11 @@ def fit_tables(fit: Fit) -> list[Table]:
     size = "shock sd" if fit.student_dof() is None else "shock scale"
     header = ["series", "transformation", "sum of own lags", size]
     title = "Posterior medians" + (", at a volatility multiplier of 1" if fit.volatility else "")
-    tables = [Table(title, header, rows, labels=2)]
+    if "drifts" in fit.posterior:
+        header += ["P(lags drift)", "P(current values drift)"]
+        for row, chances in zip(rows, fit.draws("drifts").mean(axis=0), strict=True):
+            row += [f"{each:.2f}" for each in chances]
+    tables = [Table(title + f", in {fit.index[-1]}" * fit.drifts, header, rows, labels=2)]
     if learned := _learned_rows(fit):
         tables.append(Table("Learned settings", ["", "median", "5%", "95%"], learned))
     return tables

@@ -71,6 +71,13 @@ def log_variance(kind, by=None, **more):
     )
 
 
+def drift(order=(0, 1, 2), select=True):
+    """The exogenous term stays constant, and the intercept's steps are the widest."""
+    rank, lags = np.argsort(order), np.full((SERIES, LAGS * SERIES), 0.15)
+    unlagged = np.tile([0.6, 0.0], (SERIES, 1))
+    return b.Drift(np.hstack([lags, unlagged, 0.2 * (rank[:, None] > rank)]), select)
+
+
 def declared(prior, **others):
     """The description of a model as a user states it, with intercepts that the data can move."""
     data = np.random.default_rng(1).normal(size=(40, SERIES))
@@ -185,4 +192,14 @@ CASES = {
     "stochastic-outliers": b.Model(NORMAL, triangular(b.Normal()), None, _STOCHASTIC_OUTLIERS),
     "local-mean": b.Model(NORMAL, WISHART, local_mean(2)),
     "local-mean-stochastic": b.Model(NORMAL, triangular(b.Normal()), local_mean(1), _STOCHASTIC),
+    "drift": b.Model(NORMAL, triangular(b.Normal()), time_varying=drift()),
+    "drift-everywhere-selection": b.Model(
+        coefs(b.Selection(0.7)), triangular(b.Selection(0.6)), time_varying=drift(select=False)
+    ),
+    "drift-reordered-outliers": b.Model(
+        coefs(normal_gamma()),
+        replace(triangular(b.Normal()), order=np.array([2, 0, 1])),
+        volatility=_STOCHASTIC_OUTLIERS,
+        time_varying=drift((2, 0, 1)),
+    ),
 }

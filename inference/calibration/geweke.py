@@ -14,7 +14,7 @@ from scipy import stats
 
 from pymc_bvar.kernels.gibbs.independent_chain import IndependentChain
 
-from .prior import PriorDraws, conditional_mean, multipliers
+from .prior import PriorDraws, conditional_mean, drift_effects, multipliers
 
 FALSE_ALARMS = 1e-3  # the chance that a correct sampler fails, over all of a case's moments
 
@@ -50,17 +50,22 @@ def joint_distribution_test(model, X, chains, steps, seed=0) -> Verdict:
         draw = {name: values[number] for name, values in starts.visible.items()}
         mean, root, multiplier = _law_of_data(model, draw, X)
         for _ in range(steps):
-            Y = mean + (multiplier * rng.standard_normal((periods, m))) @ root.T
+            Y = constant = mean + (multiplier * rng.standard_normal((periods, m))) @ root.T
+            for _ in range(m):  # each pass settles one more series
+                Y = constant + drift_effects(draw, root, X, Y)
             chain.observe(Y, X)
             draw = {
                 name: values[0] for name, values in chain.sample(1).items() if name in chain.dims
             }
             mean, root, multiplier = _law_of_data(model, draw, X)
-            draw["misfit"] = (((Y - mean) @ chain.state.precision_factor.T / multiplier) ** 2).sum()
+            errors = Y - mean - drift_effects(draw, root, X, Y)
+            draw["misfit"] = ((errors @ chain.state.precision_factor.T / multiplier) ** 2).sum()
             drawn.append(draw)
     if set(drawn[0]) != set(expected):
         raise AssertionError(f"The sampler records {sorted(drawn[0])}, not {sorted(expected)}.")
     found = {name: np.array([draw[name] for draw in drawn]) for name in expected}
+    for draws in (found, expected) if model.time_varying else ():
+        draws["drift_path"] = draws["drift_path"][:, [0, periods // 2, -1]]
     return _compare(found, expected, chains)
 
 

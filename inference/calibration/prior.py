@@ -48,6 +48,8 @@ class PriorDraws:
             self.visible["B"] = np.concatenate([lag_rows, rest], axis=1)
         self.root = self._covariance_root(model.covariance, m)
         self.visible["cov"] = self.root @ self.root.swapaxes(1, 2)
+        if model.time_varying:
+            self._drift(model.time_varying, periods, m)
         if model.volatility:
             self.visible["volatility"] = self._volatility(model.volatility, periods, m)
         if np.any(starts := getattr(model.volatility, "starts", 0)):
@@ -71,6 +73,18 @@ class PriorDraws:
                 chances[:, period, path] = 0
             self.hidden["outliers"] = np.where(rng.random(shape) < chances, sizes, 1)
             self.visible["outlier_scale"] = self.hidden["outliers"] * outliers.least
+
+    def _drift(self, drift, periods, m):
+        scale, rng = drift.step_sd, self.rng
+        sd = np.abs(rng.normal(0, scale, (self.count, *scale.shape)))
+        if drift.select:
+            on = rng.random((self.count, m, 2)) < 0.5
+            on[:, :, 1] &= scale[:, -m:].any(axis=1)
+            sd[:, :, :-m] *= on[:, :, :1]
+            sd[:, :, -m:] *= on[:, :, 1:]
+            self.visible["drifts"] = on
+        steps = rng.normal(0, sd[:, None], (self.count, periods, *scale.shape))
+        self.visible["drift_sd"], self.visible["drift_path"] = sd, steps.cumsum(axis=1)
 
     def _value(self, hyper):
         """(count, elements)."""
@@ -194,6 +208,14 @@ def conditional_mean(model, draw, X):
         level[lags:, steady.series] += draw["local_mean_path"]
     past = np.hstack([level[lags - lag : -lag] for lag in range(1, lags + 1)])
     return level[lags:] + (X[:, : lags * m] - past) @ B
+
+
+def drift_effects(draw, root, X, Y):
+    """What any drift adds to the mean of Y (T, m), given X and the earlier columns of Y."""
+    if "drift_path" not in draw:
+        return 0
+    effects = np.einsum("tij,tj->ti", draw["drift_path"], np.hstack([X, Y]))
+    return effects @ (root / root.diagonal()).T
 
 
 def multipliers(draw, periods):

@@ -75,6 +75,8 @@ def new_model(spec: Spec) -> Any:
 
 def _built(spec: Spec, form: str) -> tuple[Any, Any]:
     """The model, and what its last step returned. The full form is here as it joins another."""
+    if spec.time_varying is not None and form not in ("full", "working"):
+        spec.time_varying._refuse(f"the {form} form", "Use to_pymc('full')")
     has_y = form == "likelihood" and has_observations(spec)
     if spec.missing and form not in ("full", "working") and not has_y:
         raise ModelError(
@@ -111,12 +113,16 @@ def _add_working(spec: Spec, observed: bool = False) -> Rows:
     B, factor = spec.prior._build(spec)
     X, Y = add_unknowns(spec) if spec.missing else (design.whole_X, None)
     B, fitted = mean._build(spec, design.latent_series.untied(B), X)
+    values, unit_factor = design.values[design.lags :] if Y is None else Y, factor
+    if spec.time_varying is not None:
+        B, factor, effects = spec.time_varying._build(spec, B, factor, X, values)
+        fitted += effects
     for name, value in design.to_data_units(B, mean._exog_shifts_mean).items():
         pm.Deterministic(name, value, dims=COEFFICIENT_DIMS[name])
-    unit_factor, factor = factor, design.sd[:, None] * factor
+    factor = design.sd[:, None] * factor
     pm.Deterministic("cov", factor @ factor.T, dims=COV_DIMS)
 
-    multiplier, values = None, design.values[design.lags :] if Y is None else Y
+    multiplier = None
     if spec.volatility is not None:
         multiplier = spec.volatility._build(spec)
         errors = values - fitted
@@ -125,10 +131,12 @@ def _add_working(spec: Spec, observed: bool = False) -> Rows:
         shocks = solve_in_order(design, unit_factor, errors.T).T / multiplier
         spec.volatility._constrain(spec, unit_factor, multiplier, shocks)
     rows = Rows(design.centres[design.lags :] + design.sd * fitted, factor, multiplier)
-    if observed and Y is None and not (spec.volatility and spec.volatility._has_outliers):
+    has_outliers = spec.volatility and spec.volatility._has_outliers
+    if observed and Y is None and not (has_outliers or spec.time_varying):
         add_observations(spec, rows)
     else:
-        # PyMC observes constants alone, and would draw a y without its outliers.
+        # PyMC observes constants alone, and would draw a y without its outliers, or from a mean
+        # that holds the observed one.
         scaled = np.ones((1, 1)) if multiplier is None else multiplier
         scaled = scaled * np.ones((design.n_periods, design.n_series))
         density = counted_log_density(design, values, fitted, unit_factor, scaled)

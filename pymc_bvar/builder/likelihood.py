@@ -44,6 +44,8 @@ def stored_dims(spec: Spec) -> dict[str, tuple[str, ...]]:
 
 def has_observations(spec: Spec) -> bool:
     """Whether the model has a `y`, given any shadow rates that "auto" has brought."""
+    if spec.time_varying is not None:
+        return False
     return not spec.missing or (spec.design.bound_is_estimated and not spec.panel.is_incomplete)
 
 

@@ -66,7 +66,7 @@ def compute_log_likelihood(idata: InferenceData, start: Any = None) -> Inference
     values = np.empty((fit.n_draws, len(rows)))
     dof = fit.student_dof()
     for batch in batches(fit.n_draws, fit.observed.size):
-        errors, cov = fit.residuals(batch), fit.draws("cov")[batch]
+        errors, cov = fit.residuals(batch, at_cov=True), fit.draws("cov")[batch]
         if dof is None:
             each = log_density(errors, cov, fit.multipliers(batch))
         else:

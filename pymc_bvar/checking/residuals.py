@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..dynamics.system import Dynamics
 from ..kernels.arrays import Array, batches
 from ..results.view import Fit
 from ..runtime import one_blas_thread
@@ -26,9 +27,10 @@ def standardised_residuals(fit: Fit, columns: list[int], max_lag: int) -> Residu
     shocks = np.empty((fit.n_draws, len(fit.index) - fit.lags, len(columns)))
     with one_blas_thread():
         for batch in batches(fit.n_draws, fit.observed.size):
-            errors = fit.residuals(batch)
-            squares = np.broadcast_to(fit.multipliers(batch) ** 2, errors.shape)
-            variances = squares @ (fit.cov_factor(batch)[:, columns] ** 2).mT
+            errors, var = fit.residuals(batch), fit.in_sample(batch)
+            variances = Dynamics(var.coefs, var.impact[:, :, columns] ** 2, var.scales**2).errors(
+                np.ones(errors.shape)
+            )
             shocks[batch] = errors[..., columns] / np.sqrt(variances)
     shocks[:, ~fit.counted] = np.nan
     figures = shocks, _autocorrelations(shocks, max_lag), _autocorrelations(shocks**2, max_lag)

@@ -21,6 +21,7 @@ from .options import (
     LowerBound,
     Out,
     Seasonal,
+    TimeVarying,
     Zeros,
     optional_list,
     panel,
@@ -61,6 +62,7 @@ class CandidateOptions:
     exogenous_block: ExogenousBlock = None
     zeros: Zeros = None
     latent: Latent = None
+    time_varying: TimeVarying = False
     exclude: Exclude = None
     seasonal: Seasonal = None
     lower_bound: LowerBound = None

@@ -159,6 +159,8 @@ def overrides_of(data: DataOptions, model: Any, freq: str) -> dict[str, Any]:
     given = {key: getattr(model, key, None) for key in ("lags", "method", "sweeps", "latent")}
     if model.volatility is not None:
         given["volatility"] = parsed_volatility(model.volatility)
+    if model.time_varying:
+        given["time_varying"] = from_plain({"kind": "TimeVarying"}, "--time-varying")
     given["exogenous_block"] = optional_list(model.exogenous_block, "--exogenous-block")
     if model.zeros is not None:
         given["zeros"] = _parsed_zeros(model.zeros)

@@ -61,7 +61,8 @@ def irf(
         typer.Option("--decomposition", help="Write the history by shock and exogenous term."),
     ] = False,
     at: Annotated[
-        str | None, typer.Option(help="Use this period's volatility.", metavar="PERIOD")
+        str | None,
+        typer.Option(help="Use this period's volatility and coefficients.", metavar="PERIOD"),
     ] = None,
     stable_only: StableOnly = False,
     show: Show = None,

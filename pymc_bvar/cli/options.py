@@ -52,6 +52,7 @@ ExogenousBlock = Annotated[
 Latent = Annotated[
     str | None, _model("How slower and late series enter. Free is slow to converge.", "tied|free")
 ]
+TimeVarying = Annotated[bool, _model("Let the coefficients drift.", None, "--time-varying")]
 Zeros = Annotated[str | None, _model("Leave the lags of B out of the equation for A.", "A=B,…")]
 
 
@@ -132,6 +133,7 @@ class ModelOptions:
     exogenous_block: ExogenousBlock = None
     zeros: Zeros = None
     latent: Latent = None
+    time_varying: TimeVarying = False
     exclude: Exclude = None
     seasonal: Seasonal = None
     lower_bound: LowerBound = None

@@ -29,9 +29,9 @@ def companion(coefs: Array) -> Array:
 
 
 def side_by_side(coefs: Array) -> Array:
-    """[A_1 … A_p] (n, m, mp) from coefs (n, p, m, m)."""
-    n, p, m, _ = coefs.shape
-    return coefs.swapaxes(1, 2).reshape(n, m, m * p)
+    """[A_1 … A_p] (…, m, mp) from coefs (…, p, m, m)."""
+    *leading, p, m, _ = coefs.shape
+    return coefs.swapaxes(-3, -2).reshape(*leading, m, m * p)
 
 
 def explosive(coefs: Array, sd: Array) -> Array:

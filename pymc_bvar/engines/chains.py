@@ -172,6 +172,8 @@ def _in_threads(
 def in_data_units(spec: Spec, batch: Batch) -> Batch:
     """A standardised batch as the posterior's variables."""
     design = spec.design
+    if spec.time_varying is not None:
+        batch = spec.time_varying._at_the_end(spec, batch)
     batch = batch | {"B": design.latent_series.untied(batch["B"])}
     if "included" in batch:
         batch["included"] = design.latent_series.untied_flags(batch["included"])

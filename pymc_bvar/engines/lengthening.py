@@ -35,6 +35,8 @@ def _seconds(spec: Spec) -> float:
     cells, regressors = design.n_periods * design.n_series, design.n_regressors
     by_shock = spec.volatility is not None and not spec.volatility._common
     products = regressors**2 * (cells if by_shock else regressors * design.n_series)
+    if spec.time_varying is not None:
+        products += 30 * cells * (regressors + design.n_series) ** 2
     return 5e-4 + 5e-7 * cells + 7e-11 * products
 
 

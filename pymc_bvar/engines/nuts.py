@@ -12,6 +12,7 @@ ROLES = (
     "covariance",
     "steady_state",
     "volatility",
+    "time_varying",
     "missing",
     "exogenous_block",
     "zeros",

@@ -146,6 +146,8 @@ def floats_per_draw(spec: Spec) -> int:
     design = spec.design
     floats = (design.n_regressors + design.n_series) * design.n_series
     floats += 0 if design.unknowns is None else len(design.unknowns.cells)
+    if spec.time_varying is not None:  # its paths are in single precision
+        floats += (design.n_periods // 2 + 2) * design.n_series * len(spec.coords["term"])
     paths = (dims for each in spec.declarations.values() for dims in each._own_paths().values())
     return floats + design.n_periods * sum(
         design.n_series if "series" in dims else 1 for dims in paths

@@ -19,7 +19,7 @@ from ..forecasting.future import Future
 from ..forecasting.future_exog import ragged_edge
 from ..forecasting.shadows import draw_shadows
 from ..forecasting.smoothing import Smoother, figure_at
-from ..kernels.arrays import Array
+from ..kernels.arrays import Array, batches
 from ..model import BVAR
 from ..results.explosive import stable_fit
 from ..results.view import Fit
@@ -207,7 +207,11 @@ def fit_normals(model: BVAR, request: Request) -> list[Normals]:
         later.__getitem__, fit.n_draws, readout, request.actual, _floor(fit, future, request)
     )
     if (dof := fit.student_dof()) is not None:
-        scale = readout @ fit.draws("cov") @ readout.T
+        cov = fit.draws("cov")
+        if fit.drifts:
+            first = np.vstack([later[some].impact[:, 0] for some in batches(len(cov), cov[0].size)])
+            cov = first @ first.mT
+        scale = readout @ cov @ readout.T
         part = with_student_first_step(part, scale, dof, request.actual)
     return [part]
 

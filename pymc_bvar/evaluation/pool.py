@@ -200,6 +200,10 @@ class Pool(Forecaster):
 
     def _check_fittable(self) -> int:
         """The number of VARs, if their draws can stand side by side in one result."""
+        for name in (name for name, model in self._vars() if model.time_varying):
+            raise ModelError(
+                f"{name!r} is TimeVarying, which a pooled fit is not. {_ONLY_BACKTEST}"
+            )
         (first, one), *others = [(name, _layout(model)) for name, model in self._vars()]
         for name, other in others:
             if different := [key for key in one if one[key] != other[key]]:

@@ -293,6 +293,8 @@ def _simulate(
     past = Completed(fit.as_published.table, fit.as_published.drawn.copy())
     for_floors, for_shadows = rng.spawn(2)
     floats_per_draw, recent = fit.lags * len(fit.series) ** 2, None
+    if fit.drifts:
+        floats_per_draw *= len(periods)
     if scenario is not None:
         linear = scenario.linear
         noise = linear.sd * rng.standard_normal((fit.n_draws, len(linear.sd)))

@@ -1,11 +1,13 @@
 """The periods after a fit's sample: all that is simulated of them, apart from the normal shocks.
 
-That is the volatility, the outliers' scales and the local means' drift. Given those, the future is
-normal. Forecasts, backtests and revisions all start from here, and so share one distribution.
+That is the volatility, the outliers' scales and the drift of local means or of coefficients. Given
+those, the future is normal. Forecasts, backtests and revisions all start from here, and so share
+one distribution.
 
 They are drawn given what is known of those periods: first the scales, with all that is normal
 integrated out, and then the drift. Under the prior's scales a crash, or a sharp rise after a hold,
-would count as ordinary shocks to every series.
+would count as ordinary shocks to every series. The coefficients' drift is the exception: like the
+coefficients themselves, it learns nothing from those periods.
 """
 
 from dataclasses import replace
@@ -89,6 +91,8 @@ class Future:
         self._drift = drift = fit.mean._drift(fit.draws, fit.series, fit.freq)
         if drift is not None:
             self._drift_steps = rng.standard_normal((fit.n_draws, steps, drift.shape[2]))
+        if fit.drifts:
+            self._entropy = int(rng.integers(2**63))
         if self._chance is not None:
             scales = outliers.simulate(self._chance[:, None], steps, rng)
             self._inputs = self._inputs._replace(transient=scales)
@@ -105,13 +109,21 @@ class Future:
 
     def _without_drift(self, batch: slice) -> Dynamics:
         fit, p, exog, steps = self.fit, self.fit.lags, self._exog, len(self.periods)
-        if self._forcing is None:
-            forcing = fit.mean._forcing(lambda name: fit.draws(name)[batch], exog, p, steps)
-            forcing = fit.with_seasons(forcing, batch, self.periods)
-        else:
-            forcing = self._forcing[batch]
+        forcing = fit.mean._forcing(lambda name: fit.draws(name)[batch], exog, p, steps)
+        forcing = fit.with_seasons(forcing, batch, self.periods)
         shocks = fit.cov_factor(batch), self._scales[batch]
-        return fit.dynamics(batch, *shocks, forcing, self._start[batch])
+        var = fit.dynamics(batch, *shocks, forcing, self._start[batch])
+        if fit.drifts and steps:
+            var = fit.drifted(var, self._walks(batch), fit.index[-p:].append(self.periods))
+        return var if self._forcing is None else replace(var, forcing=self._forcing[batch])
+
+    def _walks(self, batch: slice) -> Array:
+        """The future of `drift_path`. It is too large to keep, so each draw has a seed for it."""
+        sd = self.fit.draws("drift_sd")[batch, None]
+        steps = np.empty((len(sd), len(self.periods), *sd.shape[2:]))
+        for own, draw in zip(steps, range(self.fit.n_draws)[batch], strict=True):
+            np.random.default_rng([self._entropy, draw]).standard_normal(out=own)
+        return sd * steps.cumsum(axis=1)
 
     def _recover(self, known: Conditions | None, rng: Generator) -> Conditions | None:
         """Let a crash die out. Returns what is `known`, unless all of it lies within the crash."""

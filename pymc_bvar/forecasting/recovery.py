@@ -143,13 +143,13 @@ class Recovery:
         fit, p, struck = self._fit, self._fit.lags, self._struck
         past = fit.completed.rows(batch, self._first - p)
         actual = np.hstack([np.broadcast_to(past, (future.n, *past.shape[1:])), edge])
-        sample = fit.forcing(batch)[:, self._first - p :]
-        later = np.broadcast_to(future.forcing[:, : edge.shape[1]], edge.shape)
-        forcing = np.hstack([sample, later])
         calm, length = actual.copy(), self._stop - self._first
+        sample, rows = fit.in_sample(batch), range(self._first - p, len(fit.index) - p)
+        by_row = [sample[t : t + 1] for t in rows[: length + 1]]
+        by_row += [future[t : t + 1] for t in range(edge.shape[1])]
         floored = fit.at_bound[self._first : self._stop]
-        for now in range(min(length + 1, forcing.shape[1])):
-            expected = future.carried(calm[:, now : now + p + 1])[:, 0] + forcing[:, now]
+        for now, var in enumerate(by_row):
+            expected = var.carried(calm[:, now : now + p + 1])[:, 0] + var.forcing[:, 0]
             if now < length:
                 np.copyto(calm[:, now + p], expected, where=self._cells[now])
                 if now < len(floored):

@@ -1,8 +1,7 @@
 """The distribution of unpublished values, past and future, given each draw's parameters.
 
 Gaps may lie anywhere in the sample, so this takes the sampler's banded precision of the unknown
-cells (Chan, Poon and Zhu 2023), and extends it over the `Future`. The band is that of coefficients
-and impacts which are the same in every period.
+cells (Chan, Poon and Zhu 2023), and extends it over the `Future`.
 """
 
 import copy
@@ -145,22 +144,26 @@ class Smoother:
         scales, forcing = np.empty((2, *shape))
         end = len(fit.index) - fit.lags - self._skipped
         scales[:, :end], forcing[:, :end] = sample.scales, sample.forcing
+        coefs, impact = sample.coefs, sample.impact
         if self._future is not None and end < shape[1]:
             later = self._future[batch][: shape[1] - end]
             scales[:, end:], forcing[:, end:] = later.scales, later.forcing
-        coefs = side_by_side(sample.coefs.squeeze(1))
-        inverse = np.linalg.inv(sample.impact.squeeze(1))
+            if fit.drifts:
+                coefs, impact = np.hstack([coefs, later.coefs]), np.hstack([impact, later.impact])
+        own = precision.periods if fit.drifts else 0
+        coefs, inverse = side_by_side(coefs[:, own]), np.linalg.inv(impact[:, own])
         rows = self._shadows.over(values[None], batch, self._skipped)
         now = fit.lags + precision.periods
         X = rows[:, now[:, None] - np.arange(1, fit.lags + 1)].reshape(
-            len(rows), len(now), coefs.shape[2]
+            len(rows), len(now), coefs.shape[-1]
         )
-        residuals = (rows[:, now] - forcing[:, precision.periods]).mT - coefs @ X.mT
+        carried = (coefs @ X[..., None])[..., 0].mT if fit.drifts else coefs @ X.mT
+        residuals = (rows[:, now] - forcing[:, precision.periods]).mT - carried
         # The AR(1)s of the rows without lags are those of the adjusted series.
         rows = rows - self._pattern if self._pattern.any() else rows
         rows = np.repeat(rows, sample.n // len(rows), axis=0)
-        for own in zip(rows, coefs, inverse, 1 / scales.mT**2, residuals, strict=True):
-            yield precision.factorize(*own)
+        for each in zip(rows, coefs, inverse, 1 / scales.mT**2, residuals, strict=True):
+            yield precision.factorize(*each)
 
 
 class RecentCells(Smoother):

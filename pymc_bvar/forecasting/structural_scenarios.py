@@ -45,7 +45,10 @@ class Drivers:
     def steering(self, batch: slice, dynamics: Dynamics) -> Steering:
         structure = self._structure
         directions = structure.rotation(batch)[:, None][..., self._columns]
-        if not structure.lasting:
+        if not structure.lasting and structure.fit.drifts:
+            impact = structure.impact(batch)[:, None][..., self._columns]
+            directions = np.linalg.solve(dynamics.impact, impact) / dynamics.scales[..., None]
+        elif not structure.lasting:
             change = structure.origin.multipliers(batch) / dynamics.scales
             directions = directions * change[..., None]
         return Steering(dynamics, self._linear, directions)

@@ -104,7 +104,9 @@ class BandedPrecision:
 
         `values` (N, m) are y₀, and `residuals` (m, periods) the VAR's there. `coefs` (m, m p) has
         lag 1 first. `factor` is F, with Σ⁻¹ = F'F, and `weights` (1 or m, T) are 1 / volatility².
+        If they drift, `coefs` and `factor` have a leading axis for the `periods`.
         """
+        coefs, factor = (each.reshape(-1, *each.shape[-2:]) for each in (coefs, factor))
         given = (np.ascontiguousarray(each) for each in (coefs, factor, weights, residuals))
         work = (self._shocks, self.roots, self.effects, self.band, self.score)
         fill_band(self.columns, self._start, self.periods, values, *given, *work)
@@ -137,15 +139,19 @@ def _set_shocks(
     roots: Array,
 ) -> None:
     """Set the standardised `shocks` and the `roots` of their precisions, both (N, m)."""
-    m, lags = len(factor), len(values) - weights.shape[1]
+    m, lags = values.shape[1], len(values) - weights.shape[1]
     for t in range(lags):
         for j in range(m):
             roots[t, j] = 1 / start[2 if t else 3, j]
             carried = start[1, j] * (values[t - 1, j] - start[0, j]) if t else 0.0
             shocks[t, j] = roots[t, j] * (values[t, j] - start[0, j] - carried)
-    rotated = np.dot(factor, residuals) if len(periods) else residuals
+    rotated = np.dot(factor[0], residuals) if len(periods) else residuals
     for position, t in enumerate(periods):
         for k in range(m):
+            if len(factor) > 1:
+                rotated[k, position] = 0
+                for j in range(m):
+                    rotated[k, position] += factor[position, k, j] * residuals[j, position]
             roots[lags + t, k] = math.sqrt(weights[k % len(weights), t])
             shocks[lags + t, k] = roots[lags + t, k] * rotated[k, position]
 
@@ -168,15 +174,19 @@ def fill_band(
 ) -> None:
     """Set band[a, i] to K[a + i, a], and `score`. `start` (4, m) holds the first rows' AR(1)."""
     series, rows, stops, stencils = columns
-    m, lags = len(factor), coefs.shape[1] // len(factor)
+    m, lags = values.shape[1], coefs.shape[2] // values.shape[1]
     _set_shocks(start, periods, values, factor, weights, residuals, shocks, roots)
     # Row j has the effects of series j on the shocks of its own period and of the later ones.
-    impacts = np.empty((m, (lags + 1) * m))
-    lagged = np.dot(factor, coefs)
-    for j in range(m):
+    # One table serves all the rows of the data, unless the coefficients drift.
+    tables = len(values) if len(factor) > 1 else 1
+    impacts = np.zeros((tables, m, (lags + 1) * m))
+    for position in range(len(factor)):
+        now, lagged = factor[position], np.dot(factor[position], coefs[position])
         for lag in range(lags + 1):
-            for k in range(m):
-                impacts[j, lag * m + k] = -lagged[k, (lag - 1) * m + j] if lag else factor[k, j]
+            table = impacts[periods[position] + lags - lag if tables > 1 else 0]
+            for j in range(m):
+                for k in range(m):
+                    table[j, lag * m + k] = -lagged[k, (lag - 1) * m + j] if lag else now[k, j]
 
     flat_shocks, flat_roots = shocks.reshape(-1), roots.reshape(-1)
     for a in range(len(rows)):
@@ -185,7 +195,8 @@ def fill_band(
         for i in range(stencils.shape[1]):
             weight, early = stencils[a, i], max(lags - first - i, 0)
             if weight:
-                ours, impact = effect[(i + early) * m : size], impacts[j, early * m :]
+                ours = effect[(i + early) * m : size]
+                impact = impacts[(first + i) % tables, j, early * m :]
                 for k in range(min(len(ours), len(impact))):
                     ours[k] += weight * impact[k]
                 for lag in range(min(early, 2)):

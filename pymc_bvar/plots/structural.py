@@ -74,6 +74,8 @@ def units_of_effect(result: xr.DataArray, name: str, label: Labels) -> str:
 
 def source_of(result: xr.DataArray) -> str:
     at = f", at the volatility of {result.attrs['at']}" if "at" in result.attrs else ""
+    if "coefficients_at" in result.attrs:
+        at = f", with the {'VAR' if at else 'coefficients'} of {result.attrs['coefficients_at']}"
     scheme = result.attrs.get("scheme", "mixed")
     return ("Generalised shocks" if scheme == GENERALIZED else f"Identification: {scheme}") + at
 

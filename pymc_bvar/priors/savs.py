@@ -53,7 +53,12 @@ class SAVS(Declaration):
         return self.penalty / 10 if self.cov_penalty is None else self.cov_penalty
 
     def _check_zeros(self, model: Mapping[str, Any]) -> None:
-        """Given a model's options, or all of its statement."""
+        """Given a model's options and declarations."""
+        if "time_varying" in model:
+            raise ModelError(
+                "SAVS does not combine with TimeVarying, whose drift would fill its zeros. Leave "
+                "one of the two out."
+            )
         if self.algorithm == "descent" and (option := restriction_of(model)):
             raise ModelError(
                 f"{file_key('algorithm', 'descent')} would bring back the lags that "

@@ -42,6 +42,7 @@ _IN_WORDS = {
     "Pool": "The draws come in equal shares from several such models.",
     "SteadyState": "Each series returns to a long-run mean, which has a prior of its own.",
     "LocalMean": "The means to which the series return drift slowly over time.",
+    "TimeVarying": "The relations between the series may drift, and go on doing so in the future.",
     "StochasticVolatility": "The size of each series' shocks changes over time.",
     "CommonVolatility": "The size of the shocks changes over time, alike for all the series.",
     "StudentT": "The shocks have fat tails, so extreme periods weigh less in the estimates.",
@@ -121,7 +122,7 @@ def _model(fit: Fit) -> list[str]:
         f"{len(fit.series)} series from {fit.index[0]} to {fit.index[-1]}. It explains each by the "
         f"last {lags} of all of them."
     ]
-    for role in ("prior", "steady_state", "volatility"):
+    for role in ("prior", "steady_state", "time_varying", "volatility"):
         if declared := fit.model.get(role):
             kind = declared["kind"]
             sentences.append(_IN_WORDS.get(kind, f"Its {role.replace('_', ' ')} is {kind}."))

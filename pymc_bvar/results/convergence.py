@@ -17,7 +17,7 @@ MIN_ESS = 100
 _SEGMENTS = 8
 MIN_DRAWS = 2 * _SEGMENTS
 #: What is nearly always 0 or 1 says little of convergence. Its coefficient or its path says more.
-INDICATORS = ("included", "cov_included", "outlier_scale")
+INDICATORS = ("included", "cov_included", "outlier_scale", "drifts")
 # Advice aims well past the limits, since a chain that is too short overstates its effective size.
 _AMPLE_R_HAT, _AMPLE_ESS = 1.01, 400
 _SMALL, _MODERATE, _LARGE = 2e5, 3e6, 2e7  # values in a variable; ten million take a second

@@ -27,7 +27,7 @@ PATHS = declared_paths()
 #: The variables, methods and settings that came with each format.
 _SINCE = {
     2: {"imputed", *PATHS, PRIOR, "exog_mean", "exog_sd", "exogenous_block"} - {"volatility"},
-    3: {"crashes", "holds", *OPTIONS} - {"exogenous_block"},
+    3: {"crashes", "holds", "time_varying", *OPTIONS} - {"exogenous_block"},
 }
 
 #: The dimensions after `chain` and `draw`. `volatility` has `series` only where it varies by it.
@@ -38,6 +38,8 @@ DIMS: dict[str, tuple[str, ...]] = {
     "included": ("lag", "equation", "regressor"),
     "cov_included": ("equation", "equation_bis"),
     **PATHS,
+    "drift_sd": ("equation", "term"),
+    "drifts": ("equation", "part"),
     "imputed": ("cell",),
     "impact": ("response", "shock"),
 }

@@ -12,6 +12,7 @@ from ..data.names import match_names
 from ..data.transforms import rows_lost
 from ..exceptions import ModelError, listing
 from ..kernels.arrays import Array
+from ..priors.time_varying import PARTS, term_labels
 from ..priors.volatility.pandemic import FREE_PERIODS
 from ..specification.serialization import declared_paths
 from .drawn import stored_vintage
@@ -103,6 +104,8 @@ def as_fitted(
         named = model["steady_state"]["series"] or wanted["series"]
         chosen = match_names(named, wanted["series"])
         wanted["drifting"] = [name for name in wanted["series"] if name in chosen]
+    if "time_varying" in model:
+        wanted |= {"term": term_labels(wanted["series"], model["lags"]), "part": PARTS}
     if "seasonal" in model:
         wanted["season"] = range(1, round(periods_per_year(groups["posterior"].attrs["freq"])) + 1)
     if "exog_data" in groups["constant_data"]:
@@ -198,9 +201,10 @@ def _on_observed_rows(
     # Only complete rows are fitted, so a complete one beside the run shows a cut.
     starts_late = complete and first > lost and not np.isnan(raw[first - 1]).any()
     ends_early = complete and stop < len(every) and not np.isnan(raw[stop]).any()
-    if (starts_late or ends_early) and "local_mean" in posterior:
+    if (starts_late or ends_early) and ("local_mean" in posterior or "time_varying" in model):
+        paths = "local means" if "local_mean" in posterior else "drifting coefficients"
         raise ModelError(
-            "This fit was cut in time, and its local means depend on all of its rows. Pass it "
+            f"This fit was cut in time, and its {paths} depend on all of its rows. Pass it "
             "whole, or fit model.between(start, end)."
         )
     if ends_early:

@@ -1,5 +1,6 @@
 """Reading a result: its draws as plain arrays, and the VAR that they describe."""
 
+import copy
 import json
 from dataclasses import replace
 from functools import cached_property
@@ -18,6 +19,7 @@ from ..data.incomplete.vintage import Vintage
 from ..data.seasons.evidence import season_of
 from ..data.seasons.terms import SEASONAL
 from ..data.transforms import Rule
+from ..dynamics.drift import drifted
 from ..dynamics.system import Dynamics
 from ..exceptions import ModelError, either
 from ..kernels.arrays import Array, ordered_cholesky
@@ -83,6 +85,9 @@ class Fit:
         self.shape = (posterior.sizes["chain"], posterior.sizes["draw"])
         self.n_draws = self.shape[0] * self.shape[1]
         self._draws: dict[str, Array] = {}
+        #: Whether the coefficients drift. Then `coefs`, `cov` and `forcing` are the last period's.
+        self.drifts = "time_varying" in self.model
+        self._at_the_end: Fit | None = None
 
     def draws(self, name: str) -> Array:
         """A posterior variable (n, ...), with its dimensions in the layout's order."""
@@ -268,9 +273,27 @@ class Fit:
         return Dynamics(self.draws("coefs")[some], *parts)
 
     def in_sample(self, batch: slice) -> Dynamics:
-        """Over the T periods of the sample, with their own volatility, outliers and means."""
-        shocks, start = (self.cov_factor(batch), self.multipliers(batch)), self.history(batch)
-        return self.dynamics(batch, *shocks, self.forcing(batch), start[:, : self.lags])
+        """Over the T periods of the sample, with their own coefficients, scales and means."""
+        fit = self._at_the_end or self
+        shocks, start = (fit.cov_factor(batch), fit.multipliers(batch)), fit.history(batch)
+        var = fit.dynamics(batch, *shocks, fit.forcing(batch), start[:, : fit.lags])
+        return fit.drifted(var, fit.draws("drift_path")[batch], fit.index) if fit.drifts else var
+
+    def drifted(self, var: Dynamics, change: Array, periods: pd.Index) -> Dynamics:
+        """The last period's `var` in all but the first p `periods`, given their `drift_path`."""
+        return drifted(var, change, self.constants["series_mean"].values + self.pattern_in(periods))
+
+    def at(self, row: int | None) -> "Fit":
+        """A view whose `coefs` and `cov` are those of one of the T periods, by default the last."""
+        fit = self._at_the_end or self
+        if row is None or not fit.drifts:
+            return fit
+        change, periods = fit.draws("drift_path")[:, [row]], fit.index[row : row + fit.lags + 1]
+        var = fit.drifted(fit.dynamics(slice(None), fit.cov_factor()), change, periods)
+        own = {"coefs": var.coefs[:, 0], "cov": (var.impact @ var.impact.mT)[:, 0]}
+        other = copy.copy(fit)
+        other._draws, other._at_the_end = fit._draws | own, fit
+        return other
 
     def forcing(self, batch: slice = slice(None)) -> Array:
         """What each period of the sample adds (n, T, m) to the lags and the shocks."""
@@ -294,10 +317,19 @@ class Fit:
             )
         return sd * ordered_cholesky(cov / sd / sd.mT + _ROUNDING * np.eye(len(places)), places)
 
-    def residuals(self, batch: slice = slice(None)) -> Array:
-        """The one-step errors (n, T, m) in the sample."""
-        history = self.history(batch)
-        return history[:, self.lags :] - self.dynamics(batch).carried(history) - self.forcing(batch)
+    def residuals(self, batch: slice = slice(None), at_cov: bool = False) -> Array:
+        """The one-step errors (n, T, m) in the sample.
+
+        With `at_cov`, those that the same shocks would make if the impacts were `cov_factor`.
+        """
+        history, rows = self.history(batch), slice(self.lags, None)
+        if not self.drifts:
+            return history[:, rows] - self.dynamics(batch).carried(history) - self.forcing(batch)
+        var = self.in_sample(batch)
+        errors = history[:, rows] - var.carried(history) - var.forcing
+        if not at_cov:
+            return errors
+        return np.linalg.solve(var.impact, errors[..., None])[..., 0] @ self.cov_factor(batch).mT
 
     def multipliers(self, batch: slice = slice(None)) -> Array:
         """The size of the sample's shocks: `volatilities`, times any outliers' scales."""

@@ -6,6 +6,7 @@ ROLES = {
     "covariance": "a covariance prior of its own",
     "steady_state": "no steady state",
     "volatility": "a constant volatility",
+    "time_varying": "constant coefficients",
     "sparsify": "dense draws",
 }
 

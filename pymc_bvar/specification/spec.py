@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
 
 import numpy as np
 
@@ -271,6 +271,27 @@ class Volatility(Part):
         raise NotImplementedError
 
 
+class Drift(Part):
+    """What `BVAR` takes as `time_varying`."""
+
+    _role: ClassVar[str] = "time_varying"
+
+    def _refuse(self, other: str, remedy: str) -> NoReturn:
+        raise ModelError(f"{type(self).__name__} does not combine with {other}. {remedy}.")
+
+    def _build(self, spec: Spec, B: Any, factor: Any, X: Any, Y: Any) -> tuple[Any, Any, Any]:
+        """Add the drift to the current PyMC model, given B and Σ's factor from which it starts.
+
+        Returns those two in the last period, and what it adds to the mean of Y (T, m) given X and
+        the earlier columns of Y. All are standardised.
+        """
+        raise NotImplementedError
+
+    def _at_the_end(self, spec: Spec, batch: Batch) -> Batch:
+        """The batch with the last period's "B" and "cov", and its own variables in data units."""
+        raise NotImplementedError
+
+
 @dataclass(frozen=True, eq=False)
 class Spec:
     """Data and declarations with every default filled in: all that an engine is given."""
@@ -282,6 +303,7 @@ class Spec:
     covariance: Covariance | None = None
     steady_state: Mean | None = None
     volatility: Volatility | None = None
+    time_varying: Drift | None = None
     #: The levels behind data that came transformed. They are stored, and never enter the draws.
     source: Source | None = None
     #: Gibbs sweeps or NUTS transitions a draw, in place of the sampler's own number.

@@ -77,7 +77,7 @@ def historical_decomposition(
             parts = sample.propagate(_residuals_by_shock(structure, batch, columns)[:, first:])
             baseline = sample.simulate(np.zeros(parts.shape[:3]))
             if exog and fit.exog is not None:
-                effects = exog_effects(fit, batch, fit.exog.to_numpy()[-len(periods) :])
+                effects = exog_effects(fit, batch, fit.exog.to_numpy()[-len(periods) :], sample)
                 parts, baseline = np.concatenate([parts, effects], 3), baseline - effects.sum(3)
             values[batch, :, :, :-1] = parts[:, :, rows]
             values[batch, :, :, -1] = baseline[:, :, rows]
@@ -104,7 +104,12 @@ def _residuals_by_shock(structure: Structure, batch: slice, columns: Array) -> A
     errors, factor = fit.residuals(batch), origin.factor(batch)
     rotation = structure.rotation(batch)[:, :, columns]
     orthogonalized = standardized_shocks(errors, factor)
-    if structure.lasting and origin.by_series:
+    if structure.lasting and fit.drifts:
+        sample = fit.in_sample(batch)
+        roots = sample.impact * sample.scales[:, :, None]
+        impact = roots @ rotation[:, None]
+        orthogonalized = np.linalg.solve(roots, errors[..., None])[..., 0]
+    elif structure.lasting and origin.by_series:
         change = fit.multipliers(batch) / origin.multipliers(batch)
         impact = factor[:, None] @ (change[..., None] * rotation[:, None])
         orthogonalized /= change

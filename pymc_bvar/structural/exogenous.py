@@ -7,7 +7,7 @@ import xarray as xr
 
 from ..compatibility import InferenceData
 from ..data.transforms import describe_rule
-from ..dynamics.system import MAX_STEPS
+from ..dynamics.system import MAX_STEPS, Dynamics
 from ..exceptions import ModelError, spelt, whole_number
 from ..kernels.arrays import Array, batches
 from ..results.view import Fit
@@ -73,8 +73,11 @@ def exog_names(fit: Fit) -> list[str]:
     return list(fit.exog)
 
 
-def exog_effects(fit: Fit, batch: slice, path: Array) -> Array:
-    """What (n, t, m, d) each term's `path` (t, d) adds to the series."""
+def exog_effects(fit: Fit, batch: slice, path: Array, var: Dynamics | None = None) -> Array:
+    """What (n, t, m, d) each term's `path` (t, d) adds, under any drift as in the t of `var`."""
     direct = np.multiply(fit.draws("exog_coefs")[batch, None], path[:, None], order="C")
+    if var is not None and fit.drifts:
+        # The terms are constant in the recursive form, and so pass through as the shocks do.
+        return var.propagate(var.impact @ np.linalg.inv(fit.cov_factor(batch))[:, None] @ direct)
     # A shift in the mean enters the lags too, where it cancels its own propagation.
     return direct if fit.model.get("steady_state") else fit.dynamics(batch).propagate(direct)

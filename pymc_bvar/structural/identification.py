@@ -37,7 +37,7 @@ def identify(
     random_seed : int or numpy.random.Generator, optional
     at : period, optional
         With time-varying volatility, use this period's covariance. By default the volatility
-        multiplier is 1.
+        multiplier is 1. Under `TimeVarying`, use its coefficients in place of the last period's.
     stable_only : bool
         Leave out the explosive draws first. Long-run restrictions always do, and need this if
         those are most of the draws.
@@ -62,9 +62,9 @@ def identify(
         raise ModelError(
             f"scheme cannot be {scheme!r}. Use bv.Cholesky, LongRun, Signs, Proxy or News."
         )
-    fit = stable_fit(Fit(idata)) if stable_only else Fit(idata)
+    fit = stable_fit(ReducedForm(Fit(idata), at).fit) if stable_only else Fit(idata)
     if scheme._restricts_long_run(fit.series):
-        fit = _with_a_long_run(fit)
+        fit = _with_a_long_run(ReducedForm(fit, at).fit)
     reduced = ReducedForm(fit, at)
     with one_blas_thread():
         found = scheme.solve(reduced, generator(random_seed, "identify"))

@@ -99,6 +99,11 @@ class Statement(NamedTuple):
 
 def statements(narratives: Sequence[Narrative], shocks: list[str], fit: Fit) -> list[Statement]:
     """In the order of their first periods."""
+    if narratives and fit.drifts:
+        raise ModelError(
+            "Narrative restrictions do not combine with TimeVarying, under which signs identify "
+            "the shocks of one period alone. Leave them out, or fit constant coefficients."
+        )
     found = []
     for each in narratives:
         shock, name = each._names(shocks, fit.series)

@@ -75,9 +75,8 @@ class Proxy(Scheme):
         side = reduced.side(reduced.in_block[target])
         for batch in reduced.batches(fit.observed.size):
             lower = fit.cov_factor(batch)
-            shocks = (standardized_shocks(fit.residuals(batch), lower) / fit.multipliers(batch))[
-                :, rows
-            ]
+            errors = fit.residuals(batch, at_cov=True)
+            shocks = (standardized_shocks(errors, lower) / fit.multipliers(batch))[:, rows]
             size = shocks.shape[:2]
             weights = rng.standard_exponential(size) if self.bootstrap else np.ones(size)
             centred = instrument - (weights @ instrument / weights.sum(axis=1))[:, None]

@@ -59,6 +59,7 @@ def irf(
         it in the others (Pesaran and Shin 1998).
     at : period, optional
         With time-varying volatility, shocks of this period's size. By default that of `impact`.
+        Under `TimeVarying`, its coefficients hold at every horizon. By default the last period's.
 
     Returns
     -------
@@ -76,7 +77,7 @@ def irf(
     steps = whole_number("steps", steps, 0, MAX_STEPS)
     check_size(size)
     structure = _structure(idata, at, generalized)
-    fit, series = structure.fit, structure.fit.series
+    fit, series = structure.reduced.fit, structure.fit.series
     columns, rows = structure.chosen(shocks, responses)
     labels = structure.labels(columns)
     coords = {"horizon": np.arange(steps + 1)} | structure.coords(rows, labels)
@@ -132,7 +133,7 @@ def fevd(
         The shares of the generalised shocks of `irf`. Those are correlated, so their shares do not
         sum to 1, and there is no "other".
     at : period, optional
-        Hold the volatility at this period's. It matters where it differs by series.
+        Hold the volatility, and any drifting coefficients, at this period's.
 
     Returns
     -------
@@ -148,7 +149,7 @@ def fevd(
     """
     steps = whole_number("steps", steps, most=MAX_STEPS)
     structure = _structure(idata, at, generalized)
-    fit, series = structure.fit, structure.fit.series
+    fit, series = structure.reduced.fit, structure.fit.series
     columns, rows = structure.chosen(shocks, responses)
     k, partial = len(columns), bool(generalized) or len(columns) < len(series)
     labels = structure.labels(columns, *["other"] * (partial and not generalized))

@@ -28,17 +28,19 @@ def block_first(series: Sequence[str], block: Sequence[str]) -> list[str]:
 
 
 class ReducedForm:
-    """A fit's draws at the volatility of the period `at`, or else at a multiplier of 1."""
+    """A fit's draws in the period `at`, or else at a multiplier of 1 and the last coefficients."""
 
     def __init__(self, fit: Fit, at: object = None) -> None:
-        self.fit, self.series = fit, fit.series
+        self.series = fit.series
         self.sd: Array = fit.sd
-        if at is not None and "volatility" not in fit.posterior:
+        if at is not None and "volatility" not in fit.posterior and not fit.drifts:
             raise ModelError(
                 "This fit's volatility is constant, so every period is alike. Leave "
                 f"{spelt('at', python='`at`')} out, or fit a model with a volatility."
             )
-        self.row = None if at is None else sample_row(fit, at, "at", "volatility")
+        what = "coefficients" if fit.drifts else "volatility"
+        self.row = None if at is None else sample_row(fit, at, "at", what)
+        self.fit = fit.at(self.row)
         self.period = None if self.row is None else str(fit.index[fit.lags + self.row])
         self.block = fit.exogenous_block
         self.in_block: Array = np.isin(self.series, self.block)
@@ -55,7 +57,7 @@ class ReducedForm:
 
     def multipliers(self, some: DrawIndex) -> Array:
         """The period's multipliers, which broadcast against (n, any, m)."""
-        if self.row is None:
+        if self.row is None or "volatility" not in self.fit.posterior:
             return np.ones((1, 1, 1))
         return self.fit.volatilities()[:, self.row][some, None]
 
@@ -120,10 +122,12 @@ class Structure:
         self.reduced = self.origin if at is None else ReducedForm(fit, at)
         self._is_plain = not self.stored and self.origin.order == fit.shock_order
         #: Whether one rotation of the Cholesky shocks satisfies the scheme in every period.
-        self.lasting = bool(attrs.get("lasting", self._is_plain)) or not self.origin.by_series
+        varies = self.origin.by_series or fit.drifts
+        self.lasting = bool(attrs.get("lasting", self._is_plain)) or not varies
         if self.reduced.row != self.origin.row and not self.lasting:
+            cause = "coefficients drift" if fit.drifts else "volatility differs by series"
             raise ModelError(
-                "This fit's volatility differs by series, so the shocks that "
+                f"This fit's {cause}, so the shocks that "
                 f"{self.scheme} identified do not carry over to {at}. Identify them for that "
                 "period: "
                 f"{either('bv.identify(idata, scheme, at=…), or a scheme', 'give --scheme')} with "
@@ -141,10 +145,12 @@ class Structure:
     def mention_fixed_impacts(self) -> None:
         """For work over many periods, in which a scheme holds only if it is `lasting`."""
         if not self.lasting:
-            where = self.origin.period or "the usual volatility"
+            drifts = self.fit.drifts
+            where = self.origin.period or (self.fit.index[-1] if drifts else "the usual volatility")
             mention(
                 f"In every period, the shocks keep the impacts that {self.scheme} gives them at "
-                f"{where}. At other volatilities the shocks are correlated. "
+                f"{where}. {'At other times' if drifts else 'At other volatilities'} the shocks "
+                "are correlated. "
                 f"{spelt('at', python='`at`')} picks the period."
             )
 
@@ -174,6 +180,8 @@ class Structure:
             return impact
         if self.scheme == "Proxy" and self.origin.by_series:
             return self.reduced.factor(some) @ self.rotation(some)
+        if self.fit.drifts:
+            return self.reduced.factor(some) @ self.rotation(some) * (impact != 0)
         # Scaling the columns keeps the exact zeros.
         change = self.reduced.multipliers(some) / self.origin.multipliers(some)
         if self.origin.by_series:
@@ -213,6 +221,8 @@ class Structure:
             attrs["at"] = self.reduced.period
         elif fit.volatility is not None:
             attrs["volatility"] = type(fit.volatility).__name__
+        if fit.drifts and "time" not in coords:
+            attrs["coefficients_at"] = self.reduced.period or str(fit.index[-1])
         result = fit.labelled({name: values}, {name: tuple(coords)}, coords)[name]
         return stamped(result.assign_attrs(attrs))
 

@@ -90,7 +90,10 @@ class State:
         return self.tallies.setdefault(f"{step}_{ACCEPTANCE_RATE}", np.zeros(2))
 
     def dynamics(self) -> tuple[Array, Array, Array]:
-        """The lag coefficients (m, m p), F with Σ⁻¹ = F'F, and the residuals (m, `moving`)."""
+        """The lag coefficients (m, m p), F with Σ⁻¹ = F'F, and the residuals (m, `moving`).
+
+        Where they drift, the first two have a leading axis for the `moving` periods.
+        """
         raise NotImplementedError
 
     def data(self) -> tuple[Array, Array, Array]:

@@ -8,6 +8,7 @@ prior          `Shrinkage`, with arrays shaped as `coefs`: (p, m, m)
 covariance     `InverseWishart` or `Triangular`
 steady state   `SteadyState` or `LocalMean`
 volatility     `StudentT`, `CommonVolatility`, `StochasticVolatility`, `Pandemic`
+time varying   `Drift`
 missing        `Missing`, where some cells of the data are to be drawn
 left out       `LeftOut`, where a path runs through rows that have no likelihood
 =============  ==================================================================
@@ -349,6 +350,19 @@ Volatility = StudentT | CommonVolatility | StochasticVolatility | Pandemic
 
 
 @dataclass(frozen=True, eq=False)
+class Drift:
+    """Random walks from 0 are added to the recursive form's coefficients on x and on y.
+
+    Their steps' sds are half-normal with the scales `step_sd` (m, K + m). With `select`, an
+    equation's walks on x are all 0 with probability ½, and so are those on y. The covariance is
+    `Triangular` of the precision, and an equation has only the y that come before it there.
+    """
+
+    step_sd: Array
+    select: bool = True
+
+
+@dataclass(frozen=True, eq=False)
 class Missing:
     """The data of all p + T rows, and the directions in which their unknown cells can move.
 
@@ -384,6 +398,7 @@ class Model:
     volatility: Volatility | None = None
     missing: Missing | None = None
     left_out: LeftOut | None = None
+    time_varying: Drift | None = None
 
     def __post_init__(self) -> None:
         by_shock = isinstance(self.volatility, StochasticVolatility)

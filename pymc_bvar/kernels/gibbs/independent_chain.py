@@ -3,7 +3,8 @@
 A sweep draws the coefficients with their prior's parameters, the steady state, Σ, the volatility
 and the unknown cells. Each step conditions on the present values of all the other parts, which it
 reads from one shared state. So any set of these steps has its model's posterior as its target.
-Latent series then have their equations drawn again, with their cells integrated out.
+Latent series then have their equations drawn again, with their cells integrated out, unless the
+coefficients drift.
 """
 
 from collections.abc import Callable
@@ -16,6 +17,8 @@ from . import components
 from .chain import Chain, Step
 from .coefficients import CoefficientStep
 from .collapsed import IndependentCollapsedStep
+from .drift.paths import DriftStep
+from .drift.state import DriftingState, DriftingTriangularStep
 from .imputation import ImputationStep
 from .left_out import LeftOutStep
 from .mean.local_mean import LocalMeanStep
@@ -27,8 +30,9 @@ from .volatility.steps import VOLATILITY_STEPS
 from .wishart import WishartStep
 
 #: The step of each component, made from it and the state. A sweep follows this order.
-STEPS: dict[type, Callable[[Any, IndependentState], Step]] = {
+STEPS: dict[type, Callable[[Any, Any], Step]] = {
     components.Shrinkage: CoefficientStep,
+    components.Drift: DriftStep,
     components.SteadyState: SteadyStateStep,
     components.LocalMean: LocalMeanStep,
     components.InverseWishart: WishartStep,
@@ -38,6 +42,7 @@ STEPS: dict[type, Callable[[Any, IndependentState], Step]] = {
     components.Missing: ImputationStep,
     components.LeftOut: LeftOutStep,
 }
+_UNDER_DRIFT = STEPS | {components.Triangular: DriftingTriangularStep}
 
 
 class IndependentChain(Chain):
@@ -53,11 +58,13 @@ class IndependentChain(Chain):
     ) -> None:
         lags, m, _ = model.prior.variance.shape
         regressors = lags * m if model.steady_state else X.shape[1]
-        state = IndependentState(model.prior, len(Y), regressors, scales)
+        drifts = model.time_varying is not None
+        kind, step_of = (DriftingState, _UNDER_DRIFT) if drifts else (IndependentState, STEPS)
+        state = kind(model.prior, len(Y), regressors, scales)
         parts = [part for part in vars(model).values() if part is not None]
         parts.sort(key=lambda part: list(STEPS).index(type(part)))
-        steps = [STEPS[type(part)](part, state) for part in parts]
-        for group in model.missing.groups if model.missing else ():
+        steps = [step_of[type(part)](part, state) for part in parts]
+        for group in model.missing.groups if model.missing and not drifts else ():
             cells = next(step for step in steps if isinstance(step, ImputationStep))
             steps.append(IndependentCollapsedStep(group, cells, state))
         super().__init__(state, steps, rng)

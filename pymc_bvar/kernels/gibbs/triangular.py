@@ -85,7 +85,7 @@ class TriangularStep:
         if self._is_reordered:
             weights = rows.weights[self.order] if state.by_shock else rows.weights
             rows = rows._replace(residuals=rows.residuals[self.order], weights=weights)
-        grams = state.run(residual_grams, rows) if self.of_precision else None
+        grams = self._grams(rows) if self.of_precision else None
         for _ in range(_ROUNDS if self._learns else 1):
             if grams is None:
                 state.run(draw_covariance_rows, rows, factor, scales, diagonal, self._work, stream)
@@ -104,6 +104,9 @@ class TriangularStep:
                 state.run(draw_hyperparameters, scales, self.entries.centred, stream)
         self.precision_factor[self._square] = factor
         draw_shapes(self.entries, state.run, stream)
+
+    def _grams(self, rows: Rows) -> Array:
+        return self._run(residual_grams, rows)
 
     def _diagonal(self, more_rate: Array | float = 0) -> Diagonal:
         rate = self._rate + more_rate

@@ -152,6 +152,7 @@ def gibbs_sampler(spec: Spec, model: components.Model) -> SamplerFactory:
         spell = int(spec.design.shadowed.sum(axis=0).max())
         sweeps = max(sweeps, min(spell // _SHADOWS_A_SWEEP, _MAX_SWEEPS))
     threads_pay = model.prior.variance.size > _THREADS_PAY_FROM or model.volatility is not None
+    threads_pay |= model.time_varying is not None
     return SamplerFactory(start, tune, threads_pay, sweeps)
 
 

@@ -8,6 +8,7 @@ from inference.calibration import incomplete
 from inference.calibration.cases import CASES, X
 from inference.calibration.geweke import joint_distribution_test
 from pymc_bvar.kernels.gibbs import coefficients, collapsed, imputation, wishart
+from pymc_bvar.kernels.gibbs.drift import paths
 from pymc_bvar.kernels.gibbs.mean import steady_state
 from pymc_bvar.kernels.gibbs.volatility import log_variance
 from pymc_bvar.kernels.hyperparameters import basis, hierarchy
@@ -57,6 +58,10 @@ def with_one_shock_too_few(draw):
     return lambda *given: draw(*given[:4], given[4] - 1, *given[5:])
 
 
+def as_if_shocks_were_uncorrelated(draw):
+    return lambda *given: draw(*given[:3], np.eye(len(given[3])), *given[4:])
+
+
 def with_doubled_precision(draw):
     return lambda rows, factor, *rest: draw(rows, np.sqrt(2) * factor, *rest)
 
@@ -71,6 +76,7 @@ def with_doubled_precision(draw):
         ("declared-laplace", hierarchy, "draw_parents", ignoring_the_children),
         ("common", log_variance, "draw_log_variances", with_one_shock_too_few),
         ("steady-state", steady_state, "draw_steady_state", with_doubled_precision),
+        ("drift", paths, "draw_drift", as_if_shocks_were_uncorrelated),
     ],
     ids=lambda value: getattr(value, "__name__", value).split(".")[-1],
 )

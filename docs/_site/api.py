@@ -40,6 +40,10 @@ TASKS = {
         "[Steady states](../models/steady-state.md)",
         "SteadyState LocalMean plot_local_mean",
     ),
+    "Drifting coefficients": (
+        "[Coefficients that drift](../models/time-varying.md)",
+        "TimeVarying plot_time_variation",
+    ),
     "The lower bound": ("[The lower bound](../models/lower-bound.md)", "plot_shadow_rate"),
     "Volatility": (
         "[Volatility](../models/volatility.md)",

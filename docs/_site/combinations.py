@@ -107,6 +107,7 @@ def parts() -> dict[str, dict[str, Any]]:
         "`StochasticVolatility` with outliers": {
             "volatility": bv.StochasticVolatility(outliers=True)
         },
+        "`TimeVarying`": {"time_varying": bv.TimeVarying()},
         "Gaps in the data": {"data": gaps},
         "Mixed frequencies": {"data": mixed, "lags": 4},
         "`exog`": {"exog": macro[["investment"]]},

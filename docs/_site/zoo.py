@@ -31,6 +31,7 @@ _FAMILIES = {
     "Subspace shrinkage": ("subspace", "huber_koop"),
     "Sparsification": ("hauzenberger",),
     "Volatility": ("pandemic", "student_t", "common_volatility", "stochastic_volatility"),
+    "Drifting coefficients": ("time_varying",),
     "Custom priors": ("custom",),
 }
 _OTHERS = "Independent and shrinkage priors"

@@ -1,18 +1,26 @@
-"""Whether each zoo model that samples converges at its defaults, and in how long."""
+"""Whether each zoo model that samples converges at its defaults, and in how long.
+
+`time_varying` has targets of its own, on Primiceri's three series and on `medium7`.
+"""
 
 import argparse
 import time
 import warnings
 
+import numpy as np
+
 import pymc_bvar as bv
 from inference import workloads
-from inference.timing import verdict
+from inference.classics import primiceri
+from inference.timing import cpu_seconds, verdict
 from pymc_bvar.engines.registry import choose
 from pymc_bvar.engines.settings import Settings
 from pymc_bvar.results.convergence import INDICATORS
 from pymc_bvar.results.view import Fit
 
 MAX_R_HAT, MIN_ESS, MAX_SECONDS = 1.02, 200, 15
+_QUICK = ("lasso", "time_varying")
+DRIFTING_SECONDS = {"primiceri": 30, "medium7": 180}
 
 
 def samples(model: object) -> bool:
@@ -41,6 +49,29 @@ def worst_of(models: list[bv.BVAR], seeds: int, draws: int) -> tuple[float, floa
     return r_hat, -lack, seconds
 
 
+def report_drift(quick: bool) -> None:
+    data, lags = workloads.load("medium7")
+    models = {"medium7": bv.from_spec("time_varying", data, lags=lags)}
+    if not primiceri.STUDY.missing():
+        models["primiceri"] = bv.from_spec("time_varying", primiceri.STUDY.data())
+    for name, model in models.items():
+        r_hat, size, seconds = worst_of([model], 1, 20 if quick else 1000)
+        met = verdict(r_hat <= MAX_R_HAT and size >= MIN_ESS and seconds <= DRIFTING_SECONDS[name])
+        print(f"{f'time_varying, {name}':44}{r_hat:7.3f}{size:7.0f}{seconds:7.1f}  {met}")
+
+    def sweep(rows: int) -> float:
+        model = bv.from_spec("time_varying", data.iloc[-rows:, 1:])
+        chain = model.prior._gibbs_sampler(model.spec).start(np.random.default_rng(0))
+        chain.burn_in(sweeps := 2 if quick else 100)
+        return cpu_seconds(lambda: chain.burn_in(sweeps)) / sweeps
+
+    short, long = sweep(120), sweep(240)
+    print(
+        f"A sweep for six series and two lags: {1e3 * short:.1f} ms on 120 rows, and "
+        f"{long / short:.2f} times that on 240: {verdict(long <= 2.2 * short)}"
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help="by default the whole zoo")
@@ -49,8 +80,10 @@ def main() -> None:
     warnings.simplefilter("ignore", bv.Notice)
     tables = [bv.datasets.us_macro(), workloads.load("medium7")[0]]
     print(f"{'model':44}{'R-hat':>7}{'ESS':>7}{'CPU s':>7}")
-    for name in arguments.names or (["lasso"] if arguments.quick else bv.zoo().index):
-        if samples(first := bv.from_spec(name, tables[0])):
+    for name in arguments.names or (_QUICK if arguments.quick else bv.zoo().index):
+        if name == "time_varying":
+            report_drift(arguments.quick)
+        elif samples(first := bv.from_spec(name, tables[0])):
             models = [first, bv.from_spec(name, tables[1])]
             r_hat, size, seconds = worst_of(models, *((1, 20) if arguments.quick else (3, 1000)))
             quick = seconds <= MAX_SECONDS or choose(first.spec, first.method) == "nuts"

@@ -8,6 +8,7 @@ from . import (
     giannone_lenza_primiceri,
     kilian,
     lenza_primiceri,
+    primiceri,
     uhlig,
     villani,
 )
@@ -24,5 +25,6 @@ STUDIES = {
         giannone_lenza_primiceri,
         lenza_primiceri,
         villani,
+        primiceri,
     )
 }

@@ -22,7 +22,8 @@ SHORT = {"draws": 30, "tune": 30, "chains": 1, **QUIET}
 EVERYWHERE = bv.TimeVarying(drift=0.03, select=False)
 DATA = bv.datasets.us_macro()[["gdp", "inflation", "tbill"]].loc["1985Q1":"2004Q4"]
 EXOG = pd.DataFrame(
-    {"x": np.random.default_rng(0).normal(3, 1, 100)}, pd.period_range("1985Q1", periods=100, freq="Q")
+    {"x": np.random.default_rng(0).normal(3, 1, 100)},
+    pd.period_range("1985Q1", periods=100, freq="Q"),
 )
 
 
@@ -30,7 +31,7 @@ def simulated(own_lag, current, seed=0):
     """Three series in unlike units. The second's own lag and the third's current term are given."""
     rng, y = np.random.default_rng(seed), np.zeros((len(own_lag), 3))
     for t in range(1, len(y)):
-        y[t] = rng.standard_normal(3) + [0.5 * y[t - 1, 0], own_lag[t] * y[t - 1, 1], 0]
+        y[t] = rng.normal([0.5 * y[t - 1, 0], own_lag[t] * y[t - 1, 1], 0])
         y[t, 2] += current[t] * y[t, 0] + 0.3 * y[t - 1, 2]
     index = pd.period_range("1900Q1", periods=len(y), freq="Q")
     return pd.DataFrame(y * [1, 10, 0.1] + [0, 50, -3], index, list("abc"))
@@ -68,7 +69,9 @@ def test_drift_is_recovered_where_it_is():
     T = 400
     own_lag, current = np.linspace(0.9, -0.1, T), np.linspace(-0.8, 0.8, T)
     data = simulated(own_lag, current)
-    fit = bv.BVAR(data, 1, time_varying=bv.TimeVarying()).fit(draws=400, tune=200, chains=2, **QUIET)
+    fit = bv.BVAR(data, 1, time_varying=bv.TimeVarying()).fit(
+        draws=400, tune=200, chains=2, **QUIET
+    )
     chances = fit.posterior["drifts"].mean(("chain", "draw")).values
     np.testing.assert_array_equal(chances > 0.5, [[0, 0], [1, 0], [0, 1]])
     assert min(chances[1, 0], chances[2, 1]) > 0.95
@@ -138,7 +141,9 @@ def test_the_likelihood_and_the_responses_are_those_of_the_recursive_form(idata)
     y, x = fit.observed[row + 2], fit.observed[row : row + 2][::-1].ravel()
     shocks = G @ y - H @ x - h - unit @ fit.forcing()[draw, row]
     found = bv.compute_log_likelihood(idata).log_likelihood["y"].values[0, draw, row]
-    assert found == pytest.approx(stats.norm.logpdf(shocks, 0, sd * fit.multipliers()[draw, row]).sum())
+    assert found == pytest.approx(
+        stats.norm.logpdf(shocks, 0, sd * fit.multipliers()[draw, row]).sum()
+    )
 
     impact = np.linalg.solve(G, np.diag(sd * fit.volatilities()[draw, row]))
     expected = [impact, np.linalg.solve(G, H[:, :3] @ impact)]
@@ -229,7 +234,9 @@ def test_unpublished_values_have_the_dense_formulas_moments():
     np.testing.assert_allclose(mean, np.linalg.lstsq(effects.T, -at_zero)[0], atol=1e-8)
 
 
-@pytest.mark.parametrize("scheme", [None, bv.Cholesky(), bv.Cholesky(["tbill", "gdp", "inflation"])])
+@pytest.mark.parametrize(
+    "scheme", [None, bv.Cholesky(), bv.Cholesky(["tbill", "gdp", "inflation"])]
+)
 def test_conditions_are_met_under_the_drift(idata, scheme):
     path = np.linspace(2, 4, 6)
     options = {"shocks": "tbill"} if scheme else {}

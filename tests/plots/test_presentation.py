@@ -44,6 +44,10 @@ def shadow_rate(_):
     return [bv.BVAR(data, 1, lower_bound={"gdp": 1}).fit(draws=5, tune=5, chains=1)]
 
 
+def drifting(_):
+    return [bv.BVAR(DATA[-40:], 1, time_varying=bv.TimeVarying()).fit(draws=5, tune=5, chains=1)]
+
+
 def backtest(_):
     models = {"ar": bv.AR(DATA[["gdp"]], 1), "walk": bv.RandomWalk(DATA[["gdp"]])}
     return [bv.backtest(models, "2009Q1", 1, draws=5, cores=1)]
@@ -58,6 +62,7 @@ PLOTS = {
     "plot_volatility": (lambda fit: [fit], 2),
     "plot_local_mean": (lambda fit: [fit], 2),
     "plot_shadow_rate": (shadow_rate, 1),
+    "plot_time_variation": (drifting, 6),
     "plot_comparison": (lambda fit: [fit, fit, "intercept"], 3),
     "plot_traces": (lambda fit: [fit, "intercept"], 2),
     "plot_ranks": (lambda fit: [fit, "intercept"], 2),

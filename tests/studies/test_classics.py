@@ -4,10 +4,11 @@ from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
+import pandas as pd
 import pytest
 from support import classics as separately
 
-from inference.classics import STUDIES, arias_rubio_ramirez_waggoner
+from inference.classics import STUDIES, arias_rubio_ramirez_waggoner, primiceri
 from inference.classics.study import REPLICATES, SEED, allowance, replicate
 
 pytestmark = pytest.mark.slow
@@ -45,7 +46,7 @@ def references(name):
     return np.array([each.reference for each in study(name).quantities])
 
 
-@pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.parametrize("name", [name for name in STUDIES if name != "primiceri"])
 def test_each_figure_matches_its_reference_or_a_separate_calculation(name):
     estimate, gaps = ours(name), GAPS.get(name, [])
     assert np.delete(study(name).agrees(estimate), gaps).all(), estimate
@@ -94,6 +95,21 @@ def test_standardised_weights_reverse_the_ranking_of_optimisms_shares():
     fit = partial(arias_rubio_ramirez_waggoner.fit, weights="standardized")
     shares, errors = replace(study("arias_rubio_ramirez_waggoner"), fit=fit).estimate()
     assert shares[1] - shares[0] > allowance(errors).sum()
+
+
+def test_primiceris_volatilities_have_the_references_shape_and_size():
+    """His prior is not ours, so the paths are compared, and not their Monte Carlo errors."""
+    data = study("primiceri").data()
+    theirs = replace(study("primiceri"), file="primiceri_2005_residual_sd.csv").data()
+    periods, sds = primiceri.residual_sds(primiceri.fit(data, 1000, SEED))
+    means = pd.DataFrame(sds.mean(axis=0), periods, data.columns).loc[theirs.index]
+    for name, path in means.items():
+        low, mean, high = (theirs[f"{name}_{each}"] for each in ("q16", "mean", "q84"))
+        shape, size = np.log(path).corr(np.log(mean)), np.exp(np.log(path / mean).mean())
+        print(f"\n{name}: correlation {shape:.2f}, ratio {size:.2f}, in the band", end=" ")
+        print(f"{path.between(low, high).mean():.2f}")
+        assert shape > 0.85
+        assert (low / mean).mean() < size < (high / mean).mean()
 
 
 def test_villanis_model_needs_no_nuts():

@@ -202,7 +202,7 @@ def draw_drift(
 
         cov, mean, gains = np.empty((k, k)), np.empty(k), np.empty((2, T, k + 1))
         sd, offered, held, likelihood = np.empty(k), np.empty(k), 0, -math.inf
-        # The present values, each switch's flip, the widest ω, which is the intercept's, and others.
+        # The present values, each switch's flip, the widest ω (the intercept's), and some others.
         for move in range(5):
             lags, current = on[0] != (move == 1), on[1] != (move == 2)
             if (0 < move < 3 and not select) or (move == 2 and k == K):

@@ -35,7 +35,7 @@ class DriftingState(IndependentState):
         return self.y, self.rows.x, self._columns
 
     def data_moved(self) -> None:
-        self.terms = np.hstack([self.rows.x.T, self.y.T])
+        self.terms = np.vstack([self.rows.x, self.y]).T.copy()
         self.effects = np.einsum("tij,tj->it", self.path, self.terms)
         self.factor_moved()
 

@@ -42,7 +42,7 @@ STEPS: dict[type, Callable[[Any, Any], Step]] = {
     components.Missing: ImputationStep,
     components.LeftOut: LeftOutStep,
 }
-_UNDER_DRIFT = STEPS | {components.Triangular: DriftingTriangularStep}
+_UNDER_DRIFT: dict[type, Any] = STEPS | {components.Triangular: DriftingTriangularStep}
 
 
 class IndependentChain(Chain):

@@ -24,7 +24,7 @@ class DriftingState(IndependentState):
     ) -> None:
         super().__init__(prior, periods, regressors, scales)
         self.path = np.zeros((periods, self.series, regressors + self.series))
-        self.triangle = np.tri(self.series)
+        self.triangle: Array = np.tri(self.series)
 
     def observe(self, Y: Array, X: Array, compress: bool) -> None:
         super().observe(Y, X, compress)

@@ -58,6 +58,7 @@ from .priors.covariance.inverse_wishart import InverseWishart as InverseWishart
 from .priors.covariance.jeffreys import Jeffreys as Jeffreys
 from .priors.covariance.lkj import LKJ as LKJ
 from .priors.covariance.triangular import Triangular as Triangular
+from .priors.covariance.unrestricted import Unrestricted as Unrestricted
 from .priors.independent.autoregressive import Autoregressive as Autoregressive
 from .priors.independent.custom import Custom as Custom
 from .priors.independent.dirichlet_laplace import DirichletLaplace as DirichletLaplace
@@ -77,6 +78,7 @@ from .priors.mean.steady_state import SteadyState as SteadyState
 from .priors.savs import SAVS as SAVS
 from .priors.time_varying import TimeVarying as TimeVarying
 from .priors.volatility.pandemic import Pandemic as Pandemic
+from .priors.volatility.regimes import VarianceRegimes as VarianceRegimes
 from .priors.volatility.stochastic import CommonVolatility as CommonVolatility
 from .priors.volatility.stochastic import StochasticVolatility as StochasticVolatility
 from .priors.volatility.student_t import StudentT as StudentT
@@ -90,6 +92,7 @@ from .specification.distribution import Prior as Prior
 from .structural.bounds import Bound as Bound
 from .structural.decomposition import historical_decomposition as historical_decomposition
 from .structural.exogenous import multipliers as multipliers
+from .structural.heteroskedastic import Heteroskedastic as Heteroskedastic
 from .structural.identification import identify as identify
 from .structural.narrative import Narrative as Narrative
 from .structural.proxy import Proxy as Proxy

@@ -91,6 +91,7 @@ def checked_spec(spec: Spec, sparsify: SAVS | None) -> Spec:
         )
     if sparsify is not None:
         sparsify._check_zeros(spec.options | spec.declarations)
+        sparsify._check_covariance(spec.is_unrestricted)
     for name in spec.design.lower_bound:
         if spec.source and rows_lost(spec.source.rules.get(name, "level")):
             raise ModelError(

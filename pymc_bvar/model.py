@@ -71,7 +71,7 @@ class BVAR:
         By default `InverseWishart()`.
     steady_state : SteadyState or LocalMean, optional
         A prior on the long-run means, in place of the intercept.
-    volatility : Pandemic, StudentT, CommonVolatility or StochasticVolatility, optional
+    volatility : Pandemic, StudentT, CommonVolatility, StochasticVolatility or VarianceRegimes
         How the shocks' size varies over time. By default it is constant.
     exog : DataFrame, Series or array, optional
         Regressors that are not modelled. A forecast needs their future values.
@@ -192,7 +192,7 @@ class BVAR:
             self._source = source_of(data, panel.raw)
             with recorded_notices() as choices:
                 self.spec = self._specified(panel)
-            if volatility is None:
+            if not (volatility and volatility._takes_crashes):
                 notice_outliers(self._kept_figures(panel))
             self._notice_doubts(panel)
         vars(self).update(
@@ -219,12 +219,17 @@ class BVAR:
         if (unknowns := self.spec.design.unknowns) is not None:
             unknowns.notice_cost(self.lags)
 
+    @property
+    def _seeks_crashes(self) -> bool:
+        """Whether any crash is to be found and left out."""
+        return self.exclude == "auto" and not (self.volatility and self.volatility._takes_crashes)
+
     def _specified(self, panel: Panel) -> Spec:
         spec = self._spec_of(panel)
         if _forgoes_shadows(spec, self.method):
             with without_notices():
                 spec = self._spec_of(panel, draw_shadows=False)
-        if self.exclude == "auto" and self.volatility is None:
+        if self._seeks_crashes:
             spec.prior._check_crash_search(spec)
         if (design := spec.design).bound_is_estimated:
             mention_bounds(design.lower_bound, panel.y, design.shadowed)
@@ -243,7 +248,7 @@ class BVAR:
     def _spec_of(self, panel: Panel, draw_shadows: bool = True) -> Spec:
         if self.exclude != "auto":
             return self._spec_without(self.exclude, panel, draw_shadows)
-        if self.volatility is not None:
+        if not self._seeks_crashes:
             return self._spec_without((), panel, draw_shadows)
         with suppress(DataError, ModelError), gathered_notices():
             return self._spec_without("auto", panel, draw_shadows)

@@ -34,7 +34,7 @@ TASKS = {
     ),
     "Covariance priors": (
         "[What combines with what](../models/combinations.md)",
-        "InverseWishart Triangular Jeffreys LKJ",
+        "InverseWishart Triangular Unrestricted Jeffreys LKJ",
     ),
     "Steady states": (
         "[Steady states](../models/steady-state.md)",
@@ -47,7 +47,7 @@ TASKS = {
     "The lower bound": ("[The lower bound](../models/lower-bound.md)", "plot_shadow_rate"),
     "Volatility": (
         "[Volatility](../models/volatility.md)",
-        "Pandemic StudentT CommonVolatility StochasticVolatility plot_volatility",
+        "Pandemic StudentT CommonVolatility StochasticVolatility VarianceRegimes plot_volatility",
     ),
     "Sparsification": ("[Sparsification](../models/sparsification.md)", "sparsify SAVS"),
     "Checking a fit": (
@@ -69,7 +69,7 @@ TASKS = {
     "Nowcasts": ("[Nowcasts](../guide/nowcasts.md)", "imputed decompose_revision plot_revision"),
     "Identifying shocks": (
         "[Identification](../models/identification.md)",
-        "identify Cholesky LongRun Signs Narrative Bound Proxy News",
+        "identify Cholesky LongRun Signs Narrative Bound Proxy News Heteroskedastic",
     ),
     "Structural analysis": (
         "[Structural analysis](../guide/structural.md)",

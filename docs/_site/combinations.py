@@ -107,6 +107,10 @@ def parts() -> dict[str, dict[str, Any]]:
         "`StochasticVolatility` with outliers": {
             "volatility": bv.StochasticVolatility(outliers=True)
         },
+        "`StochasticVolatility`, order-invariant": {
+            "volatility": bv.StochasticVolatility(order_invariant=True)
+        },
+        "`VarianceRegimes`": {"volatility": bv.VarianceRegimes(["2001Q1"])},
         "`TimeVarying`": {"time_varying": bv.TimeVarying()},
         "Gaps in the data": {"data": gaps},
         "Mixed frequencies": {"data": mixed, "lags": 4},

@@ -116,6 +116,11 @@ _OUTLIERS = b.Outliers(
 )
 COMMON_OUTLIERS = log_variance(b.CommonVolatility, outliers=_OUTLIERS)
 _STOCHASTIC_OUTLIERS = log_variance(b.StochasticVolatility, "series", outliers=_OUTLIERS)
+UNRESTRICTED = b.Unrestricted(np.array([0.5, 1, 2]), learned("cov_variance", "Gamma", 3.0, 9.0))
+_REGIMES = b.VarianceRegimes(
+    np.arange(PERIODS) // 4 == [[1], [2]],
+    b.RandomVariable("relative", Hyperprior("LogNormal", (0.0, 1.5)), shape=(2, SERIES)),
+)
 
 CASES = {
     "normal": b.Model(NORMAL, WISHART),
@@ -190,6 +195,9 @@ CASES = {
     ),
     "common-outliers": b.Model(NORMAL, SCALED_WISHART, None, COMMON_OUTLIERS),
     "stochastic-outliers": b.Model(NORMAL, triangular(b.Normal()), None, _STOCHASTIC_OUTLIERS),
+    "order-invariant": b.Model(coefs(normal_gamma()), UNRESTRICTED, None, _STOCHASTIC),
+    "order-invariant-outliers": b.Model(NORMAL, UNRESTRICTED, local_mean(1), _STOCHASTIC_OUTLIERS),
+    "regimes": b.Model(NORMAL, UNRESTRICTED, steady_state(1), _REGIMES),
     "local-mean": b.Model(NORMAL, WISHART, local_mean(2)),
     "local-mean-stochastic": b.Model(NORMAL, triangular(b.Normal()), local_mean(1), _STOCHASTIC),
     "drift": b.Model(NORMAL, triangular(b.Normal()), time_varying=drift()),

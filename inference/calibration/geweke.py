@@ -71,7 +71,8 @@ def joint_distribution_test(model, X, chains, steps, seed=0) -> Verdict:
 
 def _law_of_data(model, draw, X):
     multiplier = multipliers(draw, len(X))
-    return conditional_mean(model, draw, X), np.linalg.cholesky(draw["cov"]), multiplier
+    root = draw["cov_factor"] if "cov_factor" in draw else np.linalg.cholesky(draw["cov"])
+    return conditional_mean(model, draw, X), root, multiplier
 
 
 def _place(chain, draws, number):
@@ -79,6 +80,8 @@ def _place(chain, draws, number):
     visible = {name: values[number] for name, values in draws.visible.items()}
     state = chain.state
     state.precision_factor[:] = np.linalg.inv(draws.root[number]) * (draws.root[number] != 0)
+    if "centres" in draws.hidden:
+        state.covariance.centres[:] = draws.hidden["centres"][number]
     if state.mean:
         scales = state.mean.scales
         scales.deviation[:] = draws.hidden["phi"][number].ravel() - scales.mean

@@ -30,6 +30,7 @@ _MODELS = {
     "constant": b.Model(_LAGS, cases.SCALED_WISHART),
     "steady-state": b.Model(_LAGS, cases.WISHART, cases.steady_state(2), cases._STUDENT),
     "stochastic": b.Model(_LAGS, cases.triangular(b.Normal()), None, cases._STOCHASTIC),
+    "order-invariant": b.Model(_LAGS, cases.UNRESTRICTED, None, cases._STOCHASTIC),
     "local-mean-outliers": b.Model(
         _LAGS, cases.WISHART, cases.local_mean(1), cases.COMMON_OUTLIERS
     ),
@@ -127,7 +128,9 @@ def ties_of(pattern):
 
 
 def root_of(model, draw):
-    """The Cholesky factor of Σ, with the shocks in their order."""
+    """The Cholesky factor of Σ, with the shocks in their order, or else its full factor."""
+    if "cov_factor" in draw:
+        return draw["cov_factor"]
     order = getattr(model.covariance, "order", None)
     turn = np.eye(SERIES)[slice(None) if order is None else order]
     return turn.T @ np.linalg.cholesky(turn @ draw["cov"] @ turn.T) @ turn
@@ -163,7 +166,7 @@ def chain_rows(model, draw, values, counted, rng):
         return Y[counted], X[counted]
     X[~counted, : LAGS * SERIES] = 0
     shocks = multipliers(draw, PERIODS) * rng.standard_normal((PERIODS, SERIES))
-    drawn = conditional_mean(model, draw, X) + shocks @ np.linalg.cholesky(draw["cov"]).T
+    drawn = conditional_mean(model, draw, X) + shocks @ root_of(model, draw).T
     return np.where(counted[:, None], Y, drawn), X
 
 

@@ -163,6 +163,14 @@ class PriorDraws:
             precision = stats.wishart.rvs(covariance.dof, inverse, self.count, self.rng)
             unit = np.linalg.inv(precision.reshape(self.count, m, m))
             return np.linalg.cholesky(unit * self._value(covariance.scale)[:, :, None])
+        if isinstance(covariance, components.Unrestricted):
+            centres = self.rng.permuted(np.tile(np.arange(m), (self.count, 1)), axis=1)
+            rows = self.rng.normal(
+                np.eye(m)[centres], self._value(covariance.variance)[..., None] ** 0.5
+            )
+            self.hidden["centres"] = centres
+            self.visible["cov_factor"] = np.linalg.inv(rows / covariance.scales)
+            return self.visible["cov_factor"]
         rank = np.arange(m) if covariance.order is None else np.argsort(covariance.order)
         below = self._shrunk(covariance.prior, "covariance") * (rank[:, None] > rank)
         if isinstance(covariance.prior.mixing, components.TwoScales | components.Selection):
@@ -178,6 +186,10 @@ class PriorDraws:
         if isinstance(volatility, components.StudentT):
             half = self._value(volatility.dof) / 2
             return rng.gamma(half, 1 / half, (count, periods)) ** -0.5
+        if isinstance(volatility, components.VarianceRegimes):
+            later = self._value(volatility.variances).reshape(count, -1, m) ** 0.5
+            regimes = (np.arange(1, later.shape[1] + 1) @ volatility.within).astype(int)
+            return np.concatenate([np.ones((count, 1, m)), later], axis=1)[:, regimes]
         if isinstance(volatility, components.Pandemic):
             scales, decay = self._value(volatility.scales), self._value(volatility.decay)
             elapsed = np.arange(periods) - volatility.start

@@ -10,7 +10,6 @@ from ..compatibility import protect_observed
 from ..data.design import COEFFICIENT_DIMS
 from ..deferred import pm, pt
 from ..exceptions import ModelError, suggestion
-from ..priors.covariance.triangular import solve_in_order
 from ..priors.mean.intercept import mean_of
 from ..specification.enclosing import stand_ins
 from ..specification.sampling import Completion
@@ -19,11 +18,13 @@ from .imputation import add_unknowns
 from .joining import enclosing_model, join
 from .likelihood import (
     COV_DIMS,
+    FACTOR_DIMS,
     Rows,
     add_likelihood,
     add_observations,
     counted_log_density,
     has_observations,
+    shocks_of,
 )
 from .matching import origin_name
 from .rotated import build_rotated
@@ -121,6 +122,8 @@ def _add_working(spec: Spec, observed: bool = False) -> Rows:
         pm.Deterministic(name, value, dims=COEFFICIENT_DIMS[name])
     factor = design.sd[:, None] * factor
     pm.Deterministic("cov", factor @ factor.T, dims=COV_DIMS)
+    if spec.is_unrestricted:
+        pm.Deterministic("cov_factor", factor, dims=FACTOR_DIMS)
 
     multiplier = None
     if spec.volatility is not None:
@@ -128,7 +131,7 @@ def _add_working(spec: Spec, observed: bool = False) -> Rows:
         errors = values - fitted
         if design.exclude:
             errors *= design.counted[:, None]
-        shocks = solve_in_order(design, unit_factor, errors.T).T / multiplier
+        shocks = shocks_of(spec, unit_factor, errors) / multiplier
         spec.volatility._constrain(spec, unit_factor, multiplier, shocks)
     rows = Rows(design.centres[design.lags :] + design.sd * fitted, factor, multiplier)
     has_outliers = spec.volatility and spec.volatility._has_outliers
@@ -139,7 +142,7 @@ def _add_working(spec: Spec, observed: bool = False) -> Rows:
         # that holds the observed one.
         scaled = np.ones((1, 1)) if multiplier is None else multiplier
         scaled = scaled * np.ones((design.n_periods, design.n_series))
-        density = counted_log_density(design, values, fitted, unit_factor, scaled)
+        density = counted_log_density(spec, values, fitted, unit_factor, scaled)
         pm.Potential("likelihood", density.sum() + design.log_jacobian)
     if Y is None:
         return rows

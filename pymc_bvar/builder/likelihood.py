@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..data.design import COEFFICIENT_DIMS, Design, lag_matrix
+from ..data.design import COEFFICIENT_DIMS, lag_matrix
 from ..data.seasons.evidence import season_of
 from ..data.seasons.terms import SEASONAL
 from ..deferred import pm, pt
@@ -16,6 +16,7 @@ from ..priors.mean.intercept import mean_of
 from ..specification.spec import Spec
 
 COV_DIMS = ("equation", "equation_bis")
+FACTOR_DIMS = ("equation", "series")
 #: The potentials that the package itself adds to the full model.
 OWN_POTENTIALS = {"likelihood", "first_rows", "shadows", "outliers", "variance_bounds", "jeffreys"}
 
@@ -24,13 +25,15 @@ class Rows(NamedTuple):
     """The normal distribution of each row of the data, in their units. Tensors."""
 
     mean: Any  # (T, m)
-    factor: Any  # chol(Σ)
+    factor: Any  # chol(Σ), or `cov_factor`
     multiplier: Any  # (T, 1 or m), or None
 
 
 def stored_dims(spec: Spec) -> dict[str, tuple[str, ...]]:
     """The variables of a fit that determine its likelihood, with their dimensions."""
     dims = {**COEFFICIENT_DIMS, "cov": COV_DIMS}
+    if spec.is_unrestricted:
+        dims["cov_factor"] = FACTOR_DIMS
     if not spec.design.exog_labels:
         del dims["exog_coefs"]
     if not spec.design.seasons:
@@ -79,7 +82,8 @@ def stored_rows(spec: Spec, stored: Mapping[str, Any]) -> Rows:
         multiplier = stored["volatility"] * stored["outlier_scale"]
     if multiplier is not None and multiplier.ndim == 1:
         multiplier = multiplier[:, None]
-    return Rows(mean, pt.linalg.cholesky(stored["cov"]), multiplier)
+    factor = stored["cov_factor"] if spec.is_unrestricted else pt.linalg.cholesky(stored["cov"])
+    return Rows(mean, factor, multiplier)
 
 
 def add_observations(spec: Spec, rows: Rows) -> None:
@@ -91,7 +95,7 @@ def add_observations(spec: Spec, rows: Rows) -> None:
         mean,
         factor,
         pt.broadcast_to(np.ones((1, 1)) if multiplier is None else multiplier, observed.shape),
-        logp=partial(counted_log_density, spec.design),
+        logp=partial(counted_log_density, spec),
         random=_draw_shocks,
         signature="(m),(m,m),(m)->(m)",
         observed=observed,
@@ -99,11 +103,20 @@ def add_observations(spec: Spec, rows: Rows) -> None:
     )
 
 
-def counted_log_density(design: Design, value: Any, mean: Any, factor: Any, multiplier: Any) -> Any:
-    """Normal (T,), with the Cholesky factor `factor` diag(`multiplier`); 0 in rows left out."""
-    factor = factor.reshape(factor.shape[-2:], ndim=2)
-    shocks = solve_in_order(design, factor, (value - mean).T).T / multiplier
-    log_scales = pt.log(multiplier) + pt.log(pt.diagonal(factor))
+def shocks_of(spec: Spec, factor: Any, errors: Any) -> Any:
+    """factor⁻¹ e for each row e of `errors` (T, m)."""
+    if spec.is_unrestricted:
+        return pt.linalg.solve(factor, errors.T).T
+    return solve_in_order(spec.design, factor, errors.T).T
+
+
+def counted_log_density(spec: Spec, value: Any, mean: Any, factor: Any, multiplier: Any) -> Any:
+    """Normal (T,), with the covariance's factor `factor` diag(`multiplier`); 0 in rows left out."""
+    design, factor = spec.design, factor.reshape(factor.shape[-2:], ndim=2)
+    shocks = shocks_of(spec, factor, value - mean) / multiplier
+    # Both have the same determinant.
+    triangular = pt.linalg.cholesky(factor @ factor.T) if spec.is_unrestricted else factor
+    log_scales = pt.log(multiplier) + pt.log(pt.diagonal(triangular))
     density = -(shocks**2 / 2 + log_scales + np.log(2 * np.pi) / 2).sum(axis=-1)
     return density * design.counted if design.exclude else density
 

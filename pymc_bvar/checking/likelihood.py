@@ -68,7 +68,7 @@ def compute_log_likelihood(idata: InferenceData, start: Any = None) -> Inference
     for batch in batches(fit.n_draws, fit.observed.size):
         errors, cov = fit.residuals(batch, at_cov=True), fit.draws("cov")[batch]
         if dof is None:
-            each = log_density(errors, cov, fit.multipliers(batch))
+            each = log_density(errors, fit.cov_factor(batch), fit.multipliers(batch))
         else:
             each = student_log_density(errors, cov, dof[batch])
         values[batch] = each[:, rows]

@@ -245,10 +245,16 @@ def parsed_volatility(text: str) -> Any:
     name, _, start = (part.strip() for part in text.partition("="))
     by_key = {key.replace("-", ""): kind for key, kind in VOLATILITIES.items()}
     by_key |= {kind.lower(): kind for kind in VOLATILITIES.values()}
-    kind = by_key.get(name.lower().replace("-", "").replace("_", ""))
+    kind = by_key.get(key := name.lower().replace("-", "").replace("_", ""))
     if kind is None:
         raise ModelError(f"There is no --volatility {name!r}. {suggestion(name, VOLATILITIES)}")
-    settings = ({"start": start} if start else {}) | ({"outliers": True} if outliers else {})
+    settings: dict[str, Any] = {"outliers": True} if outliers else {}
+    if key == "orderinvariant":
+        settings["order_invariant"] = True
+    if kind == "VarianceRegimes":
+        settings["breaks"] = split_list(start, "--volatility") if start else []
+    elif start:
+        settings["start"] = start
     return from_plain({"kind": kind} | settings, "--volatility")
 
 

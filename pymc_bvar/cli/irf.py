@@ -64,6 +64,9 @@ def irf(
         str | None,
         typer.Option(help="Use this period's volatility and coefficients.", metavar="PERIOD"),
     ] = None,
+    joint: Annotated[
+        bool, typer.Option("--joint", help="Draw bands that hold each response's whole path.")
+    ] = False,
     stable_only: StableOnly = False,
     show: Show = None,
     labels: LabelTexts = None,
@@ -88,8 +91,9 @@ def irf(
         raise ModelError("--decomposition is for the files. Add --out DIR, or leave it out.")
     if multipliers and data.exog is None and not saved_fit(data.data):
         raise ModelError("--multipliers needs --exog. Add a file, or leave it out.")
-    if labels is not None and out is None:
-        raise ModelError("--labels is for the charts. Add --out DIR, or leave it out.")
+    if (labels is not None or joint) and out is None:
+        flag = "--joint" if joint else "--labels"
+        raise ModelError(f"{flag} is for the charts. Add --out DIR, or leave it out.")
     wanted, shown = optional_list(shocks, "--shocks"), optional_list(show, "--show")
     with gathered_notices():
         source = inputs.fit_or_model(data, model, sampling, allowed=())
@@ -125,7 +129,7 @@ def irf(
             every = [*fit.series, *paths["shock"].values.tolist()]
             texts = presentation.parsed_labels(labels, data, every)
             chart: dict[str, Any] = {"responses": shown, "labels": texts}
-            files = {"irf.csv": summary, "irf.png": bv.plot_irf(paths, **chart)}
+            files = {"irf.csv": summary, "irf.png": bv.plot_irf(paths, joint=joint, **chart)}
             del paths
             shares = bv.fevd(idata, steps, **chosen)
             files["fevd.csv"] = tables.summarize_responses(shares)

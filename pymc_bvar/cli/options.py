@@ -18,6 +18,8 @@ VOLATILITIES = {
     "common": "CommonVolatility",
     "stochastic": "StochasticVolatility",
     "pandemic": "Pandemic",
+    "order-invariant": "StochasticVolatility",
+    "regimes": "VarianceRegimes",
 }
 
 
@@ -126,7 +128,11 @@ class ModelOptions:
     lags: Annotated[int | None, _model("By default the model's own.", "N")] = None
     volatility: Annotated[
         str | None,
-        _model("student-t, common[+outliers], stochastic[+outliers], or pandemic[=START].", "KIND"),
+        _model(
+            "student-t, pandemic[=START], regimes=BREAK,…, or with any +outliers: common, "
+            "stochastic or order-invariant.",
+            "KIND",
+        ),
     ] = None
     method: Annotated[str | None, _model("The engine. By default the model's own.", "NAME")] = None
     sweeps: Annotated[int | None, _model("MCMC sweeps a draw. By default the model's.", "N")] = None
@@ -158,7 +164,9 @@ class SchemeOptions:
     scheme: Annotated[
         str | None,
         _scheme(
-            "cholesky (the default), long-run, signs, proxy, news, or a TOML file.", "NAME|FILE"
+            "cholesky (the default), long-run, signs, proxy, news, heteroskedastic, "
+            "or a TOML file.",
+            "NAME|FILE",
         ),
     ] = None
     order: Annotated[str | None, _scheme("For cholesky and long-run: every series.", "A,B")] = None

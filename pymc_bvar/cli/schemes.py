@@ -18,6 +18,7 @@ from ..exceptions import (
 )
 from ..model_files import read_toml
 from ..paths import expanded
+from ..structural.heteroskedastic import Heteroskedastic
 from ..structural.proxy import Proxy
 from ..structural.schemes import Cholesky, LongRun, News, Scheme
 from ..structural.signs import Signs
@@ -30,6 +31,7 @@ _KINDS: dict[str, Any] = {
     "signs": Signs,
     "proxy": Proxy,
     "news": News,
+    "heteroskedastic": Heteroskedastic,
 }
 _METADATA_KEYS = ("kind", "title", "source")
 
@@ -78,6 +80,11 @@ def scenario_scheme(
 ) -> Scheme | None:
     """As `build_scheme`, with the scenarios' `shocks` checked before any long fit."""
     scheme, series = build_scheme(options, data, source.freq), list(source.sample)
+    shocks = list(shocks)
+    if isinstance(scheme, Heteroskedastic) and scheme.shocks is None and all(shocks):
+        # The others need not be told apart.
+        named = (name for names in shocks for name in match_names(names, series, "shock"))
+        scheme = Heteroskedastic(list(dict.fromkeys(named)) or None)
     if scheme is not None or source.saved is None:
         for names in shocks:
             match_names(names, scheme.shock_names(series) if scheme else series, "shock")

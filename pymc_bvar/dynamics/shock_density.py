@@ -29,17 +29,16 @@ def solve_triangular(lower: Array, right: Array, transposed: bool = False) -> Ar
 
 def standardized_shocks(errors: Array, factor: Array) -> Array:
     """factor⁻¹ e for each row e of errors (n, t, m), with factors (n, m, m)."""
-    if np.triu(factor, 1).any():  # with a slower series' shock last
+    if np.triu(factor, 1).any():  # unrestricted, or with a slower series' shock last
         return errors @ np.linalg.inv(factor).mT
     return solve_triangular(factor, errors.mT).mT
 
 
-def log_density(errors: Array, cov: Array, multipliers: Array) -> Array:
-    """(n, t) for errors (n, t, m) = chol(cov) (multipliers × standard normal)."""
-    factor = np.linalg.cholesky(cov)
+def log_density(errors: Array, factor: Array, multipliers: Array) -> Array:
+    """(n, t) for errors (n, t, m) = factor (multipliers × standard normal)."""
     shocks = standardized_shocks(errors, factor) / multipliers
-    log_scales = np.log(multipliers) + np.log(np.diagonal(factor, 0, 1, 2))[:, None, :]
-    return -(shocks**2 / 2 + log_scales + np.log(2 * np.pi) / 2).sum(axis=2)
+    terms = shocks**2 / 2 + np.log(multipliers) + np.log(2 * np.pi) / 2
+    return -terms.sum(axis=2) - np.linalg.slogdet(factor)[1][:, None]
 
 
 def student_log_density(errors: Array, scale: Array, dof: Array) -> Array:

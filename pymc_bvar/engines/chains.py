@@ -150,7 +150,7 @@ def run_chains(
                 run(*stream)
         else:
             _in_threads(run, streams, settings.workers, stop)
-    return draws_dataset(arrays, dims or {}, spec.coords)
+    return spec.with_fixed_labels(draws_dataset(arrays, dims or {}, spec.coords), overwrite=True)
 
 
 def _in_threads(
@@ -184,4 +184,6 @@ def in_data_units(spec: Spec, batch: Batch) -> Batch:
         # These paths are most of a fit, and a file keeps seven digits in half the room.
         for name in spec.volatility._own_paths().keys() & converted:
             converted[name] = converted[name].astype(np.float32).astype(float)
+    if "cov_factor" in batch:
+        converted["cov_factor"] = batch["cov_factor"] * design.sd[:, None]
     return converted | {"cov": batch["cov"] * np.outer(design.sd, design.sd)}

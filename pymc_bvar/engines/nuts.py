@@ -28,4 +28,5 @@ def check(spec: Spec) -> None:
 def run(spec: Spec, settings: Settings) -> InferenceData:
     sweeps = int(spec.sweeps or 1)
     traces.refuse_excess_memory(spec, settings, sweeps)
-    return traces.from_full(spec, traces.sample(build_model(spec), settings, sweeps), settings)
+    groups = traces.sample(build_model(spec), settings, sweeps, spec)
+    return traces.from_full(spec, groups, settings)

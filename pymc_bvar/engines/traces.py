@@ -29,8 +29,13 @@ _COPIES = 3
 _OWN_ARGUMENTS = ("draws", "tune", "chains", "cores", "random_seed", "progressbar", "model")
 
 
-def sample(model: Any, settings: Settings, sweeps: int = 1) -> dict[str, xr.Dataset]:
-    """The thinned `posterior` and `sample_stats` of `pm.sample`, with nutpie where it can serve."""
+def sample(
+    model: Any, settings: Settings, sweeps: int = 1, spec: Spec | None = None
+) -> dict[str, xr.Dataset]:
+    """The thinned `posterior` and `sample_stats` of `pm.sample`, with nutpie where it can serve.
+
+    Convergence is judged under the labels that any `spec` gives the shocks.
+    """
     from ..kernels.interrupts import make_compilation_interruptible
 
     make_compilation_interruptible()  # PyTensor compiles with Numba too
@@ -65,6 +70,7 @@ def sample(model: Any, settings: Settings, sweeps: int = 1) -> dict[str, xr.Data
     }
     if settings.diagnose:
         reported = without_auxiliaries(groups["posterior"])
+        reported = spec.with_fixed_labels(reported) if spec else reported
         diverged = 0 if divergent is None else int(divergent.sum())
         check_convergence(reported, diverged, settings.thin)
     return groups
@@ -106,7 +112,8 @@ def from_full(spec: Spec, groups: dict[str, xr.Dataset], settings: Settings) -> 
     posterior, rng = groups.pop("posterior"), generator(settings.random_seed, "recover")
     for declaration in spec.declarations.values():
         posterior = declaration._recover(spec, posterior, rng)
-    return assemble(spec, relabelled(spec, posterior), "nuts", "nuts", **groups)
+    posterior = spec.with_fixed_labels(relabelled(spec, posterior))
+    return assemble(spec, posterior, "nuts", "nuts", **groups)
 
 
 def from_collapsed(spec: Spec, groups: dict[str, xr.Dataset], settings: Settings) -> InferenceData:

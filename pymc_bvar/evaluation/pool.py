@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from ..compatibility import InferenceData, from_groups
+from ..data.design import COEFFICIENT_DIMS
 from ..data.exclusion import spans_of
 from ..data.seasons.terms import SEASONAL
 from ..engines.settings import Settings
@@ -39,7 +40,7 @@ from .frequencies import SlowerModel
 from .mixtures import Normals
 
 _ONLY_BACKTEST = "Such a pool can be backtested; to forecast, fit its members one by one."
-_POOLED_VARIABLES = ("coefs", "intercept", "exog_coefs", SEASONAL, "cov", "steady_state", "imputed")
+_POOLED_VARIABLES = (*COEFFICIENT_DIMS, "cov", "cov_factor", "steady_state", "imputed")
 _LEVEL = "volatility_level"
 _OF_ANY_MEMBER = ("exclude", "seasonal", "zeros", "latent")
 _COMMON_CONSTANTS = (

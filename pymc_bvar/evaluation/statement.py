@@ -57,7 +57,7 @@ def model_statement(model: BVAR) -> dict[str, Any]:
     if model.sweeps is not None and not model.spec.sweeps_advised:
         stated["sweeps"] = int(model.sweeps)
     stated |= model.spec.options
-    if model.exclude == "auto" and model.volatility is None and model.spec.design.crashes:
+    if model._seeks_crashes and model.spec.design.crashes:
         stated["exclude"] = "auto"  # which each origin resolves anew
     if "seasonal" in stated and isinstance(model.seasonal, str):
         stated["seasonal"] = "auto"

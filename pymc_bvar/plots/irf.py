@@ -13,6 +13,7 @@ from ..data.calendar import period_name
 from ..data.names import match_names
 from ..exceptions import ModelError, listing
 from ..results.labels import Labels, Texts
+from ..specification.checks import checked_flag
 from ..structural.responses import Names, shock_size, usual_shock
 from ..structural.structure import is_unchanged
 from . import style
@@ -36,6 +37,7 @@ def plot_irf(
     shocks: Names | Mapping[str, Names] = None,
     responses: Names = None,
     bands: Sequence[float] | None = None,
+    joint: bool = False,
     title: str | None = None,
     labels: Texts = None,
     ax: Panels = None,
@@ -54,6 +56,9 @@ def plot_irf(
         shocks of different names, give `shocks` by label, or results with one shock each.
     bands : sequence of float, optional
         The probability of each credible band: 68% and 90%, or 68% alone in a comparison.
+    joint : bool
+        Whether each band holds a panel's whole path with that probability, and not just each
+        horizon's value. These are the sup-t bands of Montiel Olea and Plagborg-Møller (2019).
     title : str, optional
         In place of the heading.
     labels : mapping, optional
@@ -72,6 +77,7 @@ def plot_irf(
     >>> len(bv.plot_irf(bv.irf(idata, 12), shocks="tbill", responses=["gdp", "tbill"]).axes)
     2
     """
+    joint = checked_flag("joint", joint)
     given: Any = {"": irf} if hasattr(irf, "attrs") else irf
     if not is_dict_of_results(given) or not 0 < len(given) <= len(style.COLOURS):
         raise ModelError(
@@ -107,7 +113,7 @@ def plot_irf(
         ):
             paths = layer.sel(response=row, shock=shock).values
             x = layer["horizon"].values
-            style.fan(panel, x, paths.reshape(-1, len(x)), bands, colour, name)
+            style.fan(panel, x, paths.reshape(-1, len(x)), bands, colour, name, joint)
         panel.axhline(0, color=style.INK, linewidth=0.7)
         if not grid:
             style.title(panel, label(row), units[row])

@@ -53,6 +53,21 @@ def band(draws: Array, mass: float) -> Array:
     return quantiles_of(draws, [(1 - mass) / 2, (1 + mass) / 2])
 
 
+def joint_band(draws: Array, mass: float) -> Array:
+    """The ends (2, t) of the narrowest band of equal tails that holds this share of whole paths.
+
+    That is the sup-t band of Montiel Olea and Plagborg-Møller (2019), for draws (n, t).
+    """
+    ordered = np.sort(draws, axis=0)
+    # How many draws could be cut from each end, and leave this one in. Ties stay together.
+    depths = [
+        np.minimum(own.searchsorted(x, "right") - 1, len(x) - 1 - own.searchsorted(x))
+        for own, x in zip(ordered.T, draws.T, strict=True)
+    ]
+    cut = np.sort(np.min(depths, axis=0))[-int(np.ceil(mass * len(draws)))]
+    return ordered[[cut, -1 - cut]]
+
+
 def fan(
     ax: Axes,
     x: Array,
@@ -60,8 +75,9 @@ def fan(
     bands: Sequence[float] = (0.68, 0.9),
     color: str = BLUE,
     label: str = "",
+    joint: bool = False,
 ) -> None:
-    """The median of draws (n, len(x)), within central bands of these probabilities."""
+    """The median of draws (n, len(x)), within central or `joint` bands of these probabilities."""
     masses = sorted(
         checked_number("Each band", mass, 0, 1) for mass in np.atleast_1d(bands).tolist()
     )
@@ -74,11 +90,11 @@ def fan(
     ax.plot(x, quantiles_of(draws, 0.5), label=f"{prefix}median", **line)
     inner = None
     for rank, mass in enumerate(masses):
-        low, high = band(draws, mass)
+        low, high = (joint_band if joint else band)(draws, mass)
         # Each band fills only what the last left free, so that its legend shows its true shade.
         style: dict[str, Any] = {"color": color, "alpha": 0.36 / (1 + 1.2 * rank)}
         style["linewidth"] = 8 if len(x) == 1 else 0  # one period has no area to fill
-        name = f"{prefix}{100 * mass:g}% band"
+        name = f"{prefix}{100 * mass:g}% {'joint ' * joint}band"
         ax.fill_between(x, low, high if inner is None else inner[0], label=name, **style)
         if inner is not None:
             ax.fill_between(x, inner[1], high, **style)

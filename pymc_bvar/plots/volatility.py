@@ -22,7 +22,9 @@ _KINDS = {
     "CommonVolatility": "common stochastic volatility",
     "StochasticVolatility": "stochastic volatility",
     "Pandemic": "pandemic scaling",
+    "VarianceRegimes": "variance regimes",
 }
+_BASES = {"StudentT": "scale of the t", "VarianceRegimes": "first standard deviation"}
 
 
 def plot_volatility(
@@ -85,7 +87,8 @@ def plot_volatility(
     shown = window(periods, start, end)
     times = to_times(periods[shown])
 
-    base = "usual standard deviation" if fit.student_dof() is None else "scale of the t"
+    declared = fit.model["volatility"]["kind"]
+    base = _BASES.get(declared, "usual standard deviation")
     canvas = Canvas(title, labels, ax, fit.series)
     axes = canvas.panels(len(columns), size=(5.2 if len(columns) == 1 else 4.2, 2.5))
     for panel, (name, column) in zip(axes, columns.items(), strict=True):
@@ -98,7 +101,7 @@ def plot_volatility(
         style.title(panel, canvas.label(name), f"multiple of the {base}" if alone else None)
         time_axis(panel, times, fit.freq)
         _log_axis(panel)
-    kind = _KINDS.get(fit.model["volatility"]["kind"], "a volatility")
+    kind = _KINDS.get(declared, "a volatility")
     units = "" if len(axes) == 1 else f", as a multiple of their {base}"
     return canvas.finished(f"Size of the shocks under {kind}{units}", *axes)
 

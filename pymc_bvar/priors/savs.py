@@ -52,6 +52,14 @@ class SAVS(Declaration):
         """`cov_penalty`, or its default."""
         return self.penalty / 10 if self.cov_penalty is None else self.cov_penalty
 
+    def _check_covariance(self, is_unrestricted: bool) -> None:
+        if is_unrestricted and (self._precision_penalty or self.algorithm == "median"):
+            raise ModelError(
+                "Under VarianceRegimes or order_invariant, the covariance follows from "
+                "`cov_factor` and cannot be changed alone. Sparsify the coefficients with "
+                f"{file_key('cov_penalty', 0)}, by 'savs' or 'descent'."
+            )
+
     def _check_zeros(self, model: Mapping[str, Any]) -> None:
         """Given a model's options and declarations."""
         if "time_varying" in model:

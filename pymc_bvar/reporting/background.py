@@ -45,6 +45,7 @@ _IN_WORDS = {
     "TimeVarying": "The relations between the series may drift, and go on doing so in the future.",
     "StochasticVolatility": "The size of each series' shocks changes over time.",
     "CommonVolatility": "The size of the shocks changes over time, alike for all the series.",
+    "VarianceRegimes": "The size of each shock changes at stated dates.",
     "StudentT": "The shocks have fat tails, so extreme periods weigh less in the estimates.",
     "Pandemic": "The shocks are larger during the pandemic, which so weighs less in the estimates.",
 }

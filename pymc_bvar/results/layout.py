@@ -27,13 +27,14 @@ PATHS = declared_paths()
 #: The variables, methods and settings that came with each format.
 _SINCE = {
     2: {"imputed", *PATHS, PRIOR, "exog_mean", "exog_sd", "exogenous_block"} - {"volatility"},
-    3: {"crashes", "holds", "time_varying", *OPTIONS} - {"exogenous_block"},
+    3: {"crashes", "holds", "time_varying", "cov_factor", *OPTIONS} - {"exogenous_block"},
 }
 
 #: The dimensions after `chain` and `draw`. `volatility` has `series` only where it varies by it.
 DIMS: dict[str, tuple[str, ...]] = {
     **COEFFICIENT_DIMS,
     "cov": ("equation", "equation_bis"),
+    "cov_factor": ("equation", "series"),
     "steady_state": ("series",),
     "included": ("lag", "equation", "regressor"),
     "cov_included": ("equation", "equation_bis"),

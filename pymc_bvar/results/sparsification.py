@@ -85,6 +85,7 @@ def sparsified(idata: InferenceData, savs: SAVS) -> InferenceData:
             "Sparsify the whole fit, and cut the result."
         )
     savs._check_zeros(fit.model)
+    savs._check_covariance(fit.is_unrestricted)
     refuse_excess_sparse_copy(fit.n_draws, fit.lags, len(fit.series))
     names = ("coefs", "intercept", "exog_coefs", SEASONAL, "steady_state", "cov")
     dense = {name: fit.draws(name) for name in names if name in fit.posterior}

@@ -72,8 +72,6 @@ class Fit:
         self.is_incomplete = "incomplete" in self.model
         #: The series whose equations hold no other series.
         self.exogenous_block: list[str] = self.model.get("exogenous_block", [])
-        #: The order in which each series' own shock moves the later ones.
-        self.shock_order: list[str] = self.model.get("shock_order", self.series)
         #: The value at or below which each of these series is at its floor, and whether that floor
         #: is estimated. If not, the floor is the value itself.
         self.lower_bound: dict[str, float] = self.model.get("lower_bound", {})
@@ -257,6 +255,16 @@ class Fit:
         return from_plain(self.model.get("volatility"), "volatility")
 
     @cached_property
+    def is_unrestricted(self) -> bool:
+        """Whether each of the model's own shocks may move every series."""
+        return self.volatility is not None and self.volatility._is_unrestricted
+
+    @cached_property
+    def shock_order(self) -> list[str]:
+        """That in which each series' own shock moves the later ones, if there is one."""
+        return [] if self.is_unrestricted else self.model.get("shock_order", self.series)
+
+    @cached_property
     def mean(self) -> Mean:
         return mean_of(from_plain(self.model.get("steady_state"), "steady_state"))
 
@@ -303,8 +311,16 @@ class Fit:
         return np.broadcast_to(values, (len(values), len(self.index) - self.lags, len(self.series)))
 
     def cov_factor(self, batch: slice | Array = slice(None)) -> Array:
-        """The Cholesky factor (n, m, m) of each draw's `cov`, triangular in `shock_order`."""
+        """The model's own factor (n, m, m) of each draw's `cov`: triangular in `shock_order`."""
         cov = self.draws("cov")[batch]
+        if self.is_unrestricted:
+            factor = self.draws("cov_factor")[batch]
+            if not np.allclose((factor**2).sum(axis=2), cov.diagonal(0, 1, 2), atol=0):
+                raise ModelError(
+                    "This fit's `cov` does not fit its `cov_factor`, as after a change to one of "
+                    "them or a mean over the draws. Pass the draws as they were fitted."
+                )
+            return factor
         places = np.array([self.series.index(name) for name in self.shock_order])
         if self.method != PRIOR:
             return ordered_cholesky(cov, places)

@@ -78,6 +78,10 @@ class Part(Declaration):
         """As `_recover`, for draws from the prior."""
         return self._recover(spec, drawn, rng)
 
+    def _relabelled(self, posterior: xr.Dataset, overwrite: bool) -> xr.Dataset:
+        """With one labelling of whatever the likelihood leaves unlabelled. It may `overwrite`."""
+        return posterior
+
     def _gibbs_component(self, spec: Spec) -> Any:
         """This part's component for the Gibbs sampler, or a `ModelError` that says why not."""
         raise ModelError(f"{type(self).__name__} has no Gibbs step")
@@ -221,7 +225,14 @@ class Volatility(Part):
     _common: ClassVar[bool] = True
     #: Whether each period has a latent multiplier, which only a sampler can integrate out.
     _latent: ClassVar[bool] = True
+    #: Whether it makes a crash count for little, so that exclude="auto" leaves that in.
+    _takes_crashes: ClassVar[bool] = True
     _paths: ClassVar[Dims] = {"volatility": ("time", "series")}
+
+    @property
+    def _is_unrestricted(self) -> bool:
+        """Whether the posterior's `cov_factor`, which has no zeros, takes the place of chol(Σ)."""
+        return False
 
     def _own_paths(self) -> Dims:
         return {name: dims[:1] if self._common else dims for name, dims in self._paths.items()}
@@ -315,6 +326,17 @@ class Spec:
     def declarations(self) -> dict[str, Part]:
         """Those that are present, by role. A sparsifier acts on the result, and is not here."""
         return {role: part for role in ROLES if (part := vars(self).get(role)) is not None}
+
+    @property
+    def is_unrestricted(self) -> bool:
+        """Whether the factor of Σ is a full matrix. See `Volatility._is_unrestricted`."""
+        return self.volatility is not None and self.volatility._is_unrestricted
+
+    def with_fixed_labels(self, posterior: xr.Dataset, overwrite: bool = False) -> xr.Dataset:
+        """Draws whose shocks mean the same in each, as any diagnostic needs."""
+        for declaration in self.declarations.values():
+            posterior = declaration._relabelled(posterior, overwrite)
+        return posterior
 
     @property
     def options(self) -> dict[str, Any]:

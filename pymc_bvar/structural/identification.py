@@ -33,7 +33,7 @@ def identify(
     ----------
     idata : InferenceData
         A fit.
-    scheme : Cholesky, LongRun, Signs, Proxy or News
+    scheme : Cholesky, LongRun, Signs, Proxy, News or Heteroskedastic
     random_seed : int or numpy.random.Generator, optional
     at : period, optional
         With time-varying volatility, use this period's covariance. By default the volatility
@@ -60,7 +60,8 @@ def identify(
         raise ModelError(f"scheme is a class. Call it: bv.{scheme.__name__}(…).")
     if not isinstance(scheme, Scheme):
         raise ModelError(
-            f"scheme cannot be {scheme!r}. Use bv.Cholesky, LongRun, Signs, Proxy or News."
+            f"scheme cannot be {scheme!r}. Use bv.Cholesky, LongRun, Signs, Proxy, News or "
+            "Heteroskedastic."
         )
     fit = stable_fit(ReducedForm(Fit(idata), at).fit) if stable_only else Fit(idata)
     if scheme._restricts_long_run(fit.series):

@@ -237,6 +237,8 @@ def usual_shock(result: xr.DataArray) -> str:
     count, s = ("one", "") if size == 1 else (f"{size:+.4g}", "s")
     if kind == "StudentT":
         return f"{count} unit{s} of the t's scale"
+    if kind == "VarianceRegimes":
+        return f"{count} standard deviation{s} of the first regime"
     return f"{count} {'usual ' * (kind is not None)}standard deviation{s}"
 
 

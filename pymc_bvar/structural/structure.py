@@ -62,7 +62,7 @@ class ReducedForm:
         return self.fit.volatilities()[:, self.row][some, None]
 
     def factor(self, some: DrawIndex) -> Array:
-        """The impacts (n, m, m) of the model's own triangular shocks, in the data's units."""
+        """The impacts (n, m, m) of the model's own shocks, in the data's units."""
         factor = self.fit.cov_factor(some)
         return factor if self.row is None else factor * self.multipliers(some)
 

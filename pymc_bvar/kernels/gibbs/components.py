@@ -5,9 +5,9 @@ no Gibbs step. Everything is on the standardised scale, with m series, p lags an
 
 =============  ==================================================================
 prior          `Shrinkage`, with arrays shaped as `coefs`: (p, m, m)
-covariance     `InverseWishart` or `Triangular`
+covariance     `InverseWishart`, `Triangular` or `Unrestricted`
 steady state   `SteadyState` or `LocalMean`
-volatility     `StudentT`, `CommonVolatility`, `StochasticVolatility`, `Pandemic`
+volatility     One of the union `Volatility`
 time varying   `Drift`
 missing        `Missing`, where some cells of the data are to be drawn
 left out       `LeftOut`, where a path runs through rows that have no likelihood
@@ -233,7 +233,15 @@ class Triangular:
     order: Array | None = None
 
 
-Covariance = InverseWishart | Triangular
+@dataclass(frozen=True, eq=False)
+class Unrestricted:
+    """Σ⁻¹ = F'F, where F diag(`scales`) is N(I, `variance`) in each entry. It records F⁻¹ too."""
+
+    scales: Array
+    variance: float | RandomVariable
+
+
+Covariance = InverseWishart | Triangular | Unrestricted
 
 
 @dataclass(frozen=True, eq=False)
@@ -311,7 +319,7 @@ class CommonVolatility:
 
 @dataclass(frozen=True, eq=False)
 class StochasticVolatility:
-    """One such AR(1) for each triangular shock. The covariance must be `Triangular`.
+    """One such AR(1) for each shock of a `Triangular` or an `Unrestricted` covariance.
 
     A learned hyperparameter has the shape (m,); a fixed one is a number or (m,).
 
@@ -346,7 +354,19 @@ class Pandemic:
     decay: float | RandomVariable
 
 
-Volatility = StudentT | CommonVolatility | StochasticVolatility | Pandemic
+@dataclass(frozen=True, eq=False)
+class VarianceRegimes:
+    """The shocks have the `variances` (r, m) in the periods `within` (r, T) each later regime.
+
+    The covariance is `Unrestricted`, and `floor` is that of `StochasticVolatility`.
+    """
+
+    within: Array
+    variances: RandomVariable
+    floor: Array | float = 0.0
+
+
+Volatility = StudentT | CommonVolatility | StochasticVolatility | Pandemic | VarianceRegimes
 
 
 @dataclass(frozen=True, eq=False)
@@ -402,5 +422,5 @@ class Model:
 
     def __post_init__(self) -> None:
         by_shock = isinstance(self.volatility, StochasticVolatility)
-        if by_shock and not isinstance(self.covariance, Triangular):
+        if by_shock and not isinstance(self.covariance, Triangular | Unrestricted):
             raise ModelError("StochasticVolatility needs covariance=Triangular().")

@@ -26,7 +26,9 @@ from .mean.steady_state import SteadyStateStep
 from .state import IndependentState
 from .triangular import TriangularStep
 from .volatility.log_variance import StochasticVolatilityStep
+from .volatility.regimes import RegimesStep
 from .volatility.steps import VOLATILITY_STEPS
+from .volatility.unrestricted import UnrestrictedStep
 from .wishart import WishartStep
 
 #: The step of each component, made from it and the state. A sweep follows this order.
@@ -37,7 +39,9 @@ STEPS: dict[type, Callable[[Any, Any], Step]] = {
     components.LocalMean: LocalMeanStep,
     components.InverseWishart: WishartStep,
     components.Triangular: TriangularStep,
+    components.Unrestricted: UnrestrictedStep,
     components.StochasticVolatility: StochasticVolatilityStep,
+    components.VarianceRegimes: RegimesStep,
     **VOLATILITY_STEPS,
     components.Missing: ImputationStep,
     components.LeftOut: LeftOutStep,

@@ -1,7 +1,7 @@
 """The data as the sampler holds them, and the residuals and shocks that follow.
 
-With F triangular in some order and Σ⁻¹ = F'F, the shocks u_t = F e_t are independent, and shock k
-has the precision weights[k, t]. The compiled functions call F `factor`.
+With Σ⁻¹ = F'F, the shocks u_t = F e_t are independent, and shock k has the precision
+weights[k, t]. The compiled functions call F `factor`.
 """
 
 from typing import NamedTuple

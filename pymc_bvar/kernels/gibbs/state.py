@@ -28,7 +28,9 @@ class IndependentState(State):
     coefs
         The coefficients with their prior, flat in the order (equation, regressor).
     precision_factor
-        F (m, m), triangular, with Σ⁻¹ = F'F. The residual sds start from `scales` (m,).
+        F (m, m), with Σ⁻¹ = F'F. The residual sds start from `scales` (m,).
+    is_triangular
+        Whether F is, in some order. If not, each series' floor enters every shock.
     floor, max_sd
         Those of `components.StochasticVolatility`, each (m,). They apply if `by_shock`.
     pinned
@@ -49,6 +51,7 @@ class IndependentState(State):
         where = flat[:, : self.lagged].reshape(m, lags, m).swapaxes(0, 1)
         self.coefs = ShrinkagePrior(prior, where, flat.size)
         self.precision_factor = np.diag(1 / np.asarray(scales, dtype=float))
+        self.is_triangular = True
         self.mean: MeanStep | None = None
         self.floor, self.max_sd = np.zeros(m), np.full(m, np.inf)
         self.pinned = np.zeros(m, dtype=bool)
@@ -96,6 +99,8 @@ class IndependentState(State):
         squares = (self.precision_factor @ self.rows.residuals) ** 2
         if not self.by_shock:
             return squares.sum(axis=0, keepdims=True)
+        if not self.is_triangular:
+            return squares + (self.precision_factor**2 @ self.floor)[:, None]
         return squares + (self.floor * self.precision_factor.diagonal() ** 2)[:, None]
 
     def cov_output(self) -> Output:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any, ClassVar
 
 import numpy as np
@@ -22,27 +21,12 @@ from ...specification.distribution import Prior
 from ...specification.hyperparameters import Hyperparameter, for_gibbs
 from ...specification.sampling import Draws, Scaling
 from ...specification.spec import Spec, Volatility
-from .settings import checked_setting, drawn, each_variable
+from .settings import checked_period, checked_setting, drawn, each_variable
 
 FREE_PERIODS = 3
 _DIM = "pandemic_period"
 _DECLARED = datetime.date(2020, 3, 11)  # by the World Health Organization
 _LEARNED_DECAY = Prior("Beta", alpha=3.04, beta=1.51)
-
-
-def _checked_start(name: str, start: Any) -> str | int:
-    """`start` in a form that a saved fit can hold."""
-    if isinstance(start, datetime.date | np.datetime64) and not pd.isna(start):
-        return str(pd.Timestamp(start).date())
-    if isinstance(start, pd.Period):
-        # Written out, a week or a fiscal quarter would be read back as another period.
-        plain = start.freqstr in ("Y-DEC", "Q-DEC", "M", "D")
-        return str(start if plain else start.asfreq("D", "start"))
-    if isinstance(start, Integral) and not isinstance(start, bool):
-        return int(start)
-    if isinstance(start, str):
-        return start
-    raise ModelError(f"Pandemic's {name} must be a period such as '2020Q1', not {start!r}.")
 
 
 @dataclass(frozen=True)
@@ -79,7 +63,7 @@ class Pandemic(Volatility):
     1.0
     """
 
-    start: Any = setting(None, _checked_start)
+    start: Any = setting(None, lambda name, start: checked_period(f"Pandemic's {name}", start))
     scales: Hyperparameter = setting(Prior("Pareto", alpha=1, m=1), checked_setting)
     decay: Hyperparameter = setting(_LEARNED_DECAY, checked_setting, upper=1)
 

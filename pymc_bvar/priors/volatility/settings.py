@@ -1,8 +1,11 @@
 """A volatility's hyperparameters: as stated, in PyMC, and in a fit's draws."""
 
+import datetime
+from numbers import Integral
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ...exceptions import ModelError
 from ...kernels.arrays import Array
@@ -19,6 +22,21 @@ def checked_setting(
     if extra := [dim for dim in dims_of(value) if dim not in dims]:
         raise ModelError(f"The volatility's {name} cannot vary over {extra[0]}. Leave dims out.")
     return checked_hyper(name, value, lower, upper)
+
+
+def checked_period(what: str, period: Any) -> str | int:
+    """`period` in a form that a saved fit can hold."""
+    if isinstance(period, datetime.date | np.datetime64) and not pd.isna(period):
+        return str(pd.Timestamp(period).date())
+    if isinstance(period, pd.Period):
+        # Written out, a week or a fiscal quarter would be read back as another period.
+        plain = period.freqstr in ("Y-DEC", "Q-DEC", "M", "D")
+        return str(period if plain else period.asfreq("D", "start"))
+    if isinstance(period, Integral) and not isinstance(period, bool):
+        return int(period)
+    if isinstance(period, str):
+        return period
+    raise ModelError(f"{what} must be a period such as '2020Q1', not {period!r}.")
 
 
 def each_variable(name: str, hyper: Hyperparameter, dims: tuple[str, ...], path: str = "") -> Any:

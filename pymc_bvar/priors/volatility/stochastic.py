@@ -14,14 +14,15 @@ from ...kernels.gibbs import components
 from ...kernels.scale_process import ScaleProcess
 from ...specification.checks import checked_flag, checked_number
 from ...specification.declaration import added
-from ...specification.distribution import Prior, VariableFactory
+from ...specification.distribution import Prior, VariableFactory, dims_of
 from ...specification.enclosing import Enclosing
 from ...specification.hyperparameters import Hyperparameter, for_gibbs
 from ...specification.sampling import Dims, Draws
 from ...specification.spec import Covariance, Spec, Volatility, rows_a_year
 from ..covariance.triangular import DIAGONAL, Triangular
+from ..covariance.unrestricted import Unrestricted, check_unrestricted
 from . import outliers
-from .floor import exact_identities, variance_floor
+from .floor import exact_identities, floor_constants, floor_squares, variance_floor
 from .resting import check_resting, check_standstill
 from .settings import checked_setting, drawn, each_variable
 
@@ -221,9 +222,16 @@ class StochasticVolatility(_LogVariances):
         returns to between 0.45 and 1.15 of its root mean square in the sample. Otherwise a policy
         rate that has stood still for a year would be forecast to stand still for good. With
         `crashes`, every calm is likelier to end, and more sharply, for some years after one.
+    order_invariant : bool
+        A full matrix, the posterior's `cov_factor`, takes the place of chol(Σ), so that the order
+        of the series does not matter. The covariance is then `Unrestricted`, each shock is
+        labelled by its nearest series, and `Heteroskedastic` can identify them.
 
     References
     ----------
+    Chan, Koop and Yu (2024). Large order-invariant Bayesian VARs with stochastic volatility.
+    Journal of Business and Economic Statistics.
+
     Carriero, Clark and Marcellino (2019). Large Bayesian vector autoregressions with stochastic
     volatility and non-conjugate priors. Journal of Econometrics.
 
@@ -237,8 +245,13 @@ class StochasticVolatility(_LogVariances):
     """
 
     holds: bool = added(False, checked_flag)
+    order_invariant: bool = added(False, checked_flag)
 
     _common: ClassVar[bool] = False
+
+    @property
+    def _is_unrestricted(self) -> bool:
+        return self.order_invariant
 
     def _process(self, draws: Draws, in_crash: pd.Series) -> ScaleProcess:
         process = super()._process(draws, in_crash)
@@ -253,11 +266,24 @@ class StochasticVolatility(_LogVariances):
         return process._replace(resumed=least, calmed=most, hazard=hazard)
 
     def _default_covariance(self) -> Covariance:
-        return Triangular()
+        return Unrestricted() if self.order_invariant else Triangular()
+
+    def _check_exchangeable(self, spec: Spec) -> None:
+        name = "StochasticVolatility with order_invariant"
+        check_unrestricted(spec, name)
+        if dims_of(self.persistence) or dims_of(self.variance):
+            raise ModelError(f"The shocks of {name} all have the same priors. Leave dims out.")
+        if self.outliers and spec.design.shadowed.any():
+            raise ModelError(
+                f"{name} cannot have both outliers and the shadow rates of a "
+                f"{spelt('lower_bound')}, where nothing would limit an outlier. Leave one out."
+            )
 
     def _check(self, spec: Spec) -> None:
         super()._check(spec)
-        if not isinstance(spec.covariance, Triangular):
+        if self.order_invariant:
+            self._check_exchangeable(spec)
+        elif not isinstance(spec.covariance, Triangular):
             raise ModelError(
                 f"StochasticVolatility needs the covariance Triangular, not "
                 f"{type(spec.covariance).__name__}. Leave covariance out, or use CommonVolatility."
@@ -271,17 +297,16 @@ class StochasticVolatility(_LogVariances):
             )
 
     def _constants(self, spec: Spec) -> dict[str, Any]:
-        design = spec.design
-        return {"volatility_floor": ("series", np.sqrt(variance_floor(design)) * design.sd)}
+        return floor_constants(spec)
 
     def _constrain(self, spec: Spec, cov_factor: Any, multiplier: Any, shocks: Any) -> None:
-        sd, design = pt.diagonal(cov_factor), spec.design
-        bounds = pt.switch(pt.all(sd <= _MAX_RELATIVE_SD * design.scales), 0.0, -np.inf)
-        if (floor := variance_floor(design)).any():
-            bounds -= (floor / (sd * multiplier) ** 2).sum() / 2
-        pm.Potential("variance_bounds", bounds)
+        added, bounds = floor_squares(spec, cov_factor, multiplier), 0.0
+        if not self.order_invariant:
+            within = pt.diagonal(cov_factor) <= _MAX_RELATIVE_SD * spec.design.scales
+            bounds = pt.switch(pt.all(within), 0.0, -np.inf)
+        pm.Potential("variance_bounds", bounds - added.sum() / 2)
         if prior := self._outliers(spec):
-            outliers.sum_out(spec, prior, shocks**2 + floor / (sd * multiplier) ** 2, self._dims)
+            outliers.sum_out(spec, prior, shocks**2 + added, self._dims)
 
     def _forward_variables(self, spec: Spec) -> dict[str, Any]:
         if not isinstance(spec.covariance, Triangular):
@@ -290,12 +315,11 @@ class StochasticVolatility(_LogVariances):
 
     def _gibbs_component(self, spec: Spec) -> components.StochasticVolatility:
         persistence, variance = self._described(spec)
-        floor, max_sd = variance_floor(spec.design), _MAX_RELATIVE_SD * spec.design.scales
         return components.StochasticVolatility(
             persistence,
             variance,
-            floor,
-            max_sd,
+            variance_floor(spec.design, not self.order_invariant),
+            _MAX_RELATIVE_SD * spec.design.scales,
             self._outliers(spec),
             spec.design.latent_series.before_start.sum(axis=0),
         )

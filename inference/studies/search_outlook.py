@@ -65,6 +65,11 @@ CANDIDATES: dict[str, dict[str, Any]] = {
     "100, steady state": _RARE | {"steady_state": bv.SteadyState()},
     "100, local means": _RARE | {"steady_state": bv.LocalMean()},
     "100, local means of growth rates": _RARE | {"steady_state": "growth"},
+    "100, decay 3, order-invariant": _base(decay=3)
+    | {
+        "covariance": bv.Unrestricted(),
+        "volatility": replace(_RARE["volatility"], order_invariant=True),
+    },
     "100, decay 3, drifting coefficients": _base(decay=3) | {"time_varying": bv.TimeVarying()},
 }
 

@@ -3,20 +3,21 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
+from scipy import stats
 
+from ..dynamics.shock_density import standardized_shocks
 from ..exceptions import ModelError, listing, mention, notify, spelt
-from ..kernels.arrays import Array
-from ..priors.covariance.labels import rotations
+from ..kernels.arrays import Array, batches
 from ..results.view import Fit
 from .schemes import Identified, Scheme
 from .structure import ReducedForm, positions
 
-# Separations. Two shocks whose variances keep their proportion have about the first by chance, and
-# seldom reach the second.
-_LEAST, _CLEAR = 0.3, 0.7
-_LEAST_DRAWS = 50
+_LEAST, _CLEAR = 2, 3  # separations
+_TAILS = 4  # median squares, beyond which a period counts for little more
+_SPANS = 0.6  # of a volatility that changes in every period, times the root of the rows
 
 
 @dataclass(frozen=True)
@@ -28,10 +29,8 @@ class Heteroskedastic(Scheme):
     means, so judge that by its responses.
 
     Two shocks are told apart only if their variances change out of proportion. Their `separation`
-    is the posterior mean of cos 4θ, where θ is the angle by which a draw turns them about each
-    other. It is 1 if the data fix the angle, and 0 if every angle fits. The attribute of `impact`
-    with that name has each shock's least. Below 0.7 a notice is given. A shock is refused below
-    0.3, or if it reaches 0.7 with no other.
+    is the evidence for that, in standard errors, and the attribute of `impact` with that name has
+    each shock's least. A shock is refused below 2, and comes with a notice below 3.
 
     Parameters
     ----------
@@ -60,11 +59,6 @@ class Heteroskedastic(Scheme):
                 "Heteroskedastic needs a fit whose volatility is VarianceRegimes, or "
                 "StochasticVolatility with order_invariant. Fit one, or use another scheme."
             )
-        if fit.n_draws < _LEAST_DRAWS:
-            raise ModelError(
-                f"Heteroskedastic needs {_LEAST_DRAWS} draws to judge whether the variances tell "
-                f"the shocks apart, and this fit has {fit.n_draws}. Use more {spelt('draws')}."
-            )
         columns = [fit.series.index(name) for name in names]
         report = {"separation": json.dumps(_judged(separations(fit), fit.series, names))}
         impact = reduced.factor(slice(None))[:, :, columns] / reduced.sd[:, None]
@@ -72,24 +66,50 @@ class Heteroskedastic(Scheme):
 
 
 def separations(fit: Fit) -> Array:
-    """Of each pair of shocks (m, m), with 1 on the diagonal."""
-    turns = rotations(fit.cov_factor(), fit.volatilities())[0]
-    left, _, right = np.linalg.svd(turns.mean(axis=0))
-    turns = (left @ right).T @ turns
-    own = turns.diagonal(0, 1, 2)
-    return np.cos(4 * np.arctan2(turns - turns.mT, own[:, None] + own[..., None])).mean(axis=0)
+    """Of each pair of shocks (m, m), in standard errors, with infinity on the diagonal.
+
+    If two variances keep their proportion, the pair's direction is uniform in every period, however
+    the fit has turned the pair and however heavy its tails are. This is a score test of that across
+    spans of periods. The draws' own spread would not do, since the prior alone can fix the turn.
+    """
+    shocks, spans = _shocks_and_spans(fit)
+    table = np.diag(np.full(len(fit.series), np.inf))
+    for i, j in combinations(range(len(table)) if len(spans) > 1 else (), 2):
+        squares = [(shocks[span, i] + 1j * shocks[span, j]) ** 2 for span in spans]
+        scores = [each / (abs(each) + _TAILS * np.median(abs(each))) for each in squares]
+        # The second is what a constant imbalance between the two would add to the first.
+        leans, constant = np.transpose(
+            [np.array([each.sum(), abs(each).sum()]) / np.linalg.norm(each) for each in scores]
+        )
+        rest = leans - constant * (constant @ leans) / (constant @ constant)
+        chance = stats.chi2.sf(2 * np.linalg.norm(rest) ** 2, 2 * (len(spans) - 1))
+        table[i, j] = table[j, i] = stats.norm.isf(max(chance / 2, 1e-300))
+    return table
+
+
+def _shocks_and_spans(fit: Fit) -> tuple[Array, list[Array]]:
+    """The mean shocks (T, m) at like sizes, and the complete rows of each regime or equal span."""
+    shocks = sum(
+        standardized_shocks(fit.residuals(batch), fit.cov_factor(batch)).sum(axis=0)
+        for batch in batches(fit.n_draws, fit.observed.size)
+    )
+    unseen = (np.isnan(fit.observed) | fit.at_bound)[fit.lags :].any(axis=1)
+    rows = np.flatnonzero(fit.counted & ~unseen)
+    starts = np.flatnonzero(np.diff(fit.volatilities()[0, rows], axis=0).any(axis=1)) + 1
+    most = max(round(_SPANS * len(rows) ** 0.5), 2)
+    spans = np.array_split(rows, most if 2 * len(starts) > len(rows) else starts)
+    return shocks / np.median(abs(shocks[rows]), axis=0), [each for each in spans if len(each)]
 
 
 def _judged(table: Array, series: list[str], names: list[str]) -> dict[str, float]:
     """The least separation of each of these shocks, unless it is too little."""
     least, places = table.min(axis=1), [series.index(name) for name in names]
-    most = np.where(np.eye(len(table)) * (len(table) > 1), 0, table).max(axis=1)
-    apart = (least >= _LEAST) & (most >= _CLEAR)
+    apart = least >= _LEAST
 
     def pairs(some: list[int]) -> str:
         closest = {tuple(sorted((at, table[at].argmin()))) for at in some}
         return listing(
-            f"{series[i]!r} from {series[j]!r} (separation {table[i, j]:z.2f})"
+            f"{series[i]!r} from {series[j]!r} (separation {table[i, j]:z.1f})"
             for i, j in sorted(closest, key=lambda pair: table[pair])
         )
 
@@ -108,7 +128,5 @@ def _judged(table: Array, series: list[str], names: list[str]) -> dict[str, floa
             "partly mixed. Report the bands, or try other breaks or a longer sample."
         )
     else:
-        mention(
-            f"The variances tell the shocks apart, with a separation of {least[places].min():.2f} or more out of 1."
-        )
-    return {series[at]: round(float(least[at]), 3) for at in places}
+        mention(f"The variances tell the shocks apart by {least[places].min():.1f} standard errors.")
+    return {series[at]: round(float(least[at]), 2) for at in places}

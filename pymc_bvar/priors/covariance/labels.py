@@ -14,7 +14,7 @@ FACTOR = "cov_factor"
 _GUIDES, _MOST_ROUNDS = 400, 30  # the draws that find the mean shocks, and the rounds that they get
 
 
-def rotations(factors: Array, volatilities: Array) -> tuple[Array, Array]:
+def _rotations(factors: Array, volatilities: Array) -> tuple[Array, Array]:
     """Each draw's shocks as an orthogonal Q (n, m, m), and the root (m, m) of a correlation matrix.
 
     On average over the periods, the root times Q is about the standardised impact. `factors` are
@@ -55,7 +55,7 @@ def relabelled(posterior: xr.Dataset, overwrite: bool) -> xr.Dataset:
     }
     factors, paths = (own[name].values for name in (FACTOR, "volatility"))
     chains, draws, m, _ = factors.shape
-    turns, root = rotations(factors.reshape(-1, m, m), paths.reshape(chains * draws, -1, m))
+    turns, root = _rotations(factors.reshape(-1, m, m), paths.reshape(chains * draws, -1, m))
     mean = _mean_shocks(turns[:: 1 + len(turns) // _GUIDES], root)
     order, signs = (each.reshape(chains, draws, m) for each in _matched(mean.T @ turns))
     for values in (each.values for each in own.values()):

@@ -16,7 +16,8 @@ from .schemes import Identified, Scheme
 from .structure import ReducedForm, positions
 
 _LEAST, _CLEAR = 2, 3  # separations
-_TAILS = 4  # median squares, beyond which a period counts for little more
+_LEAST_ROWS, _BARTLETT = 5, 1.5  # of a span, and the rows that its test loses
+_ROUNDS = 30  # of the search for the covariance that all spans are proportional to
 _SPANS = 0.6  # of a volatility that changes in every period, times the root of the rows
 
 
@@ -68,37 +69,39 @@ class Heteroskedastic(Scheme):
 def separations(fit: Fit) -> Array:
     """Of each pair of shocks (m, m), in standard errors, with infinity on the diagonal.
 
-    If two variances keep their proportion, the pair's direction is uniform in every period, however
-    the fit has turned the pair and however heavy its tails are. This is a score test of that across
-    spans of periods. The draws' own spread would not do, since the prior alone can fix the turn.
+    The spread of the draws would not do, since the prior alone can fix how a pair is turned.
     """
-    shocks, spans = _shocks_and_spans(fit)
-    table = np.diag(np.full(len(fit.series), np.inf))
+    spans, table = _spans_of_shocks(fit), np.diag(np.full(len(fit.series), np.inf))
     for i, j in combinations(range(len(table)) if len(spans) > 1 else (), 2):
-        squares = [(shocks[span, i] + 1j * shocks[span, j]) ** 2 for span in spans]
-        scores = [each / (abs(each) + _TAILS * np.median(abs(each))) for each in squares]
-        # The second is what a constant imbalance between the two would add to the first.
-        leans, constant = np.transpose(
-            [np.array([each.sum(), abs(each).sum()]) / np.linalg.norm(each) for each in scores]
-        )
-        rest = leans - constant * (constant @ leans) / (constant @ constant)
-        chance = stats.chi2.sf(2 * np.linalg.norm(rest) ** 2, 2 * (len(spans) - 1))
+        chance = _chance_if_proportional([each[:, [i, j]] for each in spans])
         table[i, j] = table[j, i] = stats.norm.isf(max(chance / 2, 1e-300))
     return table
 
 
-def _shocks_and_spans(fit: Fit) -> tuple[Array, list[Array]]:
-    """The mean shocks (T, m) at like sizes, and the complete rows of each regime or equal span."""
-    shocks = sum(
-        standardized_shocks(fit.residuals(batch), fit.cov_factor(batch)).sum(axis=0)
-        for batch in batches(fit.n_draws, fit.observed.size)
-    )
+def _spans_of_shocks(fit: Fit) -> list[Array]:
+    """The mean shocks (t, m), less outliers, in the complete rows of each regime or equal span."""
+    shocks, paths = np.zeros(fit.observed[fit.lags :].shape), fit.volatilities()
+    for batch in batches(fit.n_draws, fit.observed.size):
+        own = standardized_shocks(fit.residuals(batch), fit.cov_factor(batch))
+        shocks += (own * paths[batch] / fit.multipliers(batch)).sum(axis=0)
     unseen = (np.isnan(fit.observed) | fit.at_bound)[fit.lags :].any(axis=1)
     rows = np.flatnonzero(fit.counted & ~unseen)
-    starts = np.flatnonzero(np.diff(fit.volatilities()[0, rows], axis=0).any(axis=1)) + 1
-    most = max(round(_SPANS * len(rows) ** 0.5), 2)
-    spans = np.array_split(rows, most if 2 * len(starts) > len(rows) else starts)
-    return shocks / np.median(abs(shocks[rows]), axis=0), [each for each in spans if len(each)]
+    breaks = np.flatnonzero(np.diff(paths[0, rows], axis=0).any(axis=1)) + 1
+    cuts = round(_SPANS * len(rows) ** 0.5) if 2 * len(breaks) > len(rows) else breaks
+    return [shocks[each] for each in np.array_split(rows, cuts) if len(each) >= _LEAST_ROWS]
+
+
+def _chance_if_proportional(spans: list[Array]) -> float:
+    """The p-value of the likelihood ratio, that these pairs (t, 2) have proportional covariances."""
+    covs = np.array([each.T @ each / len(each) for each in spans])
+    weights, shape = np.array([len(each) - _BARTLETT for each in spans]), covs.mean(axis=0)
+    for _ in range(_ROUNDS):
+        sizes = np.trace(np.linalg.solve(shape, covs), axis1=1, axis2=2)[:, None, None] / 2
+        shape = np.average(covs / sizes, axis=0, weights=weights)
+    ratio = weights @ (np.linalg.slogdet(sizes * shape)[1] - np.linalg.slogdet(covs)[1])
+    # Large moves that the two share would pass for a change. This mean is 1 without them.
+    shared = np.vstack([each**2 / (each**2).mean(axis=0) for each in spans]).prod(axis=1).mean()
+    return float(stats.chi2.sf(ratio / max(shared, 1), 2 * (len(spans) - 1)))
 
 
 def _judged(table: Array, series: list[str], names: list[str]) -> dict[str, float]:

@@ -266,6 +266,8 @@ class BVAR:
         options["exclude"] = exclude
         if not parts["prior"]._ties_lags:
             options["latent"] = "free"
+        if self.volatility and not self.volatility._takes_shadows:
+            draw_shadows &= self.lower_bound != "auto"
         design = build_design(
             panel,
             self.lags,

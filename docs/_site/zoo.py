@@ -31,6 +31,7 @@ _FAMILIES = {
     "Subspace shrinkage": ("subspace", "huber_koop"),
     "Sparsification": ("hauzenberger",),
     "Volatility": ("pandemic", "student_t", "common_volatility", "stochastic_volatility"),
+    "Volatility in any order of the series": ("order_invariant", "variance_regimes"),
     "Drifting coefficients": ("time_varying",),
     "Custom priors": ("custom",),
 }

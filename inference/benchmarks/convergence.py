@@ -1,6 +1,6 @@
 """Whether each zoo model that samples converges at its defaults, and in how long.
 
-`time_varying` has targets of its own, on Primiceri's three series and on `medium7`.
+The models of an economy that changes have targets of their own, on Primiceri's three series and on `medium7`.
 """
 
 import argparse
@@ -20,7 +20,8 @@ from pymc_bvar.results.view import Fit
 
 MAX_R_HAT, MIN_ESS, MAX_SECONDS = 1.02, 200, 15
 _QUICK = ("lasso", "time_varying")
-DRIFTING_SECONDS = {"primiceri": 30, "medium7": 180}
+_CHANGING = ("time_varying", "order_invariant", "variance_regimes")
+CHANGING_SECONDS = {"primiceri": 30, "medium7": 180}
 
 
 def samples(model: object) -> bool:
@@ -49,18 +50,18 @@ def worst_of(models: list[bv.BVAR], seeds: int, draws: int) -> tuple[float, floa
     return r_hat, -lack, seconds
 
 
-def report_drift(quick: bool) -> None:
+def report_changing(kind: str, quick: bool) -> None:
     data, lags = workloads.load("medium7")
-    models = {"medium7": bv.from_spec("time_varying", data, lags=lags)}
+    models = {"medium7": bv.from_spec(kind, data, lags=lags)}
     if not primiceri.STUDY.missing():
-        models["primiceri"] = bv.from_spec("time_varying", primiceri.STUDY.data())
+        models["primiceri"] = bv.from_spec(kind, primiceri.STUDY.data())
     for name, model in models.items():
         r_hat, size, seconds = worst_of([model], 1, 20 if quick else 1000)
-        met = verdict(r_hat <= MAX_R_HAT and size >= MIN_ESS and seconds <= DRIFTING_SECONDS[name])
-        print(f"{f'time_varying, {name}':44}{r_hat:7.3f}{size:7.0f}{seconds:7.1f}  {met}")
+        met = verdict(r_hat <= MAX_R_HAT and size >= MIN_ESS and seconds <= CHANGING_SECONDS[name])
+        print(f"{f'{kind}, {name}':44}{r_hat:7.3f}{size:7.0f}{seconds:7.1f}  {met}")
 
     def sweep(rows: int) -> float:
-        model = bv.from_spec("time_varying", data.iloc[-rows:, 1:])
+        model = bv.from_spec(kind, data.iloc[-rows:, 1:])
         chain = model.prior._gibbs_sampler(model.spec).start(np.random.default_rng(0))
         chain.burn_in(sweeps := 2 if quick else 100)
         return cpu_seconds(lambda: chain.burn_in(sweeps)) / sweeps
@@ -81,8 +82,8 @@ def main() -> None:
     tables = [bv.datasets.us_macro(), workloads.load("medium7")[0]]
     print(f"{'model':44}{'R-hat':>7}{'ESS':>7}{'CPU s':>7}")
     for name in arguments.names or (_QUICK if arguments.quick else bv.zoo().index):
-        if name == "time_varying":
-            report_drift(arguments.quick)
+        if name in _CHANGING:
+            report_changing(name, arguments.quick)
         elif samples(first := bv.from_spec(name, tables[0])):
             models = [first, bv.from_spec(name, tables[1])]
             r_hat, size, seconds = worst_of(models, *((1, 20) if arguments.quick else (3, 1000)))

@@ -9,6 +9,7 @@ from . import (
     kilian,
     lenza_primiceri,
     primiceri,
+    svars,
     uhlig,
     villani,
 )
@@ -26,5 +27,6 @@ STUDIES = {
         lenza_primiceri,
         villani,
         primiceri,
+        svars,
     )
 }

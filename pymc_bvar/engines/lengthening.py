@@ -15,8 +15,9 @@ from .settings import Settings
 _MOST_TIMES, _MOST_SECONDS = 16, 600
 _LEAST_DRAWS = 2_000  # in all. Fewer could miss the aims by chance, however independent they were.
 _LEAST_GROWTH, _MOST_GROWTH = 1.25, 1.5
-# A drawn value is itself a result. These leave room for elements of a path that go unjudged.
-_AIMS_WITH_CELLS = 1.018, 220
+# A drawn value is itself a result, and so is an unrestricted factor. These leave room for elements
+# of a path that go unjudged.
+_STRICT_AIMS = 1.018, 220
 
 
 def most_sweeps(spec: Spec, settings: Settings, sweeps: int) -> int:
@@ -42,5 +43,6 @@ def _seconds(spec: Spec) -> float:
 
 def next_sweeps(spec: Spec, posterior: xr.Dataset, sweeps: int) -> int:
     """The sweeps a draw to try next: as many as now, if the chains have converged."""
-    times = shortfall(posterior, *(_AIMS_WITH_CELLS if spec.missing else (MAX_R_HAT, MIN_ESS)))
+    strict = spec.missing or spec.is_unrestricted
+    times = shortfall(posterior, *(_STRICT_AIMS if strict else (MAX_R_HAT, MIN_ESS)))
     return math.ceil(sweeps * min(max(times, _LEAST_GROWTH), _MOST_GROWTH)) if times > 1 else sweeps

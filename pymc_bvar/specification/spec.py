@@ -234,6 +234,11 @@ class Volatility(Part):
         """Whether the posterior's `cov_factor`, which has no zeros, takes the place of chol(Σ)."""
         return False
 
+    @property
+    def _takes_shadows(self) -> bool:
+        """Whether shadow rates can be drawn. If not, an automatic bound only censors forecasts."""
+        return True
+
     def _own_paths(self) -> Dims:
         return {name: dims[:1] if self._common else dims for name, dims in self._paths.items()}
 

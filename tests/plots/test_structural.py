@@ -2,10 +2,12 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import xarray as xr
+from scipy import stats
 from support.simulation import quick_fit, with_posterior
 from support.small_var import small_var
 
 import pymc_bvar as bv
+from pymc_bvar.plots.style import joint_band
 
 NAMES = ["$a^$", "_b", "c"]
 
@@ -179,3 +181,21 @@ def test_an_exploding_draw_is_left_out_of_the_decompositions_means(idata):
     others = parts.sel(response="c").values[..., :-1].sum(axis=-1).reshape(40, -1)[1:]
     np.testing.assert_allclose(figure.axes[0].lines[0].get_ydata(), others.mean(axis=0))
     assert "39 of 40 draws" in figure.get_suptitle()
+
+
+@pytest.mark.parametrize("mass", [0.68, 0.9])
+def test_a_joint_band_of_independent_horizons_is_sidaks(mass):
+    sds = np.array([0, 1, 2, 5, 0.1])  # a restriction fixes the first
+    draws = sds * np.random.default_rng(0).standard_normal((100_000, 5))
+    reach = stats.norm.isf((1 - mass ** (1 / 4)) / 2) * sds
+    np.testing.assert_allclose(joint_band(draws, mass), [-reach, reach], rtol=0.02)
+
+
+def test_the_joint_band_that_is_drawn_holds_its_share_of_the_paths():
+    paths = bv.irf(quick_fit(small_var(), draws=500), 12, shocks="b", responses="a")
+    figure = bv.plot_irf(paths, bands=[0.68], joint=True)
+    x, y = figure.axes[0].collections[0].get_paths()[0].vertices.T
+    low, high = np.transpose([(y[x == h].min(), y[x == h].max()) for h in range(13)])
+    draws = paths.values.reshape(-1, 13)
+    assert 0.68 <= ((low <= draws) & (draws <= high)).all(axis=1).mean() < 0.69
+    assert "68% joint band" in legend_of(figure)

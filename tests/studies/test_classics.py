@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from support import classics as separately
 
-from inference.classics import STUDIES, arias_rubio_ramirez_waggoner, primiceri
+from inference.classics import STUDIES, arias_rubio_ramirez_waggoner, primiceri, svars
 from inference.classics.study import REPLICATES, SEED, allowance, replicate
 
 pytestmark = pytest.mark.slow
@@ -46,7 +46,7 @@ def references(name):
     return np.array([each.reference for each in study(name).quantities])
 
 
-@pytest.mark.parametrize("name", [name for name in STUDIES if name != "primiceri"])
+@pytest.mark.parametrize("name", [name for name in STUDIES if name not in ("primiceri", "svars")])
 def test_each_figure_matches_its_reference_or_a_separate_calculation(name):
     estimate, gaps = ours(name), GAPS.get(name, [])
     assert np.delete(study(name).agrees(estimate), gaps).all(), estimate
@@ -110,6 +110,14 @@ def test_primiceris_volatilities_have_the_references_shape_and_size():
         print(f"{path.between(low, high).mean():.2f}")
         assert shape > 0.85
         assert (low / mean).mean() < size < (high / mean).mean()
+
+
+def test_the_relative_variances_of_svars_lie_within_our_bands():
+    data = study("svars").data()
+    np.testing.assert_allclose(separately.svars_maximum(data), references("svars"), atol=5e-4)
+    low, high = np.quantile(svars.variances(svars.fit(data, 8000, SEED)), [0.05, 0.95], axis=0)
+    print(f"\n90% bands from {low.round(3)} to {high.round(3)}")
+    assert ((low < references("svars")) & (references("svars") < high)).all()
 
 
 def test_villanis_model_needs_no_nuts():

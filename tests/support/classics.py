@@ -223,3 +223,17 @@ def lenza_primiceri(data, rng, sds=None):
     points, weights = weighted([*np.log([20, 60, 20, 0.11]), 1], shape, 200)
     points, weights = weighted(weights @ points, shape, 1000)
     return [weighted_quantiles(each, 0.5, weights) for each in np.exp(points.T[:4])]
+
+
+def svars_maximum(data):
+    """The relative variances of maximum likelihood, in the order of each shock's nearest series."""
+    X, Y = regression(data, 6)
+    late = data.index[6:] >= "1979Q3"
+    errors = Y - X @ np.linalg.lstsq(X, Y)[0]
+    for _ in range(200):
+        before, after = (errors[own].T @ errors[own] / own.sum() for own in (~late, late))
+        ratios, rows = linalg.eigh(after, before)
+        for k, (shock, ratio) in enumerate(zip((Y @ rows).T, ratios, strict=True)):
+            errors[:, k] = sm.WLS(shock, X, np.where(late, 1 / ratio, 1)).fit().resid
+        errors = errors @ np.linalg.inv(rows)
+    return ratios[np.abs(np.linalg.inv(rows) / errors.std(axis=0)).argmax(axis=0)]

@@ -253,6 +253,11 @@ class StochasticVolatility(_LogVariances):
     def _is_unrestricted(self) -> bool:
         return self.order_invariant
 
+    @property
+    def _takes_shadows(self) -> bool:
+        # Any shock may move the rate, and no value at the floor speaks against a huge fall.
+        return not (self.order_invariant and self.outliers)
+
     def _process(self, draws: Draws, in_crash: pd.Series) -> ScaleProcess:
         process = super()._process(draws, in_crash)
         if not self.holds:
@@ -273,10 +278,11 @@ class StochasticVolatility(_LogVariances):
         check_unrestricted(spec, name)
         if dims_of(self.persistence) or dims_of(self.variance):
             raise ModelError(f"The shocks of {name} all have the same priors. Leave dims out.")
-        if self.outliers and spec.design.shadowed.any():
+        if not self._takes_shadows and spec.design.shadowed.any():
             raise ModelError(
                 f"{name} cannot have both outliers and the shadow rates of a "
-                f"{spelt('lower_bound')}, where nothing would limit an outlier. Leave one out."
+                f"{spelt('lower_bound')}, where nothing would limit an outlier. Leave one out, "
+                f"or use {spelt('lower_bound', 'auto')}, which gives only the forecasts a floor."
             )
 
     def _check(self, spec: Spec) -> None:

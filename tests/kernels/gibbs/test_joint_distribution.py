@@ -10,7 +10,7 @@ from inference.calibration.geweke import joint_distribution_test
 from pymc_bvar.kernels.gibbs import coefficients, collapsed, imputation, wishart
 from pymc_bvar.kernels.gibbs.drift import paths
 from pymc_bvar.kernels.gibbs.mean import steady_state
-from pymc_bvar.kernels.gibbs.volatility import log_variance
+from pymc_bvar.kernels.gibbs.volatility import log_variance, unrestricted
 from pymc_bvar.kernels.hyperparameters import basis, hierarchy
 from pymc_bvar.runtime import one_blas_thread
 
@@ -62,6 +62,10 @@ def as_if_shocks_were_uncorrelated(draw):
     return lambda *given: draw(*given[:3], np.eye(len(given[3])), *given[4:])
 
 
+def without_the_determinant(draw):
+    return lambda rows, inverse, roots, periods, *rest: draw(rows, inverse, roots, 1, *rest)
+
+
 def with_doubled_precision(draw):
     return lambda rows, factor, *rest: draw(rows, np.sqrt(2) * factor, *rest)
 
@@ -77,6 +81,7 @@ def with_doubled_precision(draw):
         ("common", log_variance, "draw_log_variances", with_one_shock_too_few),
         ("steady-state", steady_state, "draw_steady_state", with_doubled_precision),
         ("drift", paths, "draw_drift", as_if_shocks_were_uncorrelated),
+        ("regimes", unrestricted, "draw_rows", without_the_determinant),
     ],
     ids=lambda value: getattr(value, "__name__", value).split(".")[-1],
 )

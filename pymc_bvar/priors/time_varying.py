@@ -66,8 +66,6 @@ class TimeVarying(Drift):
         design, covariance = spec.design, spec.covariance
         if spec.prior._conjugate:
             self._refuse(type(spec.prior).__name__, "Use an independent prior, or leave prior out")
-        if spec.is_unrestricted:
-            self._refuse("order_invariant or VarianceRegimes", "Use a plain StochasticVolatility")
         if not isinstance(covariance, Triangular):
             self._refuse(type(covariance).__name__, "Use Triangular, or leave covariance out")
         if covariance.of != "precision":

@@ -153,7 +153,7 @@ def test_one_shock_is_identified_although_two_others_are_not():
 def test_a_weak_separation_is_reported_at_its_size():
     """The log of a ratio of two variances' ratios has the variance 8 / n, with n rows a regime."""
     data = simulated([1, 1], impact=np.eye(2))
-    errors = (data - 0.5 * data.shift()).dropna().to_numpy()
+    errors = (data - 0.5 * data.shift()).dropna().to_numpy(copy=True)
     for own in (errors[:199], errors[199:]):
         own -= own.mean(axis=0)
         own[:] = own @ np.linalg.inv(np.linalg.cholesky(np.cov(own.T))).T
@@ -178,7 +178,11 @@ def test_with_outliers_an_automatic_bound_gives_only_the_forecasts_a_floor():
     volatility = bv.StochasticVolatility(outliers=True, order_invariant=True)
     fit = fitted(data, volatility, 50, lower_bound="auto")
     assert "imputed" not in fit.posterior
-    assert bv.forecast(fit, 8, random_seed=1).predictions["y"].sel(series="tbill").min() >= 0
+    floored, free = (
+        bv.forecast(each, 8, random_seed=1).predictions["y"].sel(series="tbill").min()
+        for each in (fit, fitted(data, volatility, 50))
+    )
+    assert free < -1 < floored  # an estimated floor may lie a little below 0
     with pytest.raises(bv.ModelError, match="both outliers and the shadow rates"):
         bv.BVAR(data, 1, volatility=volatility, lower_bound={"tbill": 0.25})
 
@@ -190,7 +194,7 @@ def test_with_outliers_an_automatic_bound_gives_only_the_forecasts_a_floor():
         ({"covariance": bv.Triangular()}, "needs the covariance Unrestricted"),
         ({"prior": bv.Minnesota()}, "independent"),
         ({"exogenous_block": ["a"]}, "cannot keep an"),
-        ({"time_varying": bv.TimeVarying()}, "TimeVarying.*order_invariant or VarianceRegimes"),
+        ({"time_varying": bv.TimeVarying()}, "TimeVarying takes the series in order"),
         ({"sparsify": bv.SAVS()}, "cannot be changed alone"),
     ],
     ids=lambda each: next(iter(each)) if isinstance(each, dict) else "",

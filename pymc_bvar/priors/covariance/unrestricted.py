@@ -65,12 +65,17 @@ class Unrestricted(Covariance):
 def check_unrestricted(spec: Spec, name: str) -> None:
     """Refuse whatever ties a shock to one series, for the volatility of this `name`."""
     design, latent = spec.design, spec.design.latent_series
+    other = "or use StochasticVolatility without order_invariant"
+    if spec.time_varying is not None:
+        raise ModelError(
+            f"TimeVarying takes the series in order, so it does not combine with {name}. Leave it "
+            f"out, {other}."
+        )
     if not isinstance(spec.covariance, Unrestricted):
         raise ModelError(
             f"{name} needs the covariance Unrestricted, not {type(spec.covariance).__name__}. "
             "Leave covariance out."
         )
-    other = "or use StochasticVolatility without order_invariant"
     if design.exogenous_block:
         raise ModelError(
             f"Under {name} every shock may move every series, so it cannot keep an "

@@ -1,6 +1,6 @@
 """Whether each zoo model that samples converges at its defaults, and in how long.
 
-The models of an economy that changes have targets of their own, on Primiceri's three series and on `medium7`.
+The models of a changing economy have their own targets, on Primiceri's series and on `medium7`.
 """
 
 import argparse

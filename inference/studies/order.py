@@ -1,6 +1,6 @@
 """Order-invariant volatility, identification by heteroskedasticity, and joint bands.
 
-    python -m inference.studies.order [--quick] [PART ...]
+python -m inference.studies.order [--quick] [PART ...]
 """
 
 import argparse
@@ -46,7 +46,9 @@ def reversal(quick: bool) -> None:
     rng = np.random.default_rng(1)
 
     def quantiles(table: pd.DataFrame, volatility: object) -> np.ndarray:
-        fit = bv.BVAR(table, lags, volatility=volatility).fit(random_seed=rng, **effort, **ONE_CHAIN)
+        fit = bv.BVAR(table, lags, volatility=volatility).fit(
+            random_seed=rng, **effort, **ONE_CHAIN
+        )
         paths = bv.forecast(fit, 8, random_seed=rng).predictions["y"].sel(series=list(data))
         return np.quantile(paths.values[0, :, [0, 3, 7]], [0.05, 0.5, 0.95], axis=1)
 

@@ -92,7 +92,7 @@ def _spans_of_shocks(fit: Fit) -> list[Array]:
 
 
 def _chance_if_proportional(spans: list[Array]) -> float:
-    """The p-value of the likelihood ratio, that these pairs (t, 2) have proportional covariances."""
+    """The likelihood ratio's p-value, that these pairs (t, 2) have proportional covariances."""
     covs = np.array([each.T @ each / len(each) for each in spans])
     weights, shape = np.array([len(each) - _BARTLETT for each in spans]), covs.mean(axis=0)
     for _ in range(_ROUNDS):
@@ -131,5 +131,7 @@ def _judged(table: Array, series: list[str], names: list[str]) -> dict[str, floa
             "partly mixed. Report the bands, or try other breaks or a longer sample."
         )
     else:
-        mention(f"The variances tell the shocks apart by {least[places].min():.1f} standard errors.")
+        mention(
+            f"The variances tell the shocks apart by {least[places].min():.1f} standard errors."
+        )
     return {series[at]: round(float(least[at]), 2) for at in places}

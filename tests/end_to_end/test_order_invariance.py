@@ -168,7 +168,8 @@ def test_a_weak_separation_is_reported_at_its_size():
 def test_a_break_after_the_sample_is_idle_and_identifies_nothing():
     data = DATA.iloc[:100]
     assert "do not change at 1950Q1" in notices_of(bv.BVAR, data, 1, volatility=REGIMES)[0]
-    assert ((fit := fitted(data, draws=5)).posterior["volatility"] == 1).all()
+    fit = fitted(data, draws=5)
+    assert (fit.posterior["volatility"] == 1).all()
     with pytest.raises(bv.ModelError, match=r"separation 0\.0"):
         bv.identify(fit, bv.Heteroskedastic())
 

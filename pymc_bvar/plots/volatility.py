@@ -118,7 +118,8 @@ def _log_axis(ax: Axes) -> None:
     ax.set_yscale("log")
     low, high = ax.get_ylim()
     decades = np.log10(high / low)
-    steps = (1,) if decades > 3 else (1, 2, 5) if decades > 0.9 else (1, 1.5, 2, 3, 5, 7)
+    fine = (1, 1.5, 2, 3, 5, 7) if decades > 0.4 else (1, 1.2, 1.5, 2, 2.5, *range(3, 10))
+    steps = (1,) if decades > 3 else (1, 2, 5) if decades > 0.9 else fine
     ax.yaxis.set_major_locator(ticker.LogLocator(subs=steps, numticks=20))
     ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     ax.yaxis.set_minor_locator(ticker.NullLocator())

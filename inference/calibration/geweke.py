@@ -69,10 +69,18 @@ def joint_distribution_test(model, X, chains, steps, seed=0) -> Verdict:
     return _compare(found, expected, chains)
 
 
+def root_of(model, draw):
+    """The Cholesky factor of Σ, with the shocks in their order, or else its full factor."""
+    if "cov_factor" in draw:
+        return draw["cov_factor"]
+    order = getattr(model.covariance, "order", None)
+    turn = np.eye(len(draw["cov"]))[slice(None) if order is None else order]
+    return turn.T @ np.linalg.cholesky(turn @ draw["cov"] @ turn.T) @ turn
+
+
 def _law_of_data(model, draw, X):
     multiplier = multipliers(draw, len(X))
-    root = draw["cov_factor"] if "cov_factor" in draw else np.linalg.cholesky(draw["cov"])
-    return conditional_mean(model, draw, X), root, multiplier
+    return conditional_mean(model, draw, X), root_of(model, draw), multiplier
 
 
 def _place(chain, draws, number):

@@ -18,7 +18,7 @@ from pymc_bvar.kernels.gibbs.imputation import ImputationStep
 from pymc_bvar.kernels.gibbs.independent_chain import IndependentChain
 
 from . import cases
-from .geweke import Verdict, _compare, _place
+from .geweke import Verdict, _compare, _place, root_of
 from .prior import PriorDraws, conditional_mean, multipliers
 
 LAGS, PERIODS, SERIES = cases.LAGS, cases.PERIODS, cases.SERIES
@@ -125,15 +125,6 @@ def ties_of(pattern):
     matrix = np.eye(cases.X.shape[1])
     matrix[: len(columns)] = weights[:, None] * matrix[columns]
     return (columns, weights), matrix
-
-
-def root_of(model, draw):
-    """The Cholesky factor of Σ, with the shocks in their order, or else its full factor."""
-    if "cov_factor" in draw:
-        return draw["cov_factor"]
-    order = getattr(model.covariance, "order", None)
-    turn = np.eye(SERIES)[slice(None) if order is None else order]
-    return turn.T @ np.linalg.cholesky(turn @ draw["cov"] @ turn.T) @ turn
 
 
 def simulate(model, draw, rng, restart):

@@ -58,7 +58,7 @@ def plot_irf(
         The probability of each credible band: 68% and 90%, or 68% alone in a comparison.
     joint : bool
         Whether each band holds a panel's whole path with that probability, and not just each
-        horizon's value. These are the sup-t bands of Montiel Olea and Plagborg-Møller (2019).
+        horizon's value. These are sup-t bands (Montiel Olea and Plagborg-Møller 2019).
     title : str, optional
         In place of the heading.
     labels : mapping, optional

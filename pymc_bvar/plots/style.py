@@ -56,7 +56,7 @@ def band(draws: Array, mass: float) -> Array:
 def joint_band(draws: Array, mass: float) -> Array:
     """The ends (2, t) of the narrowest band of equal tails that holds this share of whole paths.
 
-    That is the sup-t band of Montiel Olea and Plagborg-Møller (2019), for draws (n, t).
+    That is the sup-t band (Montiel Olea and Plagborg-Møller 2019), for draws (n, t).
     """
     ordered = np.sort(draws, axis=0)
     # How many draws could be cut from each end, and leave this one in. Ties stay together.

@@ -142,7 +142,7 @@ def test_gibbs_agrees_with_nuts_where_the_floor_and_the_bound_bind(monkeypatch, 
 
     assert_free(model.fit("gibbs", **run))
     with monkeypatch.context() as patch, pytest.raises(AssertionError):
-        patch.setattr(stochastic, "variance_floor", lambda design: np.zeros(2))
+        patch.setattr(stochastic, "variance_floor", lambda *_: np.zeros(2))
         assert_free(model.fit("gibbs", **run))
     monkeypatch.setattr(stochastic, "_MAX_RELATIVE_SD", limit)
     assert_bounded(model.fit("gibbs", **run))

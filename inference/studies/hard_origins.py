@@ -1,6 +1,6 @@
 """Forecasts from the origins at which a model is most likely to be absurd, in seven economies.
 
-    python -m inference.studies.hard_origins [--quick] [--model outlook|default]
+    python -m inference.studies.hard_origins [--quick] [--model outlook|time_varying|default]
         [--economy NAME ...] [--draws N] [--charts FOLDER]
 
 It forecasts eight quarters from 2008Q4 and 2009Q1, from the first and the middle quarter of each
@@ -72,6 +72,7 @@ _OTHERS = workloads.DEFINITIONS["economies"]
 ECONOMIES = ["united_states", *_OTHERS["chosen_on"], *_OTHERS["checked_on"]]
 MODELS = {
     "outlook": lambda levels: bv.from_spec("outlook", levels, transform="auto"),
+    "time_varying": lambda levels: bv.from_spec("time_varying", levels, transform="auto"),
     "default": lambda levels: bv.BVAR(levels, "auto", transform="auto"),
 }
 

@@ -88,7 +88,7 @@ def plot_time_variation(
         moved = np.ptp(sums[:, :, at].mean(axis=0), axis=0) * fit.sd
         other = int(np.argmax(np.where(np.arange(m) == row, -1, moved)))
         text = canvas.label(name)
-        chance = "" if chances is None else f": {chances[row]:.0%} that it drifts"
+        chance = "" if chances is None else f": {chances[row]:.0%} chance of its own drift"
         units = canvas.label.units(name, describe_rule(fit.rules[name]))
         parts = (
             (levels[:, :, at], text + chance, f"forecast at mean lags, {units}".rstrip(", ")),
@@ -100,4 +100,5 @@ def plot_time_variation(
             style.fan(panel, times, draws, bands)
             style.title(panel, heading, measure)
             time_axis(panel, times, fit.freq)
-    return canvas.finished("Drifting coefficients", axes[0])
+    heading = "Drifting coefficients\nAn equation also takes on the drift of the series before it"
+    return canvas.finished(heading, axes[0])

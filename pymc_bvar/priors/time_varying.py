@@ -20,7 +20,7 @@ from ..specification.spec import Drift, Spec, rows_a_year
 from .covariance.triangular import Triangular
 
 PARTS = ("lags", "current")
-_USUAL_DRIFT, _INTERCEPT_TIMES = 0.01, 10
+_USUAL_DRIFT, _INTERCEPT_TIMES, _CROSS = 0.01, 10, 0.5
 
 
 def term_labels(series: Sequence[str], lags: int) -> list[str]:
@@ -40,8 +40,9 @@ class TimeVarying(Drift):
     Parameters
     ----------
     drift : float or mapping by equation, optional
-        The prior's scale for the sd of an own lag's step in a quarter, by default 0.01. Other
-        series' are at most that, once standardised. The intercept's is ten times as many shock sds.
+        The prior's scale for the sd of the first own lag's step in a quarter, by default 0.01. It
+        is divided by the lag, and at least halved for other series' lags, once standardised. The
+        intercept's is ten times as many shock sds.
     select : bool
         Each equation has two switches, `drifts`, at even odds: one for its intercept and lags, and
         one for the current values. With False, everything drifts.
@@ -91,8 +92,10 @@ class TimeVarying(Drift):
         # Scaled by the shocks alone, a trending regressor's steps would swamp a calm equation.
         ratios = np.minimum(*(each[:, None] / each for each in (design.scales, design.spread)))
         rank = np.argsort(design.latent_series.order)
+        # As in a Minnesota prior. Were all the lags to drift alike, most draws could turn explosive.
+        first = np.where(np.eye(m), 1, _CROSS * ratios)
         parts = [
-            np.tile(ratios, design.lags),
+            *(first / lag for lag in range(1, design.lags + 1)),
             _INTERCEPT_TIMES * design.scales[:, None],
             np.zeros((m, len(design.exog_names))),
             ratios * (rank[:, None] > rank),

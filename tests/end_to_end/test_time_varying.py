@@ -64,39 +64,48 @@ def centres_of(fit, periods):
     return fit.constants["series_mean"].values + fit.pattern_in(periods)
 
 
+def recovered(own_lag, current, seed):
+    """The switches' chances, and the draws' errors (2, 3, n) in each path at three dates."""
+    data = simulated(own_lag, current, seed)
+    fit = bv.BVAR(data, 1, time_varying=bv.TimeVarying()).fit(
+        draws=400, tune=100, chains=1, **QUIET
+    )
+    errors = []
+    for t in np.array([1, 3, 5]) * len(data) // 6:
+        on_impact, later = bv.irf(fit, 1, at=data.index[t], unit=True).values[0].swapaxes(0, 1)
+        errors.append([later[:, 1, 1] - own_lag[t], 10 * on_impact[:, 2, 0] - current[t]])
+    return fit.posterior["drifts"].values[0].mean(axis=0), np.swapaxes(errors, 0, 1)
+
+
 @pytest.mark.slow
 def test_drift_is_recovered_where_it_is():
-    T = 400
-    own_lag, current = np.linspace(0.9, -0.1, T), np.linspace(-0.8, 0.8, T)
-    data = simulated(own_lag, current)
-    fit = bv.BVAR(data, 1, time_varying=bv.TimeVarying()).fit(
-        draws=400, tune=200, chains=2, **QUIET
-    )
-    chances = fit.posterior["drifts"].mean(("chain", "draw")).values
-    np.testing.assert_array_equal(chances > 0.5, [[0, 0], [1, 0], [0, 1]])
-    assert min(chances[1, 0], chances[2, 1]) > 0.95
-    for t in (60, 200, 340):
-        responses = bv.irf(fit, 1, at=data.index[t], unit=True)
-        found = {
-            own_lag[t]: responses.sel(horizon=1, response="b", shock="b"),
-            current[t]: 10 * responses.sel(horizon=0, response="c", shock="a"),
-        }
-        for truth, draws in found.items():
-            assert draws.std() < 0.15
-            assert abs(draws.mean() - truth) < 3 * draws.std()
+    chances, errors = recovered(np.linspace(0.9, -0.1, 1000), np.linspace(-0.8, 0.8, 1000), 0)
+    np.testing.assert_array_equal(chances > 0.95, [[0, 0], [1, 0], [0, 1]])
+    assert errors.std(axis=2).max() < 0.15
+    assert (np.abs(errors.mean(axis=2)) < 3 * errors.std(axis=2)).all()
 
 
 @pytest.mark.slow
 def test_none_is_found_where_there_is_none():
-    chances = []
-    for seed in range(3):
-        data = simulated(np.full(300, 0.6), np.full(300, 0.5), seed)
-        model = bv.BVAR(data, 1, time_varying=bv.TimeVarying())
-        fit = model.fit(draws=300, tune=100, chains=1, **QUIET)
-        chances.append(fit.posterior["drifts"].mean(("chain", "draw")).values)
+    chances = [recovered(np.full(300, 0.6), np.full(300, 0.5), seed)[0] for seed in range(3)]
     # A Bayes factor of 19 for a false alternative has a chance of at most 1 in 19.
     assert np.max(chances) < 0.95
     assert np.mean(chances, axis=(0, 1))[0] < 0.25
+
+
+@pytest.mark.slow
+@pytest.mark.large
+@pytest.mark.parametrize("drifts", [True, False])
+def test_the_switches_and_the_bands_over_many_samples(drifts):
+    line = np.linspace(-1, 1, 400) * drifts
+    runs = [recovered(0.4 - 0.5 * line, 0.8 * line, seed) for seed in range(30)]
+    chances, errors = map(np.array, zip(*runs, strict=True))
+    low, high = np.quantile(errors, [0.05, 0.95], axis=3)
+    covered, found = ((low < 0) & (high > 0)).mean(), (chances > 0.5).mean(axis=0)
+    print(f"\nMean chances\n{chances.mean(axis=0).round(2)}\nover a half\n{found.round(2)}")
+    print(f"over 0.95\n{(chances > 0.95).mean(axis=0).round(2)}\n90% bands cover {covered:.2f}")
+    np.testing.assert_array_equal(found > 0.5, [[0, 0], [drifts, 0], [0, drifts]])
+    assert covered > 0.8
 
 
 def small(**options):
@@ -266,7 +275,8 @@ def test_the_memory_that_is_reckoned_is_what_a_fit_takes():
     posterior = to_groups(model.fit(draws=2, tune=0, chains=1, **QUIET))["posterior"]
     each = sum(variable.nbytes for variable in posterior.values()) / 2
     assert each <= 8 * floats_per_draw(model.spec) < 1.02 * each
-    assert 0.9e9 < 8 * affordable_draws([model], 8) * each <= 1e9
+    draws = affordable_draws([model], 8)  # rounded down to 50, after room for hyperparameters
+    assert 8 * draws * each <= 1e9 < 8 * (draws + 100) * each
 
 
 def test_the_plot_shows_the_paths(idata):

@@ -54,7 +54,7 @@ STUDY = Study(
     "Primiceri (2005)",
     "primiceri_2005.csv",
     [
-        Quantity(f"{name}'s residual sd in {period}, mean", value, 3, _SOURCE, from_chart=True)
+        Quantity(f"{name}'s residual sd in {period}, mean", value, 3, _SOURCE)
         for period, values in _REFERENCES.items()
         for name, value in zip(_NAMES, values, strict=True)
     ],

@@ -65,7 +65,7 @@ def compute_log_likelihood(idata: InferenceData, start: Any = None) -> Inference
         )
     values = np.empty((fit.n_draws, len(rows)))
     dof = fit.student_dof()
-    for batch in batches(fit.n_draws, fit.observed.size):
+    for batch in batches(fit.n_draws, fit.observed.size + fit.drift_floats()):
         errors, cov = fit.residuals(batch, at_cov=True), fit.draws("cov")[batch]
         if dof is None:
             each = log_density(errors, fit.cov_factor(batch), fit.multipliers(batch))

@@ -73,7 +73,7 @@ def posterior_predictive(
         )
     values = np.empty((fit.n_draws, *fit.observed.shape))
     with one_blas_thread(), np.errstate(over="ignore", invalid="ignore"):
-        for batch in batches(fit.n_draws, size):
+        for batch in batches(fit.n_draws, size + fit.drift_floats()):
             sample, history = fit.in_sample(batch), fit.history(batch)
             values[batch], rows = history, values[batch, p:]
             z = rng.standard_normal(rows.shape)

@@ -26,7 +26,7 @@ from ..exceptions import (
 )
 from ..kernels.arrays import Array, batches
 from ..results.drawn import Completed
-from ..results.explosive import check_influence, explosive_draws, report_left_out
+from ..results.explosive import check_drift, check_influence, explosive_draws, report_left_out
 from ..results.selection import SAMPLE
 from ..results.view import Fit
 from ..runtime import Seed, free_memory, generator, one_blas_thread
@@ -218,6 +218,7 @@ def simulated(
         sample = {"chain": np.zeros(1, dtype=int), "draw": np.arange(len(paths))}
     else:
         check_influence(fit, paths, unstable)
+    check_drift(fit, paths)
     attrs: dict[str, Any] = {"explosive_draws": int(unstable.sum())}
     if scenario is not None and scenario.asked:
         attrs["measured_conditions"] = json.dumps(scenario.asked)
@@ -292,9 +293,7 @@ def _simulate(
     future.notice_outlying_start()
     past = Completed(fit.as_published.table, fit.as_published.drawn.copy())
     for_floors, for_shadows = rng.spawn(2)
-    floats_per_draw, recent = fit.lags * len(fit.series) ** 2, None
-    if fit.drifts:
-        floats_per_draw *= len(periods)
+    floats_per_draw, recent = future.floats, None
     if scenario is not None:
         linear = scenario.linear
         noise = linear.sd * rng.standard_normal((fit.n_draws, len(linear.sd)))

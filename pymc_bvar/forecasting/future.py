@@ -52,6 +52,8 @@ class Future:
         vintage: Vintage | None = None,
     ) -> None:
         self.fit, self.periods = fit, periods
+        #: About those of one draw's coefficients.
+        self.floats = fit.lags * len(fit.series) ** 2 + fit.drift_floats(len(periods))
         self._exog = None if exog is None else np.vstack([np.asarray(fit.exog)[-fit.lags :], exog])
         self._start = np.broadcast_to(fit.latest(), (fit.n_draws, fit.lags, len(fit.series)))
         self._forcing: Array | None = None
@@ -152,7 +154,7 @@ class Future:
         short = in_short_spans(known)
         # An explosive draw may overflow, and then keeps what it had.
         with np.errstate(all="ignore"):
-            for batch in batches(fit.n_draws, fit.lags * m**2 + known.floats(m)):
+            for batch in batches(fit.n_draws, self.floats + known.floats(m)):
                 var, root = self._without_drift(batch)[: known.steps], None
                 past = fit.completed.rows(batch, -reach)
                 if recent is not None:
@@ -174,7 +176,7 @@ class Future:
             return
         self._inputs = Inputs(*(np.array(each, dtype=float) for each in self._inputs))
         m, short = len(self.fit.series), in_short_spans(known)
-        for batch in batches(self.fit.n_draws, self.fit.lags * m**2 + known.floats(m)):
+        for batch in batches(self.fit.n_draws, self.floats + known.floats(m)):
             own = self._without_drift(batch)[: known.steps]
             z = rng.standard_normal((own.n, known.steps, m))
             misses = known.sums(Dynamics(own.coefs, own.impact, own.scales).simulate(z))

@@ -73,7 +73,8 @@ class Recovery:
         """For `future`: (n, steps, m). `early` is what is known of the crash's partial rows."""
         fit, p = self._fit, self._fit.lags
         forcing = np.empty((fit.n_draws, self._steps, len(fit.series)))
-        for batch in batches(fit.n_draws, fit.observed.size + p * len(fit.series) ** 2):
+        floats = fit.observed.size + p * len(fit.series) ** 2 + fit.drift_floats()
+        for batch in batches(fit.n_draws, floats):
             own = future(batch)
             edge = self._completed(batch, own, early, rng)
             calm, gaps = self._split(batch, own, edge)

@@ -120,7 +120,7 @@ class Smoother:
         if precision is None:
             yield from ((each, self._loadings) for each in self._constants)
             return
-        for batch in batches(fit.n_draws, self.floats):
+        for batch in batches(fit.n_draws, self.floats + fit.drift_floats()):
             for draw, factored in enumerate(self._factorize(batch), batch.start):
                 if not factored:
                     raise ModelError(

@@ -77,7 +77,7 @@ def plot_time_variation(
     means = np.nanmean(fit.means[~fit.excluded], axis=0)
     sums = np.empty((fit.n_draws, len(times), len(rows), m))
     levels = np.empty(sums.shape[:3])
-    for batch in batches(fit.n_draws, fit.observed.size * m):
+    for batch in batches(fit.n_draws, fit.observed.size + fit.drift_floats()):
         var = fit.in_sample(batch)
         sums[batch] = var.coefs.sum(axis=2)[:, shown][:, :, rows]
         levels[batch] = sums[batch] @ means + var.forcing[:, shown][:, :, rows]

@@ -12,6 +12,7 @@ from .view import Fit
 
 _RUINED = 1000  # times the range of a series' history, by which its 68% band may leave it
 _WIDER = 2  # times, from which explosive draws are what makes a 90% band
+_STRAYED = 5  # times the range of a series' history, for a 90% band under drift
 _FEWEST_STABLE = 20  # draws that give a 90% band to compare with
 
 
@@ -87,6 +88,27 @@ def check_influence(fit: Fit, paths: Array, unstable: Array) -> None:
         notify(
             f"{_count(unstable)}, and make the 90% band of {fit.series[column]!r} over {_WIDER} "
             f"times as wide by step {steps[step] + 1}. {remedy}"
+        )
+
+
+def check_drift(fit: Fit, paths: Array) -> None:
+    """A draw that is stable today may drift into an explosion, which `stable_only` cannot know."""
+    if not fit.drifts or fit.method == PRIOR:
+        return
+    usual = np.fmax(np.nanmax(fit.means, axis=0) - np.nanmin(fit.means, axis=0), fit.sd)
+    steps = sorted({(paths.shape[1] - 1) // 2, paths.shape[1] - 1})
+    lowest, low, high, highest = quantiles_of(paths[:, steps], [0.05, 0.16, 0.84, 0.95]) / usual
+    remedy = f"Ask for fewer {spelt('steps')}, or give TimeVarying a smaller drift."
+    for step, column in np.argwhere(~(high - low <= _RUINED))[:1]:
+        raise ModelError(
+            f"The coefficients' drift ruins the forecast of {fit.series[column]!r}: by step "
+            f"{steps[step] + 1} its 68% band is over {_RUINED:,} times as wide as its history. "
+            f"{remedy}"
+        )
+    for step, column in np.argwhere(~(highest - lowest <= _STRAYED))[:1]:
+        notify(
+            f"As the coefficients drift, the 90% band of {fit.series[column]!r} is over {_STRAYED} "
+            f"times as wide as its history by step {steps[step] + 1}. {remedy}"
         )
 
 

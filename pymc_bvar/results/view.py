@@ -287,6 +287,10 @@ class Fit:
         var = fit.dynamics(batch, *shocks, fit.forcing(batch), start[:, : fit.lags])
         return fit.drifted(var, fit.draws("drift_path")[batch], fit.index) if fit.drifts else var
 
+    def drift_floats(self, periods: int | None = None) -> int:
+        """What a draw's own coefficients in so many periods, or in the sample, add to a batch."""
+        return self.drifts * (periods or len(self.index)) * self.lags * len(self.series) ** 2 // 4
+
     def drifted(self, var: Dynamics, change: Array, periods: pd.Index) -> Dynamics:
         """The last period's `var` in all but the first p `periods`, given their `drift_path`."""
         return drifted(var, change, self.constants["series_mean"].values + self.pattern_in(periods))

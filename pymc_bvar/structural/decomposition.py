@@ -71,7 +71,8 @@ def historical_decomposition(
     values = empty_result(fit, len(periods), len(rows), len(labels))
     with one_blas_thread():
         # Each period is one small product, so batches larger than the cache pay here.
-        for batch in structure.reduced.batches(len(periods) * m * len(labels) // 16):
+        floats = len(periods) * m * len(labels) // 16 + fit.drift_floats() // 4
+        for batch in structure.reduced.batches(floats):
             sample = fit.in_sample(batch)[first:]
             sample.start = fit.history(batch)[:, first : first + fit.lags]
             parts = sample.propagate(_residuals_by_shock(structure, batch, columns)[:, first:])

@@ -73,7 +73,7 @@ class Proxy(Scheme):
         rows, instrument = self._on_sample(fit)
         impact, mean_error = np.empty((fit.n_draws, len(fit.series), 1)), np.zeros(len(rows))
         side = reduced.side(reduced.in_block[target])
-        for batch in reduced.batches(fit.observed.size):
+        for batch in reduced.batches(fit.observed.size + fit.drift_floats()):
             lower = fit.cov_factor(batch)
             errors = fit.residuals(batch, at_cov=True)
             shocks = (standardized_shocks(errors, lower) / fit.multipliers(batch))[:, rows]

@@ -1,5 +1,7 @@
 """Drifting coefficients, against simulated truths, NUTS, and the recursive form written out."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -214,6 +216,17 @@ def test_a_forecast_simulates_the_drift():
     sd = fit.draws("drift_sd")[0]
     assert stats.ks_2samp(ours, last_step(sd)).pvalue.min() > 1e-3
     assert stats.ks_2samp(ours, last_step(0 * sd)).pvalue.min() < 1e-6
+
+
+def test_a_forecast_that_drifts_into_an_explosion_says_so():
+    fit = bv.BVAR(DATA, 1, time_varying=EVERYWHERE).fit(**SHORT)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "As the coefficients drift")
+        bv.forecast(fit, 8, random_seed=1)
+    with pytest.warns(bv.Notice, match="As the coefficients drift"):
+        bv.forecast(fit, 60, stable_only=True, random_seed=1)
+    with pytest.raises(bv.ModelError, match="drift ruins the forecast"):
+        bv.forecast(fit, 1000, stable_only=True, random_seed=1)
 
 
 def test_unpublished_values_have_the_dense_formulas_moments():

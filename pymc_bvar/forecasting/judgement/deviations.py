@@ -97,7 +97,7 @@ def deviated(
             if drivers is None:
                 future.expect_surprises(targets.typical(), rng)
             m = len(fit.series)
-            for batch in batches(fit.n_draws, fit.lags * m**2 + scenario.linear.floats(m)):
+            for batch in batches(fit.n_draws, future.floats + scenario.linear.floats(m)):
                 unmet[batch] = _move(future, batch, targets, drivers, start[batch])
         moved = _with_floors(fit, base, moved, scenario, own, absolute)
         hard = {name: each for name, each in held.items() if base.meets(name, each)}

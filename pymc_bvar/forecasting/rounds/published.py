@@ -216,7 +216,7 @@ def _draw_recent_cells(fit: Fit, rng: np.random.Generator) -> None:
     recent, (table, drawn) = RecentCells(fit, reach, None), fit.completed
     own = fit.as_published.drawn.copy()
     with one_blas_thread():
-        for batch in batches(fit.n_draws, recent.floats):
+        for batch in batches(fit.n_draws, recent.floats + fit.drift_floats()):
             recent.redraw(batch, own[batch], rng)
     drawn = drawn.copy()
     drawn[:, np.isnan(fit.observed)[table.isna().to_numpy()]] = own

@@ -17,8 +17,17 @@ _REFERENCES = {"1981Q3": (0.499, 0.384, 1.588), "1996Q1": (0.185, 0.136, 0.239)}
 
 
 def model(data: pd.DataFrame) -> bv.BVAR:
-    """On all the rows. The first 40 set his prior, and ours needs none."""
-    return bv.BVAR(data, 2, volatility=bv.StochasticVolatility(), time_varying=bv.TimeVarying())
+    """As near to his prior as ours go, on the rows after the 40 that set it.
+
+    His steps are a hundredth of those rows' standard errors, which are about 0.15.
+    """
+    return bv.BVAR(
+        data.iloc[40:],
+        2,
+        bv.IndependentMinnesota(tightness=1, cross=1, decay=0, own_lag_mean=1),
+        volatility=bv.StochasticVolatility(0.99, bv.Prior("Gamma", alpha=2, beta=30)),
+        time_varying=bv.TimeVarying(0.0015, select=False),
+    )
 
 
 def fit(data: pd.DataFrame, draws: int, rng: np.random.Generator) -> Fit:

@@ -1,4 +1,4 @@
-"""Nine well-known studies, beside their references. See docs/evidence/classics.md."""
+"""Eleven well-known studies, beside their references. See docs/evidence/classics.md."""
 
 from . import (
     antolin_diaz_rubio_ramirez,

@@ -1,4 +1,4 @@
-"""Nine well-known studies: our figures beside their references, and their charts."""
+"""Eleven well-known studies: our figures beside their references, and their charts."""
 
 import argparse
 import io

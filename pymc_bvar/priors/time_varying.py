@@ -92,7 +92,7 @@ class TimeVarying(Drift):
         # Scaled by the shocks alone, a trending regressor's steps would swamp a calm equation.
         ratios = np.minimum(*(each[:, None] / each for each in (design.scales, design.spread)))
         rank = np.argsort(design.latent_series.order)
-        # As in a Minnesota prior. Were all the lags to drift alike, most draws could turn explosive.
+        # As in a Minnesota prior. If all lags drifted alike, far more draws would be explosive.
         first = np.where(np.eye(m), 1, _CROSS * ratios)
         parts = [
             *(first / lag for lag in range(1, design.lags + 1)),

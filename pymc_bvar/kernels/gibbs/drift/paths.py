@@ -187,7 +187,8 @@ def draw_drift(
     rng, (m, T) = stream[0], targets.shape
     K = terms.shape[1] - m
     for i in range(m):
-        own = np.array([j for j in range(K + m) if j < K or priors[i, j]])
+        # No comprehension: under Python 3.11, Numba would then drop the writes to tuples' arrays.
+        own = np.flatnonzero((np.arange(K + m) < K) | (priors[i] > 0))
         k, on = len(own), switches[i]
         model = Regression(np.empty((T, k)), targets[i].copy(), noise[i], np.zeros(k))
         centre, scale, omega = np.zeros(k), np.empty(k), np.empty(k)

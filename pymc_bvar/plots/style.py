@@ -39,7 +39,7 @@ def chosen(
 
 def on_two_lines(units: str) -> str:
     """Long units, parted before the last of their clauses."""
-    return units if len(units) <= 30 else ",\n".join(units.rsplit(", ", 1))
+    return units if len(units) <= 30 or "\n" in units else ",\n".join(units.rsplit(", ", 1))
 
 
 def title(ax: Axes, name: object, units: str | None = None) -> None:

@@ -1,6 +1,7 @@
 """How the coefficients have drifted."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -8,6 +9,7 @@ from matplotlib.figure import Figure
 from ..compatibility import InferenceData
 from ..data.calendar import to_times, window
 from ..data.transforms import describe_rule
+from ..dynamics.drift import drifted
 from ..exceptions import ModelError
 from ..kernels.arrays import batches
 from ..results.labels import Texts
@@ -32,9 +34,10 @@ def plot_time_variation(
 ) -> Figure:
     """Time variation plot: how each equation of the reduced form has changed.
 
-    A row has the forecast from lags at their sample means, the sum of the own lags' coefficients,
-    and that sum for the other series whose effect moved most. Its heading has the probability that
-    the series' own intercept and lags drift. An earlier series' drift moves the row too.
+    A row has the forecast with the lags, `exog` and seasons at their sample means, the sum of the
+    own lags' coefficients, and that sum for the other series whose effect moved most. Its heading
+    has the probability that the series' own intercept and lags drift. An earlier series' drift
+    moves the row too.
 
     Parameters
     ----------
@@ -75,10 +78,13 @@ def plot_time_variation(
     if fit.n_draws > _MAX_DRAWS:
         fit = Fit(fit.selected(np.linspace(0, fit.n_draws - 1, _MAX_DRAWS).astype(int)))
     means = np.nanmean(fit.means[~fit.excluded], axis=0)
+    centres = np.broadcast_to(fit.constants["series_mean"].values, fit.observed.shape)
     sums = np.empty((fit.n_draws, len(times), len(rows), m))
     levels = np.empty(sums.shape[:3])
     for batch in batches(fit.n_draws, fit.observed.size + fit.drift_floats()):
-        var = fit.in_sample(batch)
+        usual = fit.forcing(batch).mean(axis=1, keepdims=True)
+        last = replace(fit.dynamics(batch, fit.cov_factor(batch)), forcing=usual)
+        var = drifted(last, fit.draws("drift_path")[batch], centres)
         sums[batch] = var.coefs.sum(axis=2)[:, shown][:, :, rows]
         levels[batch] = sums[batch] @ means + var.forcing[:, shown][:, :, rows]
 
@@ -91,7 +97,7 @@ def plot_time_variation(
         chance = "" if chances is None else f": {chances[row]:.0%} chance of its own drift"
         units = canvas.label.units(name, describe_rule(fit.rules[name]))
         parts = (
-            (levels[:, :, at], text + chance, f"forecast at mean lags, {units}".rstrip(", ")),
+            (levels[:, :, at], text + chance, f"forecast at mean lags\n{units}".strip()),
             (sums[:, :, at, row], f"{text} on its own lags", "sum of coefficients"),
             (sums[:, :, at, other], f"{text} on {canvas.label(fit.series[other])}", None),
         )

@@ -300,6 +300,14 @@ def test_the_plot_shows_the_paths(idata):
         bv.plot_time_variation(bv.BVAR(DATA, 1).fit(draws=5))
 
 
+def test_the_plot_takes_neither_exog_nor_the_seasons_for_drift():
+    data = DATA.assign(gdp=DATA["gdp"] + 3 * EXOG["x"][:80] + 10 * (DATA.index.quarter == 1))
+    model = bv.BVAR(data, 1, time_varying=bv.TimeVarying(1e-6), exog=EXOG, seasonal=["gdp"])
+    level = bv.plot_time_variation(model.fit(**SHORT)).axes[0].lines[0].get_ydata()
+    assert np.ptp(level) < 0.01
+    assert level[0] == pytest.approx(data["gdp"].mean(), abs=0.5)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "options",

@@ -24,7 +24,7 @@ from .results.labels import Labels
 from .results.layout import DIMS, INTEGRATIONS, element_labels
 from .results.quantiles import summary_columns
 from .results.view import Fit
-from .structural.responses import of_shadow_rate, shock_size, usual_shock
+from .structural.responses import of_shadow_rate, period_of, shock_size, usual_shock
 
 #: With more series or responses than this, one table of medians replaces those with bands.
 MAX_FULL_TABLES = 12
@@ -211,7 +211,7 @@ def response_tables(
     units, anchors = json.loads(paths.attrs["units"]), json.loads(paths.attrs["unit"])
     units = {name: of_shadow_rate(paths, name, each) for name, each in units.items()}
     summed = "cumulative " * bool(json.loads(paths.attrs["cumulative"]))
-    at = f", at the volatility of {paths.attrs['at']}" if "at" in paths.attrs else ""
+    at = "".join(period_of(paths))
     horizons = _shown_horizons(paths)
     frames = {key: rows.droplevel([0, 1]) for key, rows in summary.groupby(["shock", "response"])}
     tables = []

@@ -210,6 +210,6 @@ def _irf_heading(layers: dict[str, xr.DataArray], own: dict[str, list[str]], lab
         what = "each exogenous term" if others else _called(first, label, layer)
         return f"Multipliers of {what} ({' or '.join(dict.fromkeys(rises))})"
     sizes = " or ".join(dict.fromkeys(map(size, layers.values(), own.values())))
-    sources = "; ".join(dict.fromkeys(map(source_of, layers.values())))
+    sources = source_of(*layers.values())
     what = "each shock" if others else f"the {_called(first, label, layer)}"
     return f"Responses to {what} ({sizes})\n{sources}"

@@ -10,7 +10,7 @@ from ..data.calendar import period_name
 from ..exceptions import ModelError, notify
 from ..results.labels import Labels
 from ..results.selection import SAMPLE, ascending, reduced_dims, refuse_repeats
-from ..structural.responses import of_shadow_rate
+from ..structural.responses import of_shadow_rate, period_of
 from ..structural.structure import GENERALIZED, is_unchanged
 
 
@@ -72,12 +72,14 @@ def units_of_effect(result: xr.DataArray, name: str, label: Labels) -> str:
     return of_shadow_rate(result, name, units)
 
 
-def source_of(result: xr.DataArray) -> str:
-    at = f", at the volatility of {result.attrs['at']}" if "at" in result.attrs else ""
-    if "coefficients_at" in result.attrs:
-        at = f", with the {'VAR' if at else 'coefficients'} of {result.attrs['coefficients_at']}"
-    scheme = result.attrs.get("scheme", "mixed")
-    return ("Generalised shocks" if scheme == GENERALIZED else f"Identification: {scheme}") + at
+def source_of(*results: xr.DataArray) -> str:
+    """Each scheme once, with its periods."""
+    periods: dict[str, dict[str, None]] = {}
+    for result in results:
+        scheme, (clause, period) = result.attrs.get("scheme", "mixed"), period_of(result)
+        name = "Generalised shocks" if scheme == GENERALIZED else f"Identification: {scheme}"
+        periods.setdefault(name + clause, {})[period] = None
+    return "; ".join(words + " / ".join(own) for words, own in periods.items())
 
 
 def horizon_axis(ax: Axes, result: xr.DataArray, words: str, labelled: bool = True) -> None:

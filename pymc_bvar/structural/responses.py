@@ -242,6 +242,14 @@ def usual_shock(result: xr.DataArray) -> str:
     return f"{count} {'usual ' * (kind is not None)}standard deviation{s}"
 
 
+def period_of(result: xr.DataArray) -> tuple[str, str]:
+    """The clause that leads to the period whose shocks these are, and that period, if any."""
+    at = result.attrs.get("at", "")
+    if drifted := result.attrs.get("coefficients_at"):
+        return f", with the {'VAR' if at else 'coefficients'} of ", drifted
+    return ", at the volatility of " * bool(at), at
+
+
 def _structure(idata: InferenceData, at: object, generalized: bool) -> Structure:
     return (Generalized if checked_flag("generalized", generalized) else Structure)(idata, at)
 

@@ -16,6 +16,7 @@ from pymc_bvar.forecasting.forecasting import periods_through
 from pymc_bvar.forecasting.future import Future
 from pymc_bvar.forecasting.smoothing import Smoother, WeightedSum
 from pymc_bvar.results.view import Fit
+from pymc_bvar.tables import response_tables, summarize_responses
 
 pytestmark = pytest.mark.filterwarnings("ignore::pymc_bvar.Notice")
 
@@ -298,6 +299,16 @@ def test_the_plot_shows_the_paths(idata):
     assert axes[1].lines[0].get_ydata()[0] == pytest.approx(np.median(own))
     with pytest.raises(bv.ModelError, match="TimeVarying"):
         bv.plot_time_variation(bv.BVAR(DATA, 1).fit(draws=5))
+
+
+def test_headings_name_the_periods_of_the_coefficients(idata):
+    figure = bv.plot_irf(
+        {at: bv.irf(idata, 2, shocks="tbill", at=at) for at in ("1990Q1", "2000Q1")}
+    )
+    assert figure.get_suptitle().endswith(": Cholesky, with the VAR of 1990Q1 / 2000Q1")
+    paths = bv.irf(idata, 2, shocks="tbill")
+    table, *_ = response_tables(paths, summarize_responses(paths), ["gdp"], bands=True)
+    assert "with the coefficients of 2004Q4" in table.title
 
 
 def test_the_plot_takes_neither_exog_nor_the_seasons_for_drift():

@@ -39,10 +39,12 @@ def explosive(coefs: Array, sd: Array) -> Array:
 
     The series' standard deviations `sd` (m,) put them on one scale, which changes no root.
     """
-    n, p, m, _ = coefs.shape
-    verdict, undecided, rescale = np.zeros(n, dtype=bool), np.arange(n), sd / sd[:, None]
+    _, p, m, _ = coefs.shape
+    # Drift under a vague prior can overflow.
+    verdict, rescale = ~np.isfinite(coefs).all(axis=(1, 2, 3)), sd / sd[:, None]
+    undecided = np.flatnonzero(~verdict)
     if m * p in _SCREENED_SIZES:
-        undecided = np.flatnonzero(~_passes_screen(coefs, sd))
+        undecided = np.flatnonzero(~verdict & ~_passes_screen(coefs, sd))
     for batch in batches(len(undecided), p * m * m):
         # The characteristic polynomial is positive far out, so if not at 1, a root lies between.
         at_one = np.eye(m) - coefs[undecided[batch]].sum(axis=1) * rescale

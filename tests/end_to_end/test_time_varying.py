@@ -311,6 +311,14 @@ def test_headings_name_the_periods_of_the_coefficients(idata):
     assert "with the coefficients of 2004Q4" in table.title
 
 
+def test_a_prior_whose_coefficients_overflow_is_refused():
+    model = bv.BVAR(DATA, 1, time_varying=bv.TimeVarying())
+    drawn = model.sample_prior(draws=500, random_seed=1)
+    assert not np.isfinite(Fit(drawn).draws("coefs")).all()
+    with pytest.raises(bv.ModelError, match="so vague"):
+        bv.forecast(drawn, 2)
+
+
 def test_the_plot_takes_neither_exog_nor_the_seasons_for_drift():
     data = DATA.assign(gdp=DATA["gdp"] + 3 * EXOG["x"][:80] + 10 * (DATA.index.quarter == 1))
     model = bv.BVAR(data, 1, time_varying=bv.TimeVarying(1e-6), exog=EXOG, seasonal=["gdp"])

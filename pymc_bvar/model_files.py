@@ -324,6 +324,11 @@ def _built(name: str, stated: dict[str, Any], data: Any, overrides: dict[str, An
     valid = arguments_of(stated)
     arguments = stated | {key: value for key, value in overrides.items() if key in valid}
     kind, advised = arguments.pop("kind", "BVAR"), arguments.pop("advised", None)
+    if "volatility" in overrides and "covariance" not in overrides:
+        # The covariance Unrestricted comes and goes with the volatilities that need it.
+        needed = getattr(overrides["volatility"], "_is_unrestricted", False)
+        if needed != (type(stated.get("covariance")).__name__ == "Unrestricted"):
+            arguments.pop("covariance", None)
     for key, required in _arguments(kind).items():
         if required and key not in arguments:
             what = f"how many {key}" if key in ("lags", "factors") else f"its {key}"

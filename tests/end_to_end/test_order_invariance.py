@@ -205,6 +205,15 @@ def test_what_ties_a_shock_to_a_series_is_refused(volatility, options, words):
         bv.BVAR(DATA, 1, volatility=volatility, **options)
 
 
+def test_a_files_covariance_follows_a_new_volatility():
+    data, invariant = bv.datasets.us_macro(), bv.StochasticVolatility(order_invariant=True)
+    assert bv.from_spec("outlook", data, volatility=invariant).covariance == bv.Unrestricted()
+    ordered = bv.from_spec("order_invariant", data, volatility=bv.StochasticVolatility())
+    assert ordered.covariance == bv.Triangular()
+    kept = bv.from_spec("outlook", data, volatility=bv.StochasticVolatility())
+    assert kept.covariance == bv.from_spec("outlook", data).covariance != bv.Triangular()
+
+
 def test_bad_settings_are_refused():
     with pytest.raises(bv.ModelError, match="at least one"):
         bv.VarianceRegimes([])

@@ -107,12 +107,12 @@ def _chance_if_proportional(spans: list[Array]) -> float:
 def _judged(table: Array, series: list[str], names: list[str]) -> dict[str, float]:
     """The least separation of each of these shocks, unless it is too little."""
     least, places = table.min(axis=1), [series.index(name) for name in names]
-    apart = least >= _LEAST
+    apart, shown = least >= _LEAST, np.floor(10 * table) / 10  # 1.96 is not to read as 2.0
 
     def pairs(some: list[int]) -> str:
         closest = {tuple(sorted((at, table[at].argmin()))) for at in some}
         return listing(
-            f"{series[i]!r} from {series[j]!r} (separation {table[i, j]:z.1f})"
+            f"{series[i]!r} from {series[j]!r} (separation {shown[i, j]:z.1f})"
             for i, j in sorted(closest, key=lambda pair: table[pair])
         )
 

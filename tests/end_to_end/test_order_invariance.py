@@ -15,6 +15,7 @@ from support.simulation import with_posterior
 
 import pymc_bvar as bv
 from pymc_bvar.compatibility import to_groups
+from pymc_bvar.structural.heteroskedastic import _judged
 
 pytestmark = pytest.mark.filterwarnings("ignore::pymc_bvar.Notice")
 
@@ -212,6 +213,11 @@ def test_a_files_covariance_follows_a_new_volatility():
     assert ordered.covariance == bv.Triangular()
     kept = bv.from_spec("outlook", data, volatility=bv.StochasticVolatility())
     assert kept.covariance == bv.from_spec("outlook", data).covariance != bv.Triangular()
+
+
+def test_a_refused_separation_is_not_rounded_up_to_the_limit():
+    with pytest.raises(bv.ModelError, match=r"separation 1\.9\)"):
+        _judged(np.array([[np.inf, 1.97], [1.97, np.inf]]), ["a", "b"], ["a"])
 
 
 def test_bad_settings_are_refused():

@@ -89,17 +89,17 @@ def plot_time_variation(
         levels[batch] = sums[batch] @ means + var.forcing[:, shown][:, :, rows]
 
     canvas, columns = Canvas(title, labels, ax, fit.series), min(3, m + 1)
-    axes = canvas.panels(columns * len(names), columns, (4.0, 2.2))
+    axes = canvas.panels(columns * len(names), columns, (4.0, 2.4))
     for at, (name, row) in enumerate(zip(names, rows, strict=True)):
         moved = np.ptp(sums[:, :, at].mean(axis=0), axis=0) * fit.sd
         other = int(np.argmax(np.where(np.arange(m) == row, -1, moved)))
         text = canvas.label(name)
-        chance = "" if chances is None else f": {chances[row]:.0%} chance of its own drift"
+        chance = "" if chances is None else f"\n{chances[row]:.0%} chance of its own drift"
         units = canvas.label.units(name, describe_rule(fit.rules[name]))
         parts = (
             (levels[:, :, at], text + chance, f"forecast at mean lags\n{units}".strip()),
-            (sums[:, :, at, row], f"{text} on its own lags", "sum of coefficients"),
-            (sums[:, :, at, other], f"{text} on {canvas.label(fit.series[other])}", None),
+            (sums[:, :, at, row], f"{text}\non its own lags", "sum of coefficients"),
+            (sums[:, :, at, other], f"{text}\non {canvas.label(fit.series[other])}", None),
         )
         own = axes[columns * at : columns * (at + 1)]
         for panel, (draws, heading, measure) in zip(own, parts, strict=False):

@@ -47,7 +47,7 @@ def estimator(spec: Spec) -> Callable[[Seed], Evidence]:
     for part in spec.declarations.values():
         if part._own_paths() and (part is not spec.volatility or spec.volatility._latent):
             raise ModelError(
-                f"{type(part).__name__} has a latent value in every period, so the marginal "
+                f"{type(part).__name__} changes the model from period to period, so the marginal "
                 f"likelihood cannot be had. {_by_backtest()}."
             )
     if spec.prior._conjugate:

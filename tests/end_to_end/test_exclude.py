@@ -293,5 +293,6 @@ def test_the_papers_models_stay_literal():
     from pymc_bvar.model_files import read_model_file, zoo_files
 
     automatic = {name for name in zoo_files() if "exclude" not in read_model_file(name)}
-    assert automatic == {"minnesota", "outlook", "recommended"}
+    on_our_priors = {"order_invariant", "time_varying", "variance_regimes"}
+    assert automatic == {"minnesota", "outlook", "recommended", *on_our_priors}
     assert not bv.from_spec("giannone_lenza_primiceri", CRASH).spec.options

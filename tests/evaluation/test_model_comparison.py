@@ -151,7 +151,7 @@ def revised():
         (lambda: bv.BVAR(DATA["2001Q1":], 1), "'a' ends in 2000Q4, and 'b' counts from 2001Q2"),
         (lambda: bv.BVAR(DATA["2000Q2":], 1), "'a', from 2000Q3 to 2000Q4: Too few rows"),
         (lambda: bv.BVAR(DATA, 1, bv.Flat()), "'b': .*Flat"),
-        (lambda: bv.BVAR(DATA, 1, volatility=bv.StudentT()), "'b': StudentT has a latent"),
+        (lambda: bv.BVAR(DATA, 1, volatility=bv.StudentT()), "'b': StudentT changes"),
         (lambda: bv.BVAR(DATA, 1).fit(draws=5), "'b' is a fit. Pass the model"),
         (bv.Minnesota, "'b' is of the type Minnesota"),
     ],

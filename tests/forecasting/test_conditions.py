@@ -82,7 +82,9 @@ def test_a_condition_at_step_4_moves_step_1(many):
 def test_each_draw_is_conditioned_under_its_own_volatility(many, columns, monkeypatch):
     sizes = np.random.default_rng(0).lognormal(0, 0.7, (2, STEPS, columns))
     stated = SimpleNamespace(
-        _process=lambda *_: None, _simulate=lambda *_: np.tile(sizes, (4000, 1, 1))
+        _process=lambda *_: None,
+        _simulate=lambda *_: np.tile(sizes, (4000, 1, 1)),
+        _is_unrestricted=False,
     )
     monkeypatch.setattr(Fit, "volatility", stated)
     paths = paths_of(many, STEPS, conditions=TABLE)

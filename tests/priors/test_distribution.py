@@ -70,6 +70,7 @@ def test_any_object_that_creates_a_variable_is_a_hyperprior(example3):
 def test_every_declaration_survives_json(name):
     required = {
         "SteadyState": {"mean": {"a": 2.0}, "sd": {"a": 0.5}},
+        "VarianceRegimes": {"breaks": ["1984Q1"]},
         "LongRunPrior": {"weights": {"a": 1, "b": -1}},
         "Dummies": {"y": [[1, 0]], "x": {"L1.a": [1]}},
         "NormalInverseWishart": {"mean": 0, "precision": [1, 2], "scale": {"a": 1}, "dof": 3},

@@ -10,7 +10,9 @@ would count as ordinary shocks to every series. The coefficients' drift is the e
 coefficients themselves, it learns nothing from those periods.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from threading import Lock
 
 import numpy as np
 import pandas as pd
@@ -26,6 +28,7 @@ from ..kernels.scale_process import Inputs
 from ..priors.mean.steady_state import with_shifted_mean
 from ..priors.volatility import outliers
 from ..results.view import Fit
+from ..runtime import usable_cores
 from .floors import as_equalities
 from .future_exog import ragged_edge
 from .informed_scales import in_short_spans, informed_inputs
@@ -33,6 +36,7 @@ from .recovery import Recovery
 from .smoothing import RecentCells
 
 _LARGE = 10  # the scale from which an outlier may drive the forecast
+_MANY = 150  # conditions in one span, from which the draws are shared among the cores
 
 
 class Future:
@@ -151,24 +155,33 @@ class Future:
         recent = RecentCells(fit, reach, known) if np.isnan(fit.observed[-reach:]).any() else None
         if self._process is not None:
             self._inputs = Inputs(*(np.array(each, dtype=float) for each in self._inputs))
-        short = in_short_spans(known)
-        # An explosive draw may overflow, and then keeps what it had.
-        with np.errstate(all="ignore"):
-            for batch in batches(fit.n_draws, self.floats + known.floats(m)):
-                var, root = self._without_drift(batch)[: known.steps], None
-                past = fit.completed.rows(batch, -reach)
-                if recent is not None:
+        short, one_at_a_time = in_short_spans(known), Lock()
+
+        @np.errstate(all="ignore")  # An explosive draw may overflow, and then keeps what it had.
+        def inform(batch: slice, rng: Generator) -> None:
+            var, root = self._without_drift(batch)[: known.steps], None
+            past = fit.completed.rows(batch, -reach)
+            if recent is not None:
+                with one_at_a_time:  # it factors each draw in the same arrays
                     past, root = recent.distribution(batch)
-                    var.start = past[:, -fit.lags :]
-                mean = var.simulate(np.zeros((var.n, known.steps, m)))
-                misses = known.values - known.sums(mean, past)
-                var = Dynamics(var.coefs, var.impact)
-                if self._drift is not None:
-                    var, root = _with_means(var, self._drift[batch], root)
-                if self._process is not None:
-                    self._inform_scales(batch, var, short, root, misses, rng)
-                if self._drift is not None:
-                    self._inform_drift(batch, var, known, root, misses, rng)
+                var.start = past[:, -fit.lags :]
+            mean = var.simulate(np.zeros((var.n, known.steps, m)))
+            misses = known.values - known.sums(mean, past)
+            var = Dynamics(var.coefs, var.impact)
+            if self._drift is not None:
+                var, root = _with_means(var, self._drift[batch], root)
+            if self._process is not None:
+                self._inform_scales(batch, var, short, root, misses, rng)
+            if self._drift is not None:
+                self._inform_drift(batch, var, known, root, misses, rng)
+
+        some = list(batches(fit.n_draws, self.floats + known.floats(m)))
+        if max(len(span.rows) for span in short.spans) < _MANY:
+            for batch in some:
+                inform(batch, rng)
+        else:
+            with ThreadPoolExecutor(usable_cores()) as pool:
+                list(pool.map(inform, some, rng.spawn(len(some))))
 
     def expect_surprises(self, known: Conditions, rng: Generator) -> None:
         """Draw the scales again, given that the sums end `known.values` above a free path's."""

@@ -13,6 +13,7 @@ from support.simulation import with_posterior
 import pymc_bvar as bv
 from pymc_bvar.forecasting import future
 from pymc_bvar.forecasting.future import Future
+from pymc_bvar.kernels.arrays import batches
 from pymc_bvar.priors.volatility.outliers import _SHARES, _SIZES
 
 DRAWS, MANY = 3000, 150_000
@@ -161,6 +162,20 @@ def test_a_ragged_edge_informs_as_conditions_do(monkeypatch):
     idata = known_fit("student", edge={"2007Q3": [np.nan, 5.0]})
     reference = exact("student", on_b(2, [0]), np.array([5.0]))
     assert_informed(monkeypatch, reference, [(0, 0), (1, 1)], idata, 2)
+
+
+def test_a_wide_edge_is_shared_among_the_cores_whose_number_changes_nothing(monkeypatch):
+    idata = known_fit("student", edge={"2007Q3": [np.nan, 5.0]})
+    serial, shared = paths_of(idata, 2), []
+    monkeypatch.setattr(future, "_MANY", 1)
+    monkeypatch.setattr(future, "batches", lambda count, _: batches(count, 2**10))
+    for cores in (1, 3):
+        monkeypatch.setattr(future, "usable_cores", lambda cores=cores: cores)
+        shared.append(paths_of(idata, 2))
+    np.testing.assert_array_equal(*shared)
+    assert not np.array_equal(shared[0], serial)
+    reference = exact("student", on_b(2, [0]), np.array([5.0]))
+    assert worst_error(shared[0], reference, [(0, 0), (1, 1)]) < 4
 
 
 @pytest.mark.slow

@@ -7,6 +7,7 @@ may show none of this, so names count too.
 """
 
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ NEAR_ZERO = 0.25
 DEPTH_SD = 5.0
 _NO_RATE = re.compile(
     r"spread|slope|curve|premium|gap|growth|inflation|unemp|dividend|earning|minus|change|diff"
-    r"|(?<![a-z])(real|cpi|tips)(?![a-z])"
+    r"|(?<![a-z])(real|cpi|tips|div)(?![a-z])"
 )
 _RATE = re.compile(
     r"(policy|short|long|interest|bank|cash|repo|call|deposit|funds|overnight|term).?rate"
@@ -41,6 +42,8 @@ class _Rate(NamedTuple):
     quarters: pd.Series
     #: Its median move near zero over that elsewhere, or NaN if it has hardly been there.
     freedom: float
+    #: Whether its name or a spell at the floor says so, and not only a deep fall.
+    is_sure: bool
 
 
 def bounds_of_rates(levels: pd.DataFrame, per_year: float) -> dict[str, float]:
@@ -50,8 +53,9 @@ def bounds_of_rates(levels: pd.DataFrame, per_year: float) -> dict[str, float]:
     """
     named = {name: own for name, own in levels.items() if not _NO_RATE.search(name.lower())}
     rates = {name: rate for name, own in named.items() if (rate := _as_rate(name, own, per_year))}
+    rates = {name: rate for name, rate in rates.items() if not _is_spread(rate, rates.values())}
     bounds = {}
-    for name, (quarters, freedom) in rates.items():
+    for name, (quarters, freedom, _) in rates.items():
         if any(_is_above(quarters, other.quarters) for other in rates.values()):
             free = not freedom < _FREE_ABOVE_ANOTHER
         else:
@@ -81,7 +85,7 @@ def _as_rate(name: str, values: pd.Series, per_year: float) -> _Rate | None:
     fell = (stays & (quarters.cummax() > 1.5)).sum() >= 3 and away.quantile(0.9) > 0.4
     has_sat = there <= 0.1 and (lasting or (fell and freedom < 0.35))
     if stated or (has_sat and (freedom < 0.15 or per_year < 4)):
-        return _Rate(quarters, freedom)
+        return _Rate(quarters, freedom, True)
     if per_year < 4 or not (has_sat or _has_been_cut(quarters, values)):
         return None
     # Inflation that was computed has more digits than a rate is quoted with.
@@ -89,7 +93,13 @@ def _as_rate(name: str, values: pd.Series, per_year: float) -> _Rate | None:
     ranks = quarters.diff().rank()
     reverses = _correlation(ranks, ranks.shift()) < -0.1
     is_price = not has_sat and grows(values.to_numpy(), per_year)
-    return None if echoes or reverses or is_price else _Rate(quarters, freedom)
+    return None if echoes or reverses or is_price else _Rate(quarters, freedom, has_sat)
+
+
+def _is_spread(rate: _Rate, others: Iterable[_Rate]) -> bool:
+    """Rates move together, whereas a spread over a short rate falls as that rises."""
+    sure = (other.quarters.diff() for other in others if other.is_sure)
+    return not rate.is_sure and any(_correlation(rate.quarters.diff(), x) < -0.5 for x in sure)
 
 
 def _has_been_cut(quarters: pd.Series, values: pd.Series) -> bool:

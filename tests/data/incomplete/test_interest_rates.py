@@ -30,6 +30,13 @@ def test_only_the_policy_rate_is_bounded(start, end):
         assert bounds_of_rates(table.loc[start:end], per_year) == {"policy_rate": 0.25}
 
 
+def test_a_wide_spread_over_a_rate_is_no_rate_though_it_falls_as_far():
+    # A risky bond's yield over the policy rate, under names that say nothing.
+    table = pd.DataFrame({"a": MONTHS["spread"] + 4, "b": MONTHS["policy_rate"]})["1992":"2020"]
+    assert list(bounds_of_rates(table[["a"]], 12)) == ["a"]  # by itself it passes for one
+    assert list(bounds_of_rates(table, 12)) == ["b"]
+
+
 def test_series_that_never_move_or_are_short_are_left():
     table = pd.DataFrame({"zero": np.zeros(40), "dummy": np.arange(40) // 30, "none": np.nan})
     assert bounds_of_rates(table, 4) == {}
@@ -58,5 +65,6 @@ def test_a_name_can_rule_a_series_out():
 def test_a_name_can_vouch_for_a_rate_that_has_not_been_cut():
     rate = LEVELS["bond_yield"]["2012":"2018"]
     names = ["long_rate", "10y yield", "Euribor3M", "x", "exchange rate", "dividend yield"]
+    names.append("S&P div yield")
     table = pd.DataFrame(dict.fromkeys(names, rate)).assign(policy_rate=rate / 100)
     assert list(bounds_of_rates(table, 12)) == names[:3]

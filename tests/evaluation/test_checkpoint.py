@@ -152,7 +152,9 @@ def test_another_backtest_is_refused(path, change, message):
         "prior = (lambda scale: lambda own: scale * own)({})",
     ],
 )
-def test_a_custom_prior_is_known_by_its_code_and_what_it_reads(source):
+def test_a_custom_prior_is_known_by_its_code_and_what_it_reads(source, monkeypatch):
+    monkeypatch.setattr(bv.Custom, "_check", lambda *_: None)  # these are only read
+
     def stated(scale):
         exec(source.format(scale), module := {"bv": bv})
         return model_statement(bv.BVAR(DATA, 1, bv.Custom(module["prior"])))

@@ -56,6 +56,12 @@ def notices(path, source, pool=False):
     return [str(each.message) for each in caught]
 
 
+@pytest.fixture(autouse=True)
+def untried(monkeypatch):
+    """These functions are only read, and state no prior that could be built."""
+    monkeypatch.setattr(bv.Custom, "_check", lambda *_: None)
+
+
 @pytest.fixture
 def path(tmp_path):
     return tmp_path / "run.jsonl"

@@ -2,13 +2,14 @@
 
 import copy
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ...data.names import match_names
-from ...deferred import pm
+from ...deferred import pm, pt
 from ...exceptions import ModelError, either, spelt
 from ...kernels.gibbs import components
 from ...specification.declaration import Declaration, added
@@ -93,6 +94,13 @@ class Custom(IndependentPrior):
 
     def _constants(self, spec: Spec) -> dict[str, Any]:
         return self.around._constants(spec) if self.around else {}
+
+    def _check(self, spec: Spec) -> None:
+        super()._check(spec)
+        if not isinstance(self.prior, VariableFactory):
+            # A trial in a model of its own. A name that it reads may yet be defined before a fit.
+            with pm.Model(model=None, coords=spec.coords), suppress(NameError):
+                self._stated(Block(spec), pt.eye(spec.design.n_series))
 
     def _check_on(self, block: Block) -> None:
         self._normal_base._check_on(block)

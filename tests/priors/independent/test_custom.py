@@ -120,9 +120,17 @@ def test_a_function_gets_what_it_names_or_else_everything():
 )
 def test_mistakes_are_explained(prior, message):
     with pytest.raises(bv.ModelError, match=message):
-        model = bv.BVAR(DATA, 2, bv.Custom(prior))
-        if callable(prior):  # only a function waits to be run
-            model.to_pymc()
+        bv.BVAR(DATA, 2, bv.Custom(prior))
+
+
+def test_a_function_is_tried_apart_from_any_model_and_may_read_a_later_name():
+    def prior(dims):
+        return pm.Normal("coefs", 0, scale, dims=dims)
+
+    early, scale = bv.BVAR(DATA, 2, bv.Custom(prior)), 0.1
+    with pm.Model() as outer:
+        bv.BVAR(DATA, 2, bv.Custom(prior))
+    assert not outer.named_vars and "aux_coefs" in early.to_pymc("working").named_vars
 
 
 def test_labelled_arrays_go_by_their_labels_in_pymc_in_gibbs_and_in_files():

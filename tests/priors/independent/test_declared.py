@@ -1,6 +1,7 @@
 """Declared priors on the Gibbs sampler, and the two priors that are built the same way."""
 
 import numpy as np
+import pymc as pm
 import pytest
 import xarray as xr
 from scipy import stats
@@ -137,7 +138,7 @@ def test_the_new_priors_run_on_gibbs_unasked_and_in_backtests(prior):
         (bv.Custom(P("Normal", mu=P("Normal"))), "a learned location, coefs_mu,"),
         (bv.Custom(P("Normal", sigma=P("Gamma", alpha=2, beta=1, grid=[1, 2]))), "on a grid"),
         (bv.Custom(P("Normal", sigma=P("Gamma", alpha=P("Poisson", mu=3), beta=1))), "Poisson"),
-        (bv.Custom(lambda dims: None), "only for a bv.Prior"),
+        (bv.Custom(lambda dims: pm.Normal("coefs", dims=dims)), "only for a bv.Prior"),
         (bv.Custom(P("Normal", mu=1), around=bv.Ridge(SIZE)), "while `around` is learned"),
     ],
 )

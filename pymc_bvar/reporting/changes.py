@@ -58,8 +58,8 @@ def changes(briefing: Briefing, previous: Published) -> Section:
     for period, converted in earlier.items():
         now, title = briefing.baseline.converted[period].sel(series=names), f"Change by {period}"
         if Forecast(now).index[0] <= Forecast(converted).index[-1]:
-            called = "now", "previous"
-            section.blocks.append(differences(briefing, now, converted, title, note, title, called))
+            texts = title, note, title, ("now", "previous")
+            section.blocks.append(differences(briefing, now, converted, *texts, every_row=True))
     try:
         if previous.fit is None:
             raise ModelError("That needs the previous fit. Give the earlier report's folder.")

@@ -1,7 +1,6 @@
 """The sections on the baseline: its tables, its assumptions, and what judgement added."""
 
 import json
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -90,7 +89,7 @@ def premises(briefing: Briefing) -> list[Section]:
         for period, converted in baseline.converted.items():
             title, sheet = f"What judgement added, by {period}", f"Judgement by {period}"
             pair, called = (converted, before[period]), ("with views", "without")
-            blocks.append(where_moved(differences(briefing, *pair, title, note, sheet, called)))
+            blocks.append(differences(briefing, *pair, title, note, sheet, called))
     title = "Assumptions and judgement" if "views" in view.attrs else "Assumptions"
     return [Section("assumptions", title, blocks)] * bool(blocks)
 
@@ -163,13 +162,14 @@ def differences(
     note: str,
     sheet: str,
     called: tuple[str, str] | None = None,
+    every_row: bool = False,
 ) -> Table:
-    """The differences of the medians, over a scenario's own.
+    """The differences of the medians, over a scenario's own, without rows that show only zeros.
 
     Two forecasts that are `called` otherwise than scenario and baseline have the second's there.
     """
     view, label = Forecast(theirs), briefing.label
-    table, rows, units = compare_forecasts(ours, theirs), [], {}
+    table, rows, still, units = compare_forecasts(ours, theirs), [], [], {}
     under = "baseline median" if called else "scenario median"
     for name in table.index.unique("series"):
         own, units[name] = table.loc[name], difference_units(briefing, view, name)
@@ -178,17 +178,13 @@ def differences(
             Cell(number(difference, digits, signed=True), number(value, digits))
             for difference, value in own[["difference median", under]].values
         ]
-        rows.append(Row(name, Cell(label(name), units[name]), cells))
+        shown = {number(each, digits) for each in own["difference median"].dropna()}
+        moves = every_row or shown - {number(0, digits)}
+        (rows if moves else still).append(Row(name, Cell(label(name), units[name]), cells))
+    if rows and still:
+        note += f" It rounds to 0 throughout for {listing(row.head.text for row in still)}."
     table["units"] = table.index.get_level_values("series").map(units)
     for usual, word in zip(("scenario", "baseline"), called or (), strict=False):
         table.columns = table.columns.str.replace(usual, word)
-    return Table(title, note, list(map(str, table.index.unique("time"))), rows, sheet, table)
-
-
-def where_moved(table: Table) -> Table:
-    """`differences` without the rows that show only zeros."""
-    rows = [row for row in table.rows if any(value_of(cell.text) for cell in row.cells)]
-    if len(rows) in (0, len(table.rows)):
-        return table
-    still = listing(row.head.text for row in table.rows if row not in rows)
-    return replace(table, rows=rows, note=f"{table.note} It rounds to 0 throughout for {still}.")
+    columns = list(map(str, table.index.unique("time")))
+    return Table(title, note, columns, rows or still, sheet, table)

@@ -14,7 +14,7 @@ from ..tables import describe_plausibility, summarize_shocks
 from .briefing import Briefing, Outlook
 from .charts import MAX_CHARTS, fan_charts, response_charts, scenario_charts
 from .content import Block, Cell, Row, Section, Table, Text, number
-from .outlook import assumptions_table, differences, stated_values, where_moved
+from .outlook import assumptions_table, differences, stated_values
 from .risks import events
 
 _UNMOVED = 1e-6
@@ -46,8 +46,7 @@ def _scenario(briefing: Briefing, name: str, outlook: Outlook, count: int) -> Se
     note = "The scenario's median less the baseline's, and under it the scenario's own."
     for period, converted in outlook.converted.items():
         title, base = f"Difference from the baseline, by {period}", baseline.converted[period]
-        table = differences(briefing, converted, base, title, note, f"{sheet} by {period}")
-        tables.append(where_moved(table))
+        tables.append(differences(briefing, converted, base, title, note, f"{sheet} by {period}"))
     tables += events(briefing, outlook.paths, f"{sheet} events")
     for table in tables:
         table.figures.insert(0, "name", name)

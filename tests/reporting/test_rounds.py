@@ -47,6 +47,13 @@ def second():
     return idata, bv.forecast(idata, 5, conditions={"tbill": [1.0] * 5}, random_seed=6)
 
 
+def test_a_table_of_differences_leaves_out_the_series_that_do_not_move(first, tmp_path):
+    idata, assumed, _ = first
+    page, _ = made(idata, tmp_path, baseline=assumed, scenarios={"Prices": {"cpi": [8.0]}})
+    shown = {series for sheet, series, _ in cells(page) if sheet == "Scenario 1 by quarter"}
+    assert shown == {"gdp", "cpi"} and "It rounds to 0 throughout for tbill." in page
+
+
 def test_the_baseline_supplies_the_figures_and_scenarios_depart_from_it(first, tmp_path):
     idata, assumed, baseline = first
     higher = bv.forecast(

@@ -56,16 +56,21 @@ def stable_fit(fit: Fit) -> Fit:
     return Fit(fit.selected(np.flatnonzero(~unstable)))
 
 
+def _bands(fit: Fit, paths: Array) -> tuple[list[int], Array, Array]:
+    """The steps to judge, their bands' ends (4, ·, m), and the range (m,) of the history."""
+    # An explosion grows with the horizon, but a condition may pin the last step.
+    steps = sorted({(paths.shape[1] - 1) // 2, paths.shape[1] - 1})
+    usual = np.fmax(np.nanmax(fit.means, axis=0) - np.nanmin(fit.means, axis=0), fit.sd)
+    return steps, quantiles_of(paths[:, steps], [0.05, 0.16, 0.84, 0.95]), usual
+
+
 def check_influence(fit: Fit, paths: Array, unstable: Array) -> None:
     """Refuse paths (n, steps, m) whose medians or bands explosive draws have ruined."""
     if fit.method == PRIOR or not unstable.any():
         return
-    # Their pull grows with the horizon, but a condition may pin the last step.
-    steps = sorted({(paths.shape[1] - 1) // 2, paths.shape[1] - 1})
-    cells, low, high = paths[:, steps], np.nanmin(fit.means, axis=0), np.nanmax(fit.means, axis=0)
-    lowest, *inner, highest = quantiles_of(cells, [0.05, 0.16, 0.84, 0.95])
-    usual, centre = np.fmax(high - low, fit.sd), (low + high) / 2
-    reach, kept = np.abs(np.array(inner) - centre).max(axis=0), cells[~unstable]
+    steps, (lowest, *inner, highest), usual = _bands(fit, paths)
+    centre = (np.nanmin(fit.means, axis=0) + np.nanmax(fit.means, axis=0)) / 2
+    reach, kept = np.abs(np.array(inner) - centre).max(axis=0), paths[:, steps][~unstable]
     # Where the stable draws go as far, as to a scenario's own values, the others are not to blame.
     limit = np.fmax(_RUINED * usual, _WIDER * np.abs(kept - centre).max(axis=0, initial=0))
     remedy = (
@@ -95,17 +100,15 @@ def check_drift(fit: Fit, paths: Array) -> None:
     """A draw that is stable today may drift into an explosion, which `stable_only` cannot know."""
     if not fit.drifts or fit.method == PRIOR:
         return
-    usual = np.fmax(np.nanmax(fit.means, axis=0) - np.nanmin(fit.means, axis=0), fit.sd)
-    steps = sorted({(paths.shape[1] - 1) // 2, paths.shape[1] - 1})
-    lowest, low, high, highest = quantiles_of(paths[:, steps], [0.05, 0.16, 0.84, 0.95]) / usual
+    steps, (lowest, low, high, highest), usual = _bands(fit, paths)
     remedy = f"Ask for fewer {spelt('steps')}, or give TimeVarying a smaller drift."
-    for step, column in np.argwhere(~(high - low <= _RUINED))[:1]:
+    for step, column in np.argwhere(~(high - low <= _RUINED * usual))[:1]:
         raise ModelError(
             f"The coefficients' drift ruins the forecast of {fit.series[column]!r}: by step "
             f"{steps[step] + 1} its 68% band is over {_RUINED:,} times as wide as its history. "
             f"{remedy}"
         )
-    for step, column in np.argwhere(~(highest - lowest <= _STRAYED))[:1]:
+    for step, column in np.argwhere(~(highest - lowest <= _STRAYED * usual))[:1]:
         notify(
             f"As the coefficients drift, the 90% band of {fit.series[column]!r} is over {_STRAYED} "
             f"times as wide as its history by step {steps[step] + 1}. {remedy}"

@@ -9,7 +9,6 @@ from ..data.calendar import to_times
 from ..data.exclusion import aligned, counted_rows, first_scored_row
 from ..dynamics.shock_density import log_density, student_log_density
 from ..exceptions import ModelError, listing, mention, spelt
-from ..kernels.arrays import batches
 from ..results.view import Fit
 
 
@@ -65,7 +64,7 @@ def compute_log_likelihood(idata: InferenceData, start: Any = None) -> Inference
         )
     values = np.empty((fit.n_draws, len(rows)))
     dof = fit.student_dof()
-    for batch in batches(fit.n_draws, fit.observed.size + fit.drift_floats()):
+    for batch in fit.batches():
         errors, cov = fit.residuals(batch, at_cov=True), fit.draws("cov")[batch]
         if dof is None:
             each = log_density(errors, fit.cov_factor(batch), fit.multipliers(batch))

@@ -6,7 +6,6 @@ import xarray as xr
 from ..compatibility import InferenceData, from_groups
 from ..data.crashes import spells
 from ..exceptions import ModelError, mention, without_notices
-from ..kernels.arrays import batches
 from ..results.layout import PRIOR
 from ..results.selection import SAMPLE
 from ..results.view import Fit
@@ -73,7 +72,7 @@ def posterior_predictive(
         )
     values = np.empty((fit.n_draws, *fit.observed.shape))
     with one_blas_thread(), np.errstate(over="ignore", invalid="ignore"):
-        for batch in batches(fit.n_draws, size + fit.drift_floats()):
+        for batch in fit.batches():
             sample, history = fit.in_sample(batch), fit.history(batch)
             values[batch], rows = history, values[batch, p:]
             z = rng.standard_normal(rows.shape)

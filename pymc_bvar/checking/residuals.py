@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..dynamics.system import Dynamics
-from ..kernels.arrays import Array, batches
+from ..kernels.arrays import Array
 from ..results.view import Fit
 from ..runtime import one_blas_thread
 
@@ -26,8 +26,8 @@ def standardised_residuals(fit: Fit, columns: list[int], max_lag: int) -> Residu
         fit = Fit(fit.selected(np.linspace(0, fit.n_draws - 1, _MAX_DRAWS).astype(int)))
     shocks = np.empty((fit.n_draws, len(fit.index) - fit.lags, len(columns)))
     with one_blas_thread():
-        for batch in batches(fit.n_draws, fit.observed.size + fit.drift_floats()):
-            errors, var = fit.residuals(batch), fit.in_sample(batch)
+        for batch in fit.batches():
+            errors = (var := fit.in_sample(batch)).residuals(fit.history(batch))
             variances = Dynamics(var.coefs, var.impact[:, :, columns] ** 2, var.scales**2).errors(
                 np.ones(errors.shape)
             )

@@ -75,6 +75,10 @@ class Dynamics:
             return lags @ stacked[:, 0]
         return (lags[:, :, None] @ stacked)[:, :, 0]
 
+    def residuals(self, rows: Array) -> Array:
+        """The one-step errors (n, t, m) that these `rows` leave."""
+        return rows[:, self.p :] - self.carried(rows) - self.forcing
+
     def propagate(self, path: Array, given: int = 0) -> Array:
         """Turn each column of impulses (n, t, m, ·), in place, into the path that they drive.
 

@@ -20,7 +20,7 @@ from ..data.exclusion import within
 from ..data.transforms import differences
 from ..dynamics.conditioning import Conditions
 from ..dynamics.system import Dynamics
-from ..kernels.arrays import Array, batches
+from ..kernels.arrays import Array
 from ..results.view import Fit
 from ..specification.spec import rows_a_year
 
@@ -73,8 +73,7 @@ class Recovery:
         """For `future`: (n, steps, m). `early` is what is known of the crash's partial rows."""
         fit, p = self._fit, self._fit.lags
         forcing = np.empty((fit.n_draws, self._steps, len(fit.series)))
-        floats = fit.observed.size + p * len(fit.series) ** 2 + fit.drift_floats()
-        for batch in batches(fit.n_draws, floats):
+        for batch in fit.batches(fit.observed.size + p * len(fit.series) ** 2):
             own = future(batch)
             edge = self._completed(batch, own, early, rng)
             calm, gaps = self._split(batch, own, edge)

@@ -16,7 +16,7 @@ from ..dynamics.conditioning import Conditions
 from ..dynamics.stability import side_by_side
 from ..dynamics.system import Dynamics
 from ..exceptions import ModelError
-from ..kernels.arrays import Array, batches
+from ..kernels.arrays import Array
 from ..results.view import Fit
 
 
@@ -120,7 +120,7 @@ class Smoother:
         if precision is None:
             yield from ((each, self._loadings) for each in self._constants)
             return
-        for batch in batches(fit.n_draws, self.floats + fit.drift_floats()):
+        for batch in fit.batches(self.floats):
             for draw, factored in enumerate(self._factorize(batch), batch.start):
                 if not factored:
                     raise ModelError(

@@ -11,7 +11,6 @@ from ..data.calendar import to_times, window
 from ..data.transforms import describe_rule
 from ..dynamics.drift import drifted
 from ..exceptions import ModelError
-from ..kernels.arrays import batches
 from ..results.labels import Texts
 from ..results.view import Fit
 from . import style
@@ -81,7 +80,7 @@ def plot_time_variation(
     centres = np.broadcast_to(fit.constants["series_mean"].values, fit.observed.shape)
     sums = np.empty((fit.n_draws, len(times), len(rows), m))
     levels = np.empty(sums.shape[:3])
-    for batch in batches(fit.n_draws, fit.observed.size + fit.drift_floats()):
+    for batch in fit.batches():
         usual = fit.forcing(batch).mean(axis=1, keepdims=True)
         last = replace(fit.dynamics(batch, fit.cov_factor(batch)), forcing=usual)
         var = drifted(last, fit.draws("drift_path")[batch], centres)

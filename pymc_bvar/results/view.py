@@ -2,6 +2,7 @@
 
 import copy
 import json
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -22,7 +23,7 @@ from ..data.transforms import Rule
 from ..dynamics.drift import drifted
 from ..dynamics.system import Dynamics
 from ..exceptions import ModelError, either
-from ..kernels.arrays import Array, ordered_cholesky
+from ..kernels.arrays import Array, batches, ordered_cholesky
 from ..priors.mean.intercept import mean_of
 from ..priors.volatility import outliers
 from ..specification.serialization import from_plain
@@ -287,6 +288,10 @@ class Fit:
         var = fit.dynamics(batch, *shocks, fit.forcing(batch), start[:, : fit.lags])
         return fit.drifted(var, fit.draws("drift_path")[batch], fit.index) if fit.drifts else var
 
+    def batches(self, floats: int | None = None) -> Iterator[slice]:
+        """For work on `in_sample`, which takes so many `floats` a draw, or as many as the data."""
+        return batches(self.n_draws, (floats or self.observed.size) + self.drift_floats())
+
     def drift_floats(self, periods: int | None = None) -> int:
         """What a draw's own coefficients in so many periods, or in the sample, add to a batch."""
         return self.drifts * (periods or len(self.index)) * self.lags * len(self.series) ** 2 // 4
@@ -342,11 +347,10 @@ class Fit:
 
         With `at_cov`, those that the same shocks would make if the impacts were `cov_factor`.
         """
-        history, rows = self.history(batch), slice(self.lags, None)
+        history = self.history(batch)
         if not self.drifts:
-            return history[:, rows] - self.dynamics(batch).carried(history) - self.forcing(batch)
-        var = self.in_sample(batch)
-        errors = history[:, rows] - var.carried(history) - var.forcing
+            return replace(self.dynamics(batch), forcing=self.forcing(batch)).residuals(history)
+        errors = (var := self.in_sample(batch)).residuals(history)
         if not at_cov:
             return errors
         return np.linalg.solve(var.impact, errors[..., None])[..., 0] @ self.cov_factor(batch).mT

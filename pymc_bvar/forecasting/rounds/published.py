@@ -19,7 +19,7 @@ import pandas as pd
 
 from ...compatibility import InferenceData, from_groups, to_groups
 from ...exceptions import ModelError, prefixed, without_notices
-from ...kernels.arrays import Array, batches
+from ...kernels.arrays import Array
 from ...results.drawn import Completed
 from ...results.quantiles import quantiles_of
 from ...results.view import Fit
@@ -216,7 +216,7 @@ def _draw_recent_cells(fit: Fit, rng: np.random.Generator) -> None:
     recent, (table, drawn) = RecentCells(fit, reach, None), fit.completed
     own = fit.as_published.drawn.copy()
     with one_blas_thread():
-        for batch in batches(fit.n_draws, recent.floats + fit.drift_floats()):
+        for batch in fit.batches(recent.floats):
             recent.redraw(batch, own[batch], rng)
     drawn = drawn.copy()
     drawn[:, np.isnan(fit.observed)[table.isna().to_numpy()]] = own

@@ -169,7 +169,7 @@ def differences(
     Two forecasts that are `called` otherwise than scenario and baseline have the second's there.
     """
     view, label = Forecast(theirs), briefing.label
-    table, rows, still, units = compare_forecasts(ours, theirs), [], [], {}
+    table, rows, still, units = compare_forecasts(ours, theirs), list[Row](), list[Row](), {}
     under = "baseline median" if called else "scenario median"
     for name in table.index.unique("series"):
         own, units[name] = table.loc[name], difference_units(briefing, view, name)

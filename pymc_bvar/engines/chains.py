@@ -15,7 +15,7 @@ from ..kernels.arrays import Array
 from ..kernels.convergence import ACCEPTANCE_RATE
 from ..priors.mean.intercept import mean_of
 from ..results.layout import draws_dataset
-from ..runtime import generators, one_blas_thread
+from ..runtime import generators, one_blas_thread, usable_cores
 from ..specification.sampling import Batch, Dims, Sampler, SamplerFactory
 from ..specification.spec import Spec
 from .diagnostics import check_convergence
@@ -40,12 +40,13 @@ def run_sampler(
     most = most_sweeps(spec, settings, sweeps)
     if settings.tune is None:
         settings = replace(settings, tune=factory.default_tune)
-    if not factory.threads_pay:
-        settings = replace(settings, cores=1)
     # One draw here compiles the kernels where Ctrl-C can interrupt it.
     with one_blas_thread():
         trial = factory.start(np.random.default_rng(0))
-        largest_batch = _BATCH_FLOATS // sum(each.size for each in trial.sample(1, 1).values())
+        draw = _first_draw(trial, settings.cores or usable_cores())
+    largest_batch = _BATCH_FLOATS // sum(each.size for each in draw.values())
+    if not factory.threads_pay:
+        settings = replace(settings, cores=1)
     samplers: dict[int, Sampler] = {}
 
     def chain(number: int, rng: np.random.Generator) -> Iterator[Batch | int]:
@@ -70,6 +71,14 @@ def run_sampler(
     if settings.diagnose:
         check_convergence(posterior, thin=-(-sweeps // factory.sweeps))
     return posterior, sweep_counts(posterior, sweeps).merge(drawn[tried])
+
+
+def _first_draw(trial: Sampler, cores: int) -> Batch:
+    if min(cores, usable_cores()) == 1 or not hasattr(trial, "remake"):
+        return trial.sample(1, 1)
+    from ..kernels.second_process import first_draw  # which imports Numba
+
+    return first_draw(trial)
 
 
 def _thinned(drawn: xr.Dataset, kept: int) -> dict[str, Array]:

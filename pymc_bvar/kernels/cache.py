@@ -4,10 +4,12 @@ Numba checks a cached function against its own file alone, so it would keep the 
 of a helper in another file. A digest of this whole folder in each cache file's name prevents that.
 """
 
+import gc
 import hashlib
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from contextvars import ContextVar
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -19,6 +21,15 @@ from numba.extending import is_jitted
 from ..exceptions import notify
 from ..runtime import announces_compilation
 from .interrupts import make_compilation_interruptible
+
+#: If set, a kernel that the cache lacks raises `NotCachedError`.
+cache_only = ContextVar("cache_only", default=False)
+#: Gets a kernel's machine code, from its name and from a function that loads or compiles it.
+loader: ContextVar[Callable[..., Any]] = ContextVar("loader", default=lambda _, load: load())
+
+
+class NotCachedError(Exception):
+    pass
 
 
 @cache
@@ -44,19 +55,21 @@ def _announce() -> None:
         print(message, file=sys.stderr, flush=True)
 
 
-class _Announcer(event.Listener):
+class _Misses(event.Listener):
     """Numba's compile event comes only where the cache has failed to serve."""
 
     def on_start(self, compilation: event.Event) -> None:
         ours = _source_digest() in str(compilation.data["dispatcher"])
         if ours and announces_compilation.get():
             _announce()
+        if ours and cache_only.get():
+            raise NotCachedError
 
     def on_end(self, _: event.Event) -> None:
         pass
 
 
-event.register("numba:compile", _Announcer())
+event.register("numba:compile", _Misses())
 make_compilation_interruptible()
 
 
@@ -70,7 +83,8 @@ def cached(compiler: Callable[..., Any], function: Any) -> Any:
         return compiler()(function)
     if is_jitted(compiled):
         _remove_stale_files(compiled.stats.cache_path)
-        compiled.compile = partial(_despite_full_disk, compiled.compile)
+        load = partial(_load, compiled.compile)
+        compiled.compile = lambda types: loader.get()(function.__name__, partial(load, types))
     return compiled
 
 
@@ -78,12 +92,17 @@ def cached_njit(**options: Any) -> Callable[[Any], Any]:
     return partial(cached, partial(numba.njit, **options))
 
 
-def _despite_full_disk(compile_for: Callable[[Any], Any], signature: Any) -> Any:
+def _load(compile_for: Callable[[Any], Any], signature: Any) -> Any:
+    collects = gc.isenabled()
+    gc.disable()  # Searching all the libraries' objects for garbage took a seventh of the time.
     try:
         return compile_for(signature)
-    except OSError:
+    except OSError:  # The disk is full.
         _notice_no_cache()
         return compile_for(signature)  # Numba holds the machine code before it saves it.
+    finally:
+        if collects:
+            gc.enable()
 
 
 @cache

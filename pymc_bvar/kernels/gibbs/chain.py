@@ -116,7 +116,7 @@ class Chain:
     """Steps that take turns. `dims` has the dimensions of each variable that `sample` returns."""
 
     def __init__(self, state: State, steps: Sequence[Step], rng: np.random.Generator) -> None:
-        self.state, self.steps, self._stream = state, steps, stream_of(rng)
+        self.state, self.steps, self.stream = state, steps, stream_of(rng)
         self.outputs = [output for step in steps for output in step.outputs]
         self.hierarchies = list(dict.fromkeys(o.drawn_by for o in self.outputs if o.drawn_by))
         self.dims = {output.name: output.dims for output in self.outputs}
@@ -124,9 +124,9 @@ class Chain:
 
     def sweep(self) -> None:
         for step in self.steps:
-            step.update(self.state, self._stream)
+            step.update(self.state, self.stream)
         for hierarchy in self.hierarchies:
-            hierarchy.update(self._stream)
+            hierarchy.update(self.stream)
 
     def burn_in(self, sweeps: int) -> None:
         self.state.tuning = True

@@ -8,6 +8,7 @@ coefficients drift.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -73,6 +74,8 @@ class IndependentChain(Chain):
             steps.append(IndependentCollapsedStep(group, cells, state))
         super().__init__(state, steps, rng)
         self.observe(Y, X)
+        #: From a generator to another such chain, which may be in another process.
+        self.remake = partial(IndependentChain, model, Y, X, scales)
 
     def observe(self, Y: Array, X: Array) -> None:
         """Take these data, and keep the parameters where they are."""

@@ -83,8 +83,8 @@ def cached(compiler: Callable[..., Any], function: Any) -> Any:
         return compiler()(function)
     if is_jitted(compiled):
         _remove_stale_files(compiled.stats.cache_path)
-        load = partial(_load, compiled.compile)
-        compiled.compile = lambda types: loader.get()(function.__name__, partial(load, types))
+        name, load = f"{function.__module__}.{function.__name__}", partial(_load, compiled.compile)
+        compiled.compile = lambda types: loader.get()(name, partial(load, types))
     return compiled
 
 

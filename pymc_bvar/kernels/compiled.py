@@ -24,9 +24,9 @@ _OPTIONS: dict[str, Any] = {
 }
 
 kernel = cached_njit(nogil=True, **_OPTIONS)
-inner = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
+inner = cached_njit(no_cpython_wrapper=True, **_OPTIONS)
 # For functions that allocate nothing. Counting references to their arguments took 15% of a sweep.
-leaf = numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
+leaf = cached_njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
 inlined = numba.njit(inline="always", **_OPTIONS)
 
 Stream: TypeAlias = List
@@ -38,6 +38,27 @@ def stream_of(rng: np.random.Generator) -> Stream:
     stream = List()
     stream.append(rng)
     return stream
+
+
+# Numba would compile a generator's method again for each kind of caller, and in each process.
+@leaf
+def uniform(rng: np.random.Generator) -> float:
+    return rng.random()
+
+
+@leaf
+def gaussian(rng: np.random.Generator) -> float:
+    return rng.standard_normal()
+
+
+@leaf
+def exponential(rng: np.random.Generator) -> float:
+    return rng.standard_exponential()
+
+
+@leaf
+def gamma_variate(shape: float, rng: np.random.Generator) -> float:
+    return rng.standard_gamma(shape)
 
 
 class Runner:

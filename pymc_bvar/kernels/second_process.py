@@ -1,10 +1,11 @@
 """Compilation on two cores. Numba compiles one function at a time, so it takes two processes.
 
-Each runs the steps of a spare chain, one forwards and one backwards, and finds the other's kernels
-in the disk cache. Numba's cache can be corrupted by two writers of one function, so a process marks
-the kernel that it is at. The other passes over that kernel, or waits for it if its results count.
+Each runs the steps of a spare chain, the second from halfway, and finds the other's work in the
+disk cache. Two writers of one function can corrupt that cache, so a process marks the functions that
+it is at. The other passes over such a kernel, and waits for such a part of its own kernel.
 """
 
+import gc
 import os
 import pickle
 import shutil
@@ -15,10 +16,9 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
-from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -36,6 +36,33 @@ _assist(folder, remake)
 """
 
 
+class _Turns(NamedTuple):
+    """Two kinds of `cache.loader`. A file in the `folder` marks a function as taken."""
+
+    folder: str
+    other_runs: Callable[[], bool]
+
+    def load(self, name: str, load: Callable[[], Any]) -> Any:
+        while not self._take(name) and self.other_runs():
+            time.sleep(0.01)
+        try:
+            with _set(loader, self.load):
+                return load()
+        finally:
+            with suppress(OSError):
+                Path(self.folder, name).unlink()
+
+    def load_or_pass(self, name: str, load: Callable[[], Any]) -> Any:
+        is_taken = Path(self.folder, name).exists()
+        return (lambda *_: NotImplemented) if is_taken else self.load(name, load)
+
+    def _take(self, name: str) -> bool:
+        with suppress(OSError):
+            Path(self.folder, name).touch(exist_ok=False)
+            return True
+        return False
+
+
 def first_draw(chain: Any) -> Any:
     """`chain.sample(1, 1)`, with a second process's help if there are kernels to compile."""
     # The workers of joblib and the like have their share of the cores in Numba's setting.
@@ -48,9 +75,9 @@ def first_draw(chain: Any) -> Any:
         is_python = Path(sys.executable or "").name.lower().startswith("python")
         if is_python and free_memory() > _LEAST_FREE_BYTES:
             with suppress(Exception):  # The draw below needs no help, and raises any true error.
-                folder, process = stack.enter_context(_second_process(chain.remake))
-                _rehearse(chain, chain.steps, folder)
-                stack.enter_context(_set(loader, partial(_in_turn, folder, process)))
+                turns = stack.enter_context(_second_process(chain.remake))
+                _rehearse(chain, 0, turns)
+                stack.enter_context(_set(loader, turns.load))
         return chain.remake(np.random.default_rng(0)).sample(1, 1)
 
 
@@ -64,7 +91,7 @@ def _set(variable: ContextVar[Any], value: Any) -> Iterator[None]:
 
 
 @contextmanager
-def _second_process(remake: Any) -> Iterator[tuple[str, subprocess.Popen[bytes]]]:
+def _second_process(remake: Any) -> Iterator[_Turns]:
     with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         job = pickle.dumps((sys.path, folder, pickle.dumps(remake)))
         with subprocess.Popen(
@@ -78,7 +105,7 @@ def _second_process(remake: Any) -> Iterator[tuple[str, subprocess.Popen[bytes]]
                 assert process.stdin is not None
                 process.stdin.write(job)
                 process.stdin.flush()
-                yield folder, process
+                yield _Turns(folder, lambda: process.poll() is None)
             finally:
                 process.kill()
                 process.wait()
@@ -90,36 +117,17 @@ def _assist(folder: str, remake: bytes) -> None:
         shutil.rmtree(folder, ignore_errors=True)
         os._exit(0)
 
+    gc.disable()
     threading.Thread(target=end_with_parent, daemon=True).start()
     chain = pickle.loads(remake)(np.random.default_rng(0))
     with one_blas_thread():
-        _rehearse(chain, chain.steps[::-1], folder)
+        _rehearse(chain, len(chain.steps) // 2, _Turns(folder, lambda: True))
 
 
-def _rehearse(chain: Any, steps: Any, folder: str) -> None:
-    with _set(loader, partial(_in_turn, folder, None)), np.errstate(all="ignore"):
-        for step in steps:
+def _rehearse(chain: Any, first: int, turns: _Turns) -> None:
+    with _set(loader, turns.load):
+        stream = chain.stream
+    with _set(loader, turns.load_or_pass), np.errstate(all="ignore"):
+        for step in [*chain.steps[first:], *chain.steps[:first]]:
             with suppress(Exception):  # It may need the result of a kernel that was passed over.
-                step.update(chain.state, chain.stream)
-
-
-def _in_turn(
-    folder: str, awaited: subprocess.Popen[bytes] | None, name: str, load: Callable[[], Any]
-) -> Any:
-    """`load()` under the kernel's mark. If that is taken and none is `awaited`, a stand-in."""
-    mark = Path(folder, name)
-    while True:
-        try:
-            mark.touch(exist_ok=False)
-            break
-        except OSError:
-            if awaited is None:
-                return lambda *_: NotImplemented
-            if awaited.poll() is not None:
-                break
-            time.sleep(0.02)
-    try:
-        return load()
-    finally:
-        with suppress(OSError):
-            mark.unlink()
+                step.update(chain.state, stream)

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .arrays import Array
-from .compiled import inner, kernel
+from .compiled import inlined, kernel
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,9 @@ class BandedPrecision:
         If they drift, `coefs` and `factor` have a leading axis for the `periods`.
         """
         coefs, factor = (each.reshape(-1, *each.shape[-2:]) for each in (coefs, factor))
-        given = (np.ascontiguousarray(each) for each in (coefs, factor, weights, residuals))
+        drifts = len(factor) > 1
+        rotated = np.einsum("tkj,jt->kt", factor, residuals) if drifts else factor[0] @ residuals
+        given = (np.ascontiguousarray(each) for each in (factor @ coefs, factor, weights, rotated))
         work = (self._shocks, self.roots, self.effects, self.band, self.score)
         fill_band(self.columns, self._start, self.periods, values, *given, *work)
         if self._restart is not None:
@@ -127,14 +129,13 @@ class BandedPrecision:
         return lapack.dtbtrs(self.band.T, right, uplo="L", trans="T")[0]
 
 
-@inner
+@inlined
 def _set_shocks(
     start: Array,
     periods: Array,
     values: Array,
-    factor: Array,
     weights: Array,
-    residuals: Array,
+    rotated: Array,
     shocks: Array,
     roots: Array,
 ) -> None:
@@ -145,13 +146,8 @@ def _set_shocks(
             roots[t, j] = 1 / start[2 if t else 3, j]
             carried = start[1, j] * (values[t - 1, j] - start[0, j]) if t else 0.0
             shocks[t, j] = roots[t, j] * (values[t, j] - start[0, j] - carried)
-    rotated = np.dot(factor[0], residuals) if len(periods) else residuals
     for position, t in enumerate(periods):
         for k in range(m):
-            if len(factor) > 1:
-                rotated[k, position] = 0
-                for j in range(m):
-                    rotated[k, position] += factor[position, k, j] * residuals[j, position]
             roots[lags + t, k] = math.sqrt(weights[k % len(weights), t])
             shocks[lags + t, k] = roots[lags + t, k] * rotated[k, position]
 
@@ -162,31 +158,34 @@ def fill_band(
     start: Array,
     periods: Array,
     values: Array,
-    coefs: Array,
+    lagged: Array,
     factor: Array,
     weights: Array,
-    residuals: Array,
+    rotated: Array,
     shocks: Array,
     roots: Array,
     effects: Array,
     band: Array,
     score: Array,
 ) -> None:
-    """Set band[a, i] to K[a + i, a], and `score`. `start` (4, m) holds the first rows' AR(1)."""
+    """Set band[a, i] to K[a + i, a], and `score`. `start` (4, m) holds the first rows' AR(1).
+
+    `lagged` and `rotated` are F times the coefficients, and times the residuals.
+    """
     series, rows, stops, stencils = columns
-    m, lags = values.shape[1], coefs.shape[2] // values.shape[1]
-    _set_shocks(start, periods, values, factor, weights, residuals, shocks, roots)
+    m, lags = values.shape[1], lagged.shape[2] // values.shape[1]
+    _set_shocks(start, periods, values, weights, rotated, shocks, roots)
     # Row j has the effects of series j on the shocks of its own period and of the later ones.
     # One table serves all the rows of the data, unless the coefficients drift.
     tables = len(values) if len(factor) > 1 else 1
     impacts = np.zeros((tables, m, (lags + 1) * m))
     for position in range(len(factor)):
-        now, lagged = factor[position], np.dot(factor[position], coefs[position])
+        now, then = factor[position], lagged[position]
         for lag in range(lags + 1):
             table = impacts[periods[position] + lags - lag if tables > 1 else 0]
             for j in range(m):
                 for k in range(m):
-                    table[j, lag * m + k] = -lagged[k, (lag - 1) * m + j] if lag else now[k, j]
+                    table[j, lag * m + k] = -then[k, (lag - 1) * m + j] if lag else now[k, j]
 
     flat_shocks, flat_roots = shocks.reshape(-1), roots.reshape(-1)
     for a in range(len(rows)):

@@ -7,6 +7,7 @@ burn-in alone, so the kept draws come from one fixed kernel.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -116,11 +117,16 @@ class Chain:
     """Steps that take turns. `dims` has the dimensions of each variable that `sample` returns."""
 
     def __init__(self, state: State, steps: Sequence[Step], rng: np.random.Generator) -> None:
-        self.state, self.steps, self.stream = state, steps, stream_of(rng)
+        self.state, self.steps, self._rng = state, steps, rng
         self.outputs = [output for step in steps for output in step.outputs]
         self.hierarchies = list(dict.fromkeys(o.drawn_by for o in self.outputs if o.drawn_by))
         self.dims = {output.name: output.dims for output in self.outputs}
         self._rates = np.full(len(state.tallies), np.nan)
+
+    @cached_property
+    def stream(self) -> Stream:
+        """Made at the first sweep, so that nothing is compiled before it."""
+        return stream_of(self._rng)
 
     def sweep(self) -> None:
         for step in self.steps:

@@ -77,7 +77,9 @@ def _log_density(h: float, q: float, is_outlier: bool, log_odds: Array, sizes: A
 def _log_odds(outliers: OutlierScales, path: int, shocks: int) -> Array:
     """Of each size against 1, if the shocks are 0: (2, sizes), outside a crash and in one."""
     odds = np.empty((2, len(outliers.sizes)))
-    chance, in_crash = outliers.probability[path], outliers.crash_chances.sum()
+    chance, in_crash = outliers.probability[path], 0.0
+    for each in outliers.crash_chances:
+        in_crash += each
     for k, size in enumerate(outliers.sizes):
         odds[0, k] = math.log(outliers.shares[k] * chance / (1 - chance)) - shocks * math.log(size)
         odds[1, k] = math.log(outliers.crash_chances[k] / (1 - in_crash)) - shocks * math.log(size)
@@ -107,10 +109,10 @@ def flip_spikes(
     rng, (n, size), sizes = stream[0], paths.shape, outliers.sizes
     spikes, calms = np.empty(size, dtype=np.int64), np.empty(size)
     flags, seen, new = np.empty((2, size), dtype=np.bool_), np.empty((2, size)), np.empty(size)
-    spiky, found = np.empty_like(which), 0
+    spiky, found, one = np.empty(len(which), dtype=np.int64), 0, np.int64(1)
     for i in which:
         h, persistence, variance, count = paths[i], 2 * settings[i] - 1, settings[n + i], 0
-        scales, log_odds, start = outliers.scales[i], _log_odds(outliers, i, 1), starts[i]
+        scales, log_odds, start = outliers.scales[i], _log_odds(outliers, i, one), starts[i]
         total, pairs = 0.0, 0
         for t in range(start, size):
             spikes[count], calms[count] = t, total / min(max(t - start, 1), _CALM)
@@ -132,8 +134,8 @@ def flip_spikes(
                 flags[1, t] = flags[0, t] != (swaps and not outliers.exempt[i, t])
                 for side in range(2):
                     seen[side, t] = min(q[i, t], calm) if flags[side, t] else q[i, t]
-            before = expand(seen[0, first:last], np.int64(1), persistence, variance).mode
-            after = expand(seen[1, first:last], np.int64(1), persistence, variance).mode
+            before = expand(seen[0, first:last], one, persistence, variance).mode
+            after = expand(seen[1, first:last], one, persistence, variance).mode
             ratio = 0.0
             for t in range(first, last):
                 new[t], odds = (
@@ -150,7 +152,7 @@ def flip_spikes(
                 tally[0] += 1
                 for t in range(first, last):
                     h[t], scales[t] = new[t], sizes[0] if flags[1, t] else 1.0
-    return spiky[:found].copy()
+    return spiky[:found]
 
 
 @kernel
@@ -162,7 +164,9 @@ def draw_outliers(
     rng, odds = stream[0], np.empty(len(sizes))
     for i in which:
         log_odds, count, learned = _log_odds(outliers, i, shocks), 0, 0
-        most = np.exp(log_odds[0]).sum()
+        most = 0.0
+        for k in range(len(sizes)):
+            most += math.exp(log_odds[0, k])
         for t in range(len(crash)):
             if exempt[i, t]:
                 continue

@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+if "PYTEST_XDIST_WORKER" in os.environ:  # The cores are taken, so a worker compiles alone.
+    os.environ.setdefault("NUMBA_NUM_THREADS", "1")
 # At Python's own threshold, a tenth of the time goes to searching the libraries' objects.
 gc.set_threshold(200_000)
 

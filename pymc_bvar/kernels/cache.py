@@ -24,7 +24,7 @@ from .interrupts import make_compilation_interruptible
 
 #: If set, a kernel that the cache lacks raises `NotCachedError`.
 cache_only = ContextVar("cache_only", default=False)
-#: Gets a kernel's machine code, from its name and from a function that loads or compiles it.
+#: Gets a function's machine code, from its name and from a function that loads or compiles it.
 loader: ContextVar[Callable[..., Any]] = ContextVar("loader", default=lambda _, load: load())
 
 
@@ -48,10 +48,14 @@ def _notice_no_cache() -> None:
     )
 
 
+def can_cache() -> bool:
+    return not _notice_no_cache.cache_info().currsize
+
+
 @cache
 def _announce() -> None:
     with suppress(OSError):
-        message = "Compiling the sampler once. It is kept for later runs, and takes up to a minute."
+        message = "Compiling the sampler once. It is kept for later runs, and takes 10 to 20 s."
         print(message, file=sys.stderr, flush=True)
 
 

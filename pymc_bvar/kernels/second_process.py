@@ -1,8 +1,8 @@
 """Compilation on two cores. Numba compiles one function at a time, so it takes two processes.
 
 Each runs the steps of a spare chain, the second from halfway, and finds the other's work in the
-disk cache. Two writers of one function can corrupt that cache, so a process marks the functions that
-it is at. The other passes over such a kernel, and waits for such a part of its own kernel.
+disk cache. Two writers of one function can corrupt that cache, so a process marks the functions
+that it is at. The other passes over such a kernel, and waits for such a part of its own kernel.
 """
 
 import gc
@@ -24,7 +24,7 @@ import numba
 import numpy as np
 
 from ..runtime import free_memory, one_blas_thread
-from .cache import NotCachedError, cache_only, loader
+from .cache import NotCachedError, cache_only, can_cache, loader
 
 _LEAST_FREE_BYTES = 2**30
 # It reads before its slow imports, so that the writer does not wait for them.
@@ -43,24 +43,27 @@ class _Turns(NamedTuple):
     other_runs: Callable[[], bool]
 
     def load(self, name: str, load: Callable[[], Any]) -> Any:
-        while not self._take(name) and self.other_runs():
-            time.sleep(0.01)
+        mark = Path(self.folder, name)
+        with suppress(OSError):
+            while not _is_made(mark) and self.other_runs():
+                time.sleep(0.01)
         try:
             with _set(loader, self.load):
                 return load()
         finally:
             with suppress(OSError):
-                Path(self.folder, name).unlink()
+                mark.unlink()
 
     def load_or_pass(self, name: str, load: Callable[[], Any]) -> Any:
         is_taken = Path(self.folder, name).exists()
         return (lambda *_: NotImplemented) if is_taken else self.load(name, load)
 
-    def _take(self, name: str) -> bool:
-        with suppress(OSError):
-            Path(self.folder, name).touch(exist_ok=False)
-            return True
-        return False
+
+def _is_made(mark: Path) -> bool:
+    with suppress(FileExistsError):
+        mark.touch(exist_ok=False)
+        return True
+    return False
 
 
 def first_draw(chain: Any) -> Any:
@@ -73,7 +76,7 @@ def first_draw(chain: Any) -> Any:
     with ExitStack() as stack:
         # A program that embeds Python may give its own name, and would be started again.
         is_python = Path(sys.executable or "").name.lower().startswith("python")
-        if is_python and free_memory() > _LEAST_FREE_BYTES:
+        if is_python and can_cache() and free_memory() > _LEAST_FREE_BYTES:
             with suppress(Exception):  # The draw below needs no help, and raises any true error.
                 turns = stack.enter_context(_second_process(chain.remake))
                 _rehearse(chain, 0, turns)

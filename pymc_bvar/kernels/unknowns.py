@@ -107,7 +107,7 @@ class BandedPrecision:
         If they drift, `coefs` and `factor` have a leading axis for the `periods`.
         """
         coefs, factor = (each.reshape(-1, *each.shape[-2:]) for each in (coefs, factor))
-        drifts = len(factor) > 1
+        drifts = len(factor) != 1
         rotated = np.einsum("tkj,jt->kt", factor, residuals) if drifts else factor[0] @ residuals
         given = (np.ascontiguousarray(each) for each in (factor @ coefs, factor, weights, rotated))
         work = (self._shocks, self.roots, self.effects, self.band, self.score)

@@ -21,15 +21,13 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "nsz"},
     "no_cfunc_wrapper": True,
-    # Unless they are stated, these two come from whichever caller is compiled first.
-    "forceinline": False,
-    "_nrt": True,
 }
 
 kernel = cached_njit(nogil=True, **_OPTIONS)
-inner = cached_njit(no_cpython_wrapper=True, **_OPTIONS)
+# Unless they are stated, `_nrt` and `forceinline` come from whichever caller is compiled first.
+inner = cached_njit(no_cpython_wrapper=True, _nrt=True, forceinline=False, **_OPTIONS)
 # For functions that allocate nothing. Counting references to their arguments took 15% of a sweep.
-leaf = cached_njit(no_cpython_wrapper=True, **_OPTIONS | {"_nrt": False})
+leaf = cached_njit(no_cpython_wrapper=True, _nrt=False, forceinline=False, **_OPTIONS)
 inlined = numba.njit(inline="always", **_OPTIONS)
 
 Stream: TypeAlias = List

@@ -9,12 +9,14 @@ from functools import partial
 from pymc_bvar.runtime import one_blas_thread
 
 from . import incomplete
-from .cases import CASES, X
+from .cases import CASES, IN_SUBSETS, X_FOR_SUBSETS, X
 from .geweke import joint_distribution_test
 
 
 def main() -> None:
     tests = {name: partial(joint_distribution_test, model, X) for name, model in CASES.items()}
+    for name, model in IN_SUBSETS.items():
+        tests[name] = partial(joint_distribution_test, model, X_FOR_SUBSETS, subsets=True)
     for name, case in incomplete.CASES.items():
         tests[name] = partial(incomplete.incomplete_data_test, *case)
     parser = argparse.ArgumentParser(description=__doc__)

@@ -211,3 +211,16 @@ CASES = {
         time_varying=drift((2, 0, 1)),
     ),
 }
+
+
+# An odd number of regressors, with second lags so near to the first that they move in pairs.
+X_FOR_SUBSETS = np.hstack([X[:, :SERIES], X[:, :SERIES] + 0.3 * X[:, SERIES:-2], X[:, -2:-1]])
+_HORSESHOE = b.HalfCauchyScales(learned("global_scale", "HalfCauchy", 1.0, by="own"))
+_FULL = triangular(b.Normal())
+IN_SUBSETS = {
+    "subsets-horseshoe": b.Model(coefs(_HORSESHOE), _FULL, None, _STOCHASTIC_OUTLIERS),
+    "subsets-normal-gamma": CASES["order-invariant"],
+    "subsets-own-scales": b.Model(CASES["declared-horseshoe"].prior, _FULL, None, _STOCHASTIC),
+    "subsets-ssvs": b.Model(CASES["ssvs"].prior, _FULL, steady_state(1), _STOCHASTIC),
+    "subsets-selection": b.Model(CASES["block-spike-and-slab"].prior, _FULL, None, _STOCHASTIC),
+}

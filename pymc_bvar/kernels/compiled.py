@@ -25,9 +25,14 @@ _OPTIONS: dict[str, Any] = {
 
 kernel = cached_njit(nogil=True, **_OPTIONS)
 # Unless they are stated, `_nrt` and `forceinline` come from whichever caller is compiled first.
-inner = cached_njit(no_cpython_wrapper=True, _nrt=True, forceinline=False, **_OPTIONS)
+_LEAF = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": False, "forceinline": False}
+inner = cached_njit(**_LEAF | {"_nrt": True})
 # For functions that allocate nothing. Counting references to their arguments took 15% of a sweep.
-leaf = cached_njit(no_cpython_wrapper=True, _nrt=False, forceinline=False, **_OPTIONS)
+leaf = cached_njit(**_LEAF)
+# A leaf that LLVM copies into its callers, which spares them passing every field of a named tuple.
+merged = cached_njit(**_LEAF | {"forceinline": True})
+# A leaf whose loops wait on their last result, which a reordered product would make them do longer.
+recursion = cached_njit(**_LEAF | {"fastmath": {"contract"}})
 inlined = numba.njit(inline="always", **_OPTIONS)
 
 Stream: TypeAlias = List

@@ -3,7 +3,8 @@
 Given Σ, the volatility, its prior variances and the other coefficients, a block is normal. That is
 its full conditional only if it uses every shock that it enters, as in Carriero, Chan, Clark and
 Marcellino (2022), and as here. `regression` draws it together with its local scales. Equation
-blocks cope with correlated regressors, and regressor blocks with correlated equations.
+blocks cope with correlated regressors, and regressor blocks with correlated equations. Where
+each shock has its own weights, `subsets` has the sweep.
 """
 
 import numpy as np
@@ -20,17 +21,18 @@ from .moves.shapes import draw_shapes
 from .regression import Workspace, draw_block, workspace
 from .rows import (
     Rows,
-    equation_precisions,
     set_combination,
     set_equation_score,
     set_products,
     set_residuals,
     shift_shocks,
+    transposed,
     weighted_shocks,
 )
 from .shrinkage import Scales, draw_hyperparameters
 from .state import IndependentState
-from .tiles import by_period, set_gram
+from .subsets import Chances, draw_equations, draw_regressors
+from .tiles import weighted_gram
 
 
 class CoefficientStep:
@@ -50,6 +52,7 @@ class CoefficientStep:
         self._indicator_passes = int(prior.mixing.selects)
         self._groups, self._tally = groups_of(coefs), state.tally("hyperparameters")
         self._work = workspace(max(state.regressors, state.series), state.tally("local_scales"))
+        self.chances = Chances(state.series, state.regressors)
         self._learns = bool(coefs.centred.any())
         self._concentrations = int(coefs.spans[0, 1]) * (prior.mixing.code == mixtures.GAMMA)
         if self._concentrations:
@@ -57,17 +60,16 @@ class CoefficientStep:
 
     def update(self, state: IndependentState, stream: Stream) -> None:
         rows, factor, scales = state.rows, state.precision_factor, state.coefs.scales
+        if state.by_shock and state.tuning:
+            self.chances.adapt(rows, factor, scales)
         for by_equation in (True, False):
-            state.run(
-                draw_coefficients,
-                rows,
-                factor,
-                scales,
-                state.lagged,
-                by_equation,
-                self._work,
-                stream,
-            )
+            block = (rows, factor, scales, state.lagged)
+            if not state.by_shock:
+                state.run(draw_coefficients, *block, by_equation, self._work, stream)
+            elif by_equation:
+                state.run(draw_equations, *block, self.chances.by_equation, self._work, stream)
+            else:
+                state.run(draw_regressors, *block, self.chances.by_regressor, self._work, stream)
             if self._concentrations and by_equation:
                 given = (self._concentrations, self._concentration_tally)
                 state.run(draw_concentrations, rows, factor, scales, *given, stream)
@@ -98,45 +100,32 @@ def draw_coefficients(
 ) -> None:
     """Redraw the coefficients and the local scales of the first `lagged` regressors.
 
-    `factor` is F, (m, m). Where the shocks share their weights, every block's precision is a
-    multiple of one matrix.
+    `factor` is F, (m, m). The shocks share their weights, so every block's precision is a multiple
+    of one matrix.
     """
     rng, x, weights, change = stream[0], rows.x, rows.weights, work.change
     m, (regressors, size) = len(factor), x.shape
-    shared, shocks = len(weights) == 1, weighted_shocks(rows, factor)
-    columns = np.empty((m, m))
-    for i in range(m):
-        for k in range(m):
-            columns[i, k] = factor[k, i]
-    source = by_period(x if by_equation else columns)
-    precision = np.empty((source.shape[1], source.shape[1]))
+    shocks, columns = weighted_shocks(rows, factor), transposed(factor)
+    precision = weighted_gram(x, weights[0]) if by_equation else weighted_gram(columns, np.ones(m))
     gradient, by_shock, fit = np.empty(len(change)), np.empty(m), np.empty(size)
-    loadings, paired = np.empty(m), np.empty(regressors)
-    precisions = equation_precisions(rows, factor) if by_equation and not shared else weights
+    loadings, paired, lags = np.empty(m), np.empty(regressors), work.members[:lagged]
 
     n, count = (regressors, m) if by_equation else (m, regressors)
     for block in range(count):
-        multiplier = 0.0 if shared else 1.0
+        multiplier = 0.0
         if by_equation:
             offset, stride, shrunk = block * regressors, 1, lagged
-            for k in range(m if shared else 0):
+            for k in range(m):
                 multiplier += factor[k, block] ** 2
-            if block == 0 or not shared:
-                set_gram(precision, source, precisions[block], n)
             set_equation_score(fit, block, factor, shocks)
             set_products(gradient, x, fit, n)
-            draw_lag_pairs(scales, offset, m, lagged, precision, multiplier, gradient, paired, rng)
+            draw_lag_pairs(
+                scales, offset, m, lags, precision, multiplier, gradient[:n], paired, rng
+            )
         else:
             offset, stride, shrunk = block, regressors, m if block < lagged else 0
             for t in range(size):
-                fit[t] = x[block, t] ** 2
-            set_products(by_shock, weights, fit, len(weights))
-            if shared:
-                multiplier = by_shock[0]
-                for k in range(m):
-                    by_shock[k] = 1.0
-            if block == 0 or not shared:
-                set_gram(precision, source, by_shock, n)
+                multiplier += weights[0, t] * x[block, t] ** 2
             set_products(by_shock, shocks, x[block], m)
             set_products(gradient, columns, by_shock, n)
 

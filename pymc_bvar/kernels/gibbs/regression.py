@@ -14,11 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import leaf
+from ..compiled import leaf, merged
 from . import mixtures
 from .local_scales import inclusion_probability, next_own_factor, next_scale, visible
 from .shrinkage import Scales
-from .tiles import eliminate, padded
+from .tiles import WIDTH, eliminate, padded
 
 ROUNDING = 1e-13  # of a pivot, relative to its diagonal entry
 
@@ -32,6 +32,7 @@ class Workspace(NamedTuple):
     vectors: Array  # (4, n)
     tally: Array  # (2,) how many local scales moved, and how many were tried
     held: Array  # (n,) whether a coefficient stays as it is
+    members: Array  # (n,) the block's coefficients, rising: 0, 1, ... unless it is a subset
 
 
 def workspace(size: int, tally: Array | None = None) -> Workspace:
@@ -39,7 +40,8 @@ def workspace(size: int, tally: Array | None = None) -> Workspace:
     counts = np.zeros(2) if tally is None else tally
     order = np.empty(size, dtype=np.uint32)
     rows, held = np.empty((side, side)), np.zeros(size, dtype=bool)
-    return Workspace(np.empty(size), order, rows, np.empty((4, size)), counts, held)
+    vectors, members = np.empty((4, size)), np.arange(size)
+    return Workspace(np.empty(size), order, rows, vectors, counts, held, members)
 
 
 @leaf
@@ -52,6 +54,59 @@ def shuffle(order: Array, size: int, shrunk: int, rng: np.random.Generator) -> N
         other = fixed + int(rng.random() * (k + 1))
         order[fixed + k] = order[other]
         order[other] = k
+
+
+@merged
+def draw_variance(
+    scales: Scales,
+    at: int,
+    is_shrunk: bool,
+    information: float,
+    score: float,
+    tally: Array,
+    rng: np.random.Generator,
+) -> tuple[float, float]:
+    """Redraw a coefficient's local scale, and return the variance and the mean of β − b given it.
+
+    The log likelihood of that deviation d is score × d − information × d² / 2.
+    """
+    mixing, mean, variance, _, log_scales, included, cells, slots, values = scales[:9]
+    for own in range(len(scales.own_places) if is_shrunk else 0):
+        place = scales.own_places[own]
+        slot = slots[place, cells[at]]
+        if slot >= 0:
+            base, old = variance[at] * visible(log_scales[at]), values[slot]
+            terms, power = scales.terms[slot], scales.powers[place]
+            values[slot], growth = next_own_factor(
+                old, terms, power, information * base, score * math.sqrt(base), rng
+            )
+            variance[at] *= growth
+            tally[0] += values[slot] != old
+            tally[1] += 1
+
+    base = variance[at]
+    if mixing == mixtures.NORMAL or not is_shrunk or slots[0, cells[at]] < 0:
+        return base, 0.0
+    one, two = values[slots[0, cells[at]]], values[slots[1, cells[at]]]
+    if mixing == mixtures.SELECTION:
+        probability = inclusion_probability(one, base, 0.0, -mean[at], information, score)
+        included[at] = rng.random() < probability
+        log_scales[at] = 0.0 if included[at] else -math.inf
+        return (base, 0.0) if included[at] else (0.0, -mean[at])
+    if mixing == mixtures.TWO_SCALES:
+        three = values[slots[2, cells[at]]]
+        spike, slab = base * two * two, base * three * three
+        probability = inclusion_probability(one, slab, spike, 0.0, information, score)
+        included[at] = rng.random() < probability
+        log_scales[at] = 2 * math.log(three if included[at] else two)
+        return slab if included[at] else spike, 0.0
+    old = log_scales[at]
+    log_scales[at], scale = next_scale(
+        mixing, one, two, old, information * base, score * math.sqrt(base), rng
+    )
+    tally[0] += log_scales[at] != old
+    tally[1] += 1
+    return base * scale, 0.0
 
 
 @leaf
@@ -67,74 +122,36 @@ def draw_block(
     work: Workspace,
     rng: np.random.Generator,
 ) -> None:
-    """Redraw the n coefficients at `offset`, `offset + stride`, ... and set `work.change`.
+    """Redraw the n coefficients at `offset + stride × work.members`, and set `work.change`.
 
     The log likelihood of a change d is gradient'd − multiplier × d' precision d / 2, with
     `precision` (n, n) and `gradient` (n,). The first `shrunk` coefficients have local scales.
     """
-    mixing, mean, variance, deviation, log_scales, included, cells, slots, values = scales[:9]
-    change, order, rows, vectors, tally, held = work
+    deviation, (change, order, rows, vectors, tally, held, members) = scales.deviation, work
     # Each coefficient's variance given the later ones, and its mean while those stay put.
     scores, pivots, centres, moves = vectors[0], vectors[1], vectors[2], vectors[3]
     shuffle(order, n, shrunk, rng)
     # The upper triangle of the precision and the gradient, in that order. Unsigned indices spare
     # the loops a check for negative ones.
     end = np.uint64(n)
-    for j in range(padded(n)):
-        for column in range(padded(n)):
-            rows[j, column] = 0.0
     for j in range(n):
-        source = order[j]
+        source, corner, edge = order[j], j - j % WIDTH, padded(n) - WIDTH
+        for column in range(WIDTH):  # what the tiles cover beside the triangle
+            rows[j, corner + column] = rows[j, edge + column] = 0.0
         scores[j] = gradient[source]
         for column in range(np.uint64(j), end):
             rows[j, column] = multiplier * precision[source, order[column]]
 
     for j in range(n):
         eliminate(rows, pivots, j, n)
-        at = offset + stride * order[j]
+        at = offset + stride * members[order[j]]
         if held[order[j]]:
             pivots[j], centres[j] = 0.0, deviation[at]
             continue
         information = max(rows[j, j], ROUNDING * multiplier * precision[order[j], order[j]])
         score = scores[j] + information * deviation[at]
 
-        for own in range(len(scales.own_places) if order[j] < shrunk else 0):
-            place = scales.own_places[own]
-            slot = slots[place, cells[at]]
-            if slot >= 0:
-                base, old = variance[at] * visible(log_scales[at]), values[slot]
-                terms, power = scales.terms[slot], scales.powers[place]
-                values[slot], growth = next_own_factor(
-                    old, terms, power, information * base, score * math.sqrt(base), rng
-                )
-                variance[at] *= growth
-                tally[0] += values[slot] != old
-                tally[1] += 1
-
-        base, centre = variance[at], 0.0
-        if mixing != mixtures.NORMAL and order[j] < shrunk and slots[0, cells[at]] >= 0:
-            one, two = values[slots[0, cells[at]]], values[slots[1, cells[at]]]
-            if mixing == mixtures.SELECTION:
-                probability = inclusion_probability(one, base, 0.0, -mean[at], information, score)
-                included[at] = rng.random() < probability
-                log_scales[at] = 0.0 if included[at] else -math.inf
-                if not included[at]:
-                    base, centre = 0.0, -mean[at]
-            elif mixing == mixtures.TWO_SCALES:
-                three = values[slots[2, cells[at]]]
-                spike, slab = base * two * two, base * three * three
-                probability = inclusion_probability(one, slab, spike, 0.0, information, score)
-                included[at] = rng.random() < probability
-                log_scales[at] = 2 * math.log(three if included[at] else two)
-                base = slab if included[at] else spike
-            else:
-                old = log_scales[at]
-                log_scales[at], scale = next_scale(
-                    mixing, one, two, old, information * base, score * math.sqrt(base), rng
-                )
-                base *= scale
-                tally[0] += log_scales[at] != old
-                tally[1] += 1
+        base, centre = draw_variance(scales, at, order[j] < shrunk, information, score, tally, rng)
         pivots[j] = base / (1 + information * base)
         centres[j] = centre + pivots[j] * score
         move = centres[j] - deviation[at]
@@ -148,6 +165,6 @@ def draw_block(
             for column in range(np.uint64(j + 1), end):
                 pull += rows[j, column] * moves[column]
             new += math.sqrt(pivots[j]) * rng.standard_normal() - pivots[j] * pull
-        at = offset + stride * order[j]
+        at = offset + stride * members[order[j]]
         moves[j] = change[order[j]] = new - deviation[at]
         deviation[at] = new

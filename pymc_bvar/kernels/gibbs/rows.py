@@ -44,6 +44,16 @@ def update_residuals(rows: Rows, scales: Scales) -> None:
 
 
 @inner
+def transposed(square: Array) -> Array:
+    """NumPy's own copy takes longer to compile."""
+    out = np.empty(square.shape)
+    for i in range(len(square)):
+        for k in range(len(square)):
+            out[i, k] = square[k, i]
+    return out
+
+
+@inner
 def weighted_shocks(rows: Rows, factor: Array) -> Array:
     """Each shock times its weight: (m, N)."""
     shocks = np.dot(factor, rows.residuals)
@@ -68,14 +78,12 @@ def set_equation_score(score: Array, i: int, factor: Array, shocks: Array) -> No
 @inner
 def equation_precisions(rows: Rows, factor: Array) -> Array:
     """The precision (m, N) of a change to each fitted value."""
-    m, size = rows.y.shape
-    precisions = np.zeros((m, size))
-    for i in range(m):
-        for k in range(m):
-            square, path = factor[k, i] ** 2, k % len(rows.weights)
-            for t in range(size if square else 0):
-                precisions[i, t] += square * rows.weights[path, t]
-    return precisions
+    squares = np.zeros((len(factor), len(rows.weights)))
+    for k in range(len(factor)):
+        path = k % len(rows.weights)
+        for i in range(len(factor)):
+            squares[i, path] += factor[k, i] ** 2
+    return np.dot(squares, rows.weights)
 
 
 @leaf

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..compiled import Stream, inner, kernel, leaf
+from ..elementary import set_exp
 from ..hyperparameters import basis
 from ..hyperparameters.slice_sampler import log_density, next_value, slice_step
 from . import components, mixtures
@@ -29,6 +30,7 @@ TINY = 1e-250
 
 # Two hyperparameters that multiply the same variances lie along a ridge, and take turns this often.
 _ROUNDS = 20
+_PER_LOGARITHM = 128  # factors, unless their product overflows
 
 
 class Scales(NamedTuple):
@@ -238,21 +240,26 @@ def _add_variance_terms(
 def _global_scale_density(u: float, given: tuple[Array, Array]) -> float:
     terms, local = given
     total, inverse_square = log_density(u, terms) - len(local) * u, math.exp(-2 * u)
-    for j in range(len(local)):
-        total -= math.log(1 + local[j] * inverse_square)
+    for start in range(0, len(local), _PER_LOGARITHM):
+        some, product = local[start : start + _PER_LOGARITHM], 1.0
+        for j in range(len(some)):
+            product *= 1 + some[j] * inverse_square
+        total -= math.log(product) if product < math.inf else 0.0
+        for j in range(0 if product < math.inf else len(some)):
+            total -= math.log(1 + some[j] * inverse_square)
     return total
 
 
 @inner
 def _draw_global_scales(scales: Scales, groups: int, rng: np.random.Generator) -> None:
     """Slice steps given λ alone. The usual auxiliary variables would shorten the steps by half."""
-    local = np.empty(len(scales.mean))
+    local, logs = np.empty(len(scales.mean)), np.empty(len(scales.mean))
     for slot in range(groups):
         count = 0
         for j in range(len(local)):
-            if scales.slots[0, scales.cell[j]] == slot:
-                local[count] = math.exp(scales.log_scale[j])
-                count += 1
+            logs[count] = scales.log_scale[j]
+            count += scales.slots[0, scales.cell[j]] == slot
+        set_exp(local, logs[:count], 1.0)
         given = (scales.terms[slot], local[:count])
         scales.values[slot] = slice_step(_global_scale_density, scales.values[slot], given, rng)
 

@@ -18,6 +18,7 @@ from ..arrays import Array
 from ..compiled import inner, leaf
 
 HEIGHT, WIDTH = 4, 8
+_STRETCH = 64  # rows of a source, which stay in the nearest cache
 # A taller tile hides the latency of long sums, where there are registers to hold it.
 try:
     _TALL = 8 if binding.get_host_cpu_features().get("avx512f") else HEIGHT
@@ -101,13 +102,15 @@ def eliminate(rows: Array, pivots: Array, j: int, size: int) -> None:
 
 
 @inner
-def by_period(x: Array) -> Array:
-    """x (n, N) transposed and `padded`, as `set_gram` reads it."""
-    n, count = x.shape
+def by_period(x: Array, which: Array | None = None) -> Array:
+    """x (n, N), or some of its rows, transposed and `padded`, as `set_gram` reads it."""
+    n, count = len(x) if which is None else len(which), x.shape[1]
     source = np.zeros((count, padded(n)))
-    for t in range(count):
+    for first in range(0, count, _STRETCH // 2):
         for j in range(n):
-            source[t, j] = x[j, t]
+            row = j if which is None else which[j]
+            for t in range(np.uint64(first), np.uint64(min(first + _STRETCH // 2, count))):
+                source[t, j] = x[row, t]
     return source
 
 
@@ -117,9 +120,11 @@ def set_gram(gram: Array, source: Array, weights: Array, n: int) -> None:
     for i in range(padded(n)):
         for j in range(padded(n)):
             gram[i, j] = 0.0
-    for column in range(0, n, WIDTH):
-        for row in range(0, min(n, column + WIDTH), _TALL):
-            _add_tall(gram, source, weights, 1.0, row, column, 0, len(source))
+    for first in range(0, len(source), _STRETCH):
+        last = min(first + _STRETCH, len(source))
+        for column in range(0, n, WIDTH):
+            for row in range(0, min(n, column + WIDTH), _TALL):
+                _add_tall(gram, source, weights, 1.0, row, column, first, last)
     for i in range(n):
         for j in range(i):
             gram[i, j] = gram[j, i]

@@ -34,8 +34,9 @@ from .shrinkage import NEGLIGIBLE, Scales, ShrinkagePrior, draw_hyperparameters
 from .state import IndependentState
 from .tiles import by_period, set_gram, weighted_gram
 
-# The factor's hyperparameters mix more slowly than the rest, and these steps cost little.
-_ROUNDS = 3
+# The factor's hyperparameters mix slowly, and these steps cost little. But beside the volatilities
+# of many series neither holds.
+_ROUNDS, _MANY_SERIES = 3, 50
 
 
 class Diagonal(NamedTuple):
@@ -86,7 +87,8 @@ class TriangularStep:
             weights = rows.weights[self.order] if state.by_shock else rows.weights
             rows = rows._replace(residuals=rows.residuals[self.order], weights=weights)
         grams = self._grams(rows) if self.of_precision else None
-        for _ in range(_ROUNDS if self._learns else 1):
+        is_cheap = state.series <= _MANY_SERIES or not state.by_shock
+        for _ in range(_ROUNDS if self._learns and is_cheap else 1):
             if grams is None:
                 state.run(draw_covariance_rows, rows, factor, scales, diagonal, self._work, stream)
             else:

@@ -5,7 +5,7 @@ import pytest
 from support.cases import slow_but
 
 from inference.calibration import incomplete
-from inference.calibration.cases import CASES, X
+from inference.calibration.cases import CASES, IN_SUBSETS, X_FOR_SUBSETS, X
 from inference.calibration.geweke import joint_distribution_test
 from pymc_bvar.kernels.gibbs import coefficients, collapsed, imputation, wishart
 from pymc_bvar.kernels.gibbs.drift import paths
@@ -17,10 +17,12 @@ from pymc_bvar.runtime import one_blas_thread
 
 def verdict_on(case):
     with one_blas_thread():
+        if case in IN_SUBSETS:
+            return joint_distribution_test(IN_SUBSETS[case], X_FOR_SUBSETS, 300, 8, subsets=True)
         return joint_distribution_test(CASES[case], X, chains=300, steps=8)
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", CASES | IN_SUBSETS)
 def test_the_sampler_keeps_the_prior(case):
     verdict = verdict_on(case)
     assert verdict.passed, verdict
@@ -75,6 +77,8 @@ def with_doubled_precision(draw):
     [
         ("normal", coefficients, "draw_coefficients", ignoring_other_equations),
         ("normal", coefficients, "draw_coefficients", ignoring_the_data),
+        ("subsets-horseshoe", coefficients, "draw_equations", ignoring_other_equations),
+        ("subsets-horseshoe", coefficients, "draw_regressors", ignoring_other_equations),
         ("normal", wishart, "draw_wishart", with_extra_rows),
         ("lasso-by-own", coefficients, "draw_hyperparameters", with_the_jacobian_twice),
         ("declared-laplace", hierarchy, "draw_parents", ignoring_the_children),

@@ -52,7 +52,7 @@ def test_flips_keep_the_paths_distribution_with_the_scales_summed_out():
     )
     every, tally = np.arange(N), np.zeros(2)
     for _ in range(5):
-        draw_outliers(outliers, every, q * np.exp(-paths), 1, stream)
+        draw_outliers(outliers, every, q, np.exp(-paths), 1, np.empty(q.shape), stream)
         flip_spikes(outliers, paths, every, 0 * every, q, settings, tally, stream)
     assert np.corrcoef(paths[:, 3], start[:, 3])[0, 1] < 0.7
     assert_alike(paths, h, weights)
@@ -71,7 +71,7 @@ def move_pairs(mixing, states, variance, values, precision, score, rng):
         )  # fmt: skip
         gradient = score - precision @ deviation
         for _ in range(3):
-            draw_lag_pairs(scales, 0, 1, 2, precision / 2, 2.0, gradient, change, rng)
+            draw_lag_pairs(scales, 0, 1, np.arange(2), precision / 2, 2.0, gradient, change, rng)
         state[:2], state[2:] = log_scale, deviation
 
 

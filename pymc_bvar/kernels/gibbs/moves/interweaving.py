@@ -31,6 +31,7 @@ from ..shrinkage import MIXING_PLACES, TINY, Scales, ShrinkagePrior
 _TARGET_ACCEPTANCE = 0.15
 _MAX_STEP_SIZE = 4.0
 _MAX_SHAPE = 1e4  # beyond it the quantiles lose their digits, and the centred step serves alone
+_EARLY_STEPS = 100
 _SMALL_GROUP = 64  # larger ones are tried less often, since their coefficients gain little
 
 
@@ -224,7 +225,10 @@ def interweave(
     for g in range(len(groups.slots)):
         members = groups.members[groups.starts[g] : groups.starts[g + 1]]
         usual = 2 if groups.powers[g] == 0 else 1
-        for _ in range(int(usual * min(1, math.sqrt(_SMALL_GROUP / len(members))) + rng.random())):
+        # From its start, a large group's centred steps would take hundreds of sweeps.
+        is_early = tuning and groups.tuned[g] < _EARLY_STEPS
+        share = 1.0 if is_early else min(1.0, math.sqrt(_SMALL_GROUP / len(members)))
+        for _ in range(int(usual * share + rng.random())):
             # Steps of nearly one length mix better than normal ones.
             length = groups.step_sizes[g] * (0.25 + 1.5 * rng.random())
             step = math.copysign(length, rng.random() - 0.5)

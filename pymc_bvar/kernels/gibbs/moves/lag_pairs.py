@@ -37,21 +37,28 @@ def draw_lag_pairs(
     scales: Scales,
     offset: int,
     series: int,
-    lagged: int,
+    lags: Array,
     precision: Array,
     multiplier: float,
     gradient: Array,
     change: Array,
     rng: np.random.Generator,
 ) -> None:
-    """As `draw_block`, for the equation at `offset`. It sets `change`, and updates `gradient`."""
+    """As `draw_block`, for a block that starts with these rising `lags` of one equation.
+
+    It sets `change`, and updates `gradient`.
+    """
     mixing, _, variance, deviation, log_scale, _, cells, slots, values = scales[:9]
-    for j in range(len(change)):
+    for j in range(len(gradient)):
         change[j] = 0.0
-    for j in range(lagged - series if mixing in mixtures.CONTINUOUS else 0):
-        k = j + series
+    k = 0
+    for j in range(len(lags) if mixing in mixtures.CONTINUOUS else 0):
+        while k < len(lags) - 1 and lags[k] < lags[j] + series:
+            k += 1
+        if lags[k] != lags[j] + series:
+            continue
         a, b = multiplier * precision[j, j], multiplier * precision[k, k]
-        c, one, two = multiplier * precision[j, k], offset + j, offset + k
+        c, one, two = multiplier * precision[j, k], offset + lags[j], offset + lags[k]
         if not (_COLLINEAR * a * b < c * c < (1 - 1e-9) * a * b and variance[one] * variance[two]):
             continue
         if min(slots[0, cells[one]], slots[0, cells[two]]) < 0:  # it has no local scale
@@ -96,5 +103,5 @@ def draw_lag_pairs(
         deviation[one], deviation[two] = x, y
         change[j] += dx
         change[k] += dy
-        for row in range(len(change)):
+        for row in range(len(gradient)):
             gradient[row] -= multiplier * (precision[j, row] * dx + precision[k, row] * dy)

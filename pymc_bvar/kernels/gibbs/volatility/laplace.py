@@ -13,13 +13,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...compiled import inner, leaf
+from ...compiled import inner, leaf, recursion
 from ...elementary import set_exp
 
+ROOM = 7
 _NEWTON_STEPS = 30
-_NEWTON_TOLERANCE = 0.3  # any centre gives a valid proposal, so a rough mode will do
+_NEWTON_TOLERANCE = 0.6  # any centre gives a valid proposal, so a rough mode will do
 _MAX_NEWTON_STEP_SIZE = 2.0
-_SPIKE = 3.0  # a mean square from which its logarithm is a better start than 0
+_MINORS = 24  # between two divisions of their recursion
+_AVERAGED, _LEAST_START = 8, 1e-6  # it starts from the log of the mean square of so many periods
 
 
 class Expansion(NamedTuple):
@@ -53,7 +55,7 @@ def log_prior_ratio(
     return -total / (2 * variance)
 
 
-@leaf
+@recursion
 def solve(
     normal: Expansion, h: Array, first: int, last: int, noise: Array, out: Array, work: Array
 ) -> None:
@@ -63,14 +65,16 @@ def solve(
     recursion has no division to wait for.
     """
     off_diagonal, diagonal, linear = normal.off_diagonal, normal.diagonal, normal.linear
-    square, earlier, minor = off_diagonal * off_diagonal, 0.0, 1.0
     carried, begin, end = h[first - 1] if first > 0 else 0.0, np.uint64(first), np.uint64(last)
-    for t in range(begin, end):
-        earlier, minor = minor, diagonal[t] * minor - square * earlier
-        inverse = work[t] = earlier / minor
-        carried = out[t] = linear[t] * inverse - off_diagonal * inverse * carried
-        if not 1e-50 < minor < 1e50:
-            earlier, minor = inverse, 1.0
+    inverse = 0.0
+    for start in range(first, last, _MINORS):
+        # In units of their first diagonal entry, so few minors stay within floating point.
+        unit = 1 / diagonal[start]
+        square, earlier, minor = (off_diagonal * unit) ** 2, inverse * diagonal[start], 1.0
+        for t in range(np.uint64(start), np.uint64(min(start + _MINORS, last))):
+            earlier, minor = minor, diagonal[t] * unit * minor - square * earlier
+            inverse = work[t] = unit * earlier / minor
+            carried = out[t] = -(off_diagonal * inverse) * carried + linear[t] * inverse
     for t in range(begin, end if len(noise) else begin):
         out[t] += math.sqrt(work[t]) * noise[t]
     following = h[last] if last < len(h) else 0.0
@@ -81,15 +85,28 @@ def solve(
 
 @inner
 def expand(q: Array, shocks: int, persistence: float, variance: float) -> Expansion:
-    """Newton's method, from a start that must not depend on the current path."""
-    size = len(q)
-    room, no_noise = np.empty((7, size)), q[:0]
-    mode, curvature, diagonal, linear = room[0], room[1], room[2], room[3]
+    room = np.empty((ROOM, len(q)))
+    set_expansion(room, q, shocks, persistence, variance)
+    return Expansion(room[0], room[1], room[2], -persistence / variance, room[3])
+
+
+@leaf
+def set_expansion(room: Array, q: Array, shocks: int, persistence: float, variance: float) -> None:
+    """Fill the first rows of `room` (ROOM, T or more) with an `Expansion`'s arrays.
+
+    This is Newton's method, from a start that must not depend on the current path.
+    """
+    size, no_noise = len(q), q[:0]
+    mode, curvature, diagonal, linear = room[0][:size], room[1], room[2], room[3]
     target, work, prior = room[4], room[5], room[6]
     normal = Expansion(mode, curvature, diagonal, -persistence / variance, linear)
-    for t in range(size):
-        prior[t] = prior_diagonal(t, size, persistence, variance)
-        mode[t] = math.log(q[t] / shocks) if q[t] > _SPIKE * shocks else 0.0
+    for first in range(0, size, _AVERAGED):
+        last, total = min(first + _AVERAGED, size), 0.0
+        for t in range(first, last):
+            total += q[t]
+        start = math.log(total / ((last - first) * shocks) + _LEAST_START)
+        for t in range(first, last):
+            mode[t], prior[t] = start, prior_diagonal(t, size, persistence, variance)
     max_move = math.inf
     for step in range(_NEWTON_STEPS + 1):
         set_exp(work, mode, -1.0)
@@ -105,7 +122,6 @@ def expand(q: Array, shocks: int, persistence: float, variance: float) -> Expans
             move = target[t] - mode[t]
             max_move = max(max_move, abs(move))
             mode[t] += max(-_MAX_NEWTON_STEP_SIZE, min(_MAX_NEWTON_STEP_SIZE, move))
-    return normal
 
 
 @leaf

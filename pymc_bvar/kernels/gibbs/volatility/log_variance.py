@@ -63,24 +63,28 @@ class LogVarianceStep(VolatilityStep):
             self.outputs += self.outliers.outputs(state.by_shock)
 
     def draw(self, squares: Array, stream: Stream) -> None:
-        self._draw_given_scales(self._all, squares, stream)
-
-    def _draw_given_scales(self, which: Array, squares: Array, stream: Stream) -> None:
-        """Draw any outliers' scales of these paths, and then the paths."""
-        variances = self._least
-        if self.outliers:
+        if self.outliers is None:
+            self._draw_persistent(self._all, squares, stream)
+            return
+        which, squares, net = self._all, squares / self._least, np.empty(squares.shape)
+        for _ in range(_TURNS):
+            spiky = self._flip(which, squares, stream)
             # The scales come first, so that a flat path leaves a spike to them.
-            relative = squares * self.persistent / variances
-            self.run(draw_outliers, self.outliers, which, relative, self.shocks, stream)
-            variances = self.outliers.scales**2 * variances
-        self._draw_persistent(which, squares / variances, stream)
-        if self.outliers:
-            np.divide(self.persistent, variances, out=self.weights)
+            given = (which, squares, self.persistent, self.shocks, net)
+            self.run(draw_outliers, self.outliers, *given, stream)
+            self._draw_persistent(which, net, stream)
+            if not len(which := spiky):
+                break
+        np.divide(self.persistent, self.outliers.scales**2 * self._least, out=self.weights)
+
+    def _flip(self, which: Array, squares: Array, stream: Stream) -> Array:
+        """Any move between these paths and their outliers. Returns those for another turn."""
+        return which[:0]
 
     def _draw_persistent(self, which: Array, squares: Array, stream: Stream) -> None:
         given = (self.paths, which, self._starts, squares, self.shocks, self.table)
         self.run(draw_log_variances, *given, self.tallies, stream)
-        self.persistent[which] = np.exp(-self.paths[which])
+        self.run(set_precisions, self.persistent, self.paths, which)
 
     def level_terms(self) -> Array:
         terms = basis.flat_terms(len(self.paths))
@@ -102,18 +106,17 @@ class StochasticVolatilityStep(LogVarianceStep):
         state.pinned[:] = self._starts > 0
         self._flips = state.tally("outliers")
 
-    def draw(self, squares: Array, stream: Stream) -> None:
-        if self.outliers is None:
-            super().draw(squares, stream)
-            return
-        which, relative, values = self._all, squares / self._least, self.table.values
-        for _ in range(_TURNS):
-            given = (self.paths, which, self._starts, relative, values, self._flips)
-            spiky = self.run(flip_spikes, self.outliers, *given, stream)
-            self.persistent[which] = np.exp(-self.paths[which])
-            self._draw_given_scales(which, squares, stream)
-            if not len(which := spiky):
-                break
+    def _flip(self, which: Array, squares: Array, stream: Stream) -> Array:
+        given = (self.paths, which, self._starts, squares, self.table.values, self._flips)
+        spiky = self.run(flip_spikes, self.outliers, *given, stream)
+        self.run(set_precisions, self.persistent, self.paths, which)
+        return spiky
+
+
+@kernel
+def set_precisions(precisions: Array, paths: Array, which: Array) -> None:
+    for i in which:
+        set_exp(precisions[i], paths[i], -1.0)
 
 
 @leaf

@@ -15,7 +15,7 @@ from ...arrays import Array
 from ...compiled import Stream, inner, kernel, leaf
 from .. import components
 from ..chain import Output
-from .laplace import expand, log_prior_ratio
+from .laplace import ROOM, log_prior_ratio, set_expansion
 
 _SPIKE, _CALM = 25.0, 12  # a square is a spike at this many times the mean of so many before it
 _FLIPS_A_SPIKE, _MOST_FLIPS, _AROUND = 2, 16, 16
@@ -86,6 +86,48 @@ def _log_odds(outliers: OutlierScales, path: int, shocks: int) -> Array:
     return odds
 
 
+@leaf
+def _flip(
+    outliers: OutlierScales,
+    i: int,
+    h: Array,
+    q: Array,
+    start: int,
+    spike: int,
+    calm: float,
+    persistence: float,
+    variance: float,
+    log_odds: Array,
+    flags: Array,
+    room: Array,
+    rng: np.random.Generator,
+) -> bool:
+    """One step of `flip_spikes` for path i, and whether it was accepted."""
+    scales, sizes, seen, new = outliers.scales[i], outliers.sizes, room[ROOM], room[ROOM + 1]
+    reach, bar = _REACHES[int(len(_REACHES) * rng.random())], calm * _SPIKE * (0.25 + rng.random())
+    first, last = max(spike - _AROUND, start), min(spike + reach + _AROUND, len(h))
+    for t in range(first, last):
+        swaps = t == spike or (spike < t <= spike + reach and q[t] > bar)
+        flags[0, t], new[t] = scales[t] > 1, h[t]
+        flags[1, t] = flags[0, t] != (swaps and not outliers.exempt[i, t])
+    for side in range(2):
+        for t in range(first, last):
+            seen[t] = min(q[t], calm) if flags[side, t] else q[t]
+        set_expansion(room, seen[first:last], np.int64(1), persistence, variance)
+        for t in range(first, last):
+            new[t] += (2 * side - 1) * room[0, t - first]
+    ratio = log_prior_ratio(
+        h[start:], new[start:], first - start, last - start, persistence, variance
+    )
+    for t in range(first, last):
+        ratio += _log_density(new[t], q[t], flags[1, t], log_odds[outliers.crash[t]], sizes)
+        ratio -= _log_density(h[t], q[t], flags[0, t], log_odds[outliers.crash[t]], sizes)
+    accepted = ratio > -rng.standard_exponential()
+    for t in range(first, last if accepted else first):
+        h[t], scales[t] = new[t], sizes[0] if flags[1, t] else 1.0
+    return accepted
+
+
 @kernel
 def flip_spikes(
     outliers: OutlierScales,
@@ -106,13 +148,13 @@ def flip_spikes(
 
     Returns those of the paths that have several runs of spikes.
     """
-    rng, (n, size), sizes = stream[0], paths.shape, outliers.sizes
+    rng, (n, size) = stream[0], paths.shape
     spikes, calms = np.empty(size, dtype=np.int64), np.empty(size)
-    flags, seen, new = np.empty((2, size), dtype=np.bool_), np.empty((2, size)), np.empty(size)
+    flags, room = np.empty((2, size), dtype=np.bool_), np.empty((ROOM + 2, size))
     spiky, found, one = np.empty(len(which), dtype=np.int64), 0, np.int64(1)
     for i in which:
         h, persistence, variance, count = paths[i], 2 * settings[i] - 1, settings[n + i], 0
-        scales, log_odds, start = outliers.scales[i], _log_odds(outliers, i, one), starts[i]
+        log_odds, start = _log_odds(outliers, i, one), starts[i]
         total, pairs = 0.0, 0
         for t in range(start, size):
             spikes[count], calms[count] = t, total / min(max(t - start, 1), _CALM)
@@ -124,42 +166,27 @@ def flip_spikes(
         spiky[found] = i
         found += pairs > 1
         for _ in range(min(_FLIPS_A_SPIKE * count, _MOST_FLIPS)):
-            chosen, reach = int(count * rng.random()), _REACHES[int(len(_REACHES) * rng.random())]
-            spike, calm = spikes[chosen], calms[chosen]
-            first, last = max(spike - _AROUND, start), min(spike + reach + _AROUND, size)
-            bar = calm * _SPIKE * (0.25 + rng.random())
-            for t in range(first, last):
-                swaps = t == spike or (spike < t <= spike + reach and q[i, t] > bar)
-                flags[0, t] = scales[t] > 1
-                flags[1, t] = flags[0, t] != (swaps and not outliers.exempt[i, t])
-                for side in range(2):
-                    seen[side, t] = min(q[i, t], calm) if flags[side, t] else q[i, t]
-            before = expand(seen[0, first:last], one, persistence, variance).mode
-            after = expand(seen[1, first:last], one, persistence, variance).mode
-            ratio = 0.0
-            for t in range(first, last):
-                new[t], odds = (
-                    h[t] + after[t - first] - before[t - first],
-                    log_odds[outliers.crash[t]],
-                )
-                ratio += _log_density(new[t], q[i, t], flags[1, t], odds, sizes)
-                ratio -= _log_density(h[t], q[i, t], flags[0, t], odds, sizes)
-            ratio += log_prior_ratio(
-                h[start:], new[start:], first - start, last - start, persistence, variance
+            chosen, given = (
+                int(count * rng.random()),
+                (persistence, variance, log_odds, flags, room),
             )
+            spike, calm = spikes[chosen], calms[chosen]
+            tally[0] += _flip(outliers, i, h, q[i], start, spike, calm, *given, rng)
             tally[1] += 1
-            if ratio > -rng.standard_exponential():
-                tally[0] += 1
-                for t in range(first, last):
-                    h[t], scales[t] = new[t], sizes[0] if flags[1, t] else 1.0
     return spiky[:found]
 
 
 @kernel
 def draw_outliers(
-    outliers: OutlierScales, which: Array, squares: Array, shocks: int, stream: Stream
+    outliers: OutlierScales,
+    which: Array,
+    squares: Array,
+    precisions: Array,
+    shocks: int,
+    net: Array,
+    stream: Stream,
 ) -> None:
-    """`squares` (paths, T) each sum `shocks` squares, over the persistent variance."""
+    """`squares` (paths, T) each sum `shocks` squares. `net` gets them without the scales."""
     scales, probability, sizes, _, alpha, beta, crash, _, exempt, _ = outliers
     rng, odds = stream[0], np.empty(len(sizes))
     for i in which:
@@ -168,12 +195,13 @@ def draw_outliers(
         for k in range(len(sizes)):
             most += math.exp(log_odds[0, k])
         for t in range(len(crash)):
+            net[i, t] = squares[i, t]
             if exempt[i, t]:
                 continue
             learned += 1 - crash[t]
-            u, half, scales[i, t] = rng.random(), squares[i, t] / 2, 1.0
-            # A bound on the odds settles nearly every ordinary shock at one exponential.
-            if not crash[t] and u * math.exp(-half) > (1 - u) * most:
+            u, half, scales[i, t] = rng.random(), squares[i, t] * precisions[i, t] / 2, 1.0
+            # A bound on the odds settles nearly every ordinary shock with no exponential.
+            if not crash[t] and half < 8 and u * (1 - half / 8) ** 8 > (1 - u) * most:
                 continue
             top = -half
             for k in range(len(sizes)):
@@ -188,6 +216,7 @@ def draw_outliers(
                 left -= odds[k]
                 if left < 0:
                     scales[i, t], count = sizes[k], count + 1 - crash[t]
+                    net[i, t] /= sizes[k] ** 2
                     break
         ones, rest = rng.standard_gamma(alpha + count), rng.standard_gamma(beta + learned - count)
         probability[i] = ones / (ones + rest)

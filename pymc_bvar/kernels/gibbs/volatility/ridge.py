@@ -20,6 +20,7 @@ from ..table import HyperTable
 from .laplace import Expansion, expand, solve
 
 _STEP_SIZES = (0.3, 1.3)  # of the log of the innovation's variance
+_PER_LOGARITHM = 64  # pivots, each at most 1 over the variance
 _SLOPE = -0.75  # of the logit of (persistence + 1) / 2; at −1 the stationary variance would stay
 
 
@@ -42,23 +43,24 @@ def _log_weight(
 ) -> float:
     """The log density of the path and the shocks, times the Jacobian from the z-scores."""
     q, shocks, centred, level = data
-    persistence, product, mean = 2 * share - 1, 1.0, 0.0
+    persistence, precision, mean = 2 * share - 1, 1 / variance, 0.0
     for t in range(len(h) if centred else 0):
         mean += h[t] / len(h)
     shift = level - mean
     squares = (1 - persistence**2) * (h[0] + shift) ** 2
     total = math.log(1 - persistence**2) - len(h) * shocks / 2 * mean**2
-    for t in range(len(h)):
-        product *= pivots[t] / variance
-        if not 1e-100 < product < 1e100:
-            total, product = total + math.log(product), 1.0
+    for start in range(0, len(h), _PER_LOGARITHM):
+        some, product = pivots[start : start + _PER_LOGARITHM], 1.0
+        for t in range(len(some)):
+            product *= some[t] * precision
+        total += math.log(product)
     set_exp(work, h, -1.0)
     factor = math.exp(mean)
     for t in range(len(h)):
         total -= shocks * (h[t] - mean) + factor * q[t] * work[t]
     for t in range(1, len(h)):
         squares += (h[t] + shift - persistence * (h[t - 1] + shift)) ** 2
-    return (total + math.log(product) - squares / variance) / 2
+    return (total - squares * precision) / 2
 
 
 @inner

@@ -1,0 +1,207 @@
+"""The sweep over the coefficients where each shock has its own weights.
+
+Each equation then has its own X'WX, at T K² / 2. But a coefficient that its prior holds fast is
+nearly independent of the others. So in a large model a block is a random subset of an equation, or
+of a regressor, whose other coefficients are drawn one by one. The chances of being in a block are
+fixed after burn-in. The choice thus ignores the state, and each draw is a Gibbs step.
+"""
+
+import math
+
+import numpy as np
+
+from ..arrays import Array
+from ..compiled import Stream, inner, kernel, leaf
+from .moves.lag_pairs import draw_lag_pairs
+from .regression import Workspace, draw_block, draw_variance
+from .rows import (
+    Rows,
+    equation_precisions,
+    set_equation_score,
+    set_residuals,
+    shift_shocks,
+    transposed,
+    weighted_shocks,
+)
+from .shrinkage import Scales
+from .tiles import by_period, set_gram
+
+_WHOLE = 100  # regressors, up to which smaller blocks lose as much as they save
+_HALF_LOOSE = 10.0  # a prior variance, in units of 1 / x'Wx
+# The looseness from which a coefficient is always in a block, and how many are so at the least.
+_IN_EQUATION, _IN_REGRESSOR = (0.15, 12), (0.03, 8)
+_ADAPT_EVERY = 3  # sweeps
+
+
+class Chances:
+    """Each coefficient's, to be in the block of its equation (m, K) and of its regressor (K, m).
+
+    They rise with its prior's mean looseness in burn-in, to 1 in levels or under a vague prior.
+    """
+
+    def __init__(self, series: int, regressors: int) -> None:
+        self.by_equation = np.ones((series, regressors))
+        self.by_regressor = np.ones((regressors, series))
+        self._looseness, self._sweeps = np.zeros((series, regressors)), 0
+
+    def adapt(self, rows: Rows, factor: Array, scales: Scales) -> None:
+        readings, wait = divmod(self._sweeps, _ADAPT_EVERY)
+        self._sweeps += 1
+        if wait or len(rows.x) <= _WHOLE:
+            return
+        information = (factor**2).T @ rows.weights @ (rows.x**2).T
+        ratio = information * (scales.variance * np.exp(scales.log_scale)).reshape(-1, len(rows.x))
+        # Later readings count for more, so that the start is forgotten.
+        self._looseness += (ratio / (_HALF_LOOSE + ratio) - self._looseness) * 3 / (readings + 3)
+        self.by_equation[:] = _chances(self._looseness, *_IN_EQUATION)
+        self.by_regressor[:] = _chances(self._looseness.T, *_IN_REGRESSOR)
+
+
+def _chances(looseness: Array, sure: float, least: int) -> Array:
+    bar = np.sort(looseness)[:, -least:][:, :1].clip(1e-12, sure)
+    return np.minimum(looseness / bar, 1) ** 2
+
+
+@leaf
+def _choose(chances: Array, members: Array, rng: np.random.Generator) -> int:
+    """List those that are drawn at the start of `members`, rising, and the others after them."""
+    n = 0
+    for j in range(len(chances)):
+        joins = chances[j] == 1 or rng.random() < chances[j]
+        members[n if joins else len(chances) - 1 - j + n] = j
+        n += joins
+    return n
+
+
+@inner
+def _likelihood(
+    terms: Array, which: Array, whole: Array, weights: Array, score: Array
+) -> tuple[Array, Array]:
+    """The precision and the gradient for some of the `terms` (·, N). `whole` is all `by_period`."""
+    source = whole if len(which) == len(terms) else by_period(terms, which)
+    precision, gradient = np.empty((source.shape[1], source.shape[1])), np.empty(len(which))
+    set_gram(precision, source, weights, len(which))
+    for k in range(len(which)):
+        j, total = which[k], 0.0
+        for t in range(len(score)):
+            total += terms[j, t] * score[t]
+        gradient[k] = total
+    return precision, gradient
+
+
+@leaf
+def _set_change(out: Array, terms: Array, which: Array, change: Array) -> None:
+    for t in range(len(out)):
+        out[t] = 0.0
+    for k in range(len(which)):
+        term, step = terms[which[k]], change[k]
+        for t in range(len(out) if step else 0):
+            out[t] += step * term[t]
+
+
+@kernel
+def draw_equations(
+    rows: Rows,
+    factor: Array,
+    scales: Scales,
+    lagged: int,
+    chances: Array,
+    work: Workspace,
+    stream: Stream,
+) -> None:
+    """Redraw a block of each equation. The first `lagged` regressors have local scales."""
+    rng, m, (regressors, size) = stream[0], len(factor), rows.x.shape
+    shocks, precisions = weighted_shocks(rows, factor), equation_precisions(rows, factor)
+    columns, whole = transposed(factor), by_period(rows.x, np.arange(regressors))
+    fit, change = np.empty(size), np.empty(regressors)
+    for i in range(m):
+        n = _choose(chances[i], work.members, rng)
+        members, offset, shrunk = work.members[:n], i * regressors, 0
+        for k in range(n):
+            shrunk += members[k] < lagged
+        set_equation_score(fit, i, factor, shocks)
+        precision, gradient = _likelihood(rows.x, members, whole, precisions[i], fit)
+        draw_lag_pairs(scales, offset, m, members[:shrunk], precision, 1.0, gradient, change, rng)
+        draw_block(scales, offset, np.int64(1), n, shrunk, precision, 1.0, gradient, work, rng)
+        for k in range(n):
+            change[k] += work.change[k]
+        _set_change(fit, rows.x, members, change)
+        shift_shocks(shocks, rows.weights, columns[i], fit)
+        for t in range(size):
+            rows.residuals[i, t] -= fit[t]
+
+
+@leaf
+def _next_two(shocks: Array, weights: Array, x: Array, j: int, sums: Array) -> None:
+    """Take the last two regressors' changes out of the `shocks`, and sum for j and the next one.
+
+    By shock, the rows of `sums` (7, m) hold the two changes, the two scores, the two precisions and
+    the cross-product. One pass does it all, since the shocks do not fit in the nearest cache.
+    """
+    older, old, one, two = x[max(j - 2, 0)], x[max(j - 1, 0)], x[j], x[min(j + 1, len(x) - 1)]
+    for k in range(len(shocks)):
+        a, b, first, second, ones, twos, both = sums[0, k], sums[1, k], 0.0, 0.0, 0.0, 0.0, 0.0
+        for t in range(len(one)):
+            weight, u, v = weights[k, t], one[t], two[t]
+            shock = shocks[k, t] = shocks[k, t] - weight * (a * older[t] + b * old[t])
+            first, second = first + shock * u, second + shock * v
+            ones, twos, both = ones + weight * u * u, twos + weight * v * v, both + weight * u * v
+        sums[2, k], sums[3, k], sums[4, k], sums[5, k], sums[6, k] = first, second, ones, twos, both
+
+
+@leaf
+def _draw_alone(
+    scales: Scales,
+    j: int,
+    equations: Array,
+    is_shrunk: bool,
+    columns: Array,
+    weights: Array,
+    score: Array,
+    change: Array,
+    tally: Array,
+    rng: np.random.Generator,
+) -> None:
+    """Regressor j in each of these `equations`. `change` (m,) is F times its changes so far."""
+    m = len(columns)
+    for i in equations:
+        at, information, linear = i * (len(scales.mean) // m) + j, 0.0, 0.0
+        for k in range(m):
+            information += weights[k] * columns[i, k] ** 2
+            linear += columns[i, k] * (score[k] - weights[k] * change[k])
+        linear += information * scales.deviation[at]
+        variance, new = draw_variance(scales, at, is_shrunk, information, linear, tally, rng)
+        pivot = variance / (1 + information * variance)
+        new += pivot * linear + math.sqrt(pivot) * rng.standard_normal()
+        step, scales.deviation[at] = new - scales.deviation[at], new
+        for k in range(m):
+            change[k] += step * columns[i, k]
+
+
+@kernel
+def draw_regressors(
+    rows: Rows,
+    factor: Array,
+    scales: Scales,
+    lagged: int,
+    chances: Array,
+    work: Workspace,
+    stream: Stream,
+) -> None:
+    """Redraw every coefficient of each regressor: a block, and then the rest one by one."""
+    rng, m, regressors = stream[0], len(factor), len(rows.x)
+    shocks, columns = weighted_shocks(rows, factor), transposed(factor)
+    whole, sums = by_period(columns, np.arange(m)), np.zeros((7, m))
+    for j in range(regressors):
+        change, score, weights = sums[j % 2], sums[2 + j % 2], sums[4 + j % 2]
+        if j % 2 == 0:
+            _next_two(shocks, rows.weights, rows.x, j, sums)
+        for k in range(m if j % 2 else 0):
+            score[k] -= sums[6, k] * sums[0, k]
+        n = _choose(chances[j], work.members, rng)
+        precision, gradient = _likelihood(columns, work.members[:n], whole, weights, score)
+        draw_block(scales, j, regressors, n, n * (j < lagged), precision, 1.0, gradient, work, rng)
+        _set_change(change, columns, work.members[:n], work.change)
+        rest, given = work.members[n:m], (columns, weights, score, change)
+        _draw_alone(scales, j, rest, j < lagged, *given, work.tally, rng)
+    set_residuals(rows, scales)

@@ -30,17 +30,17 @@ def follow_path(
     """
     n = len(bounded)
     x, a, ceiling = np.empty(n), np.empty(n), np.empty(n)
+    columns, work = np.empty((n, n)), np.empty(len(band))
     for i, entry in enumerate(bounded):
         x[i], a[i], ceiling[i] = -mean[entry], velocity[entry], room[i] - mean[entry]
-    columns, solved, work = np.empty((n, n)), np.zeros(n, np.bool_), np.empty(len(band))
+        columns[i, i] = 0.0  # until it is solved
     cos_left, sin_left = 0.0, 1.0
     for _ in range(_MAX_REFLECTIONS * n):
         j, tangent = _next_ceiling(x, a, ceiling, sin_left / (1 + cos_left))
         if j < 0:
             return True
-        if not solved[j]:
+        if not columns[j, j]:
             _solve_column(band, bounded, j, work, columns[j])
-            solved[j] = True
         cos, sin = (1 - tangent**2) / (1 + tangent**2), 2 * tangent / (1 + tangent**2)
         cos_left, sin_left = cos_left * cos + sin_left * sin, sin_left * cos - cos_left * sin
         impulse = -2 * (a[j] * cos - x[j] * sin) / columns[j, j]
@@ -72,8 +72,8 @@ def _next_ceiling(x: Array, a: Array, ceiling: Array, limit: float) -> tuple[int
 def _solve_column(band: Array, bounded: Array, j: int, work: Array, column: Array) -> None:
     """Set `column` (n,) to the covariances of the bounded entry j with each of them."""
     q, width = band.shape
-    work[:] = 0
-    work[bounded[j]] = 1
+    for row in range(q):
+        work[row] = row == bounded[j]
     for row in range(bounded[j], q):
         value = work[row] = work[row] / band[row, 0]
         for i in range(1, min(width, q - row)):

@@ -110,7 +110,10 @@ class BandedPrecision:
         drifts = len(factor) != 1
         rotated = np.einsum("tkj,jt->kt", factor, residuals) if drifts else factor[0] @ residuals
         given = (np.ascontiguousarray(each) for each in (factor @ coefs, factor, weights, rotated))
-        work = (self._shocks, self.roots, self.effects, self.band, self.score)
+        # One table serves all the rows of the data, unless the coefficients drift.
+        m = values.shape[1]
+        impacts = np.zeros((len(values) if drifts else 1, m, coefs.shape[2] + m))
+        work = (impacts, self._shocks, self.roots, self.effects, self.band, self.score)
         fill_band(self.columns, self._start, self.periods, values, *given, *work)
         if self._restart is not None:
             self._restart.add(values, self.band, self.score)
@@ -162,6 +165,7 @@ def fill_band(
     factor: Array,
     weights: Array,
     rotated: Array,
+    impacts: Array,
     shocks: Array,
     roots: Array,
     effects: Array,
@@ -175,10 +179,8 @@ def fill_band(
     series, rows, stops, stencils = columns
     m, lags = values.shape[1], lagged.shape[2] // values.shape[1]
     _set_shocks(start, periods, values, weights, rotated, shocks, roots)
-    # Row j has the effects of series j on the shocks of its own period and of the later ones.
-    # One table serves all the rows of the data, unless the coefficients drift.
-    tables = len(values) if len(factor) > 1 else 1
-    impacts = np.zeros((tables, m, (lags + 1) * m))
+    # A table's row j has the effects of series j on the shocks of its own and the later periods.
+    tables = len(impacts)
     for position in range(len(factor)):
         now, then = factor[position], lagged[position]
         for lag in range(lags + 1):
@@ -190,7 +192,8 @@ def fill_band(
     flat_shocks, flat_roots = shocks.reshape(-1), roots.reshape(-1)
     for a in range(len(rows)):
         j, first, size, effect = series[a], rows[a], (stops[a] - rows[a]) * m, effects[a]
-        effect[:] = 0
+        for k in range(len(effect)):
+            effect[k] = 0.0
         for i in range(stencils.shape[1]):
             weight, early = stencils[a, i], max(lags - first - i, 0)
             if weight:
@@ -207,7 +210,8 @@ def fill_band(
         score[a] = -total
 
     for a in range(len(rows)):
-        band[a] = 0
+        for i in range(band.shape[1]):
+            band[a, i] = 0.0
         for b in range(a, min(len(rows), a + band.shape[1])):
             if rows[b] >= stops[a]:
                 break

@@ -109,6 +109,11 @@ def _load(compile_for: Callable[[Any], Any], signature: Any) -> Any:
             gc.enable()
 
 
+# CPython maps and unmaps memory whenever calls cross the end of a 16 kB block of frames, which cost
+# Numba's deep recursion up to a fifth of its time. This frame's block has room for all that follow.
+_load.__code__ = _load.__code__.replace(co_stacksize=2**15)
+
+
 @cache
 def _remove_stale_files(folder: str) -> None:
     """Numba gives each folder of sources a folder of its own."""

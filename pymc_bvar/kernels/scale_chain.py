@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Array
-from .compiled import kernel, leaf
+from .compiled import exponential, gaussian, kernel, leaf
 from .scale_moves import ENDED, INNOVATION, TRANSIENT, Proposals, propose
 
 _LOG, _VARIANCE = 3, 4  # of w, in the rows after the inputs
@@ -81,7 +81,7 @@ def draw_inputs(
                 if odds == -np.inf:
                     _settle(state, j, other, False)
                     continue
-                least = -rng.standard_exponential() - odds
+                least = -exponential(rng) - odds
                 if move < given:
                     _judge_given(state, own, drawn, j, other, least)
                 else:
@@ -93,7 +93,7 @@ def draw_inputs(
                     for now in range(first, first + length):
                         state[1, j, kind, now] = baseline[i, j, kind, now]
                 if sound:
-                    level = _judge(density, state, own, j, j, -rng.standard_exponential(), level)
+                    level = _judge(density, state, own, j, j, -exponential(rng), level)
                 else:
                     _settle(state, j, j, True)
             for kind in range(3):
@@ -259,11 +259,11 @@ def _draw_shocks(
     periods, k, shocks, r = effects.shape
     _copy(work, density.cov[0, r])
     for row in range(len(fixed)):
-        z = rng.standard_normal()
+        z = gaussian(rng)
         for a in range(r):
             work[a] -= z * fixed[row, a]
     for t, j, shock in np.ndindex(periods, k, shocks):
-        z = drawn[t, j, shock] = rng.standard_normal() * math.sqrt(state[0, j, _VARIANCE, t])
+        z = drawn[t, j, shock] = gaussian(rng) * math.sqrt(state[0, j, _VARIANCE, t])
         for a in range(r):
             work[a] -= z * effects[t, j, shock, a]
     _whiten(factor, work, work)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Array
-from .compiled import leaf
+from .compiled import gaussian, leaf, uniform
 
 INNOVATION, ENDED, TRANSIENT = range(3)
 _HAZARD, _DOF = 5, 6  # fields of a `ScaleProcess`
@@ -30,19 +30,19 @@ class Proposals(NamedTuple):
 def propose(own: Proposals, outliers: bool, rng: np.random.Generator) -> tuple[int, int, float]:
     """Change the inputs of one path or two. Returns those, and the log ratio."""
     periods, is_student = len(own.chance), own.process[0, _DOF] > 0
-    if is_student or (outliers and own.chance[-1, 0] > 0 and rng.random() < 0.5):
+    if is_student or (outliers and own.chance[-1, 0] > 0 and uniform(rng) < 0.5):
         return _change_transient(own, is_student, rng)
     j, t = divmod(_cell(own.weights[0], rng), periods)
     first, hazard = _below(t + 1, rng), own.process[j, _HAZARD]
     last = first + _below(periods - first, rng)
-    if hazard and rng.random() < 0.35:
+    if hazard and uniform(rng) < 0.35:
         return j, j, _change_end(own.inputs[j, ENDED], first, last, hazard, rng)
     # An autoregressive step of some innovations' mean keeps their prior.
-    normals, kept = own.inputs[j, INNOVATION], rng.random()
+    normals, kept = own.inputs[j, INNOVATION], uniform(rng)
     root, total = math.sqrt(last + 1 - first), 0.0
     for now in range(first, last + 1):
         total += normals[now]
-    step = (kept - 1) * total / root + math.sqrt(1 - kept**2) * rng.standard_normal()
+    step = (kept - 1) * total / root + math.sqrt(1 - kept**2) * gaussian(rng)
     for now in range(first, last + 1):
         normals[now] += step / root
     return j, j, 0.0
@@ -50,12 +50,12 @@ def propose(own: Proposals, outliers: bool, rng: np.random.Generator) -> tuple[i
 
 @leaf
 def _below(count: int, rng: np.random.Generator) -> int:
-    return int(rng.random() * count)
+    return int(uniform(rng) * count)
 
 
 @leaf
 def _cell(totals: Array, rng: np.random.Generator) -> int:
-    point, cell, top = rng.random() * totals[-1], 0, len(totals) - 1
+    point, cell, top = uniform(rng) * totals[-1], 0, len(totals) - 1
     while top - cell > 1:
         middle = (cell + top) // 2
         cell, top = (middle, top) if totals[middle] <= point else (cell, middle)
@@ -65,7 +65,7 @@ def _cell(totals: Array, rng: np.random.Generator) -> int:
 @leaf
 def _change_end(ended: Array, s: int, t: int, hazard: float, rng: np.random.Generator) -> float:
     """Swap whether a hold ends in two periods, or switch it in the first."""
-    if s != t and rng.random() < 0.4:
+    if s != t and uniform(rng) < 0.4:
         ended[s], ended[t] = ended[t], ended[s]
         return -np.inf if ended[s] == ended[t] else 0.0
     ended[s] = 1 - ended[s]
@@ -82,12 +82,12 @@ def _change_transient(
         for now in range(periods):
             if values[path, now] > 0:
                 total += values[path, now]
-                if rng.random() * total < values[path, now]:
+                if uniform(rng) * total < values[path, now]:
                     i, s = path, now
     kind, large, count = _below(5, rng), values[i, s], own.sizes.shape[1]
     j, t = (i, s) if kind == 2 else divmod(_cell(own.weights[1], rng), periods)
     if is_student and kind < 2:
-        return j, j, _set(own, j, t, values[j, t] + 3 * rng.random() * rng.standard_normal())
+        return j, j, _set(own, j, t, values[j, t] + 3 * uniform(rng) * gaussian(rng))
     new = own.sizes[0, _below(count, rng)]
     if kind == 0 and not values[j, t]:  # add one
         return (
@@ -102,7 +102,7 @@ def _change_transient(
     if kind == 4:
         new = large
     elif is_student:
-        new = large + 3 * rng.random() * rng.standard_normal()
+        new = large + 3 * uniform(rng) * gaussian(rng)
     back = max(new, 0) / (total - large + max(new, 0)) * _share(own, i, s)
     odds = np.log(back / (large / total * _share(own, j, t)))
     return j, i, odds + _set(own, i, s, values[j, t]) + _set(own, j, t, new)

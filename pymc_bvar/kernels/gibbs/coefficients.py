@@ -29,7 +29,7 @@ from .rows import (
     transposed,
     weighted_shocks,
 )
-from .shrinkage import Scales, draw_hyperparameters
+from .shrinkage import Scales
 from .state import IndependentState
 from .subsets import Chances, draw_equations, draw_regressors
 from .tiles import weighted_gram
@@ -53,7 +53,6 @@ class CoefficientStep:
         self._groups, self._tally = groups_of(coefs), state.tally("hyperparameters")
         self._work = workspace(max(state.regressors, state.series), state.tally("local_scales"))
         self.chances = Chances(state.series, state.regressors)
-        self._learns = bool(coefs.centred.any())
         self._concentrations = int(coefs.spans[0, 1]) * (prior.mixing.code == mixtures.GAMMA)
         if self._concentrations:
             self._concentration_tally = state.tally("concentration")
@@ -73,8 +72,7 @@ class CoefficientStep:
             if self._concentrations and by_equation:
                 given = (self._concentrations, self._concentration_tally)
                 state.run(draw_concentrations, rows, factor, scales, *given, stream)
-            if self._learns:
-                state.run(draw_hyperparameters, scales, state.coefs.centred, stream)
+            state.coefs.draw_centred(state.run, stream)
         draw_shapes(state.coefs, state.run, stream)
         if self._groups:
             state.run(

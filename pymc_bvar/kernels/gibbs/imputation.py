@@ -13,7 +13,7 @@ import numpy as np
 
 from ...exceptions import ModelError
 from ..arrays import Array
-from ..compiled import Stream, kernel
+from ..compiled import Stream, gaussian, kernel
 from ..truncated import follow_path
 from ..unknowns import BandedPrecision
 from . import components
@@ -101,7 +101,7 @@ class ImputationStep:
 def with_noise(mean: Array, stream: Stream) -> Array:
     rng = stream[0]
     for i in range(len(mean)):
-        mean[i] += rng.standard_normal()
+        mean[i] += gaussian(rng)
     return mean
 
 

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import leaf
+from ..compiled import exponential, gaussian, leaf, uniform
 from ..hyperparameters import basis
 from ..hyperparameters.slice_sampler import is_gamma, log_density, log_gamma_variate
 from . import mixtures
@@ -48,7 +48,7 @@ def _accepts(
     # The logarithm of after / before lies between these bounds, which settle most cases.
     if gain >= (after - before) / before:
         return True
-    gain += 2 * rng.standard_exponential()
+    gain += 2 * exponential(rng)
     return gain > (after - before) / before or (
         gain > (after - before) / after and gain > math.log(after / before)
     )
@@ -58,7 +58,7 @@ def _accepts(
 def draw_log_scale(mixing: int, first: float, second: float, rng: np.random.Generator) -> float:
     """log λ from its prior, whose parameters are `first` and `second`."""
     if mixing == mixtures.HALF_CAUCHY:
-        return 2 * math.log(first * math.tan(0.5 * math.pi * rng.random()))
+        return 2 * math.log(first * math.tan(0.5 * math.pi * uniform(rng)))
     if mixing == mixtures.GAMMA:
         return log_gamma_variate(first, first * second / 2, rng)
     if mixing == mixtures.INVERSE_GAMMA:
@@ -105,7 +105,7 @@ def next_scale(
         step_size = (
             _STEP_SIZE if mixing == mixtures.HALF_CAUCHY else _STEP_SIZE / math.sqrt(0.5 + first)
         )
-        proposal = log_scale + step_size * rng.standard_normal()
+        proposal = log_scale + step_size * gaussian(rng)
         proposed = visible(proposal)
         odds = log_prior(mixing, first, second, proposal, proposed)
         odds -= log_prior(mixing, first, second, log_scale, scale)
@@ -141,7 +141,7 @@ def next_own_factor(
     u = math.log(value)
     density = log_density(u, terms)
     for walk in range(walks):
-        step = _OWN_STEP_SIZES[walk] / abs(power) * rng.standard_normal()
+        step = _OWN_STEP_SIZES[walk] / abs(power) * gaussian(rng)
         if u + step > basis.LOG_FLOOR:
             other, factor = log_density(u + step, terms), math.exp(step)
             proposed = growth * factor**power

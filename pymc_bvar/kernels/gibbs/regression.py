@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import leaf, merged
+from ..compiled import gaussian, leaf, merged, uniform
 from . import mixtures
 from .local_scales import inclusion_probability, next_own_factor, next_scale, visible
 from .shrinkage import Scales
@@ -51,7 +51,7 @@ def shuffle(order: Array, size: int, shrunk: int, rng: np.random.Generator) -> N
     for k in range(fixed):
         order[k] = shrunk + k
     for k in range(shrunk):
-        other = fixed + int(rng.random() * (k + 1))
+        other = fixed + int(uniform(rng) * (k + 1))
         order[fixed + k] = order[other]
         order[other] = k
 
@@ -90,14 +90,14 @@ def draw_variance(
     one, two = values[slots[0, cells[at]]], values[slots[1, cells[at]]]
     if mixing == mixtures.SELECTION:
         probability = inclusion_probability(one, base, 0.0, -mean[at], information, score)
-        included[at] = rng.random() < probability
+        included[at] = uniform(rng) < probability
         log_scales[at] = 0.0 if included[at] else -math.inf
         return (base, 0.0) if included[at] else (0.0, -mean[at])
     if mixing == mixtures.TWO_SCALES:
         three = values[slots[2, cells[at]]]
         spike, slab = base * two * two, base * three * three
         probability = inclusion_probability(one, slab, spike, 0.0, information, score)
-        included[at] = rng.random() < probability
+        included[at] = uniform(rng) < probability
         log_scales[at] = 2 * math.log(three if included[at] else two)
         return slab if included[at] else spike, 0.0
     old = log_scales[at]
@@ -164,7 +164,7 @@ def draw_block(
             pull = 0.0
             for column in range(np.uint64(j + 1), end):
                 pull += rows[j, column] * moves[column]
-            new += math.sqrt(pivots[j]) * rng.standard_normal() - pivots[j] * pull
+            new += math.sqrt(pivots[j]) * gaussian(rng) - pivots[j] * pull
         at = offset + stride * members[order[j]]
         moves[j] = change[order[j]] = new - deviation[at]
         deviation[at] = new

@@ -24,6 +24,12 @@ class Rows(NamedTuple):
 
 
 @inner
+def _product(left: Array, right: Array) -> Array:
+    """Unlike NumPy's function, this is kept in the disk cache."""
+    return np.dot(left, right)
+
+
+@inner
 def set_residuals(rows: Rows, scales: Scales) -> None:
     """Bring `rows.residuals` up to date with the coefficients, which are flat (m × K,)."""
     (m, size), k = rows.y.shape, len(rows.x)
@@ -31,7 +37,7 @@ def set_residuals(rows: Rows, scales: Scales) -> None:
     for i in range(m):
         for j in range(k):
             coefs[i, j] = scales.mean[i * k + j] + scales.deviation[i * k + j]
-    fit = np.dot(coefs, rows.x)
+    fit = _product(coefs, rows.x)
     for i in range(m):
         for t in range(size):
             rows.residuals[i, t] = rows.y[i, t] - fit[i, t]
@@ -56,7 +62,7 @@ def transposed(square: Array) -> Array:
 @inner
 def weighted_shocks(rows: Rows, factor: Array) -> Array:
     """Each shock times its weight: (m, N)."""
-    shocks = np.dot(factor, rows.residuals)
+    shocks = _product(factor, rows.residuals)
     for k in range(len(shocks)):
         path = k % len(rows.weights)
         for t in range(shocks.shape[1]):
@@ -83,7 +89,7 @@ def equation_precisions(rows: Rows, factor: Array) -> Array:
         path = k % len(rows.weights)
         for i in range(len(factor)):
             squares[i, path] += factor[k, i] ** 2
-    return np.dot(squares, rows.weights)
+    return _product(squares, rows.weights)
 
 
 @leaf

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import Stream, inner, kernel, leaf
+from ..compiled import Runner, Stream, inner, kernel, leaf
 from ..elementary import set_exp
 from ..hyperparameters import basis
 from ..hyperparameters.slice_sampler import log_density, next_value, slice_step
@@ -64,8 +64,8 @@ class ShrinkagePrior:
     ----------
     spans
         (H, 2): where each hyperparameter's learned values start and end in the table.
-    centred
-        Likewise, for those that `draw_hyperparameters` draws. It is 0 for the others.
+    learns
+        Whether `draw_centred` has any of them to draw.
     idle
         The positions of any values that are each one coefficient's own, where there is none.
     log_lags
@@ -139,8 +139,19 @@ class ShrinkagePrior:
         )
         own = [np.setdiff1d(np.arange(*spans[place]), slots[place]) for place in own_places]
         self.idle = np.concatenate([np.empty(0, dtype=np.int64), *own])
-        self.spans, self.centred = spans, spans * (powers != 0)[:, None]
-        self.centred[own_places + [0] * (prior.mixing.code == mixtures.STUDENT)] = 0
+        self.spans, self._centred = spans, spans * (powers != 0)[:, None]
+        is_horseshoe = prior.mixing.code == mixtures.HALF_CAUCHY
+        is_apart = is_horseshoe or prior.mixing.code == mixtures.STUDENT
+        self._centred[own_places + [0] * is_apart] = 0
+        self._global_scales, self._has_others = int(spans[0, 1]) * is_horseshoe, self._centred.any()
+        self.learns = bool(self._global_scales or self._has_others)
+
+    def draw_centred(self, run: Runner, stream: Stream) -> None:
+        """In two kernels, so that a plain horseshoe compiles the small one alone."""
+        if self._global_scales:
+            run(draw_global_scales, self.scales, self._global_scales, stream)
+        if self._has_others:
+            run(draw_hyperparameters, self.scales, self._centred, stream)
 
 
 class _Statistics(NamedTuple):
@@ -250,10 +261,10 @@ def _global_scale_density(u: float, given: tuple[Array, Array]) -> float:
     return total
 
 
-@inner
-def _draw_global_scales(scales: Scales, groups: int, rng: np.random.Generator) -> None:
+@kernel
+def draw_global_scales(scales: Scales, groups: int, stream: Stream) -> None:
     """Slice steps given λ alone. The usual auxiliary variables would shorten the steps by half."""
-    local, logs = np.empty(len(scales.mean)), np.empty(len(scales.mean))
+    rng, local, logs = stream[0], np.empty(len(scales.mean)), np.empty(len(scales.mean))
     for slot in range(groups):
         count = 0
         for j in range(len(local)):
@@ -276,9 +287,6 @@ def draw_hyperparameters(scales: Scales, spans: Array, stream: Stream) -> None:
         for place in range(len(spans)):
             first, last = spans[place, 0], spans[place, 1]
             if first == last or (turn > 0 and not _multiplies_variance(mixing, place)):
-                continue
-            if mixing == mixtures.HALF_CAUCHY and place == 0:
-                _draw_global_scales(scales, last, rng)
                 continue
             terms = scales.terms[:last].copy()
             if _multiplies_variance(mixing, place):

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import Stream, inner, kernel, leaf
+from ..compiled import Stream, gaussian, inner, kernel, leaf, uniform
 from .moves.lag_pairs import draw_lag_pairs
 from .regression import Workspace, draw_block, draw_variance
 from .rows import (
@@ -67,7 +67,7 @@ def _choose(chances: Array, members: Array, rng: np.random.Generator) -> int:
     """List those that are drawn at the start of `members`, rising, and the others after them."""
     n = 0
     for j in range(len(chances)):
-        joins = chances[j] == 1 or rng.random() < chances[j]
+        joins = chances[j] == 1 or uniform(rng) < chances[j]
         members[n if joins else len(chances) - 1 - j + n] = j
         n += joins
     return n
@@ -116,7 +116,7 @@ def draw_equations(
     fit, change = np.empty(size), np.empty(regressors)
     for i in range(m):
         n = _choose(chances[i], work.members, rng)
-        members, offset, shrunk = work.members[:n], i * regressors, 0
+        members, offset, shrunk = work.members[:n], i * regressors, np.int64(0)
         for k in range(n):
             shrunk += members[k] < lagged
         set_equation_score(fit, i, factor, shocks)
@@ -172,7 +172,7 @@ def _draw_alone(
         linear += information * scales.deviation[at]
         variance, new = draw_variance(scales, at, is_shrunk, information, linear, tally, rng)
         pivot = variance / (1 + information * variance)
-        new += pivot * linear + math.sqrt(pivot) * rng.standard_normal()
+        new += pivot * linear + math.sqrt(pivot) * gaussian(rng)
         step, scales.deviation[at] = new - scales.deviation[at], new
         for k in range(m):
             change[k] += step * columns[i, k]

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import Stream, kernel, leaf
+from ..compiled import Stream, gamma_variate, kernel, leaf
 from ..hyperparameters import basis
 from ..hyperparameters.slice_sampler import next_value
 from . import components
@@ -30,7 +30,7 @@ from .rows import (
     shift_shocks,
     weighted_shocks,
 )
-from .shrinkage import NEGLIGIBLE, Scales, ShrinkagePrior, draw_hyperparameters
+from .shrinkage import NEGLIGIBLE, Scales, ShrinkagePrior
 from .state import IndependentState
 from .tiles import by_period, set_gram, weighted_gram
 
@@ -75,7 +75,6 @@ class TriangularStep:
         self._shape, self._rate = float(prior.shape), np.broadcast_to(prior.rate, m).astype(float)
         self._max_sd = state.max_sd
         self._work = workspace(m, state.tally("cov_local_scales"))
-        self._learns = bool(self.entries.centred.any())
         state.covariance, self._run = self, state.run
 
     def update(self, state: IndependentState, stream: Stream) -> None:
@@ -88,7 +87,7 @@ class TriangularStep:
             rows = rows._replace(residuals=rows.residuals[self.order], weights=weights)
         grams = self._grams(rows) if self.of_precision else None
         is_cheap = state.series <= _MANY_SERIES or not state.by_shock
-        for _ in range(_ROUNDS if self._learns and is_cheap else 1):
+        for _ in range(_ROUNDS if self.entries.learns and is_cheap else 1):
             if grams is None:
                 state.run(draw_covariance_rows, rows, factor, scales, diagonal, self._work, stream)
             else:
@@ -102,8 +101,7 @@ class TriangularStep:
                     self._work,
                     stream,
                 )
-            if self._learns:
-                state.run(draw_hyperparameters, scales, self.entries.centred, stream)
+            self.entries.draw_centred(state.run, stream)
         self.precision_factor[self._square] = factor
         draw_shapes(self.entries, state.run, stream)
 
@@ -179,7 +177,7 @@ def draw_precision_rows(
                 square += factor[k, i] * gram[i, j] * factor[k, j]
         more_shape, more_rate = _row_prior(scales, k * m, k)
         total_rate = rate[k] * factor[k, k] ** 2 + more_rate + 0.5 * max(square, 0.0)
-        root = math.sqrt(rng.standard_gamma(shape + more_shape + 0.5 * periods) / total_rate)
+        root = math.sqrt(gamma_variate(shape + more_shape + 0.5 * periods, rng) / total_rate)
         if root * factor[k, k] * max_sd[k] < 1:
             continue  # a rejection, which leaves the truncated conditional in place
         factor[k, k] *= root
@@ -218,7 +216,7 @@ def draw_covariance_rows(
         square = 0.0
         for t in range(size):
             square += weights[i % len(weights), t] * innovations[i, t] ** 2
-        gamma = rng.standard_gamma(shape + 0.5 * rows.periods)
+        gamma = gamma_variate(shape + 0.5 * rows.periods, rng)
         drawn = math.sqrt(gamma / (rate[i] + 0.5 * square))
         if drawn * max_sd[i] >= 1:
             factor[i, i] = drawn

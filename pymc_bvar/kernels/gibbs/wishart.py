@@ -12,7 +12,7 @@ import numpy as np
 
 from ...exceptions import ModelError
 from ..arrays import Array
-from ..compiled import Stream, kernel
+from ..compiled import Stream, gamma_variate, gaussian, kernel
 from ..hyperparameters import basis
 from ..hyperparameters.slice_sampler import next_value, step_scalar
 from . import components
@@ -88,9 +88,9 @@ def draw_wishart(
     for k in range(m):
         for j in range(k, -1, -1):
             if j == k:
-                entry = math.sqrt(2 * rng.standard_gamma(0.5 * (dof + rows.periods - m + k + 1)))
+                entry = math.sqrt(2 * gamma_variate(0.5 * (dof + rows.periods - m + k + 1), rng))
             else:
-                entry = rng.standard_normal()
+                entry = gaussian(rng)
             for later in range(j + 1, k + 1):
                 entry -= factor[k, later] * root[later, j]
             factor[k, j] = entry / root[j, j]

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import Stream, inlined, kernel, leaf
+from ..compiled import Stream, exponential, gamma_variate, inlined, kernel, leaf, uniform
 from . import basis
 from .linking import log_pdf
 
@@ -49,10 +49,10 @@ def slice_real(
     density: Callable[[float, Any], float], start: float, given: Any, rng: np.random.Generator
 ) -> float:
     """The next value of u, whose log density is `density(u, given)`."""
-    level = density(start, given) - rng.standard_exponential()
-    left = start - _WIDTH * rng.random()
+    level = density(start, given) - exponential(rng)
+    left = start - _WIDTH * uniform(rng)
     right = left + _WIDTH
-    leftward = int(_MAX_STEPS_OUT * rng.random())
+    leftward = int(_MAX_STEPS_OUT * uniform(rng))
     for _ in range(leftward):
         if density(left, given) <= level:
             break
@@ -63,7 +63,7 @@ def slice_real(
         right += _WIDTH
     chosen = start
     for _ in range(_MAX_SHRINKS):
-        u = left + (right - left) * rng.random()
+        u = left + (right - left) * uniform(rng)
         if density(u, given) > level:
             chosen = u
             break
@@ -94,7 +94,7 @@ def is_gamma(terms: Array) -> bool:
 @leaf
 def log_gamma_variate(shape: float, rate: float, rng: np.random.Generator) -> float:
     """Gamma(a) is Gamma(a + 1) times a uniform to the power 1 / a; in logs it cannot underflow."""
-    return math.log(rng.standard_gamma(shape + 1) / rate) - rng.standard_exponential() / shape
+    return math.log(gamma_variate(shape + 1, rng) / rate) - exponential(rng) / shape
 
 
 @leaf

@@ -7,7 +7,7 @@ from support.cases import slow_but
 from inference.calibration import incomplete
 from inference.calibration.cases import CASES, IN_SUBSETS, X_FOR_SUBSETS, X
 from inference.calibration.geweke import joint_distribution_test
-from pymc_bvar.kernels.gibbs import coefficients, collapsed, imputation, wishart
+from pymc_bvar.kernels.gibbs import coefficients, collapsed, imputation, shrinkage, wishart
 from pymc_bvar.kernels.gibbs.drift import paths
 from pymc_bvar.kernels.gibbs.mean import steady_state
 from pymc_bvar.kernels.gibbs.volatility import log_variance, unrestricted
@@ -80,7 +80,7 @@ def with_doubled_precision(draw):
         ("subsets-horseshoe", coefficients, "draw_equations", ignoring_other_equations),
         ("subsets-horseshoe", coefficients, "draw_regressors", ignoring_other_equations),
         ("normal", wishart, "draw_wishart", with_extra_rows),
-        ("lasso-by-own", coefficients, "draw_hyperparameters", with_the_jacobian_twice),
+        ("lasso-by-own", shrinkage, "draw_hyperparameters", with_the_jacobian_twice),
         ("declared-laplace", hierarchy, "draw_parents", ignoring_the_children),
         ("common", log_variance, "draw_log_variances", with_one_shock_too_few),
         ("steady-state", steady_state, "draw_steady_state", with_doubled_precision),

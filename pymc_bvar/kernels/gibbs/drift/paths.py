@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...compiled import Stream, inner, kernel, leaf
+from ...compiled import Stream, exponential, gaussian, inner, kernel, leaf, uniform
 from .. import components
 from ..chain import Output
 from ..local_scales import visible
@@ -96,12 +96,12 @@ def _draw_walks(model: Regression, sd: Array, gains: Array, rng: np.random.Gener
     (T, k), gap = z.shape, np.empty(len(sd))
     walks, errors, pull = np.zeros((T, k)), np.empty(T), np.zeros(k)
     for j in range(k):
-        gap[j] = math.sqrt(first[j]) * rng.standard_normal()
+        gap[j] = math.sqrt(first[j]) * gaussian(rng)
     for t in range(T):
-        error = y[t] - math.sqrt(noise[t]) * rng.standard_normal()
+        error = y[t] - math.sqrt(noise[t]) * gaussian(rng)
         for j in range(k):
             if sd[j]:
-                walks[t, j] = rng.standard_normal()
+                walks[t, j] = gaussian(rng)
             gap[j] += sd[j] * walks[t, j]
             error -= z[t, j] * gap[j]
         errors[t] = error * gains[t, k]
@@ -142,7 +142,7 @@ def _draw_loadings(model: Regression, walks: Array, sds: Array, rng: np.random.G
             for c in range(len(ours)):
                 ours[c] -= share * theirs[c]
     for a in range(n - 1, -1, -1):
-        value = gram[a, n] + math.sqrt(gram[a, a]) * rng.standard_normal()
+        value = gram[a, n] + math.sqrt(gram[a, a]) * gaussian(rng)
         for b in range(a + 1, n):
             value -= gram[a, b] * gram[b, n]
         gram[a, n] = value / gram[a, a]
@@ -196,7 +196,7 @@ def draw_drift(
             if j < K:
                 centre[j], model.first[j] = _shift_prior(scales, unit, i, j)
             scale[j] = priors[i, own[j]]
-            omega[j] = sds[i, own[j]] if on[int(j >= K)] else scale[j] * rng.standard_normal()
+            omega[j] = sds[i, own[j]] if on[int(j >= K)] else scale[j] * gaussian(rng)
             for t in range(T):
                 model.z[t, j] = terms[t, own[j]]
                 model.y[t] -= centre[j] * model.z[t, j]
@@ -213,13 +213,13 @@ def draw_drift(
             widest = np.argmax(scale[:K])
             for j in range(k):
                 offered[j] = omega[j]
-                if (move == 3 and j == widest) or (move == 4 and k * rng.random() < _MOVED):
-                    fresh = scale[j] * rng.standard_normal()
+                if (move == 3 and j == widest) or (move == 4 and k * uniform(rng) < _MOVED):
+                    fresh = scale[j] * gaussian(rng)
                     offered[j] = _KEPT * omega[j] + math.sqrt(1 - _KEPT**2) * fresh
                 sd[j] = offered[j] * (lags if j < K else current)
             proposed = _filter(model, sd, cov, mean, gains[1 - held])
             tally[1] += move > 0
-            if move == 0 or proposed - likelihood > -rng.standard_exponential():
+            if move == 0 or proposed - likelihood > -exponential(rng):
                 tally[0] += move > 0
                 on[0], on[1], held, likelihood = lags, current, 1 - held, proposed
                 omega, offered = offered, omega

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from ...arrays import Array
-from ...compiled import Stream, inner, kernel
+from ...compiled import Stream, exponential, gaussian, inner, kernel
 from ...hyperparameters import basis
 from ...hyperparameters.slice_sampler import next_value
 from ..rows import Rows, set_residuals
@@ -92,12 +92,12 @@ def draw_concentrations(
             deviation[j] *= math.exp(0.5 * (new - old))
         elif new > NEGLIGIBLE:
             sd = math.exp(0.5 * new) * math.sqrt(scales.variance[j])
-            deviation[j] = sd * rng.standard_normal()
+            deviation[j] = sd * gaussian(rng)
         if max(old, new) > NEGLIGIBLE:
             ratio += old_values[slot] * math.exp(log_halves[cell] + old)
             ratio -= values[slot] * math.exp(log_halves[cell] + new)
     set_residuals(rows, scales)
-    accepted = ratio - _negative_log_likelihood(rows, factor) > -rng.standard_exponential()
+    accepted = ratio - _negative_log_likelihood(rows, factor) > -exponential(rng)
     tally[0] += accepted
     tally[1] += 1
     if not accepted:

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from ...arrays import Array
-from ...compiled import Stream, inner, kernel, leaf
+from ...compiled import Stream, gaussian, inner, kernel, leaf, uniform
 from .. import mixtures
 from ..local_scales import inclusion_probability
 from ..regression import ROUNDING, shuffle
@@ -69,7 +69,7 @@ def _scan(
             probability = inclusion_probability(
                 prior, base * slab, base * spike, shift, information, score
             )
-            chosen = rng.random() < probability
+            chosen = uniform(rng) < probability
             if not chosen and not included[at]:
                 continue
             included[at] = chosen
@@ -79,7 +79,7 @@ def _scan(
         pivot = base / (1 + information * base)
         centre = pivot * score
         if not included[at]:
-            centre += shift + math.sqrt(pivot) * rng.standard_normal()
+            centre += shift + math.sqrt(pivot) * gaussian(rng)
             pivot = 0.0
         for column in range(n):
             rows[count, column] = multiplier * precision[j, column]
@@ -95,7 +95,7 @@ def _scan(
         count += 1
 
     for k in range(count - 1, -1, -1):
-        new = centres[k] + math.sqrt(pivots[k]) * rng.standard_normal()
+        new = centres[k] + math.sqrt(pivots[k]) * gaussian(rng)
         for later in range(k + 1, count):
             new -= pivots[k] * rows[k, moved[later]] * changes[later]
         at = offset + stride * moved[k]

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...compiled import Stream, kernel, leaf
+from ...compiled import Stream, exponential, gaussian, kernel, leaf, uniform
 from ...hyperparameters.slice_sampler import log_density
 from .. import mixtures
 from ..local_scales import MAX_LOG_SCALE, visible
@@ -23,6 +23,7 @@ from ..rows import (
     set_equation_score,
     set_residuals,
     shift_shocks,
+    transposed,
     weighted_shocks,
 )
 from ..shrinkage import MIXING_PLACES, TINY, Scales, ShrinkagePrior
@@ -117,6 +118,7 @@ def _to_concentration(log_scales: Array, old: float, new: float, shrinkage: floa
 def _carry(
     rows: Rows,
     factor: Array,
+    columns: Array,
     scales: Scales,
     members: Array,
     variances: Array,
@@ -132,7 +134,7 @@ def _carry(
     """
     x, score, fit, n = rows.x, work[0], work[1], len(members)
     regressors, size = x.shape
-    backwards, equation, total = rng.random() < 0.5, -1, 0.0
+    backwards, equation, total = uniform(rng) < 0.5, -1, 0.0
     for turn in range(n):
         k = n - 1 - turn if backwards else turn
         deviations[k] = scales.deviation[members[k]]
@@ -141,7 +143,7 @@ def _carry(
         i, j = divmod(members[k], regressors)
         if i != equation:
             if equation >= 0:
-                shift_shocks(shocks, rows.weights, factor[:, equation], fit)
+                shift_shocks(shocks, rows.weights, columns[equation], fit)
             equation = i
             set_equation_score(score, i, factor, shocks)
             for t in range(size):
@@ -154,12 +156,12 @@ def _carry(
         before, after = 1 + precision * variances[0, k], 1 + precision * variances[1, k]
         pivot = variances[1, k] / after
         total += linear * linear * (pivot - variances[0, k] / before) - math.log(after / before)
-        drawn = pivot * linear + math.sqrt(pivot) * rng.standard_normal()
+        drawn = pivot * linear + math.sqrt(pivot) * gaussian(rng)
         change, deviations[k] = drawn - deviations[k], drawn
         for t in range(size):
             fit[t] += change * x[j, t]
     if equation >= 0:
-        shift_shocks(shocks, rows.weights, factor[:, equation], fit)
+        shift_shocks(shocks, rows.weights, columns[equation], fit)
     return total / 2
 
 
@@ -217,7 +219,7 @@ def interweave(
     stream: Stream,
 ) -> None:
     """Move each of the `groups`' values. `tally` (2,) counts the steps accepted and tried."""
-    rng, most = stream[0], len(scales.mean)
+    rng, most, columns = stream[0], len(scales.mean), transposed(factor)
     precisions, shocks = equation_precisions(rows, factor), weighted_shocks(rows, factor)
     moved, work = np.empty(shocks.shape), np.empty((2, shocks.shape[1]))
     variances, log_scales = np.empty((2, most)), np.empty(most)
@@ -228,10 +230,10 @@ def interweave(
         # From its start, a large group's centred steps would take hundreds of sweeps.
         is_early = tuning and groups.tuned[g] < _EARLY_STEPS
         share = 1.0 if is_early else min(1.0, math.sqrt(_SMALL_GROUP / len(members)))
-        for _ in range(int(usual * share + rng.random())):
+        for _ in range(int(usual * share + uniform(rng))):
             # Steps of nearly one length mix better than normal ones.
-            length = groups.step_sizes[g] * (0.25 + 1.5 * rng.random())
-            step = math.copysign(length, rng.random() - 0.5)
+            length = groups.step_sizes[g] * (0.25 + 1.5 * uniform(rng))
+            step = math.copysign(length, uniform(rng) - 0.5)
             ratio = _propose(scales, groups, g, step, log_scales, bases)
             if ratio > -math.inf:
                 for k, at in enumerate(members):
@@ -241,8 +243,8 @@ def interweave(
                     for t in range(shocks.shape[1]):
                         moved[shock, t] = shocks[shock, t]
                 given = (variances, precisions, moved, deviations, work)
-                ratio += _carry(rows, factor, scales, members, *given, rng)
-            accepted = ratio > -rng.standard_exponential()
+                ratio += _carry(rows, factor, columns, scales, members, *given, rng)
+            accepted = ratio > -exponential(rng)
             if accepted:
                 scales.values[groups.slots[g]] *= math.exp(step)
                 shocks, moved, changed = moved, shocks, True

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from ...arrays import Array
-from ...compiled import leaf
+from ...compiled import exponential, gaussian, leaf
 from .. import mixtures
 from ..local_scales import MAX_LOG_SCALE, draw_log_scale, log_prior, visible
 from ..shrinkage import Scales
@@ -75,10 +75,10 @@ def draw_lag_pairs(
             if proposal == _FRESH:
                 x, y = draw_log_scale(mixing, *first, rng), draw_log_scale(mixing, *second, rng)
             elif proposal == _SWAP:
-                step = rng.standard_normal()
+                step = gaussian(rng)
                 x, y = v + apart + step, u - apart - step
             else:
-                step = _STEP_SIZE * rng.standard_normal()
+                step = _STEP_SIZE * gaussian(rng)
                 x, y = u + step, v + step
             if max(x, y) > MAX_LOG_SCALE:
                 continue
@@ -91,14 +91,14 @@ def draw_lag_pairs(
                 )
                 ratio += log_prior(mixing, *second, y, new_other)
                 ratio -= log_prior(mixing, *second, v, other_scale)
-            if ratio > -rng.standard_exponential():
+            if ratio > -exponential(rng):
                 u, v, scale, other_scale, now = x, y, new_scale, new_other, new
         log_scale[one], log_scale[two] = u, v
         # The second coefficient with the first integrated out, and then the first given it.
         own = 1 / (a + 1 / (scale * variance[one]))
         other = 1 / (b - c * c * own + 1 / (other_scale * variance[two]))
-        y = other * (t - c * own * s) + math.sqrt(other) * rng.standard_normal()
-        x = own * (s - c * y) + math.sqrt(own) * rng.standard_normal()
+        y = other * (t - c * own * s) + math.sqrt(other) * gaussian(rng)
+        x = own * (s - c * y) + math.sqrt(own) * gaussian(rng)
         dx, dy = x - deviation[one], y - deviation[two]
         deviation[one], deviation[two] = x, y
         change[j] += dx

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ...arrays import Array
-from ...compiled import Stream, inner, kernel
+from ...compiled import Stream, exponential, gaussian, inner, kernel, uniform
 from ...hyperparameters.slice_sampler import slice_step
 from .. import components
 from ..chain import Output, State
@@ -52,12 +52,12 @@ def _draw_keeping_sum(normal: Expansion, h: Array, tally: Array, rng: np.random.
     size = len(h)
     # Pairwise random-walk steps bring back a path too far out for the proposal's light tails.
     for t in range(size):
-        other = (t + 1 + int((size - 1) * rng.random())) % size
-        step = 2 * rng.standard_normal() / math.sqrt(normal.diagonal[t] + normal.diagonal[other])
+        other = (t + 1 + int((size - 1) * uniform(rng))) % size
+        step = 2 * gaussian(rng) / math.sqrt(normal.diagonal[t] + normal.diagonal[other])
         before = h[t], h[other]
         ratio = _shift(normal, h, t, step)
         ratio += _shift(normal, h, other, -step)
-        if not ratio > -rng.standard_exponential():
+        if not ratio > -exponential(rng):
             h[t], h[other] = before
 
     zeros, noise, work = np.zeros(size), np.empty(size), np.empty(size)
@@ -67,8 +67,8 @@ def _draw_keeping_sum(normal: Expansion, h: Array, tally: Array, rng: np.random.
     )
     for length in (4 * size, 96, 32, 10):
         for t in range(size):
-            noise[t] = rng.standard_normal()
-        for start in range(-int(length * rng.random()), size, length):
+            noise[t] = gaussian(rng)
+        for start in range(-int(length * uniform(rng)), size, length):
             first, last = max(start, 0), min(start + length, size)
             solve(normal, h, first, last, noise, proposal, work)
             solve(ones, zeros, first, last, zeros, response, work)
@@ -81,7 +81,7 @@ def _draw_keeping_sum(normal: Expansion, h: Array, tally: Array, rng: np.random.
                 new, old = proposal[t] - normal.mode[t], h[t] - normal.mode[t]
                 ratio += normal.curvature[t] * (remainder(new) - remainder(old))
             tally[1] += 1
-            if ratio > -rng.standard_exponential():
+            if ratio > -exponential(rng):
                 tally[0] += 1
                 for t in range(first, last):
                     h[t] = proposal[t]
@@ -103,7 +103,7 @@ def draw_centred(
 
     centred = h - h.mean()
     if table.learned[1]:
-        centred += rng.standard_normal() * math.sqrt(2 / (size * shocks))
+        centred += gaussian(rng) * math.sqrt(2 / (size * shocks))
         normal, first = expand(q, shocks, persistence, variance), np.int64(0)
         squares = Squares(q, shocks, centred=True, level=h.mean())
         move_along_ridge(centred, squares, normal, table, first, first + 1, tallies[1], rng)
@@ -112,7 +112,7 @@ def draw_centred(
     ends = (1 - persistence) * persistence / variance
     precision = size * (1 - persistence) ** 2 / variance + 2 * ends
     mean = -ends * (centred[0] + centred[-1]) / precision
-    mean += rng.standard_normal() / math.sqrt(precision)
+    mean += gaussian(rng) / math.sqrt(precision)
     for t in range(size):
         h[t] = centred[t] + mean
 

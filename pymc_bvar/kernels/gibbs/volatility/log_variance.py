@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Array
-from ...compiled import Stream, inner, kernel, leaf
+from ...compiled import Stream, exponential, gaussian, inner, kernel, leaf, uniform
 from ...elementary import set_exp
 from ...hyperparameters import basis
 from ...hyperparameters.slice_sampler import log_density, next_value, slice_step
@@ -128,22 +128,22 @@ def _draw_path(
     set_excess(excess, normal, q, h)
 
     # A random walk brings back a path far above the mode, where the normal's tail is too light.
-    for t in range(int(_WALK_EVERY * rng.random()), size, _WALK_EVERY):
+    for t in range(int(_WALK_EVERY * uniform(rng)), size, _WALK_EVERY):
         around = (h[t - 1] if t > 0 else 0.0) + (h[t + 1] if t < size - 1 else 0.0)
-        new = h[t] + 2 * rng.standard_normal() / math.sqrt(normal.diagonal[t])
+        new = h[t] + 2 * gaussian(rng) / math.sqrt(normal.diagonal[t])
         new_excess = curvature[t] * remainder(new - mode[t])
         slope = (
             normal.linear[t]
             - normal.off_diagonal * around
             - 0.5 * normal.diagonal[t] * (new + h[t])
         )
-        if (new - h[t]) * slope + new_excess - excess[t] > -rng.standard_exponential():
+        if (new - h[t]) * slope + new_excess - excess[t] > -exponential(rng):
             h[t], excess[t] = new, new_excess
 
     for length in _SEGMENT_LENGTHS:
         for t in range(size):
-            noise[t] = rng.standard_normal()
-        for start in range(-int(length * rng.random()), size, length):
+            noise[t] = gaussian(rng)
+        for start in range(-int(length * uniform(rng)), size, length):
             first, last = max(start, 0), min(start + length, size)
             solve(normal, h, first, last, noise, proposal, work)
             some, squares = proposal[first:last], q[first:last]
@@ -153,7 +153,7 @@ def _draw_path(
             for t in range(first, last):
                 ratio += work[t] - excess[t]
             tally[1] += 1
-            if ratio > -rng.standard_exponential():
+            if ratio > -exponential(rng):
                 tally[0] += 1
                 for t in range(first, last):
                     h[t], excess[t] = proposal[t], work[t]

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...compiled import Stream, inner, kernel, leaf
+from ...compiled import Stream, exponential, gamma_variate, inner, kernel, leaf, uniform
 from .. import components
 from ..chain import Output
 from .laplace import ROOM, log_prior_ratio, set_expansion
@@ -104,7 +104,7 @@ def _flip(
 ) -> bool:
     """One step of `flip_spikes` for path i, and whether it was accepted."""
     scales, sizes, seen, new = outliers.scales[i], outliers.sizes, room[ROOM], room[ROOM + 1]
-    reach, bar = _REACHES[int(len(_REACHES) * rng.random())], calm * _SPIKE * (0.25 + rng.random())
+    reach, bar = _REACHES[int(len(_REACHES) * uniform(rng))], calm * _SPIKE * (0.25 + uniform(rng))
     first, last = max(spike - _AROUND, start), min(spike + reach + _AROUND, len(h))
     for t in range(first, last):
         swaps = t == spike or (spike < t <= spike + reach and q[t] > bar)
@@ -122,7 +122,7 @@ def _flip(
     for t in range(first, last):
         ratio += _log_density(new[t], q[t], flags[1, t], log_odds[outliers.crash[t]], sizes)
         ratio -= _log_density(h[t], q[t], flags[0, t], log_odds[outliers.crash[t]], sizes)
-    accepted = ratio > -rng.standard_exponential()
+    accepted = ratio > -exponential(rng)
     for t in range(first, last if accepted else first):
         h[t], scales[t] = new[t], sizes[0] if flags[1, t] else 1.0
     return accepted
@@ -167,7 +167,7 @@ def flip_spikes(
         found += pairs > 1
         for _ in range(min(_FLIPS_A_SPIKE * count, _MOST_FLIPS)):
             chosen, given = (
-                int(count * rng.random()),
+                int(count * uniform(rng)),
                 (persistence, variance, log_odds, flags, room),
             )
             spike, calm = spikes[chosen], calms[chosen]
@@ -199,7 +199,7 @@ def draw_outliers(
             if exempt[i, t]:
                 continue
             learned += 1 - crash[t]
-            u, half, scales[i, t] = rng.random(), squares[i, t] * precisions[i, t] / 2, 1.0
+            u, half, scales[i, t] = uniform(rng), squares[i, t] * precisions[i, t] / 2, 1.0
             # A bound on the odds settles nearly every ordinary shock with no exponential.
             if not crash[t] and half < 8 and u * (1 - half / 8) ** 8 > (1 - u) * most:
                 continue
@@ -218,5 +218,5 @@ def draw_outliers(
                     scales[i, t], count = sizes[k], count + 1 - crash[t]
                     net[i, t] /= sizes[k] ** 2
                     break
-        ones, rest = rng.standard_gamma(alpha + count), rng.standard_gamma(beta + learned - count)
+        ones, rest = gamma_variate(alpha + count, rng), gamma_variate(beta + learned - count, rng)
         probability[i] = ones / (ones + rest)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...compiled import inner, leaf
+from ...compiled import exponential, inner, leaf, uniform
 from ...elementary import set_exp
 from ...hyperparameters.slice_sampler import log_density
 from ..table import HyperTable
@@ -79,8 +79,8 @@ def move_along_ridge(
     `normal` is the expansion at their present values.
     """
     size, share, variance = len(h), table.values[i], table.values[j]
-    step = _STEP_SIZES[0] + (_STEP_SIZES[1] - _STEP_SIZES[0]) * rng.random()
-    step = math.copysign(step, rng.random() - 0.5)
+    step = _STEP_SIZES[0] + (_STEP_SIZES[1] - _STEP_SIZES[0]) * uniform(rng)
+    step = math.copysign(step, uniform(rng) - 0.5)
     new_share, new_variance = share, variance * math.exp(step)
     ratio = log_density(math.log(new_variance), table.terms[j])
     ratio -= log_density(math.log(variance), table.terms[j])
@@ -103,7 +103,7 @@ def move_along_ridge(
     moved = expand(data.q, data.shocks, 2 * new_share - 1, new_variance)
     solve(moved, h, first, size, scores, path, pivots)
     ratio += _log_weight(path, data, new_share, new_variance, pivots, work)
-    if ratio > -rng.standard_exponential():
+    if ratio > -exponential(rng):
         tally[0] += 1
         table.values[i], table.values[j] = new_share, new_variance
         for t in range(size):

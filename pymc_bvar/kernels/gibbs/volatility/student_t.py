@@ -9,7 +9,7 @@ one block, and the old weights do not hold ν back.
 import math
 
 from ...arrays import Array
-from ...compiled import Stream, kernel, leaf
+from ...compiled import Stream, gamma_variate, kernel, leaf
 from ...elementary import log_gamma_ratio
 from ...hyperparameters import basis
 from ...hyperparameters.slice_sampler import log_density, slice_step
@@ -57,4 +57,4 @@ def draw_student_weights(
         dof = slice_step(dof_density, dof, (table.terms[0], squares, shocks), rng)
         table.values[0] = dof
     for t in range(len(weights)):
-        weights[t] = 2 * rng.standard_gamma(0.5 * (dof + shocks)) / (dof + squares[t])
+        weights[t] = 2 * gamma_variate(0.5 * (dof + shocks), rng) / (dof + squares[t])

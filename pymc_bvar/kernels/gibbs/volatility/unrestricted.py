@@ -15,7 +15,7 @@ import math
 import numpy as np
 
 from ...arrays import Array
-from ...compiled import Stream, kernel, leaf
+from ...compiled import Stream, exponential, gaussian, kernel, leaf, uniform
 from ...hyperparameters import basis
 from ...hyperparameters.slice_sampler import step_scalar
 from .. import components
@@ -77,9 +77,9 @@ def _power_normal(mean: float, power: int, rng: np.random.Generator) -> float:
     high, low = (mean + reach) / 2, (mean - reach) / 2
     odds = math.exp(power * math.log(-low / high) - mean * reach / 2)
     while True:
-        mode = high if rng.random() * (1 + odds) < 1 else low
-        step = rng.standard_normal() / mode
-        if step > -1 and power * (step - math.log1p(step)) < rng.standard_exponential():
+        mode = high if uniform(rng) * (1 + odds) < 1 else low
+        step = gaussian(rng) / mode
+        if step > -1 and power * (step - math.log1p(step)) < exponential(rng):
             return mode * (1 + step)
 
 
@@ -110,7 +110,7 @@ def draw_rows(
         length = math.sqrt(square)
         for i in range(m):
             mean += new[i] * along[i] / length
-            new[i] += rng.standard_normal()
+            new[i] += gaussian(rng)
             drawn += new[i] * along[i] / length
         wanted = _power_normal(mean, periods, rng)
         for i in range(m - 1, -1, -1):
@@ -157,7 +157,7 @@ def turn_pairs(
             other = _products(precisions[j], rows[j], to_j)
             own = (rows[i, centres[i]] + rows[j, centres[j]]) / variance
             turned = (to_i[centres[i]] + to_j[centres[j]]) / variance
-            level, high = -rng.standard_exponential(), 2 * math.pi * rng.random()
+            level, high = -exponential(rng), 2 * math.pi * uniform(rng)
             low, angle = high - 2 * math.pi, high
             for _ in range(_MAX_SHRINKS):
                 cos, sin = math.cos(angle), math.sin(angle)
@@ -168,9 +168,9 @@ def turn_pairs(
                         rows[j, k] = cos * rows[j, k] + sin * to_j[k]
                     break
                 low, high = (angle, high) if angle < 0 else (low, angle)
-                angle = low + (high - low) * rng.random()
+                angle = low + (high - low) * uniform(rng)
 
             first, second = centres[i], centres[j]
             gain = rows[i, second] + rows[j, first] - rows[i, first] - rows[j, second]
-            if gain / variance > -rng.standard_exponential():
+            if gain / variance > -exponential(rng):
                 centres[i], centres[j] = second, first

@@ -20,7 +20,7 @@ import pandas as pd
 
 import pymc_bvar as bv
 from inference import workloads
-from inference.benchmarks import peer_gibbs
+from inference.benchmarks.peers import peer_gibbs
 from inference.timing import cpu_seconds, verdict
 from pymc_bvar.compatibility import to_groups
 from pymc_bvar.engines.diagnostics import check_convergence

@@ -52,7 +52,7 @@ def speed(name: str, draws: int, with_peers: bool) -> None:
     if with_peers:
         with tempfile.TemporaryDirectory() as folder:
             data.to_csv(file := Path(folder, "data.csv"))
-            script = Path(__file__).with_name("peer_minnesota.py")
+            script = "peer_minnesota.py"
             theirs = peers.run_in_peers(script, file, lags, draws, STEPS)
         ratio, target = min(theirs.values()) / ours, TARGETS[name]
         times = ", ".join(f"{peer} {seconds:.2f} s" for peer, seconds in theirs.items())

@@ -67,8 +67,8 @@ def main() -> None:
         return
     with tempfile.TemporaryDirectory() as folder:
         data.to_csv(file := Path(folder, "data.csv"))
-        script = Path(__file__).with_name("peer_shadow.py")
-        peer = peers.run_in_peers(script, file, RATE, BOUND, LAGS, tune, draws)
+        script = "peer_srvar.py"
+        peer = peers.run_in_peers(script, file, LAGS, tune, draws, RATE, BOUND)
     low, middle = ours / speed("srvar-toolkit", np.array(peer["shadows"]), peer["seconds"])
     met = verdict(min(low, middle) >= LEAST_RATIO)
     print(f"  ratios {low:.0f} and {middle:.0f} (at least {LEAST_RATIO}, {met})")

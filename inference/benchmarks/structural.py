@@ -53,7 +53,7 @@ def speed(draws: int, with_peers: bool) -> None:
     if with_peers:
         with tempfile.TemporaryDirectory() as folder:
             data.to_csv(file := Path(folder, "data.csv"))
-            script = Path(__file__).with_name("peer_structural.py")
+            script = "peer_structural.py"
             theirs = peers.run_in_peers(script, file, lags, draws, json.dumps(TASKS))
     for name, seconds in ours.items():
         line = f"medium20, {name}: {seconds:.3f} CPU s"

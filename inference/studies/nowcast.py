@@ -82,7 +82,7 @@ def peer_nowcasts(
     if kept and kept.exists():
         columns = json.loads(kept.read_text())
     else:
-        script = Path(peers.__file__).with_name("peer_nowcast.py")
+        script = "peer_nowcast.py"
         levels = ",".join(series for series in monthly if rules[series] != "annual_growth")
         with tempfile.TemporaryDirectory() as temporary:
             files = Path(temporary, "quarterly.csv"), Path(temporary, "monthly.csv")

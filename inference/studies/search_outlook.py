@@ -33,6 +33,7 @@ DESK, ECONOMIES = (workloads.DEFINITIONS[name] for name in ("desk12", "economies
 HORIZONS = [1, 2, 4, 8]
 RIVAL = "stochastic_volatility"
 MOST_SECONDS = 20
+LARGE = 100  # series: those of `desk12`, and complete ones taken evenly from its file
 
 _BASE = bv.IndependentMinnesota()
 _HORSESHOE = {"prior": bv.Horseshoe(by="own", base=_BASE)}
@@ -114,15 +115,20 @@ def build(name: str, economy: str | None, end: str | None = None) -> Any:
 
 
 def backtested(
-    name: str, economy: str | None, end: str | None, options: argparse.Namespace, **effort: int
+    name: str,
+    economy: str | None,
+    end: str | None,
+    options: argparse.Namespace,
+    model: Any = None,
+    **effort: int,
 ) -> xr.Dataset:
     """From the workload's first target, on data that stop at `end`."""
     definition = workloads.DEFINITIONS[_workload(economy)]
-    file = re.sub(r"\W+", "_", f"{name} {economy} {end}") + ".jsonl"
+    file = re.sub(r"\W+", "_", f"{name} {economy} {end} {effort}") + ".jsonl"
     if options.quick:
         effort = {"draws": 10, "tune": 10, "every": 37}
     result = bv.backtest(
-        {name: build(name, economy, end)},
+        {name: model or build(name, economy, end)},
         definition["first_target"],
         max(HORIZONS),
         series=definition["scored"],
@@ -192,6 +198,30 @@ def scores(options: argparse.Namespace) -> None:
     print(shares.round(3).to_string(), end="\n\n")
 
 
+def large(options: argparse.Namespace) -> None:
+    """Whether more series help or harm the forecasts of `desk12`'s."""
+    (desk,), rules = workloads.load_levels("desk12")
+    others = workloads.fred_levels().loc[desk.index].drop(columns=desk.columns).dropna(axis=1)
+    count = 2 if options.quick else LARGE - desk.shape[1]
+    panel = desk.join(others.iloc[:, np.linspace(0, others.shape[1] - 1, count).astype(int)])
+    rules = dict.fromkeys(panel, "auto") | rules
+    models = {"desk100": bv.from_spec("outlook", panel, lags=DESK["lags"], transform=rules)}
+
+    @cache
+    def run(name: str, _: None) -> xr.Dataset:
+        effort = {"draws": 200, "tune": 200, "every": 3}
+        return backtested(name, None, None, options, models.get(name), **effort)
+
+    spans = {label: span for label, span in CHECK.items() if span.economies == [None]}
+    spans["desk12, all years"] = Span([None], DESK["first_target"], DESK["end"])
+    rows = {
+        (label, name): figures(name, span, run)
+        for label, span in spans.items()
+        for name in ("outlook", *models)
+    }
+    print(f"Every third origin, over an AR(4). No fit failed.\n{pd.DataFrame(rows).T.round(3)}\n")
+
+
 def convergence(options: argparse.Namespace) -> None:
     model = build("outlook", None)
     model.fit(draws=4, tune=4, chains=1, progressbar=False)
@@ -210,7 +240,7 @@ def convergence(options: argparse.Namespace) -> None:
     print(pd.DataFrame(table).round(3))
 
 
-PARTS = {part.__name__: part for part in (choose, scores, convergence)}
+PARTS = {part.__name__: part for part in (choose, scores, large, convergence)}
 
 
 def main() -> None:

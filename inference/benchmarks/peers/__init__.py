@@ -11,11 +11,14 @@ def available() -> bool:
     return bool(os.environ.get("PYMC_BVAR_PEERS"))
 
 
-def run_in_peers(script: str | Path, *arguments: object) -> dict[str, Any]:
-    """The JSON that `script` prints last, when the peers' Python runs it on one BLAS thread."""
+def run_in_peers(script: str, *arguments: object) -> dict[str, Any]:
+    """The JSON that a `script` of this folder prints last, under the peers' Python on one thread."""
     if not available():
         raise SystemExit("Set PYMC_BVAR_PEERS, as inference/README.md shows.")
     threads = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
-    command = [os.environ["PYMC_BVAR_PEERS"], str(script), *map(str, arguments)]
+    command = [
+        os.environ["PYMC_BVAR_PEERS"],
+        *map(str, (Path(__file__).with_name(script), *arguments)),
+    ]
     done = subprocess.run(command, stdout=subprocess.PIPE, env=os.environ | threads, check=True)
     return json.loads(done.stdout.splitlines()[-1])

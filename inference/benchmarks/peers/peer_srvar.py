@@ -1,4 +1,4 @@
-"""srvar-toolkit's side of benchmarks.shadow: DATA.csv RATE BOUND LAGS TUNE DRAWS, to JSON."""
+"""srvar-toolkit's side of two benchmarks: DATA.csv LAGS TUNE DRAWS [RATE BOUND], to JSON."""
 
 import json
 import sys
@@ -14,13 +14,13 @@ from srvar.sv import VolatilitySpec
 
 
 def main() -> None:
-    file, rate, bound = sys.argv[1], sys.argv[2], float(sys.argv[3])
-    lags, tune, draws = map(int, sys.argv[4:])
-    data = pd.read_csv(file, index_col=0)
+    data = pd.read_csv(sys.argv[1], index_col=0)
+    lags, tune, draws = map(int, sys.argv[2:5])
+    rate, bound = (sys.argv[5], float(sys.argv[6])) if sys.argv[5:] else (None, None)
     values = data.to_numpy()
     model = ModelSpec(
         p=lags,
-        elb=ElbSpec(bound, [rate]),
+        elb=ElbSpec(bound, [rate]) if rate else None,
         volatility=VolatilitySpec(dynamics="ar1", covariance="triangular"),
     )
     persistent = (data.apply(pd.Series.autocorr) >= 0.9).to_numpy(float)
@@ -30,8 +30,10 @@ def main() -> None:
     sampler = SamplerConfig(draws=tune + draws, burn_in=tune)
     result = fit(dataset, model, prior, sampler, rng=np.random.default_rng(1))
     seconds = time.process_time() - start
-    shadows = result.latent_draws[:, data[rate] <= bound, data.columns.get_loc(rate)]
-    print(json.dumps({"seconds": seconds, "shadows": shadows.tolist()}))
+    found = {"coefs": result.beta_draws[:, 1:], "volatility": result.h_draws}
+    if rate:
+        found = {"shadows": result.latent_draws[:, data[rate] <= bound, data.columns.get_loc(rate)]}
+    print(json.dumps({"seconds": seconds} | {name: x.tolist() for name, x in found.items()}))
 
 
 if __name__ == "__main__":

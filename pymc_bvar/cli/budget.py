@@ -1,9 +1,11 @@
 """The draws that a command takes unless it is told."""
 
 from collections.abc import Iterator, Mapping
-from math import prod
+from math import ceil, prod
 from typing import Any
 
+from ..engines.lengthening import LEAST_DRAWS
+from ..engines.registry import choose
 from ..engines.traces import floats_per_draw
 from ..exceptions import ModelError, mention, recorded_notices, without_notices
 from ..results.sizes import sparse_floats_per_draw
@@ -31,6 +33,15 @@ def affordable_draws(models: list[Any], chains: int, usual: int = USUAL_DRAWS) -
     return draws
 
 
+def thinning(model: Any, chains: int, usual: int, draws: int) -> int:
+    """Shocks' own volatilities mix slowly, and with so few draws the engine would not sample on."""
+    spec = getattr(model, "spec", None)
+    if spec is None or spec.volatility is None or spec.volatility._common:
+        return 1
+    is_short = chains * draws < LEAST_DRAWS and choose(spec, model.method) == "gibbs"
+    return ceil(usual / draws) if is_short else 1
+
+
 def _refuse_endless(model: Any) -> None:
     """Whole databases of two frequencies are seldom meant, and would run for days."""
     design = model.spec.design if hasattr(model, "spec") else None
@@ -41,7 +52,7 @@ def _refuse_endless(model: Any) -> None:
     if is_slow:
         raise ModelError(
             f"Fitting {design.n_series} series with {len(design.unknowns.cells):,} unpublished "
-            "values would take many hours. Choose up to about 40 with --series A,B; pymc-bvar data "
+            "values would take many hours. Choose fewer with --series A,B; pymc-bvar data "
             "lists them. To fit them all even so, give --draws."
         )
 

@@ -33,7 +33,7 @@ from ..results.layout import with_notices
 from ..results.storage import load
 from ..results.view import Fit
 from ..specification.serialization import from_plain
-from .budget import USUAL_CHAINS, USUAL_DRAWS, affordable_draws
+from .budget import USUAL_CHAINS, USUAL_DRAWS, affordable_draws, thinning
 from .options import (
     VOLATILITIES,
     DataOptions,
@@ -278,13 +278,12 @@ def build_model(data: DataOptions, model: ModelOptions, defaults: Defaults = _US
     return built
 
 
-def fit_model(model: Any, sampling: SamplingOptions, draws: int) -> InferenceData:
-    thin = 1 if sampling.thin is None else sampling.thin
+def fit_model(model: Any, sampling: SamplingOptions, draws: int, thin: int) -> InferenceData:
     return model.fit(
         draws=draws,
         chains=_chains(sampling),
         tune=sampling.tune,
-        thin=thin,
+        thin=thin if sampling.thin is None else sampling.thin,
         random_seed=sampling.seed,
     )
 
@@ -303,11 +302,12 @@ class Source(NamedTuple):
     draws: int = USUAL_DRAWS
     #: What was said as the data were read. The fit keeps it.
     notices: Sequence[str] = ()
+    thin: int = 1
 
     def fitted(self, sampling: SamplingOptions, folder: Folder | None) -> InferenceData:
         if self.saved is not None:
             return self.saved
-        idata = with_notices(fit_model(self.model, sampling, self.draws), self.notices)
+        idata = with_notices(fit_model(self.model, sampling, self.draws, self.thin), self.notices)
         if folder is not None:
             folder.keep(idata)
         return idata
@@ -332,7 +332,8 @@ def fit_or_model(
         return Source(fit.completed.table, fit.freq, idata)
     with recorded_notices() as notices:
         built = build_model(data, model, defaults)
-    sample, draws = built.data, sampling.draws
+    sample, draws, thin = built.data, sampling.draws, 1
     if draws is None:
-        draws = affordable_draws([built], _chains(sampling), defaults.draws(sample))
-    return Source(sample, frequency(sample.index), None, built, draws, notices)
+        draws = affordable_draws([built], _chains(sampling), usual := defaults.draws(sample))
+        thin = thinning(built, _chains(sampling), usual, draws)
+    return Source(sample, frequency(sample.index), None, built, draws, notices, thin)

@@ -173,3 +173,13 @@ def test_the_budget_counts_every_variable(monkeypatch, name):
     each = sum(x.nbytes for group in groups for x in group.values() if "draw" in x.dims) / 4
     monkeypatch.setattr(budget, "_BUDGET_BYTES", 2 * 40 * each)
     assert 20 < budget.affordable_draws([model], chains=2) <= 40
+
+
+@pytest.mark.parametrize(("name", "sweeps"), [("stochastic_volatility", 300), ("horseshoe", 2)])
+def test_a_chain_under_volatility_is_thinned_where_memory_cuts_its_draws(
+    capsys, monkeypatch, name, sweeps
+):
+    monkeypatch.setattr(inputs, "affordable_draws", lambda *_: 10)
+    done(capsys, "fit", "--model", name, "--tune", 2, "--chains", 1, "--out", "out")
+    # Their files state three and two sweeps a draw.
+    assert bv.load("out/fit.nc").sample_stats["n_steps"].values.tolist() == [[sweeps] * 10]

@@ -12,7 +12,7 @@ def available() -> bool:
 
 
 def run_in_peers(script: str, *arguments: object) -> dict[str, Any]:
-    """The JSON that a `script` of this folder prints last, under the peers' Python on one thread."""
+    """The JSON that a `script` of this folder prints last, in the peers' Python on one thread."""
     if not available():
         raise SystemExit("Set PYMC_BVAR_PEERS, as inference/README.md shows.")
     threads = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")

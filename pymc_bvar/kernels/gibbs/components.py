@@ -29,6 +29,9 @@ from . import mixtures
 if TYPE_CHECKING:
     from ..unknowns import Layout
 
+#: The regressors up to which `subsets` draws whole blocks. Smaller ones lose what they save.
+WHOLE_BLOCKS = 100
+
 
 @dataclass(frozen=True, eq=False)
 class RandomVariable:

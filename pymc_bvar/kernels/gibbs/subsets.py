@@ -12,6 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..compiled import Stream, gaussian, inner, kernel, leaf, uniform
+from .components import WHOLE_BLOCKS
 from .moves.lag_pairs import draw_lag_pairs
 from .regression import Workspace, draw_block, draw_variance
 from .rows import (
@@ -26,10 +27,11 @@ from .rows import (
 from .shrinkage import Scales
 from .tiles import by_period, set_gram
 
-_WHOLE = 100  # regressors, up to which smaller blocks lose as much as they save
 _HALF_LOOSE = 10.0  # a prior variance, in units of 1 / x'Wx
 # The looseness from which a coefficient is always in a block, and how many are so at the least.
 _IN_EQUATION, _IN_REGRESSOR = (0.15, 12), (0.03, 8)
+# A mean squared correlation with all regressors, as in levels, from which tight priors add up.
+_TRENDING = 0.25
 _ADAPT_EVERY = 3  # sweeps
 
 
@@ -47,13 +49,16 @@ class Chances:
     def adapt(self, rows: Rows, factor: Array, scales: Scales) -> None:
         readings, wait = divmod(self._sweeps, _ADAPT_EVERY)
         self._sweeps += 1
-        if wait or len(rows.x) <= _WHOLE:
+        if wait or len(rows.x) <= WHOLE_BLOCKS:
             return
         information = (factor**2).T @ rows.weights @ (rows.x**2).T
         ratio = information * (scales.variance * np.exp(scales.log_scale)).reshape(-1, len(rows.x))
         # Later readings count for more, so that the start is forgotten.
         self._looseness += (ratio / (_HALF_LOOSE + ratio) - self._looseness) * 3 / (readings + 3)
-        self.by_equation[:] = _chances(self._looseness, *_IN_EQUATION)
+        if not readings:
+            units = rows.x / np.linalg.norm(rows.x, axis=1, keepdims=True).clip(1e-150)
+            self._trending = ((units @ units.T) ** 2).mean(axis=1) > _TRENDING
+        self.by_equation[:] = np.maximum(_chances(self._looseness, *_IN_EQUATION), self._trending)
         self.by_regressor[:] = _chances(self._looseness.T, *_IN_REGRESSOR)
 
 

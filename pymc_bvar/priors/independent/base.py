@@ -144,9 +144,10 @@ def gibbs_sampler(spec: Spec, model: components.Model) -> SamplerFactory:
         # Each group passes slowly between a sparse and a dense posterior.
         sweeps = int(np.clip(_COEFFICIENTS_A_DRAW // model.prior.variance.size, 1, _MAX_SWEEPS))
     if isinstance(model.volatility, components.StochasticVolatility) and model.volatility.outliers:
-        # Each series' spikes pass slowly between its outliers and its path, but the start is soon
-        # forgotten. So these sweeps go to the draws, and not to the burn-in.
-        tune, sweeps = 200, max(sweeps, 2)
+        # Each series' spikes pass slowly between its outliers and its path, but a small model soon
+        # forgets its start. So these sweeps go to the draws, and not to the burn-in.
+        is_small = spec.design.n_regressors <= components.WHOLE_BLOCKS
+        tune, sweeps = 200 if is_small else None, max(sweeps, 2)
     if isinstance(model.volatility, components.StochasticVolatility):
         # Through a long spell, a shadow rate's moves and its volatility hold each other.
         spell = int(spec.design.shadowed.sum(axis=0).max())

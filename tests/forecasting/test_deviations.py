@@ -11,9 +11,11 @@ from support.notices import notices_of
 from support.rounds import floor_fit, known_var, loadings, mixed_fit, moments, paths, quarterly
 from support.simulation import quick_fit
 from support.structural import flat
+from threadpoolctl import ThreadpoolController
 
 import pymc_bvar as bv
 from pymc_bvar.forecasting.forecasting import departure
+from pymc_bvar.forecasting.future import Future
 
 DATA = quarterly(80)
 
@@ -45,6 +47,15 @@ def test_a_deviation_by_one_shock_is_its_response(fit, scheme):
     impact = flat(bv.irf(fit, 0).sel(shock=shock, response="b"))[:, 0]
     np.testing.assert_allclose(flat(scenario.predictions["shocks"])[:, 0, 0], 0.1 / impact)
     assert json.loads(scenario.predictions.attrs["deviations"])["b"]["values"] == {"1970Q1": 0.1}
+
+
+def test_the_future_is_drawn_on_one_blas_thread_since_it_may_start_its_own(fit, monkeypatch):
+    baseline, blas = bv.forecast(fit, 2), ThreadpoolController().select(user_api="blas")
+    seen, simulate = [], Future._simulate
+    monkeypatch.setattr(Future, "_simulate", lambda *x: (seen.extend(blas.info()), simulate(*x)))
+    with blas.limit(limits=2):
+        deviation(fit, baseline, {"b": [0.1]})
+    assert all(each["num_threads"] == 1 for each in seen)
 
 
 def test_it_starts_from_a_tilted_baseline_that_was_saved(fit, tmp_path):

@@ -90,10 +90,10 @@ def deviated(
         drivers = Drivers(idata, shocks, driven)
     if scenario is not None:
         rng = generator(random_seed, "forecast")
-        future = Future(fit, periods, None if terms is None else terms.to_numpy(), rng)
-        targets = _Targets(scenario, base, own, absolute, rng)
         # An explosive draw may overflow, and is then one that misses.
         with one_blas_thread(), np.errstate(all="ignore"):
+            future = Future(fit, periods, None if terms is None else terms.to_numpy(), rng)
+            targets = _Targets(scenario, base, own, absolute, rng)
             if drivers is None:
                 future.expect_surprises(targets.typical(), rng)
             m = len(fit.series)

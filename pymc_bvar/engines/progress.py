@@ -1,6 +1,7 @@
 """A progress bar on standard error, which appears only once the work proves long.
 
-Before much of a very long one is done, a line says how long it will take.
+Before much of a very long one is done, a line says how long it will take. A large model's first
+sweeps are its slowest, so that is reckoned anew as the time doubles, and put right if far off.
 """
 
 import sys
@@ -12,6 +13,7 @@ from importlib.util import find_spec
 from typing import Any
 
 _DELAY, _TO_FORETELL, _LONG = 0.5, 3, 30  # seconds
+_FAR_OFF = 2  # times
 _UNITS = (("hours", 3600), ("minutes", 60), ("seconds", 1))
 
 
@@ -21,16 +23,19 @@ def progress(
 ) -> Iterator[Callable[[int], None]]:
     """Yields `advance(n)`, which any thread may call. Work that is `extra` was not foretold."""
     started, lock = time.monotonic(), threading.Lock()
-    done, bar, foretold = 0, None, not show
+    done, bar, least = 0, None, _LONG / (3 if extra else 1)
+    then, done_then, said = 0.0, 0, 0.0
 
     def advance(n: int) -> None:
-        nonlocal done, bar, foretold
+        nonlocal done, bar, then, done_then, said
         with lock:
             done, elapsed = done + n, time.monotonic() - started
-            if not foretold and elapsed > _TO_FORETELL and done:
-                foretold = True
-                if (seconds := elapsed * total / done) >= _LONG / (3 if extra else 1):
-                    _foretell(description, seconds, bar)
+            if show and elapsed > max(_TO_FORETELL, 2 * then) and done_then < done < total:
+                seconds = elapsed + (total - done) * (elapsed - then) / (done - done_then)
+                then, done_then = elapsed, done
+                if max(seconds, said) >= max(least, _FAR_OFF * min(seconds, said)):
+                    _foretell(description, seconds, bar, again=said > 0)
+                    said = seconds
             if show and bar is None and elapsed > _DELAY:
                 bar = _started_bar(description, total)
             if bar is not None:
@@ -44,9 +49,10 @@ def progress(
             bar.stop()
 
 
-def _foretell(description: str, seconds: float, bar: Any) -> None:
+def _foretell(description: str, seconds: float, bar: Any, again: bool) -> None:
     unit, size = next(each for each in _UNITS if seconds >= 1.5 * each[1])
-    text = f"{description} will take about {round(seconds / size, -(size == 1)):.0f} {unit}."
+    text = f"{description} will take about {round(seconds / size, -(size == 1)):.0f} {unit}"
+    text += " in all, at its latest pace." if again else "."
     with suppress(OSError):
         if bar is None or bar.disable:
             print(text, file=sys.stderr, flush=True)

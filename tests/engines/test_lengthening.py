@@ -86,3 +86,16 @@ def test_long_work_says_how_long_it_will_take(total, said, monkeypatch, capsys):
         advance(5)
         advance(5)
     assert capsys.readouterr().err == said
+
+
+def test_an_estimate_from_a_slow_start_is_put_right_once(monkeypatch, capsys):
+    clock = iter(np.cumsum([0] + [0.4] * 20 + [0.1] * 2980))  # 306 seconds
+    monkeypatch.setattr(progress, "time", type(time)("time"))
+    progress.time.monotonic = lambda: next(clock)
+    with progress.progress("Sampling", 3000) as advance:
+        for _ in range(3000):
+            advance(1)
+    assert capsys.readouterr().err.splitlines() == [
+        "Sampling will take about 20 minutes.",
+        "Sampling will take about 6 minutes in all, at its latest pace.",
+    ]

@@ -109,7 +109,7 @@ class BVAR:
     lower_bound : "auto" or mapping by series, optional
         The series is the larger of this value and a shadow value, which the VAR describes and
         `imputed` returns. It must be modelled as a level. "auto" finds interest rates in percent
-        from their values, takes them to be at a floor from 0.25 down, and lets that floor move.
+        by name and by value, takes them to be at a floor from 0.25 down, and lets that floor move.
     zeros : mapping by equation, optional
         The series whose lags that equation leaves out, as in ``{"gdp": ["tbill"]}``. It takes an
         independent prior.

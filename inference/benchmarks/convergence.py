@@ -29,7 +29,10 @@ def samples(model: object) -> bool:
         return False
     if choose(model.spec, model.method) not in ("analytic", "rotated"):
         return True
-    return Fit(model.fit(draws=1, chains=1, progressbar=False)).is_chained
+    try:
+        return Fit(model.fit(draws=1, chains=1, progressbar=False)).is_chained
+    except bv.ModelError:  # The rotated engine refuses the papers' priors on series in levels.
+        return False
 
 
 def worst_of(models: list[bv.BVAR], seeds: int, draws: int) -> tuple[float, float, float]:

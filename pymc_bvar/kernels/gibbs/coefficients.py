@@ -131,9 +131,9 @@ def draw_coefficients(
         if by_equation:
             for j in range(n):
                 change[j] += paired[j]
-            set_combination(fit, change, x, n)
+            set_combination(fit, change, x, work.members[:n])
             shift_shocks(shocks, weights, columns[block], fit)
         else:
-            set_combination(loadings, change, columns, n)
+            set_combination(loadings, change, columns, work.members[:n])
             shift_shocks(shocks, weights, loadings, x[block])
     set_residuals(rows, scales)

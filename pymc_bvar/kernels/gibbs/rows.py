@@ -103,12 +103,12 @@ def set_products(out: Array, rows: Array, vector: Array, count: int) -> None:
 
 
 @leaf
-def set_combination(out: Array, weights: Array, rows: Array, count: int) -> None:
-    """out = weights[:count] @ rows[:count]."""
+def set_combination(out: Array, weights: Array, rows: Array, which: Array) -> None:
+    """out = weights[:len(which)] @ rows[which]."""
     for t in range(len(out)):
         out[t] = 0.0
-    for j in range(count):
-        weight = weights[j]
+    for k in range(len(which)):
+        j, weight = which[k], weights[k]
         if weight != 0:
             for t in range(len(out)):
                 out[t] += weight * rows[j, t]

@@ -18,6 +18,7 @@ from .regression import Workspace, draw_block, draw_variance
 from .rows import (
     Rows,
     equation_precisions,
+    set_combination,
     set_equation_score,
     set_residuals,
     shift_shocks,
@@ -94,16 +95,6 @@ def _likelihood(
     return precision, gradient
 
 
-@leaf
-def _set_change(out: Array, terms: Array, which: Array, change: Array) -> None:
-    for t in range(len(out)):
-        out[t] = 0.0
-    for k in range(len(which)):
-        term, step = terms[which[k]], change[k]
-        for t in range(len(out) if step else 0):
-            out[t] += step * term[t]
-
-
 @kernel
 def draw_equations(
     rows: Rows,
@@ -130,7 +121,7 @@ def draw_equations(
         draw_block(scales, offset, np.int64(1), n, shrunk, precision, 1.0, gradient, work, rng)
         for k in range(n):
             change[k] += work.change[k]
-        _set_change(fit, rows.x, members, change)
+        set_combination(fit, change, rows.x, members)
         shift_shocks(shocks, rows.weights, columns[i], fit)
         for t in range(size):
             rows.residuals[i, t] -= fit[t]
@@ -206,7 +197,7 @@ def draw_regressors(
         n = _choose(chances[j], work.members, rng)
         precision, gradient = _likelihood(columns, work.members[:n], whole, weights, score)
         draw_block(scales, j, regressors, n, n * (j < lagged), precision, 1.0, gradient, work, rng)
-        _set_change(change, columns, work.members[:n], work.change)
+        set_combination(change, work.change, columns, work.members[:n])
         rest, given = work.members[n:m], (columns, weights, score, change)
         _draw_alone(scales, j, rest, j < lagged, *given, work.tally, rng)
     set_residuals(rows, scales)

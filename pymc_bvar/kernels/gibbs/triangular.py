@@ -206,7 +206,7 @@ def draw_covariance_rows(
             set_products(gradient, innovations, fit, i)
             precision = weighted_gram(innovations[:i], precisions[i])
             draw_block(scales, i * m, np.int64(1), i, i, precision, 1.0, gradient, work, rng)
-            set_combination(fit, work.change, innovations, i)
+            set_combination(fit, work.change, innovations, work.members[:i])
             shift_shocks(shocks, weights, columns[i], fit)
         for j in range(i):
             for t in range(size):

@@ -20,7 +20,7 @@ from ..table import HyperTable
 from .laplace import Expansion, expand, solve
 
 _STEP_SIZES = (0.3, 1.3)  # of the log of the innovation's variance
-_PER_LOGARITHM = 64  # pivots, each at most 1 over the variance
+_PER_LOGARITHM = 64  # inverse pivots, each about the variance at most
 _SLOPE = -0.75  # of the logit of (persistence + 1) / 2; at −1 the stationary variance would stay
 
 

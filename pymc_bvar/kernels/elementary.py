@@ -9,7 +9,8 @@ from .compiled import leaf
 
 _LIMIT = 700.0
 _LOG_2 = math.log(2)
-_SERIES = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
+# Two short series do not wait for each other.
+_EVEN, _ODD = (tuple(1 / math.factorial(power) for power in range(top, -1, -2)) for top in (12, 11))
 
 
 @leaf
@@ -20,10 +21,13 @@ def set_exp(out: Array, x: Array, multiplier: float) -> None:
     """
     for t in range(len(x)):
         exponent = min(max(multiplier * x[t], -_LIMIT), _LIMIT)
-        power = np.floor(exponent / _LOG_2 + 0.5)
-        rest, total = exponent - power * _LOG_2, 0.0
-        for coefficient in _SERIES:
-            total = total * rest + coefficient
+        power = np.floor(exponent * (1 / _LOG_2) + 0.5)
+        rest, cosh, sinh = exponent - power * _LOG_2, _EVEN[0], _ODD[0]
+        for coefficient in _EVEN[1:]:
+            cosh = cosh * (rest * rest) + coefficient
+        for coefficient in _ODD[1:]:
+            sinh = sinh * (rest * rest) + coefficient
+        total = cosh + rest * sinh
         # The integer has the bits of 2 ** power.
         out[t] = total * np.int64((np.int32(power) + 1023) << 52).view(np.float64)
 

@@ -34,6 +34,9 @@ from .state import IndependentState
 from .subsets import Chances, draw_equations, draw_regressors
 from .tiles import weighted_gram
 
+# Correlated equations creep along their ridges otherwise. Nearer −1, the tails mix worse.
+_OVERRELAXATION = -0.7
+
 
 class CoefficientStep:
     """Draws the coefficients, their local scales and the prior's hyperparameters."""
@@ -52,6 +55,8 @@ class CoefficientStep:
         self._indicator_passes = int(prior.mixing.selects)
         self._groups, self._tally = groups_of(coefs), state.tally("hyperparameters")
         self._work = workspace(max(state.regressors, state.series), state.tally("local_scales"))
+        is_normal = prior.mixing.code == mixtures.NORMAL and not len(coefs.scales.own_places)
+        self._equation_work = self._work._replace(overrelaxation=_OVERRELAXATION * is_normal)
         self.chances = Chances(state.series, state.regressors)
         self._concentrations = int(coefs.spans[0, 1]) * (prior.mixing.code == mixtures.GAMMA)
         if self._concentrations:
@@ -66,7 +71,8 @@ class CoefficientStep:
             if not state.by_shock:
                 state.run(draw_coefficients, *block, by_equation, self._work, stream)
             elif by_equation:
-                state.run(draw_equations, *block, self.chances.by_equation, self._work, stream)
+                chances, work = self.chances.by_equation, self._equation_work
+                state.run(draw_equations, *block, chances, work, stream)
             else:
                 state.run(draw_regressors, *block, self.chances.by_regressor, self._work, stream)
             if self._concentrations and by_equation:
@@ -109,14 +115,15 @@ def draw_coefficients(
     loadings, paired, lags = np.empty(m), np.empty(regressors), work.members[:lagged]
 
     n, count = (regressors, m) if by_equation else (m, regressors)
+    members = work.members[:n]
     for block in range(count):
         multiplier = 0.0
         if by_equation:
             offset, stride, shrunk = block * regressors, 1, lagged
             for k in range(m):
                 multiplier += factor[k, block] ** 2
-            set_equation_score(fit, block, factor, shocks)
-            set_products(gradient, x, fit, n)
+            set_equation_score(fit, columns[block], shocks)
+            set_products(gradient, x, fit, members)
             draw_lag_pairs(
                 scales, offset, m, lags, precision, multiplier, gradient[:n], paired, rng
             )
@@ -124,16 +131,16 @@ def draw_coefficients(
             offset, stride, shrunk = block, regressors, m if block < lagged else 0
             for t in range(size):
                 multiplier += weights[0, t] * x[block, t] ** 2
-            set_products(by_shock, shocks, x[block], m)
-            set_products(gradient, columns, by_shock, n)
+            set_products(by_shock, shocks, x[block], members)
+            set_products(gradient, columns, by_shock, members)
 
         draw_block(scales, offset, stride, n, shrunk, precision, multiplier, gradient, work, rng)
         if by_equation:
             for j in range(n):
                 change[j] += paired[j]
-            set_combination(fit, change, x, work.members[:n])
+            set_combination(fit, change, x, members)
             shift_shocks(shocks, weights, columns[block], fit)
         else:
-            set_combination(loadings, change, columns, work.members[:n])
+            set_combination(loadings, change, columns, members)
             shift_shocks(shocks, weights, loadings, x[block])
     set_residuals(rows, scales)

@@ -20,10 +20,10 @@ from ..unknowns import BandedPrecision
 from .chain import Output, State
 from .imputation import ImputationStep, with_noise
 from .regression import Workspace, draw_block, workspace
-from .rows import set_products
+from .rows import set_products, transposed
 from .shrinkage import Scales
 from .state import IndependentState
-from .tiles import by_period, set_gram
+from .tiles import weighted_gram
 from .triangular import TriangularStep
 
 _LEAST_VARIANCE = 1e-12  # of a coefficient that can follow a move of the loadings
@@ -93,7 +93,7 @@ class IndependentCollapsedStep(_Collapsed):
         block = (state.coefs.scales, i * len(change), len(change), state.lagged)
         state.run(draw_normal_block, *block, *normal, self._work, stream)
         rows.residuals[i] -= change @ rows.x
-        self._whitened += cross[:, : len(change)] @ change
+        self._whitened += cross @ change
 
     def _draw_loadings(
         self, i: int, covariance: TriangularStep, state: IndependentState, stream: Stream
@@ -121,7 +121,7 @@ class IndependentCollapsedStep(_Collapsed):
         )
         scores = weights * (factor[i] @ rows.residuals)
         precision, gradient, cross = self._likelihood(state, x, np.eye(m)[i], weights, scores)
-        precision[:rank, :rank] += feedback * (impact[later] ** 2 @ (1 / variances)) @ feedback.T
+        precision += feedback * (impact[later] ** 2 @ (1 / variances)) @ feedback.T
         gradient += feedback @ (impact[later] @ (deviation[moved] / variances))
         work, block = self._row_work, (covariance.entries.scales, rank * m, rank, rank)
         work.held[:rank] = self._in_group[earlier]
@@ -130,7 +130,7 @@ class IndependentCollapsedStep(_Collapsed):
         factor[i, earlier] = covariance.entries.scales.deviation[rank * m : rank * m + rank]
         deviation[moved] -= (fall := np.outer(impact[later], change @ feedback))
         rows.residuals[later] += fall @ rows.x[own]
-        self._whitened += cross[:, :rank] @ change
+        self._whitened += cross @ change
 
 
 class ConjugateCollapsedStep(_Collapsed):
@@ -163,10 +163,10 @@ class ConjugateCollapsedStep(_Collapsed):
             given = (np.eye(state.series)[i], weights, weights * (equation @ whole))
             precision, gradient, cross = self._likelihood(state, x, *given)
             gradient += prior[:, free].T @ (prior @ equation)
-            root, failed = lapack.dpotrf(precision[: len(x), : len(x)] + products, lower=1)
+            root, failed = lapack.dpotrf(precision + products, lower=1)
             if not failed:
                 noise = root @ stream[0].standard_normal(len(x))
-                self._whitened += cross[:, : len(x)] @ cho_solve((root, True), gradient + noise)
+                self._whitened += cross @ cho_solve((root, True), gradient + noise)
         self._draw_cells(state, stream)
 
 
@@ -199,31 +199,28 @@ def collapse(
     x is (n, N), and δ'x has these `precisions` and `scores` (N,) given the cells. `spans` has each
     column's first and last rows, and each period's place among the N. `normal` has the effects,
     the roots and the factorised band of a `BandedPrecision`, and its whitened score. The third
-    result is L⁻¹E'D, by which δ moves that score. Both matrices are `padded`.
+    result is L⁻¹E'D, by which δ moves that score.
     """
     (firsts, stops, places), (effects, roots, band, whitened) = spans, normal
     n, m, q, lags = len(x), len(loadings), len(firsts), len(roots) - len(places)
-    source = by_period(x)
-    width = source.shape[1]
-    precision, explained = np.empty((width, width)), np.empty((width, width))
-    gradient, cross = np.empty(n), np.zeros((q, width))
-    set_gram(precision, source, precisions, n)
-    set_products(gradient, x, scores, n)
+    source, precision = transposed(x), weighted_gram(x, precisions)
+    gradient, cross = np.empty(n), np.zeros((q, n))
+    set_products(gradient, x, scores, np.arange(n))
     for a in range(q):
         own = cross[a]
         for row in range(max(firsts[a], lags), stops[a]):
             loading, place = 0.0, places[row - lags]
             for k in range(m):
                 loading += effects[a, (row - firsts[a]) * m + k] * roots[row, k] * loadings[k]
-            for c in range(width if place >= 0 else 0):
+            for c in range(n if place >= 0 else 0):
                 own[c] += loading * source[place, c]
         for b in range(max(a + 1 - band.shape[1], 0), a):
-            for c in range(width):
+            for c in range(n):
                 own[c] -= band[b, a - b] * cross[b, c]
         for c in range(n):
             own[c] /= band[a, 0]
             gradient[c] += own[c] * whitened[a]
-    set_gram(explained, cross, np.ones(q), n)
+    explained = weighted_gram(transposed(cross), np.ones(q))
     for c in range(n):
         for other in range(n):
             precision[c, other] -= explained[c, other]

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from ..unknowns import Layout
 
 #: The regressors up to which `subsets` draws whole blocks. Smaller ones lose what they save.
-WHOLE_BLOCKS = 100
+WHOLE_BLOCKS = 60
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,17 +11,19 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import exponential, gaussian, leaf, uniform
+from ..compiled import gaussian, leaf, uniform
 from ..hyperparameters import basis
 from ..hyperparameters.slice_sampler import is_gamma, log_density, log_gamma_variate
 from . import mixtures
 from .shrinkage import NEGLIGIBLE
 
 _STRONG_SIGNAL = 3.0  # a squared t-statistic from which draws from the prior are poor proposals
+_CLEAR_SIGNAL, _ROUNDS = 4.0, 4  # from this one, so many rounds mix as well as an exact draw
 _STEP_SIZE = 2.5  # of a random walk on log λ
 _OWN_STEP_SIZES = (3.0, 9.0)  # likewise, under a prior that cannot be drawn from
 # A vague inverse gamma proposes scales that overflow, where the posterior has no mass to speak of.
 MAX_LOG_SCALE = 200.0
+_LEAST_VISIBLE = math.exp(NEGLIGIBLE)
 
 
 @leaf
@@ -44,28 +46,33 @@ def _accepts(
     The log likelihood of x is score x − precision x² / 2.
     """
     after, before = 1 + precision * new, 1 + precision * old
-    gain = score * score * (new - old) / (after * before) + 2 * log_odds
-    # The logarithm of after / before lies between these bounds, which settle most cases.
-    if gain >= (after - before) / before:
+    change, u = (new - old) / (after * before), uniform(rng)
+    gain = score * score * change + 2 * log_odds
+    # The chance is the root of exp(gain) × before / after. Two bounds on it settle most cases.
+    if 2 * (u - 1) < gain - precision * change * after:
         return True
-    gain += 2 * exponential(rng)
-    return gain > (after - before) / before or (
-        gain > (after - before) / after and gain > math.log(after / before)
+    return u * (2 - gain + precision * change * before) < 2 and (
+        u * u * after < math.exp(gain) * before
     )
 
 
 @leaf
-def draw_log_scale(mixing: int, first: float, second: float, rng: np.random.Generator) -> float:
-    """log λ from its prior, whose parameters are `first` and `second`."""
+def draw_scale(
+    mixing: int, first: float, second: float, rng: np.random.Generator
+) -> tuple[float, float]:
+    """log λ and the `visible` λ from their prior, whose parameters are `first` and `second`."""
     if mixing == mixtures.HALF_CAUCHY:
-        return 2 * math.log(first * math.tan(0.5 * math.pi * uniform(rng)))
+        scale = (first * gaussian(rng) / gaussian(rng)) ** 2  # which takes half a tangent's time
+        return math.log(scale), scale if scale > _LEAST_VISIBLE else 0.0
     if mixing == mixtures.GAMMA:
-        return log_gamma_variate(first, first * second / 2, rng)
-    if mixing == mixtures.INVERSE_GAMMA:
-        return -log_gamma_variate(first, second, rng)
-    if mixing == mixtures.STUDENT:
-        return -log_gamma_variate(first / 2, first / 2, rng)
-    raise ValueError(mixtures.UNKNOWN)
+        log_scale = log_gamma_variate(first, first * second / 2, rng)
+    elif mixing == mixtures.INVERSE_GAMMA:
+        log_scale = -log_gamma_variate(first, second, rng)
+    elif mixing == mixtures.STUDENT:
+        log_scale = -log_gamma_variate(first / 2, first / 2, rng)
+    else:
+        raise ValueError(mixtures.UNKNOWN)
+    return log_scale, visible(log_scale)
 
 
 @leaf
@@ -97,11 +104,12 @@ def next_scale(
     `precision` and `score` are for a coefficient in units of its base's standard deviation.
     """
     scale = visible(log_scale)
-    proposal = draw_log_scale(mixing, first, second, rng)
-    proposed = visible(proposal)
-    if _accepts(proposed, scale, precision, score, 0.0, rng) and proposal <= MAX_LOG_SCALE:
-        log_scale, scale = proposal, proposed
-    if mixing == mixtures.INVERSE_GAMMA or score * score > _STRONG_SIGNAL * precision:
+    for _ in range(_ROUNDS if score * score > _CLEAR_SIGNAL * precision else 1):
+        proposal, proposed = draw_scale(mixing, first, second, rng)
+        if _accepts(proposed, scale, precision, score, 0.0, rng) and proposal <= MAX_LOG_SCALE:
+            log_scale, scale = proposal, proposed
+        if mixing != mixtures.INVERSE_GAMMA and not score * score > _STRONG_SIGNAL * precision:
+            break
         step_size = (
             _STEP_SIZE if mixing == mixtures.HALF_CAUCHY else _STEP_SIZE / math.sqrt(0.5 + first)
         )

@@ -33,6 +33,8 @@ class Workspace(NamedTuple):
     tally: Array  # (2,) how many local scales moved, and how many were tried
     held: Array  # (n,) whether a coefficient stays as it is
     members: Array  # (n,) the block's coefficients, rising: 0, 1, ... unless it is a subset
+    #: A draw's correlation with the last (Adler 1981). It must be 0 if any scale is redrawn.
+    overrelaxation: float = 0.0
 
 
 def workspace(size: int, tally: Array | None = None) -> Workspace:
@@ -127,7 +129,7 @@ def draw_block(
     The log likelihood of a change d is gradient'd − multiplier × d' precision d / 2, with
     `precision` (n, n) and `gradient` (n,). The first `shrunk` coefficients have local scales.
     """
-    deviation, (change, order, rows, vectors, tally, held, members) = scales.deviation, work
+    deviation, (change, order, rows, vectors, tally, held, members, alpha) = scales.deviation, work
     # Each coefficient's variance given the later ones, and its mean while those stay put.
     scores, pivots, centres, moves = vectors[0], vectors[1], vectors[2], vectors[3]
     shuffle(order, n, shrunk, rng)
@@ -159,12 +161,12 @@ def draw_block(
             scores[column] -= move * rows[j, column]
 
     for j in range(n - 1, -1, -1):
-        new = centres[j]
+        at, new = offset + stride * members[order[j]], centres[j]
         if pivots[j] > 0:
             pull = 0.0
             for column in range(np.uint64(j + 1), end):
                 pull += rows[j, column] * moves[column]
-            new += math.sqrt(pivots[j]) * gaussian(rng) - pivots[j] * pull
-        at = offset + stride * members[order[j]]
+            noise = math.sqrt((1 - alpha * alpha) * pivots[j]) * gaussian(rng)
+            new += alpha * (deviation[at] - new) + noise - pivots[j] * pull
         moves[j] = change[order[j]] = new - deviation[at]
         deviation[at] = new

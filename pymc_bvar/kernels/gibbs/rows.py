@@ -50,12 +50,12 @@ def update_residuals(rows: Rows, scales: Scales) -> None:
 
 
 @inner
-def transposed(square: Array) -> Array:
+def transposed(matrix: Array) -> Array:
     """NumPy's own copy takes longer to compile."""
-    out = np.empty(square.shape)
-    for i in range(len(square)):
-        for k in range(len(square)):
-            out[i, k] = square[k, i]
+    out = np.empty((matrix.shape[1], len(matrix)))
+    for i in range(len(out)):
+        for k in range(len(matrix)):
+            out[i, k] = matrix[k, i]
     return out
 
 
@@ -71,12 +71,12 @@ def weighted_shocks(rows: Rows, factor: Array) -> Array:
 
 
 @leaf
-def set_equation_score(score: Array, i: int, factor: Array, shocks: Array) -> None:
-    """The score (N,) of a change to the fitted values of equation i, from the weighted `shocks`."""
+def set_equation_score(score: Array, loadings: Array, shocks: Array) -> None:
+    """The score (N,) of a change to the fit of the equation whose column of F is `loadings`."""
     for t in range(len(score)):
         score[t] = 0.0
     for k in range(len(shocks)):
-        loading = factor[k, i]
+        loading = loadings[k]
         for t in range(len(score) if loading else 0):
             score[t] += loading * shocks[k, t]
 
@@ -93,13 +93,13 @@ def equation_precisions(rows: Rows, factor: Array) -> Array:
 
 
 @leaf
-def set_products(out: Array, rows: Array, vector: Array, count: int) -> None:
-    """out[:count] = rows[:count] @ vector. At these sizes a call to BLAS costs more."""
-    for j in range(count):
-        total = 0.0
+def set_products(out: Array, rows: Array, vector: Array, which: Array) -> None:
+    """out[:len(which)] = rows[which] @ vector. At these sizes a call to BLAS costs more."""
+    for k in range(len(which)):
+        j, total = which[k], 0.0
         for t in range(len(vector)):
             total += rows[j, t] * vector[t]
-        out[j] = total
+        out[k] = total
 
 
 @leaf

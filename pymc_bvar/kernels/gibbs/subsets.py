@@ -20,13 +20,14 @@ from .rows import (
     equation_precisions,
     set_combination,
     set_equation_score,
+    set_products,
     set_residuals,
     shift_shocks,
     transposed,
     weighted_shocks,
 )
 from .shrinkage import Scales
-from .tiles import by_period, set_gram
+from .tiles import set_gram
 
 _HALF_LOOSE = 10.0  # a prior variance, in units of 1 / x'Wx
 # The looseness from which a coefficient is always in a block, and how many are so at the least.
@@ -34,6 +35,7 @@ _IN_EQUATION, _IN_REGRESSOR = (0.15, 12), (0.03, 8)
 # A mean squared correlation with all regressors, as in levels, from which tight priors add up.
 _TRENDING = 0.25
 _ADAPT_EVERY = 3  # sweeps
+_TURNS = 2  # of an equation's local scales, which mix slowly and cost less than its X'WX
 
 
 class Chances:
@@ -46,6 +48,7 @@ class Chances:
         self.by_equation = np.ones((series, regressors))
         self.by_regressor = np.ones((regressors, series))
         self._looseness, self._sweeps = np.zeros((series, regressors)), 0
+        self._trending = np.zeros(regressors, dtype=bool)
 
     def adapt(self, rows: Rows, factor: Array, scales: Scales) -> None:
         readings, wait = divmod(self._sweeps, _ADAPT_EVERY)
@@ -80,18 +83,11 @@ def _choose(chances: Array, members: Array, rng: np.random.Generator) -> int:
 
 
 @inner
-def _likelihood(
-    terms: Array, which: Array, whole: Array, weights: Array, score: Array
-) -> tuple[Array, Array]:
-    """The precision and the gradient for some of the `terms` (·, N). `whole` is all `by_period`."""
-    source = whole if len(which) == len(terms) else by_period(terms, which)
-    precision, gradient = np.empty((source.shape[1], source.shape[1])), np.empty(len(which))
-    set_gram(precision, source, weights, len(which))
-    for k in range(len(which)):
-        j, total = which[k], 0.0
-        for t in range(len(score)):
-            total += terms[j, t] * score[t]
-        gradient[k] = total
+def _likelihood(terms: Array, which: Array, weights: Array, score: Array) -> tuple[Array, Array]:
+    """The precision and the gradient for some of the `terms` (·, N)."""
+    precision, gradient = np.empty((len(which), len(which))), np.empty(len(which))
+    set_gram(precision, terms, weights, which)
+    set_products(gradient, terms, score, which)
     return precision, gradient
 
 
@@ -108,19 +104,22 @@ def draw_equations(
     """Redraw a block of each equation. The first `lagged` regressors have local scales."""
     rng, m, (regressors, size) = stream[0], len(factor), rows.x.shape
     shocks, precisions = weighted_shocks(rows, factor), equation_precisions(rows, factor)
-    columns, whole = transposed(factor), by_period(rows.x, np.arange(regressors))
-    fit, change = np.empty(size), np.empty(regressors)
+    columns, every = transposed(factor), np.arange(regressors)
+    fit, change, fall = np.empty(size), np.empty(regressors), np.empty(regressors)
     for i in range(m):
         n = _choose(chances[i], work.members, rng)
         members, offset, shrunk = work.members[:n], i * regressors, np.int64(0)
         for k in range(n):
             shrunk += members[k] < lagged
-        set_equation_score(fit, i, factor, shocks)
-        precision, gradient = _likelihood(rows.x, members, whole, precisions[i], fit)
+        set_equation_score(fit, columns[i], shocks)
+        precision, gradient = _likelihood(rows.x, members, precisions[i], fit)
         draw_lag_pairs(scales, offset, m, members[:shrunk], precision, 1.0, gradient, change, rng)
-        draw_block(scales, offset, np.int64(1), n, shrunk, precision, 1.0, gradient, work, rng)
-        for k in range(n):
-            change[k] += work.change[k]
+        for _ in range(1 if work.overrelaxation else _TURNS):
+            draw_block(scales, offset, np.int64(1), n, shrunk, precision, 1.0, gradient, work, rng)
+            set_products(fall, precision, work.change[:n], every[:n])
+            for k in range(n):
+                change[k] += work.change[k]
+                gradient[k] -= fall[k]
         set_combination(fit, change, rows.x, members)
         shift_shocks(shocks, rows.weights, columns[i], fit)
         for t in range(size):
@@ -187,7 +186,7 @@ def draw_regressors(
     """Redraw every coefficient of each regressor: a block, and then the rest one by one."""
     rng, m, regressors = stream[0], len(factor), len(rows.x)
     shocks, columns = weighted_shocks(rows, factor), transposed(factor)
-    whole, sums = by_period(columns, np.arange(m)), np.zeros((7, m))
+    sums = np.zeros((7, m))
     for j in range(regressors):
         change, score, weights = sums[j % 2], sums[2 + j % 2], sums[4 + j % 2]
         if j % 2 == 0:
@@ -195,7 +194,7 @@ def draw_regressors(
         for k in range(m if j % 2 else 0):
             score[k] -= sums[6, k] * sums[0, k]
         n = _choose(chances[j], work.members, rng)
-        precision, gradient = _likelihood(columns, work.members[:n], whole, weights, score)
+        precision, gradient = _likelihood(columns, work.members[:n], weights, score)
         draw_block(scales, j, regressors, n, n * (j < lagged), precision, 1.0, gradient, work, rng)
         set_combination(change, work.change, columns, work.members[:n])
         rest, given = work.members[n:m], (columns, weights, score, change)

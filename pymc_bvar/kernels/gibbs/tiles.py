@@ -2,28 +2,22 @@
 
 The sampler factorises thousands of small matrices a second, and stops at every pivot. BLAS would
 work on whole rows and repack them at each call, and Numba vectorises only innermost loops. So the
-one loop that matters is written with LLVM's portable vector type, which keeps a tile in registers.
-With plain loops and BLAS, a sweep takes 25% to 50% longer on 20 series, and 70% longer on 100.
+elimination is written with LLVM's portable vector type, which keeps a tile in registers.
 """
 
 from typing import Any
 
 import numpy as np
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
 from ..arrays import Array
-from ..compiled import inner, leaf
+from ..compiled import inner, leaf, merged
 
 HEIGHT, WIDTH = 4, 8
-_STRETCH = 64  # rows of a source, which stay in the nearest cache
-# A taller tile hides the latency of long sums, where there are registers to hold it.
-try:
-    _TALL = 8 if binding.get_host_cpu_features().get("avx512f") else HEIGHT
-except RuntimeError:  # LLVM cannot read every processor's features.
-    _TALL = HEIGHT
+Four = tuple[float, float, float, float]
 
 
 def _tile_adder(height: int) -> Any:
@@ -77,7 +71,7 @@ def _tile_adder(height: int) -> Any:
     return add
 
 
-_add_tall, _add_tile, _add_strip = map(_tile_adder, (_TALL, HEIGHT, 1))
+_add_tile, _add_strip = map(_tile_adder, (HEIGHT, 1))
 
 
 @leaf
@@ -101,38 +95,40 @@ def eliminate(rows: Array, pivots: Array, j: int, size: int) -> None:
             _add_strip(rows, rows, pivots, -1.0, j, column, first, j)
 
 
-@inner
-def by_period(x: Array, which: Array | None = None) -> Array:
-    """x (n, N), or some of its rows, transposed and `padded`, as `set_gram` reads it."""
-    n, count = len(x) if which is None else len(which), x.shape[1]
-    source = np.zeros((count, padded(n)))
-    for first in range(0, count, _STRETCH // 2):
-        for j in range(n):
-            row = j if which is None else which[j]
-            for t in range(np.uint64(first), np.uint64(min(first + _STRETCH // 2, count))):
-                source[t, j] = x[row, t]
-    return source
+@merged
+def _plus(sums: Four, weight: float, values: Four) -> Four:
+    (a, b, c, d), (e, f, g, h) = sums, values
+    return a + weight * e, b + weight * f, c + weight * g, d + weight * h
 
 
 @leaf
-def set_gram(gram: Array, source: Array, weights: Array, n: int) -> None:
-    """Set gram[:n, :n] to source' diag(weights) source. Both have the same `padded` columns."""
-    for i in range(padded(n)):
-        for j in range(padded(n)):
-            gram[i, j] = 0.0
-    for first in range(0, len(source), _STRETCH):
-        last = min(first + _STRETCH, len(source))
-        for column in range(0, n, WIDTH):
-            for row in range(0, min(n, column + WIDTH), _TALL):
-                _add_tall(gram, source, weights, 1.0, row, column, first, last)
-    for i in range(n):
-        for j in range(i):
-            gram[i, j] = gram[j, i]
+def set_gram(gram: Array, x: Array, weights: Array, which: Array) -> None:
+    """Set the corner of `gram` to x[which] diag(weights) x[which]', in tiles of four by four."""
+    last = len(which) - 1
+    for i in range(0, len(which), 4):
+        rows = i, min(i + 1, last), min(i + 2, last), min(i + 3, last)
+        a, b, c, d = which[rows[0]], which[rows[1]], which[rows[2]], which[rows[3]]
+        for j in range(i, len(which), 4):
+            columns = j, min(j + 1, last), min(j + 2, last), min(j + 3, last)
+            e, f, g, h = which[columns[0]], which[columns[1]], which[columns[2]], which[columns[3]]
+            one = two = three = four = (0.0, 0.0, 0.0, 0.0)
+            for t in range(len(weights)):
+                weight, values = weights[t], (x[e, t], x[f, t], x[g, t], x[h, t])
+                one = _plus(one, weight * x[a, t], values)
+                two = _plus(two, weight * x[b, t], values)
+                three = _plus(three, weight * x[c, t], values)
+                four = _plus(four, weight * x[d, t], values)
+            for k in range(4):
+                column = columns[k]
+                gram[rows[0], column] = gram[column, rows[0]] = one[k]
+                gram[rows[1], column] = gram[column, rows[1]] = two[k]
+                gram[rows[2], column] = gram[column, rows[2]] = three[k]
+                gram[rows[3], column] = gram[column, rows[3]] = four[k]
 
 
 @inner
 def weighted_gram(x: Array, weights: Array) -> Array:
-    """x diag(weights) x', for x (n, N) and weights (N,). It is `padded` with zeros."""
-    gram = np.empty((padded(len(x)), padded(len(x))))
-    set_gram(gram, by_period(x), weights, len(x))
+    """x diag(weights) x', for x (n, N) and weights (N,)."""
+    gram = np.empty((len(x), len(x)))
+    set_gram(gram, x, weights, np.arange(len(x)))
     return gram

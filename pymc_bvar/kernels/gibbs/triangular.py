@@ -28,11 +28,12 @@ from .rows import (
     set_equation_score,
     set_products,
     shift_shocks,
+    transposed,
     weighted_shocks,
 )
 from .shrinkage import NEGLIGIBLE, Scales, ShrinkagePrior
 from .state import IndependentState
-from .tiles import by_period, set_gram, weighted_gram
+from .tiles import set_gram, weighted_gram
 
 # The factor's hyperparameters mix slowly, and these steps cost little. But beside the volatilities
 # of many series neither holds.
@@ -138,10 +139,10 @@ def _row_prior(scales: Scales, first: int, count: int) -> tuple[float, float]:
 @kernel
 def residual_grams(rows: Rows) -> Array:
     """The residuals' cross-products under each path's weights, as far as its shocks need them."""
-    source, paths = by_period(rows.residuals), len(rows.weights)
-    grams = np.empty((paths, source.shape[1], source.shape[1]))
+    m, paths = len(rows.y), len(rows.weights)
+    grams, series = np.empty((paths, m, m)), np.arange(m)
     for k in range(paths):
-        set_gram(grams[k], source, rows.weights[k], len(rows.y) - paths + k + 1)
+        set_gram(grams[k], rows.residuals, rows.weights[k], series[: m - paths + k + 1])
     return grams
 
 
@@ -196,14 +197,13 @@ def draw_covariance_rows(
     """
     rng, (m, size), weights = stream[0], rows.residuals.shape, rows.weights
     shape, rate, max_sd = diagonal
-    columns = np.ascontiguousarray(factor.T)
-    shocks = weighted_shocks(rows, factor)
+    shocks, columns = weighted_shocks(rows, factor), transposed(factor)
     innovations, precisions = rows.residuals.copy(), equation_precisions(rows, factor)
     gradient, fit = np.empty(m), np.empty(size)
     for i in range(m):
         if i > 0:
-            set_equation_score(fit, i, factor, shocks)
-            set_products(gradient, innovations, fit, i)
+            set_equation_score(fit, columns[i], shocks)
+            set_products(gradient, innovations, fit, work.members[:i])
             precision = weighted_gram(innovations[:i], precisions[i])
             draw_block(scales, i * m, np.int64(1), i, i, precision, 1.0, gradient, work, rng)
             set_combination(fit, work.change, innovations, work.members[:i])

@@ -82,7 +82,7 @@ def draw_wishart(
     scale_matrix = weighted_gram(rows.residuals, rows.weights[0])
     for i in range(m):
         scale_matrix[i, i] += scale.values[0] * diagonal[i]
-    root = np.linalg.cholesky(scale_matrix[:m, :m].copy())
+    root = np.linalg.cholesky(scale_matrix)
     # F = A root⁻¹, where A'A is a standard Wishart draw and A is lower triangular (Bartlett).
     trace = 0.0
     for k in range(m):

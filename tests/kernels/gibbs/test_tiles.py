@@ -17,7 +17,7 @@ def gram_and_elimination(x, weights, ridge):
     for j in range(n):
         eliminate(rows, pivots, j, n)
         pivots[j] = 1 / (rows[j, j] + ridge)
-    return gram[:n, :n], rows[:n, :n], pivots
+    return gram, rows[:n, :n], pivots
 
 
 def test_products_and_factorisations_match_numpy():

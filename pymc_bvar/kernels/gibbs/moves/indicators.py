@@ -16,7 +16,7 @@ from ...compiled import Stream, gaussian, inner, kernel, leaf, uniform
 from .. import mixtures
 from ..local_scales import inclusion_probability
 from ..regression import ROUNDING, shuffle
-from ..rows import Rows, set_residuals, weighted_shocks
+from ..rows import Rows, set_residuals, transposed, weighted_shocks
 from ..shrinkage import Scales
 from ..tiles import weighted_gram
 
@@ -144,7 +144,7 @@ def sweep_indicators(
     rows: Rows, factor: Array, scales: Scales, lagged: int, passes: int, stream: Stream
 ) -> None:
     """Scan by equation and by regressor, `passes` times each. The shocks share their weights."""
-    columns = np.ascontiguousarray(factor.T)
+    columns = transposed(factor)
     along, across = weighted_gram(rows.x, rows.weights[0]), np.dot(columns, factor)
     gradient = np.dot(np.dot(columns, weighted_shocks(rows, factor)), rows.x.T)
     for turn in range(2 * passes):

@@ -117,7 +117,6 @@ def _to_concentration(log_scales: Array, old: float, new: float, shrinkage: floa
 @leaf
 def _carry(
     rows: Rows,
-    factor: Array,
     columns: Array,
     scales: Scales,
     members: Array,
@@ -145,7 +144,7 @@ def _carry(
             if equation >= 0:
                 shift_shocks(shocks, rows.weights, columns[equation], fit)
             equation = i
-            set_equation_score(score, i, factor, shocks)
+            set_equation_score(score, columns[i], shocks)
             for t in range(size):
                 fit[t] = 0.0
         precision, linear = 0.0, 0.0
@@ -243,7 +242,7 @@ def interweave(
                     for t in range(shocks.shape[1]):
                         moved[shock, t] = shocks[shock, t]
                 given = (variances, precisions, moved, deviations, work)
-                ratio += _carry(rows, factor, columns, scales, members, *given, rng)
+                ratio += _carry(rows, columns, scales, members, *given, rng)
             accepted = ratio > -exponential(rng)
             if accepted:
                 scales.values[groups.slots[g]] *= math.exp(step)

@@ -14,7 +14,7 @@ import numpy as np
 from ...arrays import Array
 from ...compiled import exponential, gaussian, leaf
 from .. import mixtures
-from ..local_scales import MAX_LOG_SCALE, draw_log_scale, log_prior, visible
+from ..local_scales import MAX_LOG_SCALE, draw_scale, log_prior, visible
 from ..shrinkage import Scales
 
 _COLLINEAR = 0.8  # the squared correlation from which two lags move together
@@ -73,7 +73,7 @@ def draw_lag_pairs(
         now = _log_likelihood(variance[one] * scale, variance[two] * other_scale, pair)
         for proposal in _PROPOSALS:
             if proposal == _FRESH:
-                x, y = draw_log_scale(mixing, *first, rng), draw_log_scale(mixing, *second, rng)
+                x, y = draw_scale(mixing, *first, rng)[0], draw_scale(mixing, *second, rng)[0]
             elif proposal == _SWAP:
                 step = gaussian(rng)
                 x, y = v + apart + step, u - apart - step

@@ -16,7 +16,7 @@ from ..chain import Output, State
 from ..table import HyperTable
 from .laplace import Expansion, expand, remainder, solve
 from .log_variance import LogVarianceStep, draw_autoregression, standardised_density
-from .ridge import Squares, move_along_ridge
+from .ridge import Squares, move_along_ridge, plan_step
 
 
 class CentredStep(LogVarianceStep):
@@ -104,9 +104,9 @@ def draw_centred(
     centred = h - h.mean()
     if table.learned[1]:
         centred += gaussian(rng) * math.sqrt(2 / (size * shocks))
-        normal, first = expand(q, shocks, persistence, variance), np.int64(0)
-        squares = Squares(q, shocks, centred=True, level=h.mean())
-        move_along_ridge(centred, squares, normal, table, first, first + 1, tallies[1], rng)
+        squares, first = Squares(q, shocks, centred=True, level=h.mean()), np.int64(0)
+        step, normal = plan_step(squares, table, first, first + 1, rng)
+        move_along_ridge(centred, squares, step, normal, table, first, first + 1, tallies[1], rng)
         centred -= centred.mean()
         persistence, variance = 2 * values[0] - 1, values[1]
     ends = (1 - persistence) * persistence / variance

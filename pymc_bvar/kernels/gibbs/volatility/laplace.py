@@ -18,8 +18,7 @@ from ...elementary import set_exp
 
 ROOM = 7
 _NEWTON_STEPS = 30
-_NEWTON_TOLERANCE = 0.6  # any centre gives a valid proposal, so a rough mode will do
-_MAX_NEWTON_STEP_SIZE = 2.0
+_MAX_NEWTON_STEP_SIZE = 2.0  # A shorter step is the last, since any centre gives a valid proposal.
 _MINORS = 24  # between two divisions of their recursion
 _AVERAGED, _LEAST_START = 8, 1e-6  # it starts from the log of the mean square of so many periods
 
@@ -90,6 +89,15 @@ def expand(q: Array, shocks: int, persistence: float, variance: float) -> Expans
     return Expansion(room[0], room[1], room[2], -persistence / variance, room[3])
 
 
+@inner
+def under_prior(normal: Expansion, persistence: float, variance: float) -> Expansion:
+    """The same expansion of the likelihood under another prior. It takes over the `diagonal`."""
+    mode, curvature, diagonal, _, linear = normal
+    for t in range(len(mode)):
+        diagonal[t] = curvature[t] + prior_diagonal(t, len(mode), persistence, variance)
+    return Expansion(mode, curvature, diagonal, -persistence / variance, linear)
+
+
 @leaf
 def set_expansion(room: Array, q: Array, shocks: int, persistence: float, variance: float) -> None:
     """Fill the first rows of `room` (ROOM, T or more) with an `Expansion`'s arrays.
@@ -114,7 +122,7 @@ def set_expansion(room: Array, q: Array, shocks: int, persistence: float, varian
             curvature[t] = 0.5 * q[t] * work[t]
             diagonal[t] = curvature[t] + prior[t]
             linear[t] = curvature[t] * (1 + mode[t]) - 0.5 * shocks
-        if max_move < _NEWTON_TOLERANCE or step == _NEWTON_STEPS:
+        if max_move < _MAX_NEWTON_STEP_SIZE or step == _NEWTON_STEPS:
             break
         solve(normal, mode, np.int64(0), size, no_noise, target, work)
         max_move = 0.0

@@ -22,11 +22,11 @@ from ..chain import State
 from ..state import IndependentState
 from ..table import HyperTable, tabulate
 from .base import VolatilityStep
-from .laplace import Expansion, expand, prior_diagonal, remainder, set_excess, solve
+from .laplace import Expansion, prior_diagonal, remainder, set_excess, solve
 from .outliers import OutlierScales, draw_outliers, flip_spikes
-from .ridge import Squares, move_along_ridge
+from .ridge import Squares, move_along_ridge, plan_step
 
-_WALK_EVERY = 3  # periods
+_WALK_EVERY, _FAR = 3, 1.0  # periods, and the height above the mode from which it is needed
 _TURNS = 3  # of a path with runs of spikes, whose readings and whose variance hold each other
 _SEGMENT_LENGTHS = (48, 12)  # long ones move far, and short ones are nearly always accepted
 
@@ -129,8 +129,10 @@ def _draw_path(
 
     # A random walk brings back a path far above the mode, where the normal's tail is too light.
     for t in range(int(_WALK_EVERY * uniform(rng)), size, _WALK_EVERY):
-        around = (h[t - 1] if t > 0 else 0.0) + (h[t + 1] if t < size - 1 else 0.0)
         new = h[t] + 2 * gaussian(rng) / math.sqrt(normal.diagonal[t])
+        if max(new, h[t]) < mode[t] + _FAR:
+            continue
+        around = (h[t - 1] if t > 0 else 0.0) + (h[t + 1] if t < size - 1 else 0.0)
         new_excess = curvature[t] * remainder(new - mode[t])
         slope = (
             normal.linear[t]
@@ -140,16 +142,16 @@ def _draw_path(
         if (new - h[t]) * slope + new_excess - excess[t] > -exponential(rng):
             h[t], excess[t] = new, new_excess
 
+    # A knot stays between any two segments, which makes them independent.
     for length in _SEGMENT_LENGTHS:
         for t in range(size):
-            noise[t] = gaussian(rng)
-        for start in range(-int(length * uniform(rng)), size, length):
-            first, last = max(start, 0), min(start + length, size)
-            solve(normal, h, first, last, noise, proposal, work)
-            some, squares = proposal[first:last], q[first:last]
-            part = Expansion(mode[first:last], curvature[first:last], *normal[2:])
-            set_excess(work[first:last], part, squares, some)
-            ratio = 0.0
+            noise[t], proposal[t] = gaussian(rng), h[t]
+        starts = range(-int((length + 1) * uniform(rng)), size, length + 1)
+        for start in starts:
+            solve(normal, h, max(start, 0), min(start + length, size), noise, proposal, work)
+        set_excess(work, normal, q, proposal)
+        for start in starts:
+            first, last, ratio = max(start, 0), min(start + length, size), 0.0
             for t in range(first, last):
                 ratio += work[t] - excess[t]
             tally[1] += 1
@@ -219,12 +221,11 @@ def draw_log_variances(
     for i in which:
         h, own = paths[i, starts[i] :], q[i, starts[i] :]
         size = len(h)
-        room = np.empty((4, size))
-        normal = expand(own, shocks, 2 * values[i] - 1, values[n + i])
+        room, squares = np.empty((4, size)), Squares(own, shocks, centred=False, level=0.0)
+        step, normal = plan_step(squares, table, i, n + i, rng)
         _draw_path(h, own, normal, room, tallies[0], rng)
         if table.learned[n + i]:
-            squares = Squares(own, shocks, centred=False, level=0.0)
-            move_along_ridge(h, squares, normal, table, i, n + i, tallies[1], rng)
+            move_along_ridge(h, squares, step, normal, table, i, n + i, tallies[1], rng)
         draw_autoregression(h, table, i, n + i, rng)
         if table.learned[n + i]:
             variance = values[n + i]

@@ -4,7 +4,7 @@ The data tell how far a path strays, and much less how smoothly, so the two hype
 along a ridge. Given the path, or the standardised path, they creep along it. This Metropolis step
 holds the path's z-scores under its Laplace approximation, which nearly integrates the path out. The
 map from z-scores to paths is linear and its Jacobian is in the ratio, so the step is exact however
-rough the approximation.
+rough the approximation. Both ends share one expansion of the likelihood, taken halfway.
 """
 
 import math
@@ -17,7 +17,7 @@ from ...compiled import exponential, inner, leaf, uniform
 from ...elementary import set_exp
 from ...hyperparameters.slice_sampler import log_density
 from ..table import HyperTable
-from .laplace import Expansion, expand, solve
+from .laplace import Expansion, expand, solve, under_prior
 
 _STEP_SIZES = (0.3, 1.3)  # of the log of the innovation's variance
 _PER_LOGARITHM = 64  # inverse pivots, each about the variance at most
@@ -63,10 +63,32 @@ def _log_weight(
     return (total - squares * precision) / 2
 
 
+@leaf
+def _along(table: HyperTable, i: int, j: int, step: float) -> tuple[float, float]:
+    """(persistence + 1) / 2 and the variance, entries i and j of `table`, after a `step`."""
+    share = table.values[i]
+    if table.learned[i]:
+        share /= share + (1 - share) * math.exp(-_SLOPE * step)
+    return share, table.values[j] * math.exp(step)
+
+
+@inner
+def plan_step(
+    data: Squares, table: HyperTable, i: int, j: int, rng: np.random.Generator
+) -> tuple[float, Expansion]:
+    """A step, which is 0 if the variance is fixed, and an approximation at the present values."""
+    step = _STEP_SIZES[0] + (_STEP_SIZES[1] - _STEP_SIZES[0]) * uniform(rng)
+    step = math.copysign(step, uniform(rng) - 0.5) * table.learned[j]
+    share, variance = _along(table, i, j, step / 2)
+    halfway = expand(data.q, data.shocks, 2 * share - 1, variance)
+    return step, under_prior(halfway, 2 * table.values[i] - 1, table.values[j])
+
+
 @inner
 def move_along_ridge(
     h: Array,
     data: Squares,
+    step: float,
     normal: Expansion,
     table: HyperTable,
     i: int,
@@ -76,16 +98,13 @@ def move_along_ridge(
 ) -> None:
     """Move h (T,), (persistence + 1) / 2 and the variance, which are entries i and j of `table`.
 
-    `normal` is the expansion at their present values.
+    `step` and `normal` come from `plan_step`, and `normal` is used up.
     """
     size, share, variance = len(h), table.values[i], table.values[j]
-    step = _STEP_SIZES[0] + (_STEP_SIZES[1] - _STEP_SIZES[0]) * uniform(rng)
-    step = math.copysign(step, uniform(rng) - 0.5)
-    new_share, new_variance = share, variance * math.exp(step)
+    new_share, new_variance = _along(table, i, j, step)
     ratio = log_density(math.log(new_variance), table.terms[j])
     ratio -= log_density(math.log(variance), table.terms[j])
     if table.learned[i]:
-        new_share = share / (share + (1 - share) * math.exp(-_SLOPE * step))
         ratio += log_density(math.log(new_share), table.terms[i]) + math.log1p(-new_share)
         ratio -= log_density(math.log(share), table.terms[i]) + math.log1p(-share)
     tally[1] += 1
@@ -100,7 +119,7 @@ def move_along_ridge(
         later = h[t + 1] - path[t + 1] if t + 1 < size else 0.0
         gap = h[t] - path[t] + normal.off_diagonal * pivots[t] * later
         scores[t] = gap / math.sqrt(pivots[t])
-    moved = expand(data.q, data.shocks, 2 * new_share - 1, new_variance)
+    moved = under_prior(normal, 2 * new_share - 1, new_variance)
     solve(moved, h, first, size, scores, path, pivots)
     ratio += _log_weight(path, data, new_share, new_variance, pivots, work)
     if ratio > -exponential(rng):

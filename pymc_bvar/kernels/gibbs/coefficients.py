@@ -57,7 +57,7 @@ class CoefficientStep:
         self._work = workspace(max(state.regressors, state.series), state.tally("local_scales"))
         is_normal = prior.mixing.code == mixtures.NORMAL and not len(coefs.scales.own_places)
         self._equation_work = self._work._replace(overrelaxation=_OVERRELAXATION * is_normal)
-        self.chances = Chances(state.series, state.regressors)
+        self.chances = Chances(state.series, state.regressors, not is_normal)
         self._concentrations = int(coefs.spans[0, 1]) * (prior.mixing.code == mixtures.GAMMA)
         if self._concentrations:
             self._concentration_tally = state.tally("concentration")
@@ -71,8 +71,8 @@ class CoefficientStep:
             if not state.by_shock:
                 state.run(draw_coefficients, *block, by_equation, self._work, stream)
             elif by_equation:
-                chances, work = self.chances.by_equation, self._equation_work
-                state.run(draw_equations, *block, chances, work, stream)
+                plan = (self.chances.by_equation, self.chances.turns, self._equation_work)
+                state.run(draw_equations, *block, *plan, stream)
             else:
                 state.run(draw_regressors, *block, self.chances.by_regressor, self._work, stream)
             if self._concentrations and by_equation:

@@ -34,6 +34,8 @@ _HALF_LOOSE = 10.0  # a prior variance, in units of 1 / x'Wx
 _IN_EQUATION, _IN_REGRESSOR = (0.15, 12), (0.03, 8)
 # A mean squared correlation with all regressors, as in levels, from which tight priors add up.
 _TRENDING = 0.25
+# Equations that nearly obey an identity have huge blocks, but pin each other. They are drawn less.
+_LARGE_BLOCK = 150
 _ADAPT_EVERY = 3  # sweeps
 _TURNS = 2  # of an equation's local scales, which mix slowly and cost less than its X'WX
 
@@ -42,9 +44,12 @@ class Chances:
     """Each coefficient's, to be in the block of its equation (m, K) and of its regressor (K, m).
 
     They rise with its prior's mean looseness in burn-in, to 1 in levels or under a vague prior.
+    `turns` (m,) is how often an equation's block is drawn in a sweep, on average.
     """
 
-    def __init__(self, series: int, regressors: int) -> None:
+    def __init__(self, series: int, regressors: int, has_scales: bool) -> None:
+        self._usual_turns = _TURNS if has_scales else 1
+        self.turns = np.full(series, float(self._usual_turns))
         self.by_equation = np.ones((series, regressors))
         self.by_regressor = np.ones((regressors, series))
         self._looseness, self._sweeps = np.zeros((series, regressors)), 0
@@ -58,12 +63,15 @@ class Chances:
         information = (factor**2).T @ rows.weights @ (rows.x**2).T
         ratio = information * (scales.variance * np.exp(scales.log_scale)).reshape(-1, len(rows.x))
         # Later readings count for more, so that the start is forgotten.
-        self._looseness += (ratio / (_HALF_LOOSE + ratio) - self._looseness) * 3 / (readings + 3)
+        self._looseness += (ratio / (_HALF_LOOSE + ratio) - self._looseness) * 5 / (readings + 5)
         if not readings:
             units = rows.x / np.linalg.norm(rows.x, axis=1, keepdims=True).clip(1e-150)
             self._trending = ((units @ units.T) ** 2).mean(axis=1) > _TRENDING
         self.by_equation[:] = np.maximum(_chances(self._looseness, *_IN_EQUATION), self._trending)
         self.by_regressor[:] = _chances(self._looseness.T, *_IN_REGRESSOR)
+        sizes = self.by_equation.sum(axis=1)
+        large = max(_LARGE_BLOCK, 2 * np.median(sizes))
+        self.turns[:] = self._usual_turns * (large / sizes.clip(large)) ** 2
 
 
 def _chances(looseness: Array, sure: float, least: int) -> Array:
@@ -98,6 +106,7 @@ def draw_equations(
     scales: Scales,
     lagged: int,
     chances: Array,
+    turns: Array,
     work: Workspace,
     stream: Stream,
 ) -> None:
@@ -107,6 +116,9 @@ def draw_equations(
     columns, every = transposed(factor), np.arange(regressors)
     fit, change, fall = np.empty(size), np.empty(regressors), np.empty(regressors)
     for i in range(m):
+        count = int(turns[i] + uniform(rng))
+        if not count:
+            continue
         n = _choose(chances[i], work.members, rng)
         members, offset, shrunk = work.members[:n], i * regressors, np.int64(0)
         for k in range(n):
@@ -114,7 +126,7 @@ def draw_equations(
         set_equation_score(fit, columns[i], shocks)
         precision, gradient = _likelihood(rows.x, members, precisions[i], fit)
         draw_lag_pairs(scales, offset, m, members[:shrunk], precision, 1.0, gradient, change, rng)
-        for _ in range(1 if work.overrelaxation else _TURNS):
+        for _ in range(count):
             draw_block(scales, offset, np.int64(1), n, shrunk, precision, 1.0, gradient, work, rng)
             set_products(fall, precision, work.change[:n], every[:n])
             for k in range(n):

@@ -24,6 +24,7 @@ UNSHRUNK_VARIANCE = 100.0
 # A slow chain takes more sweeps a draw unasked only while they are cheap.
 _COEFFICIENTS_A_DRAW, _MAX_SWEEPS = 2_000, 8
 _SHADOWS_A_SWEEP = 60
+_FEW_REGRESSORS = 100
 _OWN_BLOCK_SD = 0.2
 _THREADS_PAY_FROM = 64  # coefficients, below which chains only queue for the interpreter
 
@@ -146,7 +147,7 @@ def gibbs_sampler(spec: Spec, model: components.Model) -> SamplerFactory:
     if isinstance(model.volatility, components.StochasticVolatility) and model.volatility.outliers:
         # Each series' spikes pass slowly between its outliers and its path, but a small model soon
         # forgets its start. So these sweeps go to the draws, and not to the burn-in.
-        is_small = spec.design.n_regressors <= components.WHOLE_BLOCKS
+        is_small = spec.design.n_regressors <= _FEW_REGRESSORS
         tune, sweeps = 200 if is_small else None, max(sweeps, 2)
     if isinstance(model.volatility, components.StochasticVolatility):
         # Through a long spell, a shadow rate's moves and its volatility hold each other.

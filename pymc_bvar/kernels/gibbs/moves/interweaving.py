@@ -32,7 +32,7 @@ from ..shrinkage import MIXING_PLACES, TINY, Scales, ShrinkagePrior
 _TARGET_ACCEPTANCE = 0.15
 _MAX_STEP_SIZE = 4.0
 _MAX_SHAPE = 1e4  # beyond it the quantiles lose their digits, and the centred step serves alone
-_EARLY_STEPS = 100
+_EARLY_STEPS = 60
 _SMALL_GROUP = 64  # larger ones are tried less often, since their coefficients gain little
 
 

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from llvmlite import binding
 from numba.core import event
 from numba.extending import is_jitted
 
@@ -59,6 +60,15 @@ def _announce() -> None:
         print(message, file=sys.stderr, flush=True)
 
 
+@cache
+def _unroll_less() -> None:
+    """Unrolling loops of unknown length takes a tenth of the wait, and gains no speed.
+
+    The option holds for the rest of the process, so only one that compiles kernels sets it.
+    """
+    binding.set_option("", "-unroll-runtime=false")
+
+
 class _Misses(event.Listener):
     """Numba's compile event comes only where the cache has failed to serve."""
 
@@ -68,6 +78,8 @@ class _Misses(event.Listener):
             _announce()
         if ours and cache_only.get():
             raise NotCachedError
+        if ours:
+            _unroll_less()
 
     def on_end(self, _: event.Event) -> None:
         pass

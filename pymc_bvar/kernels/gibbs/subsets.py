@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import Stream, gaussian, inner, kernel, leaf, uniform
+from ..compiled import Stream, gaussian, inlined, kernel, leaf, uniform
 from .components import WHOLE_BLOCKS
 from .moves.lag_pairs import draw_lag_pairs
 from .regression import Workspace, draw_block, draw_variance
@@ -90,7 +90,7 @@ def _choose(chances: Array, members: Array, rng: np.random.Generator) -> int:
     return n
 
 
-@inner
+@inlined
 def _likelihood(terms: Array, which: Array, weights: Array, score: Array) -> tuple[Array, Array]:
     """The precision and the gradient for some of the `terms` (·, N)."""
     precision, gradient = np.empty((len(which), len(which))), np.empty(len(which))

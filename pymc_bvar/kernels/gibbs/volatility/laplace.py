@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...compiled import inner, leaf, recursion
+from ...compiled import inlined, leaf, recursion
 from ...elementary import set_exp
 
 ROOM = 7
@@ -82,14 +82,14 @@ def solve(
         following = out[at] = out[at] - off_diagonal * work[at] * following
 
 
-@inner
+@inlined
 def expand(q: Array, shocks: int, persistence: float, variance: float) -> Expansion:
     room = np.empty((ROOM, len(q)))
     set_expansion(room, q, shocks, persistence, variance)
     return Expansion(room[0], room[1], room[2], -persistence / variance, room[3])
 
 
-@inner
+@inlined
 def under_prior(normal: Expansion, persistence: float, variance: float) -> Expansion:
     """The same expansion of the likelihood under another prior. It takes over the `diagonal`."""
     mode, curvature, diagonal, _, linear = normal

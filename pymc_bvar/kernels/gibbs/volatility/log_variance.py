@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Array
-from ...compiled import Stream, exponential, gaussian, inner, kernel, leaf, uniform
+from ...compiled import Stream, exponential, gaussian, inlined, kernel, leaf, uniform
 from ...elementary import set_exp
 from ...hyperparameters import basis
 from ...hyperparameters.slice_sampler import log_density, next_value, slice_step
@@ -119,7 +119,7 @@ def set_precisions(precisions: Array, paths: Array, which: Array) -> None:
         set_exp(precisions[i], paths[i], -1.0)
 
 
-@leaf
+@inlined
 def _draw_path(
     h: Array, q: Array, normal: Expansion, room: Array, tally: Array, rng: np.random.Generator
 ) -> None:
@@ -172,7 +172,7 @@ def standardised_density(u: float, given: tuple[Array, Array, Array, int, float,
     return log_density(u, terms) - 0.5 * total
 
 
-@inner
+@inlined
 def draw_autoregression(
     h: Array, table: HyperTable, i: int, j: int, rng: np.random.Generator
 ) -> None:

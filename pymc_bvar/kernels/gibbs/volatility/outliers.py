@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...compiled import Stream, exponential, gamma_variate, inner, kernel, leaf, uniform
+from ...compiled import Stream, exponential, gamma_variate, inlined, inner, kernel, leaf, uniform
 from .. import components
 from ..chain import Output
 from .laplace import ROOM, log_prior_ratio, set_expansion
@@ -86,23 +86,22 @@ def _log_odds(outliers: OutlierScales, path: int, shocks: int) -> Array:
     return odds
 
 
-@leaf
+@inlined
 def _flip(
     outliers: OutlierScales,
     i: int,
     h: Array,
     q: Array,
     start: int,
-    spike: int,
-    calm: float,
-    persistence: float,
-    variance: float,
+    chosen: tuple[int, float],
+    prior: tuple[float, float],
     log_odds: Array,
     flags: Array,
     room: Array,
     rng: np.random.Generator,
 ) -> bool:
     """One step of `flip_spikes` for path i, and whether it was accepted."""
+    (spike, calm), (persistence, variance) = chosen, prior
     scales, sizes, seen, new = outliers.scales[i], outliers.sizes, room[ROOM], room[ROOM + 1]
     reach, bar = _REACHES[int(len(_REACHES) * uniform(rng))], calm * _SPIKE * (0.25 + uniform(rng))
     first, last = max(spike - _AROUND, start), min(spike + reach + _AROUND, len(h))
@@ -166,12 +165,9 @@ def flip_spikes(
         spiky[found] = i
         found += pairs > 1
         for _ in range(min(_FLIPS_A_SPIKE * count, _MOST_FLIPS)):
-            chosen, given = (
-                int(count * uniform(rng)),
-                (persistence, variance, log_odds, flags, room),
-            )
-            spike, calm = spikes[chosen], calms[chosen]
-            tally[0] += _flip(outliers, i, h, q[i], start, spike, calm, *given, rng)
+            chosen = int(count * uniform(rng))
+            spike, prior = (spikes[chosen], calms[chosen]), (persistence, variance)
+            tally[0] += _flip(outliers, i, h, q[i], start, spike, prior, log_odds, flags, room, rng)
             tally[1] += 1
     return spiky[:found]
 

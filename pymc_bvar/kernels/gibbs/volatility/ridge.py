@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...compiled import exponential, inner, leaf, uniform
+from ...compiled import exponential, inlined, leaf, uniform
 from ...elementary import set_exp
 from ...hyperparameters.slice_sampler import log_density
 from ..table import HyperTable
@@ -63,7 +63,7 @@ def _log_weight(
     return (total - squares * precision) / 2
 
 
-@leaf
+@inlined
 def _along(table: HyperTable, i: int, j: int, step: float) -> tuple[float, float]:
     """(persistence + 1) / 2 and the variance, entries i and j of `table`, after a `step`."""
     share = table.values[i]
@@ -72,7 +72,7 @@ def _along(table: HyperTable, i: int, j: int, step: float) -> tuple[float, float
     return share, table.values[j] * math.exp(step)
 
 
-@inner
+@inlined
 def plan_step(
     data: Squares, table: HyperTable, i: int, j: int, rng: np.random.Generator
 ) -> tuple[float, Expansion]:
@@ -84,7 +84,7 @@ def plan_step(
     return step, under_prior(halfway, 2 * table.values[i] - 1, table.values[j])
 
 
-@inner
+@inlined
 def move_along_ridge(
     h: Array,
     data: Squares,

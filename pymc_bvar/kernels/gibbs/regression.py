@@ -29,7 +29,7 @@ class Workspace(NamedTuple):
     change: Array  # (n,) the result of `draw_block`
     order: Array  # (n,)
     rows: Array  # (n, n), `padded`
-    vectors: Array  # (4, n)
+    vectors: Array  # (4, n), `padded`
     tally: Array  # (2,) how many local scales moved, and how many were tried
     held: Array  # (n,) whether a coefficient stays as it is
     members: Array  # (n,) the block's coefficients, rising: 0, 1, ... unless it is a subset
@@ -42,7 +42,7 @@ def workspace(size: int, tally: Array | None = None) -> Workspace:
     counts = np.zeros(2) if tally is None else tally
     order = np.empty(size, dtype=np.uint32)
     rows, held = np.empty((side, side)), np.zeros(size, dtype=bool)
-    vectors, members = np.empty((4, size)), np.arange(size)
+    vectors, members = np.zeros((4, side)), np.arange(size)
     return Workspace(np.empty(size), order, rows, vectors, counts, held, members)
 
 
@@ -134,14 +134,14 @@ def draw_block(
     scores, pivots, centres, moves = vectors[0], vectors[1], vectors[2], vectors[3]
     shuffle(order, n, shrunk, rng)
     # The upper triangle of the precision and the gradient, in that order. Unsigned indices spare
-    # the loops a check for negative ones.
-    end = np.uint64(n)
+    # the loops a check for negative ones, and whole tiles spare them a remainder.
+    end = np.uint64(padded(n))
     for j in range(n):
         source, corner, edge = order[j], j - j % WIDTH, padded(n) - WIDTH
         for column in range(WIDTH):  # what the tiles cover beside the triangle
-            rows[j, corner + column] = rows[j, edge + column] = 0.0
-        scores[j] = gradient[source]
-        for column in range(np.uint64(j), end):
+            rows[j, corner + column] = rows[j, edge + column] = moves[edge + column] = 0.0
+        scores[j], moves[j] = gradient[source], 0.0
+        for column in range(np.uint64(j), np.uint64(n)):
             rows[j, column] = multiplier * precision[source, order[column]]
 
     for j in range(n):
@@ -157,14 +157,14 @@ def draw_block(
         pivots[j] = base / (1 + information * base)
         centres[j] = centre + pivots[j] * score
         move = centres[j] - deviation[at]
-        for column in range(np.uint64(j + 1), end):
+        for column in range(np.uint64(j - j % WIDTH), end):
             scores[column] -= move * rows[j, column]
 
     for j in range(n - 1, -1, -1):
         at, new = offset + stride * members[order[j]], centres[j]
         if pivots[j] > 0:
             pull = 0.0
-            for column in range(np.uint64(j + 1), end):
+            for column in range(np.uint64(j - j % WIDTH), end):
                 pull += rows[j, column] * moves[column]
             noise = math.sqrt((1 - alpha * alpha) * pivots[j]) * gaussian(rng)
             new += alpha * (deviation[at] - new) + noise - pivots[j] * pull

@@ -18,7 +18,8 @@ from . import mixtures
 from .shrinkage import NEGLIGIBLE
 
 _STRONG_SIGNAL = 3.0  # a squared t-statistic from which draws from the prior are poor proposals
-_CLEAR_SIGNAL, _ROUNDS = 4.0, 4  # from this one, so many rounds mix as well as an exact draw
+# Between these a coefficient may be in or out, and few draws from a sparse prior let it in.
+_IN_DOUBT, _PROPOSALS = (4.5, 20.0), 6
 _STEP_SIZE = 2.5  # of a random walk on log λ
 _OWN_STEP_SIZES = (3.0, 9.0)  # likewise, under a prior that cannot be drawn from
 # A vague inverse gamma proposes scales that overflow, where the posterior has no mass to speak of.
@@ -99,17 +100,17 @@ def next_scale(
     score: float,
     rng: np.random.Generator,
 ) -> tuple[float, float]:
-    """log λ and λ after Metropolis steps: a draw from the prior, then a random walk if needed.
+    """log λ and λ after Metropolis steps: draws from the prior, then a random walk if needed.
 
     `precision` and `score` are for a coefficient in units of its base's standard deviation.
     """
     scale = visible(log_scale)
-    for _ in range(_ROUNDS if score * score > _CLEAR_SIGNAL * precision else 1):
+    in_doubt = _IN_DOUBT[0] * precision < score * score < _IN_DOUBT[1] * precision
+    for _ in range(_PROPOSALS if in_doubt else 1):
         proposal, proposed = draw_scale(mixing, first, second, rng)
         if _accepts(proposed, scale, precision, score, 0.0, rng) and proposal <= MAX_LOG_SCALE:
             log_scale, scale = proposal, proposed
-        if mixing != mixtures.INVERSE_GAMMA and not score * score > _STRONG_SIGNAL * precision:
-            break
+    if mixing == mixtures.INVERSE_GAMMA or score * score > _STRONG_SIGNAL * precision:
         step_size = (
             _STEP_SIZE if mixing == mixtures.HALF_CAUCHY else _STEP_SIZE / math.sqrt(0.5 + first)
         )

@@ -3,9 +3,10 @@
 import os
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, suppress
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from functools import cache
 from pathlib import Path, PurePosixPath
 from typing import Any, TypeAlias
@@ -40,10 +41,40 @@ def one_blas_thread() -> AbstractContextManager[Any]:
     return _thread_pools().limit(limits=1, user_api="blas")
 
 
+#: Set in work that has one core's share of the machine, such as a backtest's task.
+one_core = ContextVar("one_core", default=False)
+
+
 def usable_cores() -> int:
+    if one_core.get():
+        return 1
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def in_threads(
+    run: Callable[..., None],
+    arguments: Iterable[Any],
+    workers: int,
+    stop: Callable[[], None] = lambda: None,
+) -> None:
+    """Call `run` on each tuple of `arguments`. After an error or Ctrl-C, `stop` ends the others."""
+    if workers == 1:
+        for each in arguments:
+            run(*each)
+        return
+    pool = ThreadPoolExecutor(workers)
+    try:
+        pending = {pool.submit(copy_context().run, run, *each) for each in arguments}
+        while pending:
+            # Without a timeout, Windows does not deliver Ctrl-C.
+            finished, pending = wait(pending, timeout=0.2, return_when=FIRST_EXCEPTION)
+            for future in finished:
+                future.result()
+    finally:
+        stop()
+        pool.shutdown(cancel_futures=True)
 
 
 def free_memory() -> int:

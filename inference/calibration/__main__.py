@@ -19,6 +19,7 @@ def main() -> None:
         tests[name] = partial(joint_distribution_test, model, X_FOR_SUBSETS, subsets=True)
     for name, case in incomplete.CASES.items():
         tests[name] = partial(incomplete.incomplete_data_test, *case)
+    tests["subsets-tied"] = partial(tests["tied-stochastic"], subsets=True)
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(tests))
     parser.add_argument("--quick", action="store_true", help="200 chains of 5 sweeps")

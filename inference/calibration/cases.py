@@ -223,4 +223,6 @@ IN_SUBSETS = {
     "subsets-own-scales": b.Model(CASES["declared-horseshoe"].prior, _FULL, None, _STOCHASTIC),
     "subsets-ssvs": b.Model(CASES["ssvs"].prior, _FULL, steady_state(1), _STOCHASTIC),
     "subsets-selection": b.Model(CASES["block-spike-and-slab"].prior, _FULL, None, _STOCHASTIC),
+    "subsets-overrelaxed": CASES["local-mean-stochastic"],
+    "subsets-drift": CASES["drift-reordered-outliers"],
 }

@@ -34,11 +34,16 @@ class Verdict:
         return self.worst < self.limit and not self.stuck
 
 
-def joint_distribution_test(model, X, chains, steps, seed=0, subsets=False) -> Verdict:
-    """Compare `chains` chains of `steps` sweeps with independent draws from the prior.
+def use_subsets(chain, rng) -> None:
+    """Draw the blocks of coefficients at random, and pass over some, as in a large model."""
+    chances = chain.steps[0].chances
+    for each in (chances.by_equation, chances.by_regressor):
+        each[:] = rng.uniform(0.1, 1.1, each.shape).clip(max=1)
+    chances.turns *= np.linspace(1, 0.3, len(chances.turns))
 
-    With `subsets`, the blocks of coefficients are drawn at random, as in a large model.
-    """
+
+def joint_distribution_test(model, X, chains, steps, seed=0, subsets=False) -> Verdict:
+    """Compare `chains` chains of `steps` sweeps with independent draws from the prior."""
     rng = np.random.default_rng(seed)
     periods, m = len(X), model.prior.variance.shape[1]
     starts = PriorDraws(model, X.shape[1], periods, chains, rng)
@@ -47,8 +52,8 @@ def joint_distribution_test(model, X, chains, steps, seed=0, subsets=False) -> V
     expected["misfit"] = rng.chisquare(periods * m, len(expected["B"]))
 
     chain = IndependentChain(model, np.zeros((periods, m)), X, np.ones(m), rng)
-    for chances in (chain.steps[0].chances.by_equation, chain.steps[0].chances.by_regressor):
-        chances[:] = rng.uniform(0.1, 1.1, chances.shape).clip(max=1) if subsets else 1
+    if subsets:
+        use_subsets(chain, rng)
     drawn = []
     for number in range(chains):
         _place(chain, starts, number)

@@ -18,7 +18,7 @@ from pymc_bvar.kernels.gibbs.imputation import ImputationStep
 from pymc_bvar.kernels.gibbs.independent_chain import IndependentChain
 
 from . import cases
-from .geweke import Verdict, _compare, _place, root_of
+from .geweke import Verdict, _compare, _place, root_of, use_subsets
 from .prior import PriorDraws, conditional_mean, multipliers
 
 LAGS, PERIODS, SERIES = cases.LAGS, cases.PERIODS, cases.SERIES
@@ -172,7 +172,7 @@ def with_data(model, draw, values, cells):
     }
 
 
-def incomplete_data_test(model, pattern, chains, steps, seed=0) -> Verdict:
+def incomplete_data_test(model, pattern, chains, steps, seed=0, subsets=False) -> Verdict:
     rng, layout, K = np.random.default_rng(seed), layout_of(pattern), cases.X.shape[1]
 
     restart, counted = layout.restart, np.ones(PERIODS, dtype=bool)
@@ -197,6 +197,8 @@ def incomplete_data_test(model, pattern, chains, steps, seed=0) -> Verdict:
     rows = counted | bool(left_out)
     Y, X = layout.values[LAGS:][rows], regressors(layout.values)[rows] @ tying
     chain = IndependentChain(whole, Y, X, np.ones(SERIES), rng)
+    if subsets:
+        use_subsets(chain, rng)
     step = -1 - bool(left_out) - len(groups)
     values = chain.steps[step].values
     starts, found = PriorDraws(model, K, PERIODS, chains, rng), []

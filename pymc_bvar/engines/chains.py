@@ -3,10 +3,8 @@
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from contextvars import copy_context
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -15,7 +13,7 @@ from ..kernels.arrays import Array
 from ..kernels.convergence import ACCEPTANCE_RATE
 from ..priors.mean.intercept import mean_of
 from ..results.layout import draws_dataset
-from ..runtime import generators, one_blas_thread, usable_cores
+from ..runtime import generators, in_threads, one_blas_thread, usable_cores
 from ..specification.sampling import Batch, Dims, Sampler, SamplerFactory
 from ..specification.spec import Spec
 from .diagnostics import check_convergence
@@ -154,28 +152,8 @@ def run_chains(
     steps = settings.chains * ((settings.draws - kept) * sweeps + burn_in)
     task = "Further sampling, to converge," if kept else "Sampling"
     with one_blas_thread(), progress(task, steps, settings.progressbar, kept > 0) as advance:
-        if settings.workers == 1:
-            for stream in streams:
-                run(*stream)
-        else:
-            _in_threads(run, streams, settings.workers, stop)
+        in_threads(run, streams, settings.workers, stop.set)
     return spec.with_fixed_labels(draws_dataset(arrays, dims or {}, spec.coords), overwrite=True)
-
-
-def _in_threads(
-    run: Callable[..., None], arguments: list[Any], workers: int, stop: threading.Event
-) -> None:
-    pool = ThreadPoolExecutor(workers)
-    try:
-        pending = {pool.submit(copy_context().run, run, *each) for each in arguments}
-        while pending:
-            # Without a timeout, Windows does not deliver Ctrl-C.
-            finished, pending = wait(pending, timeout=0.2, return_when=FIRST_EXCEPTION)
-            for future in finished:
-                future.result()
-    finally:
-        stop.set()
-        pool.shutdown(cancel_futures=True)
 
 
 def in_data_units(spec: Spec, batch: Batch) -> Batch:

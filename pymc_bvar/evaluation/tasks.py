@@ -14,7 +14,7 @@ import numpy as np
 
 from ..exceptions import FLAGS, SUMMARY, DataError, ModelError, Notice, asked_with, spelt
 from ..results.means import sound_mean
-from ..runtime import one_blas_thread
+from ..runtime import one_blas_thread, one_core
 from .forecaster import Model, Request, normals_of
 from .mixtures import Normals, Scores, mixture_scores
 
@@ -117,9 +117,11 @@ class _TaskContext:
             if not self._by_thread:
                 self._start()
             own = self._by_thread[threading.get_ident()] = []
+        before = one_core.set(True)
         try:
             yield own
         finally:
+            one_core.reset(before)
             gc.collect(0)
             with self._lock:
                 del self._by_thread[threading.get_ident()]

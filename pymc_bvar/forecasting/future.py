@@ -10,7 +10,6 @@ would count as ordinary shocks to every series. The coefficients' drift is the e
 coefficients themselves, it learns nothing from those periods.
 """
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from threading import Lock
 
@@ -28,7 +27,7 @@ from ..kernels.scale_process import Inputs
 from ..priors.mean.steady_state import with_shifted_mean
 from ..priors.volatility import outliers
 from ..results.view import Fit
-from ..runtime import usable_cores
+from ..runtime import in_threads, usable_cores
 from .floors import as_equalities
 from .future_exog import ragged_edge
 from .informed_scales import in_short_spans, informed_inputs
@@ -180,8 +179,7 @@ class Future:
             for batch in some:
                 inform(batch, rng)
         else:
-            with ThreadPoolExecutor(usable_cores()) as pool:
-                list(pool.map(inform, some, rng.spawn(len(some))))
+            in_threads(inform, zip(some, rng.spawn(len(some)), strict=True), usable_cores())
 
     def expect_surprises(self, known: Conditions, rng: Generator) -> None:
         """Draw the scales again, given that the sums end `known.values` above a free path's."""

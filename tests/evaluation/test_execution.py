@@ -14,7 +14,8 @@ from support.backtests import QUICK, Cued, exact_data, two_models
 from support.command_line import run as command
 
 import pymc_bvar as bv
-from pymc_bvar.evaluation import execution
+from pymc_bvar.evaluation import execution, tasks
+from pymc_bvar.runtime import usable_cores
 
 MODELS = two_models(exact_data())
 
@@ -154,3 +155,11 @@ def test_a_dask_worker_killed_in_mid_run_changes_no_number(expected, tmp_path, c
     assert remote[:2] == (0, command(capsys, *arguments, "--cores", 1)[1])
     with pytest.raises(bv.ModelError, match="client is closed"):
         run(executor=client)
+
+
+def test_a_task_keeps_to_one_core(monkeypatch):
+    seen, normals_of, before = set(), tasks.normals_of, usable_cores()
+    monkeypatch.setattr(tasks, "normals_of", lambda *a: seen.add(usable_cores()) or normals_of(*a))
+    run(cores=1)
+    assert seen == {1}
+    assert usable_cores() == before

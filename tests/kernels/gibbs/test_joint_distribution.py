@@ -116,6 +116,21 @@ def test_the_sampler_keeps_the_prior_with_unknown_cells(case):
     assert verdict.passed, verdict
 
 
+def test_subsets_keep_the_prior_with_unknown_cells():
+    case = incomplete.CASES["tied-stochastic"]
+    verdict = incomplete.incomplete_data_test(*case, chains=300, steps=5, subsets=True)
+    assert verdict.passed, verdict
+
+
+def test_overrelaxing_while_the_scales_move_fails(monkeypatch):
+    def wrong(*given, right=coefficients.draw_equations):
+        right(*given[:-2], given[-2]._replace(overrelaxation=-0.7), given[-1])
+
+    monkeypatch.setattr(coefficients, "draw_equations", wrong)
+    verdict = verdict_on("subsets-horseshoe")
+    assert verdict.worst > verdict.limit, verdict
+
+
 def test_filling_in_the_conditional_mean_fails(monkeypatch):
     monkeypatch.setattr(imputation, "with_noise", lambda mean, stream: mean)
     case = incomplete.CASES["quarterly-constant"]

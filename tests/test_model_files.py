@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
 from support.notices import notices_of
 
@@ -124,3 +125,11 @@ def test_a_size_is_chosen_by_all_the_series_and_without_the_other_sizes_model(tm
         path.write_text(f"{model}\n{sizes}")
         assert bv.from_spec(path, data).prior == bv.Minnesota()
         assert bv.from_spec(path, data.iloc[:, :2]).prior == bv.Flat()
+
+
+@pytest.mark.parametrize(("count", "has_floor"), [(40, False), (41, True)])
+def test_past_40_series_the_outlook_keeps_its_cross_effects(count, has_floor):
+    data = np.random.default_rng(0).normal(size=(120, count))
+    data[:, ::2] = data[:, :1] + 0.01 * data[:, ::2]  # near copies, which drive the scale to 0
+    fit = bv.from_spec("outlook", data, lags=1).fit(draws=20, tune=80, chains=1, random_seed=1)
+    assert (fit.posterior["global_scale"].min() >= 0.01) == has_floor

@@ -217,6 +217,7 @@ CASES = {
 X_FOR_SUBSETS = np.hstack([X[:, :SERIES], X[:, :SERIES] + 0.3 * X[:, SERIES:-2], X[:, -2:-1]])
 _HORSESHOE = b.HalfCauchyScales(learned("global_scale", "HalfCauchy", 1.0, by="own"))
 _FULL = triangular(b.Normal())
+_STEP_SD = np.delete(drift((2, 0, 1)).step_sd, LAGS * SERIES + 1, axis=1)  # with no exogenous term
 IN_SUBSETS = {
     "subsets-horseshoe": b.Model(coefs(_HORSESHOE), _FULL, None, _STOCHASTIC_OUTLIERS),
     "subsets-normal-gamma": CASES["order-invariant"],
@@ -224,5 +225,5 @@ IN_SUBSETS = {
     "subsets-ssvs": b.Model(CASES["ssvs"].prior, _FULL, steady_state(1), _STOCHASTIC),
     "subsets-selection": b.Model(CASES["block-spike-and-slab"].prior, _FULL, None, _STOCHASTIC),
     "subsets-overrelaxed": CASES["local-mean-stochastic"],
-    "subsets-drift": CASES["drift-reordered-outliers"],
+    "subsets-drift": replace(CASES["drift-reordered-outliers"], time_varying=b.Drift(_STEP_SD)),
 }

@@ -79,6 +79,7 @@ def with_doubled_precision(draw):
         ("normal", coefficients, "draw_coefficients", ignoring_the_data),
         ("subsets-horseshoe", coefficients, "draw_equations", ignoring_other_equations),
         ("subsets-horseshoe", coefficients, "draw_regressors", ignoring_other_equations),
+        ("subsets-overrelaxed", coefficients, "draw_equations", ignoring_other_equations),
         ("normal", wishart, "draw_wishart", with_extra_rows),
         ("lasso-by-own", shrinkage, "draw_hyperparameters", with_the_jacobian_twice),
         ("declared-laplace", hierarchy, "draw_parents", ignoring_the_children),
@@ -120,15 +121,6 @@ def test_subsets_keep_the_prior_with_unknown_cells():
     case = incomplete.CASES["tied-stochastic"]
     verdict = incomplete.incomplete_data_test(*case, chains=300, steps=5, subsets=True)
     assert verdict.passed, verdict
-
-
-def test_overrelaxing_while_the_scales_move_fails(monkeypatch):
-    def wrong(*given, right=coefficients.draw_equations):
-        right(*given[:-2], given[-2]._replace(overrelaxation=-0.7), given[-1])
-
-    monkeypatch.setattr(coefficients, "draw_equations", wrong)
-    verdict = verdict_on("subsets-horseshoe")
-    assert verdict.worst > verdict.limit, verdict
 
 
 def test_filling_in_the_conditional_mean_fails(monkeypatch):

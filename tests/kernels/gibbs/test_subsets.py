@@ -60,3 +60,27 @@ def test_subsets_and_whole_blocks_agree():
     z = (means[0] - means[1]) / np.sqrt(sum(variances))
     assert np.abs(z).max() < 5  # of 1,962, which chance passes once in 1,000
     assert z.std() < 1.1
+
+
+def test_the_huge_blocks_of_an_identity_are_drawn_less_often():
+    data = np.random.default_rng(0).normal(size=(400, 30))
+    data[:, 2] = data[:, 0] + data[:, 1] + 1e-3 * data[:, 2]
+    _, chances = chain_on(data, bv.IndependentMinnesota(0.01), 30)
+    assert (chances.by_equation[:3] == 1).all()
+    assert (chances.turns[:3] < 0.7).all()
+    assert (chances.turns[3:] == 1).all()
+    _, chances = chain_on(data, bv.Ridge(10.0), 4)
+    assert (chances.turns == 1).all()
+
+
+def test_overrelaxation_speeds_correlated_equations_and_spares_the_tails():
+    rng, sizes = np.random.default_rng(0), []
+    common = rng.normal(size=(200, 1))
+    data = (common + 0.3 * rng.normal(size=(200, 4))).cumsum(axis=0)
+    for plain in (False, True):
+        chain, _ = chain_on(data, bv.Ridge(10.0), 50)
+        if plain:
+            chain.steps[0]._equation_work = chain.steps[0]._work
+        draws = chain.sample(2000)["B"].reshape(1, 2000, -1)
+        sizes.append(np.median(convergence_statistics(draws)[1:], axis=1))
+    assert (sizes[0] > 1.5 * sizes[1]).all(), sizes

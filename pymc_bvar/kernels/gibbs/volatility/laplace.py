@@ -18,7 +18,8 @@ from ...elementary import set_exp
 
 ROOM = 7
 _NEWTON_STEPS = 30
-_MAX_NEWTON_STEP_SIZE = 2.0  # A shorter step is the last, since any centre gives a valid proposal.
+_NEWTON_TOLERANCE = 2.0  # for one shock. Any centre gives a valid proposal, so a rough one will do.
+_MAX_NEWTON_STEP_SIZE = 2.0
 _MINORS = 24  # between two divisions of their recursion
 _AVERAGED, _LEAST_START = 8, 1e-6  # it starts from the log of the mean square of so many periods
 
@@ -122,7 +123,7 @@ def set_expansion(room: Array, q: Array, shocks: int, persistence: float, varian
             curvature[t] = 0.5 * q[t] * work[t]
             diagonal[t] = curvature[t] + prior[t]
             linear[t] = curvature[t] * (1 + mode[t]) - 0.5 * shocks
-        if max_move < _MAX_NEWTON_STEP_SIZE or step == _NEWTON_STEPS:
+        if max_move < _NEWTON_TOLERANCE / math.sqrt(shocks) or step == _NEWTON_STEPS:
             break
         solve(normal, mode, np.int64(0), size, no_noise, target, work)
         max_move = 0.0

@@ -26,7 +26,7 @@ from .laplace import Expansion, prior_diagonal, remainder, set_excess, solve
 from .outliers import OutlierScales, draw_outliers, flip_spikes
 from .ridge import Squares, move_along_ridge, plan_step
 
-_WALK_EVERY, _FAR = 3, 1.0  # periods, and the height above the mode from which it is needed
+_WALK_EVERY = 3  # periods
 _TURNS = 3  # of a path with runs of spikes, whose readings and whose variance hold each other
 _SEGMENT_LENGTHS = (48, 12)  # long ones move far, and short ones are nearly always accepted
 
@@ -121,16 +121,17 @@ def set_precisions(precisions: Array, paths: Array, which: Array) -> None:
 
 @inlined
 def _draw_path(
-    h: Array, q: Array, normal: Expansion, room: Array, tally: Array, rng: np.random.Generator
+    h: Array, data: Squares, normal: Expansion, room: Array, tally: Array, rng: np.random.Generator
 ) -> None:
-    size, mode, curvature = len(h), normal.mode, normal.curvature
+    size, q, mode, curvature = len(h), data.q, normal.mode, normal.curvature
     noise, proposal, work, excess = room[0], room[1], room[2], room[3]
     set_excess(excess, normal, q, h)
 
     # A random walk brings back a path far above the mode, where the normal's tail is too light.
+    far = 1 / math.sqrt(data.shocks)
     for t in range(int(_WALK_EVERY * uniform(rng)), size, _WALK_EVERY):
         new = h[t] + 2 * gaussian(rng) / math.sqrt(normal.diagonal[t])
-        if max(new, h[t]) < mode[t] + _FAR:
+        if max(new, h[t]) < mode[t] + far:
             continue
         around = (h[t - 1] if t > 0 else 0.0) + (h[t + 1] if t < size - 1 else 0.0)
         new_excess = curvature[t] * remainder(new - mode[t])
@@ -223,7 +224,7 @@ def draw_log_variances(
         size = len(h)
         room, squares = np.empty((4, size)), Squares(own, shocks, centred=False, level=0.0)
         step, normal = plan_step(squares, table, i, n + i, rng)
-        _draw_path(h, own, normal, room, tallies[0], rng)
+        _draw_path(h, squares, normal, room, tallies[0], rng)
         if table.learned[n + i]:
             move_along_ridge(h, squares, step, normal, table, i, n + i, tallies[1], rng)
         draw_autoregression(h, table, i, n + i, rng)

@@ -150,7 +150,7 @@ def run_chains(
 
     streams = list(enumerate(generators(settings.random_seed, settings.chains)))
     steps = settings.chains * ((settings.draws - kept) * sweeps + burn_in)
-    task = "Further sampling, to converge," if kept else "Sampling"
+    task = "A further round of sampling, to converge," if kept else "Sampling"
     with one_blas_thread(), progress(task, steps, settings.progressbar, kept > 0) as advance:
         in_threads(run, streams, settings.workers, stop.set)
     return spec.with_fixed_labels(draws_dataset(arrays, dims or {}, spec.coords), overwrite=True)

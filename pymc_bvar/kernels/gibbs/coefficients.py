@@ -7,6 +7,8 @@ blocks cope with correlated regressors, and regressor blocks with correlated equ
 each shock has its own weights, `subsets` has the sweep.
 """
 
+from itertools import cycle
+
 import numpy as np
 
 from ..arrays import Array
@@ -34,7 +36,8 @@ from .state import IndependentState
 from .subsets import Chances, draw_equations, draw_regressors
 from .tiles import weighted_gram
 
-# Correlated equations creep along their ridges otherwise. Nearer −1, the tails mix worse.
+# Correlated equations creep along their ridges otherwise. It serves every other sweep, since two
+# in a row would bring a draw back to where it was.
 _OVERRELAXATION = -0.7
 
 
@@ -56,7 +59,9 @@ class CoefficientStep:
         self._groups, self._tally = groups_of(coefs), state.tally("hyperparameters")
         self._work = workspace(max(state.regressors, state.series), state.tally("local_scales"))
         is_normal = prior.mixing.code == mixtures.NORMAL and not len(coefs.scales.own_places)
-        self._equation_work = self._work._replace(overrelaxation=_OVERRELAXATION * is_normal)
+        self._equation_work = cycle(
+            [self._work._replace(overrelaxation=_OVERRELAXATION * is_normal), self._work]
+        )
         self.chances = Chances(state.series, state.regressors, not is_normal)
         self._concentrations = int(coefs.spans[0, 1]) * (prior.mixing.code == mixtures.GAMMA)
         if self._concentrations:
@@ -71,7 +76,7 @@ class CoefficientStep:
             if not state.by_shock:
                 state.run(draw_coefficients, *block, by_equation, self._work, stream)
             elif by_equation:
-                plan = (self.chances.by_equation, self.chances.turns, self._equation_work)
+                plan = (self.chances.by_equation, self.chances.turns, next(self._equation_work))
                 state.run(draw_equations, *block, *plan, stream)
             else:
                 state.run(draw_regressors, *block, self.chances.by_regressor, self._work, stream)

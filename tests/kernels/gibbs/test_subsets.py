@@ -1,5 +1,7 @@
 """The sampler finds out which coefficients to draw jointly, and the posterior stays the same."""
 
+from itertools import repeat
+
 import numpy as np
 import pytest
 
@@ -73,14 +75,23 @@ def test_the_huge_blocks_of_an_identity_are_drawn_less_often():
     assert (chances.turns == 1).all()
 
 
-def test_overrelaxation_speeds_correlated_equations_and_spares_the_tails():
+@pytest.mark.parametrize("thin", [1, 2])
+def test_overrelaxation_speeds_correlated_equations_in_the_bulk_and_the_tails(thin):
     rng, sizes = np.random.default_rng(0), []
-    common = rng.normal(size=(200, 1))
-    data = (common + 0.3 * rng.normal(size=(200, 4))).cumsum(axis=0)
+    data = (rng.normal(size=(200, 1)) + 0.3 * rng.normal(size=(200, 4))).cumsum(axis=0)
     for plain in (False, True):
         chain, _ = chain_on(data, bv.Ridge(10.0), 50)
         if plain:
-            chain.steps[0]._equation_work = chain.steps[0]._work
-        draws = chain.sample(2000)["B"].reshape(1, 2000, -1)
+            chain.steps[0]._equation_work = repeat(chain.steps[0]._work)
+        draws = chain.sample(2000, thin)["B"].reshape(1, 2000, -1)
         sizes.append(np.median(convergence_statistics(draws)[1:], axis=1))
     assert (sizes[0] > 1.5 * sizes[1]).all(), sizes
+
+
+def test_overrelaxation_leaves_every_second_draw_of_a_lone_equation_independent():
+    chain, _ = chain_on(
+        np.random.default_rng(0).normal(size=(200, 1)).cumsum(0), bv.Ridge(10.0), 50
+    )
+    draws = chain.sample(1000, 2)["B"][:, :-1, 0]
+    lagged = [np.corrcoef(each[1:], each[:-1])[0, 1] for each in draws.T]
+    assert np.abs(lagged).max() < 4 / np.sqrt(1000)

@@ -71,7 +71,7 @@ class Runner:
     """Calls kernels, each always with the types and layouts of its first call through here.
 
     Numba takes about 10 µs to recognise each named tuple of arrays, and holds the interpreter's
-    lock meanwhile. With that check, a sweep takes 80% longer on 3 series and 7% longer on 20.
+    lock meanwhile. With that check, a sweep takes 50% longer on 3 series and 5% longer on 20.
     """
 
     def __init__(self) -> None:
